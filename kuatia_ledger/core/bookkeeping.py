@@ -1,0 +1,25 @@
+"""Transfers that only rearrange one account's postings, and so change no balance."""
+
+from collections.abc import Sequence
+
+from .amounts import pieces
+from .envelope import Envelope, Kind, NewPosting, Position
+from .resolve import holding
+from .state import Directory, PostingState
+
+
+def merge(postings: Sequence[PostingState], directory: Directory) -> Envelope:
+    """Replace postings of one account and asset by their sum."""
+    position = postings[0].account, postings[0].asset
+    creates = holding(position, sum(posting.amount for posting in postings), directory)
+    return Envelope(tuple(posting.id for posting in postings), tuple(creates), kind=Kind.BOOKKEEPING)
+
+
+def borrow(position: Position, amount: int, nonce: bytes) -> Envelope:
+    """Set aside what a credit line lends: a reserved posting, and an active debt of the same size."""
+    creates = tuple(
+        posting
+        for part in pieces(amount, None)
+        for posting in (NewPosting(*position, part, reserved=True), NewPosting(*position, -part))
+    )
+    return Envelope(creates=creates, nonce=nonce, kind=Kind.BOOKKEEPING)

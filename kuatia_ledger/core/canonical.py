@@ -1,0 +1,132 @@
+"""Canonical bytes, and the hashes made from them. docs/format.md gives the layouts; they never change."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from hashlib import sha256
+from struct import Struct
+from typing import Any
+
+from .accounts import AccountState
+from .details import UserData
+from .envelope import Envelope
+
+FORMAT = b"\x01"
+GENESIS = "00" * 32
+
+_ABSENT, _PRESENT = b"\x00", b"\x01"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+_u32 = Struct(">I").pack
+_i64 = Struct(">q").pack
+
+
+def envelope_bytes(envelope: Envelope) -> bytes:
+    details = envelope.details
+    instant = details.effective_at
+    assert instant is None or isinstance(instant, datetime), "a day becomes an instant before it is sealed"
+    parts = [FORMAT, _text(envelope.kind), _u32(len(envelope.consumes))]
+    for transfer, position in sorted(envelope.consumes):
+        parts += (bytes.fromhex(transfer), _u32(position))
+    parts.append(_u32(len(envelope.creates)))
+    for account, asset, amount, payer, _ in envelope.creates:
+        parts += (_text(account), _text(asset), _amount(amount), _optional_text(payer))
+    parts.append(_u32(len(envelope.lines)))
+    for account, asset, amount, memo in envelope.lines:
+        parts += (_text(account), _text(asset), _amount(amount), _text(memo))
+    parts.append(_u32(len(envelope.snapshots)))
+    for account, pinned in envelope.snapshots:
+        parts += (_text(account), bytes.fromhex(pinned))
+    parts += (
+        _optional_text(details.book),
+        _ABSENT + _u32(len(envelope.nonce)) + envelope.nonce
+        if details.key is None
+        else _PRESENT + _text(envelope.scope) + _text(details.key),
+        _ABSENT if instant is None else _PRESENT + _i64(milliseconds(instant)),
+        _text(details.description),
+        _text(details.reference),
+        _text(envelope.reason),
+        _text(details.actor),
+        _user_data(details.user_data),
+        _text(details.metadata_json),
+        _ABSENT if envelope.reverses is None else _PRESENT + bytes.fromhex(envelope.reverses),
+        _ABSENT if envelope.hold is None else _PRESENT + _i64(envelope.hold),
+    )
+    return b"".join(parts)
+
+
+def account_bytes(account: AccountState) -> bytes:
+    return b"".join(
+        (
+            FORMAT,
+            _text("account"),
+            _i64(account.id),
+            _u32(account.version),
+            _text(account.code),
+            _text(account.name),
+            _optional_text(account.type),
+            _text(account.policy),
+            _u32(account.flags),
+            _optional_text(account.book),
+            _limits(account.floors),
+            _limits(account.ceilings),
+            _user_data(account.user_data),
+            _text(account.metadata_json),
+        )
+    )
+
+
+def event_bytes(previous: str, seq: int, kind: str, at: datetime, payload: Mapping[str, Any]) -> bytes:
+    body = json.dumps(payload, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+    return b"".join(
+        (
+            FORMAT,
+            _text("event"),
+            bytes.fromhex(previous),
+            _i64(seq),
+            _text(kind),
+            _i64(milliseconds(at)),
+            _text(body),
+        )
+    )
+
+
+def transfer_id(envelope: Envelope) -> str:
+    return _double_sha256(envelope_bytes(envelope))
+
+
+def account_hash(account: AccountState) -> str:
+    return _double_sha256(account_bytes(account))
+
+
+def event_hash(previous: str, seq: int, kind: str, at: datetime, payload: Mapping[str, Any]) -> str:
+    return _double_sha256(event_bytes(previous, seq, kind, at, payload))
+
+
+def milliseconds(instant: datetime) -> int:
+    return (instant - _EPOCH) // _MILLISECOND
+
+
+def _double_sha256(content: bytes) -> str:
+    return sha256(sha256(content).digest()).hexdigest()
+
+
+def _text(value: str) -> bytes:
+    encoded = value.encode()
+    return _u32(len(encoded)) + encoded
+
+
+def _optional_text(value: str | None) -> bytes:
+    return _ABSENT if value is None else _PRESENT + _text(value)
+
+
+def _amount(amount: int) -> bytes:
+    return amount.to_bytes(16, "big", signed=True)
+
+
+def _limits(limits: Mapping[str, int]) -> bytes:
+    return _u32(len(limits)) + b"".join(_text(code) + _amount(limits[code]) for code in sorted(limits))
+
+
+def _user_data(data: UserData) -> bytes:
+    return (data.u128 << 96 | data.u64 << 32 | data.u32).to_bytes(28, "big")

@@ -1,0 +1,102 @@
+"""An intent: the debits and credits that a caller wants, before any posting is chosen."""
+
+from dataclasses import dataclass
+from typing import Self, Unpack
+
+from . import limits
+from .amounts import positive, whole
+from .details import NO_DETAILS, DetailArguments, Details
+from .envelope import Line
+from .errors import EmptyTransfer, InvalidAmount, SelfPayment
+from .names import AccountRef, AssetRef, code_of, fold, text
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    """Made by `TransferBuilder`. `payers` has, for each line, the account that a movement credits it from."""
+
+    lines: tuple[Line, ...]
+    payers: tuple[str | None, ...]
+    offsets: tuple[Line, ...] = ()
+    details: Details = NO_DETAILS
+
+
+class TransferBuilder:
+    """Collects movements and lines, in any mix of assets, into one transfer."""
+
+    __slots__ = ("_lines", "_offsets", "_payers")
+
+    def __init__(self) -> None:
+        self._lines: list[Line] = []
+        self._payers: list[str | None] = []
+        self._offsets: list[Line] = []
+
+    def pay(
+        self, payer: AccountRef, payee: AccountRef, asset: AssetRef, amount: int, *, memo: str = ""
+    ) -> Self:
+        """Debit `payer` and credit `payee`."""
+        source, target = code_of(payer, "payer"), code_of(payee, "payee")
+        amount = positive(amount)
+        if fold(source) == fold(target):
+            raise SelfPayment(f"{source} cannot pay itself", field="payee", account=source)
+        code, memo = code_of(asset, "asset"), text(memo, "memo", limits.DESCRIPTION)
+        return self._add(Line(source, code, -amount, memo))._add(Line(target, code, amount, memo), source)
+
+    def deposit(
+        self, account: AccountRef, asset: AssetRef, amount: int, *, external: AccountRef, memo: str = ""
+    ) -> Self:
+        """Bring value in. The external account takes a negative posting, so nothing of its own is selected."""
+        self.pay(external, account, asset, amount, memo=memo)
+        self._offsets.append(self._lines[-2]._replace(memo="") if memo else self._lines[-2])
+        return self
+
+    def withdraw(
+        self, account: AccountRef, asset: AssetRef, amount: int, *, external: AccountRef, memo: str = ""
+    ) -> Self:
+        """Send value out to an external account."""
+        return self.pay(account, external, asset, amount, memo=memo)
+
+    def movement(
+        self, payer: AccountRef, payee: AccountRef, asset: AssetRef, amount: int, *, memo: str = ""
+    ) -> Self:
+        """As `pay`, or an offset: a negative amount from an account to itself."""
+        source = code_of(payer, "payer")
+        if whole(amount) >= 0 or fold(source) != fold(code_of(payee, "payee")):
+            return self.pay(payer, payee, asset, amount, memo=memo)
+        limits.require_at_most(len(self._offsets) + 1, limits.LINES, "offsets", "entries")
+        self._offsets.append(Line(source, code_of(asset, "asset"), amount))
+        return self
+
+    def debit(self, account: AccountRef, asset: AssetRef, amount: int, *, memo: str = "") -> Self:
+        """Add a line that takes value from the account."""
+        return self._add(checked_line(account, asset, -positive(amount), memo))
+
+    def credit(self, account: AccountRef, asset: AssetRef, amount: int, *, memo: str = "") -> Self:
+        """Add a line that gives value to the account."""
+        return self._add(checked_line(account, asset, positive(amount), memo))
+
+    def build(self, **details: Unpack[DetailArguments]) -> Intent:
+        if not self._lines:
+            raise EmptyTransfer("a transfer needs at least one movement, or a debit and a credit")
+        checked = Details.of(**details) if details else NO_DETAILS
+        return Intent(tuple(self._lines), tuple(self._payers), tuple(self._offsets), checked)
+
+    def _add(self, line: Line, payer: str | None = None) -> Self:
+        if len(self._lines) == limits.LINES:
+            limits.require_at_most(limits.LINES + 1, limits.LINES, "lines", "entries")
+        self._lines.append(line)
+        self._payers.append(payer)
+        return self
+
+
+def checked_line(account: AccountRef, asset: AssetRef, amount: int, memo: str = "") -> Line:
+    if not whole(amount):
+        raise InvalidAmount("a line cannot be zero", field="amount")
+    return Line(
+        code_of(account, "account"), code_of(asset, "asset"), amount, text(memo, "memo", limits.DESCRIPTION)
+    )
+
+
+def intent_of(lines: list[Line], details: Details) -> Intent:
+    """An intent from lines that are already checked."""
+    return Intent(tuple(lines), (None,) * len(lines), (), details)

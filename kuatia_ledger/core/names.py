@@ -1,0 +1,77 @@
+"""Texts and codes: what may be stored, and when two codes are the same."""
+
+import re
+import unicodedata
+from enum import Enum
+from typing import Protocol, TypeVar
+
+from . import limits
+from .errors import InvalidValue
+
+SYSTEM_PREFIX = "system:"
+ISSUANCE = "system:issuance"
+
+# Folding can lengthen a code many times over, and the folded form has to fit an index.
+_FOLDED_BYTES = 2_000
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+Choice = TypeVar("Choice", bound=Enum)
+
+
+class Coded(Protocol):
+    @property
+    def code(self) -> str: ...
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+AccountRef = str | Coded
+AssetRef = str | Coded
+BookRef = str | Named
+
+
+def fold(code: str) -> str:
+    """The form in which codes are compared: without letter case, outer spaces or Unicode variants."""
+    if code.isascii():
+        return code.strip().lower()
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", code).casefold()).strip()
+
+
+def text(value: object, field: str, limit: int) -> str:
+    if not isinstance(value, str):
+        raise InvalidValue(f"{field} must be text, not {type(value).__name__}", field=field)
+    if len(value) > limit:
+        limits.require_at_most(len(value), limit, field, "characters")
+    if not value.isprintable() and _UNSTORABLE.search(value):
+        raise InvalidValue(f"{field} contains a NUL or a lone surrogate; remove it", field=field)
+    return value
+
+
+def new_code(value: object, field: str = "code", limit: int = limits.CODE) -> str:
+    """The code of a new account or asset, or the name of a new book."""
+    code = text(value, field, limit).strip()
+    if not fold(code) or not all(c.isprintable() or unicodedata.category(c) == "Zs" for c in code):
+        raise InvalidValue(f"{field} must be printable text, and not empty", field=field)
+    limits.require_at_most(len(fold(code).encode()), _FOLDED_BYTES, field, "bytes once normalised")
+    return code
+
+
+def code_of(ref: object, field: str, attribute: str = "code") -> str:
+    """The code of an account or asset given as the object or by its code."""
+    code = ref if isinstance(ref, str) else getattr(ref, attribute, None)
+    if not isinstance(code, str):
+        raise InvalidValue(
+            f"give {field} as the object or by its {attribute}, not as {type(ref).__name__}", field=field
+        )
+    return text(code, field, limits.CODE)
+
+
+def choice(kind: type[Choice], value: object, field: str) -> Choice:
+    try:
+        return kind(value)
+    except ValueError:
+        options = ", ".join(str(member.value) for member in kind)
+        raise InvalidValue(f"{field} must be one of {options}", field=field) from None

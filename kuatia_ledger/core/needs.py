@@ -1,0 +1,60 @@
+"""What has to be locked and loaded before a transfer can be decided."""
+
+from collections.abc import Iterable, Mapping
+
+from .accounts import Policy
+from .envelope import Position
+from .state import Directory
+
+
+class Needs:
+    """`spend` is how much to select per position. Positions in `floors` and `ceilings` need their balance,
+    and nobody else may move it toward the limit meanwhile. A plain credit needs nothing at all.
+    """
+
+    __slots__ = ("ceilings", "directory", "floors", "queues", "spend")
+
+    def __init__(self, directory: Directory) -> None:
+        self.directory = directory
+        self.spend: dict[Position, int] = {}
+        self.floors: set[Position] = set()
+        self.ceilings: set[Position] = set()
+        self.queues: set[str] = set()
+
+    def moving(self, nets: Mapping[Position, int]) -> "Needs":
+        for position, amount in nets.items():
+            account = self.directory.accounts[position[0]]
+            if amount < 0 and account.policy is Policy.CAPPED_OVERDRAFT:
+                self.floors.add(position)
+            elif amount > 0 and position[1] in account.ceilings:
+                self.ceilings.add(position)
+        return self
+
+    def spending(self, debits: Mapping[Position, int]) -> "Needs":
+        for position, amount in debits.items():
+            self.spend[position] = self.spend.get(position, 0) + amount
+            if self.directory.accounts[position[0]].policy is Policy.CAPPED_OVERDRAFT:
+                self.floors.add(position)
+        return self
+
+    def consuming(self, positions: Iterable[Position]) -> "Needs":
+        """Postings named in advance are waited for, which only the head of an account's queue may do."""
+        for position in positions:
+            self.queues.add(position[0])
+            self.moving({position: -1})
+        return self
+
+    def must_wait_for(self, position: Position) -> bool:
+        """Any other policy can take a negative posting instead of waiting for a locked one."""
+        return self.directory.accounts[position[0]].policy is Policy.NO_OVERDRAFT
+
+    def turns(self, *, queued: bool) -> list[int]:
+        """The turns to take: an account's id for its debits, and the id negated for its credits."""
+        accounts = self.directory.accounts
+        debtors = self.queues | {account for account, _ in self.floors}
+        if queued:
+            debtors |= {position[0] for position in self.spend if self.must_wait_for(position)}
+        # Sorted, so that two opposing transfers queue instead of deadlocking.
+        return sorted(
+            {accounts[code].id for code in debtors} | {-accounts[code].id for code, _ in self.ceilings}
+        )

@@ -1,0 +1,104 @@
+"""Two-phase commit: what a reservation sets aside, and the form in which its request is stored."""
+
+from datetime import date, datetime
+from enum import StrEnum
+from typing import Any
+
+from .accounts import Policy
+from .details import Details
+from .envelope import Envelope, Line, NewPosting, Position, PostingId, Snapshot, net
+from .errors import InvalidEnvelope
+from .intent import Intent
+from .state import Balance, State
+
+_CREDIT_LINES = (Policy.CAPPED_OVERDRAFT, Policy.UNCAPPED_OVERDRAFT)
+
+
+class ReservationStatus(StrEnum):
+    PENDING = "pending"
+    RESERVED = "reserved"
+    FINALIZED = "finalized"
+    RELEASED = "released"
+    EXPIRED = "expired"
+
+
+def require_reservable(envelope: Envelope, state: State) -> None:
+    # Reserving a debt would raise `available`, and releasing it could then break a floor.
+    if any(state.postings[posting_id].amount < 0 for posting_id in envelope.consumes):
+        raise InvalidEnvelope("a negative posting cannot be reserved; commit this envelope instead")
+
+
+def borrowed(envelope: Envelope, state: State) -> dict[Position, int]:
+    """What the envelope would draw on each credit line, beyond the postings that it consumes."""
+    consumed = _consumed(envelope, state)
+    drawn = {
+        position: -change.total - consumed.get(position, 0)
+        for position, change in state.changes(envelope).items()
+    }
+    accounts = state.directory.accounts
+    return {
+        position: amount
+        for position, amount in drawn.items()
+        if amount > 0 and accounts[position[0]].policy in _CREDIT_LINES
+    }
+
+
+def set_aside(envelope: Envelope, state: State) -> dict[Position, Balance]:
+    """How reserving the envelope moves each balance: whole postings leave `available`, change included."""
+    consumed, drawn = _consumed(envelope, state), borrowed(envelope, state)
+    return {p: Balance(0, -consumed.get(p, 0) - drawn.get(p, 0)) for p in {**consumed, **drawn}}
+
+
+def tied_change(envelope: Envelope, state: State) -> dict[Position, int]:
+    """The part of the reserved postings that finalizing gives back."""
+    changes = state.changes(envelope)
+    tied = {p: min(held, held + changes[p].total) for p, held in _consumed(envelope, state).items()}
+    return {position: amount for position, amount in tied.items() if amount > 0}
+
+
+def details_to_json(details: Details) -> dict[str, Any]:
+    given = details.effective_at
+    user_data = list(details.user_data) if any(details.user_data) else None
+    return {**details.arguments(), "effective_at": given and given.isoformat(), "user_data": user_data}
+
+
+def details_from_json(stored: dict[str, Any]) -> Details:
+    given = stored.get("effective_at")
+    return Details.of(
+        **stored | {"effective_at": given and (datetime if "T" in given else date).fromisoformat(given)}
+    )
+
+
+def to_json(request: Intent | Envelope) -> dict[str, Any]:
+    stored = {"version": 1, "lines": request.lines, "details": details_to_json(request.details)}
+    if isinstance(request, Intent):
+        return stored | {"payers": request.payers, "offsets": request.offsets}
+    return stored | {
+        "consumes": request.consumes,
+        "creates": request.creates,
+        "snapshots": request.snapshots,
+        "nonce": request.nonce.hex(),
+    }
+
+
+def from_json(stored: dict[str, Any], scope: str) -> Intent | Envelope:
+    details = details_from_json(stored["details"])
+    lines = tuple(Line(*line) for line in stored["lines"])
+    if "payers" in stored:
+        return Intent(
+            lines, tuple(stored["payers"]), tuple(Line(*line) for line in stored["offsets"]), details
+        )
+    return Envelope(
+        tuple(PostingId(*posting) for posting in stored["consumes"]),
+        tuple(NewPosting(*posting) for posting in stored["creates"]),
+        lines,
+        tuple(Snapshot(*snapshot) for snapshot in stored["snapshots"]),
+        details,
+        bytes.fromhex(stored["nonce"]),
+        "" if details.key is None else scope,
+    )
+
+
+def _consumed(envelope: Envelope, state: State) -> dict[Position, int]:
+    postings = (state.postings[posting_id] for posting_id in envelope.consumes)
+    return net(Line(posting.account, posting.asset, posting.amount) for posting in postings)

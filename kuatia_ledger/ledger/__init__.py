@@ -1,0 +1,5 @@
+"""The operations behind `Ledger`. Each one loads, asks the core, and writes."""
+
+from .facade import Ledger
+
+__all__ = ["Ledger"]

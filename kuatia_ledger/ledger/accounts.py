@@ -1,0 +1,160 @@
+"""Creating and changing accounts. A change takes the account's gate alone, so no transfer straddles it."""
+
+from collections.abc import Callable, Mapping
+from itertools import groupby
+from typing import Any, TypedDict
+
+from django.db.models import Q, QuerySet
+
+from ..core import bookkeeping, lifecycle, limits
+from ..core.accounts import AccountState, AccountType, Policy
+from ..core.envelope import Line, Status
+from ..core.errors import AccountTypeFixed, AlreadyExists
+from ..core.holds import HoldStatus
+from ..core.names import AccountRef, BookRef, code_of, fold, text
+from ..core.needs import Needs
+from ..core.state import Balance, Directory
+from ..models import Account, Hold, JournalLine
+from ..store import Store, gates, postings
+from ..store.ids import new_id
+from ..store.postings import Lock
+from . import expiry, journal
+from .context import Context
+from .versions import append_version
+
+
+class AccountArguments(TypedDict, total=False):
+    """What an account can be given. Limits map assets, as objects or codes, to minor units."""
+
+    name: str
+    type: AccountType | str | None
+    policy: Policy | str
+    flags: int
+    book: BookRef | None
+    floors: Mapping[Any, int] | None
+    ceilings: Mapping[Any, int] | None
+    user_data: tuple[int, ...] | None
+    metadata: Mapping[str, Any] | None
+
+
+def create(context: Context, code: str, settings: AccountArguments, actor: object, reason: str) -> Account:
+    store, actor, reason = context.store, context.acting(actor), text(reason, "reason", limits.DESCRIPTION)
+
+    def work() -> Account:
+        gates.share(store, [])
+        account = lifecycle.opened(new_id(), code, settings, _named_by(store, settings))
+        if taken := store.rows(Account).filter(folded=fold(account.code)).first():
+            raise AlreadyExists(f"account {taken.code} already exists", field="code", account=taken.code)
+        append_version(store, account, "created", actor, reason)
+        return store.rows(Account).get(id=account.id)
+
+    return store.transact(work)
+
+
+def update(
+    context: Context, ref: AccountRef, settings: AccountArguments, actor: object, reason: str
+) -> Account:
+    store = context.store
+
+    def decide(current: AccountState) -> AccountState:
+        directory = _named_by(store, settings)
+        changed = lifecycle.updated(current, settings, directory)
+        if changed.type != current.type:
+            _require_no_closed_lines(store, current, directory)
+        if changed.policy is Policy.NO_OVERDRAFT and current.policy is not Policy.NO_OVERDRAFT:
+            gates.require_latest_data(store, "making an account NO_OVERDRAFT")
+            lifecycle.require_no_debt(current, *_balances(store, current))
+            _cancel_negative_postings(context, current)
+        return changed
+
+    return _change(context, ref, decide, "updated", actor, reason)
+
+
+def freeze(context: Context, ref: AccountRef, actor: object, reason: str) -> Account:
+    return _change(context, ref, lifecycle.frozen, "frozen", actor, reason)
+
+
+def unfreeze(context: Context, ref: AccountRef, actor: object, reason: str) -> Account:
+    account = _change(context, ref, lifecycle.unfrozen, "unfrozen", actor, reason)
+    # Afterwards, because a return needs the other account's gate too. Upkeep makes up for a crash in between.
+    with context.store.reading():
+        due = _unsettled_holds(context.store, account.id).exclude(status=HoldStatus.OPEN)
+        expiry.free(context.store, list(due.values_list("id", flat=True)))
+    return account
+
+
+def close(context: Context, ref: AccountRef, actor: object, reason: str) -> Account:
+    store = context.store
+
+    def decide(current: AccountState) -> AccountState:
+        gates.require_latest_data(store, "closing an account")
+        balances, directory = _balances(store, current)
+        holds = list(_unsettled_holds(store, current.id).values_list("id", flat=True)[:20])
+        closed = lifecycle.closed(current, balances, holds, directory)
+        _cancel_negative_postings(context, current)
+        return closed
+
+    return _change(context, ref, decide, "closed", actor, reason)
+
+
+def _change(
+    context: Context,
+    ref: AccountRef,
+    decide: Callable[[AccountState], AccountState],
+    change: str,
+    actor: object,
+    reason: str,
+) -> Account:
+    store, actor, reason = context.store, context.acting(actor), text(reason, "reason", limits.DESCRIPTION)
+
+    def work() -> Account:
+        id = context.account(ref).id
+        gates.take_account(store, id)
+        current = store.rows(Account).select_for_update(no_key=True).get(id=id).as_state()
+        store.catalogue.forget([current.code])
+        if (changed := decide(current)) is not current:
+            append_version(store, changed, change, actor, reason)
+        return store.rows(Account).get(id=id)
+
+    return store.transact(work)
+
+
+def _named_by(store: Store, settings: AccountArguments) -> Directory:
+    book = settings.get("book")
+    store.catalogue.forget()
+    books = [] if book is None else [code_of(book, "book", "name")]
+    return store.catalogue.look_up([], lifecycle.limit_assets(settings), books)
+
+
+def _balances(store: Store, account: AccountState) -> tuple[dict[str, Balance], Directory]:
+    balances = postings.balances(postings.live(store, account=account.id), "asset__code")
+    return balances, store.catalogue.look_up([], balances)
+
+
+def _unsettled_holds(store: Store, account: int) -> QuerySet[Hold]:
+    return store.rows(Hold).filter(Q(account=account) | Q(authority=account), ~Q(remaining=0)).order_by("id")
+
+
+def _require_no_closed_lines(store: Store, account: AccountState, directory: Directory) -> None:
+    gates.require_latest_data(store, "changing an account's type")
+    until = directory.closed_until
+    if until and store.rows(JournalLine).filter(account=account.id, effective_at__lt=until).exists():
+        raise AccountTypeFixed(
+            f"{account.code} has lines in a closed period, so its type is fixed",
+            field="type",
+            account=account.code,
+        )
+
+
+def _cancel_negative_postings(context: Context, account: AccountState) -> None:
+    """Merge the active postings of every asset in which the account has a negative one."""
+    store = context.store
+    active = postings.live(store, account=account.id, status=Status.ACTIVE)
+    owed = active.filter(amount__lt=0).values("asset")
+    found = postings.read(active.filter(asset__in=owed).order_by("asset", "id"), Lock.WAIT)
+    for asset, group in groupby(found, key=lambda posting: posting.asset):
+        directory = context.directory([Line(account.code, asset, 0)])
+        state = journal.load(store, Needs(directory))
+        for posting in (merged := list(group)):
+            state.add(posting)
+        journal.post(store, bookkeeping.merge(merged, directory), state)

@@ -1,0 +1,97 @@
+"""Committing intents: look up, load, decide, write."""
+
+import secrets
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from .. import days
+from ..core.errors import InvalidValue, LedgerError
+from ..core.intent import Intent
+from ..core.keys import Key, intent_arguments
+from ..core.needs import Needs
+from ..core.receipts import Receipt
+from ..core.resolve import Draft, draft, resolve
+from ..core.state import Directory, State
+from ..store import feed
+from ..store.postgres import PostgresStore
+from ..store.rows import Entry
+from . import journal
+from .context import Context
+from .replay import once, receipt_of, require_unused
+from .spending import Attempt, spend
+
+
+class Request(NamedTuple):
+    """An intent with its details settled, and its key."""
+
+    intent: Intent
+    key: Key | None
+
+
+def request_for(context: Context, intent: Intent, operation: str = "commit") -> Request:
+    if not isinstance(intent, Intent):
+        raise InvalidValue("expected an intent from TransferBuilder().build()", field="intent")
+    given = intent.details
+    key = None if given.key is None else context.key(given.key, operation, intent_arguments(intent))
+    details = context.settled(given)
+    return Request(
+        intent if details is given else Intent(intent.lines, intent.payers, intent.offsets, details), key
+    )
+
+
+def commit(context: Context, intent: Intent) -> Receipt:
+    request, store = request_for(context, intent), context.store
+    if isinstance(store, PostgresStore) and (receipt := _commit_unlocked(context, store, request)):
+        return receipt
+
+    def work(attempt: Attempt) -> Receipt:
+        require_unused(store, request.key)
+        return Receipt(post(context, request, attempt))
+
+    return once(store, request.key, partial(spend, context, work), partial(receipt_of, store))
+
+
+def post(context: Context, request: Request, attempt: Attempt) -> str:
+    """Commit one request within the current transaction, and return its transfer's id."""
+    drafted, needs = prepare(context, request.intent)
+    entry = decide(context, drafted, request.key, attempt.load(needs))
+    journal.write(context.store, [entry], needs.directory)
+    return entry.id
+
+
+def prepare(context: Context, intent: Intent) -> tuple[Draft, Needs]:
+    directory = directory_for(context, [intent])
+    drafted = draft(intent, directory)
+    return drafted, Needs(directory).moving(drafted.nets).spending(drafted.debits)
+
+
+def directory_for(context: Context, intents: Sequence[Intent]) -> Directory:
+    lines = [line for intent in intents for line in (*intent.lines, *intent.offsets)]
+    return context.directory(lines, {intent.details.book for intent in intents})
+
+
+def nonce() -> bytes:
+    return secrets.token_bytes(16)
+
+
+def _commit_unlocked(context: Context, store: PostgresStore, request: Request) -> Receipt | None:
+    """Read without locks, then write only if all of it still stands. This never refuses: it can only give way."""
+    with store.reading():
+        try:
+            drafted, needs = prepare(context, request.intent)
+            if needs.floors or needs.ceilings or store.expects_crowd(needs):
+                return None
+            postings = store.peek(needs)
+            entry = decide(context, drafted, request.key, State(needs.directory, days.now(), postings))
+        except LedgerError:
+            return None
+    if not store.write_if_unchanged(entry, needs.directory):
+        return None
+    feed.signal_transfers(store, [entry])
+    return Receipt(entry.id)
+
+
+def decide(context: Context, drafted: Draft, key: Key | None, state: State) -> Entry:
+    envelope = resolve(drafted, state, scope=context.scope, nonce=b"" if key else nonce())
+    return journal.seal(envelope, state, key)

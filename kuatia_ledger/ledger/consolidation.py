@@ -1,0 +1,69 @@
+"""Merging an account's many small or offsetting postings, which keeps its balance quick to read."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from django.db.models import Count, Q
+
+from ..conf import setting
+from ..core import bookkeeping, limits
+from ..core.envelope import Line, Position, Status
+from ..core.needs import Needs
+from ..models import Account, Asset
+from ..store import postings
+from ..store.postings import Lock
+from . import journal
+from .context import Context
+
+# Small enough that a payment which needs one of them never waits long.
+_AT_ONCE = 2_000
+_PAGE = 900
+
+
+def consolidate(context: Context, position: Position, stopping: Callable[[], bool] = lambda: False) -> int:
+    """Merge the position's active postings, and return how many fewer there are."""
+    store = context.store
+    count = postings.live(store, account__code=position[0], asset__code=position[1]).count()
+    saved = 0
+    # Bounded by what was there at the start, so that a busy account cannot keep this going.
+    while saved < count and not stopping():
+        merged, fewer = store.transact(partial(_merge_some, context, position))
+        saved += fewer
+        if merged < _AT_ONCE:
+            break
+    return saved
+
+
+def untidy(context: Context) -> Iterator[Position]:
+    """The positions with too many postings, or with some that cancel out."""
+    store, above = context.store, setting("CONSOLIDATE_ABOVE")
+    groups = postings.live(store, status=Status.ACTIVE).values_list("account", "asset")
+    counted = groups.annotate(count=Count("*"), debts=Count("amount", filter=Q(amount__lt=0)))
+    candidates = counted.filter(Q(count__gt=above) | Q(debts__gt=0, count__gt=1)).order_by("account", "asset")
+    after = Q()
+    while page := list(candidates.filter(after)[:_PAGE]):
+        codes = dict(store.rows(Account).filter(id__in=[row[0] for row in page]).values_list("id", "code"))
+        assets = store.rows(Asset).in_bulk({row[1] for row in page})
+        for account, asset, count, debts in page:
+            if 0 < debts < count or count > above + (
+                limits.FRAGMENTS if assets[asset].unit and not debts else 0
+            ):
+                yield codes[account], assets[asset].code
+        after = Q(account__gt=account) | Q(account=account, asset__gt=asset)
+
+
+def _merge_some(context: Context, position: Position) -> tuple[int, int]:
+    store = context.store
+    directory = context.directory([Line(*position, 0)])
+    state = journal.load(store, Needs(directory))
+    smallest = postings.at(store, position, directory).filter(status=Status.ACTIVE).order_by("amount", "-id")
+    found = postings.read(smallest, Lock.SKIP, _AT_ONCE)
+    if not found:
+        return 0, 0
+    envelope = bookkeeping.merge(found, directory)
+    if len(envelope.creates) >= len(found):
+        return 0, 0
+    for posting in found:
+        state.add(posting)
+    journal.post(store, envelope, state)
+    return len(found), len(found) - len(envelope.creates)

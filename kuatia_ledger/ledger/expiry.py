@@ -1,0 +1,92 @@
+"""Giving reserved funds back, whether someone asked or time ran out."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from .. import days
+from ..core import holds
+from ..core.details import Details
+from ..core.envelope import Line
+from ..core.holds import HoldStatus
+from ..core.needs import Needs
+from ..core.reservations import ReservationStatus
+from ..core.state import Owner
+from ..models import Hold, PendingSaga
+from ..store import Store, feed, lookup, postings
+from . import journal
+from .context import Context
+
+
+def free(store: Store, hold_ids: Iterable[int] = (), reservation_ids: Iterable[int] = ()) -> int:
+    """Free those that are due, each in a transaction of its own, and count the ones that this call changed."""
+    freed = sum(store.transact(partial(_expire_hold, store, id)) for id in hold_ids)
+    return freed + sum(store.transact(partial(_expire_reservation, store, id)) for id in reservation_ids)
+
+
+def end_hold(store: Store, hold: Hold, status: HoldStatus, actor: str = "", reason: str = "") -> None:
+    """End a hold whose row this transaction has locked."""
+    store.change(hold, status=status)
+    emit_hold(store, hold, status.value, actor=actor, reason=reason)
+    give_back(store, hold, actor)
+
+
+def give_back(store: Store, hold: Hold, actor: str = "") -> bool:
+    """Free what an ended hold has left. An escrow under a freeze stays due for return."""
+    if not hold.remaining:
+        return False
+    owner = Owner(hold=hold.id)
+    if hold.authority is None:
+        postings.release(store, owner)
+        store.change(hold, remaining=0)
+        return True
+    terms = hold.as_state()
+    home = Line(terms.payer, terms.asset.code, hold.remaining)
+    directory = Context(store).directory([home], also=[terms.authority])
+    state = journal.load(store, Needs(directory).moving({home[:2]: home.amount}))
+    if any(account.frozen for account in directory.accounts.values()):
+        return False
+    [held] = postings.read(postings.owned_by(store, owner))
+    state.add(held)
+    details = Details(description=hold.description, reference=hold.reference, actor=actor)
+    transfer = journal.post(store, holds.escrow_return(terms, held, details, directory), state, owner=owner)
+    store.change(hold, remaining=0)
+    emit_hold(store, hold, "returned", transfer=transfer, actor=actor)
+    return True
+
+
+def end_reservation(
+    store: Store, reservation: PendingSaga, status: ReservationStatus, actor: str = ""
+) -> None:
+    """End a reservation whose row this transaction has locked, and free whatever it still holds."""
+    postings.release(store, Owner(reservation=reservation.id))
+    store.change(reservation, status=status, lease_until=None)
+    transfer = reservation.transfer and reservation.transfer.id
+    feed.emit(store, f"reservation.{status}", reservation=str(reservation.id), transfer=transfer, actor=actor)
+
+
+def emit_hold(store: Store, hold: Hold, change: str, **facts: object) -> None:
+    feed.emit(store, f"hold.{change}", hold=str(hold.id), account=hold.account.code, **facts)
+
+
+def is_overdue(reservation: PendingSaga) -> bool:
+    expires_at = reservation.expires_at
+    return (
+        reservation.status == ReservationStatus.RESERVED
+        and expires_at is not None
+        and expires_at <= days.now()
+    )
+
+
+def _expire_hold(store: Store, id: int) -> bool:
+    hold = lookup.by_id(store, Hold, id, lock=True)
+    if holds.is_overdue(hold.as_state(), days.now()):
+        end_hold(store, hold, HoldStatus.EXPIRED)
+        return True
+    return hold.due_for_return and give_back(store, hold)
+
+
+def _expire_reservation(store: Store, id: int) -> bool:
+    reservation = lookup.by_id(store, PendingSaga, id, lock=True)
+    if overdue := is_overdue(reservation):
+        end_reservation(store, reservation, ReservationStatus.EXPIRED)
+    return overdue

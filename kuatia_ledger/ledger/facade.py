@@ -1,0 +1,361 @@
+"""`Ledger`, the public front. The work is in the modules beside it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import date, datetime, timedelta
+from typing import Any, Unpack
+
+from ..core import limits
+from ..core.assets import AssetState
+from ..core.details import DetailArguments, Details, actor_of
+from ..core.envelope import Envelope
+from ..core.intent import Intent, TransferBuilder
+from ..core.names import AccountRef, AssetRef, BookRef, text
+from ..core.receipts import Plan, Receipt
+from ..core.state import Balance
+from ..models import (
+    Account,
+    AccountVersion,
+    Asset,
+    Book,
+    Event,
+    Hold,
+    PendingSaga,
+    PeriodChange,
+    Saga,
+    Transfer,
+)
+from ..store import alias_for, lookup, store_for
+from ..store.lookup import TransferRef
+from . import (
+    accounts,
+    assets,
+    balances,
+    batches,
+    books,
+    commits,
+    consolidation,
+    envelopes,
+    events,
+    holds,
+    periods,
+    reservations,
+    reversals,
+    saga_commits,
+    sagas,
+    upkeep,
+)
+from .accounts import AccountArguments
+from .assets import AssetChanges
+from .blocks import Block
+from .books import BookArguments
+from .context import Context
+from .steps import Step
+from .upkeep import Upkeep
+
+
+class Ledger:
+    """The books on one database. It keeps no state, so one instance can serve every thread.
+
+    `using` is a database alias; by default the routers choose. Keys are unique within `scope`. `actor`, a user or
+    any text, is recorded on whatever does not name its own. Accounts and assets are given as objects or by code,
+    books as objects or by name, and amounts as ints of minor units.
+    """
+
+    def __init__(self, using: str | None = None, *, scope: str = "", actor: object = "") -> None:
+        self._using = using
+        self.scope = text(scope, "scope", limits.CODE)
+        self.actor = actor_of(actor)
+
+    @property
+    def using(self) -> str:
+        """The alias of the database that this ledger reads and writes."""
+        return alias_for(self._using)
+
+    # Assets, books and accounts
+
+    def create_asset(
+        self, code: str, decimals: int, *, name: str = "", unit: int | None = None, actor: object = ""
+    ) -> Asset:
+        """Add an asset. With a `unit`, it is credited in fragments of at most that size."""
+        return assets.create(self._context(), AssetState(0, code, decimals, unit, name), actor)
+
+    def update_asset(self, asset: AssetRef, *, actor: object = "", **changes: Unpack[AssetChanges]) -> Asset:
+        """Change `name` or `unit`, or `decimals` while the asset is unused."""
+        return assets.update(self._context(), asset, changes, actor)
+
+    def create_book(self, name: str, *, actor: object = "", **allowed: Unpack[BookArguments]) -> Book:
+        """Add a book that allows these `assets`, accounts with any of these `flags`, and these `accounts`."""
+        return books.create(self._context(), name, allowed, actor)
+
+    def update_book(self, book: BookRef, *, actor: object = "", **allowed: Unpack[BookArguments]) -> Book:
+        """Replace whichever of `assets`, `flags` and `accounts` are given."""
+        return books.update(self._context(), book, allowed, actor)
+
+    def create_account(
+        self, code: str, *, actor: object = "", reason: str = "", **settings: Unpack[AccountArguments]
+    ) -> Account:
+        """Open an account, `NO_OVERDRAFT` unless it is given another `policy`."""
+        return accounts.create(self._context(), code, settings, actor, reason)
+
+    def update_account(
+        self,
+        account: AccountRef,
+        *,
+        actor: object = "",
+        reason: str = "",
+        **settings: Unpack[AccountArguments],
+    ) -> Account:
+        """Replace whichever settings are given, as a new version."""
+        return accounts.update(self._context(), account, settings, actor, reason)
+
+    def freeze(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
+        """Refuse every debit and credit until `unfreeze`."""
+        return accounts.freeze(self._context(), account, actor, reason)
+
+    def unfreeze(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
+        """Lift a freeze, and return any escrow that was waiting for that."""
+        return accounts.unfreeze(self._context(), account, actor, reason)
+
+    def close(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
+        """Close an empty account for good."""
+        return accounts.close(self._context(), account, actor, reason)
+
+    # Reading
+
+    def account(self, account: AccountRef) -> Account:
+        """The account as it now stands."""
+        with self._reading() as context:
+            return context.account(account)
+
+    def asset(self, asset: AssetRef) -> Asset:
+        with self._reading() as context:
+            return lookup.asset(context.store, asset)
+
+    def book(self, book: BookRef) -> Book:
+        with self._reading() as context:
+            return lookup.book(context.store, book)
+
+    def transfer(self, transfer: TransferRef) -> Transfer:
+        """The transfer of a receipt, or with this id."""
+        with self._reading() as context:
+            return lookup.transfer(context.store, transfer)
+
+    def account_history(self, account: AccountRef) -> list[AccountVersion]:
+        """Every version of the account, oldest first."""
+        with self._reading() as context:
+            return list(
+                context.store.rows(AccountVersion).filter(account=self.account(account)).order_by("version")
+            )
+
+    def balance(self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None) -> int:
+        """The total now, or `at` an instant or the end of a day. Positive is a credit balance."""
+        with self._reading() as context:
+            return balances.balance(context, account, asset, at).total
+
+    def balances(self, account: AccountRef, *, at: date | datetime | None = None) -> dict[str, Balance]:
+        """Total, available and reserved, by asset code. An asset that the account lacks reads as zero."""
+        with self._reading() as context:
+            return balances.balances(context, account, at)
+
+    def events(self, after: int = 0, limit: int = 100) -> list[Event]:
+        """The events numbered above `after`, in order and with no gap."""
+        with self._reading() as context:
+            return events.events(context.store, after, limit)
+
+    def committed_keys(self, keys: Iterable[str]) -> set[str]:
+        """Those of the keys that are used in this ledger's scope."""
+        with self._reading() as context:
+            return batches.committed_keys(context, keys)
+
+    # Moving value
+
+    def pay(
+        self,
+        payer: AccountRef,
+        payee: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        **details: Unpack[DetailArguments],
+    ) -> Receipt:
+        """Debit `payer` and credit `payee`."""
+        return self.commit(TransferBuilder().pay(payer, payee, asset, amount).build(**details))
+
+    def deposit(
+        self,
+        account: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        *,
+        external: AccountRef,
+        **details: Unpack[DetailArguments],
+    ) -> Receipt:
+        """Bring value in from an external account."""
+        return self.commit(
+            TransferBuilder().deposit(account, asset, amount, external=external).build(**details)
+        )
+
+    def withdraw(
+        self,
+        account: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        *,
+        external: AccountRef,
+        **details: Unpack[DetailArguments],
+    ) -> Receipt:
+        """Send value out to an external account."""
+        return self.commit(
+            TransferBuilder().withdraw(account, asset, amount, external=external).build(**details)
+        )
+
+    def commit(self, intent: Intent, *, saga: bool = False) -> Receipt:
+        """Make the transfer in one transaction, or with `saga=True` in several behind a write-ahead record."""
+        return (saga_commits.commit if saga else commits.commit)(self._context(), intent)
+
+    def commit_many(self, intents: Iterable[Intent], *, key: str | None = None) -> list[Receipt]:
+        """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
+        return batches.commit_many(self._context(), intents, key)
+
+    def plan(self, intent: Intent) -> Plan:
+        """A dry run: the postings, lines and balances that `commit` would give, or its refusal."""
+        return envelopes.plan(self._context(), intent)
+
+    def resolve(self, intent: Intent) -> Envelope:
+        """Choose the postings, without locking them."""
+        return envelopes.resolve(self._context(), intent)
+
+    def commit_envelope(self, envelope: Envelope) -> Receipt:
+        """Commit exactly this envelope. The same one again replays."""
+        return envelopes.commit_envelope(self._context(), envelope)
+
+    def reverse(
+        self, transfer: TransferRef, *, reason: str = "", **details: Unpack[DetailArguments]
+    ) -> Receipt:
+        """Commit the opposite lines, linked to the original. A second call replays."""
+        return reversals.reverse(self._context(), transfer, reason, Details.of(**details))
+
+    def atomic(self, **details: Unpack[DetailArguments]) -> Block:
+        """A `with` block that cuts money into slices, and commits one transfer as it ends."""
+        return Block(self._context(), Details.of(**details))
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Django's `transaction.atomic()` on this ledger's database, which on SQLite also takes the write lock."""
+        with ExitStack() as stack:
+            with self._reading() as context:
+                stack.enter_context(context.store.atomic())
+            yield
+
+    # Reserved funds
+
+    def hold(
+        self,
+        account: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        *,
+        expires_in: timedelta | None = None,
+        authority: AccountRef | None = None,
+        **details: Unpack[DetailArguments],
+    ) -> Hold:
+        """Set an exact amount aside. With an `authority` it is an escrow, and moves there meanwhile."""
+        terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**details))
+        return holds.hold(self._context(), terms)
+
+    def capture(
+        self,
+        hold: Hold | int,
+        to: AccountRef | Mapping[Any, int],
+        amount: int | None = None,
+        *,
+        final: bool = True,
+        **details: Unpack[DetailArguments],
+    ) -> Receipt:
+        """Pay all of a hold, or `amount`, or a dict of payees to amounts. A final capture frees the rest."""
+        return holds.capture(self._context(), hold, to, amount, final, Details.of(**details))
+
+    def void(self, hold: Hold | int, *, reason: str = "", key: str | None = None, actor: object = "") -> Hold:
+        """Free all that a hold has left."""
+        return holds.void(self._context(), hold, key, actor, reason)
+
+    def reserve(self, request: Intent | Envelope, *, expires_in: timedelta | None = None) -> PendingSaga:
+        """Validate a transfer and reserve its postings, for 15 minutes unless told otherwise."""
+        return reservations.reserve(self._context(), request, expires_in)
+
+    def finalize(
+        self, reservation: PendingSaga | int, *, key: str | None = None, actor: object = ""
+    ) -> Receipt:
+        """Commit a reserved transfer. If it is refused, the funds stay reserved."""
+        return reservations.finalize(self._context(), reservation, key, actor)
+
+    def release(
+        self, reservation: PendingSaga | int, *, key: str | None = None, actor: object = ""
+    ) -> PendingSaga:
+        """Give a reservation's funds back."""
+        return reservations.release(self._context(), reservation, key, actor)
+
+    # Sagas
+
+    def run_saga(
+        self, steps: Iterable[Step], *, name: str = "", key: str | None = None, actor: object = ""
+    ) -> Saga:
+        """Run steps in order, undoing the finished ones if one fails. The result's `status` says how it ended."""
+        return sagas.run(self, self._context(), steps, name, key, actor)
+
+    def resume_saga(
+        self, saga: Saga | int, data: Mapping[str, Any] | None = None, *, actor: object = ""
+    ) -> Saga:
+        """Run a paused saga's step again, with `data` as its `resumed_with`."""
+        return sagas.resume(self, self._context(), saga, data, actor)
+
+    def retry_saga(self, saga: Saga | int, *, actor: object = "") -> Saga:
+        """Carry on a saga that needs attention, in the direction that it was going."""
+        return sagas.retry(self, self._context(), saga, actor)
+
+    def dismiss_saga(self, saga: Saga | int, *, reason: str = "", actor: object = "") -> Saga:
+        """Record that a saga which needs attention was settled by other means."""
+        return sagas.dismiss(self._context(), saga, actor, reason)
+
+    # Periods
+
+    def close_period(self, through: date, *, reason: str = "", actor: object = "") -> PeriodChange:
+        """Refuse from now on anything dated on or before this finished day."""
+        return periods.close(self._context(), through, actor, reason)
+
+    def reopen_period(
+        self, through: date | None = None, *, reason: str = "", actor: object = ""
+    ) -> PeriodChange:
+        """Leave the books closed only through this earlier day, or with none, not at all."""
+        return periods.reopen(self._context(), through, actor, reason)
+
+    def closed_through(self) -> date | None:
+        """The last closed day."""
+        with self._reading() as context:
+            return periods.closed_through(context.store)
+
+    # Upkeep
+
+    def recover(self) -> Upkeep:
+        """Settle what dead processes left: saga commits, expired reservations and sagas."""
+        with self._reading() as context:
+            return upkeep.recover(self, context)
+
+    def consolidate(self, account: AccountRef, asset: AssetRef) -> int:
+        """Merge an account's active postings now, and return how many fewer there are."""
+        with self._reading() as context:
+            return consolidation.consolidate(context, (self.account(account).code, self.asset(asset).code))
+
+    def upkeep(self, *, stopping: Callable[[], bool] = lambda: False) -> Upkeep:
+        """One pass of recovering, expiring, consolidating, numbering and rolling up; cut short by `stopping()`."""
+        with self._reading() as context:
+            return upkeep.upkeep(self, context, stopping)
+
+    def _context(self) -> Context:
+        return Context(store_for(self._using), self.scope, self.actor)
+
+    @contextmanager
+    def _reading(self) -> Iterator[Context]:
+        context = self._context()
+        with context.store.reading():
+            yield context

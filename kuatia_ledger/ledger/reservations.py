@@ -1,0 +1,200 @@
+"""Two-phase commit: reserve, then finalize or release. Whoever decides locks the reservation's row first."""
+
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from .. import days
+from ..core import bookkeeping, errors, reservations
+from ..core.canonical import transfer_id
+from ..core.details import key_of
+from ..core.envelope import Envelope, Line, Status, net
+from ..core.holds import lifetime
+from ..core.intent import Intent
+from ..core.keys import envelope_arguments, intent_arguments
+from ..core.needs import Needs
+from ..core.receipts import Receipt
+from ..core.reservations import ReservationStatus
+from ..core.resolve import Draft, resolve
+from ..core.state import Balance, Owner, State
+from ..core.validate import require_floors, validate
+from ..models import PendingSaga, ReservationPayer
+from ..store import Store, feed, keys, lookup, postings
+from ..store.ids import new_id
+from ..store.postings import Lock
+from . import commits, envelopes, expiry, journal
+from .context import Context
+from .replay import once, receipt_of, require_unused
+from .spending import Attempt, spend
+
+DEFAULT_LIFETIME = timedelta(minutes=15)
+
+
+def reserve(context: Context, given: Intent | Envelope, expires_in: timedelta | None) -> PendingSaga:
+    store, lasts = context.store, DEFAULT_LIFETIME if expires_in is None else lifetime(expires_in)
+    request: Intent | Envelope
+    if isinstance(given, Envelope):
+        request = envelopes.accepted(context, given, "reserve")[0]
+        arguments = envelope_arguments(request)
+    else:
+        request, arguments = commits.request_for(context, given).intent, intent_arguments(given)
+    if lasts != DEFAULT_LIFETIME:
+        arguments["expires_in"] = lasts // timedelta(microseconds=1)
+    key = context.key(request.details.key, "reserve", arguments)
+
+    def work(attempt: Attempt) -> PendingSaga:
+        require_unused(store, key)
+        reservation = write_ahead(
+            context, request, expires_at=days.first_instant(days.now() + lasts, "expires_in")
+        )
+        set_aside(context, reservation, attempt)
+        keys.record(store, key, {"reservation": reservation.id})
+        return reservation
+
+    return once(store, key, partial(spend, context, work), partial(_replayed, store))
+
+
+def write_ahead(context: Context, request: Intent | Envelope, **deadline: Any) -> PendingSaga:
+    return context.store.insert(
+        PendingSaga(
+            id=new_id(),
+            status=ReservationStatus.PENDING,
+            request=reservations.to_json(request),
+            scope=context.scope,
+            created_at=days.now(),
+            **deadline,
+        )
+    )
+
+
+def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt) -> None:
+    """Validate the request and reserve its postings, all or none, within the current transaction."""
+    store, request = context.store, reservations.from_json(reservation.request, reservation.scope)
+    if isinstance(request, Envelope):
+        envelope, state = envelopes.load(context, request, attempt)
+    else:
+        drafted, needs = commits.prepare(context, request)
+        state = attempt.load(needs)
+        envelope = _within_floors(drafted, state)
+    validate(envelope, state)
+    reservations.require_reservable(envelope, state)
+    require_floors(reservations.set_aside(envelope, state), state)
+    postings.reserve(store, [state.postings[id] for id in envelope.consumes], reservation.id)
+    for position, amount in reservations.borrowed(envelope, state).items():
+        loan = bookkeeping.borrow(position, amount, commits.nonce())
+        journal.post(store, loan, state, owner=Owner(reservation=reservation.id))
+    change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
+    store.change(reservation, status=ReservationStatus.RESERVED, change=change)
+    payers = {state.directory.accounts[line.account].id for line in envelope.lines if line.amount < 0}
+    store.rows(ReservationPayer).bulk_create(
+        [ReservationPayer(reservation_id=reservation.id, account_id=payer) for payer in sorted(payers)]
+    )
+    feed.emit(store, "reservation.created", reservation=str(reservation.id), actor=envelope.details.actor)
+
+
+def finalize(context: Context, ref: PendingSaga | int, key_text: str | None, actor: object) -> Receipt:
+    store, id = context.store, lookup.id_of(PendingSaga, ref)
+    key = context.key(key_of(key_text), "finalize", {"reservation": id})
+
+    def work() -> Receipt:
+        reservation = lookup.by_id(store, PendingSaga, id, lock=True)
+        require_unused(store, key)
+        receipt = write(context, reservation, context.acting(actor))
+        keys.record(store, key, {"transfer": receipt.transfer_id})
+        return receipt
+
+    return once(store, key, partial(store.transact, work), partial(receipt_of, store))
+
+
+def write(context: Context, reservation: PendingSaga, actor: str) -> Receipt:
+    """Commit the transfer of a reservation whose row this transaction has locked."""
+    store, owner = context.store, Owner(reservation=reservation.id)
+    if reservation.transfer is not None:
+        return Receipt(reservation.transfer.id, replayed=True)
+    _require_reserved(reservation)
+    envelope, state = _present_envelope(context, reservation)
+    replayed = envelopes.is_committed(context, envelope)
+    id = transfer_id(envelope) if replayed else journal.post(store, envelope, state, owner=owner)
+    store.change(reservation, transfer=lookup.transfer(store, id))
+    expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor)
+    return Receipt(id, replayed)
+
+
+def release(context: Context, ref: PendingSaga | int, key_text: str | None, actor: object) -> PendingSaga:
+    store, id = context.store, lookup.id_of(PendingSaga, ref)
+    key = context.key(key_of(key_text), "release", {"reservation": id})
+
+    def work() -> PendingSaga:
+        reservation = lookup.by_id(store, PendingSaga, id, lock=True)
+        require_unused(store, key)
+        if reservation.status == ReservationStatus.FINALIZED:
+            raise errors.ReservationFinalized(
+                f"reservation {id} was finalized; reverse its transfer instead", reservation=id
+            )
+        reservation.replayed = not abandon(store, reservation, context.acting(actor))
+        keys.record(store, key, {"reservation": id})
+        return reservation
+
+    return once(store, key, partial(store.transact, work), partial(_replayed, store))
+
+
+def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:
+    """Release a locked reservation, if it is still undecided. A saga commit then gives its key back."""
+    if reservation.status not in (ReservationStatus.PENDING, ReservationStatus.RESERVED):
+        return False
+    if reservation.expires_at is None:
+        keys.give_back(store, reservation.scope, reservation.request["details"]["key"])
+    expiry.end_reservation(store, reservation, ReservationStatus.RELEASED, actor)
+    return True
+
+
+def _within_floors(drafted: Draft, state: State) -> Envelope:
+    """Resolve, borrowing the exact sum on any credit line where tying up whole postings would pass the floor."""
+    envelope = resolve(drafted, state, scope="", nonce=b"")
+    for position, change in reservations.set_aside(envelope, state).items():
+        try:
+            require_floors({position: change}, state)
+        except errors.InsufficientFunds:
+            state.spendable.pop(position, None)
+    return resolve(drafted, state, scope="", nonce=b"")
+
+
+def _present_envelope(context: Context, reservation: PendingSaga) -> tuple[Envelope, State]:
+    """The reservation's transfer against the present state. An intent is resolved again, from its own postings."""
+    request = reservations.from_json(reservation.request, reservation.scope)
+    held = postings.read(postings.owned_by(context.store, Owner(reservation=reservation.id)).order_by("id"))
+    if isinstance(request, Envelope):
+        envelope, state = envelopes.load(context, request, Attempt(context.store, Lock.WAIT))
+    else:
+        drafted, needs = commits.prepare(context, request)
+        state = journal.load(context.store, Needs(needs.directory).moving(drafted.nets))
+        for posting in held:
+            state.add(posting._replace(status=Status.ACTIVE))
+            state.postings[posting.id] = posting
+        envelope = resolve(drafted, state, scope=reservation.scope, nonce=reservation.id.to_bytes(8, "big"))
+    # What was borrowed for the envelope, and is not consumed by it, comes back in the same transaction.
+    consumed = set(envelope.consumes)
+    for position, amount in net(
+        Line(p.account, p.asset, p.amount) for p in held if p.id not in consumed
+    ).items():
+        if (balance := state.balances.get(position)) is not None:
+            state.balances[position] = Balance(balance.total, balance.available + amount)
+    return envelope, state
+
+
+def _require_reserved(reservation: PendingSaga) -> None:
+    id = reservation.id
+    if reservation.status == ReservationStatus.EXPIRED or expiry.is_overdue(reservation):
+        raise errors.ReservationExpired(f"reservation {id} has expired; reserve again", reservation=id)
+    if reservation.status == ReservationStatus.RELEASED:
+        raise errors.ReservationReleased(f"reservation {id} was released; reserve again", reservation=id)
+    if reservation.status == ReservationStatus.PENDING:
+        raise errors.OutcomeUnknown(
+            f"reservation {id} belongs to a saga commit that is under way", reservation=id
+        )
+
+
+def _replayed(store: Store, result: dict[str, Any]) -> PendingSaga:
+    reservation = lookup.by_id(store, PendingSaga, result["reservation"])
+    reservation.replayed = True
+    return reservation

@@ -1,0 +1,99 @@
+"""Reversing a transfer, at most once."""
+
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+
+from django.db.models import QuerySet
+
+from .. import days
+from ..core import limits, reversal
+from ..core.details import Details
+from ..core.envelope import Kind, Line, Status
+from ..core.errors import InvalidValue
+from ..core.intent import intent_of
+from ..core.keys import detail_arguments
+from ..core.names import fold, text
+from ..core.needs import Needs
+from ..core.receipts import Receipt
+from ..core.resolve import draft
+from ..core.reversal import Original
+from ..models import JournalLine, Posting, Transfer
+from ..store import Store, keys, lookup, postings
+from ..store.postings import Lock
+from . import journal
+from .context import Context
+from .replay import once, receipt_of, require_unused
+from .spending import Attempt, spend
+
+
+def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Details) -> Receipt:
+    store, id = context.store, lookup.transfer_id(ref)
+    reason = text(reason, "reason", limits.DESCRIPTION)
+    arguments = detail_arguments(details) | {"transfer": id} | ({"reason": reason} if reason else {})
+    key = context.key(details.key, "reverse", arguments)
+
+    def work(attempt: Attempt) -> Receipt:
+        transfer = lookup.transfer(store, id, lock=True)
+        require_unused(store, key)
+        if earlier := store.rows(Transfer).filter(reverses=transfer).values_list("id", flat=True).first():
+            keys.record(store, key, {"transfer": earlier})
+            return Receipt(earlier, replayed=True)
+        original = _original(store, transfer)
+        lines = reversal.opposite_lines(original)
+        involved = [*original.created, *original.consumed]
+        directory = context.directory(
+            [*lines, *(Line(p.account, p.asset, p.amount) for p in involved)],
+            [transfer.book and transfer.book.name],
+            [posting.payer for posting in original.consumed],
+        )
+        drafted = draft(intent_of(lines, _details(context, details, transfer, original)), directory)
+        state = attempt.load(Needs(directory).moving(drafted.nets).spending(drafted.debits))
+        created = postings.read(_created_by(store, transfer), Lock.SKIP)
+        for posting in created:
+            state.add(posting)
+        if len(created) < len(original.created):
+            # Someone else is spending one of them.
+            created = [posting._replace(status=Status.RESERVED) for posting in original.created]
+        envelope = reversal.reversal(
+            original._replace(created=created), drafted, state, scope=context.scope, reason=reason
+        )
+        return Receipt(journal.post(store, envelope, state, key))
+
+    return once(store, key, partial(spend, context, work), partial(receipt_of, store))
+
+
+def _created_by(store: Store, transfer: Transfer) -> QuerySet[Posting]:
+    return store.rows(Posting).filter(transfer=transfer).order_by("id")
+
+
+def _original(store: Store, transfer: Transfer) -> Original:
+    lines = (
+        store.rows(JournalLine)
+        .filter(transfer=transfer)
+        .values_list("account__code", "asset__code", "amount", "memo")
+    )
+    escrow = transfer.kind == Kind.CAPTURE and transfer.hold and transfer.hold.authority_id and transfer.hold
+    return Original(
+        transfer.id,
+        Kind(transfer.kind),
+        transfer.effective_at,
+        [Line(*line) for line in lines],
+        postings.read(_created_by(store, transfer)),
+        postings.read(store.rows(Posting).filter(consumed_by=transfer).order_by("id")),
+        escrow.account.code if escrow else None,
+    )
+
+
+def _details(context: Context, given: Details, transfer: Transfer, original: Original) -> Details:
+    book = transfer.book.name if transfer.book else None
+    if given.book is not None and fold(given.book) != fold(book or ""):
+        raise InvalidValue("a reversal is made under the original's book; leave book out", field="book")
+    when = given.effective_at
+    if when is not None and not isinstance(when, datetime):
+        when = (
+            original.effective_at if when == days.day_of(original.effective_at) else days.first_instant(when)
+        )
+    return context.settled(
+        replace(given, book=book, effective_at=reversal.reversal_date(original, when, days.now()))
+    )

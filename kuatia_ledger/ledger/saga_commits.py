@@ -1,0 +1,115 @@
+"""`commit(saga=True)`: write ahead, reserve and finalize, each in a transaction of its own.
+
+Every step locks the record and checks its status, so the caller and any number of recoveries can run the
+same one safely. The lease only keeps recovery away from work that is still alive.
+"""
+
+import time
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any, TypeVar
+
+from .. import days
+from ..conf import setting
+from ..core import errors
+from ..core.intent import Intent
+from ..core.receipts import Receipt
+from ..core.reservations import ReservationStatus
+from ..models import PendingSaga
+from ..store import Store, keys, lookup
+from . import commits, reservations
+from .context import Context
+from .replay import once, receipt_of, require_unused
+from .spending import Attempt, spend
+
+Result = TypeVar("Result")
+
+
+def lease() -> datetime:
+    return days.first_instant(days.now() + timedelta(seconds=setting("LEASE_SECONDS")))
+
+
+def back_off(attempt: int) -> None:
+    time.sleep(setting("SAGA_RETRY_SECONDS") * 2**attempt)
+
+
+def require_no_transaction(store: Store, action: str) -> None:
+    with store.reading():
+        if store.in_callers_transaction:
+            raise errors.TransactionOpen(f"{action} commits as it goes; call it outside transaction.atomic()")
+
+
+def commit(context: Context, intent: Intent) -> Receipt:
+    store, (settled, key) = context.store, commits.request_for(context, intent)
+    if key is None:
+        raise errors.KeyRequired(
+            "a saga commit needs a key, so that its outcome can be asked for", field="key"
+        )
+    require_no_transaction(store, "a saga commit")
+
+    def write_ahead() -> int:
+        require_unused(store, key)
+        record = reservations.write_ahead(context, settled, lease_until=lease())
+        keys.record(store, key, {"saga_commit": record.id})
+        return record.id
+
+    def replay(result: dict[str, Any]) -> int | Receipt:
+        abandoned = "saga_commit" in result and take_over(store, result["saga_commit"])
+        return int(result["saga_commit"]) if abandoned else receipt_of(store, result)
+
+    started: int | Receipt = once(store, key, partial(store.transact, write_ahead), replay)
+    return started if isinstance(started, Receipt) else roll_forward(context, started)
+
+
+def take_over(store: Store, id: int) -> bool:
+    """Claim a saga commit whose lease has run out."""
+    abandoned = store.rows(PendingSaga).filter(id=id, lease_until__lte=days.now())
+    return bool(store.transact(lambda: abandoned.update(lease_until=lease())))
+
+
+def roll_forward(context: Context, id: int) -> Receipt:
+    """Finish a saga commit, or release it and raise the refusal."""
+    store = context.store
+
+    def reserve(attempt: Attempt) -> None:
+        record = lookup.by_id(store, PendingSaga, id, lock=True)
+        if record.status == ReservationStatus.PENDING:
+            reservations.set_aside(context, record, attempt)
+
+    def finalize() -> Receipt:
+        return reservations.write(context, lookup.by_id(store, PendingSaga, id, lock=True), context.actor)
+
+    def compensate() -> PendingSaga:
+        record = lookup.by_id(store, PendingSaga, id, lock=True)
+        reservations.abandon(store, record, context.actor)
+        return record
+
+    try:
+        _retrying(partial(spend, context, reserve))
+        return _retrying(partial(store.transact, finalize))
+    except errors.LedgerError as refusal:
+        try:
+            record = _retrying(partial(store.transact, compensate))
+        except errors.LedgerError as failure:
+            raise errors.OutcomeUnknown(
+                "the saga commit was interrupted, and recovery will settle it; send the call again with the same key"
+            ) from failure
+        if record.transfer is not None:
+            return Receipt(record.transfer.id)
+        if isinstance(refusal, errors.OutcomeUnknown):
+            raise errors.LedgerUnavailable(
+                "the connection was lost, and the saga commit was released"
+            ) from refusal
+        raise
+
+
+def _retrying(step: Callable[[], Result]) -> Result:
+    for attempt in range(setting("SAGA_RETRIES")):
+        try:
+            return step()
+        except errors.LedgerError as refusal:
+            if not refusal.retryable:
+                raise
+        back_off(attempt)
+    return step()

@@ -1,0 +1,189 @@
+"""Driving a saga: forward a step at a time, and backward, last first, once one has failed.
+
+Progress is written only by the saga's current runner, so a worker that stalls past its lease can record
+nothing. A ledger step runs under that same row lock, so a stalled worker cannot move money either.
+"""
+
+import json
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+from uuid import UUID
+
+from .. import days
+from ..conf import setting
+from ..core import errors, limits
+from ..core.details import json_object
+from ..models import Saga, SagaStep
+from ..store import Store, feed
+from .saga_commits import back_off, lease
+from .steps import LedgerStep, PauseSaga, RetryStep, StepCall, step_named
+
+if TYPE_CHECKING:
+    from .facade import Ledger
+
+logger = logging.getLogger("kuatia_ledger")
+
+SCOPE = "saga"
+ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
+
+
+class _Superseded(Exception):
+    """Another runner has taken the saga over."""
+
+
+class _NeedsPerson(Exception):
+    """The step is not registered here, or it ran and returned what cannot be stored."""
+
+
+# After one of these the step may have taken effect. OSError covers timeouts and lost connections.
+_UNCERTAIN = (errors.OutcomeUnknown, OSError)
+_DOUBTFUL = (*_UNCERTAIN, _NeedsPerson)
+_TRANSIENT = (*_UNCERTAIN, RetryStep)
+
+
+def set_status(
+    store: Store, saga: Saga, status: str, *, runner: UUID | None = None, actor: str = "", **values: Any
+) -> None:
+    """Change the status of a saga whose row this transaction has locked."""
+    store.change(
+        saga, status=status, runner=runner, lease_until=runner and lease(), updated_at=days.now(), **values
+    )
+    feed.emit(store, f"saga.{status}", saga=str(saga.id), actor=actor)
+
+
+class Run:
+    def __init__(self, ledger: "Ledger", store: Store, saga: Saga) -> None:
+        self.ledger = type(ledger)(using=store.alias, scope=SCOPE, actor=saga.actor)
+        self.store = store
+        self.saga = saga
+        self.runner = saga.runner
+        self.steps: list[SagaStep] = []
+
+    def drive(self) -> Saga:
+        """Go on until the saga ends or pauses, and return it as it then stands."""
+        try:
+            while self._reload().status in ACTIVE and self.saga.runner == self.runner:
+                self._forward() if self.saga.status == Saga.Status.RUNNING else self._backward()
+        except _Superseded:
+            self._reload()
+        except errors.LedgerError as failure:
+            raise errors.OutcomeUnknown(
+                f"saga {self.saga.id} was interrupted, and recovery will carry it on", saga=self.saga.id
+            ) from failure
+        return self.saga
+
+    def _reload(self) -> Saga:
+        with self.store.reading():
+            self.saga = self.store.rows(Saga).get(id=self.saga.id)
+            self.steps = list(self.store.rows(SagaStep).filter(saga=self.saga.id))
+        return self.saga
+
+    def _forward(self) -> None:
+        step = next((step for step in self.steps if step.status != SagaStep.Status.DONE), None)
+        if step is None:
+            return self._as_runner(lambda: self._set(Saga.Status.COMPLETED, error=""))
+        failure = self._try(step, undo=False)
+        if isinstance(failure, PauseSaga):
+            self._stop(step, SagaStep.Status.PAUSED, Saga.Status.PAUSED, "")
+        elif isinstance(failure, _DOUBTFUL):
+            # Undoing the earlier steps could give money back for something that did happen.
+            self._stop(step, SagaStep.Status.PENDING, Saga.Status.NEEDS_ATTENTION, _describe(failure))
+        elif failure is not None:
+            self._stop(step, SagaStep.Status.FAILED, Saga.Status.COMPENSATING, _describe(failure))
+        return None
+
+    def _backward(self) -> None:
+        step = next((step for step in reversed(self.steps) if step.status == SagaStep.Status.DONE), None)
+        if step is None:
+            self._as_runner(lambda: self._set(Saga.Status.COMPENSATED))
+        elif failure := self._try(step, undo=True):
+            self._stop(step, SagaStep.Status.DONE, Saga.Status.NEEDS_ATTENTION, _describe(failure))
+
+    def _try(self, step: SagaStep, *, undo: bool) -> Exception | None:
+        """Run or undo a step, with retries. Returns why it did not finish; a doubt outweighs a later plain failure."""
+        doubt: Exception | None = None
+        for attempt in range(setting("SAGA_RETRIES") + 1):
+            if attempt:
+                back_off(attempt - 1)
+            failure = self._try_once(step, undo=undo)
+            if failure is None or not (
+                isinstance(failure, _TRANSIENT) or getattr(failure, "retryable", False)
+            ):
+                return failure
+            doubt = failure if isinstance(failure, _DOUBTFUL) else doubt
+        return doubt or failure
+
+    def _try_once(self, row: SagaStep, *, undo: bool) -> Exception | None:
+        try:
+            step = step_named(row.name, row.input)
+        except errors.UnknownStep as unknown:
+            return _NeedsPerson(str(unknown))
+        call = self._call(row, undo=undo)
+
+        def act() -> dict[str, Any]:
+            if undo:
+                step.undo(call)
+                return {"status": SagaStep.Status.UNDONE}
+            return {"status": SagaStep.Status.DONE, "output": _stored(step.run(call))}
+
+        failures: list[Exception] = []
+
+        def attempt() -> dict[str, Any]:
+            failures.clear()
+            try:
+                return {**act(), "error": ""}
+            except Exception as failure:
+                if not isinstance(failure, (PauseSaga, *_TRANSIENT, errors.LedgerError)):
+                    logger.exception("Step %s of saga %s failed", row.name, self.saga.id)
+                failures.append(failure)
+                return {}
+
+        # A failure to record progress is not the step's failure: it ends the run, and recovery carries on.
+        if isinstance(step, LedgerStep):
+            self._as_runner(lambda: self.store.change(row, attempts=row.attempts + 1, **attempt()))
+        else:
+            self._as_runner(lambda: self.store.change(row, attempts=row.attempts + 1))
+            if values := attempt():
+                self._as_runner(lambda: self.store.change(row, **values))
+        return failures[0] if failures else None
+
+    def _call(self, step: SagaStep, *, undo: bool) -> StepCall:
+        key = f"{self.saga.token.hex}:{step.position}" + (":undo" if undo else "")
+        outputs = [earlier.output or {} for earlier in self.steps[: step.position]]
+        return StepCall(self.ledger, self.saga.id, key, step.input, outputs, step.output, step.resumed_with)
+
+    def _stop(self, step: SagaStep, step_status: str, saga_status: str, error: str) -> None:
+        def work() -> None:
+            self.store.change(step, status=step_status, error=error)
+            self._set(saga_status, error=error and f"Step {step.position + 1} ({step.name}): {error}")
+
+        self._as_runner(work)
+
+    def _set(self, status: str, **values: Any) -> None:
+        set_status(self.store, self.saga, status, runner=self.runner if status in ACTIVE else None, **values)
+
+    def _as_runner(self, work: Callable[[], None]) -> None:
+        def fenced() -> None:
+            if (
+                not self.store.rows(Saga)
+                .filter(id=self.saga.id, runner=self.runner)
+                .update(lease_until=lease())
+            ):
+                raise _Superseded
+            work()
+
+        self.store.transact(fenced)
+
+
+def _stored(output: object) -> dict[str, Any]:
+    try:
+        stored: dict[str, Any] = json.loads(json_object(output, "output"))
+    except errors.LedgerError as refusal:
+        raise _NeedsPerson(f"the step ran, but {refusal}") from refusal
+    return stored
+
+
+def _describe(failure: Exception) -> str:
+    named = "" if isinstance(failure, errors.LedgerError | _NeedsPerson) else f"{type(failure).__name__}: "
+    return (named + str(failure)).encode(errors="replace").decode().replace("\x00", "")[: limits.DESCRIPTION]

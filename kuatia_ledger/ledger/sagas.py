@@ -1,0 +1,158 @@
+"""Starting sagas, and what a person can do about one that has stopped."""
+
+import json
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+from django.db import connections
+
+from .. import days
+from ..core import errors, limits
+from ..core.details import json_object, key_of
+from ..core.names import text
+from ..models import Saga, SagaStep
+from ..store import Store, feed, keys, lookup
+from ..store.ids import new_id
+from .context import Context
+from .replay import once, require_unused
+from .saga_commits import lease, require_no_transaction
+from .saga_runs import ACTIVE, Run, set_status
+from .steps import LedgerStep, Step, step_named
+
+if TYPE_CHECKING:
+    from .facade import Ledger
+
+
+def run(
+    ledger: "Ledger", context: Context, given: Iterable[Step], name: str, key_text: str | None, actor: object
+) -> Saga:
+    store, steps, name = context.store, _checked(given), text(name, "name", limits.CODE)
+    key = context.key(
+        key_of(key_text), "saga", {"name": name, "steps": [[step.name, _request(step)] for step in steps]}
+    )
+    require_no_transaction(store, "a saga")
+
+    def start() -> Saga:
+        require_unused(store, key)
+        now = days.now()
+        saga = Saga(
+            id=new_id(), token=uuid4(), name=name, actor=context.acting(actor), created_at=now, updated_at=now
+        )
+        saga.status, saga.runner, saga.lease_until = Saga.Status.RUNNING, uuid4(), lease()
+        store.insert(saga)
+        store.rows(SagaStep).bulk_create(
+            SagaStep(
+                saga_id=saga.id,
+                position=position,
+                name=step.name,
+                input=step.input,
+                status=SagaStep.Status.PENDING,
+            )
+            for position, step in enumerate(steps)
+        )
+        keys.record(store, key, {"saga": saga.id})
+        feed.emit(store, "saga.started", saga=str(saga.id), actor=saga.actor)
+        return saga
+
+    def replay(result: dict[str, Any]) -> Saga:
+        saga = carry_on(ledger, store, result["saga"]) or lookup.by_id(store, Saga, result["saga"])
+        saga.replayed = True
+        return saga
+
+    saga = once(store, key, partial(store.transact, start), replay)
+    saga = saga if saga.replayed else Run(ledger, store, saga).drive()
+    if saga.status in ACTIVE:
+        raise errors.OutcomeUnknown(
+            f"saga {saga.id} is under way; send the call again with the same key", saga=saga.id
+        )
+    return saga
+
+
+def carry_on(ledger: "Ledger", store: Store, id: int) -> Saga | None:
+    """Take over a saga whose lease has run out, and drive it. Returns None if it is someone else's."""
+
+    def claim() -> Saga | None:
+        abandoned = store.rows(Saga).filter(id=id, status__in=ACTIVE, lease_until__lte=days.now())
+        if saga := abandoned.select_for_update(skip_locked=True, no_key=True).first():
+            store.change(saga, runner=uuid4(), lease_until=lease())
+        return saga
+
+    saga = store.transact(claim)
+    return saga and Run(ledger, store, saga).drive()
+
+
+def resume(
+    ledger: "Ledger", context: Context, ref: Saga | int, data: Mapping[str, Any] | None, actor: object
+) -> Saga:
+    store, given = context.store, json.loads(json_object(data, "data"))
+    require_no_transaction(store, "resuming a saga")
+
+    def work() -> Saga:
+        saga = _locked(store, ref, Saga.Status.PAUSED)
+        paused = store.rows(SagaStep).filter(saga=saga, status=SagaStep.Status.PAUSED)
+        paused.update(status=SagaStep.Status.PENDING, resumed_with=given)
+        set_status(store, saga, Saga.Status.RUNNING, runner=uuid4(), actor=context.acting(actor))
+        return saga
+
+    return Run(ledger, store, store.transact(work)).drive()
+
+
+def retry(ledger: "Ledger", context: Context, ref: Saga | int, actor: object) -> Saga:
+    store = context.store
+    require_no_transaction(store, "retrying a saga")
+
+    def work() -> Saga:
+        saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
+        failed = store.rows(SagaStep).filter(saga=saga, status=SagaStep.Status.FAILED).exists()
+        status = Saga.Status.COMPENSATING if failed else Saga.Status.RUNNING
+        set_status(store, saga, status, runner=uuid4(), actor=context.acting(actor))
+        return saga
+
+    return Run(ledger, store, store.transact(work)).drive()
+
+
+def dismiss(context: Context, ref: Saga | int, actor: object, reason: str) -> Saga:
+    store, reason = context.store, text(reason, "reason", limits.DESCRIPTION)
+
+    def work() -> Saga:
+        saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
+        error = f"{saga.error}\nDismissed: {reason}" if reason else saga.error
+        set_status(store, saga, Saga.Status.DISMISSED, actor=context.acting(actor), error=error)
+        return saga
+
+    return store.transact(work)
+
+
+def _checked(given: Iterable[Step]) -> list[Step]:
+    steps = list(given) if isinstance(given, Iterable) else []
+    if not steps or not all(isinstance(step, Step) for step in steps):
+        raise errors.InvalidValue("a saga needs a list of one or more steps", field="steps")
+    limits.require_at_most(len(steps), limits.SAGA_STEPS, "steps", "entries")
+    for step in steps:
+        if type(step_named(getattr(step, "name", type(step).__name__), step.input)) is not type(step):
+            raise errors.UnknownStep(
+                f"{type(step).__name__} needs a name of its own, and register_step", step=step.name
+            )
+        if isinstance(step, LedgerStep) and step.input["using"] not in (None, *connections):
+            raise errors.InvalidValue(f"there is no database {step.input['using']!r}", field="using")
+    return steps
+
+
+def _request(step: Step) -> dict[str, Any]:
+    """The step's input, less the actor, which is no part of a request."""
+    if not isinstance(step, LedgerStep):
+        return step.input
+    return step.input | {
+        "details": {name: value for name, value in step.input["details"].items() if name != "actor"}
+    }
+
+
+def _locked(store: Store, ref: Saga | int, status: Saga.Status) -> Saga:
+    saga = lookup.by_id(store, Saga, ref, lock=True)
+    if saga.status != status:
+        raise errors.SagaStateConflict(
+            f"saga {saga.id} is {saga.status}, not {status.value}", saga=saga.id, status=str(saga.status)
+        )
+    return saga

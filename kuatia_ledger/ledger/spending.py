@@ -1,0 +1,83 @@
+"""Running an operation that spends, until it succeeds or the account is really short.
+
+The first try skips postings that others have locked. If that falls short it lets go of everything, queues
+on the account and waits. If that falls short too, expired holds and reservations are freed where they would
+help, and only then is the caller refused.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from .. import days
+from ..core.envelope import Position
+from ..core.errors import FundsReserved, InsufficientFunds
+from ..core.needs import Needs
+from ..core.state import State
+from ..store import Store, claims
+from ..store.database import ATTEMPTS
+from ..store.portable import Loaded
+from ..store.postings import Lock
+from . import expiry
+from .context import Context
+
+Result = TypeVar("Result")
+
+
+class Attempt:
+    """One try. It remembers what it loaded, so that a refusal can be compared with what is there afterwards."""
+
+    def __init__(self, store: Store, lock: Lock) -> None:
+        self.store = store
+        self.lock = lock
+        self._loaded = Loaded([], {})
+
+    def load(self, needs: Needs) -> State:
+        self._loaded = self.store.load(needs, self.lock)
+        return State(needs.directory, days.now(), self._loaded.postings, dict(self._loaded.balances))
+
+    def found_available(self, position: Position) -> int:
+        if position in self._loaded.balances:
+            return self._loaded.balances[position].available
+        return sum(
+            posting.amount
+            for posting in self._loaded.postings
+            if (posting.account, posting.asset) == position
+        )
+
+
+def spend(context: Context, work: Callable[[Attempt], Result], lock: Lock = Lock.SKIP) -> Result:
+    store = context.store
+    if lock is Lock.SKIP and not store.on_postgresql:
+        lock = Lock.WAIT
+    for tries_left in reversed(range(ATTEMPTS)):
+        attempt = Attempt(store, lock)
+        try:
+            return store.transact(lambda: work(attempt))  # noqa: B023
+        except InsufficientFunds as refusal:
+            if lock is Lock.SKIP:
+                lock = Lock.WAIT
+                continue
+            needed = attempt.found_available((refusal.account, refusal.asset)) + refusal.shortfall
+            with store.reading():
+                if not make_available(context, refusal, needed) or not tries_left:
+                    raise
+    raise AssertionError("the last try returns or raises")
+
+
+def make_available(context: Context, refusal: InsufficientFunds, needed: int) -> bool:
+    """Whether the refused account now has `needed` available, perhaps by freeing what has expired."""
+    found = claims.on(context.store, refusal.account, refusal.asset, days.now())
+    if found.available >= needed:
+        return True
+    if found.available + found.overdue >= needed:
+        expiry.free(context.store, found.overdue_holds, found.overdue_reservations)
+        return True
+    if found.available + found.overdue + found.tied_change >= needed:
+        reserved = FundsReserved(
+            f"{refusal.message}, until a reservation returns its change; try again",
+            field=refusal.field,
+            **refusal.facts,
+        )
+        reserved.index = refusal.index
+        raise reserved from None
+    return False

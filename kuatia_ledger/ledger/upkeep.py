@@ -1,0 +1,115 @@
+"""Recovery and upkeep. Any number of workers can run them at once, beside live traffic."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from django.db.models import Q, QuerySet
+
+from .. import days
+from ..core import errors
+from ..core.holds import HoldStatus
+from ..core.reservations import ReservationStatus
+from ..models import Hold, PendingSaga, Saga
+from ..store import feed, rollup
+from . import consolidation, expiry, saga_commits, sagas
+from .context import Context
+from .saga_runs import ACTIVE
+
+if TYPE_CHECKING:
+    from .facade import Ledger
+
+logger = logging.getLogger("kuatia_ledger")
+
+LAST_UPKEEP = "upkeep"
+"""The name of the progress row that says when upkeep last finished."""
+
+Stopping = Callable[[], bool]
+
+
+@dataclass
+class Upkeep:
+    """What one pass did. `deferred` counts the items that it left for the next, because they were busy."""
+
+    saga_commits_settled: int = 0
+    reservations_expired: int = 0
+    sagas_carried_on: int = 0
+    holds_freed: int = 0
+    postings_merged: int = 0
+    events_numbered: int = 0
+    checkpoints_laid: int = 0
+    deferred: int = 0
+
+
+def recover(ledger: "Ledger", context: Context, stopping: Stopping = lambda: False) -> Upkeep:
+    store, now, done = context.store, days.now(), Upkeep()
+    saga_commits.require_no_transaction(store, "recovery")
+    undecided = store.rows(PendingSaga).filter(
+        status__in=[ReservationStatus.PENDING, ReservationStatus.RESERVED]
+    )
+    for id in _ids(undecided.filter(lease_until__lte=now), stopping):
+        with _deferring(done):
+            done.saga_commits_settled += _settle(context, id)
+    for id in _ids(undecided.filter(expires_at__lte=now), stopping):
+        with _deferring(done):
+            done.reservations_expired += expiry.free(store, reservation_ids=[id])
+    for id in _ids(store.rows(Saga).filter(status__in=ACTIVE, lease_until__lte=now), stopping):
+        with _deferring(done):
+            done.sagas_carried_on += sagas.carry_on(ledger, store, id) is not None
+    return done
+
+
+def upkeep(ledger: "Ledger", context: Context, stopping: Stopping) -> Upkeep:
+    store, done = context.store, recover(ledger, context, stopping)
+    ended = [status for status in HoldStatus if status is not HoldStatus.OPEN]
+    due = Q(status=HoldStatus.OPEN, expires_at__lte=days.now()) | Q(status__in=ended)
+    for id in _ids(store.rows(Hold).filter(due, ~Q(remaining=0)), stopping):
+        with _deferring(done):
+            done.holds_freed += expiry.free(store, hold_ids=[id])
+    for position in consolidation.untidy(context):
+        if stopping():
+            return done
+        with _deferring(done):
+            done.postings_merged += consolidation.consolidate(context, position, stopping)
+    with _deferring(done):
+        done.events_numbered = feed.number(store, stopping=stopping)
+    with _deferring(done):
+        done.checkpoints_laid = rollup.roll_up(store, stopping)
+    if not stopping():
+        store.transact(lambda: rollup.note(store, LAST_UPKEEP, data=asdict(done)))
+    return done
+
+
+def _settle(context: Context, id: int) -> bool:
+    if not saga_commits.take_over(context.store, id):
+        return False
+    try:
+        saga_commits.roll_forward(context, id)
+    except errors.LedgerError as refusal:
+        # Any other refusal has released it, which settles it as well.
+        if isinstance(refusal, errors.OutcomeUnknown):
+            raise
+    return True
+
+
+def _ids(rows: QuerySet[Any], stopping: Stopping) -> Iterator[int]:
+    last = 0
+    while page := list(rows.filter(id__gt=last).order_by("id").values_list("id", flat=True)[:1_000]):
+        for last in page:
+            if stopping():
+                return
+            yield last
+
+
+@contextmanager
+def _deferring(done: Upkeep) -> Iterator[None]:
+    """One busy or refused item must not stop the rest. A lost database does."""
+    try:
+        yield
+    except errors.LedgerUnavailable:
+        raise
+    except errors.LedgerError as refusal:
+        logger.warning("Upkeep left an item for its next pass: %s", refusal)
+        done.deferred += 1

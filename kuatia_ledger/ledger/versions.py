@@ -1,0 +1,52 @@
+"""Writing an account's next version."""
+
+import json
+from typing import Any
+
+from .. import days
+from ..core.accounts import AccountState
+from ..core.names import fold
+from ..models import Account, AccountVersion, Book
+from ..models.record import user_data_columns
+from ..store import Store, feed
+
+
+def append_version(store: Store, account: AccountState, change: str, actor: str, reason: str) -> None:
+    now, columns = days.now(), _columns(store, account)
+    if account.version == 1:
+        store.insert(
+            Account(id=account.id, code=account.code, folded=fold(account.code), created_at=now, **columns)
+        )
+    version = AccountVersion(
+        account_id=account.id, change=change, actor=actor, reason=reason, recorded_at=now, **columns
+    )
+    store.insert(version)
+    if account.version > 1:
+        store.rows(Account).filter(id=account.id).update(**columns)
+        store.catalogue.forget([account.code])
+    feed.emit(
+        store,
+        f"account.{change}",
+        account=account.code,
+        id=str(account.id),
+        account_version=account.version,
+        hash=account.hash,
+        actor=actor,
+        reason=reason,
+    )
+
+
+def _columns(store: Store, account: AccountState) -> dict[str, Any]:
+    return {
+        "version": account.version,
+        "hash": account.hash,
+        "name": account.name,
+        "type": account.type,
+        "policy": account.policy,
+        "flags": account.flags,
+        "book_id": account.book and store.rows(Book).get(name=account.book).id,
+        "floors": account.floors,
+        "ceilings": account.ceilings,
+        "metadata": json.loads(account.metadata_json),
+        **user_data_columns(account.user_data),
+    }

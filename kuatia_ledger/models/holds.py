@@ -1,0 +1,63 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from ..core.holds import HoldState, HoldStatus
+from .accounts import Account, Book
+from .amounts import AmountField
+from .assets import Asset
+from .fields import InstantField, choices
+from .record import Annotated
+
+
+class Hold(Annotated):
+    """An amount set aside by `account`. With an `authority` it is an escrow. `remaining` is still reserved."""
+
+    id = models.BigIntegerField(primary_key=True)
+    account = models.ForeignKey(Account, models.DO_NOTHING, related_name="holds", verbose_name=_("payer"))
+    authority = models.ForeignKey(
+        Account, models.DO_NOTHING, null=True, related_name="escrows", verbose_name=_("authority")
+    )
+    asset = models.ForeignKey(Asset, models.DO_NOTHING, related_name="+", db_index=False)
+    book = models.ForeignKey(Book, models.DO_NOTHING, null=True, related_name="+", db_index=False)
+    amount = AmountField(_("amount"))
+    captured = AmountField(_("captured"), default=0)
+    remaining = AmountField(_("remaining"))
+    status = models.CharField(_("status"), max_length=16, choices=choices(HoldStatus))
+    description = models.TextField(_("description"), blank=True)
+    reference = models.CharField(_("reference"), max_length=255, blank=True)
+    actor = models.CharField(_("actor"), max_length=255, blank=True)
+    created_at = InstantField(_("created at"))
+    expires_at = InstantField(_("expires at"), null=True)
+
+    replayed = False
+    """True on the object returned by a call that had already been made."""
+
+    class Meta(Annotated.Meta):
+        verbose_name = _("hold")
+        verbose_name_plural = _("holds")
+        indexes = [
+            models.Index(
+                fields=["status", "expires_at"], name="kuatia_hold_live", condition=~models.Q(remaining=0)
+            )
+        ]
+
+    def __str__(self) -> str:
+        return str(self.id)
+
+    @property
+    def due_for_return(self) -> bool:
+        """An escrow that has ended, whose funds wait for a freeze to lift."""
+        return self.status != HoldStatus.OPEN and self.remaining > 0
+
+    def as_state(self) -> HoldState:
+        authority = self.authority.code if self.authority else None
+        status = HoldStatus(self.status)
+        return HoldState(
+            self.id,
+            self.account.code,
+            self.asset.as_state(),
+            self.remaining,
+            authority,
+            status,
+            self.expires_at,
+        )

@@ -1,0 +1,157 @@
+"""The balance sheet and the income statement. Accounts without a type get a section of their own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple
+
+from dateutil.relativedelta import relativedelta
+from django.db.models import Q
+
+from .. import days
+from ..core import limits
+from ..core.accounts import AccountType
+from ..core.errors import InvalidDate, InvalidValue
+from ..models import Account, Asset
+from ..store import store_for, totals
+from .totals import Accounts, chosen, on_normal_side, with_rows
+from .trial_balances import trial_balance
+
+MOST_PERIODS = 120
+
+
+class Period(NamedTuple):
+    """From the start of one day to the end of another."""
+
+    start: date
+    end: date
+
+
+class Row(NamedTuple):
+    """An account with a figure for each column, positive on its type's normal side (credit, without a type)."""
+
+    account: Account
+    amounts: tuple[int, ...]
+
+
+class Section(NamedTuple):
+    type: AccountType | None
+    rows: list[Row]
+    totals: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class BalanceSheet:
+    """In one asset, with one column. `earnings` is all income less all expenses to date."""
+
+    asset: Asset
+    assets: Section
+    liabilities: Section
+    equity: Section
+    untyped: Section
+    earnings: int
+
+    @property
+    def claims(self) -> int:
+        """What stands against the assets: liabilities, equity, earnings and the accounts without a type."""
+        return self.liabilities.totals[0] + self.equity.totals[0] + self.earnings + self.untyped.totals[0]
+
+    @property
+    def balanced(self) -> bool:
+        return self.assets.totals[0] == self.claims
+
+
+@dataclass(frozen=True)
+class IncomeStatement:
+    """In one asset, with a column for each period. `untyped` is shown, but is no part of `net`."""
+
+    asset: Asset
+    periods: Sequence[Period]
+    income: Section
+    expenses: Section
+    untyped: Section
+
+    @property
+    def net(self) -> tuple[int, ...]:
+        return tuple(
+            earned - spent for earned, spent in zip(self.income.totals, self.expenses.totals, strict=True)
+        )
+
+
+def balance_sheet(
+    at: date | datetime | None = None, *, accounts: Accounts = None, using: str | None = None
+) -> list[BalanceSheet]:
+    """One balance sheet for each asset, `at` an instant or the end of a day, or now."""
+    sheets = []
+    for trial in trial_balance(at, accounts=accounts, using=using):
+        rows = [Row(row.account, (row.balance,)) for row in trial.rows]
+        assets, liabilities, equity, income, expenses, untyped = (
+            _section(type, rows, 1) for type in (*AccountType, None)
+        )
+        sheets.append(
+            BalanceSheet(
+                trial.asset, assets, liabilities, equity, untyped, income.totals[0] - expenses.totals[0]
+            )
+        )
+    return sheets
+
+
+def income_statement(
+    start: date, end: date, *, by: str | None = None, accounts: Accounts = None, using: str | None = None
+) -> list[IncomeStatement]:
+    """One income statement for each asset, over whole days; `by` "month" or "year" sets those side by side."""
+    store, periods = store_for(using), _periods(start, end, by)
+    covered = chosen(store, accounts).filter(
+        Q(type__in=[AccountType.INCOME, AccountType.EXPENSE]) | Q(type=None)
+    )
+    edges = [
+        days.first_instant(start) - days.MILLISECOND,
+        *(days.last_instant(period.end) for period in periods),
+    ]
+    with store.snapshot():
+        sums = [totals.totals(store, covered, edge) for edge in edges]
+        moved = {
+            ids: tuple(
+                after.get(ids, 0) - before.get(ids, 0) for before, after in zip(sums, sums[1:], strict=False)
+            )
+            for ids in sums[-1]
+        }
+        pairs = with_rows(store, [ids for ids, amounts in moved.items() if any(amounts)])
+    statements = []
+    for asset, group in groupby(pairs, key=lambda pair: pair[1]):
+        rows = [Row(account, moved[account.id, asset.id]) for account, _ in group]
+        sections = (
+            _section(type, rows, len(periods)) for type in (AccountType.INCOME, AccountType.EXPENSE, None)
+        )
+        statements.append(IncomeStatement(asset, periods, *sections))
+    return statements
+
+
+def _section(type: AccountType | None, signed: Sequence[Row], columns: int) -> Section:
+    rows = [
+        Row(row.account, tuple(on_normal_side(type, amount) for amount in row.amounts))
+        for row in signed
+        if row.account.type == type
+    ]
+    return Section(type, rows, tuple(sum(row.amounts[column] for row in rows) for column in range(columns)))
+
+
+def _periods(start: date, end: date, by: str | None) -> list[Period]:
+    for field, day in (("start", start), ("end", end)):
+        days.first_instant(day, field)
+        if isinstance(day, datetime):
+            raise InvalidDate(f"{field} must be a day, not a datetime", field=field)
+    if end < start:
+        raise InvalidDate("the period ends before it starts", field="end")
+    if by is None:
+        return [Period(start, end)]
+    if by not in ("month", "year"):
+        raise InvalidValue('by must be "month" or "year"', field="by")
+    step = relativedelta(months=1, day=1) if by == "month" else relativedelta(years=1, month=1, day=1)
+    periods: list[Period] = []
+    while start <= end:
+        limits.require_at_most(len(periods) + 1, MOST_PERIODS, "by", "or more columns")
+        periods.append(Period(start, min(start + step - timedelta(days=1), end)))
+        start += step
+    return periods

@@ -1,0 +1,77 @@
+"""The balances of many accounts at once, which every other report is made from."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from .. import days
+from ..core.accounts import AccountType
+from ..core.state import Balance
+from ..models import Account, Asset
+from ..store import Store, postings, store_for, totals
+from ..store.database import chunks
+
+Accounts = QuerySet[Account] | None
+"""The accounts that a report covers; None is all of them."""
+
+
+class AccountTotal(NamedTuple):
+    """An account's balance in one asset: a credit if positive, a debit if negative."""
+
+    account: Account
+    asset: Asset
+    balance: int
+
+    @property
+    def debit(self) -> int:
+        return max(-self.balance, 0)
+
+    @property
+    def credit(self) -> int:
+        return max(self.balance, 0)
+
+
+def on_normal_side(type: str | None, balance: int) -> int:
+    """A balance as a statement shows it: positive on the side that the account's type usually has."""
+    return -balance if type and AccountType(type).debit_normal else balance
+
+
+def account_totals(
+    at: date | datetime | None = None, *, accounts: Accounts = None, using: str | None = None
+) -> list[AccountTotal]:
+    """Every non-zero balance `at` an instant or the end of a day, by asset and then by account."""
+    store = store_for(using)
+    with store.snapshot():
+        sums = totals.totals(store, chosen(store, accounts), None if at is None else days.last_instant(at))
+        pairs = with_rows(store, [ids for ids, balance in sums.items() if balance])
+        return [AccountTotal(account, asset, sums[account.id, asset.id]) for account, asset in pairs]
+
+
+def current_balances(
+    accounts: Iterable[Account], *, using: str | None = None
+) -> dict[int, dict[Asset, Balance]]:
+    """Total, available and reserved for a page of accounts, by account id, in two queries."""
+    store = store_for(using)
+    found: dict[int, dict[Asset, Balance]] = {account.id: {} for account in accounts}
+    with store.reading():
+        for ids in chunks(list(found)):
+            sums = postings.balances(postings.live(store, account__in=ids), "account", "asset")
+            assets = store.rows(Asset).in_bulk({asset for _, asset in sums})
+            for (account, asset), balance in sorted(sums.items(), key=lambda item: assets[item[0][1]].code):
+                found[account][assets[asset]] = balance
+    return found
+
+
+def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:
+    return store.rows(Account) if accounts is None else accounts.using(store.alias)
+
+
+def with_rows(store: Store, ids: Iterable[tuple[int, int]]) -> list[tuple[Account, Asset]]:
+    """Pairs of ids as pairs of rows, by asset and then in the order of the chart of accounts."""
+    pairs = list(ids)
+    accounts = store.rows(Account).in_bulk({account for account, _ in pairs})
+    assets = store.rows(Asset).in_bulk({asset for _, asset in pairs})
+    rows = [(accounts[account], assets[asset]) for account, asset in pairs]
+    return sorted(rows, key=lambda row: (row[1].code, row[0].folded.split(":")))

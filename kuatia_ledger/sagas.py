@@ -1,0 +1,23 @@
+"""What a host needs to write and run sagas."""
+
+from .ledger.steps import (
+    DepositStep,
+    PauseSaga,
+    PayStep,
+    RetryStep,
+    Step,
+    StepCall,
+    WithdrawStep,
+    register_step,
+)
+
+__all__ = [
+    "DepositStep",
+    "PauseSaga",
+    "PayStep",
+    "RetryStep",
+    "Step",
+    "StepCall",
+    "WithdrawStep",
+    "register_step",
+]

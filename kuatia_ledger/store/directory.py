@@ -1,0 +1,98 @@
+"""Looking up accounts, assets and books, with a memory of them for each connection.
+
+The memory decides nothing: a commit checks every account's hash and the ledger's epoch under its gates,
+and starts again if one has changed.
+"""
+
+import secrets
+from collections.abc import Collection, Iterable
+from datetime import datetime
+from typing import Any
+
+from ..core.accounts import AccountState, BookState
+from ..core.assets import AssetState
+from ..core.names import fold
+from ..core.state import Directory
+from ..models import Account, Asset, Book, BookAccount, BookAsset, LedgerState
+from .database import Database, chunks
+
+_REMEMBERED_ACCOUNTS = 20_000
+
+
+class Catalogue:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._accounts: dict[str, AccountState] = {}
+        self._assets: dict[str, AssetState] = {}
+        self._books: dict[str, BookState] = {}
+        self._rules: tuple[datetime | None, int] | None = None
+
+    def look_up(
+        self, accounts: Collection[str], assets: Iterable[str], books: Iterable[str] = ()
+    ) -> Directory:
+        """Whichever of these exist."""
+        # The epoch is read first, so that nothing remembered under it can be older than it.
+        if self._rules is None:
+            row = self._database.rows(LedgerState).values_list("closed_until", "epoch").first()
+            self._rules = row or (None, 0)
+        directory = Directory({}, {}, {}, *self._rules)
+        self._add_accounts(directory, accounts)
+        for code in assets:
+            if asset := self._assets.get(fold(code)) or self._load_asset(fold(code)):
+                directory.assets[code] = directory.assets[asset.code] = asset
+        for name in books:
+            if book := self._books.get(fold(name)) or self._load_book(fold(name)):
+                directory.books[name] = directory.books[book.name] = book
+        return directory
+
+    def forget(self, accounts: Iterable[str] = ()) -> None:
+        """Forget these accounts, and all of the ledger-wide rules."""
+        for code in accounts:
+            self._accounts.pop(fold(code), None)
+        self._rules = None
+        self._assets.clear()
+        self._books.clear()
+
+    def is_current(self, directory: Directory) -> bool:
+        known = {account.id: account.hash for account in directory.accounts.values()}
+        stored: dict[int, str] = {}
+        for ids in chunks(list(known)):
+            stored.update(self._database.rows(Account).filter(id__in=ids).values_list("id", "hash"))
+        epoch = self._database.rows(LedgerState).values_list("epoch", flat=True).first() or 0
+        return stored == known and epoch == directory.epoch
+
+    def announce_change(self, **values: Any) -> None:
+        """Make every connection read the rules again. The epoch is random, so a rollback cannot repeat one."""
+        self.forget()
+        state = LedgerState(epoch=secrets.randbits(62) + 1, **values)
+        self._database.rows(LedgerState).bulk_create(
+            [state], update_conflicts=True, unique_fields=["id"], update_fields=["epoch", *values]
+        )
+
+    def _add_accounts(self, directory: Directory, codes: Collection[str]) -> None:
+        if len(self._accounts) > _REMEMBERED_ACCOUNTS:
+            self._accounts.clear()
+        folded = {code: fold(code) for code in codes}
+        if missing := [name for name in folded.values() if name not in self._accounts]:
+            for names in chunks(missing):
+                rows = self._database.rows(Account).filter(folded__in=names).select_related("book")
+                self._accounts.update((row.folded, row.as_state()) for row in rows)
+        for code, name in folded.items():
+            if account := self._accounts.get(name):
+                directory.accounts[code] = directory.accounts[account.code] = account
+
+    def _load_asset(self, folded: str) -> AssetState | None:
+        for row in self._database.rows(Asset).filter(folded=folded):
+            self._assets[folded] = row.as_state()
+        return self._assets.get(folded)
+
+    def _load_book(self, folded: str) -> BookState | None:
+        for row in self._database.rows(Book).filter(folded=folded):
+            assets = self._database.rows(BookAsset).filter(book=row).values_list("asset__code", flat=True)
+            accounts = (
+                self._database.rows(BookAccount).filter(book=row).values_list("account__code", flat=True)
+            )
+            self._books[folded] = BookState(
+                row.id, row.name, frozenset(assets), row.flags, frozenset(accounts)
+            )
+        return self._books.get(folded)

@@ -1,0 +1,80 @@
+"""Stored transfers, read back as the envelopes that they were committed from."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.details import Details, json_object
+from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
+from ..models import AccountVersion, JournalLine, Posting, Transfer
+from ..models.transfers import position_of
+from .database import Database, chunks
+from .rows import PIN
+
+
+def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelope]:
+    """An envelope for each of a few hundred transfers, in a fixed number of queries. Select their books first."""
+    seqs = [transfer.seq for transfer in transfers]
+    postings = database.rows(Posting).order_by("id")
+    created = _by_transfer(
+        postings.filter(transfer__in=seqs).values_list(
+            "transfer", "account__code", "asset__code", "amount", "payer__code"
+        )
+    )
+    consumed = _by_transfer(
+        postings.filter(consumed_by__in=seqs).values_list("consumed_by", "transfer__id", "id")
+    )
+    lines = _by_transfer(
+        database.rows(JournalLine)
+        .filter(transfer__in=seqs)
+        .values_list("transfer", "account__code", "asset__code", "amount", "memo")
+    )
+    snapshots = _snapshots(
+        database, {pin for transfer in transfers for pin in PIN.iter_unpack(transfer.pinned)}
+    )
+    return [
+        Envelope(
+            tuple(PostingId(creator, position_of(id)) for creator, id in consumed[transfer.seq]),
+            tuple(NewPosting(*posting) for posting in created[transfer.seq]),
+            tuple(Line(*line) for line in lines[transfer.seq]),
+            tuple(snapshots[pin] for pin in PIN.iter_unpack(transfer.pinned) if pin in snapshots),
+            _details(transfer),
+            bytes(transfer.nonce),
+            transfer.scope,
+            Kind(transfer.kind),
+            transfer.reason,
+            transfer.reverses_id,
+            transfer.hold_id,
+        )
+        for transfer in transfers
+    ]
+
+
+def _details(transfer: Transfer) -> Details:
+    return Details(
+        transfer.key,
+        transfer.book.name if transfer.book else None,
+        transfer.description,
+        transfer.reference,
+        transfer.effective_at if transfer.dated else None,
+        json_object(transfer.metadata),
+        transfer.user_data,
+        transfer.actor,
+    )
+
+
+def _by_transfer(rows: Any) -> dict[int, list[Any]]:
+    grouped = defaultdict(list)
+    for seq, *rest in rows:
+        grouped[seq].append(rest)
+    return grouped
+
+
+def _snapshots(database: Database, pins: set[tuple[int, int]]) -> dict[tuple[int, int], Snapshot]:
+    found = {}
+    for part in chunks(sorted(pins), 450):
+        ids, numbers = map(set, zip(*part, strict=True))
+        versions = database.rows(AccountVersion).filter(account__in=ids, version__in=numbers)
+        for id, version, code, hash in versions.values_list("account", "version", "account__code", "hash"):
+            found[id, version] = Snapshot(code, hash)
+    return found

@@ -1,0 +1,44 @@
+"""The record of used keys."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ..core.keys import Key, key_digest
+from ..models import IdempotencyKey
+from .database import Database, chunks
+
+
+class Used(NamedTuple):
+    """What a key's request made. For a transfer, `result` is `{"transfer": id}`."""
+
+    fingerprint: str
+    result: dict[str, Any]
+
+
+def find(database: Database, digests: Sequence[str]) -> dict[str, Used]:
+    found = {}
+    for part in chunks(digests, 10_000 if database.on_postgresql else 900):
+        rows = database.rows(IdempotencyKey).filter(digest__in=part)
+        for digest, fingerprint, transfer, result in rows.values_list(
+            "digest", "fingerprint", "transfer__id", "result"
+        ):
+            found[digest.hex] = Used(fingerprint.hex, result or {"transfer": transfer})
+    return found
+
+
+def result_of(database: Database, key: Key | None) -> dict[str, Any] | None:
+    """The first result of the key's request, if the key is used. Another request is refused."""
+    used = key and find(database, [key.digest]).get(key.digest)
+    if not key or not used:
+        return None
+    key.require_same_request(used.fingerprint)
+    return used.result
+
+
+def record(database: Database, key: Key | None, result: dict[str, Any]) -> None:
+    if key:
+        database.insert(IdempotencyKey(digest=key.digest, fingerprint=key.fingerprint, result=result))
+
+
+def give_back(database: Database, scope: str, key: str) -> None:
+    database.rows(IdempotencyKey).filter(digest=key_digest(scope, key)).delete()

@@ -1,0 +1,96 @@
+"""The two steps of a commit, load and write, in Django's ORM. They work on every supported database."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from django.db import models
+from django.db.backends.base.base import BaseDatabaseWrapper
+
+from ..core.envelope import Position
+from ..core.needs import Needs
+from ..core.state import Balance, Directory, PostingState
+from ..models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
+from . import gates, postings, rows
+from .database import Database, Raced
+from .directory import Catalogue
+from .postings import Lock
+from .rows import Entry, Rows
+
+
+class Loaded(NamedTuple):
+    postings: list[PostingState]
+    balances: dict[Position, Balance]
+
+
+class Store(Database):
+    def __init__(self, connection: BaseDatabaseWrapper) -> None:
+        super().__init__(connection)
+        self.catalogue = Catalogue(self)
+
+    def load(self, needs: Needs, lock: Lock) -> Loaded:
+        """Take the gates, the turns and the postings, in that order, and read the balances that limits need."""
+        directory = needs.directory
+        if lock is not Lock.NONE:
+            gates.share(self, {account.id for account in directory.accounts.values()})
+        if not self.catalogue.is_current(directory):
+            raise self.outdated(directory)
+        if lock is not Lock.NONE and self.on_postgresql:
+            self._take_turns(needs.turns(queued=lock is Lock.WAIT))
+        found = [
+            posting
+            for position, amount in needs.spend.items()
+            for posting in postings.covering(
+                postings.at(self, position, directory), amount, lock_for(position, needs, lock)
+            )
+        ]
+        limited = needs.floors | needs.ceilings
+        return Loaded(
+            found, {position: postings.balance_at(self, position, directory) for position in limited}
+        )
+
+    def write(self, entries: Sequence[Entry], directory: Directory) -> None:
+        """Write transfers whose gates and postings this transaction holds."""
+        made = Rows(entries, self.next_seqs(len(entries)), directory)
+        self._insert(IdempotencyKey, rows.KEY, made.keys)
+        self._insert(Transfer, rows.TRANSFER, [(*row[:-1], json.loads(row[-1])) for row in made.transfers])
+        consumers: dict[int, list[int]] = {}
+        for row_id, seq in made.consumed.items():
+            consumers.setdefault(seq, []).append(row_id)
+        for seq, row_ids in consumers.items():
+            postings.consume(self, row_ids, seq)
+        self._insert(Posting, rows.POSTING, made.postings)
+        self._insert(JournalLine, rows.LINE, made.lines)
+        self._insert(Event, rows.EVENT, made.events)
+
+    def next_seqs(self, count: int) -> Sequence[int]:
+        if self.on_postgresql:
+            sql = "SELECT nextval('kuatia_ledger_transfer_seq') FROM generate_series(1, %s::integer)"
+            return sorted(seq for (seq,) in self.query(sql, [count]))
+        first = self.last_seq() + 1
+        return range(first, first + count)
+
+    def last_seq(self) -> int:
+        return self.rows(Transfer).aggregate(last=models.Max("seq"))["last"] or 0
+
+    def outdated(self, directory: Directory) -> Raced:
+        self.catalogue.forget(directory.accounts)
+        return Raced("the directory is out of date")
+
+    def _take_turns(self, turns: Sequence[int]) -> None:
+        # An update, not just a lock, so that a transaction on an older snapshot fails instead of misreading.
+        self.rows(Turn).bulk_create(
+            [Turn(id=turn) for turn in turns],
+            update_conflicts=True,
+            unique_fields=["id"],
+            update_fields=["taken"],
+        )
+
+    def _insert(
+        self, model: type[models.Model], columns: Sequence[str], values: Sequence[Sequence[Any]]
+    ) -> None:
+        self.rows(model).bulk_create([model(**dict(zip(columns, row, strict=True))) for row in values], 1_000)
+
+
+def lock_for(position: Position, needs: Needs, lock: Lock) -> Lock:
+    return Lock.SKIP if lock is Lock.WAIT and not needs.must_wait_for(position) else lock

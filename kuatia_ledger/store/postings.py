@@ -1,0 +1,141 @@
+"""Reading, locking and flipping postings."""
+
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+from typing import Any
+
+from django.db.models import Q, QuerySet
+
+from ..core.envelope import Position, PostingId, Status
+from ..core.state import Balance, Directory, Owner, PostingState
+from ..models import AmountSum, Posting, Transfer
+from ..models.transfers import position_of, row_id
+from .database import Database, Raced, chunks
+
+
+class Lock(StrEnum):
+    """What to do about postings that another transaction has locked."""
+
+    NONE = "none"
+    SKIP = "skip"
+    WAIT = "wait"
+
+
+def live(database: Database, **filters: Any) -> QuerySet[Posting]:
+    return database.rows(Posting).filter(consumed_by__isnull=True, **filters)
+
+
+def at(database: Database, position: Position, directory: Directory) -> QuerySet[Posting]:
+    account, asset = position
+    return live(database, account_id=directory.accounts[account].id, asset_id=directory.assets[asset].id)
+
+
+def owned_by(database: Database, owner: Owner) -> QuerySet[Posting]:
+    by = {"hold_id": owner.hold} if owner.hold else {"reservation_id": owner.reservation}
+    return database.rows(Posting).filter(status=Status.RESERVED, **by)
+
+
+def read(rows: QuerySet[Posting], lock: Lock = Lock.NONE, limit: int | None = None) -> list[PostingState]:
+    if lock is not Lock.NONE:
+        rows = rows.select_for_update(skip_locked=lock is Lock.SKIP, no_key=True, of=["self"])
+    columns = (
+        "id",
+        "transfer__id",
+        "account__code",
+        "asset__code",
+        "amount",
+        "status",
+        "hold",
+        "reservation",
+        "payer__code",
+    )
+    return [
+        PostingState(
+            PostingId(transfer, position_of(id)),
+            account,
+            asset,
+            amount,
+            id,
+            Status(status),
+            Owner(hold, reservation),
+            payer,
+        )
+        for id, transfer, account, asset, amount, status, hold, reservation, payer in rows.values_list(
+            *columns
+        )[:limit]
+    ]
+
+
+def named(database: Database, ids: Sequence[PostingId], lock: Lock) -> list[PostingState]:
+    """Those of the postings that exist, whatever their status."""
+    seqs: dict[str, int] = {}
+    for transfers in chunks(list({id.transfer_id for id in ids})):
+        seqs.update(database.rows(Transfer).filter(id__in=transfers).values_list("id", "seq"))
+    row_ids = sorted({row_id(seqs[transfer], position) for transfer, position in ids if transfer in seqs})
+    rows = database.rows(Posting).order_by("id")
+    return [posting for part in chunks(row_ids) for posting in read(rows.filter(id__in=part), lock)]
+
+
+def covering(rows: QuerySet[Posting], amount: int, lock: Lock) -> list[PostingState]:
+    """The largest active postings that cover the amount, or all that could be had."""
+    spendable = rows.filter(status=Status.ACTIVE, amount__gt=0).order_by("-amount", "id")
+    while True:
+        taken = _largest(spendable, amount, lock)
+        if lock is not Lock.WAIT or sum(posting.amount for posting in taken) >= amount:
+            return taken
+        # Whoever was waited for may have left change, which only a new statement can see.
+        if spendable.count() == len(taken):
+            return taken
+
+
+def _largest(spendable: QuerySet[Posting], missing: int, lock: Lock) -> list[PostingState]:
+    taken: list[PostingState] = []
+    rest, count = spendable, 1
+    while missing > 0 and (found := read(rest, lock, count)):
+        taken += found
+        missing -= sum(posting.amount for posting in found)
+        last = found[-1]
+        rest = spendable.filter(Q(amount__lt=last.amount) | Q(id__gt=last.age), amount__lte=last.amount)
+        # None of the rest is larger than the last, so at least this many more are needed.
+        count = min(-(-missing // last.amount), 2**31)
+    return taken
+
+
+def balances(rows: QuerySet[Posting], *by: str) -> dict[Any, Balance]:
+    """The balance of live postings, for each value of the columns `by`."""
+    sums = rows.values_list(*by).annotate(
+        whole=AmountSum("amount"), active=AmountSum("amount", filter=Q(status=Status.ACTIVE))
+    )
+    return {
+        group[0] if len(by) == 1 else tuple(group): Balance(total, available or 0)
+        for *group, total, available in sums.order_by(*by)
+    }
+
+
+def balance_at(database: Database, position: Position, directory: Directory) -> Balance:
+    return next(iter(balances(at(database, position, directory), "asset").values()), Balance())
+
+
+def reserve(database: Database, postings: Iterable[PostingState], reservation: int) -> None:
+    _flip(
+        database,
+        [p.age for p in postings],
+        Q(status=Status.ACTIVE),
+        status=Status.RESERVED,
+        reservation=reservation,
+    )
+
+
+def consume(database: Database, row_ids: Sequence[int], seq: int) -> None:
+    _flip(database, row_ids, ~Q(status=Status.CONSUMED), status=Status.CONSUMED, consumed_by=seq)
+
+
+def release(database: Database, owner: Owner) -> None:
+    owned_by(database, owner).update(status=Status.ACTIVE, hold=None, reservation=None)
+
+
+def _flip(database: Database, row_ids: Sequence[int], condition: Q, **values: Any) -> None:
+    """A conditional update of all of the rows. The caller's transaction undoes one that falls short."""
+    for ids in chunks(row_ids):
+        if database.rows(Posting).filter(condition, id__in=ids).update(**values) != len(ids):
+            raise Raced

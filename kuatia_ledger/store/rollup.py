@@ -1,0 +1,134 @@
+"""Keeping the checkpoints and the activity counts that `totals` and the overview read.
+
+Every checkpoint sums all of an account's lines that are dated up to it and belong to a transfer at or below
+the mark. Moving the mark drops the checkpoints that a backdated line has outdated; laying them again is a
+separate step, which can be interrupted at no cost but speed.
+"""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from django.db.models import Count, Max, QuerySet
+from django.db.models.expressions import RawSQL
+
+from .. import days
+from ..core.details import EARLIEST
+from ..models import Activity, AmountSum, Checkpoint, JournalLine, Progress, Transfer
+from ..models.fields import InstantField
+from ..models.transfers import last_row_id
+from . import gates
+from .portable import Store
+from .totals import ROLLED_UP, rolled_up
+
+STRIDE = 128
+"""The least number of lines between two checkpoints."""
+
+SLOT_SECONDS = 900
+_LAID = "checkpoints_laid"
+_PAGE = 20_000
+
+_OUTDATED = """
+    DELETE FROM kuatia_ledger_checkpoint WHERE id IN (
+        SELECT c.id FROM (
+            SELECT account_id, min(effective_at) AS earliest FROM kuatia_ledger_journalline
+            WHERE id > %s AND id <= %s GROUP BY account_id) added
+        JOIN kuatia_ledger_checkpoint c ON c.account_id = added.account_id AND c.at >= added.earliest)"""
+_SLOT = {
+    "postgresql": f"to_timestamp(floor(extract(epoch FROM effective_at) / {SLOT_SECONDS}) * {SLOT_SECONDS})",
+    "sqlite": "substr(effective_at, 1, 14) || substr('0' || (substr(effective_at, 15, 2) / 15 * 15), -2) || ':00'",
+}
+_ACTIVITY = """
+    INSERT INTO kuatia_ledger_activity (start, transfers)
+    SELECT {slot}, count(*) FROM kuatia_ledger_transfer WHERE seq > %s AND seq <= %s AND kind <> 'bookkeeping'
+    GROUP BY 1 ON CONFLICT (start) DO UPDATE SET transfers = kuatia_ledger_activity.transfers + excluded.transfers"""
+_DUE = f"""
+    SELECT account_id FROM (
+        SELECT DISTINCT account_id FROM kuatia_ledger_journalline
+        WHERE id > %s AND id <= %s AND account_id > %s) touched
+    WHERE (
+        SELECT 1 FROM kuatia_ledger_journalline l WHERE l.account_id = touched.account_id AND l.effective_at > coalesce(
+            (SELECT max(at) FROM kuatia_ledger_checkpoint c WHERE c.account_id = touched.account_id), %s)
+        ORDER BY l.effective_at LIMIT 1 OFFSET {STRIDE - 1}) IS NOT NULL
+    ORDER BY account_id LIMIT {_PAGE}"""
+
+
+def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
+    """Bring the roll-up up to date, and return how many checkpoints were laid."""
+    # Numbers are drawn under the ledger's gate, so once its present holders are gone, none below this can appear.
+    horizon = store.last_seq()
+    if horizon > rolled_up(store) and gates.outlast_writers(store, seconds=2):
+        store.transact(lambda: _advance(store, horizon))
+    done = store.rows(Progress).filter(name=_LAID).values_list("number", flat=True).first() or 0
+    mark, laid, after = rolled_up(store), 0, 0
+    beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
+    while done < mark and (
+        due := store.query(_DUE, [last_row_id(done), last_row_id(mark), after, beginning])
+    ):
+        for (after,) in due:
+            while count := store.transact(lambda: _lay(store, after)):  # noqa: B023
+                laid += count
+                if stopping():
+                    return laid
+    if done < mark:
+        store.transact(lambda: note(store, _LAID, mark))
+    return laid
+
+
+def count_by_slot(store: Store, transfers: QuerySet[Transfer]) -> list[tuple[datetime, int]]:
+    """What the activity table would say of these transfers."""
+    slot = RawSQL(_SLOT[store.connection.vendor], [], output_field=InstantField())
+    return list(transfers.annotate(slot=slot).values_list("slot").annotate(count=Count("*")).order_by())
+
+
+def discard(store: Store) -> None:
+    """Throw the roll-up away. Answers stay right, and the next upkeep builds it again."""
+
+    def work() -> None:
+        gates.take(store, gates.ROLL_UP)
+        store.rows(Checkpoint).delete()
+        store.rows(Activity).delete()
+        store.rows(Progress).filter(name__in=[ROLLED_UP, _LAID]).delete()
+
+    store.transact(work)
+
+
+def note(store: Store, name: str, number: int = 0, data: dict[str, object] | None = None) -> None:
+    progress = Progress(name=name, number=number, data=data or {}, at=days.now())
+    store.rows(Progress).bulk_create(
+        [progress], update_conflicts=True, unique_fields=["name"], update_fields=["number", "data", "at"]
+    )
+
+
+def _advance(store: Store, horizon: int) -> None:
+    gates.take(store, gates.ROLL_UP)
+    mark = rolled_up(store)
+    if horizon > mark:
+        with store.connection.cursor() as cursor:
+            cursor.execute(_OUTDATED, [last_row_id(mark), last_row_id(horizon)])
+            cursor.execute(_ACTIVITY.format(slot=_SLOT[store.connection.vendor]), [mark, horizon])
+        note(store, ROLLED_UP, horizon)
+
+
+def _lay(store: Store, account: int) -> int:
+    """Lay checkpoints over the next page of an account's lines."""
+    gates.take(store, gates.ROLL_UP)
+    checkpoints = store.rows(Checkpoint).filter(account=account)
+    last = checkpoints.aggregate(last=Max("at"))["last"] or EARLIEST
+    running = dict(checkpoints.filter(at=last).values_list("asset", "total"))
+    lines = store.rows(JournalLine).filter(account=account, effective_at__gt=last)
+    if page_end := lines.order_by("effective_at").values_list("effective_at", flat=True)[_PAGE : _PAGE + 1]:
+        lines = lines.filter(effective_at__lte=page_end[0])
+    moments = lines.filter(id__lte=last_row_id(rolled_up(store))).values_list("effective_at", "asset")
+    sums = list(moments.annotate(sum=AmountSum("amount"), lines=Count("id")).order_by("effective_at"))
+    made: list[Checkpoint] = []
+    passed = 0
+    for index, (at, asset, amount, count) in enumerate(sums, 1):
+        running[asset] = running.get(asset, 0) + amount
+        passed += count
+        if passed >= STRIDE and (index == len(sums) or sums[index][0] != at):
+            made += [
+                Checkpoint(account_id=account, at=at, asset_id=id, total=total)
+                for id, total in running.items()
+            ]
+            passed = 0
+    return len(store.rows(Checkpoint).bulk_create(made, 1_000))

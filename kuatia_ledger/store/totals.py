@@ -1,0 +1,90 @@
+"""Balances at a date, from journal lines, in a time that does not grow with history.
+
+A balance is the account's last checkpoint, plus its lines dated after that, plus any earlier lines that
+the roll-up has not reached. That holds whether upkeep is up to date, behind or off.
+"""
+
+from datetime import datetime
+from typing import Any
+
+from django.db.models import QuerySet
+
+from ..core.details import EARLIEST, LATEST
+from ..models import Account, JournalLine, Progress
+from ..models.amounts import from_database
+from ..models.transfers import last_row_id
+from .database import Database
+
+ROLLED_UP = "rolled_up"
+"""The name of the progress row with the last transfer that checkpoints account for."""
+
+_STORED_MARK = f"coalesce((SELECT number FROM kuatia_ledger_progress WHERE name = '{ROLLED_UP}'), 0)"
+
+# Each sums one account's lines at a time, so that the plan never depends on the table's size.
+_RECENT = {
+    "postgresql": """
+        SELECT b.account, l.asset_id, l.amount FROM bases b, LATERAL (
+            SELECT asset_id, sum(amount) AS amount FROM kuatia_ledger_journalline
+            WHERE account_id = b.account AND effective_at > b.at AND effective_at <= %s GROUP BY asset_id) l""",
+    "sqlite": """
+        SELECT b.account, l.asset_id, l.amount FROM bases b CROSS JOIN kuatia_ledger_journalline l
+        WHERE l.account_id = b.account AND l.effective_at > b.at AND l.effective_at <= %s""",
+}
+_TOTALS = """
+    WITH bases AS {materialized} (
+        SELECT a.id AS account, coalesce((
+            SELECT c.at FROM kuatia_ledger_checkpoint c WHERE c.account_id = a.id AND c.at <= %s
+            ORDER BY c.at DESC LIMIT 1), %s) AS at
+        FROM kuatia_ledger_account a WHERE a.id IN ({accounts}))
+    SELECT account, asset_id, {sum}(amount) FROM (
+        SELECT b.account, c.asset_id, c.total AS amount FROM bases b
+        JOIN kuatia_ledger_checkpoint c ON c.account_id = b.account AND c.at = b.at
+        UNION ALL {recent}
+        UNION ALL
+        SELECT b.account, l.asset_id, l.amount FROM (
+            SELECT account_id, asset_id, amount, effective_at FROM kuatia_ledger_journalline
+            WHERE id > {last_rolled_line} AND EXISTS (SELECT 1 FROM bases WHERE at > %s) {fence}) l
+        CROSS JOIN bases b WHERE l.account_id = b.account AND l.effective_at <= b.at
+    ) parts GROUP BY account, asset_id
+    UNION ALL SELECT NULL, NULL, {stored_mark}"""
+
+
+def rolled_up(database: Database) -> int:
+    return database.rows(Progress).filter(name=ROLLED_UP).values_list("number", flat=True).first() or 0
+
+
+def totals(
+    database: Database, accounts: QuerySet[Account], through: datetime | None
+) -> dict[tuple[int, int], int]:
+    """The sum of lines dated up to `through`, by account id and asset id, from one snapshot."""
+    if accounts.query.is_empty():
+        return {}
+    # As a constant, the mark lets the planner see how few lines lie past it. If upkeep moves it meanwhile,
+    # the statement reads it for itself.
+    mark = rolled_up(database)
+    found = _run(database, accounts, through, str(last_row_id(mark)))
+    if found.pop((None, None)) != mark:
+        found = _run(database, accounts, through, f"({_STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
+        del found[None, None]
+    return found
+
+
+def _run(
+    database: Database, accounts: QuerySet[Account], through: datetime | None, last_rolled_line: str
+) -> Any:
+    selection, selection_params = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
+    sql = _TOTALS.format(
+        materialized="MATERIALIZED" if database.on_postgresql else "",
+        accounts=selection,
+        sum="sum" if database.on_postgresql else "kuatia_sum",
+        recent=_RECENT[database.connection.vendor],
+        last_rolled_line=last_rolled_line,
+        fence="OFFSET 0" if database.on_postgresql else "LIMIT -1",
+        stored_mark=_STORED_MARK,
+    )
+    field = JournalLine._meta.get_field("effective_at")
+    start, end = (
+        field.get_db_prep_value(instant, database.connection) for instant in (EARLIEST, through or LATEST)
+    )
+    rows = database.query(sql, [end, start, *selection_params, end, start])
+    return {(account, asset): from_database(amount) for account, asset, amount in rows}

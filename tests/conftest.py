@@ -1,0 +1,86 @@
+"""A test that uses `ledger`, `books` or `database` runs once on PostgreSQL and once on SQLite.
+
+It runs in a transaction that is rolled back, unless it is marked `commits`. `@pytest.mark.on(...)` chooses among
+"postgresql", "sqlite" and "portable", which is PostgreSQL without its tuned statements. The conformance suite,
+tests/ledger, runs on all three.
+"""
+
+from datetime import timedelta
+
+import pytest
+from django.utils import timezone
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from kuatia_ledger import Ledger
+
+from .books import Books, assert_sound
+from .routing import LedgerRouter
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+hypothesis_settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line(
+        "markers", "commits: runs outside a transaction, as races and other processes need"
+    )
+    config.addinivalue_line("markers", "on(*stores): runs only on these of postgresql, portable and sqlite")
+    config.addinivalue_line("markers", "also(*aliases): uses these database aliases too")
+
+
+def pytest_generate_tests(metafunc):
+    if "database" not in metafunc.fixturenames:
+        return
+    marker = metafunc.definition.get_closest_marker
+    conformance = metafunc.definition.path.parent.name == "ledger"
+    stores = (
+        marker("on").args
+        if marker("on")
+        else ("postgresql", "portable", "sqlite")[:: 1 if conformance else 2]
+    )
+
+    def access(store):
+        aliases = {"default", _alias(store), *(marker("also").args if marker("also") else ())}
+        return pytest.mark.django_db(transaction=bool(marker("commits")), databases=sorted(aliases))
+
+    metafunc.parametrize(
+        "database", [pytest.param(store, marks=access(store)) for store in stores], indirect=True
+    )
+
+
+def _alias(store):
+    return "sqlite" if store == "sqlite" else "default"
+
+
+@pytest.fixture
+def database(request, _django_db_helper, settings, monkeypatch):
+    """The alias of the database under test, to which the ledger is routed."""
+    monkeypatch.setattr(LedgerRouter, "alias", _alias(request.param))
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"TUNED_POSTGRESQL": request.param != "portable"}
+    return LedgerRouter.alias
+
+
+@pytest.fixture
+def ledger(database):
+    return Ledger()
+
+
+@pytest.fixture
+def books(ledger):
+    yield Books(ledger)
+    assert_sound(ledger.using)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """`clock(minutes=20)` moves the time forward."""
+    real, shift = timezone.now, [timedelta()]
+    monkeypatch.setattr(timezone, "now", lambda: real() + shift[0])
+
+    def advance(**by):
+        shift[0] += timedelta(**by)
+
+    return advance
