@@ -7,6 +7,7 @@ from django.conf import settings
 DEFAULTS: dict[str, Any] = {
     "TIME_ZONE": None,
     "USER_FLAGS": {},
+    "API_ACCOUNTS": None,
     "TUNED_POSTGRESQL": True,
     "LEASE_SECONDS": 60,
     "SAGA_RETRIES": 3,
