@@ -64,9 +64,8 @@ def details_to_json(details: Details) -> dict[str, Any]:
 
 def details_from_json(stored: dict[str, Any]) -> Details:
     given = stored.get("effective_at")
-    return Details.of(
-        **stored | {"effective_at": given and (datetime if "T" in given else date).fromisoformat(given)}
-    )
+    when: Any = given and (datetime if "T" in given else date).fromisoformat(given)
+    return Details.of(**stored | {"effective_at": when})
 
 
 def to_json(request: Intent | Envelope) -> dict[str, Any]:

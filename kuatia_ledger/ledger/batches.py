@@ -101,8 +101,9 @@ class _Batch:
                 seen.add(key.digest)
         needs = Needs(directory_for(self.context, list(new.values())))
         drafts = {}
-        for self.index, intent in new.items():
-            drafted = drafts[self.index] = draft(intent, needs.directory)
+        for index, intent in new.items():
+            self.index = index
+            drafted = drafts[index] = draft(intent, needs.directory)
             needs.moving(drafted.nets).spending(drafted.debits)
         return drafts, needs
 
@@ -111,12 +112,13 @@ class _Batch:
     ) -> tuple[list[Receipt], list[Entry]]:
         state = attempt.load(needs)
         receipts, entries = [], []
-        for self.index, (_, key) in enumerate(self.requests):
+        for index, (_, key) in enumerate(self.requests):
+            self.index = index
             if key and (used := self.used.get(key.digest)):
                 key.require_same_request(used.fingerprint)
                 receipts.append(receipt_of(self.context.store, used.result))
                 continue
-            entry = decide(self.context, drafts[self.index], key, state)
+            entry = decide(self.context, drafts[index], key, state)
             state.apply(entry.envelope, entry.id)
             entries.append(entry)
             receipts.append(Receipt(entry.id))

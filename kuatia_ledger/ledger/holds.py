@@ -85,7 +85,11 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     directory = context.directory([terms.line], [terms.details.book], [terms.authority])
     authority = None if terms.authority is None else directory.account(terms.authority)
     wanted = HoldState(
-        new_id(), directory.account(payer).code, directory.asset(asset), amount, authority and authority.code
+        new_id(),
+        directory.account(payer).code,
+        directory.asset(asset),
+        amount,
+        authority.code if authority else None,
     )
     details = respelled_details(context.settled(terms.details), directory)
     drafted = holds.opening_draft(wanted, details)
@@ -95,7 +99,7 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     row = Hold(
         id=wanted.id,
         account_id=directory.accounts[payer].id,
-        authority_id=authority and authority.id,
+        authority_id=authority.id if authority else None,
         asset_id=wanted.asset.id,
         book_id=None if details.book is None else directory.books[details.book].id,
         amount=amount,
@@ -106,7 +110,7 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
         actor=details.actor,
         metadata=details.metadata,
         created_at=state.now,
-        expires_at=terms.expires_in and days.first_instant(state.now + terms.expires_in, "expires_in"),
+        expires_at=days.first_instant(state.now + terms.expires_in) if terms.expires_in else None,
         **user_data_columns(details.user_data),
     )
     store.insert(row)

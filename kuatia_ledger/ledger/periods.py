@@ -63,7 +63,7 @@ def _lock(store: Store) -> date | None:
 
 def _record(context: Context, change: str, through: date | None, actor: object, reason: str) -> PeriodChange:
     store, actor, reason = context.store, context.acting(actor), text(reason, "reason", limits.DESCRIPTION)
-    until = through and _end_of(through)
+    until = _end_of(through) if through else None
     store.catalogue.announce_change(closed_through=through, closed_until=until)
     facts = {"through": through and through.isoformat(), "closed_until": until and milliseconds(until)}
     feed.emit(store, f"period.{change}", **facts, actor=actor, reason=reason)

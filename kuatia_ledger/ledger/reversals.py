@@ -44,7 +44,7 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
         involved = [*original.created, *original.consumed]
         directory = context.directory(
             [*lines, *(Line(p.account, p.asset, p.amount) for p in involved)],
-            [transfer.book and transfer.book.name],
+            [transfer.book.name if transfer.book else None],
             [posting.payer for posting in original.consumed],
         )
         drafted = draft(intent_of(lines, _details(context, details, transfer, original)), directory)

@@ -11,6 +11,8 @@ from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import lookups
 
+from .typing import Field, Get, Set
+
 # Padding makes large positive amounts sort by value, and SQLite sorts all text after all numbers.
 _PADDED_DIGITS = 60
 
@@ -25,7 +27,7 @@ def from_database(value: int | str | Decimal | float) -> int:
     return int(value)
 
 
-class AmountField(models.Field):  # type: ignore[type-arg]
+class AmountField(Field[Set, Get]):
     """A whole number of up to `digits` digits."""
 
     _pyi_private_set_type: int

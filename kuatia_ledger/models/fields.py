@@ -9,12 +9,14 @@ from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.utils import timezone
 
+from .typing import DateTimeField, Field, Get, Set
+
 
 def choices(kind: type[StrEnum]) -> list[tuple[str, str]]:
     return [(member.value, member.value.replace("_", " ").capitalize()) for member in kind]
 
 
-class DigestField(models.Field):  # type: ignore[type-arg]
+class DigestField(Field[Set, Get]):
     """A hash: hexadecimal in Python, bytes in the database."""
 
     _pyi_private_set_type: str
@@ -35,7 +37,7 @@ class DigestField(models.Field):  # type: ignore[type-arg]
         return bytes.fromhex(value) if isinstance(value, str) else value
 
 
-class InstantField(models.DateTimeField):  # type: ignore[type-arg]
+class InstantField(DateTimeField[Set, Get]):
     """Always an aware datetime in UTC, even in a project with `USE_TZ = False`: hashes depend on it."""
 
     def get_prep_value(self, value: Any) -> Any:
@@ -61,7 +63,7 @@ class InstantField(models.DateTimeField):  # type: ignore[type-arg]
         return value.replace(tzinfo=UTC) if stored_bare else value.astimezone(UTC)
 
 
-class TransferKey(models.ForeignKey):  # type: ignore[type-arg]
+class TransferKey(models.ForeignKey[Set, Get]):
     """A link by a transfer's 8-byte `seq` instead of its 32-byte id. The raw value is `<name>_seq`."""
 
     def get_attname(self) -> str:
@@ -71,3 +73,4 @@ class TransferKey(models.ForeignKey):  # type: ignore[type-arg]
 # A foreign key constraint would lock the parent row for every child, on the busiest accounts too.
 # The guards check these links instead, and parents are never deleted.
 GUARDED: dict[str, Any] = {"on_delete": models.DO_NOTHING, "db_constraint": False, "db_index": False}
+GUARDED_INDEXED: dict[str, Any] = GUARDED | {"db_index": True}

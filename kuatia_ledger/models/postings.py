@@ -6,7 +6,7 @@ from ..core.envelope import Status
 from .accounts import Account
 from .amounts import AmountField
 from .assets import Asset
-from .fields import GUARDED, TransferKey, choices
+from .fields import GUARDED, GUARDED_INDEXED, TransferKey, choices
 from .holds import Hold
 from .record import Record, RecordQuerySet
 from .sagas import PendingSaga
@@ -23,10 +23,8 @@ class Posting(Record):
     """So much of one asset, held (positive) or owed (negative) by one account. Only its status changes."""
 
     id = models.BigIntegerField(primary_key=True)
-    transfer = TransferKey(
-        Transfer, to_field="seq", related_name="created_postings", **GUARDED | {"db_index": True}
-    )
-    account = models.ForeignKey(Account, related_name="postings", **GUARDED | {"db_index": True})
+    transfer = TransferKey(Transfer, to_field="seq", related_name="created_postings", **GUARDED_INDEXED)
+    account = models.ForeignKey(Account, related_name="postings", **GUARDED_INDEXED)
     payer = models.ForeignKey(Account, null=True, related_name="+", **GUARDED)
     consumed_by = TransferKey(
         Transfer, to_field="seq", null=True, related_name="consumed_postings", **GUARDED
@@ -40,7 +38,7 @@ class Posting(Record):
     transfer_seq: int
     consumed_by_seq: int | None
 
-    objects = PostingQuerySet.as_manager()
+    objects = PostingQuerySet.as_manager()  # type: ignore[misc]
 
     class Meta(Record.Meta):
         verbose_name = _("posting")

@@ -89,7 +89,7 @@ class Annotated(Record):
     user_data_32 = models.BigIntegerField(default=0)
     metadata = models.JSONField(default=dict)
 
-    objects = AnnotatedQuerySet.as_manager()
+    objects = AnnotatedQuerySet.as_manager()  # type: ignore[misc]
 
     class Meta(Record.Meta):
         abstract = True

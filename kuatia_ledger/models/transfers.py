@@ -5,7 +5,7 @@ from ..core.envelope import Kind
 from .accounts import Account, Book
 from .amounts import AmountField
 from .assets import Asset
-from .fields import GUARDED, DigestField, InstantField, TransferKey, choices
+from .fields import GUARDED, GUARDED_INDEXED, DigestField, InstantField, TransferKey, choices
 from .holds import Hold
 from .record import Annotated, Record, user_data_indexes
 
@@ -86,7 +86,7 @@ class JournalLine(Record):
     """A debit (negative `amount`) or a credit (positive), as the caller meant it."""
 
     id = models.BigIntegerField(primary_key=True)
-    transfer = TransferKey(Transfer, to_field="seq", related_name="lines", **GUARDED | {"db_index": True})
+    transfer = TransferKey(Transfer, to_field="seq", related_name="lines", **GUARDED_INDEXED)
     account = models.ForeignKey(Account, related_name="lines", **GUARDED)
     effective_at = InstantField(_("date"))
     asset = models.ForeignKey(Asset, related_name="lines", **GUARDED)

@@ -1,7 +1,16 @@
 """Reports, made from journal lines. They only read, so `using` may name a replica. Assets are never added together."""
 
 from .activity import activity
-from .financial import BalanceSheet, IncomeStatement, Period, Row, Section, balance_sheet, income_statement
+from .financial import (
+    BalanceSheet,
+    IncomeStatement,
+    Period,
+    Row,
+    Section,
+    balance_sheet,
+    income_statement,
+    periods,
+)
 from .statements import Statement, StatementLine, statement
 from .totals import AccountTotal, account_totals, current_balances, on_normal_side
 from .trial_balances import TrialBalance, trial_balance
@@ -22,6 +31,7 @@ __all__ = [
     "current_balances",
     "income_statement",
     "on_normal_side",
+    "periods",
     "statement",
     "trial_balance",
 ]

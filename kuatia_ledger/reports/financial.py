@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from dateutil.relativedelta import relativedelta
@@ -101,20 +101,18 @@ def income_statement(
     start: date, end: date, *, by: str | None = None, accounts: Accounts = None, using: str | None = None
 ) -> list[IncomeStatement]:
     """One income statement for each asset, over whole days; `by` "month" or "year" sets those side by side."""
-    store, periods = store_for(using), _periods(start, end, by)
+    store, columns = store_for(using), periods(start, end, by)
     covered = chosen(store, accounts).filter(
         Q(type__in=[AccountType.INCOME, AccountType.EXPENSE]) | Q(type=None)
     )
     edges = [
         days.first_instant(start) - days.MILLISECOND,
-        *(days.last_instant(period.end) for period in periods),
+        *(days.last_instant(period.end) for period in columns),
     ]
     with store.snapshot():
         sums = [totals.totals(store, covered, edge) for edge in edges]
         moved = {
-            ids: tuple(
-                after.get(ids, 0) - before.get(ids, 0) for before, after in zip(sums, sums[1:], strict=False)
-            )
+            ids: tuple(after.get(ids, 0) - before.get(ids, 0) for before, after in pairwise(sums))
             for ids in sums[-1]
         }
         pairs = with_rows(store, [ids for ids, amounts in moved.items() if any(amounts)])
@@ -122,9 +120,9 @@ def income_statement(
     for asset, group in groupby(pairs, key=lambda pair: pair[1]):
         rows = [Row(account, moved[account.id, asset.id]) for account, _ in group]
         sections = (
-            _section(type, rows, len(periods)) for type in (AccountType.INCOME, AccountType.EXPENSE, None)
+            _section(type, rows, len(columns)) for type in (AccountType.INCOME, AccountType.EXPENSE, None)
         )
-        statements.append(IncomeStatement(asset, periods, *sections))
+        statements.append(IncomeStatement(asset, columns, *sections))
     return statements
 
 
@@ -137,7 +135,8 @@ def _section(type: AccountType | None, signed: Sequence[Row], columns: int) -> S
     return Section(type, rows, tuple(sum(row.amounts[column] for row in rows) for column in range(columns)))
 
 
-def _periods(start: date, end: date, by: str | None) -> list[Period]:
+def periods(start: date, end: date, by: str | None) -> list[Period]:
+    """The columns of an income statement."""
     for field, day in (("start", start), ("end", end)):
         days.first_instant(day, field)
         if isinstance(day, datetime):
@@ -149,9 +148,9 @@ def _periods(start: date, end: date, by: str | None) -> list[Period]:
     if by not in ("month", "year"):
         raise InvalidValue('by must be "month" or "year"', field="by")
     step = relativedelta(months=1, day=1) if by == "month" else relativedelta(years=1, month=1, day=1)
-    periods: list[Period] = []
+    found: list[Period] = []
     while start <= end:
-        limits.require_at_most(len(periods) + 1, MOST_PERIODS, "by", "or more columns")
-        periods.append(Period(start, min(start + step - timedelta(days=1), end)))
+        limits.require_at_most(len(found) + 1, MOST_PERIODS, "by", "or more columns")
+        found.append(Period(start, min(start + step - timedelta(days=1), end)))
         start += step
-    return periods
+    return found

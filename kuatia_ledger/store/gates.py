@@ -28,7 +28,9 @@ def gates_of(account_ids: Collection[int]) -> list[int]:
 def share(database: Database, account_ids: Collection[int]) -> None:
     if not database.on_postgresql:
         return
-    sql = f"SELECT {_ON_SNAPSHOT}, pg_advisory_xact_lock_shared({_NAMESPACE}::integer, gate) FROM unnest(%s::integer[]) gate"
+    sql = f"""
+        SELECT {_ON_SNAPSHOT}, pg_advisory_xact_lock_shared({_NAMESPACE}::integer, gate)
+        FROM unnest(%s::integer[]) gate"""
     if database.query(sql, [gates_of(account_ids)])[0][0]:
         # A snapshot hides changes made since it was taken. Locking a changed row raises an error instead.
         database.query(f"SELECT 1 FROM {LedgerState._meta.db_table} FOR SHARE")

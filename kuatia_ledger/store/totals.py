@@ -66,7 +66,7 @@ def totals(
     if found.pop((None, None)) != mark:
         found = _run(database, accounts, through, f"({_STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
         del found[None, None]
-    return found
+    return dict(found)
 
 
 def _run(
