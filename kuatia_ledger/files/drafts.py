@@ -1,0 +1,134 @@
+"""From an entry to the intent that posts it, or to the reason why none can."""
+
+from typing import NamedTuple
+
+from ..core.errors import LedgerError
+from ..core.intent import Intent, TransferBuilder
+from .chart import Chart
+from .entries import Entry, Line, Part, content_key, repeated_key
+from .headers import Header
+from .options import ImportOptions
+from .problems import Findings, Log, Problem
+from .staging import Staging
+
+
+class Draft(NamedTuple):
+    entry: Entry
+    intent: Intent
+    key: str
+    keyed_by_content: bool
+
+
+class Drafter:
+    """Sees every entry in order, since an entry's key counts the identical ones before it."""
+
+    def __init__(
+        self, header: Header, chart: Chart, staging: Staging, options: ImportOptions, log: Log
+    ) -> None:
+        self._header, self._chart, self._staging = header, chart, staging
+        self._options, self._log = options, log
+        self.skipped = 0
+
+    def draft(self, entry: Entry) -> Draft | None:
+        if not all(part.sound for part in entry.parts) or self._is_empty(entry):
+            return None
+        dated, balanced = self._dated(entry), self._is_balanced(entry)
+        if not dated or not balanced or not self._has_own_key_or_none(entry):
+            return None
+        given = _first(entry, "key")
+        key = repeated_key(given or self._content_key(entry, dated), self._options.repeat)
+        try:
+            return Draft(entry, self._intent(entry, dated, key), key, not given)
+        except LedgerError as error:
+            self._report(self._log.problems, entry, error.code, error.message)
+            return None
+
+    def _is_empty(self, entry: Entry) -> bool:
+        zeros = [line for line in entry.lines if not line.amount]
+        if not entry.lines:
+            self._log.notices.add(Problem("row_skipped", "no account or amount, so not imported", entry.line))
+        elif len(zeros) == len(entry.lines):
+            self.skipped += 1
+            self._report(self._log.notices, entry, "zero_entry", "the entry is zero, so it is skipped")
+        else:
+            for line in zeros:
+                self._log.notices.add(
+                    Problem("zero_line", "a line of zero is left out of its entry", line.line)
+                )
+        return len(zeros) == len(entry.lines)
+
+    def _dated(self, entry: Entry) -> Part | None:
+        if not (dated := entry.dated):
+            problem = Problem("missing_value", "the entry has no date", entry.line, self._header.name("date"))
+            self._log.problems.add(problem)
+        return dated
+
+    def _is_balanced(self, entry: Entry) -> bool:
+        differences = entry.differences()
+        if entry.number_reused and not differences:
+            cause = "this number is used on several dates; each date is an entry of its own"
+            self._report(self._log.notices, entry, "number_reused", cause)
+        if differences:
+            cause = "the entry is unbalanced: " + " and ".join(map(self._excess, differences.items()))
+            cause += "; its other rows have another date" if entry.number_reused else ""
+            self._report(self._log.problems, entry, "unbalanced", cause + _rows(entry))
+        return not differences
+
+    def _excess(self, difference: tuple[str, int]) -> str:
+        asset, amount = difference
+        sides = "debits exceed credits" if amount > 0 else "credits exceed debits"
+        return f"{sides} by {self._chart.asset(asset).show(abs(amount))}"
+
+    def _has_own_key_or_none(self, entry: Entry) -> bool:
+        if not (keys := entry.distinct("key")):
+            return True
+        times, first = self._staging.count(f"key {keys[0]}", entry.line)
+        if times == 1 and len(keys) == 1:
+            return True
+        cause = f"line {first} has this key too" if times > 1 else "the entry has several keys"
+        cause += "; give each entry one key of its own"
+        self._log.problems.add(Problem("duplicate_key", cause, entry.line, self._header.name("key"), keys[0]))
+        return False
+
+    def _content_key(self, entry: Entry, dated: Part) -> str:
+        content = entry.content(dated.day or "")
+        return content_key(content, self._staging.count(content, entry.line)[0])
+
+    def _intent(self, entry: Entry, dated: Part, key: str) -> Intent:
+        description, reference = _first(entry, "description"), _first(entry, "reference")
+        builder = TransferBuilder()
+        for part in entry.parts:
+            # What a later row says differently is kept on its line.
+            own = [
+                text for text in (part.description, part.reference) if text not in (description, reference)
+            ]
+            for line in part.lines:
+                _add(builder, line, "; ".join(filter(None, [*own, line.memo])))
+        comments = entry.distinct("comment")
+        return builder.build(
+            key=key,
+            book=self._options.book or None,
+            description=description,
+            reference=reference,
+            effective_at=dated.when,
+            metadata={"comment": "\n".join(comments)} if comments else None,
+        )
+
+    def _report(self, findings: Findings, entry: Entry, code: str, cause: str) -> None:
+        column, value = (self._header.name("entry"), entry.number) if entry.number[0] != " " else ("", "")
+        findings.add(Problem(code, cause, entry.line, column, value), any_value=findings is self._log.notices)
+
+
+def _add(builder: TransferBuilder, line: Line, memo: str) -> None:
+    if line.amount:
+        side = builder.debit if line.amount > 0 else builder.credit
+        side(line.account, line.asset, abs(line.amount), memo=memo)
+
+
+def _first(entry: Entry, field: str) -> str:
+    return next(iter(entry.distinct(field)), "")
+
+
+def _rows(entry: Entry) -> str:
+    last = entry.parts[-1].line
+    return f" (lines {entry.line} to {last})" if last != entry.line else ""

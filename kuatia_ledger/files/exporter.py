@@ -1,0 +1,73 @@
+"""The journal as a file. Its CSV and XLSX forms import again with the same balances."""
+
+import datetime
+from collections.abc import Callable, Iterable, Iterator
+from typing import Literal
+
+from django.db.models import QuerySet
+
+from ..models import Transfer
+from .downloads import Download
+from .hledger import write_hledger
+from .journal import JournalRow, journal_rows
+from .tables import CHUNK, Value, write_table
+
+JournalFormat = Literal["csv", "xlsx", "hledger"]
+
+COLUMNS = (
+    "entry",
+    "date",
+    "time",
+    "description",
+    "reference",
+    "account",
+    "debit",
+    "credit",
+    "asset",
+    "memo",
+    "account_type",
+    "decimals",
+)
+
+
+def export_journal(
+    transfers: QuerySet[Transfer],
+    format: JournalFormat = "csv",
+    *,
+    bom: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> Iterator[bytes]:
+    """Every line of these transfers, piece by piece, in the order in which they were recorded.
+
+    The queryset's filters and database count; its ordering does not, and it cannot be sliced.
+    `progress` is told how many more transfers have been written.
+    """
+    rows = journal_rows(transfers, progress)
+    if format == "hledger":
+        return _gathered(write_hledger(rows))
+    return write_table(COLUMNS, map(_cells, rows), format, title="Journal", bom=bom)
+
+
+def journal_response(
+    transfers: QuerySet[Transfer], format: JournalFormat = "csv", *, name: str = "journal"
+) -> Download:
+    """`export_journal` as a download."""
+    return Download(export_journal(transfers, format, bom=True), format, name)
+
+
+def _cells(row: JournalRow) -> tuple[Value, ...]:
+    debit, credit = (row.amount, None) if row.amount > 0 else (None, row.amount.copy_negate())
+    clock = row.moment.time()
+    time = "" if clock == datetime.time() else clock.isoformat("milliseconds")
+    details = (row.transfer, row.moment.date(), time, row.description, row.reference)
+    return (*details, row.account, debit, credit, row.asset, row.memo, row.account_type, row.decimals)
+
+
+def _gathered(texts: Iterable[str]) -> Iterator[bytes]:
+    chunk = bytearray()
+    for text in texts:
+        chunk += text.encode()
+        if len(chunk) > CHUNK:
+            yield bytes(chunk)
+            chunk.clear()
+    yield bytes(chunk)

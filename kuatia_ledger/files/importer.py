@@ -1,0 +1,116 @@
+"""An import from end to end: read the file once, check every row, then post all of it or none."""
+
+import tempfile
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import islice
+from typing import IO
+
+from django.db import transaction
+
+from ..ledger import Ledger
+from .batches import Batches
+from .chart import Chart
+from .drafts import Drafter
+from .headers import Header
+from .options import ImportOptions
+from .parts import PartReader
+from .problems import Log, Problem, Unreadable
+from .results import ImportResult, Total
+from .sources import Source, open_source
+from .staging import Staging
+
+KEY_SCOPE = "import"
+PAGE = 1_000
+
+
+def import_file(
+    file: IO[bytes], options: ImportOptions | None = None, *, using: str | None = None
+) -> ImportResult:
+    """Post a CSV, TSV or XLSX file, all or nothing.
+
+    Whatever is wrong with the file comes back in the result's `problems`. Only a failure that is not the
+    file's, such as `Contention`, is raised. The file is left open.
+    """
+    options, log = options or ImportOptions(), Log()
+    ledger = Ledger(using=using, scope=KEY_SCOPE, actor=options.actor)
+    with ExitStack() as stack:
+        staging = stack.enter_context(closing(Staging()))
+        try:
+            source = open_source(_seekable(file, options, stack), options, log)
+            result = _Import(ledger, staging, options, log).run(source)
+        except Unreadable as error:
+            log.problems.add(error.problem)
+            result = ImportResult(dry_run=options.dry_run)
+    problems, notices = log.problems.in_order(), log.notices.in_order()
+    return replace(result, problems=problems, unlisted_problems=log.problems.unlisted, notices=notices)
+
+
+def _seekable(file: IO[bytes], options: ImportOptions, stack: ExitStack) -> IO[bytes]:
+    if file.seekable():
+        return file
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    while copy.tell() <= options.max_bytes and (chunk := file.read(1 << 16)):
+        copy.write(chunk)
+    return copy
+
+
+class _Import:
+    def __init__(self, ledger: Ledger, staging: Staging, options: ImportOptions, log: Log) -> None:
+        self._ledger, self._staging, self._options, self._log = ledger, staging, options, log
+
+    def run(self, source: Source) -> ImportResult:
+        chart = Chart(self._ledger, self._options)
+        reader = PartReader(source, chart, self._options, self._log)
+        rows = self._read(source, reader)
+        # A dry run is the real thing rolled back, so it cannot disagree with it.
+        with self._ledger.transaction():
+            self._check(reader, rows)
+            result = self._post(source.header, chart)
+            if self._log.problems or self._options.dry_run:
+                transaction.set_rollback(True, using=self._ledger.using)
+        return result
+
+    def _read(self, source: Source, reader: PartReader) -> int:
+        done = 0
+        while page := list(islice(source.rows, PAGE)):
+            for row in page:
+                reader.observe(row)
+            self._staging.keep_rows(page)
+            done += len(page)
+            self._options.report("reading", done, None)
+        if not done:
+            self._log.problems.add(
+                Problem("empty_file", "there are no rows below the header", source.header.line)
+            )
+        return done
+
+    def _check(self, reader: PartReader, rows: int) -> None:
+        done = 0
+        for page in self._staging.pages():
+            self._staging.keep_parts(list(reader.read(page)))
+            done += len(page)
+            self._options.report("checking", done, rows)
+
+    def _post(self, header: Header, chart: Chart) -> ImportResult:
+        drafter = Drafter(header, chart, self._staging, self._options, self._log)
+        batches = Batches(self._ledger, header, self._options, self._log)
+        entries = self._staging.group()
+        for done, entry in enumerate(self._staging.entries()):
+            if done % PAGE == 0:
+                self._options.report("posting", done, entries)
+            if draft := drafter.draft(entry):
+                batches.add(draft)
+        batches.flush()
+        self._options.report("posting", entries, entries)
+        totals = sorted(batches.totals.items())
+        return ImportResult(
+            dry_run=self._options.dry_run,
+            layout=header.layout,
+            new=batches.new,
+            already_there=batches.already_there,
+            skipped=drafter.skipped,
+            totals=tuple(Total(code, chart.asset(code).decimals, amount) for code, amount in totals),
+            created_accounts=tuple(chart.created_accounts),
+            created_assets=tuple(chart.created_assets),
+        )

@@ -1,0 +1,152 @@
+"""What a table holds besides its entries: totals, remarks, repeated headers and unread columns."""
+
+import re
+from collections import defaultdict
+from decimal import Decimal
+from functools import reduce
+
+from ..core.names import fold
+from .cells import Row, text_of
+from .headers import AMOUNTS
+from .numbers import EXACT, Number, Numbers
+from .problems import Log, Problem, Unreadable
+from .records import Record
+from .sources import Source
+
+_LABEL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|totales|sum|summe|suma|gesamt)\b", re.IGNORECASE)
+_TOTAL = re.compile(rf"{_LABEL.pattern}(?: for .*|\W*)", re.IGNORECASE)
+_ACCOUNTS = ("account", "from", "to")
+_BEFORE_COMMA = re.compile(r"\D{0,3}\d+")
+_AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
+
+
+class Margins:
+    """Sees every row in order, and says which ones are not part of an entry."""
+
+    def __init__(self, source: Source, numbers: Numbers, log: Log) -> None:
+        self._header, self._numbers, self._log = source.header, numbers, log
+        self._commas = source.separator == ","
+        names, read = self._header.names, set(self._header.positions.values())
+        self._width = max(n for n, name in enumerate(names) if name) + 1
+        self._unread = {n for n in range(self._width) if n not in read}
+        self._amounts = [self._header.positions[c] for c in AMOUNTS if c in self._header.positions]
+        self._overall = _Sums()
+        self._section = _Sums()
+
+    def sets_aside(self, row: Row, record: Record) -> bool:
+        if row.cells[: self._width] == self._header.names[: self._width]:
+            return self._skip(row, "the header again, so not imported")
+        if self._is_totals(row, record):
+            self._check_totals(record)
+            return self._skip(row, "a totals row, so not imported")
+        if _is_remark(record):
+            return self._skip(row, "no account or amount, so not imported")
+        self._check_shape(row, record)
+        return False
+
+    def add(self, column: str, asset: str, value: Decimal) -> None:
+        self._overall.add(column, asset, value)
+        self._section.add(column, asset, value)
+
+    def _is_totals(self, row: Row, record: Record) -> bool:
+        accounts = [record.text(column) for column in _ACCOUNTS if column in record.cells]
+        if not all(map(_TOTAL.fullmatch, accounts)) or _has_digit(record.text("date")):
+            return False
+        if accounts:
+            # An account called Total is told from the label by its row's date or entry number.
+            return len(accounts) == 1 and not _has_digit(record.text("entry"))
+        if any(isinstance(cell, str) and _LABEL.match(cell) for cell in row.cells):
+            return True
+        bare = bool(record.cells.keys() & set(AMOUNTS)) and record.cells.keys() <= {*AMOUNTS, "asset"}
+        return bare and not self._mismatches(record)
+
+    def _check_totals(self, record: Record) -> None:
+        # Where a row above was unreadable, the sums prove nothing.
+        for column in [] if self._log.problems else self._mismatches(record):
+            cause = (
+                f"this totals row differs from the rows above, which come to {self._overall.of(column):f};"
+                " look for a missing row, or delete this one"
+            )
+            record.refuse(column, Unreadable("bad_total", cause))
+        self._section.forget(record.text("asset"))
+
+    def _mismatches(self, record: Record) -> list[str]:
+        return [c for c in AMOUNTS if c in record.cells and not self._adds_up(c, record)]
+
+    def _adds_up(self, column: str, record: Record) -> bool:
+        try:
+            stated = self._numbers.read(record.cells[column])
+        except Unreadable:
+            return False
+        sums = [*self._overall.candidates(column), *self._section.candidates(column)]
+        return any(_agree(stated, value) for value in sums)
+
+    def _check_shape(self, row: Row, record: Record) -> None:
+        extra = next((cell for cell in row.cells[self._width :] if cell != ""), None)
+        if extra is None and self._commas and len(row.cells) > len(self._header.names):
+            extra = self._split_amount(row)
+        if extra is not None:
+            record.sound = False
+            cause = "the row has more cells than the header; quote any cell that holds the separator"
+            self._log.problems.add(Problem("extra_cells", cause, row.line, value=text_of(extra)))
+        for position in [n for n in self._unread if n < len(row.cells) and row.cells[n] != ""]:
+            self._unread.remove(position)
+            name = self._header.names[position] or str(position + 1)
+            cause = "this column is not imported; if it should be, map it"
+            self._log.notices.add(Problem("column_unread", cause, self._header.line, name, option="columns"))
+
+    def _split_amount(self, row: Row) -> str | None:
+        """An unquoted `1,200.50` whose overflow is hidden by an empty last cell."""
+        for position in self._amounts:
+            left, right = (text_of(cell) for cell in row.cells[position : position + 2])
+            if _BEFORE_COMMA.fullmatch(left) and _AFTER_COMMA.fullmatch(right) and right != "0":
+                return f"{left},{right}"
+        return None
+
+    def _skip(self, row: Row, cause: str) -> bool:
+        first = next(text_of(cell) for cell in row.cells if cell != "")
+        self._log.notices.add(Problem("row_skipped", cause, row.line, value=first), any_value=True)
+        return True
+
+
+class _Sums:
+    """Each amount column's sums, by asset."""
+
+    def __init__(self) -> None:
+        self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+
+    def add(self, column: str, asset: str, value: Decimal) -> None:
+        self._sums[column, asset] = EXACT.add(self._sums[column, asset], value)
+
+    def forget(self, asset: str) -> None:
+        """Start again from zero: for one asset, or for all where none is named."""
+        for key in [key for key in self._sums if fold(asset) in ("", fold(key[1]))]:
+            del self._sums[key]
+
+    def of(self, column: str) -> Decimal:
+        return reduce(EXACT.add, self._by_asset(column), Decimal(0))
+
+    def candidates(self, column: str) -> list[Decimal]:
+        """What a total of this column may fairly be: that of all assets, or of one."""
+        return [self.of(column), *self._by_asset(column)]
+
+    def _by_asset(self, column: str) -> list[Decimal]:
+        return [value for (summed, _), value in self._sums.items() if summed == column]
+
+
+def _is_remark(record: Record) -> bool:
+    """Text with no money in it, unless it heads an entry with a date or a description."""
+    if record.cells.keys() & {*_ACCOUNTS, *AMOUNTS}:
+        return False
+    dated = _has_digit(record.text("date")) and not (len(record.cells) == 1 and len(record.text("date")) > 20)
+    return not dated and not record.cells.keys() >= {"entry", "description"}
+
+
+def _agree(stated: Number, value: Decimal) -> bool:
+    # A spreadsheet's SUM gathers binary noise; a typed total has none.
+    noise = max(Decimal("1e-7"), value.copy_abs().scaleb(-13)) if stated.from_sheet else 0
+    return EXACT.subtract(stated.value, value).copy_abs() <= noise
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))

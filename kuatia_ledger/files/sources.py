@@ -1,0 +1,115 @@
+"""From a file's bytes to its header and the rows below it. The content tells the format, never the name."""
+
+import datetime
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import IO
+
+from openpyxl.utils.datetime import WINDOWS_EPOCH
+
+from .cells import Row
+from .delimited import SEPARATORS, read_delimited
+from .encodings import encoding_of
+from .headers import Candidate, Header, require_known_columns
+from .options import ImportOptions
+from .problems import Findings, Log, Problem, Unreadable
+from .workbooks import Workbook
+
+HEADER_WITHIN = 100
+
+_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an XLS or password-protected workbook", b"%PDF": "a PDF"}
+
+
+@dataclass(frozen=True)
+class Source:
+    header: Header
+    rows: Iterator[Row]
+    """The rows below the header that hold anything."""
+    separator: str = ""
+    epoch: datetime.datetime = WINDOWS_EPOCH
+
+
+def open_source(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
+    require_known_columns(options.columns)
+    if (size := file.seek(0, io.SEEK_END)) > options.max_bytes:
+        cause = f"the file has {size:,} bytes, over the limit of {options.max_bytes:,}; split it"
+        raise Unreadable("too_large", cause)
+    file.seek(0)
+    start = file.read(4)
+    if start in _OTHER_FORMATS:
+        raise Unreadable("unknown_format", f"the file is {_OTHER_FORMATS[start]}; save it as XLSX or CSV")
+    return (_open_workbook if start == b"PK\x03\x04" else _open_text)(file, options, log)
+
+
+def _open_text(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
+    encoding = encoding_of(file, options.encoding, log)
+    # The separator is the one that yields a header; counting characters is fooled by decimal commas.
+    found = {
+        mark: _likeliest(read_delimited(file, encoding, mark, Findings()), options) for mark in SEPARATORS
+    }
+    separator = max(found, key=lambda mark: _merit(found[mark]))
+    header = _header(found[separator])
+    rows = read_delimited(file, encoding, separator, log.problems)
+    return Source(header, _below(header, rows, log), separator)
+
+
+def _open_workbook(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
+    book = Workbook(file, options.max_unpacked_bytes)
+    found = {name: _likeliest(book.rows(name), options) for name in _eligible(book, options.sheet)}
+    fitting = [name for name, candidate in found.items() if candidate and candidate.layouts]
+    if len(fitting) > 1:
+        cause = f"the sheets {_listed(fitting)} all hold entries; choose one"
+        raise Unreadable("unknown_sheet", cause, option="sheet")
+    chosen = max(found, key=lambda name: _merit(found[name]), default="")
+    header = _header(found.get(chosen))
+    if others := [name for name in book.sheets if name != chosen]:
+        cause = f"only the sheet {chosen!r} is read, not {_listed(others)}"
+        log.notices.add(Problem("sheets_unread", cause, option="sheet"))
+    return Source(header, _below(header, book.rows(chosen), log), epoch=book.epoch)
+
+
+def _eligible(book: Workbook, wanted: str) -> list[str]:
+    if not wanted:
+        return [name for name in book.sheets if name not in book.hidden]
+    if named := [name for name in book.sheets if name.strip().casefold() == wanted.strip().casefold()]:
+        return named
+    cause = f"the workbook has no sheet {wanted!r}, only {_listed(book.sheets)}"
+    raise Unreadable("unknown_sheet", cause, option="sheet")
+
+
+def _likeliest(rows: Iterator[Row], options: ImportOptions) -> Candidate | None:
+    best = None
+    for row in islice((row for row in rows if _filled(row)), HEADER_WITHIN):
+        candidate = Candidate(row, options.columns)
+        if candidate.layouts:
+            return candidate
+        best = max(best, candidate, key=_merit)
+    return best
+
+
+def _merit(candidate: Candidate | None) -> tuple[bool, int, int]:
+    return (bool(candidate.layouts), candidate.known, len(candidate.names)) if candidate else (False, -1, 0)
+
+
+def _header(candidate: Candidate | None) -> Header:
+    if candidate is None:
+        raise Unreadable("empty_file", "the file is empty")
+    return candidate.header()
+
+
+def _below(header: Header, rows: Iterator[Row], log: Log) -> Iterator[Row]:
+    for row in filter(_filled, rows):
+        if row.line > header.line:
+            yield row
+        elif row.line < header.line:
+            log.notices.add(Problem("row_skipped", "above the header, so not imported", row.line))
+
+
+def _filled(row: Row) -> bool:
+    return row.cells.count("") < len(row.cells)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names))

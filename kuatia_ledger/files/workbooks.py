@@ -1,0 +1,87 @@
+"""Rows of an XLSX workbook."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import IO, Any
+
+import openpyxl
+from openpyxl.utils.escape import unescape
+from openpyxl.worksheet._reader import WorkSheetParser
+
+from .cells import Cell, Row, trimmed
+from .options import MEGABYTE
+from .problems import Unreadable
+
+# Sheets stream, but every other part (the shared texts above all) is held in memory.
+MOST_HELD_BYTES = 60 * MEGABYTE
+
+
+class Workbook:
+    """A workbook opened for one pass over each sheet. Formulas give their last computed values."""
+
+    def __init__(self, file: IO[bytes], max_unpacked_bytes: int) -> None:
+        with _damage_reported(), warnings.catch_warnings(action="ignore"):
+            _require_size(file, max_unpacked_bytes)
+            self._book: Any = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        self.epoch: datetime.datetime = self._book.epoch
+        self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
+        self.hidden = {sheet.title for sheet in self._book.worksheets if sheet.sheet_state != "visible"}
+
+    def rows(self, name: str) -> Iterator[Row]:
+        # `iter_rows` trusts the sheet's declared size, which some writers get wrong, and keeps the height
+        # of every row that it has passed. Its parser does neither when driven from here.
+        sheet = self._book[name]
+        with _damage_reported(), sheet._get_source() as source:
+            parser = WorkSheetParser(
+                source,
+                sheet._shared_strings,
+                data_only=True,
+                epoch=self.epoch,
+                date_formats=self._book._date_formats,
+            )
+            for line, found in parser.parse():
+                parser.row_dimensions.clear()
+                filled = {cell["column"]: cell["value"] for cell in found if cell["value"] is not None}
+                yield Row(line, [_cell(filled.get(n + 1, "")) for n in range(max(filled, default=0))])
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return value and trimmed(unescape(value))
+    if isinstance(value, datetime.datetime | datetime.time):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Decimal(repr(value))
+    return str(value)
+
+
+def _require_size(file: IO[bytes], limit: int) -> None:
+    # The declared sizes can be trusted: `zipfile` never gives more than they say.
+    with zipfile.ZipFile(file) as archive:
+        sizes = {part.filename: part.file_size for part in archive.infolist()}
+    if "[Content_Types].xml" not in sizes:
+        raise Unreadable("unknown_format", "the file is an archive, not a workbook; save it as XLSX or CSV")
+    held = sum(size for name, size in sizes.items() if not name.startswith(("xl/worksheets/", "xl/media/")))
+    for what, size, most in (
+        ("the workbook unpacks", sum(sizes.values()), limit),
+        ("the workbook's texts and styles unpack", held, MOST_HELD_BYTES),
+    ):
+        if size > most:
+            cause = f"{what} to {size:,} bytes, over the limit of {most:,}; split it, or save it as CSV"
+            raise Unreadable("too_large", cause)
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        yield
+    except Unreadable:
+        raise
+    except Exception as error:
+        # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, with no common class.
+        cause = f"the workbook cannot be read ({error}); save it again as XLSX or CSV"
+        raise Unreadable("unknown_format", cause) from error
