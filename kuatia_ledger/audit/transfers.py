@@ -1,0 +1,94 @@
+"""Each transfer against its own rows: its id, its balance, its lines, its dates and its key."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from django.db.models import F
+
+from ..core.canonical import transfer_id
+from ..core.envelope import Envelope, Line, net
+from ..core.keys import key_digest
+from ..models import IdempotencyKey, Posting, Transfer
+from ..store import Store, history
+from .results import Problem
+from .scan import Problems, Scan
+
+_ROWS_AT_ONCE = 20_000
+
+
+def check_transfers(scan: Scan) -> Problems:
+    sized = scan.store.rows(Transfer).annotate(
+        size=F("consumed_count") + F("created_count") + F("line_count")
+    )
+    for page in scan.pages("transfers", sized, "seq", "size"):
+        for seqs in _by_size(page):
+            yield from scan.each(seqs, _examine, name_of)
+
+
+def name_of(store: Store, seq: int) -> str:
+    ids = store.query("SELECT id FROM kuatia_ledger_transfer WHERE seq = %s", [seq])
+    known = ids and isinstance(ids[0][0], bytes | memoryview)
+    return f"transfer {ids[0][0].hex()}" if known else f"transfer number {seq}"
+
+
+def _by_size(page: Sequence[tuple[int, int]]) -> Iterator[list[int]]:
+    """One transfer can have 10,000 lines, so a page is cut again by its number of rows."""
+    seqs: list[int] = []
+    rows = 0
+    for seq, size in page:
+        if seqs and rows + size > _ROWS_AT_ONCE:
+            yield seqs
+            seqs, rows = [], 0
+        seqs.append(seq)
+        rows += size
+    yield seqs
+
+
+def _examine(store: Store, seqs: Sequence[int]) -> Problems:
+    span = seqs[0], seqs[-1]
+    transfers = list(store.rows(Transfer).filter(seq__range=span).select_related("book").order_by("seq"))
+    spent = _spent(store, span)
+    for transfer, envelope in zip(transfers, history.envelopes(store, transfers), strict=True):
+        for check, message in _faults(transfer, envelope, spent[transfer.seq]):
+            yield Problem(check, f"transfer {transfer.id}", message)
+    yield from _forgotten_keys(store, transfers)
+
+
+def _spent(store: Store, span: tuple[int, int]) -> dict[int, list[Line]]:
+    """The postings that each transfer consumed, negated."""
+    spent = defaultdict(list)
+    postings = store.rows(Posting).filter(consumed_by__gte=span[0], consumed_by__lte=span[1])
+    for seq, account, asset, amount in postings.values_list(
+        "consumed_by", "account__code", "asset__code", "amount"
+    ):
+        spent[seq].append(Line(account, asset, -amount))
+    return spent
+
+
+def _faults(transfer: Transfer, envelope: Envelope, spent: Sequence[Line]) -> Iterator[tuple[str, str]]:
+    if (recomputed := transfer_id(envelope)) != transfer.id:
+        yield "ids", f"has rows that hash to {recomputed}"
+    if len(spent) != transfer.consumed_count:
+        yield "consumption", f"consumed {transfer.consumed_count} postings, but {len(spent)} say so"
+    if (len(envelope.creates), len(envelope.lines)) != (transfer.created_count, transfer.line_count):
+        yield "ids", "does not have the postings and lines that it declares"
+    moved, meant = net([*envelope.creates, *spent]), net(envelope.lines)
+    by_asset: dict[str, int] = {}
+    for (_, asset), amount in moved.items():
+        by_asset[asset] = by_asset.get(asset, 0) + amount
+    for asset, amount in by_asset.items():
+        if amount:
+            yield "conservation", f"is out of balance by {amount} minor units of {asset}"
+    for account, asset in moved | meant:
+        if moved.get((account, asset), 0) != meant.get((account, asset), 0):
+            yield "lines", f"has lines and postings that move different sums of {asset} on {account}"
+    if not transfer.dated and transfer.effective_at != transfer.recorded_at:
+        yield "dates", "was given no date, yet is not dated when it was recorded"
+
+
+def _forgotten_keys(store: Store, transfers: Sequence[Transfer]) -> Problems:
+    keyed = {key_digest(row.scope, row.key): row for row in transfers if row.key is not None}
+    for digest in store.rows(IdempotencyKey).filter(digest__in=list(keyed)).values_list("digest", flat=True):
+        del keyed[digest.hex]
+    for row in keyed.values():
+        yield Problem("keys", f"transfer {row.id}", f"has key {row.key!r}, which would not replay")
