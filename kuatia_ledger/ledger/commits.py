@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+from django.db import Error
+
 from .. import days
 from ..core.errors import InvalidValue, LedgerError
 from ..core.intent import Intent
@@ -42,11 +44,19 @@ def request_for(context: Context, intent: Intent, operation: str = "commit") -> 
 
 def commit(context: Context, intent: Intent) -> Receipt:
     request, store = request_for(context, intent), context.store
-    if isinstance(store, PostgresStore) and (receipt := _commit_unlocked(context, store, request)):
-        return receipt
+    tried = False
+    if isinstance(store, PostgresStore) and (prepared := _prepare_unlocked(context, store, request)):
+        if store.write_if_unchanged(*prepared):
+            feed.signal_transfers(store, [prepared[0]])
+            return Receipt(prepared[0].id)
+        tried = True
 
     def work(attempt: Attempt) -> Receipt:
-        require_unused(store, request.key)
+        # A used key fails the write or is found after a refusal, so a first try need not look it up.
+        nonlocal tried
+        if tried:
+            require_unused(store, request.key)
+        tried = True
         return Receipt(post(context, request, attempt))
 
     return once(store, request.key, partial(spend, context, work), partial(receipt_of, store))
@@ -75,21 +85,21 @@ def nonce() -> bytes:
     return secrets.token_bytes(16)
 
 
-def _commit_unlocked(context: Context, store: PostgresStore, request: Request) -> Receipt | None:
-    """Read without locks, then write only if all of it still stands. This never refuses: it can only give way."""
-    with store.reading():
-        try:
-            drafted, needs = prepare(context, request.intent)
-            if needs.floors or needs.ceilings or store.expects_crowd(needs):
-                return None
-            postings = store.peek(needs)
-            entry = decide(context, drafted, request.key, State(needs.directory, days.now(), postings))
-        except LedgerError:
+def _prepare_unlocked(
+    context: Context, store: PostgresStore, request: Request
+) -> tuple[Entry, Directory] | None:
+    """Decide without locks, for a write that checks that it all still stands. Only a locked try can refuse."""
+    try:
+        drafted, needs = prepare(context, request.intent)
+        if needs.floors or needs.ceilings or store.expects_crowd(needs):
             return None
-    if not store.write_if_unchanged(entry, needs.directory):
+        postings = store.peek(needs)
+        state = State(needs.directory, days.now(), postings)
+        return decide(context, drafted, request.key, state), needs.directory
+    except LedgerError:
         return None
-    feed.signal_transfers(store, [entry])
-    return Receipt(entry.id)
+    except Error as error:
+        raise store.refusal(error, committing=False) from error.__cause__
 
 
 def decide(context: Context, drafted: Draft, key: Key | None, state: State) -> Entry:

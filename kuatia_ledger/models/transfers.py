@@ -74,7 +74,7 @@ class Transfer(Annotated):
         ]
 
     def __str__(self) -> str:
-        return self.id[:12]
+        return str(self.id)[:12]
 
     @property
     def reversal(self) -> "Transfer | None":

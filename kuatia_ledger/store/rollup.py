@@ -23,6 +23,7 @@ from .totals import ROLLED_UP, rolled_up
 STRIDE = 128
 """The least number of lines between two checkpoints."""
 
+PATIENCE_SECONDS = 2.0
 SLOT_SECONDS = 900
 _LAID = "checkpoints_laid"
 _PAGE = 20_000
@@ -56,7 +57,7 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     """Bring the roll-up up to date, and return how many checkpoints were laid."""
     # Numbers are drawn under the ledger's gate, so once its present holders are gone, none below this can appear.
     horizon = store.last_seq()
-    if horizon > rolled_up(store) and gates.outlast_writers(store, seconds=2):
+    if horizon > rolled_up(store) and gates.outlast_writers(store, PATIENCE_SECONDS):
         store.transact(lambda: _advance(store, horizon))
     done = store.rows(Progress).filter(name=_LAID).values_list("number", flat=True).first() or 0
     mark, laid, after = rolled_up(store), 0, 0

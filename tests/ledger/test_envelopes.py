@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import pytest
+
+from kuatia_ledger import Details, Envelope, Kind, Line, NewPosting, PostingId, errors
+
+
+def usd(account, amount):
+    return NewPosting(account, "USD", amount)
+
+
+@pytest.fixture
+def coin(books):
+    """A posting of 10.00 on ana."""
+    books.open("luis")
+    return PostingId(books.deposit("ana", "10.00").transfer_id, 0)
+
+
+def test_the_same_envelope_twice_is_one_transfer(books, coin):
+    envelope = books.ledger.resolve(books.intent("ana", "luis", "4.00"))
+    first, second = (books.ledger.commit_envelope(envelope) for _ in range(2))
+    assert second == first._replace(replayed=True)
+    assert books.balances("luis") == ["4.00"]
+
+
+def test_an_envelope_fails_once_a_pinned_account_has_changed(books, coin):
+    intent = books.intent("ana", "luis", "4.00")
+    envelope = books.ledger.resolve(intent)
+    books.ledger.update_account("luis", name="Luis")
+    with pytest.raises(errors.AccountVersionMismatch):
+        books.ledger.commit_envelope(envelope)
+    books.ledger.commit(intent)
+
+
+def test_an_envelope_without_lines_gets_its_net_effect(books, coin):
+    envelope = Envelope(
+        [coin], [usd("LUIS", 3_00), usd("ana", 6_00), usd("luis", 1_00)], details=Details.of(key="k")
+    )
+    receipt = books.ledger.commit_envelope(envelope)
+    assert books.lines(receipt) == [("ana", "-4.00"), ("luis", "4.00")]
+    assert books.ledger.commit_envelope(envelope).replayed
+
+
+def test_each_rule_refuses_by_name(books, coin):
+    whole = [usd("luis", 10_00)]
+    before = books.rows()
+    for refusal, envelope in [
+        (errors.EmptyTransfer, Envelope()),
+        (errors.InvalidAmount, Envelope([coin], [*whole, usd("ana", 0)])),
+        (errors.InvalidAmount, Envelope([coin], [usd("luis", 1000.0)])),
+        (errors.DuplicatePosting, Envelope([coin, coin], [usd("luis", 20_00)])),
+        (errors.UnknownPosting, Envelope([coin._replace(position=9)], whole)),
+        (errors.UnknownPosting, Envelope([PostingId("0" * 64, 0)], whole)),
+        (errors.UnknownAccount, Envelope([coin], [usd("nobody", 10_00)])),
+        (errors.Unbalanced, Envelope([coin], [usd("luis", 10_01)])),
+        (
+            errors.LinesMismatch,
+            Envelope([coin], whole, [Line("ana", "USD", -9_00), Line("luis", "USD", 9_00)]),
+        ),
+        (errors.NegativePosting, Envelope([], [usd("ana", -1), usd("luis", 1)])),
+        (errors.InvalidEnvelope, Envelope([coin], whole, kind=Kind.BOOKKEEPING)),
+        (errors.InvalidEnvelope, Envelope([coin], whole, reverses=coin.transfer_id)),
+        (errors.InvalidEnvelope, Envelope([coin], whole, hold=1)),
+        (errors.InvalidEnvelope, Envelope([coin], [whole[0]._replace(reserved=True)])),
+        (errors.InvalidValue, Envelope([("x", 0)], whole)),
+        (errors.InvalidValue, Envelope([coin], whole, details=Details(description="\x00"))),
+    ]:
+        with pytest.raises(refusal):
+            books.ledger.commit_envelope(envelope)
+    assert books.rows() == before
+
+
+def test_a_posting_that_is_spent_or_reserved_cannot_be_consumed(books, coin):
+    envelope = Envelope([coin], [usd("luis", 10_00)])
+    reservation = books.ledger.reserve(envelope)
+    for _ in ("reserved", "consumed"):
+        with pytest.raises(errors.PostingUnavailable, match=_):
+            books.ledger.commit_envelope(replace(envelope, nonce=b"1"))
+        books.ledger.finalize(reservation)
+
+
+def test_an_envelope_obeys_floors_and_ceilings(books):
+    books.credit_line("shop", "-1.00")
+    books.open("ana", ceilings={"USD": 50})
+    with pytest.raises(errors.InsufficientFunds):
+        books.ledger.commit_envelope(Envelope([], [usd("shop", -1_01), usd("bank", 1_01)]))
+    with pytest.raises(errors.CeilingExceeded):
+        books.ledger.commit_envelope(Envelope([], [usd("shop", -51), usd("ana", 51)]))

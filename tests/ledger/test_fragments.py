@@ -1,0 +1,46 @@
+import pytest
+
+from kuatia_ledger import TransferBuilder
+from kuatia_ledger.models import Transfer
+
+
+def test_credits_change_and_consolidation_follow_the_unit(books):
+    books.ledger.update_asset("USD", unit=100_00)
+    books.deposit("ana", "250.00")
+    assert books.postings("ana") == ["100.00", "100.00", "50.00"]
+    books.deposit("luis", "20000.01")
+    assert (len(books.postings("luis")), books.postings("luis")[0]) == (100, "200.01")
+    books.pay("luis", "ana", "70.00")
+    assert books.postings("luis")[-2:] == ["100.00", "30.01"]
+    assert books.ledger.consolidate("ana", "USD") == 0
+    books.deposit("ana", "30.00")
+    assert books.ledger.consolidate("ana", "USD") == 1
+    assert books.postings("ana") == ["100.00", "100.00", "100.00", "50.00"]
+
+
+def test_upkeep_merges_many_or_offsetting_postings_and_changes_no_balance(books):
+    books.ledger.commit_many([books.intent("bank", "fees", "0.01")] * 40)
+    books.deposit("ana", "1.00", "2.00")
+    books.pay("ana", "bank", "0.50")
+    books.hold("fees", "0.01")
+    books.ledger.freeze("fees")
+    books.ledger.upkeep()
+    assert [books.postings(code) for code in ("fees", "ana", "bank")] == [
+        ["0.39", "0.01"],
+        ["1.50", "1.00"],
+        ["-2.90"],
+    ]
+    assert books.ledger.upkeep().postings_merged == 0
+    assert not Transfer.objects.filter(kind="bookkeeping", lines__isnull=False).exists()
+
+
+@pytest.mark.on("postgresql", "sqlite")
+def test_seventy_thousand_pieces_can_be_spent_at_once(books):
+    books.open("ana", "luis")
+    books.ledger.update_asset("USD", unit=1)
+    funding = TransferBuilder().debit("bank", "USD", 70_000)
+    for _ in range(700):
+        funding.credit("ana", "USD", 100)
+    books.ledger.commit(funding.build())
+    assert books.ledger.transfer(books.pay("ana", "luis", "700.00")).consumed_count == 70_000
+    assert books.balances("ana", "luis") == ["0.00", "700.00"]

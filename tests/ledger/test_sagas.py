@@ -1,0 +1,168 @@
+import sys
+
+import pytest
+from django.db import transaction
+
+from kuatia_ledger import Ledger, errors
+from kuatia_ledger.ledger import steps as registry
+from kuatia_ledger.models import Saga
+from kuatia_ledger.sagas import DepositStep, PauseSaga, PayStep, RetryStep, Step, WithdrawStep, register_step
+from tests.books import Books, assert_sound
+
+FAILURES = {"retry": RetryStep, "timeout": TimeoutError, "refuse": ValueError}
+calls = []
+
+
+@register_step
+class Provider(Step):
+    """Fails in the ways that `run` and `undo` list, in turn, and then works."""
+
+    name = "tests.provider"
+
+    def run(self, call):
+        self._call("run", call)
+        if call.input.get("wait") and call.resumed_with is None:
+            raise PauseSaga
+        return {"earlier": len(call.outputs), **(call.resumed_with or {})}
+
+    def undo(self, call):
+        self._call("undo", call)
+
+    def _call(self, action, call):
+        planned = call.input.get(action, [])[calls.count((action, call.key)) :]
+        calls.append((action, call.key))
+        if planned:
+            raise FAILURES[planned[0]]("the provider says no")
+
+
+@pytest.fixture(autouse=True)
+def funded(books):
+    calls.clear()
+    books.deposit("ana", "100.00")
+    books.open("payouts")
+
+
+def payout(**provider):
+    return [
+        PayStep("ana", "payouts", "USD", 40_00),
+        Provider(**provider),
+        WithdrawStep("payouts", "USD", 40_00, external="bank"),
+    ]
+
+
+def statuses(saga):
+    return saga.status, [step.status for step in saga.steps.all()]
+
+
+def test_a_saga_retries_a_step_under_one_key_and_completes(books):
+    saga = books.ledger.run_saga(payout(run=["retry", "timeout", "retry"]), key="payout")
+    assert statuses(saga) == ("completed", ["done"] * 3)
+    assert (len(calls), len(set(calls))) == (4, 1)
+    assert books.ledger.run_saga(payout(run=["retry", "timeout", "retry"]), key="payout").replayed
+    assert books.balances("ana", "payouts") == ["60.00", "0.00"]
+
+
+@pytest.mark.parametrize("failures", [["refuse"], ["retry"] * 4])
+def test_a_failure_undoes_the_finished_steps_last_first(books, failures):
+    steps = [PayStep("ana", "payouts", "USD", 40_00), WithdrawStep("payouts", "USD", 40_00, external="bank")]
+    saga = books.ledger.run_saga([*steps, Provider(run=failures)])
+    assert statuses(saga) == ("compensated", ["undone", "undone", "failed"])
+    assert "the provider says no" in saga.error
+    assert books.balances("ana") == ["100.00"]
+
+
+def test_a_step_that_may_have_happened_is_not_compensated_behind_its_back(books):
+    saga = books.ledger.run_saga(payout(run=["timeout", "retry", "retry", "retry"]))
+    assert statuses(saga) == ("needs_attention", ["done", "pending", "pending"])
+    assert books.ledger.retry_saga(saga).status == "completed"
+
+
+def test_a_saga_that_fails_at_its_first_step_is_final(books, clock):
+    saga = books.ledger.run_saga([PayStep("ana", "payouts", "USD", 500_00), Provider()])
+    books.deposit("ana", "500.00")
+    clock(hours=1)
+    assert books.ledger.recover().sagas_carried_on == 0
+    assert statuses(Saga.objects.get(id=saga.id)) == ("compensated", ["failed", "pending"])
+
+
+def test_a_paused_saga_waits_for_resume(books, clock):
+    saga = books.ledger.run_saga(payout(wait=True))
+    clock(hours=1)
+    books.ledger.recover()
+    assert statuses(Saga.objects.get()) == ("paused", ["done", "paused", "pending"])
+    saga = books.ledger.resume_saga(saga.id, {"reference": "P-1"})
+    assert (saga.status, saga.steps.get(position=1).output) == (
+        "completed",
+        {"earlier": 1, "reference": "P-1"},
+    )
+    for call in (books.ledger.resume_saga, books.ledger.retry_saga, books.ledger.dismiss_saga):
+        with pytest.raises(errors.SagaStateConflict):
+            call(saga)
+
+
+def test_a_failed_undo_needs_attention_until_it_is_retried_or_dismissed(books):
+    stuck = [PayStep("ana", "payouts", "USD", 1_00), Provider(undo=["refuse"]), Provider(run=["refuse"])]
+    first, second = (books.ledger.run_saga(stuck) for _ in range(2))
+    assert statuses(first) == ("needs_attention", ["done", "done", "failed"])
+    assert books.ledger.retry_saga(first).status == "compensated"
+    assert books.ledger.dismiss_saga(second, reason="Settled by phone").status == "dismissed"
+    assert books.balances("ana") == ["99.00"]
+
+
+def test_an_undo_that_is_no_longer_registered_needs_attention_and_others_go_on(books, clock, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(PayStep, "run", lambda *_: sys.exit())
+        for steps in (
+            [Provider(), PayStep("ana", "payouts", "USD", 500_00)],
+            [PayStep("ana", "payouts", "USD", 1)],
+        ):
+            with pytest.raises(SystemExit):
+                books.ledger.run_saga(steps)
+    monkeypatch.delitem(registry._registered, Provider.name)
+    assert books.ledger.recover().sagas_carried_on == 0
+    clock(minutes=2)
+    assert books.ledger.recover().sagas_carried_on == 2
+    assert [saga.status for saga in Saga.objects.order_by("id")] == ["needs_attention", "completed"]
+
+
+def test_a_runner_that_outlives_its_lease_moves_nothing_more(books, clock, monkeypatch):
+    def stall(self, call):
+        monkeypatch.setattr(Provider, "run", lambda *_: 1 / 0)
+        clock(minutes=2)
+        books.ledger.recover()
+
+    monkeypatch.setattr(Provider, "run", stall)
+    assert statuses(books.ledger.run_saga(payout())) == ("compensated", ["undone", "failed", "pending"])
+    assert books.balances("ana") == ["100.00"]
+
+
+def test_bad_sagas_are_refused_before_anything_runs(books, database):
+    class Stranger(Step):
+        name = "tests.stranger"
+
+    first = PayStep("ana", "payouts", "USD", 1)
+    for refusal, steps in [
+        (errors.UnknownStep, lambda: [first, Stranger()]),
+        (errors.InvalidValue, list),
+        (errors.InvalidValue, lambda: [Provider(rate=0.5)]),
+        (errors.InvalidValue, lambda: [PayStep("ana", "payouts", "USD", 1, using="nowhere")]),
+        (errors.InvalidAmount, lambda: [PayStep("ana", "payouts", "USD", 1.0)]),
+    ]:
+        with pytest.raises(refusal):
+            books.ledger.run_saga(steps())
+    with transaction.atomic(using=database), pytest.raises(errors.TransactionOpen):
+        books.ledger.run_saga([first])
+    assert not Saga.objects.exists()
+
+
+@pytest.mark.also("other")
+def test_a_saga_joins_two_ledgers_and_compensates_when_the_second_refuses(books):
+    abroad = Books(Ledger(using="other"))
+    abroad.open("luis", ceilings={"USD": 50_00})
+    steps = [
+        WithdrawStep("ana", "USD", 40_00, external="bank"),
+        DepositStep("luis", "USD", 40_00, external="bank", using="other"),
+    ]
+    assert [books.ledger.run_saga(steps).status for _ in range(2)] == ["completed", "compensated"]
+    assert books.balances("ana") + abroad.balances("luis") == ["60.00", "40.00"]
+    assert_sound("other")

@@ -1,0 +1,57 @@
+import io
+import subprocess
+import sys
+import time
+
+import pytest
+from django.core.management import call_command
+from django.db import connection
+
+from kuatia_ledger.models import Event
+from tests.books import child_environment
+
+
+def test_one_pass_says_what_it_did(books):
+    output = io.StringIO()
+    for _ in range(2):
+        call_command("kuatia_upkeep", stdout=output)
+    assert output.getvalue().splitlines() == ["events numbered: 2", "Nothing to do."]
+
+
+def wait_until_numbered():
+    deadline = time.monotonic() + 60
+    while Event.objects.filter(seq=None).exists():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql")
+def test_two_run_at_once_outlive_their_connections_and_stop_on_sigterm(books, database):
+    command = [sys.executable, "manage.py", "kuatia_upkeep", "--forever", "--interval=0.02"]
+    environment = child_environment(database, PGAPPNAME="upkeep under test")
+    theirs = (
+        "FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'upkeep under test'"
+    )
+    workers = [
+        subprocess.Popen(
+            command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
+        for _ in "ab"
+    ]
+    try:
+        with connection.cursor() as cursor:
+            deadline = time.monotonic() + 60
+            while cursor.execute(f"SELECT count(*) {theirs}").fetchone()[0] < 2:
+                assert time.monotonic() < deadline
+                time.sleep(0.02)
+            cursor.execute(f"SELECT pg_terminate_backend(pid, 5000) {theirs}")
+        books.deposit("ana", *["1.00"] * 20)
+        wait_until_numbered()
+    finally:
+        for worker in workers:
+            worker.terminate()
+        complaints = [worker.communicate(timeout=30)[1] for worker in workers]
+    assert [worker.returncode for worker in workers] == [0, 0]
+    assert "the next will reconnect" in "".join(complaints)
+    assert [event.seq for event in books.ledger.events()] == list(range(1, Event.objects.count() + 1))

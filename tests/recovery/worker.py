@@ -1,0 +1,68 @@
+"""A process that runs one job, and is killed with SIGKILL once it has committed so many transactions."""
+
+import os
+import signal
+import sys
+
+import django
+
+django.setup()
+
+from django.db.backends.base.base import BaseDatabaseWrapper  # noqa: E402
+
+from kuatia_ledger import Ledger, TransferBuilder  # noqa: E402
+from kuatia_ledger.sagas import DepositStep, PayStep, WithdrawStep  # noqa: E402
+
+
+def saga_commit(payer):
+    intent = TransferBuilder().pay(payer, "shop", "USD", 30_00).build(key=payer, reference=payer)
+    Ledger().commit(intent, saga=True)
+
+
+def saga(payer, last_payee):
+    steps = [
+        PayStep(payer, "clearing", "USD", 30_00, reference=payer),
+        DepositStep("clearing", "USD", 30_00, external="bank", using="other", reference=payer),
+        WithdrawStep("clearing", "USD", 30_00, external=last_payee, reference=payer),
+    ]
+    Ledger().run_saga(steps, name=payer)
+
+
+JOBS = {
+    "commit": saga_commit,
+    "completes": lambda payer: saga(payer, "bank"),
+    "compensates": lambda payer: saga(payer, "frozen"),
+}
+
+
+def die_after(commits):
+    """Each boundary between transactions follows a commit, or the one statement that stands for one."""
+    from kuatia_ledger.store.postgres import PostgresStore
+
+    left = [commits]
+
+    def counted(method, ends_transaction):
+        def wrapper(self, *arguments):
+            result = method(self, *arguments)
+            left[0] -= ends_transaction(self)
+            if not left[0]:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return result
+
+        return wrapper
+
+    BaseDatabaseWrapper.commit = counted(BaseDatabaseWrapper.commit, lambda connection: True)
+    PostgresStore.write_if_unchanged = counted(
+        PostgresStore.write_if_unchanged, lambda store: not store.in_transaction
+    )
+
+
+if __name__ == "__main__":
+    # Forking spares a start of Django for each boundary. Nothing has connected yet.
+    for line in sys.stdin:
+        job, payer, commits = line.split()
+        if not (child := os.fork()):
+            die_after(int(commits))
+            JOBS[job](payer)
+            os._exit(0)
+        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)

@@ -1,0 +1,40 @@
+"""Speed is measured by the benchmarks. These pin the number of statements behind it."""
+
+import pytest
+from django.db import connection, transaction
+from django.test.utils import CaptureQueriesContext
+
+pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
+
+
+def statements(call):
+    with CaptureQueriesContext(connection) as captured:
+        call()
+    return [query["sql"] for query in captured if query["sql"] not in ("BEGIN", "COMMIT")]
+
+
+def test_a_payment_is_two_statements_and_a_deposit_one(books):
+    books.deposit("ana", "100.00")
+    books.pay("ana", "luis", "1.00")
+    ledger = books.ledger
+    assert len(statements(lambda: ledger.pay("ana", "luis", "USD", 1, key="a"))) == 2
+    assert len(statements(lambda: ledger.deposit("ana", "USD", 1, external="bank", key="b"))) == 1
+    with transaction.atomic():
+        assert len(statements(lambda: ledger.pay("ana", "luis", "USD", 1, key="c"))) == 2
+
+
+def test_a_payment_under_a_limit_is_two_statements_too(books):
+    books.credit_line("card", "-100.00")
+    books.pay("card", "luis", "1.00")
+    assert len(statements(lambda: books.ledger.pay("card", "luis", "USD", 1, key="a"))) == 2
+
+
+def test_a_batch_takes_no_more_statements_for_more_transfers(books):
+    books.deposit("ana", "100.00")
+    books.pay("ana", "luis", "1.00")
+    small, large = (
+        [books.intent("ana", "luis", "0.01", key=f"{size}-{n}") for n in range(size)] for size in (2, 300)
+    )
+    assert len(statements(lambda: books.ledger.commit_many(small))) == len(
+        statements(lambda: books.ledger.commit_many(large))
+    )
