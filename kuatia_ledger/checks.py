@@ -1,5 +1,6 @@
 """System checks: mistakes in a host's settings, caught before any money moves."""
 
+from collections.abc import Sequence
 from typing import Any
 from zoneinfo import ZoneInfoNotFoundError
 
@@ -8,6 +9,7 @@ from django.core import checks
 from django.db import connections, router
 
 from . import conf, days
+from .audit import guards
 from .core.accounts import Flags
 from .models import Transfer
 
@@ -44,4 +46,20 @@ def check_backend(**kwargs: Any) -> list[checks.CheckMessage]:
             hint="Add a PostgreSQL database, and route the kuatia_ledger app to it.",
             id="kuatia_ledger.E002",
         )
+    ]
+
+
+@checks.register(checks.Tags.database)
+def check_guards(databases: Sequence[str] | None = None, **kwargs: Any) -> list[checks.CheckMessage]:
+    # A warning, because an error would stop the very `migrate` that installs them.
+    return [
+        checks.Warning(
+            f"Database {alias!r} does not fully guard the ledger against raw SQL: {'; '.join(faults[:5])}"
+            + (f"; and {len(faults) - 5} more." if faults[5:] else "."),
+            hint="Apply any pending migration. Otherwise restore the guards as docs/audit.md describes, "
+            "and run kuatia_verify.",
+            id="kuatia_ledger.W001",
+        )
+        for alias in databases or ()
+        if (faults := guards.faults(alias))
     ]

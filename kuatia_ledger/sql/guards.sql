@@ -20,7 +20,11 @@ CREATE OR REPLACE FUNCTION kuatia_check_truncate() RETURNS trigger LANGUAGE plpg
 SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM kuatia_require(
-        NOT EXISTS (SELECT FROM kuatia_ledger_asset) AND NOT EXISTS (SELECT FROM kuatia_ledger_account),
+        NOT EXISTS (
+            SELECT FROM kuatia_ledger_asset UNION ALL SELECT FROM kuatia_ledger_account
+            UNION ALL SELECT FROM kuatia_ledger_transfer UNION ALL SELECT FROM kuatia_ledger_posting
+            UNION ALL SELECT FROM kuatia_ledger_journalline UNION ALL SELECT FROM kuatia_ledger_event
+            UNION ALL SELECT FROM kuatia_ledger_idempotencykey),
         format('TRUNCATE on %s refused: the ledger can only be emptied whole', TG_TABLE_NAME));
     RETURN NULL;
 END $$;
@@ -172,6 +176,17 @@ BEGIN
     RETURN NEW;
 END $$;
 
+-- Only a saga commit that made no transfer gives its key back.
+CREATE OR REPLACE FUNCTION kuatia_check_key() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM kuatia_require(
+        EXISTS (SELECT FROM kuatia_ledger_pendingsaga
+            WHERE id = (OLD.result ->> 'saga_commit')::bigint AND transfer_seq IS NULL),
+        'DELETE on kuatia_ledger_idempotencykey refused: a used key never expires');
+    RETURN OLD;
+END $$;
+
 DO $$
 DECLARE
     name text;
@@ -186,15 +201,14 @@ BEGIN
             FOR EACH ROW EXECUTE FUNCTION kuatia_refuse()', name);
     END LOOP;
     FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'posting', 'event', 'accountversion', 'hold',
-        'idempotencykey', 'ledgerstate'] LOOP
+        'idempotencykey', 'ledgerstate', 'account', 'asset', 'book', 'pendingsaga', 'periodchange'] LOOP
         EXECUTE format('CREATE TRIGGER kuatia_no_truncate AFTER TRUNCATE ON kuatia_ledger_%s
             FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_truncate()', name);
     END LOOP;
 END $$;
 
--- Only a saga commit that was refused gives its key back.
 CREATE TRIGGER kuatia_no_delete BEFORE DELETE ON kuatia_ledger_idempotencykey
-    FOR EACH ROW WHEN (OLD.result -> 'saga_commit' IS NULL) EXECUTE FUNCTION kuatia_refuse();
+    FOR EACH ROW EXECUTE FUNCTION kuatia_check_key();
 
 CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, transfer_seq, account_id, payer_id, asset_id, amount
     ON kuatia_ledger_posting FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
@@ -226,5 +240,14 @@ CREATE TRIGGER kuatia_fixed_decimals BEFORE UPDATE ON kuatia_ledger_asset
     FOR EACH ROW WHEN (OLD.decimals <> NEW.decimals) EXECUTE FUNCTION kuatia_check_decimals();
 CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, name, folded ON kuatia_ledger_book
     FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, account_id, authority_id, asset_id, amount, created_at
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, account_id, authority_id, asset_id, book_id, amount, created_at,
+    expires_at, description, reference, actor, metadata, user_data_128, user_data_64, user_data_32
     ON kuatia_ledger_hold FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_hold FOR EACH ROW
+    WHEN (NEW.remaining > OLD.remaining OR NEW.captured < OLD.captured
+        OR OLD.status <> 'open' AND (NEW.status, NEW.captured) <> (OLD.status, OLD.captured))
+    EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, request, scope, created_at, expires_at
+    ON kuatia_ledger_pendingsaga FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_pendingsaga
+    FOR EACH ROW WHEN (OLD.status NOT IN ('pending', 'reserved')) EXECUTE FUNCTION kuatia_refuse();

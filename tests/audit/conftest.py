@@ -1,0 +1,59 @@
+from datetime import timedelta
+from types import SimpleNamespace
+
+import pytest
+from django.db import connections, transaction
+
+from kuatia_ledger import TransferBuilder, days
+from kuatia_ledger.store import rollup
+from tests.books import Books
+
+
+@pytest.fixture
+def past(ledger):
+    """A short history with a row of every kind, numbered and rolled up."""
+    books, today = Books(ledger), days.today()
+    ledger.create_book("sales")
+    books.open("ana")
+    cents = TransferBuilder().debit("bank", "USD", 100_00)
+    for _ in range(rollup.STRIDE):
+        cents.debit("ana", "USD", 1)
+    cents.credit("ana", "USD", 100_00 + rollup.STRIDE)
+    funding = ledger.commit(cents.build(effective_at=today - timedelta(days=200)))
+    rent = books.pay("ana", "luis", "35.00", key="rent", book="sales", effective_at=today - timedelta(days=5))
+    coffee = books.pay("ana", "cafe", "5.00", description="Coffee", metadata={"table": 4})
+    refund = ledger.reverse(coffee, reason="Cold")
+    ledger.close("cafe")
+    hold = books.hold("ana", "10.00")
+    ledger.capture(hold, "luis", 4_00, final=False)
+    ledger.void(books.hold("ana", "3.00", authority="market"))
+    reservation = ledger.reserve(books.intent("luis", "ana", "1.00"))
+    ledger.freeze("market", reason="Review")
+    ledger.close_period(today - timedelta(days=30))
+    ledger.upkeep()
+    transfers = {"funding": funding, "rent": rent, "coffee": coffee, "refund": refund}
+    return SimpleNamespace(
+        books=books,
+        hold=hold.id,
+        reservation=reservation.id,
+        **{name: ledger.transfer(receipt) for name, receipt in transfers.items()},
+        **{code: ledger.account(code).id for code in ("ana", "luis", "cafe", "market")},
+    )
+
+
+@pytest.fixture
+def tamper(database):
+    """Runs SQL with the guards off. `$posting` stands for the ledger's table of that name."""
+    connection = connections[database]
+
+    def run(*statements):
+        if connection.vendor == "postgresql":
+            role = "SET LOCAL session_replication_role = "
+            statements = ("SET CONSTRAINTS ALL IMMEDIATE", role + "replica", *statements, role + "origin")
+            statements += ("SET CONSTRAINTS ALL DEFERRED",)
+        with transaction.atomic(using=database), connection.cursor() as cursor:
+            for statement in statements:
+                cursor.execute(statement.replace("$", "kuatia_ledger_"))
+                assert cursor.rowcount, f"no row was changed by {statement}"
+
+    return run
