@@ -1,0 +1,105 @@
+"""Random arguments, drawn toward the edges: exactly what is there, one unit more, the moment of a deadline."""
+
+from datetime import timedelta
+
+from kuatia_ledger import Flags, TransferBuilder
+
+from .model import Request, day_of
+
+SCALES = {"USD": 1, "RICE": 1, "TOKEN": 10**20}
+POLICIES = ("no_overdraft", "capped_overdraft", "uncapped_overdraft", "system", "external")
+FLAGS = (0, int(Flags.USER_0), int(Flags.USER_0), int(Flags.USER_0 | Flags.USER_1))
+
+
+def chance(m, probability):
+    return m.random.random() < probability
+
+
+def account(m, *, besides=None):
+    accounts = {code: state for code, state in m.model.accounts.items() if code != besides}
+    weights = [1 if state.closed else 6 if state.frozen else 30 for state in accounts.values()]
+    return m.random.choices(list(accounts), weights)[0]
+
+
+def asset(m):
+    return m.random.choices(list(SCALES), (6, 2, 1))[0]
+
+
+def amount(m, asset, payer, payee=None):
+    model, small = m.model, m.random.randint(1, 40) * SCALES[asset]
+    edges = [model.spendable(payer, asset)]
+    edges.append(edges[0] + model.reserved()[payer, asset])
+    if payee and asset in model.accounts[payee].ceilings:
+        edges.append(model.accounts[payee].ceilings[asset] - model.totals()[payee, asset])
+    edge = m.random.choice(edges) + m.random.choice((0, 0, 1))
+    return edge if edge > 0 and chance(m, 0.35) else small
+
+
+def day(m):
+    return day_of(m.model.now) - timedelta(m.random.randint(0, 9))
+
+
+def when(m):
+    now = m.model.now
+    past = now - timedelta(milliseconds=m.random.randrange(9 * 86_400_000))
+    options = (None, day(m), past, now + timedelta(seconds=20), now + timedelta(days=1))
+    return m.random.choices(options, (30, 8, 6, 1, 1))[0]
+
+
+def book(m):
+    return m.random.choices((None, *m.model.books, "unknown"), (40, *[5] * len(m.model.books), 1))[0]
+
+
+def key(m, probability=0.5):
+    return f"key-{m.random.getrandbits(48)}" if chance(m, probability) else None
+
+
+def lifetime(m):
+    return m.random.choice((None, timedelta(minutes=5), timedelta(minutes=5), timedelta(days=1)))
+
+
+def limits(m, sign):
+    return {code: sign * m.random.randint(0, 120) * scale for code, scale in SCALES.items() if chance(m, 0.6)}
+
+
+def policy(m):
+    chosen = m.random.choices(POLICIES, (4, 4, 1, 1, 1))[0]
+    return {"policy": chosen, "floors": limits(m, -1) if chosen == "capped_overdraft" else {}}
+
+
+def recent(m, items, live=lambda item: True):
+    """Usually one that is still live, and sometimes any."""
+    preferred = [name for name, item in items.items() if live(item)][-6:]
+    return m.random.choice(preferred if preferred and chance(m, 0.8) else list(items))
+
+
+def movement(m):
+    payer, code = account(m), asset(m)
+    payee = account(m, besides=payer)
+    return payer, payee, code, amount(m, code, payer, payee)
+
+
+def lines_of(payer, payee, code, size):
+    return (payer, code, -size), (payee, code, size)
+
+
+def intent(m, key=None):
+    """An intent, and the same request in the model's terms."""
+    builder, lines, owing = TransferBuilder(), (), ()
+    if chance(m, 0.2):
+        payer, payee, code, size = movement(m)
+        builder.deposit(payee, code, size, external=payer)
+        lines, owing = lines_of(payer, payee, code, size), (payer,)
+    else:
+        for _ in range(m.random.choice((1, 1, 1, 2, 3))):
+            payer, payee, code, size = movement(m)
+            if lines and lines[-1][0] != payee and chance(m, 0.5):
+                # Passing through an account that may be empty.
+                payer, code, size = lines[-1]
+            if chance(m, 0.5):
+                builder.movement(payer, payee, code, size)
+            else:
+                builder.debit(payer, code, size).credit(payee, code, size)
+            lines += lines_of(payer, payee, code, size)
+    request = Request(lines, book(m), when(m), owing)
+    return builder.build(key=key, book=request.book, effective_at=request.when), request

@@ -1,0 +1,339 @@
+"""The ledger as a list of journal entries. It has no postings, locks or caches, and imports nothing of the ledger.
+
+A rule adds the code of every refusal that applies, and the ledger may give any one of them.
+"""
+
+from collections import Counter
+from copy import copy
+from datetime import UTC, date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+ZONE = ZoneInfo("Europe/Madrid")
+ISSUANCE = "system:issuance"
+WITH_FLOOR = ("no_overdraft", "capped_overdraft")
+
+
+class Refused(Exception):
+    def __init__(self, *codes, index=None):
+        super().__init__(*sorted(codes))
+        self.index = index
+
+
+def require(condition, code):
+    if not condition:
+        raise Refused(code)
+
+
+def instant(when):
+    return when if isinstance(when, datetime) else datetime.combine(when, time(), ZONE).astimezone(UTC)
+
+
+def last_instant(when):
+    return when if isinstance(when, datetime) else instant(when + timedelta(1)) - timedelta(milliseconds=1)
+
+
+def day_of(moment):
+    return moment.astimezone(ZONE).date()
+
+
+def nets(lines):
+    sums = Counter()
+    for account, asset, amount in lines:
+        sums[account, asset] += amount
+    return sums
+
+
+class Account(NamedTuple):
+    policy: str = "no_overdraft"
+    type: str | None = None
+    flags: int = 0
+    floors: dict = {}
+    ceilings: dict = {}
+    frozen: bool = False
+    closed: bool = False
+    version: int = 1
+
+
+class Book(NamedTuple):
+    assets: tuple = ()
+    flags: int = 0
+    accounts: tuple = ()
+
+
+class Request(NamedTuple):
+    """A transfer asked for. `owing` are the accounts on which it makes a negative posting outright."""
+
+    lines: tuple
+    book: str | None = None
+    when: date | datetime | None = None
+    owing: tuple = ()
+
+
+class Entry(NamedTuple):
+    kind: str
+    lines: tuple
+    book: str | None
+    at: datetime
+    hold: int | None = None
+    reverses: int | None = None
+
+
+class Hold(NamedTuple):
+    payer: str
+    asset: str
+    remaining: int
+    authority: str | None
+    book: str | None
+    deadline: datetime | None
+    status: str = "open"
+
+
+class Reservation(NamedTuple):
+    """`tied` is what left `available`. Which postings those are is the ledger's choice."""
+
+    request: Request
+    tied: dict
+    deadline: datetime | None
+    status: str = "reserved"
+
+
+class Model:
+    def __init__(self):
+        self.now = datetime(2027, 3, 20, 12, tzinfo=UTC)
+        self.closed_through = None
+        self.journal = []
+        self.accounts, self.books, self.holds, self.reservations = {}, {}, {}, {}
+        self.sagas, self.envelopes, self.reserved_envelopes = {}, {}, {}
+        self.tolerated = set()
+
+    def copy(self):
+        """Every value in the model's containers is immutable."""
+        twin = Model()
+        vars(twin).update({name: copy(value) for name, value in vars(self).items()}, tolerated=set())
+        return twin
+
+    # Balances
+
+    def totals(self, at=None):
+        dated = [entry for entry in self.journal if at is None or entry.at <= last_instant(at)]
+        return nets(line for entry in dated for line in entry.lines)
+
+    def reserved(self):
+        sums = nets(
+            (hold.authority or hold.payer, hold.asset, hold.remaining) for hold in self.holds.values()
+        )
+        for reservation in self.reservations.values():
+            sums.update(reservation.tied)
+        return sums
+
+    def available(self, *position):
+        return self.totals()[position] - self.reserved()[position]
+
+    def spendable(self, code, asset):
+        return self.available(code, asset) - self.accounts[code].floors.get(asset, 0)
+
+    def is_overdue(self, claim):
+        return claim.status in ("open", "reserved") and bool(claim.deadline) and claim.deadline <= self.now
+
+    # Rules
+
+    def barriers(self, positions, book=None):
+        codes, allowed = set(), self.books.get(book, Book())
+        for code, asset in positions:
+            account = self.accounts[code]
+            listed = code in allowed.accounts or account.flags & allowed.flags
+            if account.closed:
+                codes.add("account_closed")
+            if account.frozen:
+                codes.add("account_frozen")
+            if (allowed.assets and asset not in allowed.assets) or (
+                (allowed.flags or allowed.accounts) and not listed
+            ):
+                codes.add("book_violation")
+        return codes | ({"unknown_book"} if book and book not in self.books else set())
+
+    def shortage(self, code, asset, amount):
+        missing = amount - self.spendable(code, asset)
+        if amount <= 0 or missing <= 0 or self.accounts[code].policy not in WITH_FLOOR:
+            return set()
+        overdue = change = 0
+        for hold in self.holds.values():
+            stuck = hold.authority and self.accounts[hold.authority].frozen
+            if (hold.payer, hold.asset) == (code, asset) and self.is_overdue(hold) and not stuck:
+                overdue += hold.remaining
+        for reservation in self.reservations.values():
+            tied = reservation.tied.get((code, asset), 0)
+            if self.is_overdue(reservation):
+                overdue += tied
+            else:
+                change += min(tied, max(tied + nets(reservation.request.lines)[code, asset], 0))
+        if overdue >= missing:
+            # No refusal has this code, so unless something else is wrong too, the ledger is at fault.
+            return {"expired funds should have been freed"}
+        return {"funds_reserved" if overdue + change >= missing else "insufficient_funds"}
+
+    def objections(self, request, drawn=None):
+        """`drawn` is what leaves `available`, where that is not simply each net debit."""
+        moved, at = nets(request.lines), instant(request.when or self.now)
+        codes = self.barriers(moved, request.book)
+        for position, amount in ({p: -net for p, net in moved.items()} if drawn is None else drawn).items():
+            codes |= self.shortage(*position, amount)
+        for (code, asset), amount in moved.items():
+            ceiling = self.accounts[code].ceilings.get(asset)
+            if amount > 0 and ceiling is not None and self.totals()[code, asset] + amount > ceiling:
+                codes.add("ceiling_exceeded")
+        if any(self.accounts[code].policy == "no_overdraft" for code in request.owing):
+            codes.add("negative_posting")
+        if self.closed_through and day_of(at) <= self.closed_through:
+            codes.add("period_closed")
+        if at > self.now + timedelta(minutes=1):
+            codes.add("invalid_date")
+        return codes
+
+    def refuse(self, codes):
+        if codes:
+            raise Refused(*codes)
+
+    # Transfers
+
+    def post(self, request, kind="payment", drawn=None, **links):
+        self.refuse(self.objections(request, drawn))
+        self.journal.append(
+            Entry(kind, request.lines, request.book, instant(request.when or self.now), **links)
+        )
+        return len(self.journal) - 1
+
+    def reverse(self, number, when=None):
+        original = self.journal[number]
+        if any(entry.reverses == number for entry in self.journal):
+            return
+        require(original.kind in ("payment", "capture", "reversal"), "not_reversible")
+        at = original.at if when == day_of(original.at) else instant(when or max(self.now, original.at))
+        require(at >= original.at, "invalid_date")
+        lines = [(account, asset, -amount) for account, asset, amount in original.lines]
+        if original.kind == "capture":
+            lines[0] = (self.holds[original.hold].payer, *lines[0][1:])
+        self.post(Request(tuple(lines), original.book, at), "reversal", reverses=number)
+
+    # Holds
+
+    def hold(self, id, payer, asset, amount, authority=None, book=None, expires_in=None):
+        require(authority != payer, "self_payment")
+        if authority:
+            self.post(Request(((payer, asset, -amount), (authority, asset, amount)), book), "escrow", hold=id)
+        else:
+            self.refuse(self.barriers([(payer, asset)], book) | self.shortage(payer, asset, amount))
+        self.holds[id] = Hold(payer, asset, amount, authority, book, expires_in and self.now + expires_in)
+
+    def capture(self, id, payees, final):
+        hold = self.holds[id]
+        require(hold.status == "open", f"hold_{hold.status}")
+        require(not self.is_overdue(hold), "hold_expired")
+        credits = [(payee, hold.asset, amount or hold.remaining) for payee, amount in payees.items()]
+        paid = sum(amount for _, _, amount in credits)
+        require(paid <= hold.remaining, "capture_exceeds_hold")
+        require(hold.authority or hold.payer not in payees, "self_payment")
+        lines = ((hold.authority or hold.payer, hold.asset, -paid), *credits)
+        self.post(Request(lines, hold.book), "capture", drawn={}, hold=id)
+        self.holds[id] = hold._replace(remaining=hold.remaining - paid)
+        if final or paid == hold.remaining:
+            self.end_hold(id, "captured")
+
+    def void(self, id):
+        require(self.holds[id].status != "captured", "hold_captured")
+        if self.holds[id].status == "open":
+            self.end_hold(id, "voided")
+
+    def end_hold(self, id, status):
+        hold = self.holds[id] = self.holds[id]._replace(status=status)
+        if hold.authority and hold.remaining:
+            if self.accounts[hold.payer].frozen or self.accounts[hold.authority].frozen:
+                return
+            lines = ((hold.authority, hold.asset, -hold.remaining), (hold.payer, hold.asset, hold.remaining))
+            self.journal.append(Entry("return", lines, None, self.now, id))
+        self.holds[id] = hold._replace(remaining=0)
+
+    # Reservations
+
+    def reserve(self, id, request, tied, lasts, drawn=None):
+        self.refuse(self.objections(request, drawn))
+        self.reservations[id] = Reservation(request, tied, lasts and self.now + lasts)
+
+    def finalize(self, id, *, committed=False):
+        """`committed` says that the reserved envelope has already become a transfer by another way."""
+        reservation = self.reservations[id]
+        if reservation.status == "finalized":
+            return
+        require(reservation.status == "reserved", f"reservation_{reservation.status}")
+        require(not self.is_overdue(reservation), "reservation_expired")
+        moved = nets(reservation.request.lines)
+        uncovered = {position: -net - reservation.tied.get(position, 0) for position, net in moved.items()}
+        for (code, asset), amount in uncovered.items():
+            # A payer that was given a floor meanwhile, or a tighter one, may be held to it.
+            if moved[code, asset] < 0 and self.accounts[code].policy in WITH_FLOOR:
+                if amount > 0 or self.spendable(code, asset) < 0:
+                    self.tolerated.add("insufficient_funds")
+                if amount > max(self.spendable(code, asset), 0) and not committed:
+                    raise Refused("insufficient_funds", *self.objections(reservation.request, {}))
+        if not committed:
+            self.post(reservation.request, drawn={})
+        self.end_reservation(id, "finalized")
+
+    def release(self, id):
+        require(self.reservations[id].status != "finalized", "reservation_finalized")
+        if self.reservations[id].status == "reserved":
+            self.end_reservation(id, "released")
+
+    def end_reservation(self, id, status):
+        self.reservations[id] = self.reservations[id]._replace(status=status, tied={})
+
+    # Accounts and periods
+
+    def change(self, code, **changes):
+        account = self.accounts[code]
+        require(not account.closed, "account_closed")
+        if account._replace(**changes) != account:
+            self.accounts[code] = account._replace(**changes, version=account.version + 1)
+
+    def update(self, code, **changes):
+        before = self.accounts[code]
+        self.change(code, **changes)
+        after, codes = self.accounts[code], set()
+        if code == ISSUANCE and after[:2] != before[:2]:
+            codes.add("reserved_account")
+        if after.policy == "no_overdraft":
+            if after.type in ("asset", "expense"):
+                codes.add("invalid_policy")
+            if any(self.available(*position) < 0 for position in self.positions(code)):
+                codes.add("insufficient_funds")
+        if after.type != before.type and self.closed_through:
+            closed = self.totals(self.closed_through)
+            codes |= {"account_type_fixed" for account, _ in closed if account == code}
+        self.refuse(codes)
+
+    def unfreeze(self, code):
+        require(self.accounts[code].frozen or self.accounts[code].closed, "account_not_frozen")
+        self.change(code, frozen=False)
+        for id, hold in list(self.holds.items()):
+            if hold.status != "open":
+                self.end_hold(id, hold.status)
+
+    def close(self, code):
+        self.change(code, closed=True, frozen=False)
+        require(code != ISSUANCE, "reserved_account")
+        totals, reserved = self.totals(), self.reserved()
+        require(not any(totals[p] or reserved[p] for p in self.positions(code)), "account_not_empty")
+        require(not any(h.payer == code and h.remaining for h in self.holds.values()), "account_not_empty")
+
+    def positions(self, code):
+        return [position for position in {**self.totals(), **self.reserved()} if position[0] == code]
+
+    def close_period(self, day):
+        require(day < day_of(self.now), "invalid_date")
+        require(day >= (self.closed_through or day), "period_closed")
+        self.closed_through = day
+
+    def reopen_period(self, day):
+        require(self.closed_through and (day is None or day < self.closed_through), "period_not_closed")
+        self.closed_through = day

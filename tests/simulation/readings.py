@@ -1,0 +1,94 @@
+"""Moves that only read: past balances, reports and the event feed."""
+
+from collections import Counter
+from datetime import timedelta
+
+from kuatia_ledger import reports
+from kuatia_ledger.models import Event, Transfer
+
+from . import choices as pick
+from .model import day_of, instant, last_instant
+
+
+def _moment(m):
+    dates = [entry.at for entry in m.model.journal] or [m.model.now]
+    near = m.random.choice(dates) - timedelta(milliseconds=m.random.randint(0, 1))
+    return m.random.choice((near, day_of(near), pick.day(m)))
+
+
+def _by_type(m, totals, *types):
+    sums = Counter()
+    for (code, asset), total in totals.items():
+        sums[asset] += total if m.model.accounts[code].type in types else 0
+    return sums
+
+
+def read_balances(m):
+    at, code, asset = _moment(m), pick.account(m), pick.asset(m)
+    m.trace.append(f"read balances at {at}")
+    totals = m.model.totals(at)
+    assert m.ledger.balance(code, asset, at=at) == totals[code, asset]
+    assert m.ledger.balance(code, asset) == m.model.totals()[code, asset]
+    assert m.ledger.balances(code)[asset].available == m.model.available(code, asset)
+    rows = [row for trial in reports.trial_balance(at) for row in trial.rows]
+    assert Counter({(row.account.code, row.asset.code): row.credit - row.debit for row in rows}) == totals
+    sheets = reports.balance_sheet(at)
+    assert all(sheet.balanced for sheet in sheets)
+    assert Counter({s.asset.code: s.earnings for s in sheets}) == _by_type(m, totals, "income", "expense")
+
+
+def read_period(m):
+    start, end = sorted((pick.day(m), pick.day(m)))
+    m.trace.append(f"read from {start} through {end}")
+    moved = m.model.totals(end)
+    moved.subtract(m.model.totals(start - timedelta(1)))
+    earned = {s.asset.code: sum(s.net) for s in reports.income_statement(start, end, by="month")}
+    assert Counter(earned) == _by_type(m, moved, "income", "expense")
+    days = Counter(day_of(entry.at) for entry in m.model.journal if start <= day_of(entry.at) <= end)
+    assert Counter(reports.activity(start, end)) == days
+
+
+def read_statement(m):
+    code, asset = pick.account(m), pick.asset(m)
+    start, end = sorted((pick.day(m), pick.day(m)))
+    m.trace.append(f"read the statement of {code} in {asset} from {start} through {end}")
+    sign = -1 if m.model.accounts[code].type in ("asset", "expense") else 1
+    balance, expected = 0, []
+    for number in sorted(m.stored, key=lambda n: (m.model.journal[n].at, m.stored[n])):
+        entry = m.model.journal[number]
+        for amount in (line[2] for line in entry.lines if line[:2] == (code, asset)):
+            balance += amount
+            if instant(start) <= entry.at <= last_instant(end):
+                expected.append((m.stored[number][1], amount, sign * balance))
+    found, after = [], None
+    while True:
+        page = reports.statement(code, asset, start=start, end=end, after=after, limit=7)
+        found += [(line.transfer.id, line.amount, balance) for line, balance in page.lines]
+        if not (after := page.next):
+            break
+    assert (found, page.closing) == (expected, sign * m.model.totals(end)[code, asset])
+
+
+def read_events(m, limit=40):
+    events = m.ledger.events(after=len(m.feed), limit=limit)
+    assert [event.seq for event in events] == list(range(len(m.feed) + 1, len(m.feed) + 1 + len(events)))
+    m.feed += events
+    return events
+
+
+def read_everything(m):
+    """The feed has told of every transfer, account version and hold, once."""
+    while read_events(m, 1_000):
+        pass
+    assert len(m.feed) == Event.objects.count()
+
+    def told(prefix, fact):
+        return Counter(event.payload[fact] for event in m.feed if event.kind.startswith(prefix))
+
+    assert told("transfer.", "transfer") == Counter(Transfer.objects.values_list("id", flat=True))
+    assert told("account.", "account") == {code: state.version for code, state in m.model.accounts.items()}
+    assert told("hold.created", "hold") == Counter(map(str, m.model.holds))
+    assert m.ledger.closed_through() == m.model.closed_through
+    assert m.ledger.committed_keys(call.key for call in m.sent) == set(m.answers)
+    for code, state in m.model.accounts.items():
+        assert [row.version for row in m.ledger.account_history(code)] == list(range(1, state.version + 1))

@@ -1,0 +1,101 @@
+"""A seeded walk through every public operation. For a longer one:
+
+KUATIA_SIMULATION_SEEDS=100 KUATIA_SIMULATION_STEPS=500 pytest tests/simulation
+"""
+
+import os
+from datetime import timedelta
+from functools import partial
+
+import pytest
+from django.utils import timezone
+
+from kuatia_ledger import audit
+from kuatia_ledger.store import rollup
+
+from . import claims, keeping, payments, readings, sagas
+from .machine import Machine
+from .model import ZONE
+
+FIRST_SEED = int(os.environ.get("KUATIA_SIMULATION_FIRST_SEED", "0"))
+SEEDS = int(os.environ.get("KUATIA_SIMULATION_SEEDS", "1"))
+STEPS = int(os.environ.get("KUATIA_SIMULATION_STEPS", "200"))
+STORES = ("postgresql", "portable", "sqlite")
+
+# How often each move is made. The first can also run inside a caller's transaction.
+NESTABLE = {
+    payments.deposit: 10,
+    payments.pay: 10,
+    payments.commit: 6,
+    payments.plan: 2,
+    payments.batch: 4,
+    payments.resolve: 4,
+    payments.commit_envelope: 2,
+    payments.reverse: 7,
+    payments.block: 5,
+    payments.reuse_key: 1,
+    claims.hold: 8,
+    claims.capture: 7,
+    claims.void: 2,
+    claims.reserve: 6,
+    claims.reserve_envelope: 2,
+    claims.finalize: 5,
+    claims.release: 2,
+    keeping.update_account: 5,
+    keeping.freeze: 1.5,
+    keeping.unfreeze: 4,
+    keeping.close: 1.5,
+    keeping.set_book: 2,
+    keeping.set_unit: 1,
+    keeping.consolidate: 2,
+    keeping.close_period: 1,
+    keeping.reopen_period: 1,
+    readings.read_balances: 3,
+    readings.read_period: 1,
+    readings.read_statement: 2,
+}
+MOVES = NESTABLE | {
+    partial(payments.in_transaction, moves=list(NESTABLE)): 3,
+    payments.retry: 6,
+    keeping.jump: 6,
+    readings.read_events: 1,
+}
+# Sagas start from a tidy ledger, so these are left out of the stretches that run with no upkeep at all.
+WITH_UPKEEP = MOVES | {
+    keeping.upkeep: 4,
+    sagas.run_saga: 6,
+    sagas.attend_to_saga: 5,
+    sagas.recover_saga_commit: 3,
+}
+MOVES[sagas.saga_commit] = WITH_UPKEEP[sagas.saga_commit] = 3
+
+
+@pytest.fixture
+def machine(ledger, seed, request, settings, monkeypatch):
+    # Each store walks a path of its own.
+    machine = Machine(ledger, f"{seed} {request.node.callspec.params['database']}")
+    monkeypatch.setattr(timezone, "now", lambda: machine.model.now)
+    # Thresholds so low that a short history is consolidated and checkpointed, and a dead lease is over at once.
+    settings.KUATIA_LEDGER |= {"TIME_ZONE": ZONE.key, "CONSOLIDATE_ABOVE": 3, "LEASE_SECONDS": 0}
+    monkeypatch.setattr(rollup, "_DUE", rollup._DUE.replace(f"OFFSET {rollup.STRIDE - 1}", "OFFSET 2"))
+    monkeypatch.setattr(rollup, "STRIDE", 3)
+    return machine
+
+
+@pytest.mark.commits
+@pytest.mark.on(*STORES)
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + SEEDS))
+def test_the_ledger_does_what_the_model_does(machine):
+    try:
+        keeping.open_books(machine)
+        for step in range(STEPS):
+            moves = MOVES if step // 50 % 2 else WITH_UPKEEP
+            machine.model.now += timedelta(milliseconds=machine.random.choice((0, 0, 1, 700)))
+            machine.random.choices(list(moves), list(moves.values()))[0](machine)
+        readings.read_everything(machine)
+    finally:
+        print(*machine.trace[-12:], sep="\n")
+        print("Outcomes:", dict(sorted(machine.outcomes.items())))
+    assert audit.verify().problems == []
+    done = sum(count for (_, outcome), count in machine.outcomes.items() if outcome == "done")
+    assert done > machine.outcomes.total() / 4, "a walk that is mostly refused proves little"
