@@ -1,0 +1,44 @@
+"""What the database holds after a run, read by plain SQL."""
+
+from django.db import connection
+
+from .verdict import Changed, Moved
+
+
+def history():
+    """Transfers and account versions, in the order of their commits.
+
+    A transaction takes its commit time before it lets go of its locks and before anyone can see its rows, so it
+    sorts ahead of every transaction that waited for it or relied on it.
+    """
+    transfers = _rows("""
+        SELECT pg_xact_commit_timestamp(t.xmin), seq, encode(id, 'hex'), kind, reference, encode(reverses_id, 'hex'),
+            ARRAY(SELECT ARRAY[a.code, l.amount::text] FROM kuatia_ledger_journalline l
+                JOIN kuatia_ledger_account a ON a.id = l.account_id WHERE l.transfer_seq = t.seq ORDER BY l.id)
+        FROM kuatia_ledger_transfer t""")
+    versions = _rows("""
+        SELECT pg_xact_commit_timestamp(v.xmin), v.id, a.code, v.version, v.flags
+        FROM kuatia_ledger_accountversion v JOIN kuatia_ledger_account a ON a.id = v.account_id""")
+    steps = [
+        (at, seq, Moved(*facts, [(account, int(amount)) for account, amount in lines]))
+        for at, seq, *facts, lines in transfers
+    ]
+    steps += [(at, id, Changed(*facts)) for at, id, *facts in versions]
+    return [step for *_, step in sorted(steps, key=lambda step: step[:2])]
+
+
+def holds():
+    return _rows("SELECT id, reference, status FROM kuatia_ledger_hold")
+
+
+def events():
+    return [
+        list(row)
+        for row in _rows("SELECT seq, id, encode(hash, 'hex') FROM kuatia_ledger_event ORDER BY seq")
+    ]
+
+
+def _rows(sql):
+    with connection.cursor() as cursor:
+        cursor.execute(sql)
+        return cursor.fetchall()

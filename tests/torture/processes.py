@@ -1,0 +1,132 @@
+"""The processes under torture. Each can be killed at any instruction, and its successor starts from its diary."""
+
+import contextlib
+import os
+import random
+import signal
+import socket
+import time
+from collections import Counter
+
+from django.db import InterfaceError, OperationalError, connection
+from django.db.models import Q
+
+from kuatia_ledger import Ledger, errors
+from kuatia_ledger.models import AmountSum, Posting
+
+from . import workload
+
+CUT, LOSE_REPLY = signal.SIGUSR1, signal.SIGUSR2
+
+
+class Cable:
+    """Breaks this process's own connection when signalled: at once, or as its next commit is sent."""
+
+    def __init__(self):
+        self.armed = False
+        signal.signal(CUT, lambda *_: self._shut(socket.SHUT_RDWR))
+        signal.signal(LOSE_REPLY, lambda *_: setattr(self, "armed", True))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [CUT, LOSE_REPLY])
+        commit = connection.commit
+        connection.commit = lambda: (self._before_commit(), commit())
+        connection.execute_wrappers.append(self._execute)
+
+    def _execute(self, execute, sql, *arguments):
+        if "kuatia_write" in sql and not connection.in_atomic_block:
+            self._before_commit()
+        return execute(sql, *arguments)
+
+    def _before_commit(self):
+        if self.armed:
+            self.armed = False
+            # The server still hears the commit; only its answer is lost.
+            self._shut(socket.SHUT_RD)
+
+    def _shut(self, how):
+        if connection.connection is not None and not connection.connection.closed:
+            with (
+                contextlib.suppress(OSError),
+                socket.socket(fileno=os.dup(connection.connection.fileno())) as own,
+            ):
+                own.shutdown(how)
+
+
+def persist(call, tries):
+    """Call the ledger until it gives a final answer, counting the others. A raw database error is a failure."""
+    while True:
+        try:
+            return call()
+        except errors.LedgerError as refusal:
+            if not refusal.retryable:
+                raise
+            tries[refusal.code] += 1
+            time.sleep(0.2 if refusal.code == "ledger_unavailable" else 0.02)
+
+
+def query(call):
+    """As `persist`, for the run's own queries."""
+    while True:
+        try:
+            return call()
+        except (OperationalError, InterfaceError):
+            connection.close()
+            time.sleep(0.2)
+
+
+def client(shared, diary, number):
+    """Writes each operation down before sending it, and again with its answer."""
+    ledger, last = Ledger(), diary.resume()
+    if last and "tries" not in last:
+        last = _send(ledger, shared, diary, number, last, Counter(inherited=1))
+    while shared.running():
+        serial = last["serial"] + 1 if last else 0
+        key = f"{number}-{serial}"
+        chance = random.Random(f"{shared.seed}-{key}")
+        operation = query(lambda: workload.choose(chance, key, last, shared.guest.value))  # noqa: B023
+        operation["serial"] = serial
+        diary.write(operation)
+        last = _send(ledger, shared, diary, number, operation, Counter())
+
+
+def _send(ledger, shared, diary, number, operation, tries):
+    try:
+        answer = persist(lambda: workload.perform(ledger, operation), tries)
+    except errors.LedgerError as refusal:
+        answer = {"refused": refusal.code}
+    if operation["do"] == "open":
+        shared.guest.value = max(shared.guest.value, int(operation["account"].removeprefix("guest:")))
+    entry = operation | answer | {"tries": tries}
+    diary.write(entry)
+    shared.answered[number] += 1
+    return entry
+
+
+def reader(shared, diary):
+    """Follows the feed, remembering only the last number, until it has caught up with the finished run."""
+    ledger, last = Ledger(), diary.resume()
+    after = last[0] if last else 0
+    while True:
+        finished = shared.finished()
+        events = persist(lambda: ledger.events(after, 1_000), Counter())  # noqa: B023
+        diary.write(*([event.seq, event.id, event.hash] for event in events))
+        if events:
+            after = events[-1].seq
+        elif finished:
+            return
+        time.sleep(0.2)
+
+
+def upkeep(shared, diary):
+    while shared.running():
+        persist(Ledger().upkeep, Counter())
+        time.sleep(2)
+
+
+def watcher(shared, diary):
+    """Samples balances. History keeps no record of what was available at a moment, so only this can check it."""
+    diary.resume()
+    sums = Posting.objects.live().values_list("account__code").order_by()
+    sums = sums.annotate(total=AmountSum("amount"), available=AmountSum("amount", filter=Q(status="active")))
+    while shared.running():
+        diary.write(query(lambda: list(sums.all())))
+        time.sleep(0.1)

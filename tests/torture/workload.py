@@ -1,0 +1,135 @@
+"""The accounts, and the operations that clients choose from. An operation is JSON, so that a successor can resend it."""
+
+from datetime import timedelta
+
+from kuatia_ledger import Policy, TransferBuilder
+from kuatia_ledger.models import Hold, Transfer
+
+WALLETS = ["ana", "ben", "cy", "dee"]
+FLOORS = {"line:1": -300, "line:2": -1_000}
+CEILINGS = {"capped": 400}
+# An escrow's return may pass a ceiling, so only these place one.
+ESCROW_PAYERS = [*WALLETS, *FLOORS]
+REGULARS = [*ESCROW_PAYERS, *CEILINGS]
+
+# More goes out than comes in, which keeps accounts at their limits.
+WEIGHTS = {
+    "pay": 40,
+    "deposit": 9,
+    "withdraw": 8,
+    "batch": 3,
+    "saga_commit": 2,
+    "hold": 8,
+    "capture": 6,
+    "void": 3,
+    "reverse": 7,
+    "freeze": 1,
+    "sweep": 1,
+    "resend": 5,
+}
+NEXT = {"freeze": "unfreeze", "sweep": "close", "close": "open"}
+
+
+def open_books(ledger):
+    ledger.create_asset("USD", decimals=2)
+    ledger.create_account("bank", policy=Policy.EXTERNAL)
+    for code in [*WALLETS, "agent", "guest:0"]:
+        ledger.create_account(code)
+    for code, floor in FLOORS.items():
+        ledger.create_account(code, policy=Policy.CAPPED_OVERDRAFT, floors={"USD": floor})
+    for code, ceiling in CEILINGS.items():
+        ledger.create_account(code, ceilings={"USD": ceiling})
+
+
+def choose(random, key, last, guest):
+    """The operation after `last`. `guest` numbers the one short-lived account that is now in use."""
+    if last and (name := NEXT.get(last["do"])) and (name != "open" or "refused" not in last):
+        return {
+            "do": name,
+            "key": key,
+            "account": f"guest:{guest + 1}" if name == "open" else last["account"],
+        }
+    [name] = random.choices(list(WEIGHTS), list(WEIGHTS.values()))
+    if name == "resend" and last and "transfers" in last:
+        return {field: last[field] for field in last.keys() - {"transfers", "tries"}} | {"resent": True}
+    accounts = [*REGULARS, f"guest:{guest}"]
+
+    def movement():
+        return [*random.sample(accounts, 2), random.randint(1, 200)]
+
+    payer, payee, amount = movement()
+    match name:
+        case "deposit":
+            facts = {"moves": [["bank", payee, amount]]}
+        case "withdraw":
+            facts = {"moves": [[payer, "bank", amount]]}
+        case "batch":
+            facts = {"moves": [movement() for _ in range(3)]}
+        case "hold":
+            escrow = payer in ESCROW_PAYERS and random.random() < 0.4
+            facts = {"account": payer, "amount": amount, "authority": "agent" if escrow else None}
+            facts["seconds"] = random.choice([0.2, 1, 3])
+        case "capture" | "void" if hold := _recent(random, Hold.objects.exclude(remaining=0), "id"):
+            facts = {"hold": hold, "payee": payee, "amount": amount // 4 + 1, "final": random.random() < 0.6}
+        case "reverse" if transfer := _recent(random, Transfer.objects.exclude(kind="bookkeeping"), "seq"):
+            facts = {"transfer": transfer}
+        case "freeze":
+            facts = {"account": random.choice([*REGULARS, "agent"])}
+        case "sweep":
+            facts = {"account": f"guest:{guest}"}
+        case _:
+            name, facts = (
+                "saga_commit" if name == "saga_commit" else "pay",
+                {"moves": [[payer, payee, amount]]},
+            )
+    return {"do": name, "key": key, **facts}
+
+
+def _recent(random, rows, order):
+    """Clients choose among the same few, so that they race for them."""
+    return random.choice(list(rows.order_by(f"-{order}").values_list("id", flat=True)[:4]) or [None])
+
+
+def perform(ledger, operation):
+    """Returns what the ledger acknowledged. The reference repeats the key, for checks that do not trust keys."""
+    key, name = operation["key"], operation["do"]
+    details = {"key": key, "reference": key}
+    match name:
+        case "pay" | "withdraw" | "saga_commit":
+            [(payer, payee, amount)] = operation["moves"]
+            intent = TransferBuilder().pay(payer, payee, "USD", amount).build(**details)
+            receipts = [ledger.commit(intent, saga=name == "saga_commit")]
+        case "deposit":
+            [(bank, payee, amount)] = operation["moves"]
+            receipts = [ledger.deposit(payee, "USD", amount, external=bank, **details)]
+        case "batch":
+            intents = [
+                TransferBuilder().pay(payer, payee, "USD", amount).build(reference=key)
+                for payer, payee, amount in operation["moves"]
+            ]
+            receipts = ledger.commit_many(intents, key=key)
+        case "capture":
+            terms = operation["hold"], operation["payee"], operation["amount"]
+            receipts = [ledger.capture(*terms, final=operation["final"], **details)]
+        case "reverse":
+            receipts = [ledger.reverse(operation["transfer"], **details)]
+        case "sweep":
+            with ledger.atomic(**details) as block:
+                block.money(operation["account"], "USD").transfer_to("bank")
+            receipts = [block.receipt] if block.receipt else []
+        case "hold":
+            terms = {
+                "authority": operation["authority"],
+                "expires_in": timedelta(seconds=operation["seconds"]),
+            }
+            return {
+                "placed": ledger.hold(operation["account"], "USD", operation["amount"], **terms, **details).id
+            }
+        case "void":
+            ledger.void(operation["hold"], key=key)
+            return {}
+        case _:
+            change = ledger.create_account if name == "open" else getattr(ledger, name)
+            account = change(operation["account"])
+            return {"version": [account.version, account.flags]}
+    return {"transfers": [receipt.transfer_id for receipt in receipts]}
