@@ -20,6 +20,15 @@ def _refuse(model: type[models.Model]) -> NoReturn:
 
 
 class RecordQuerySet(models.QuerySet[Row]):
+    _db: str | None
+    _hints: dict[str, Any]
+
+    @property
+    def db(self) -> str:
+        """A record's relations are read where it was. A router could name a stale replica, or another ledger."""
+        origin = self._hints.get("instance")
+        return self._db or (isinstance(origin, Record) and origin._state.db) or super().db
+
     def update(self, **kwargs: Any) -> NoReturn:
         _refuse(self.model)
 
@@ -33,9 +42,17 @@ class RecordQuerySet(models.QuerySet[Row]):
         _refuse(self.model)
 
 
-class Record(models.Model):
+class _Managed(models.Model):
+    """Django follows foreign keys with the base manager. Models inherit this one without a migration naming it."""
+
     objects = RecordQuerySet.as_manager()
 
+    class Meta:
+        abstract = True
+        base_manager_name = "objects"
+
+
+class Record(_Managed):
     class Meta:
         abstract = True
         default_permissions = ()

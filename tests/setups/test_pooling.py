@@ -1,0 +1,70 @@
+import os
+
+import pytest
+from django.db import connections
+
+from kuatia_ledger import Ledger, errors
+from tests.books import Books
+from tests.clusters import PgBouncer
+from tests.setups import tour
+from tests.setups.aliases import migrate
+
+
+@pytest.fixture
+def bouncer(server):
+    if not PgBouncer.program:
+        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") == "1" else pytest.skip)("needs pgbouncer")
+    with PgBouncer(server, size=3) as bouncer:
+        yield bouncer
+
+
+def test_everything_works_through_pgbouncer_in_transaction_mode(bouncer, new_database, connect):
+    alias = connect(bouncer.settings(new_database("template0")))
+    migrate(alias)
+    books = Books(Ledger(alias))
+    tour.run_races(books)
+    with connections[alias].cursor() as cursor:
+        backends = {cursor.execute("SELECT pg_backend_pid()").fetchone() for _ in range(6)}
+    assert len(backends) > 1, "the test proves nothing unless transactions change connections"
+    tour.walk(Books(Ledger(connect(bouncer.settings(new_database(), OPTIONS={"server_side_binding": True})))))
+
+
+def test_a_restart_of_pgbouncer_costs_one_retryable_refusal(bouncer, new_database, connect):
+    books = Books(Ledger(connect(bouncer.settings(new_database()))))
+    books.open("ana")
+    bouncer.stop()
+    bouncer.start()
+    with pytest.raises(errors.LedgerError) as lost:
+        books.ledger.deposit("ana", "USD", 5_00, external="bank", key="top-up")
+    assert lost.value.retryable
+    books.deposit("ana", "5.00", key="top-up")
+    assert books.balances("ana") == ["5.00"]
+
+
+OPTIONS = {
+    "pool": {"pool": {"min_size": 2, "max_size": 4}},
+    "server-side binding": {"server_side_binding": True},
+    "prepared statements": {"server_side_binding": True, "prepare_threshold": 0},
+}
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("scenario", [tour.walk, tour.run_races])
+def test_everything_works_with_the_drivers_options(server, new_database, connect, options, scenario):
+    scenario(Books(Ledger(connect(server.settings(new_database(), OPTIONS=OPTIONS[options])))))
+
+
+def test_the_portable_store_works_with_server_side_binding(server, new_database, connect, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"TUNED_POSTGRESQL": False}
+    tour.walk(Books(Ledger(connect(server.settings(new_database(), OPTIONS={"server_side_binding": True})))))
+
+
+def test_an_exhausted_pool_is_a_retryable_refusal(server, new_database, connect):
+    alias = connect(server.settings(new_database(), OPTIONS={"pool": {"min_size": 1, "timeout": 0.5}}))
+    books = Books(Ledger(alias))
+    books.open("ana")
+    connections[alias].close()
+    with connections[alias].pool.connection(), pytest.raises(errors.LedgerUnavailable):
+        books.ledger.deposit("ana", "USD", 5_00, external="bank")
+    books.deposit("ana", "1.00")
+    assert books.balances("ana") == ["1.00"]
