@@ -8,6 +8,9 @@ from typing import NamedTuple
 Cell = str | Decimal | datetime.datetime | datetime.time
 """Text, or a workbook's own number, date or time."""
 
+UNSAVED = "\0formula"
+"""Stands for a formula with no saved result. No text in a workbook can equal it: XML has no NUL."""
+
 # A spreadsheet runs CSV text that starts like this. Text that already has the apostrophe gets one more,
 # so that taking one off always restores it.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
@@ -22,7 +25,7 @@ class Row(NamedTuple):
 def text_of(cell: Cell) -> str:
     """The cell as a person would type it: account 1000 is not `1000.0`."""
     if isinstance(cell, str):
-        return cell
+        return "" if cell == UNSAVED else cell
     if isinstance(cell, Decimal):
         return f"{cell:f}".removesuffix(".0")
     return str(cell).removesuffix(" 00:00:00")

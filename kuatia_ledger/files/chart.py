@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from openpyxl.cell.cell import ERROR_CODES
+
 from ..core.accounts import AccountType, Policy
 from ..core.assets import AssetState
 from ..core.errors import LedgerError
@@ -62,6 +64,8 @@ class Chart:
             return known.code
         if not code:
             raise Unreadable("missing_value", "the row has no account")
+        if code in ERROR_CODES:
+            raise Unreadable("missing_value", "a spreadsheet's error stands in place of the account")
         if fold(code) == ISSUANCE:
             # The ledger makes it when first named.
             return self._remember(Account(code=ISSUANCE, policy=Policy.SYSTEM, type=AccountType.EQUITY))
@@ -110,7 +114,7 @@ class Chart:
             raise Unreadable("unknown_asset", cause, option="decimals")
         try:
             asset = self._ledger.create_asset(
-                code if iso_decimals(code) is None else code.upper(), decimals=decimals
+                code if iso_decimals(code) is None else fold(code).upper(), decimals=decimals
             )
         except LedgerError as error:
             raise refusal(error) from error

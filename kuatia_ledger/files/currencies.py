@@ -2,6 +2,8 @@
 
 from iso4217 import Currency
 
+from ..core.names import fold
+
 _DECIMALS: dict[str, int | None] = {currency.code: currency.exponent for currency in Currency}
 _DOLLARS = "USD CAD AUD NZD SGD HKD TWD MXN ARS CLP COP UYU DOP CUP BRL BBD BMD BND BSD BZD FJD GYD JMD KYD"
 _SIGNS = {
@@ -50,12 +52,13 @@ _SIGNS = {
 
 
 def iso_decimals(code: str) -> int | None:
-    return _DECIMALS.get(code.upper())
+    return _DECIMALS.get(fold(code).upper())
 
 
 def codes_of_sign(sign: str) -> list[str]:
     """The currencies that are written with this sign."""
-    return _SIGNS.get(sign.casefold().removesuffix("."), "").split()
+    # The point of Rs.500 belongs to the sign; that of R.50 may not.
+    return _SIGNS.get(fold(sign).removesuffix("." if len(sign) > 2 else ""), "").split()
 
 
 def is_currency(text: str) -> bool:

@@ -34,8 +34,16 @@ class Dates:
         self._given, self._epoch = order, epoch
         self._votes: Counter[DateOrder] = Counter()
         self._witness: dict[DateOrder, str] = {}
+        self._latest_sheet_day = 0
+
+    @property
+    def half_converted(self) -> bool:
+        """The mark of a spreadsheet that expected the other order: it made dates only of days up to 12."""
+        return bool(self._votes) and 0 < self._latest_sheet_day <= 12
 
     def observe(self, cell: Cell, line: int) -> None:
+        if isinstance(cell, datetime.datetime):
+            self._latest_sheet_day = max(self._latest_sheet_day, cell.day)
         if isinstance(cell, str) and len(readings := _readings(cell)) == 1:
             (order,) = readings
             self._votes[order] += 1

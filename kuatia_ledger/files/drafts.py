@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..core import limits
 from ..core.errors import LedgerError
 from ..core.intent import Intent, TransferBuilder
 from .chart import Chart
@@ -30,6 +31,10 @@ class Drafter:
         self.skipped = 0
 
     def draft(self, entry: Entry) -> Draft | None:
+        if len(entry.parts) > limits.LINES:
+            cause = f"the entry has more than {limits.LINES:,} rows; split it"
+            self._report(self._log.problems, entry, "limit_exceeded", cause)
+            return None
         if not all(part.sound for part in entry.parts) or self._is_empty(entry):
             return None
         dated, balanced = self._dated(entry), self._is_balanced(entry)

@@ -36,13 +36,15 @@ def export_journal(
     *,
     bom: bool = False,
     progress: Callable[[int], object] | None = None,
+    shown: Callable[[Iterator[JournalRow]], Iterator[JournalRow]] | None = None,
 ) -> Iterator[bytes]:
     """Every line of these transfers, piece by piece, in the order in which they were recorded.
 
     The queryset's filters and database count; its ordering does not, and it cannot be sliced.
-    `progress` is told how many more transfers have been written.
+    `progress` is told how many more transfers have been written. `shown` can leave out or replace rows.
     """
     rows = journal_rows(transfers, progress)
+    rows = shown(rows) if shown else rows
     if format == "hledger":
         return _gathered(write_hledger(rows))
     return write_table(COLUMNS, map(_cells, rows), format, title="Journal", bom=bom)

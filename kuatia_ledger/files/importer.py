@@ -79,7 +79,7 @@ class _Import:
             self._staging.keep_rows(page)
             done += len(page)
             self._options.report("reading", done, None)
-        if not done:
+        if not done and not self._log.problems:
             self._log.problems.add(
                 Problem("empty_file", "there are no rows below the header", source.header.line)
             )

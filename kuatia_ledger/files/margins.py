@@ -25,7 +25,7 @@ class Margins:
 
     def __init__(self, source: Source, numbers: Numbers, log: Log) -> None:
         self._header, self._numbers, self._log = source.header, numbers, log
-        self._commas = source.separator == ","
+        self._separator = source.separator
         names, read = self._header.names, set(self._header.positions.values())
         self._width = max(n for n, name in enumerate(names) if name) + 1
         self._unread = {n for n in range(self._width) if n not in read}
@@ -42,6 +42,8 @@ class Margins:
         if _is_remark(record):
             return self._skip(row, "no account or amount, so not imported")
         self._check_shape(row, record)
+        self._notice_swallowed_rows(row)
+        self._notice_unread(row)
         return False
 
     def add(self, column: str, asset: str, value: Decimal) -> None:
@@ -83,12 +85,20 @@ class Margins:
 
     def _check_shape(self, row: Row, record: Record) -> None:
         extra = next((cell for cell in row.cells[self._width :] if cell != ""), None)
-        if extra is None and self._commas and len(row.cells) > len(self._header.names):
+        if extra is None and self._separator == "," and len(row.cells) > len(self._header.names):
             extra = self._split_amount(row)
         if extra is not None:
             record.sound = False
             cause = "the row has more cells than the header; quote any cell that holds the separator"
             self._log.problems.add(Problem("extra_cells", cause, row.line, value=text_of(extra)))
+
+    def _notice_swallowed_rows(self, row: Row) -> None:
+        for cell in row.cells if self._separator else ():
+            if isinstance(cell, str) and "\n" in cell and cell.count(self._separator) >= self._width - 1:
+                cause = "this quoted text spans lines that look like rows; if they are, mend its quotes"
+                self._log.notices.add(Problem("rows_in_text", cause, row.line, value=cell), any_value=True)
+
+    def _notice_unread(self, row: Row) -> None:
         for position in [n for n in self._unread if n < len(row.cells) and row.cells[n] != ""]:
             self._unread.remove(position)
             name = self._header.names[position] or str(position + 1)
@@ -136,7 +146,7 @@ class _Sums:
 
 def _is_remark(record: Record) -> bool:
     """Text with no money in it, unless it heads an entry with a date or a description."""
-    if record.cells.keys() & {*_ACCOUNTS, *AMOUNTS}:
+    if record.unsaved or record.cells.keys() & {*_ACCOUNTS, *AMOUNTS}:
         return False
     dated = _has_digit(record.text("date")) and not (len(record.cells) == 1 and len(record.text("date")) > 20)
     return not dated and not record.cells.keys() >= {"entry", "description"}

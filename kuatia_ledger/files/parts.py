@@ -46,6 +46,9 @@ class PartReader:
         if "date" not in self._header.positions and not options.date:
             cause = "the file has no date column; give the date of its entries, or map the column"
             raise Unreadable("bad_header", cause, option="date", line=self._header.line)
+        if "date" in self._header.positions and options.date:
+            cause = "the file has dates of its own; give no date, or leave its column unread with date="
+            raise Unreadable("bad_header", cause, option="columns", line=self._header.line)
 
     def observe(self, row: Row) -> None:
         cells = Record(row, self._header, self._log).cells
@@ -102,6 +105,9 @@ class PartReader:
             return None
         if is_serial(record.cells["date"]):
             record.notice("date", "date_assumed", "numbers in this column are read as a spreadsheet's dates")
+        if self._dates.half_converted and isinstance(record.cells["date"], datetime.datetime):
+            cause = "dates past the 12th are text, so the spreadsheet may have swapped day and month here"
+            record.notice("date", "date_assumed", cause)
         if isinstance(when, datetime.datetime) and not when.tzinfo:
             return when.replace(tzinfo=days.zone())
         return when
@@ -195,7 +201,7 @@ class PartReader:
 
     def _read_numbers(self, record: Record) -> dict[str, Number]:
         filled = [column for column in AMOUNTS if column in record.cells]
-        if not filled:
+        if not filled and not record.unsaved:
             record.refuse(
                 next(iter(self._header.units)), Unreadable("missing_value", "the row has no amount")
             )
@@ -223,6 +229,9 @@ class PartReader:
             return None
 
     def _check_texts(self, record: Record) -> None:
+        for column in record.unsaved:
+            cause = "this formula has no saved result; open the workbook in a spreadsheet and save it"
+            record.refuse(column, Unreadable("missing_value", cause))
         for column in record.cells.keys() & _TEXT_LIMITS.keys():
             try:
                 text(record.text(column), column, _TEXT_LIMITS[column])

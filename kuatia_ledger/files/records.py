@@ -1,6 +1,6 @@
 """A row with its cells named by the header."""
 
-from .cells import Cell, Row, text_of
+from .cells import UNSAVED, Cell, Row, text_of
 from .headers import Header
 from .problems import Log, Problem, Unreadable
 
@@ -8,7 +8,7 @@ from .problems import Log, Problem, Unreadable
 class Record:
     """Reports what is wrong with it in the file's own terms: line, header and value."""
 
-    __slots__ = ("_header", "_log", "cells", "line", "sound")
+    __slots__ = ("_header", "_log", "cells", "line", "sound", "unsaved")
 
     def __init__(self, row: Row, header: Header, log: Log) -> None:
         self.line, self._header, self._log = row.line, header, log
@@ -18,6 +18,9 @@ class Record:
             if position < len(row.cells) and (cell := row.cells[position]) != ""
         }
         """The filled cells only."""
+        self.unsaved = [column for column, cell in self.cells.items() if cell == UNSAVED]
+        for column in self.unsaved:
+            del self.cells[column]
         self.sound = True
 
     def text(self, column: str) -> str:

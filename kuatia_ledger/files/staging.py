@@ -3,8 +3,9 @@
 import pickle
 import sqlite3
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, islice
 
+from ..core import limits
 from .cells import Row
 from .entries import Entry, Part
 
@@ -60,7 +61,9 @@ class Staging:
     def entries(self) -> Iterator[Entry]:
         """The entries, in the order of their first lines."""
         for (_, reused), records in groupby(self._db.execute(_ENTRIES), key=lambda record: record[:2]):
-            yield Entry([pickle.loads(record[2]) for record in records], bool(reused))
+            # One row past the limit is enough to refuse the entry.
+            parts = [pickle.loads(record[2]) for record in islice(records, limits.LINES + 1)]
+            yield Entry(parts, bool(reused))
 
     def count(self, name: str, line: int) -> tuple[int, int]:
         """Note one more sighting. Returns how many that makes, and the line of the first."""

@@ -78,18 +78,25 @@ def _csv_cell(value: Value) -> str:
 
 def _xlsx(columns: Sequence[str], rows: Iterable[Sequence[Value]], title: str) -> Iterator[bytes]:
     book = openpyxl.Workbook(write_only=True)
-    title = _NOT_IN_TITLE.sub(" ", title)[:26].strip("' ") or "Sheet"
+    with tempfile.TemporaryFile() as packed:
+        try:
+            _fill(book, _NOT_IN_TITLE.sub(" ", title)[:26].strip("' ") or "Sheet", columns, rows)
+        finally:
+            # openpyxl spools rows to files of its own, which only saving removes.
+            book.save(packed)
+        packed.seek(0)
+        yield from iter(lambda: packed.read(CHUNK), b"")
+
+
+def _fill(
+    book: openpyxl.Workbook, title: str, columns: Sequence[str], rows: Iterable[Sequence[Value]]
+) -> None:
     sheet = _new_sheet(book, title, columns)
     for number, row in enumerate(rows):
         page, position = divmod(number, SHEET_ROWS - 1)
         if page and not position:
             sheet = _new_sheet(book, f"{title} {page + 1}", columns)
         sheet.append([_sheet_cell(sheet, value) for value in row])
-    # openpyxl spools rows to disk and packs them at the end.
-    with tempfile.TemporaryFile() as packed:
-        book.save(packed)
-        packed.seek(0)
-        yield from iter(lambda: packed.read(CHUNK), b"")
 
 
 def _new_sheet(book: openpyxl.Workbook, title: str, columns: Sequence[str]) -> Any:

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import openpyxl
 from openpyxl.utils.escape import unescape
-from openpyxl.worksheet._reader import WorkSheetParser
+from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
-from .cells import Cell, Row, trimmed
+from .cells import UNSAVED, Cell, Row, trimmed
 from .options import MEGABYTE
 from .problems import Unreadable
 
@@ -36,7 +36,7 @@ class Workbook:
         # of every row that it has passed. Its parser does neither when driven from here.
         sheet = self._book[name]
         with _damage_reported(), sheet._get_source() as source:
-            parser = WorkSheetParser(
+            parser = _Parser(
                 source,
                 sheet._shared_strings,
                 data_only=True,
@@ -49,14 +49,29 @@ class Workbook:
                 yield Row(line, [_cell(filled.get(n + 1, "")) for n in range(max(filled, default=0))])
 
 
+class _Parser(WorkSheetParser):
+    """Tells a formula that no spreadsheet has computed yet from an empty cell."""
+
+    def parse_cell(self, element: Any) -> dict[str, Any]:
+        cell: dict[str, Any] = super().parse_cell(element)
+        if cell["value"] is None and element.get("t") != "str" and element.find(FORMULA_TAG) is not None:
+            cell["value"] = UNSAVED
+        return cell
+
+
 def _cell(value: object) -> Cell:
     if isinstance(value, str):
-        return value and trimmed(unescape(value))
+        return trimmed(_unescaped(value) if "_x" in value else value)
     if isinstance(value, datetime.datetime | datetime.time):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Decimal(repr(value))
     return str(value)
+
+
+def _unescaped(text: str) -> str:
+    # An escape is one UTF-16 unit, so an emoji comes as two halves.
+    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _require_size(file: IO[bytes], limit: int) -> None:
