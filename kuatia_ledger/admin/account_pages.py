@@ -1,0 +1,199 @@
+"""An account's page: its balances, their course, its statement, its holds and its versions."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import zip_longest
+from typing import Any
+from urllib.parse import urlencode
+
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
+
+from .. import days, permissions, reports
+from ..core.state import Balance
+from ..models import Account, AccountVersion, Asset, Hold, JournalLine
+from ..models.accounts import AccountSettings
+from ..store import store_for, totals
+from . import accounts, cells, charts, fields, figures, holds, labels, paging
+from .cells import Cell, Column, Table
+from .screens import FORMATS, Link
+from .statements import PeriodFilters, StatementScreen
+
+CHART_STEPS = 40
+RECENT_LINES = 25
+
+
+class AccountPage(StatementScreen):
+    template = "account.html"
+    tab = "accounts"
+    formats = FORMATS
+    page_size = 100
+
+    @cached_property
+    def account(self) -> Account:
+        return self.found(self.rows(Account).select_related("book"))
+
+    @cached_property
+    def assets(self) -> dict[str, Asset]:
+        return {asset.code: asset for asset in fields.assets_of(self.ledger)}
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        query = request.GET.copy()
+        query.setdefault("asset", self.usual_asset(self.account))
+        if not {"start", "end"} & query.keys() and (start := self._recently(query["asset"])):
+            query["start"] = start.isoformat()
+        # Paging and downloads must keep to the period that was chosen here.
+        query.setdefault("start", "")
+        request.GET = query  # type: ignore[assignment]
+        filters = PeriodFilters(query, ledger=self.ledger, assets=list(self.assets.values()))
+        if self.assets and not filters.is_valid():
+            return self.render(status=400, filters=filters, **self.content())
+        if not self.assets:
+            return self.render(downloads=[], **self.content())
+        if format := self.wanted_format():
+            return self.download(self.account, filters.cleaned_data, format)
+        shown = self.statement(self.account, filters.cleaned_data) | self._chart(**filters.cleaned_data)
+        return self.render(filters=filters, **shown, **self.content())
+
+    def content(self) -> dict[str, Any]:
+        account = self.account
+        return {
+            "title": account.name or account.code,
+            "lead": account.code if account.name else "",
+            "badges": [accounts.status_of(account)],
+            "actions": self._actions(),
+            "balances": self._balances(),
+            "holds": self._holds(),
+            "versions": self._versions(),
+            "facts": cells.facts(*self._settings(account), (_("Opened"), cells.day(account.created_at))),
+        }
+
+    def _recently(self, asset: Any) -> date | None:
+        """The day on which the latest lines begin, if the account has more than fit at a glance."""
+        lines = self.rows(JournalLine).filter(account=self.account, asset=self.assets.get(asset))
+        dates = lines.order_by("-effective_at").values_list("effective_at", flat=True)
+        return next((days.day_of(instant) for instant in dates[RECENT_LINES : RECENT_LINES + 1]), None)
+
+    def _actions(self) -> list[Link]:
+        account, url = self.account, self.links.url
+        actions = [Link(_("Journal"), self.links.journal(account=account.code))]
+        if account.closed:
+            return actions
+        if self.may(permissions.MANAGE_ACCOUNTS) or self.may(permissions.CHANGE_LIMITS):
+            actions.append(Link(_("Edit"), url("account_edit", account.id)))
+        label, name = (
+            (_("Unfreeze"), "account_unfreeze") if account.frozen else (_("Freeze"), "account_freeze")
+        )
+        actions += self.offer(permissions.FREEZE, label, url(name, id=account.id))
+        closing = url("account_close", id=account.id)
+        return actions + self.offer(permissions.CLOSE, pgettext("account", "Close"), closing, "danger")
+
+    def _balances(self) -> list[dict[str, Any]]:
+        account = self.account
+        held = reports.current_balances([account], using=self.ledger.using)[account.id]
+        shown = {
+            *(asset.code for asset in held),
+            *account.floors,
+            *account.ceilings,
+            self.request.GET["asset"],
+        }
+        return [
+            {
+                "asset": code,
+                "url": f"?{urlencode({'asset': code})}",
+                "current": code == self.request.GET["asset"],
+                "total": cells.balance(funds.total, asset),
+                "available": cells.balance(funds.available, asset),
+                "reserved": cells.money(funds.reserved, asset),
+            }
+            for code, asset in self.assets.items()
+            if code in shown
+            for funds in [held.get(asset, Balance())]
+        ]
+
+    def _chart(self, asset: Asset, start: date | None, end: date | None) -> dict[str, Any]:
+        """The year up to the statement's end, or the statement's whole period if that is longer."""
+        lines = self.rows(JournalLine).filter(account=self.account).order_by("effective_at")
+        earliest = lines.values_list("effective_at", flat=True).first()
+        last = min(days.last_instant(end), days.now()) if end else days.now()
+        if earliest is None or earliest > last:
+            return {}
+        first = min(days.first_instant(start), last - timedelta(days=365)) if start else earliest
+        first = max(first, earliest - days.MILLISECOND)
+        store, only = store_for(self.using), self.rows(Account).filter(id=self.account.id)
+        points = []
+        for step in range(CHART_STEPS + 1):
+            instant = days.last_instant(first + (last - first) * step // CHART_STEPS)
+            total = totals.totals(store, only, instant).get((self.account.id, asset.id), 0)
+            points.append(
+                charts.Point(figures.written_day(instant), reports.on_normal_side(self.account.type, total))
+            )
+        debit_normal = reports.on_normal_side(self.account.type, 1) < 0
+        words = _("Debit balance in %s") if debit_normal else _("Credit balance in %s")
+        return {"chart": charts.curve(points, asset.decimals), "chart_title": words % asset.code}
+
+    def _holds(self) -> Table:
+        rows = (
+            self.rows(Hold).filter(Q(account=self.account) | Q(authority=self.account)).exclude(remaining=0)
+        )
+        page, pager = paging.page_of(self.request, rows.select_related("asset"), "-id", "holds_after", 10)
+        table = Table(
+            [Column(_("Hold"), "wide"), Column(_("Reserved"), "figure")], title=_("Holds"), pager=pager
+        )
+        table.empty = _("No funds are on hold.")
+        table.mark = cells.text(_("All holds")).to(
+            self.links.url("hold_changelist", account=self.account.code)
+        )
+        for hold in page:
+            name = cells.text(holds.title_of(hold)).to(self.links.url("hold_change", hold.id))
+            left = cells.money(hold.remaining, hold.asset, coded=True)
+            table.add(cells.beside(name, holds.status_of(hold)), left)
+        return table
+
+    def _versions(self) -> Table:
+        rows = self.rows(AccountVersion).filter(account=self.account).select_related("book")
+        page, pager = paging.page_of(self.request, rows, "-version", "versions_after", 20)
+        earlier = rows.filter(version=page[-1].version - 1).first() if page else None
+        titles = [
+            (_("Version"), "minor"),
+            (_("When"), ""),
+            (_("What changed"), "wide"),
+            (_("Who"), ""),
+            (_("Why"), "wide"),
+        ]
+        table = Table([Column(*title) for title in titles], title=_("History"), pager=pager)
+        for version, before in zip_longest(page, [*page[1:], earlier][: len(page)]):
+            what = [cells.text(labels.CHANGES.get(version.change, version.change), "strong")]
+            what += self._differences(before, version) if before else []
+            who, why = cells.text(version.actor), cells.text(version.reason)
+            table.add(
+                cells.count(version.version), cells.time(version.recorded_at), cells.stack(what), who, why
+            )
+        return table
+
+    def _differences(self, before: AccountVersion, after: AccountVersion) -> Iterator[Cell]:
+        for (label, old), (_label, new) in zip(self._settings(before), self._settings(after), strict=True):
+            if old.value != new.value:
+                yield cells.text(f"{label}: {old.value or '—'} → {new.value or '—'}")
+
+    def _settings(self, settings: AccountSettings) -> list[tuple[labels.Words, Cell]]:
+        return [
+            (_("Name"), cells.text(settings.name)),
+            (_("Type"), cells.text(labels.TYPES.get(settings.type or ""))),
+            (_("Policy"), cells.text(labels.POLICIES[settings.policy])),
+            (_("Floor"), self._limits(settings.floors)),
+            (_("Ceiling"), self._limits(settings.ceilings)),
+            (_("Flags"), cells.text(labels.flag_names(settings.flags))),
+            (_("Book"), self.links.book(settings.book)),
+            (_("User data"), cells.user_data(settings.user_data)),
+            (_("Metadata"), cells.data(settings.metadata)),
+        ]
+
+    def _limits(self, limits: dict[str, int]) -> Cell:
+        return cells.stack(
+            cells.text(f"{figures.figure(amount, self.assets[code].decimals)} {code}")
+            for code, amount in sorted(limits.items())
+        )

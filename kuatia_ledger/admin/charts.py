@@ -1,0 +1,82 @@
+"""Geometry for the charts, which are plain SVG. It is all whole numbers, so no float touches money even here."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from . import figures
+
+WIDTH, HEIGHT = 10_000, 1_000
+
+
+class Point(NamedTuple):
+    label: str
+    amount: int
+    url: str = ""
+
+
+class Mark(NamedTuple):
+    """The strip of the chart that belongs to one point."""
+
+    x: int
+    width: int
+    y: int
+    height: int
+    tip: str
+    url: str
+
+
+class Chart(NamedTuple):
+    marks: list[Mark]
+    y_labels: list[str]
+    x_labels: list[str]
+    line: str = ""
+    area: str = ""
+
+
+class _Scale:
+    """An axis that includes zero and has round figures on its grid lines."""
+
+    def __init__(self, points: Sequence[Point]) -> None:
+        low, high = min(0, *(p.amount for p in points)), max(0, *(p.amount for p in points))
+        rough = max((high - low) // 4, 1)
+        self.step = next(s for s in (m * 10 ** (len(str(rough)) - 1) for m in (1, 2, 5, 10)) if s >= rough)
+        self.low = low // self.step * self.step
+        self.high = max(-(-high // self.step) * self.step, self.low + self.step)
+
+    def y(self, amount: int) -> int:
+        return (self.high - amount) * HEIGHT // (self.high - self.low)
+
+    def labels(self, decimals: int) -> list[str]:
+        unit, places = (10**decimals, 0) if self.step % 10**decimals == 0 else (1, decimals)
+        return [
+            figures.figure(amount // unit, places) for amount in range(self.high, self.low - 1, -self.step)
+        ]
+
+
+def bars(points: Sequence[Point]) -> Chart:
+    scale, pitch = _Scale(points), WIDTH // len(points)
+    marks = [
+        Mark(n * pitch + pitch // 8, pitch * 3 // 4, y, HEIGHT - y, _tip(point, 0), point.url)
+        for n, point in enumerate(points)
+        for y in [scale.y(point.amount)]
+    ]
+    return Chart(marks, scale.labels(0), _ends(points))
+
+
+def curve(points: Sequence[Point], decimals: int) -> Chart:
+    scale, pitch = _Scale(points), WIDTH // (len(points) - 1)
+    line = " ".join(f"{n * pitch},{scale.y(point.amount)}" for n, point in enumerate(points))
+    area = f"0,{scale.y(0)} {line} {pitch * (len(points) - 1)},{scale.y(0)}"
+    marks = [
+        Mark(n * pitch - pitch // 2, pitch, 0, HEIGHT, _tip(point, decimals), "")
+        for n, point in enumerate(points)
+    ]
+    return Chart(marks, scale.labels(decimals), _ends(points), line, area)
+
+
+def _tip(point: Point, decimals: int) -> str:
+    return f"{point.label}: {figures.figure(point.amount, decimals)}"
+
+
+def _ends(points: Sequence[Point]) -> list[str]:
+    return [points[0].label, points[len(points) // 2].label, points[-1].label]

@@ -1,0 +1,81 @@
+"""The event log: everything that has happened, newest first."""
+
+from typing import Any
+
+from django import forms
+from django.db.models import QuerySet
+from django.utils.text import Truncator
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ..models import Event
+from . import cells, fields
+from .cells import Cell, Column
+from .screens import DetailScreen, ListScreen
+
+_SUBJECTS = {
+    "transfer": _("Transfers"),
+    "account": _("Accounts"),
+    "hold": _("Holds"),
+    "reservation": _("Reservations"),
+    "saga": _("Sagas"),
+    "period": _("Periods"),
+    "asset": _("Assets"),
+    "book": _("Books"),
+}
+_TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "reason")
+
+
+def _actor(event: Event) -> Cell:
+    return cells.text(event.transfer.actor if event.transfer else (event.data or {}).get("actor"))
+
+
+class EventFilters(fields.Filters):
+    about = fields.choice(_("About"), dict(_SUBJECTS))
+    number = forms.IntegerField(label=_("Number"), required=False, min_value=1)
+
+
+class EventList(ListScreen[Event]):
+    tab = "events"
+    title = _("Events")
+    filters = EventFilters
+    empty = _("No event matches.")
+    columns = (
+        Column(_("Number"), "figure"),
+        Column(_("When")),
+        Column(_("Event"), "nowrap"),
+        Column(_("About"), "wide"),
+        Column(_("By"), "minor nowrap"),
+    )
+
+    def content(self) -> dict[str, Any]:
+        return {"lead": _("Everything that has happened. Upkeep gives the newest events their numbers.")}
+
+    def chosen(self, filters: dict[str, Any]) -> QuerySet[Event]:
+        events = self.rows(Event).prefetch_related("transfer")
+        if filters["number"]:
+            events = events.filter(seq=filters["number"])
+        return events.filter(kind__startswith=f"{filters['about']}.") if filters["about"] else events
+
+    def cells(self, record: Event) -> list[Cell]:
+        kind = cells.text(record.kind).to(self.links.url("event_change", record.id))
+        told = " · ".join(str(word) for word in map((record.data or {}).get, _TOLD_FIRST) if word)
+        about = self.links.transfer(record.transfer) or Cell(Truncator(told).chars(140), told)
+        return [cells.count(record.seq), cells.time(record.at), kind, about, _actor(record)]
+
+
+class EventPage(DetailScreen):
+    tab = "events"
+
+    def content(self) -> dict[str, Any]:
+        event = self.found(self.rows(Event).select_related("transfer"))
+        facts = cells.facts(
+            (_("Number"), cells.count(event.seq) or cells.text(gettext("Not numbered yet"))),
+            (_("When"), cells.time(event.at)),
+            (_("By"), _actor(event)),
+            (_("Transfer"), self.links.transfer(event.transfer)),
+            (_("Hold"), self.links.hold((event.data or {}).get("hold"))),
+            (_("Payload"), cells.data(event.payload)),
+            (_("Hash"), cells.text(event.hash, "id")),
+        )
+        return {"title": event.kind, "facts": facts}

@@ -1,0 +1,209 @@
+"""Holds and escrows: the list, a hold's page, capturing and voiding."""
+
+from typing import Any
+
+from django import forms
+from django.db.models import Q, QuerySet
+from django.http import HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from .. import access, days, permissions
+from ..core import limits
+from ..core.holds import HoldStatus
+from ..models import Hold, Transfer
+from . import cells, fields, figures, labels, paging
+from .cells import Cell, Column, Table
+from .screens import DetailScreen, FormScreen, ListScreen, Screen
+
+_ENDED = [status for status in HoldStatus if status is not HoldStatus.OPEN]
+
+
+def overdue() -> Q:
+    """Past its deadline or ended, with funds that have not gone back."""
+    return ~Q(remaining=0) & (Q(status=HoldStatus.OPEN, expires_at__lte=days.now()) | Q(status__in=_ENDED))
+
+
+def is_overdue(hold: Hold) -> bool:
+    return hold.status == HoldStatus.OPEN and hold.expires_at is not None and hold.expires_at <= days.now()
+
+
+def status_of(hold: Hold) -> Cell:
+    if hold.due_for_return:
+        return cells.badge(gettext("Due for return"), "warn")
+    if is_overdue(hold):
+        return cells.badge(gettext("Overdue"), "warn")
+    tone = {"open": "info", "captured": "good"}.get(hold.status, "")
+    return cells.badge(labels.HOLD_STATUSES[hold.status], tone)
+
+
+def title_of(hold: Hold) -> str:
+    return hold.description or gettext("Hold %s") % hold
+
+
+class HoldFilters(fields.Filters):
+    q = fields.search(_("Description, reference or id"))
+    account = fields.AccountField(label=_("Account"), required=False)
+    status = fields.choice(_("Status"), labels.HOLD_STATUSES | {"overdue": _("Overdue")})
+
+
+class HoldList(ListScreen[Hold]):
+    tab = "holds"
+    title = _("Holds")
+    filters = HoldFilters
+    empty = _("No hold matches.")
+    columns = (
+        Column(_("Placed"), "minor"),
+        Column(_("Hold"), "wide"),
+        Column(_("Payer")),
+        Column(_("In escrow with"), "minor"),
+        Column(_("Status")),
+        Column(_("Expires"), "minor"),
+        Column(_("Amount"), "figure"),
+        Column(_("Reserved"), "figure minor"),
+        Column(_("Asset"), "unit"),
+    )
+
+    def chosen(self, filters: dict[str, Any]) -> QuerySet[Hold]:
+        holds = self.rows(Hold).select_related("account", "authority", "asset")
+        if words := filters["q"]:
+            by_id = Q(id=int(words)) if words.isdecimal() else Q()
+            holds = holds.filter(Q(description__icontains=words) | Q(reference__icontains=words) | by_id)
+        if account := filters["account"]:
+            holds = holds.filter(Q(account=account) | Q(authority=account))
+        if filters["status"] == "overdue":
+            return holds.filter(overdue())
+        if filters["status"] == HoldStatus.OPEN:
+            # Implied, and lets the index of live holds serve.
+            holds = holds.exclude(remaining=0)
+        return holds.filter(status=filters["status"]) if filters["status"] else holds
+
+    def cells(self, record: Hold) -> list[Cell]:
+        return [
+            cells.day(record.created_at),
+            cells.text(title_of(record))
+            .to(self.links.url("hold_change", record.id))
+            .noting(record.reference),
+            self.links.account(record.account),
+            self.links.account(record.authority),
+            status_of(record),
+            cells.time(record.expires_at),
+            cells.money(record.amount, record.asset),
+            cells.money(record.remaining, record.asset) if record.remaining else cells.BLANK,
+            cells.text(record.asset.code),
+        ]
+
+
+class HoldScreen(Screen):
+    tab = "holds"
+
+    @cached_property
+    def hold(self) -> Hold:
+        return self.found(self.rows(Hold).select_related("account", "authority", "asset", "book"))
+
+    def amounts(self) -> list[tuple[labels.Words, Cell]]:
+        hold = self.hold
+        return cells.facts(
+            (_("Payer"), self.links.account(hold.account).noting(hold.account.name)),
+            (_("In escrow with"), self.links.account(hold.authority)),
+            (_("Amount"), cells.money(hold.amount, hold.asset, coded=True)),
+            (_("Captured"), cells.money(hold.captured, hold.asset, coded=True)),
+            (_("Still reserved"), cells.money(hold.remaining, hold.asset, coded=True)),
+            (_("Expires"), cells.time(hold.expires_at)),
+        )
+
+
+class HoldPage(HoldScreen, DetailScreen):
+    def content(self) -> dict[str, Any]:
+        hold, url = self.hold, self.links.url
+        capture = self.offer(permissions.SETTLE, _("Capture"), url("hold_capture", hold.id), "primary")
+        void = self.offer(permissions.SETTLE, _("Void"), url("hold_void", hold.id), "danger")
+        more = cells.facts(
+            (_("Placed"), cells.time(hold.created_at)),
+            (_("By"), cells.text(hold.actor)),
+            (_("Reference"), cells.text(hold.reference)),
+            (_("Book"), self.links.book(hold.book)),
+            (_("User data"), cells.user_data(hold.user_data)),
+            (_("Metadata"), cells.data(hold.metadata)),
+            (_("Id"), cells.text(str(hold), "id")),
+        )
+        return {
+            "title": title_of(hold),
+            "badges": [status_of(hold)],
+            "actions": [] if hold.status != HoldStatus.OPEN else void if is_overdue(hold) else capture + void,
+            "facts": self.amounts() + more,
+            "tables": [self._transfers()],
+        }
+
+    def _transfers(self) -> Table:
+        page, pager = paging.page_of(self.request, self.rows(Transfer).filter(hold=self.hold), "seq")
+        columns = [
+            Column(_("When")),
+            Column(_("What")),
+            Column(_("Transfer"), "wide"),
+            Column(_("By"), "minor"),
+        ]
+        table = Table(columns, title=_("Transfers"), pager=pager)
+        for transfer in page:
+            what = _("Funds set aside") if transfer.kind == "bookkeeping" else labels.KINDS[transfer.kind]
+            when, who = cells.time(transfer.effective_at), cells.text(transfer.actor)
+            table.add(when, cells.text(what, "date"), self.links.transfer(transfer), who)
+        return table
+
+
+class Settling(HoldScreen, FormScreen):
+    permission = permissions.SETTLE
+
+    def back(self) -> str:
+        return self.links.url("hold_change", self.hold.id)
+
+    def content(self) -> dict[str, Any]:
+        return {"lead": title_of(self.hold), "facts": self.amounts()}
+
+
+class CaptureForm(fields.KeyedForm):
+    payee = fields.AccountField(label=_("Pay to"))
+    amount = fields.AmountField(label=_("Amount"))
+    description = forms.CharField(label=_("Description"), max_length=limits.DESCRIPTION, required=False)
+    keep = forms.BooleanField(label=_("Keep the rest on hold"), required=False)
+
+
+class Capture(Settling):
+    form_class = CaptureForm
+    title = submit = _("Capture")
+    explanation = _(
+        "Pay out all of the reserved funds, or part. The rest goes back to the payer unless you keep it."
+    )
+
+    def initial(self) -> dict[str, Any]:
+        hold = self.hold
+        return {
+            "amount": figures.figure(hold.remaining, hold.asset.decimals),
+            "description": hold.description,
+        }
+
+    def act(self, form: CaptureForm) -> HttpResponseBase:
+        given = form.cleaned_data
+        if (amount := form.minor_units("amount", self.hold.asset)) is None:
+            return self.show(form)
+        self.require_may_debit(access.debited_by_capture(self.hold))
+        details = {"key": given["key"], "description": given["description"]}
+        self.ledger.capture(self.hold, given["payee"], amount, final=not given["keep"], **details)
+        paid = f"{figures.figure(amount, self.hold.asset.decimals)} {self.hold.asset}"
+        return self.done(
+            gettext("Captured %(amount)s for %(payee)s.") % {"amount": paid, "payee": given["payee"]}
+        )
+
+
+class Void(Settling):
+    form_class = fields.ReasonForm
+    title = submit = _("Void")
+    style = "primary danger"
+    explanation = _("All that is still reserved goes back to the payer.")
+
+    def act(self, form: fields.ReasonForm) -> HttpResponseBase:
+        hold = self.ledger.void(self.hold, reason=form.cleaned_data["reason"])
+        return self.done(
+            gettext("The hold had already ended.") if hold.replayed else gettext("Voided the hold.")
+        )

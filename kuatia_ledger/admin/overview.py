@@ -1,0 +1,155 @@
+"""The first page: where the books stand, how busy they are, and what needs a person."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.db.models import QuerySet
+from django.utils.timesince import timesince
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from .. import audit, days, permissions, reports
+from ..ledger.upkeep import LAST_UPKEEP
+from ..models import Account, Asset, Hold, Progress, Saga, Transfer
+from . import accounts, cells, charts, figures, holds, labels, sagas
+from .cells import Cell, Column, Table
+from .screens import Screen
+
+ACTIVITY_DAYS = 91
+UPKEEP_LATE = timedelta(minutes=15)
+MOST_COUNTED = 999
+
+
+class Task(NamedTuple):
+    """Something that needs a person."""
+
+    words: str
+    advice: str
+    url: str = ""
+    tone: str = "warn"
+
+
+class Overview(Screen):
+    def content(self) -> dict[str, Any]:
+        sheets = sorted(reports.balance_sheet(using=self.ledger.using), key=lambda sheet: sheet.asset.id)
+        upkeep = self.rows(Progress).filter(name=LAST_UPKEEP).first()
+        audited = audit.last_result(self.ledger.using)
+        recent = list(self.rows(Transfer).exclude(kind="bookkeeping").order_by("-effective_at", "-seq")[:6])
+        return {
+            "visible": True,
+            "balanced": all(sheet.balanced for sheet in sheets),
+            "totals": self._totals(sheets),
+            "closed_through": cells.day(self.ledger.closed_through()),
+            "upkeep": upkeep and _ago(upkeep.at),
+            "audit": audited,
+            "audited": audited and figures.written_time(audited.at),
+            "tasks": [*self._failures(sheets, audited), *self._queues(), *self._upkeep(upkeep, bool(recent))],
+            "recent": self._recent(recent),
+            "first_steps": [] if recent else self._first_steps(),
+            "today": figures.written_day(days.today()),
+        } | self._activity(recent)
+
+    def _totals(self, sheets: list[reports.BalanceSheet]) -> Table:
+        titles = [labels.SECTIONS[type] for type in ("asset", "liability", "equity")]
+        titles += [_("Earnings to date"), _("Without a type")]
+        columns = [Column(_("Asset")), *(Column(title, "figure") for title in titles), Column("", "figure")]
+        table = Table(columns, title=_("Totals per asset"))
+        for sheet in sheets:
+            url = self.links.url("account_balance_sheet", asset=sheet.asset.code, at=days.today())
+            amounts = [section.totals[0] for section in (sheet.assets, sheet.liabilities, sheet.equity)]
+            amounts += [sheet.earnings, sheet.untyped.totals[0]]
+            name = cells.text(sheet.asset.code, "strong").noting(sheet.asset.name)
+            table.add(
+                name,
+                *(cells.money(amount, sheet.asset).to(url) for amount in amounts),
+                verdict(sheet.balanced),
+            )
+        return table
+
+    def _recent(self, transfers: list[Transfer]) -> Table:
+        table = Table([Column(_("Description"), "wide"), Column(_("Date"), "figure")])
+        for transfer in transfers:
+            table.add(self.links.transfer(transfer), cells.day(transfer.effective_at))
+        return table
+
+    def _activity(self, recent: list[Transfer]) -> dict[str, Any]:
+        if not recent:
+            return {}
+        # Old books would otherwise show an empty chart.
+        end = days.day_of(recent[0].effective_at)
+        counts = reports.activity(end - timedelta(days=ACTIVITY_DAYS - 1), end, using=self.ledger.using)
+        points = [
+            charts.Point(figures.written_day(day), count, self.links.journal(start=day, end=day))
+            for day, count in counts.items()
+        ]
+        total = sum(counts.values())
+        words = ngettext("%(count)s transfer in 13 weeks", "%(count)s transfers in 13 weeks", total)
+        return {"chart": charts.bars(points), "activity": words % {"count": figures.figure(total)}}
+
+    def _failures(
+        self, sheets: list[reports.BalanceSheet], audited: audit.Verification | None
+    ) -> Iterator[Task]:
+        for code in (sheet.asset.code for sheet in sheets if not sheet.balanced):
+            url = self.links.url("account_trial_balance", asset=code)
+            yield Task(_("%s does not balance") % code, _("Have kuatia_verify run now."), url, "bad")
+        if audited and not audited.ok:
+            yield Task(_("The last audit found faults"), str(audited.problems[0]), tone="bad")
+
+    def _queues(self) -> Iterator[Task]:
+        for status, rows, advice in (
+            ("stuck", self.rows(Saga).filter(sagas.stuck()), _("Retry or dismiss.")),
+            ("paused", self.rows(Saga).filter(status=Saga.Status.PAUSED), _("Waiting to be resumed.")),
+        ):
+            if count := _count(rows):
+                words = (
+                    ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count)
+                    if status == "stuck"
+                    else ngettext("%(count)s paused saga", "%(count)s paused sagas", count)
+                )
+                url = self.links.url("saga_changelist", status=status)
+                yield Task(_counted(words, count), advice, url, "bad" if status == "stuck" else "info")
+        if count := _count(self.rows(Hold).filter(holds.overdue())):
+            words = _counted(ngettext("%(count)s overdue hold", "%(count)s overdue holds", count), count)
+            yield Task(
+                words, _("The funds are still reserved."), self.links.url("hold_changelist", status="overdue")
+            )
+        if count := _count(accounts.with_status(self.rows(Account), "frozen")):
+            words = _counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
+            url = self.links.url("account_changelist", status="frozen")
+            yield Task(words, _("Nothing goes in or out."), url, "info")
+
+    def _upkeep(self, last: Progress | None, in_use: bool) -> Iterator[Task]:
+        if in_use and (last is None or days.now() - last.at > UPKEEP_LATE):
+            yield Task(_("Upkeep is not running"), _("Expired holds stay reserved until kuatia_upkeep runs."))
+
+    def _first_steps(self) -> list[Any]:
+        url, has_assets = self.links.url, self.rows(Asset).exists()
+        return [
+            *self.offer(
+                permissions.MANAGE_ASSETS_AND_BOOKS,
+                _("Add an asset"),
+                url("asset_add"),
+                "" if has_assets else "primary",
+            ),
+            *self.offer(permissions.MANAGE_ACCOUNTS, _("Open an account"), url("account_add")),
+            *self.offer(permissions.POST, _("Import a spreadsheet"), url("transfer_import")),
+        ]
+
+
+def verdict(balanced: bool) -> Cell:
+    return cells.badge(_("Balanced"), "good") if balanced else cells.badge(_("Out of balance"), "bad")
+
+
+def _ago(instant: datetime) -> str:
+    if days.now() - instant < timedelta(minutes=1):
+        return _("Just now")
+    return _("%s ago") % timesince(instant, days.now(), depth=1)
+
+
+def _count(rows: QuerySet[Any]) -> int:
+    return rows[: MOST_COUNTED + 1].count()
+
+
+def _counted(words: str, count: int) -> str:
+    return words % {"count": f"{MOST_COUNTED}+" if count > MOST_COUNTED else count}

@@ -1,0 +1,112 @@
+"""Closing and reopening periods, and the record of both."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.db.models import QuerySet
+from django.http import HttpResponseBase
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from .. import days, permissions
+from ..models import PeriodChange
+from . import cells, fields, figures, labels
+from .cells import Cell, Column
+from .screens import FormScreen, ListScreen, Screen
+
+
+class PeriodScreen(Screen):
+    tab = "periods"
+
+    def standing(self) -> str:
+        if through := self.ledger.closed_through():
+            return gettext("The books are closed through %s.") % figures.written_day(through)
+        return gettext("No period is closed.")
+
+
+class PeriodList(PeriodScreen, ListScreen[PeriodChange]):
+    title = _("Periods")
+    empty = _("No period has been closed yet.")
+    columns = (
+        Column(_("When")),
+        Column(_("What")),
+        Column(_("Closed through"), "nowrap"),
+        Column(_("Who"), "nowrap"),
+        Column(_("Why"), "wide"),
+    )
+
+    def content(self) -> dict[str, Any]:
+        url = self.links.url
+        reopen = self.offer(permissions.REOPEN_PERIOD, _("Reopen"), url("periodchange_reopen"), "danger")
+        close = self.offer(
+            permissions.CLOSE_PERIOD, _("Close a period"), url("periodchange_close"), "primary"
+        )
+        return {"lead": self.standing(), "actions": reopen + close if self.ledger.closed_through() else close}
+
+    def chosen(self, filters: dict[str, Any]) -> QuerySet[PeriodChange]:
+        return self.rows(PeriodChange)
+
+    def cells(self, record: PeriodChange) -> list[Cell]:
+        trial = self.links.url("account_trial_balance", at=record.through)
+        return [
+            cells.time(record.recorded_at),
+            cells.badge(labels.CHANGES[record.change], "good" if record.change == "closed" else "warn"),
+            cells.day(record.through).to(trial) if record.through else cells.BLANK,
+            cells.text(record.actor),
+            cells.text(record.reason),
+        ]
+
+
+class PeriodFormScreen(PeriodScreen, FormScreen):
+    def back(self) -> str:
+        return self.links.url("periodchange_changelist")
+
+    def content(self) -> dict[str, Any]:
+        return {"lead": self.standing()}
+
+
+class ClosingForm(fields.LedgerForm):
+    through = fields.DayField(label=_("Last day of the period"))
+    reason = fields.ReasonField(required=False)
+
+
+class ClosePeriod(PeriodFormScreen):
+    title = _("Close a period")
+    submit = _("Close the period")
+    form_class = ClosingForm
+    permission = permissions.CLOSE_PERIOD
+    explanation = _(
+        "Nothing more can be dated on or before this day, so the reports up to it stay as they are."
+    )
+
+    def initial(self) -> dict[str, Any]:
+        return {"through": days.today().replace(day=1) - timedelta(days=1)}
+
+    def act(self, form: ClosingForm) -> HttpResponseBase:
+        self.ledger.close_period(**form.cleaned_data)
+        return self.done(self.standing())
+
+
+class ReopeningForm(fields.LedgerForm):
+    through = fields.DayField(
+        label=_("Keep closed through"), required=False, help_text=_("Leave it empty to reopen everything.")
+    )
+    reason = fields.ReasonField()
+
+
+class ReopenPeriod(PeriodFormScreen):
+    title = submit = _("Reopen")
+    style = "primary danger"
+    form_class = ReopeningForm
+    permission = permissions.REOPEN_PERIOD
+    explanation = _(
+        "Transfers can again be dated after this day, which changes figures that may have been reported."
+    )
+
+    def initial(self) -> dict[str, Any]:
+        through = self.ledger.closed_through()
+        return {"through": through and through.replace(day=1) - timedelta(days=1)}
+
+    def act(self, form: ReopeningForm) -> HttpResponseBase:
+        self.ledger.reopen_period(**form.cleaned_data)
+        return self.done(self.standing())

@@ -1,0 +1,76 @@
+"""Reversing a transfer."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from .. import access, permissions
+from ..core import limits
+from ..core.envelope import Kind, Line
+from ..core.reversal import Original, opposite_lines
+from ..models import Transfer
+from . import fields, figures
+from .links import title_of
+from .previews import preview
+from .screens import FormScreen
+from .transfers import REVERSIBLE
+
+
+class ReversalForm(fields.DatedForm):
+    reason = fields.ReasonField()
+
+    field_order = ["reason"]
+
+
+class Reverse(FormScreen):
+    tab = "journal"
+    form_class = ReversalForm
+    permission = permissions.REVERSE
+    title = submit = _("Reverse")
+    explanation = _(
+        "A new transfer with the opposite lines is posted. The original stays, and each links to the other."
+    )
+
+    @cached_property
+    def transfer(self) -> Transfer:
+        return self.found(self.rows(Transfer))
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if self.transfer.kind not in REVERSIBLE:
+            return self.done(_("This kind of transfer cannot be reversed."), level=messages.WARNING)
+        if self.transfer.reversal:
+            return self.done(_("This was already reversed."), level=messages.WARNING)
+        return super().get(request)
+
+    def back(self) -> str:
+        return self.links.url("transfer_change", self.transfer.id)
+
+    def content(self) -> dict[str, Any]:
+        lead = f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"
+        reversible = self.transfer.kind in REVERSIBLE
+        return {"lead": lead, "tables": [preview(self, self._opposite_lines())] if reversible else []}
+
+    def _opposite_lines(self) -> list[Line]:
+        transfer, hold = self.transfer, self.transfer.hold
+        lines = [Line(*row) for row in transfer.lines.values_list("account__code", "asset__code", "amount")]
+        payer = hold.account.code if hold and hold.authority_id and transfer.kind == Kind.CAPTURE else None
+        return opposite_lines(
+            Original(transfer.id, Kind(transfer.kind), transfer.effective_at, lines, (), (), payer)
+        )
+
+    def act(self, form: ReversalForm) -> HttpResponseBase:
+        self.require_may_debit(access.debited_by_reversal(self.transfer))
+        description = gettext("Reversal of %s") % title_of(self.transfer)
+        receipt = self.ledger.reverse(
+            self.transfer,
+            reason=form.cleaned_data["reason"],
+            effective_at=form.effective_at(),
+            description=description[: limits.DESCRIPTION],
+            reference=self.transfer.reference,
+        )
+        words = gettext("This was already reversed.") if receipt.replayed else gettext("Reversed.")
+        return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

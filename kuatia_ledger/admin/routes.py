@@ -1,0 +1,101 @@
+"""Every screen's address. Lists and pages keep the admin's usual URL names, so that a host can link to them."""
+
+from django.contrib.admin import AdminSite
+from django.db.models import Model
+
+from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
+from . import (
+    account_forms,
+    account_pages,
+    accounts,
+    assets,
+    books,
+    entries,
+    events,
+    holds,
+    imports,
+    journal,
+    lifecycle,
+    periods,
+    reports,
+    reversals,
+    sagas,
+    statements,
+    transfers,
+)
+from .sections import Route, Section
+
+ROUTES: dict[type[Model], list[Route]] = {
+    Account: [
+        Route("", "changelist", accounts.AccountList),
+        Route("add/", "add", account_forms.NewAccount),
+        Route("chart/", "chart", reports.ChartOfAccounts),
+        Route("suggestions/", "suggestions", accounts.Suggestions),
+        Route("freeze/", "freeze", lifecycle.Freeze),
+        Route("unfreeze/", "unfreeze", lifecycle.Unfreeze),
+        Route("close/", "close", lifecycle.Close),
+        Route("reports/trial-balance/", "trial_balance", reports.TrialBalance),
+        Route("reports/balance-sheet/", "balance_sheet", reports.BalanceSheet),
+        Route("reports/income-statement/", "income_statement", reports.IncomeStatement),
+        Route("reports/statement/", "statement", statements.StatementReport),
+        Route("<id>/change/", "change", account_pages.AccountPage),
+        Route("<id>/edit/", "edit", account_forms.EditAccount),
+    ],
+    Transfer: [
+        Route("", "changelist", journal.Journal),
+        Route("add/", "add", entries.NewEntry),
+        Route("pay/", "pay", entries.NewPayment),
+        Route("difference/", "difference", entries.Difference),
+        Route("import/", "import", imports.Import),
+        Route("import/template/", "template", imports.Template),
+        Route("<id>/change/", "change", transfers.TransferPage),
+        Route("<id>/reverse/", "reverse", reversals.Reverse),
+    ],
+    Hold: [
+        Route("", "changelist", holds.HoldList),
+        Route("<id>/change/", "change", holds.HoldPage),
+        Route("<id>/capture/", "capture", holds.Capture),
+        Route("<id>/void/", "void", holds.Void),
+    ],
+    Saga: [
+        Route("", "changelist", sagas.SagaList),
+        Route("<id>/change/", "change", sagas.SagaPage),
+        Route("<id>/retry/", "retry", sagas.Retry),
+        Route("<id>/resume/", "resume", sagas.Resume),
+        Route("<id>/dismiss/", "dismiss", sagas.Dismiss),
+    ],
+    PeriodChange: [
+        Route("", "changelist", periods.PeriodList),
+        Route("close/", "close", periods.ClosePeriod),
+        Route("reopen/", "reopen", periods.ReopenPeriod),
+    ],
+    Event: [Route("", "changelist", events.EventList), Route("<id>/change/", "change", events.EventPage)],
+    Asset: [
+        Route("", "changelist", assets.AssetList),
+        Route("add/", "add", assets.NewAsset),
+        Route("<id>/change/", "change", assets.AssetPage),
+        Route("<id>/edit/", "edit", assets.EditAsset),
+    ],
+    Book: [
+        Route("", "changelist", books.BookList),
+        Route("add/", "add", books.NewBook),
+        Route("<id>/change/", "change", books.BookPage),
+        Route("<id>/edit/", "edit", books.EditBook),
+    ],
+}
+
+# What a host's own `autocomplete_fields` search by.
+SEARCH_FIELDS: dict[type[Model], list[str]] = {
+    Account: ["code", "name"],
+    Asset: ["code", "name"],
+    Book: ["name"],
+}
+
+
+def register(site: AdminSite, *, using: str | None = None) -> None:
+    """Add the back office to `site`. `using` is the ledger's database alias; by default the routers choose."""
+    for model, routes in ROUTES.items():
+        searched = SEARCH_FIELDS.get(model, [])
+        site.register(
+            model, Section, routes=routes, using=using, search_fields=searched, ordering=searched[:1]
+        )

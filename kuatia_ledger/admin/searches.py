@@ -1,0 +1,201 @@
+"""Searching the journal, newest first, in a time that does not grow with it.
+
+No index serves words, amounts or groups of accounts. Such a search looks through `WINDOW` transfers at a time, and
+says where it stopped.
+"""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from django import forms
+from django.core.exceptions import BadRequest
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from .. import days
+from ..core import errors, limits
+from ..core.canonical import milliseconds
+from ..core.envelope import Kind
+from ..core.names import fold
+from ..models import Account, JournalLine, Transfer
+from . import fields, labels
+
+WINDOW = 50_000
+
+_ID = re.compile(r"[0-9a-fA-F]{8,64}")
+_PLACE = re.compile(r"(-?[0-9]{1,13})_([0-9]{1,18})")
+_TYPE_GROUPS = {"earnings": ["income", "expense"], "capital": ["equity", "income", "expense"]}
+
+
+class Place(NamedTuple):
+    """Where a transfer stands in the journal."""
+
+    at: datetime
+    seq: int
+
+    def __str__(self) -> str:
+        return f"{milliseconds(self.at)}_{self.seq}"
+
+    @classmethod
+    def parse(cls, given: str) -> "Place":
+        if not (match := _PLACE.fullmatch(given)):
+            raise BadRequest("after is not a place in the journal")
+        return cls(datetime(1970, 1, 1, tzinfo=UTC) + int(match[1]) * days.MILLISECOND, int(match[2]))
+
+
+class Found(NamedTuple):
+    """`following` is where the next page starts. With `cut_short`, that is as far as the search looked."""
+
+    seqs: list[int]
+    following: Place | None
+    cut_short: bool = False
+
+
+class AccountOrBranchField(fields.AccountField):
+    """An account, or as text, the folded code of a branch of the chart."""
+
+    def account(self, code: str) -> Any:
+        with suppress(errors.UnknownAccount):
+            return self.ledger.account(code)
+        branch = fold(code).removesuffix(":")
+        if not Account.objects.using(self.ledger.using).filter(folded__startswith=f"{branch}:").exists():
+            return super().account(code)
+        return branch
+
+
+class JournalFilters(fields.Filters):
+    q = fields.search(_("Description, reference or id"))
+    account = AccountOrBranchField(label=_("Account"), required=False)
+    amount = fields.AmountField(label=_("Amount"), signed=True, required=False)
+    start = fields.DayField(label=_("From"), required=False)
+    end = fields.DayField(label=_("To"), required=False)
+    reference = forms.CharField(label=_("Exact reference"), required=False, max_length=limits.CODE)
+    asset = fields.AssetField(blank=_("All"))
+    type = fields.choice(
+        _("Account type"),
+        labels.TYPES
+        | {
+            "earnings": _("Income or expense"),
+            "capital": _("Equity or earnings"),
+            "none": _("Without a type"),
+        },
+    )
+    kind = fields.choice(_("Kind"), labels.KINDS)
+    book = fields.BookField(blank=_("All"))
+    bookkeeping = forms.BooleanField(label=_("Show bookkeeping"), required=False)
+
+    extras = ("reference", "asset", "type", "kind", "book", "bookkeeping")
+
+    def clean(self) -> dict[str, Any]:
+        if self.cleaned_data.get("amount") == 0:
+            self.add_error("amount", gettext("No line is for zero."))
+        return super().clean()
+
+
+class Search:
+    def __init__(self, filters: JournalFilters) -> None:
+        self._ledger, self._given = filters.ledger, filters.cleaned_data
+        self._transfers = Transfer.objects.using(self._ledger.using)
+        self._lines = JournalLine.objects.using(self._ledger.using)
+        self._ids = self._ids_starting(self._given["q"])
+        account = self._given["account"]
+        self._account = account if isinstance(account, Account) else None
+
+    def transfers(self) -> QuerySet[Transfer]:
+        """Everything that matches."""
+        rows = self._transfers.filter(self._dated(), self._on_transfer())
+        if of_line := self._on_line():
+            rows = rows.filter(Exists(self._lines.filter(of_line, transfer=OuterRef("seq"))))
+        return rows
+
+    def page(self, after: Place | None, size: int) -> Found:
+        indexed = self._ids or self._given["reference"]
+        if self._account and not indexed:
+            # An account's own lines are in date order too, however few or old they are.
+            seq = "transfer_seq"
+            spine: QuerySet[Any] = self._lines.filter(self._dated(), account=self._account)
+            matches = self._lines.filter(
+                self._dated(), self._on_line(), self._on_transfer("transfer__")
+            ).distinct()
+        else:
+            seq, spine, matches = "seq", self._transfers.filter(self._dated()), self.transfers()
+
+        def places(rows: QuerySet[Any]) -> QuerySet[Any, Any]:
+            if after:
+                rows = rows.filter(
+                    Q(effective_at__lt=after.at) | Q(**{f"{seq}__lt": after.seq}), effective_at__lte=after.at
+                )
+            return rows.order_by("-effective_at", f"-{seq}").values_list("effective_at", seq)
+
+        edge = (
+            None
+            if indexed or not self._sifts()
+            else next(map(Place._make, places(spine)[WINDOW : WINDOW + 1]), None)
+        )
+        if edge:
+            matches = matches.filter(
+                Q(effective_at__gt=edge.at) | Q(**{f"{seq}__gte": edge.seq}), effective_at__gte=edge.at
+            )
+        found = [Place(*row) for row in places(matches)[: size + 1]]
+        seqs = [place.seq for place in found[:size]]
+        return Found(seqs, found[size - 1]) if len(found) > size else Found(seqs, edge, edge is not None)
+
+    def _sifts(self) -> bool:
+        branch = self._given["account"] and not self._account
+        return bool(branch) or any(
+            self._given[name] for name in ("q", "amount", "asset", "type", "kind", "book")
+        )
+
+    def _ids_starting(self, words: str) -> list[str]:
+        if not _ID.fullmatch(words):
+            return []
+        span = (words.ljust(64, "0"), words.ljust(64, "f"))
+        return list(self._transfers.filter(id__range=span).values_list("id", flat=True)[:50])
+
+    def _dated(self) -> Q:
+        start, end = self._given["start"], self._given["end"]
+        since = Q(effective_at__gte=days.first_instant(start)) if start else Q()
+        return since & Q(effective_at__lte=days.last_instant(end)) if end else since
+
+    def _on_transfer(self, via: str = "") -> Q:
+        def where(lookup: str, value: object) -> Q:
+            return Q(**{via + lookup: value})
+
+        given = self._given
+        wanted = Q(*(where(name, given[name]) for name in ("reference", "kind", "book") if given[name]))
+        if given["reference"]:
+            # Implied, but SQLite needs it said to use the index.
+            wanted &= ~where("reference", "")
+        if self._ids:
+            return wanted & where("id__in", self._ids)
+        for word in given["q"].split():
+            wanted &= where("description__icontains", word) | where("reference__icontains", word)
+        return wanted if given["bookkeeping"] or given["kind"] else wanted & ~where("kind", Kind.BOOKKEEPING)
+
+    def _on_line(self) -> Q:
+        """What one and the same line must match."""
+        given, wanted = self._given, Q()
+        if self._account:
+            wanted &= Q(account=self._account)
+        elif branch := given["account"]:
+            wanted &= Q(account__folded=branch) | Q(account__folded__startswith=f"{branch}:")
+        if type := given["type"]:
+            wanted &= (
+                Q(account__type=None)
+                if type == "none"
+                else Q(account__type__in=_TYPE_GROUPS.get(type, [type]))
+            )
+        if given["asset"]:
+            wanted &= Q(asset=given["asset"])
+        return wanted & self._of_amount() if given["amount"] else wanted
+
+    def _of_amount(self) -> Q:
+        wanted = Q(pk__in=[])
+        for asset in fields.assets_of(self._ledger):
+            with suppress(errors.InvalidAmount, errors.LimitExceeded):
+                amount = asset.parse(self._given["amount"])
+                wanted |= Q(asset=asset, amount__in=[amount, -amount])
+        return wanted

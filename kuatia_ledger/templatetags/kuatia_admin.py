@@ -1,0 +1,17 @@
+"""Django imports this in every project, so it must not import the admin."""
+
+from typing import Any
+
+from django import template
+
+from ..models import Transfer
+
+register = template.Library()
+
+
+@register.inclusion_tag("kuatia_ledger/overview.html", takes_context=True)
+def kuatia_overview(context: template.RequestContext) -> dict[str, Any]:
+    """The ledger's overview, on the app's index page of whichever admin site is serving the request."""
+    request: Any = context.request
+    site = request.resolver_match.func.admin_site
+    return {"request": request, **site.get_model_admin(Transfer).overview(request)}
