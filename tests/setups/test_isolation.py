@@ -1,4 +1,4 @@
-"""REPEATABLE READ and SERIALIZABLE hide what others commit meanwhile. The ledger stays exact, or says to start again."""
+"""REPEATABLE READ and SERIALIZABLE hide what others commit meanwhile. The ledger stays exact, or says to retry."""
 
 from contextlib import contextmanager
 from datetime import date

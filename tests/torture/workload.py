@@ -1,4 +1,4 @@
-"""The accounts, and the operations that clients choose from. An operation is JSON, so that a successor can resend it."""
+"""The accounts, and what clients choose to do. An operation is JSON, so that a successor can resend it."""
 
 from datetime import timedelta
 

@@ -1,0 +1,1 @@
+"""A host's own app, which tests copy into a project of its own."""

@@ -1,0 +1,48 @@
+"""A host's own tests, for Django's test runner. Each opens the same books, so each needs the last to be gone."""
+
+from django.db import transaction
+from django.test import TestCase, TransactionTestCase
+
+from kuatia_ledger import Ledger, Policy, audit
+from kuatia_ledger.models import Transfer
+
+from .models import Member, Order
+
+
+class Trading:
+    def setUp(self):
+        self.ledger = Ledger()
+        self.ledger.create_asset("USD", decimals=2)
+        self.ledger.create_account("bank", policy=Policy.EXTERNAL)
+        self.ledger.create_account("ana")
+
+    def test_an_order_and_its_payment_commit_together(self):
+        with transaction.atomic():
+            receipt = self.ledger.deposit("ana", "USD", 5_00, external="bank", key="order-1")
+            order = Order.objects.create(payment_id=receipt.transfer_id)
+        self.assertFalse(receipt.replayed)
+        self.assertEqual(Order.objects.get().payment.order_set.get(), order)
+        self.assertEqual([event.seq for event in self.ledger.events()], [1, 2, 3, 4])
+        self.assertEqual(self.ledger.balance("ana", "USD"), 5_00)
+
+    def test_history_outlives_the_user_who_made_it(self):
+        member = Member.objects.create(email="ana@example.com")
+        self.ledger.deposit("ana", "USD", 5_00, external="bank", key="order-1", actor=member)
+        Ledger(actor=member).freeze("ana")
+        head = audit.verify().head
+        member.delete()
+        self.assertEqual(Transfer.objects.get().actor, "ana@example.com")
+        self.assertEqual(self.ledger.account_history("ana")[-1].actor, "ana@example.com")
+        self.assertEqual(audit.verify(head=head).problems, [])
+
+
+class RolledBack(Trading, TestCase):
+    pass
+
+
+class Flushed(Trading, TransactionTestCase):
+    pass
+
+
+class FlushedAgain(Trading, TransactionTestCase):
+    reset_sequences = True
