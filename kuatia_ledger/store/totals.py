@@ -7,6 +7,7 @@ the roll-up has not reached. That holds whether upkeep is up to date, behind or 
 from datetime import datetime
 from typing import Any
 
+from django.core.exceptions import EmptyResultSet
 from django.db.models import QuerySet
 
 from ..core.details import EARLIEST, LATEST
@@ -57,12 +58,13 @@ def totals(
     database: Database, accounts: QuerySet[Account], through: datetime | None
 ) -> dict[tuple[int, int], int]:
     """The sum of lines dated up to `through`, by account id and asset id, from one snapshot."""
-    if accounts.query.is_empty():
-        return {}
     # As a constant, the mark lets the planner see how few lines lie past it. If upkeep moves it meanwhile,
     # the statement reads it for itself.
     mark = rolled_up(database)
-    found = _run(database, accounts, through, str(last_row_id(mark)))
+    try:
+        found = _run(database, accounts, through, str(last_row_id(mark)))
+    except EmptyResultSet:
+        return {}
     if found.pop((None, None)) != mark:
         found = _run(database, accounts, through, f"({_STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
         del found[None, None]

@@ -1,0 +1,175 @@
+"""Who is calling: their ledger, their permissions, and the accounts that are theirs."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+from django.db import models
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils.module_loading import import_string
+from rest_framework.request import Request
+
+from .. import access, permissions
+from ..conf import setting
+from ..core.envelope import Kind
+from ..core.errors import LedgerError
+from ..core.names import fold
+from ..ledger import Ledger
+from ..models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
+from ..store.database import chunks
+from .codes import Refusal
+
+Row = TypeVar("Row", bound=models.Model)
+
+_OPEN_FACTS = ("account", "asset", "book")
+
+
+class Caller:
+    """Lives for one request. Every query and every debit that the API makes passes through here."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.user: Any = request.user
+        # Token libraries make users that have an id but no name, or a name but no row.
+        id = getattr(self.user, "pk", None)
+        actor = self.user.get_username() if hasattr(self.user, "get_username") else id
+        name = str(actor or id or self.user)
+        self.ledger = Ledger(scope=f"api:{name if id is None else id}", actor=name)
+        self.using = self.ledger.using
+        self._assets: dict[str, Asset] = {}
+
+    def rows(self, model: type[Row]) -> QuerySet[Row]:
+        """On the primary, so that a client reads what it has just written."""
+        return model._default_manager.using(self.using)
+
+    def asset(self, code: str) -> Asset:
+        if code not in self._assets:
+            self._assets[code] = self.ledger.asset(code)
+        return self._assets[code]
+
+    # What they may see
+
+    @cached_property
+    def scope(self) -> QuerySet[Account] | None:
+        """Their accounts, or None if the whole ledger is theirs."""
+        function = setting("API_ACCOUNTS")
+        if function is None:
+            return None
+        given = (import_string(function) if isinstance(function, str) else function)(self.request)
+        if not isinstance(given, QuerySet) or given.model._meta.concrete_model is not Account:
+            # None too: a function that forgets to return must not open the books.
+            codes = [fold(getattr(account, "code", account)) for account in given or ()]
+            return self.rows(Account).filter(folded__in=codes) if codes else self.rows(Account).none()
+        query = given.query
+        if query.is_empty():
+            return self.rows(Account).none()
+        if not (query.where or query.is_sliced or query.combinator or query.distinct_fields):
+            return None
+        return self.rows(Account).filter(id__in=given.using(self.using).values("id"))
+
+    @property
+    def scoped(self) -> bool:
+        return self.scope is not None
+
+    def owning(self, *links: str) -> Q:
+        """Rows of which any of these links leads to one of their accounts."""
+        if self.scope is None:
+            return Q()
+        return Q(*((f"{link}__in", self.scope.values("id")) for link in links), _connector=Q.OR)
+
+    def accounts(self) -> QuerySet[Account]:
+        return self.rows(Account) if self.scope is None else self.scope.all()
+
+    def lines(self) -> QuerySet[JournalLine]:
+        return self.rows(JournalLine).filter(self.owning("account"))
+
+    def postings(self) -> QuerySet[Posting]:
+        return self.rows(Posting).filter(self.owning("account"))
+
+    def holds(self) -> QuerySet[Hold]:
+        return self.rows(Hold).filter(self.owning("account", "authority"))
+
+    def transfers(self) -> QuerySet[Transfer]:
+        if not self.scoped:
+            return self.rows(Transfer)
+        seq = OuterRef("seq")
+        rearranged = Exists(self.postings().filter(transfer=seq)) | Exists(
+            self.postings().filter(consumed_by=seq)
+        )
+        return self.rows(Transfer).filter(
+            Exists(self.lines().filter(transfer=seq)) | (Q(kind=Kind.BOOKKEEPING) & rearranged)
+        )
+
+    def reservations(self) -> QuerySet[PendingSaga]:
+        if not self.scoped:
+            return self.rows(PendingSaga)
+        payers = self.rows(ReservationPayer).filter(self.owning("account"))
+        return self.rows(PendingSaga).filter(id__in=payers.values("reservation"))
+
+    def own(self, codes: Iterable[str]) -> set[str]:
+        """Those of the codes, however spelled, that are of their accounts."""
+        if self.scope is None:
+            return set(codes)
+        folded = {code: fold(code) for code in codes}
+        found: set[str] = set()
+        for part in chunks(list(set(folded.values())), 10_000):
+            found.update(self.scope.filter(folded__in=part).values_list("folded", flat=True))
+        return {code for code, name in folded.items() if name in found}
+
+    def may_know(self, actor: str) -> str:
+        return actor if not self.scoped or actor == self.ledger.actor else ""
+
+    def discreet(self, refusal: LedgerError) -> LedgerError:
+        """The refusal, without the balance, limits or version of an account that is not theirs."""
+        account = refusal.facts.get("account")
+        if not account or refusal.facts.keys() <= set(_OPEN_FACTS) or self.own([account]):
+            return refusal
+        facts = {name: refusal.facts[name] for name in _OPEN_FACTS if name in refusal.facts}
+        plain = type(refusal)(f"{account} cannot take this transfer", field=refusal.field, **facts)
+        plain.index = refusal.index
+        return plain
+
+    # What they may do
+
+    def require(self, needed: Iterable[str]) -> None:
+        if lacking := access.missing(self.user, needed):
+            raise Refusal(
+                "permission_denied", f"this needs the permission {lacking[0]}", permission=lacking[0]
+            )
+
+    def require_whole_ledger(self) -> None:
+        if self.scoped:
+            raise Refusal(
+                "out_of_scope", "this affects the whole ledger, and you have only some of its accounts"
+            )
+
+    def require_own(self, codes: Sequence[str], *, named: bool = True) -> None:
+        """`named` is false where the caller did not name the accounts, and so must not learn them."""
+        own = self.own(codes)
+        for code in codes:
+            if code not in own and named:
+                raise Refusal("out_of_scope", f"{code} is not one of your accounts", account=code)
+            if code not in own:
+                raise Refusal("out_of_scope", "this would debit an account that is not yours")
+
+    def require_debit(self, codes: Sequence[str], *, named: bool = True) -> None:
+        self.require_own(codes, named=named)
+        needed = permissions.DEBIT_WITHOUT_FLOOR
+        if access.missing(self.user, [needed]):
+            for code in access.without_floor(codes, using=self.using):
+                raise Refusal(
+                    "permission_denied",
+                    f"{code} has no floor, so debiting it creates money; that needs the permission {needed}",
+                    permission=needed,
+                    account=code,
+                )
+
+
+def lines_in_view(lines: Sequence[tuple[str, Any]], own: set[str]) -> list[bool]:
+    """Which of a transfer's (account, signed amount) lines to show; negative is a debit.
+
+    Whoever paid for all of it sees where the money went, and one payment shows both its ends. In anything
+    else, such as a payroll, the other lines are other people's business.
+    """
+    whole = len(lines) == 2 or all(account in own for account, amount in lines if amount < 0)
+    return [whole or account in own for account, _ in lines]

@@ -1,0 +1,154 @@
+"""Filters that several lists share. Each reads its value with the field that a body would use for it."""
+
+import json
+from collections.abc import Callable
+from fractions import Fraction
+from math import ceil, floor
+from typing import Any
+
+import django_filters
+from django.db.models import Q, QuerySet
+from drf_spectacular.utils import extend_schema_field
+from rest_framework.exceptions import ValidationError
+
+from .. import days
+from ..core import limits
+from ..core.errors import InvalidDate
+from ..core.names import fold
+from ..core.state import unknown_account
+from ..models import Asset
+from .callers import Caller
+from .fields import Amount, AnyField, Digits, Metadata, Moment, Text
+
+Narrow = Callable[[Any, Any, Caller], Any]
+
+
+class By(django_filters.Filter):  # type: ignore[misc]
+    """`narrow` is a lookup, or a function of the rows, the value and the caller."""
+
+    def __init__(self, reader: AnyField, narrow: str | Narrow, help_text: str = "") -> None:
+        super().__init__()
+        reader.required, reader.help_text = False, help_text or None
+        self.reader = reader
+        self.narrow = narrow
+
+    def filter(self, rows: QuerySet[Any], value: Any) -> Any:
+        if isinstance(self.narrow, str):
+            return rows.filter(**{self.narrow: value})
+        return self.narrow(rows, value, self.parent.request)
+
+
+class Filters(django_filters.FilterSet):  # type: ignore[misc]
+    """Its `data` is already read and checked, and its `request` is the `Caller`."""
+
+    def narrowed(self) -> Any:
+        if "start" in self.data and "end" in self.data:
+            if days.last_instant(self.data["end"]) < days.first_instant(self.data["start"]):
+                raise InvalidDate("the period ends before it starts", field="end")
+        return self.apply(self.queryset, self.filters)
+
+    def apply(self, rows: Any, names: Any) -> Any:
+        for name in names:
+            if name in self.data:
+                rows = self.filters[name].filter(rows, self.data[name])
+        return rows
+
+
+def _either(links: tuple[str, ...], lookup: str, value: Any) -> Q:
+    return Q(*((link + lookup, value) for link in links), _connector=Q.OR)
+
+
+def by_code() -> By:
+    return By(Text(), lambda rows, code, _: rows.filter(folded=fold(code)), "Finds one, in any letter case.")
+
+
+def by_account(*links: str) -> By:
+    def narrow(rows: Any, code: str, caller: Caller) -> Any:
+        for id in caller.accounts().filter(folded=fold(code)).values_list("id", flat=True):
+            return rows.filter(_either(links, "", id))
+        raise unknown_account(code)
+
+    return By(Text(), narrow, "An account's code.")
+
+
+def by_code_prefix(*links: str) -> By:
+    def narrow(rows: Any, prefix: str, caller: Caller) -> Any:
+        accounts = caller.accounts().filter(folded__startswith=fold(prefix))
+        return rows.filter(_either(links, "__in", accounts.values("id")))
+
+    return By(Text(), narrow, "The start of an account's code, such as `wallet:`.")
+
+
+def by_asset() -> By:
+    return By(Text(), lambda rows, code, caller: rows.filter(asset=caller.asset(code)), "An asset's code.")
+
+
+def by_book() -> By:
+    return By(Text(), lambda rows, name, caller: rows.filter(book=caller.ledger.book(name)), "A book's name.")
+
+
+def from_start(column: str) -> By:
+    def narrow(rows: Any, start: Any, _: Caller) -> Any:
+        return rows.filter(**{f"{column}__gte": days.first_instant(start)})
+
+    return By(Moment(), narrow, "From this time, or the start of this day.")
+
+
+def through_end(column: str) -> By:
+    def narrow(rows: Any, end: Any, _: Caller) -> Any:
+        return rows.filter(**{f"{column}__lte": days.last_instant(end)})
+
+    return By(Moment(), narrow, "Through this time, or the end of this day.")
+
+
+class _Size(Amount):
+    def to_internal_value(self, data: Any) -> str:
+        if data.startswith("-"):
+            raise ValidationError("amounts are compared without their sign", "invalid_amount")
+        return super().to_internal_value(data)
+
+
+def _by_size(help_text: str, *, least: bool = False, most: bool = False) -> By:
+    def narrow(rows: Any, given: str, caller: Caller) -> Any:
+        matches = Q(pk__in=[])
+        # Amounts are stored in minor units, so the bounds differ with the asset's decimals.
+        for decimals in caller.rows(Asset).values_list("decimals", flat=True).distinct():
+            units = Fraction(given) * 10**decimals
+            low = ceil(units) if least else 0
+            high = min(floor(units), limits.AMOUNT) if most else limits.AMOUNT
+            if low <= high:
+                sized = Q(amount__gte=low, amount__lte=high) | Q(amount__gte=-high, amount__lte=-low)
+                matches |= sized & Q(asset__in=caller.rows(Asset).filter(decimals=decimals))
+        return rows.filter(matches)
+
+    return By(_Size(), narrow, help_text)
+
+
+class AmountFilters(Filters):
+    asset = by_asset()
+    amount = _by_size("Exactly this much, debit or credit.", least=True, most=True)
+    amount_min = _by_size("At least this much.", least=True)
+    amount_max = _by_size("At most this much.", most=True)
+
+
+@extend_schema_field({"type": "string", "example": '{"order": "17"}'})
+class _MetadataText(Metadata):
+    def to_internal_value(self, data: Any) -> Any:
+        try:
+            wanted = json.loads(data)
+        except (ValueError, RecursionError):
+            wanted = None
+        if not isinstance(wanted, dict) or not 0 < len(wanted) <= 20:
+            raise ValidationError('must be a JSON object of 1 to 20 entries, such as {"order": "17"}')
+        return super().to_internal_value(wanted)
+
+
+class AnnotationFilters(Filters):
+    user_data_128 = By(Digits(128), "user_data_128")
+    user_data_64 = By(Digits(64), "user_data_64")
+    user_data_32 = By(Digits(32), "user_data_32")
+    metadata = By(
+        _MetadataText(),
+        lambda rows, wanted, _: rows.with_metadata(wanted),
+        "A JSON object. Each of its entries must be in the metadata, with exactly that value.",
+    )

@@ -1,0 +1,114 @@
+"""Transfers and their lines, as a caller may see them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import groupby, islice
+from typing import Any
+
+from django.db.models import Prefetch, QuerySet
+from rest_framework import serializers
+
+from ..core.envelope import Kind, Line
+from ..core.names import SYSTEM_PREFIX, fold
+from ..files.journal import JournalRow
+from ..files.numbers import EXACT
+from ..models import Asset, JournalLine, Transfer
+from .callers import Caller, lines_in_view
+from .fields import Actor, Amount, Choice, Digest, Digits, Instant, Metadata, UserDataSerializer, code_of
+
+OTHERS = f"{SYSTEM_PREFIX}others"
+"""Stands in an export for the lines that are out of view, so that each entry still balances."""
+
+
+class LineSerializer(serializers.Serializer[Any]):
+    """A debit or a credit; the other side is null."""
+
+    account = serializers.CharField()
+    asset = code_of("asset.code")
+    debit = Amount(allow_null=True)
+    credit = Amount(allow_null=True)
+    memo = serializers.CharField(allow_blank=True)
+
+
+def sides(amount: int) -> dict[str, int | None]:
+    return {"debit": -amount if amount < 0 else None, "credit": amount if amount > 0 else None}
+
+
+def visible_lines(lines: Sequence[Line], own: set[str], assets: dict[str, Asset]) -> list[dict[str, Any]]:
+    """`assets` are keyed by folded code."""
+    in_view = lines_in_view([(line.account, line.amount) for line in lines], own)
+    return [
+        {"account": line.account, "asset": assets[fold(line.asset)], **sides(line.amount), "memo": line.memo}
+        for line, shown in zip(lines, in_view, strict=True)
+        if shown
+    ]
+
+
+class TransferSerializer(serializers.Serializer[Any]):
+    id = Digest()
+    kind = Choice(Kind)
+    lines = LineSerializer(many=True, source="lines_in_view")
+    description = serializers.CharField(allow_blank=True)
+    reference = serializers.CharField(allow_blank=True)
+    book = code_of("book.name", allow_null=True)
+    effective_at = Instant()
+    recorded_at = Instant()
+    reverses = Digest(source="reverses_id", allow_null=True)
+    reversed_by = Digest(source="reversal.id", allow_null=True)
+    reason = serializers.CharField(allow_blank=True)
+    hold = Digits(source="hold_id", allow_null=True)
+    key = serializers.CharField(allow_null=True)
+    actor = Actor()
+    metadata = Metadata()
+    user_data = UserDataSerializer()
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        caller, rows = self.context["caller"], instance.lines.all()
+        lines = [Line(row.account.code, row.asset.code, row.amount, row.memo) for row in rows]
+        assets = {row.asset.folded: row.asset for row in rows}
+        instance.lines_in_view = visible_lines(lines, self.context["own"], assets)
+        shown = super().to_representation(instance)
+        return shown | {"key": None} if caller.scoped and instance.scope != caller.ledger.scope else shown
+
+
+def with_lines(transfers: QuerySet[Transfer]) -> QuerySet[Transfer]:
+    lines = JournalLine.objects.using(transfers.db).select_related("account", "asset")
+    lines = lines.only("transfer", "amount", "memo", "account__code", "asset")
+    reversals = Transfer.objects.using(transfers.db).only("reverses")
+    return transfers.select_related("book").prefetch_related(
+        Prefetch("lines", lines), Prefetch("reversals", reversals)
+    )
+
+
+def shown_transfers(caller: Caller, transfers: Sequence[Transfer]) -> list[dict[str, Any]]:
+    """`transfers` come from `with_lines`."""
+    own = caller.own({line.account.code for transfer in transfers for line in transfer.lines.all()})
+    shape = TransferSerializer(context={"caller": caller, "own": own})
+    return [shape.to_representation(transfer) for transfer in transfers]
+
+
+def committed(caller: Caller, ids: Sequence[str]) -> list[dict[str, Any]]:
+    """The transfers of some receipts, in their order."""
+    found = with_lines(caller.rows(Transfer)).in_bulk(ids)
+    return shown_transfers(caller, [found[id] for id in ids])
+
+
+def exported(caller: Caller, rows: Iterable[JournalRow]) -> Iterator[JournalRow]:
+    entries = (list(group) for _, group in groupby(rows, key=lambda row: row.transfer))
+    while page := list(islice(entries, 500)):
+        own = caller.own({row.account for entry in page for row in entry})
+        for entry in page:
+            yield from _in_view(entry, own)
+
+
+def _in_view(entry: list[JournalRow], own: set[str]) -> Iterator[JournalRow]:
+    others: dict[str, JournalRow] = {}
+    in_view = lines_in_view([(row.account, row.amount.copy_negate()) for row in entry], own)
+    for row, shown in zip(entry, in_view, strict=True):
+        if shown:
+            yield row
+        else:
+            so_far = others[row.asset].amount if row.asset in others else Decimal(0)
+            amount = EXACT.add(so_far, row.amount)
+            others[row.asset] = row._replace(account=OTHERS, account_type="", memo="", amount=amount)
+    yield from (row for row in others.values() if row.amount)

@@ -1,0 +1,219 @@
+"""The base of every resource. An operation is declared once, and access, checking and the schema all read that.
+
+Everything that a host's `REST_FRAMEWORK` could change is pinned here, apart from authentication and throttles.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+from django import db
+from django.db import models, transaction
+from django.db.models import QuerySet
+from django.http import HttpResponseBase
+from django_filters import FilterSet
+from rest_framework import exceptions, serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.settings import api_settings
+from rest_framework.viewsets import ViewSet
+
+from .. import permissions
+from ..core.details import key_of
+from ..core.errors import LedgerError, OutcomeUnknown
+from ..store import store_for
+from . import wire
+from .callers import Caller
+from .codes import Refusal
+from .fields import unknown
+from .pages import PageQuery, Pages
+from .problems import KEY_HEADER, problem_of
+from .schema import REPLAYED_HEADER, OperationSchema
+
+Handler = TypeVar("Handler", bound=Callable[..., HttpResponseBase])
+Row = TypeVar("Row", bound=models.Model)
+Shape = type[serializers.Serializer[Any]]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`needs` lists permissions that are always required. `files` are the formats that it can download in."""
+
+    reply: Shape | None
+    needs: Sequence[str] = (permissions.VIEW,)
+    body: Shape | None = None
+    query: Shape | None = None
+    filters: type[FilterSet] | None = None
+    paged: bool = False
+    keyed: bool = False
+    ledger_wide: bool = False
+    status: int = 200
+    files: Sequence[str] = ()
+    examples: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, handler: Handler) -> Handler:
+        handler.operation = self  # type: ignore[attr-defined]
+        return handler
+
+    def parameters(self) -> dict[str, serializers.Field[Any, Any, Any, Any]]:
+        shapes = [shape for shape in (self.query, PageQuery if self.paged else None) if shape]
+        filters = self.filters.base_filters if self.filters else {}
+        return {
+            **{name: declared for shape in shapes for name, declared in shape().fields.items()},
+            **{name: declared.reader for name, declared in filters.items()},
+        }
+
+
+class Resource(ViewSet):
+    parser_classes = [wire.Parser]
+    renderer_classes = [wire.Renderer]
+    content_negotiation_class = wire.Negotiation  # type: ignore[assignment]
+    permission_classes = []
+    versioning_class = None
+    metadata_class = None
+    schema = OperationSchema()
+    http_method_names = ["get", "head", "post", "patch"]
+    lookup_field = "id"
+    lookup_value_regex = "[^/]+"
+
+    noun: ClassVar[str]
+    query: dict[str, Any]
+
+    @classmethod
+    def as_view(cls, actions: Any = None, **initkwargs: Any) -> Any:
+        # Each ledger call is one transaction already. Inside a request's, events could not be numbered, a deadlock
+        # could not be retried, and a reply could promise what the commit then failed to do.
+        view = super().as_view(actions, **initkwargs)
+        for alias in db.connections:
+            view = transaction.non_atomic_requests(using=alias)(view)
+        return view
+
+    def get_authenticators(self) -> list[Any]:
+        return [kind() for kind in api_settings.DEFAULT_AUTHENTICATION_CLASSES]  # type: ignore[operator]
+
+    def get_throttles(self) -> list[Any]:
+        return [kind() for kind in api_settings.DEFAULT_THROTTLE_CLASSES]  # type: ignore[operator]
+
+    @property
+    def operation(self) -> Operation:
+        if not self.action or not hasattr(self, self.action):
+            raise exceptions.MethodNotAllowed(self.request.method or "")
+        declared: Operation = getattr(self, self.action).operation
+        return declared
+
+    @cached_property
+    def caller(self) -> Caller:
+        return Caller(self.request)
+
+    # Before the handler
+
+    def check_permissions(self, request: Request) -> None:
+        if not getattr(request.user, "is_authenticated", False):
+            raise exceptions.NotAuthenticated
+        self.caller.require(self.operation.needs)
+        if self.operation.ledger_wide:
+            self.caller.require_whole_ledger()
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        self.query = _read_query(request, self.operation)
+
+    # For the handler
+
+    def body(self) -> dict[str, Any]:
+        assert self.operation.body is not None
+        given = self.operation.body(data=wire.body_of(self.request))
+        given.is_valid(raise_exception=True)
+        return dict(given.validated_data)
+
+    @property
+    def key(self) -> str | None:
+        return key_of(self.request.headers.get(KEY_HEADER))
+
+    def found(self, rows: QuerySet[Row], pattern: str = "[0-9]{1,19}") -> Row:
+        """The row that the URL names. One that is not the caller's does not exist."""
+        id = self.kwargs["id"]
+        for row in rows.filter(id=id) if re.fullmatch(pattern, id) else ():
+            return row
+        raise Refusal("not_found", f"there is no {self.noun} {id[:64]!r}")
+
+    def filtered(self, rows: QuerySet[Row]) -> QuerySet[Row]:
+        filters = self.operation.filters
+        return rows if filters is None else filters(self.query, rows, request=self.caller).narrowed()
+
+    def context(self, rows: Sequence[Any]) -> dict[str, Any]:
+        """What showing these rows needs, loaded once for all of them."""
+        return {}
+
+    def shown(self, rows: Sequence[Any], shape: Shape | None = None) -> list[Any]:
+        shape = shape or self.operation.reply
+        assert shape is not None
+        shown = shape(context={"caller": self.caller, **(self.context(rows))})
+        return [shown.to_representation(row) for row in rows]
+
+    def reply(self, row: Any, *, replayed: bool = False) -> Response:
+        return self.respond(self.shown([row])[0], replayed=replayed)
+
+    def respond(self, content: Any, *, replayed: bool = False) -> Response:
+        return Response(content, self.operation.status, headers={REPLAYED_HEADER: "true"} if replayed else {})
+
+    def page(self, rows: QuerySet[Any], order: str) -> Response:
+        pages = Pages(order, self.query["limit"])
+        found = pages.paginate_queryset(self.filtered(rows), self.request) or []
+        return pages.get_paginated_response(self.shown(found))
+
+    # After it
+
+    def handle_exception(self, exc: Exception) -> Response:
+        try:
+            problem = problem_of(self._discreet(exc))
+        except db.Error as failure:
+            problem = problem_of(self._explained(failure))
+        if problem is None:
+            raise exc
+        challenge = problem.status == 401 and self.get_authenticate_header(self.request)
+        if problem.status == 401 and not challenge:
+            problem.status = 403
+        response = problem.response()
+        if challenge:
+            response["WWW-Authenticate"] = challenge
+        return response
+
+    def _discreet(self, error: Exception) -> Exception:
+        if isinstance(error, db.Error):
+            return self._explained(error)
+        return self.caller.discreet(error) if isinstance(error, LedgerError) and error.facts else error
+
+    def _explained(self, failure: db.Error) -> Exception:
+        refusal = store_for(None).refusal(failure, committing=False)
+        if isinstance(refusal, LedgerError) and self.request.method not in ("GET", "HEAD"):
+            # It may have struck while reading back what had just been committed.
+            return OutcomeUnknown("the database failed during the request; send it again with the same key")
+        return refusal
+
+    def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Response:
+        response["Cache-Control"] = "no-store"
+        return super().finalize_response(request, response, *args, **kwargs)
+
+
+def _read_query(request: Request, operation: Operation) -> dict[str, Any]:
+    """A parameter that would be ignored is refused, or a typing slip would give an unfiltered list."""
+    known, given = operation.parameters(), request.query_params
+    for name, values in given.lists():
+        if name not in known:
+            raise Refusal("unknown_parameter", unknown(name, list(known), "parameter"), field=name)
+        if len(values) > 1 or not values[0]:
+            raise Refusal("invalid_value", f"give {name} once, with a value", field=name)
+    query, faults = {}, {}
+    for name, reader in known.items():
+        try:
+            query[name] = reader.run_validation(given.get(name, serializers.empty))
+        except serializers.SkipField:
+            continue
+        except exceptions.ValidationError as error:
+            faults[name] = error.detail
+    if faults:
+        raise exceptions.ValidationError(faults)
+    return query

@@ -1,0 +1,142 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from django.http import HttpResponseBase
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ... import access, permissions
+from ...models import Account, AccountVersion, Asset
+from ...models.accounts import AccountSettings
+from .. import account_shapes as shapes
+from .. import statements
+from ..account_shapes import AccountSerializer, ReasonRequest
+from ..codes import Refusal
+from ..operations import Operation, Resource
+from .postings import AccountPostingFilters, PostingSerializer, with_links
+
+_WHY = {"With a reason": {"reason": "Under review"}}
+
+
+class Accounts(Resource):
+    noun = "account"
+
+    @Operation(AccountSerializer, filters=shapes.AccountFilters, paged=True)
+    def list(self, request: Request) -> Response:
+        """List accounts, by code."""
+        return self.page(self.caller.accounts().select_related("book"), "folded")
+
+    @Operation(AccountSerializer)
+    def retrieve(self, request: Request, id: str) -> Response:
+        """Read an account."""
+        return self.reply(self._account())
+
+    @Operation(
+        AccountSerializer,
+        (permissions.MANAGE_ACCOUNTS,),
+        shapes.AccountRequest,
+        status=201,
+        examples={
+            "A wallet": {"code": "wallet:mia", "type": "liability", "flags": ["USER_0"]},
+            "A credit line": {"code": "card:mia", "policy": "capped_overdraft", "floors": {"USD": "-500.00"}},
+        },
+    )
+    def create(self, request: Request) -> Response:
+        """Open an account.
+
+        An overdraft or a ceiling also needs `kuatia_ledger.change_limits`.
+        """
+        body = self.body()
+        self.caller.require(access.to_create_account(body))
+        settings = shapes.in_minor_units(self.caller, body)
+        return self._keeping_it(lambda: self.caller.ledger.create_account(**settings))
+
+    @Operation(
+        AccountSerializer,
+        (),
+        shapes.AccountChangeRequest,
+        examples={"A legal limit": {"ceilings": {"USD": "5000.00"}, "reason": "Identity checked"}},
+    )
+    def partial_update(self, request: Request, id: str) -> Response:
+        """Replace the fields that are given, as a new version.
+
+        `policy`, `floors` and `ceilings` need `kuatia_ledger.change_limits`, and the others
+        `kuatia_ledger.manage_accounts`.
+        """
+        if access.missing(self.caller.user, [permissions.CHANGE_LIMITS]):
+            self.caller.require([permissions.MANAGE_ACCOUNTS])
+        account, body = self._account(), self.body()
+        self.caller.require(access.to_update_account(body.keys() - {"reason"}))
+        settings = shapes.in_minor_units(self.caller, body)
+        return self._keeping_it(lambda: self.caller.ledger.update_account(account, **settings))
+
+    @action(["POST"], detail=True)
+    @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
+    def freeze(self, request: Request, id: str) -> Response:
+        """Refuse every debit and credit until it is unfrozen."""
+        return self.reply(self.caller.ledger.freeze(self._account(), **self.body()))
+
+    @action(["POST"], detail=True)
+    @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
+    def unfreeze(self, request: Request, id: str) -> Response:
+        """Lift a freeze."""
+        return self.reply(self.caller.ledger.unfreeze(self._account(), **self.body()))
+
+    @action(["POST"], detail=True)
+    @Operation(AccountSerializer, (permissions.CLOSE,), ReasonRequest, examples=_WHY)
+    def close(self, request: Request, id: str) -> Response:
+        """Close an empty account for good."""
+        return self.reply(self.caller.ledger.close(self._account(), **self.body()))
+
+    @action(["GET"], detail=True)
+    @Operation(shapes.BalancesSerializer, query=shapes.BalancesQuery)
+    def balances(self, request: Request, id: str) -> Response:
+        """Read an account's balance in each asset."""
+        account, at = self._account(), self.query.get("at")
+        found = self.caller.ledger.balances(account, at=at)
+        if "asset" in self.query:
+            assets = [self.caller.asset(self.query["asset"])]
+        else:
+            assets = [*self.caller.rows(Asset).filter(code__in=found).order_by("folded")]
+        balances = [shapes.figures(asset, found[asset.code]) for asset in assets]
+        return self.reply({"account": account.code, "at": at, "balances": balances})
+
+    @action(["GET"], detail=True)
+    @Operation(statements.StatementSerializer, query=statements.StatementQuery, files=("csv", "xlsx"))
+    def statement(self, request: Request, id: str) -> HttpResponseBase:
+        """Read an account's lines in one asset, oldest first, with a running balance."""
+        if self.query["format"] != "json":
+            return statements.download(self._account(), self.query, self.caller.using)
+        return self.reply(statements.page(self._account(), self.query, request, self.caller.using))
+
+    @action(["GET"], detail=True)
+    @Operation(shapes.AccountVersionSerializer, paged=True)
+    def versions(self, request: Request, id: str) -> Response:
+        """List an account's versions, oldest first."""
+        versions = self.caller.rows(AccountVersion).filter(account=self._account())
+        return self.page(versions.select_related("book"), "version")
+
+    @action(["GET"], detail=True)
+    @Operation(PostingSerializer, filters=AccountPostingFilters, paged=True)
+    def postings(self, request: Request, id: str) -> Response:
+        """List an account's postings, newest first."""
+        return self.page(with_links(self.caller.postings().filter(account=self._account())), "-id")
+
+    def context(self, rows: Sequence[Any]) -> dict[str, Any]:
+        settings = [row for row in rows if isinstance(row, AccountSettings)]
+        codes = {code for row in settings for code in (*row.floors, *row.ceilings)}
+        return {"assets": self.caller.rows(Asset).in_bulk(codes, field_name="code")}
+
+    def _account(self) -> Account:
+        return self.found(self.caller.accounts().select_related("book"))
+
+    def _keeping_it(self, change: Callable[[], Account]) -> Response:
+        """A scope may rest on codes or metadata, and its user must not make an account someone else's."""
+        if not self.caller.scoped:
+            return self.reply(change())
+        with self.caller.ledger.transaction():
+            account = change()
+            if not self.caller.own([account.code]):
+                raise Refusal("out_of_scope", f"{account.code} would not be one of your accounts")
+        return self.reply(account)

@@ -1,0 +1,92 @@
+from typing import Any
+
+from django.db.models import Prefetch, QuerySet
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ... import permissions
+from ...core import limits
+from ...models import Asset, Book
+from ..fields import Digits, Strict, Text, UserFlags
+from ..filters import Filters, by_code
+from ..intents import blaming
+from ..operations import Operation, Resource
+
+_MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
+
+
+class BookSerializer(serializers.Serializer[Any]):
+    id = Digits()
+    name = serializers.CharField()
+    assets = serializers.ListField(child=serializers.CharField(), source="listed_assets")
+    flags = UserFlags()
+    accounts = serializers.ListField(child=serializers.CharField(), source="listed_accounts")
+
+
+class BookChangeRequest(Strict):
+    assets = serializers.ListField(
+        child=Text(), required=False, max_length=limits.BATCH, help_text="With none listed, any is allowed."
+    )
+    flags = UserFlags(required=False, help_text="An account with any of these may take part.")
+    accounts = serializers.ListField(
+        child=Text(), required=False, max_length=limits.BATCH, help_text="These may take part too."
+    )
+
+
+class BookRequest(BookChangeRequest):
+    name = Text()
+
+
+class BookFilters(Filters):
+    name = by_code()
+
+
+class Books(Resource):
+    noun = "book"
+
+    @Operation(BookSerializer, filters=BookFilters, paged=True)
+    def list(self, request: Request) -> Response:
+        """List books, by name."""
+        return self.page(self._books(), "folded")
+
+    @Operation(BookSerializer)
+    def retrieve(self, request: Request, id: str) -> Response:
+        """Read a book."""
+        return self.reply(self.found(self._books()))
+
+    @Operation(
+        BookSerializer,
+        _MANAGE,
+        BookRequest,
+        ledger_wide=True,
+        status=201,
+        examples={
+            "Wallets and a shop": {
+                "name": "till",
+                "assets": ["USD"],
+                "flags": ["USER_0"],
+                "accounts": ["shop"],
+            }
+        },
+    )
+    def create(self, request: Request) -> Response:
+        """Add a book."""
+        with blaming(asset="assets", account="accounts"):
+            book = self.caller.ledger.create_book(**self.body())
+        return self.reply(self._books().get(id=book.id))
+
+    @Operation(
+        BookSerializer, _MANAGE, BookChangeRequest, ledger_wide=True, examples={"Any asset": {"assets": []}}
+    )
+    def partial_update(self, request: Request, id: str) -> Response:
+        """Replace the lists that are given."""
+        with blaming(asset="assets", account="accounts"):
+            book = self.caller.ledger.update_book(self.found(self.caller.rows(Book)), **self.body())
+        return self.reply(self._books().get(id=book.id))
+
+    def _books(self) -> QuerySet[Book]:
+        return self.caller.rows(Book).prefetch_related(
+            Prefetch("assets", self.caller.rows(Asset).order_by("folded"), "listed_assets"),
+            Prefetch("accounts", self.caller.accounts().only("code").order_by("folded"), "listed_accounts"),
+        )

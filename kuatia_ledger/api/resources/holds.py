@@ -1,0 +1,192 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ... import access, permissions
+from ...core import limits
+from ...core.amounts import positive
+from ...core.holds import HoldStatus
+from ...core.names import fold
+from ...models import Hold
+from .. import filters
+from ..account_shapes import ReasonRequest
+from ..codes import Refusal
+from ..fields import (
+    Actor,
+    Amount,
+    Choice,
+    Digits,
+    Instant,
+    Metadata,
+    Seconds,
+    Strict,
+    Text,
+    Truth,
+    UserDataSerializer,
+    code_of,
+)
+from ..filters import By
+from ..intents import DetailsRequest, Place, blaming, details_of, locating
+from ..journal import TransferSerializer
+from ..operations import Operation, Resource
+from .transfers import receipt_reply
+
+_SETTLE = (permissions.SETTLE,)
+
+
+class HoldSerializer(serializers.Serializer[Any]):
+    id = Digits()
+    account = code_of("account.code")
+    authority = code_of("authority.code", allow_null=True)
+    asset = code_of("asset.code")
+    amount = Amount()
+    captured = Amount()
+    remaining = Amount(help_text="Still reserved.")
+    status = Choice(HoldStatus)
+    due_for_return = serializers.BooleanField(help_text="An ended escrow that waits for a freeze to lift.")
+    description = serializers.CharField(allow_blank=True)
+    reference = serializers.CharField(allow_blank=True)
+    book = code_of("book.name", allow_null=True)
+    created_at = Instant()
+    expires_at = Instant(allow_null=True)
+    actor = Actor()
+    metadata = Metadata()
+    user_data = UserDataSerializer()
+
+
+class HoldRequest(DetailsRequest):
+    account = Text()
+    asset = Text()
+    amount = Amount()
+    expires_in = Seconds(required=False, allow_null=True, help_text="Seconds. Without it, it never expires.")
+    authority = Text(required=False, allow_null=True, help_text="Makes it an escrow, held by this account.")
+
+
+class PayeeRequest(Strict):
+    to = Text()
+    amount = Amount()
+
+
+class CaptureRequest(DetailsRequest):
+    """Has either `to`, with or without `amount`, or `payees`."""
+
+    to = Text(required=False)
+    amount = Amount(required=False, help_text="By default all that the hold has left.")
+    payees = PayeeRequest(many=True, required=False, min_length=1, max_length=limits.LINES - 1)  # type: ignore[call-arg]
+    final = Truth(default=True, help_text="A final capture frees the rest.")
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if "payees" in attrs and attrs.keys() & {"to", "amount"}:
+            raise serializers.ValidationError({"payees": "give payees, or to and amount, but not both"})
+        if "payees" not in attrs and "to" not in attrs:
+            raise serializers.ValidationError({"to": "say whom to pay, with to or payees"}, "required")
+        payees = [fold(payee["to"]) for payee in attrs.get("payees", ())]
+        if len(set(payees)) < len(payees):
+            raise serializers.ValidationError({"payees": "list each account once"})
+        return attrs
+
+
+class HoldFilters(filters.AmountFilters, filters.AnnotationFilters):
+    account = filters.by_account("account")
+    authority = filters.by_account("authority")
+    code_prefix = filters.by_code_prefix("account")
+    status = By(Choice(HoldStatus), "status")
+    book = filters.by_book()
+    reference = By(Text(), "reference")
+    start = filters.from_start("created_at")
+    end = filters.through_end("created_at")
+
+
+class Holds(Resource):
+    noun = "hold"
+
+    @Operation(HoldSerializer, filters=HoldFilters, paged=True)
+    def list(self, request: Request) -> Response:
+        """List holds and escrows, newest first."""
+        return self.page(self._holds(), "-id")
+
+    @Operation(HoldSerializer)
+    def retrieve(self, request: Request, id: str) -> Response:
+        """Read a hold."""
+        return self.reply(self.found(self._holds()))
+
+    @Operation(
+        HoldSerializer,
+        (permissions.POST,),
+        HoldRequest,
+        keyed=True,
+        status=201,
+        examples={
+            "For an hour": {"account": "wallet:ana", "asset": "USD", "amount": "30.00", "expires_in": 3600},
+            "An escrow": {"account": "wallet:ana", "asset": "USD", "amount": "30.00", "authority": "shop"},
+        },
+    )
+    def create(self, request: Request) -> Response:
+        """Set an exact amount aside. It is checked as a debit of `account`."""
+        body = self.body()
+        asset = self.caller.asset(body.pop("asset"))
+        account, amount = body.pop("account"), asset.parse(body.pop("amount"))
+        places = [Place(account, asset.code, True, "account", "amount")]
+        if body.get("authority"):
+            places.insert(0, Place(body["authority"], asset.code, False, "authority", "amount"))
+        with locating(places):
+            self.caller.require_debit([account])
+            hold = self.caller.ledger.hold(account, asset, amount, key=self.key, **body)
+        return self.reply(hold, replayed=hold.replayed)
+
+    @action(["POST"], detail=True)
+    @Operation(
+        TransferSerializer,
+        _SETTLE,
+        CaptureRequest,
+        keyed=True,
+        status=201,
+        examples={
+            "Part of it": {"to": "shop", "amount": "20.00"},
+            "With a fee": {"payees": [{"to": "shop", "amount": "19.40"}, {"to": "fees", "amount": "0.60"}]},
+        },
+    )
+    def capture(self, request: Request, id: str) -> Response:
+        """Pay all or part of a hold. Only its authority can capture an escrow."""
+        hold, body = self._settleable(), self.body()
+        self.caller.require_debit(access.debited_by_capture(hold))
+        given = {f"payees[{index}].": payee for index, payee in enumerate(body.get("payees", ()))} or {
+            "": body
+        }
+        amounts = {payee["to"]: _amount(hold, payee, at) for at, payee in given.items()}
+        to, amount = (amounts, None) if "payees" in body else (body["to"], amounts[body["to"]])
+        places = [Place(p["to"], hold.asset.code, False, f"{at}to", f"{at}amount") for at, p in given.items()]
+        with locating(places), blaming(amount="payees" if "payees" in body else "amount"):
+            receipt = self.caller.ledger.capture(
+                hold, to, amount, final=body["final"], key=self.key, **details_of(body)
+            )
+        return receipt_reply(self, receipt)
+
+    @action(["POST"], detail=True)
+    @Operation(
+        HoldSerializer, _SETTLE, ReasonRequest, keyed=True, examples={"Cancelled": {"reason": "Out of stock"}}
+    )
+    def void(self, request: Request, id: str) -> Response:
+        """Free all that a hold has left. Only its authority can void an escrow."""
+        hold = self.caller.ledger.void(self._settleable(), key=self.key, **self.body())
+        return self.reply(hold, replayed=hold.replayed)
+
+    def _holds(self) -> QuerySet[Hold]:
+        return self.caller.holds().select_related("account", "authority", "asset", "book")
+
+    def _settleable(self) -> Hold:
+        hold = self.found(self._holds())
+        if hold.authority and not self.caller.own([hold.authority.code]):
+            raise Refusal(
+                "out_of_scope", f"only its authority, {hold.authority.code}, can settle this escrow"
+            )
+        return hold
+
+
+def _amount(hold: Hold, payee: dict[str, Any], at: str) -> Any:
+    with blaming(at):
+        return positive(hold.asset.parse(payee["amount"])) if "amount" in payee else None

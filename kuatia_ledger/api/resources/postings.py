@@ -1,0 +1,62 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ...core.envelope import Status
+from ...models import Posting
+from .. import filters
+from ..fields import Amount, Choice, Digest, Digits, code_of
+from ..filters import By
+from ..operations import Operation, Resource
+
+
+class PostingSerializer(serializers.Serializer[Any]):
+    """So much of an asset that an account holds (positive) or owes (negative)."""
+
+    id = Digits()
+    transfer = Digest(source="transfer.id", help_text="The transfer that created it.")
+    position = serializers.IntegerField()
+    account = code_of("account.code")
+    asset = code_of("asset.code")
+    amount = Amount()
+    status = Choice(Status)
+    payer = code_of("payer.code", allow_null=True)
+    consumed_by = Digest(source="consumed_by.id", allow_null=True)
+    hold = Digits(source="hold_id", allow_null=True)
+    reservation = Digits(source="reservation_id", allow_null=True)
+
+
+def with_links(postings: QuerySet[Posting]) -> QuerySet[Posting]:
+    return postings.select_related("transfer", "consumed_by", "account", "payer", "asset")
+
+
+class AccountPostingFilters(filters.AmountFilters):
+    status = By(Choice(Status), "status")
+    transfer = By(Digest(), "transfer__id", "Created by this transfer.")
+    consumed_by = By(Digest(), "consumed_by__id", "Consumed by this transfer.")
+    hold = By(Digits(), "hold__id")
+    reservation = By(Digits(), "reservation__id")
+    start = filters.from_start("transfer__effective_at")
+    end = filters.through_end("transfer__effective_at")
+
+
+class PostingFilters(AccountPostingFilters):
+    account = filters.by_account("account")
+    code_prefix = filters.by_code_prefix("account")
+
+
+class Postings(Resource):
+    noun = "posting"
+
+    @Operation(PostingSerializer, filters=PostingFilters, paged=True)
+    def list(self, request: Request) -> Response:
+        """List postings, newest first."""
+        return self.page(with_links(self.caller.postings()), "-id")
+
+    @Operation(PostingSerializer)
+    def retrieve(self, request: Request, id: str) -> Response:
+        """Read a posting."""
+        return self.reply(self.found(with_links(self.caller.postings())))

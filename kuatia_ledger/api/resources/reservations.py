@@ -1,0 +1,118 @@
+from collections.abc import Sequence
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ... import access, permissions
+from ...core.envelope import Line
+from ...core.names import fold
+from ...core.reservations import ReservationStatus, details_from_json
+from ...models import Asset, PendingSaga
+from .. import filters
+from ..fields import Actor, Choice, Digest, Digits, Instant, Metadata, Seconds, Strict, UserDataSerializer
+from ..filters import By
+from ..intents import TransferRequest, locating, orders
+from ..journal import LineSerializer, TransferSerializer, visible_lines
+from ..operations import Operation, Resource
+from .transfers import PAYMENT, receipt_reply
+
+_SETTLE = (permissions.SETTLE,)
+
+
+def _lines(reservation: PendingSaga) -> list[Line]:
+    return [Line(*line) for line in reservation.request["lines"]]
+
+
+class ReservationSerializer(serializers.Serializer[Any]):
+    id = Digits()
+    status = Choice(ReservationStatus)
+    lines = LineSerializer(many=True, source="lines_in_view")
+    description = serializers.CharField(source="details.description", allow_blank=True)
+    reference = serializers.CharField(source="details.reference", allow_blank=True)
+    book = serializers.CharField(source="details.book", allow_null=True)
+    transfer = Digest(source="transfer.id", allow_null=True, help_text="Once it is finalized.")
+    created_at = Instant()
+    expires_at = Instant(allow_null=True)
+    actor = Actor(source="details.actor")
+    metadata = Metadata(source="details.metadata")
+    user_data = UserDataSerializer(source="details.user_data")
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        instance.details = details_from_json(instance.request["details"])
+        instance.lines_in_view = visible_lines(_lines(instance), self.context["own"], self.context["assets"])
+        return super().to_representation(instance)
+
+
+class ReservationRequest(TransferRequest):
+    expires_in = Seconds(required=False, allow_null=True, help_text="Seconds; by default 900.")
+
+
+class ReservationFilters(filters.Filters):
+    account = filters.by_account("payers")
+    status = By(Choice(ReservationStatus), "status")
+    start = filters.from_start("created_at")
+    end = filters.through_end("created_at")
+
+
+class Reservations(Resource):
+    noun = "reservation"
+
+    @Operation(ReservationSerializer, filters=ReservationFilters, paged=True)
+    def list(self, request: Request) -> Response:
+        """List reservations, newest first."""
+        return self.page(self._reservations(), "-id")
+
+    @Operation(ReservationSerializer)
+    def retrieve(self, request: Request, id: str) -> Response:
+        """Read a reservation."""
+        return self.reply(self.found(self._reservations()))
+
+    @Operation(
+        ReservationSerializer,
+        (permissions.POST,),
+        ReservationRequest,
+        keyed=True,
+        status=201,
+        examples={"For a minute": PAYMENT | {"expires_in": 60}},
+    )
+    def create(self, request: Request) -> Response:
+        """Validate a transfer and reserve its funds, to finalize or release later."""
+        body = self.body()
+        [order] = orders(self.caller, {"": body | {"key": self.key}})
+        with locating(order.places):
+            reservation = self.caller.ledger.reserve(order.intent, expires_in=body.get("expires_in"))
+        return self.reply(reservation, replayed=reservation.replayed)
+
+    @action(["POST"], detail=True)
+    @Operation(TransferSerializer, _SETTLE, Strict, keyed=True, status=201)
+    def finalize(self, request: Request, id: str) -> Response:
+        """Commit a reserved transfer. If it is refused, the funds stay reserved."""
+        reservation, _ = self.found(self._reservations()), self.body()
+        self.caller.require_debit(access.debited_by_reservation(reservation), named=False)
+        return receipt_reply(self, self.caller.ledger.finalize(reservation, key=self.key))
+
+    @action(["POST"], detail=True)
+    @Operation(ReservationSerializer, _SETTLE, Strict, keyed=True)
+    def release(self, request: Request, id: str) -> Response:
+        """Give a reservation's funds back."""
+        reservation, _ = self.found(self._reservations()), self.body()
+        self.caller.require_own(access.debited_by_reservation(reservation), named=False)
+        released = self.caller.ledger.release(reservation, key=self.key)
+        return self.reply(released, replayed=released.replayed)
+
+    def context(self, rows: Sequence[PendingSaga]) -> dict[str, Any]:
+        lines = [line for row in rows for line in _lines(row)]
+        return {
+            "own": self.caller.own({line.account for line in lines}),
+            "assets": self.caller.rows(Asset).in_bulk(
+                {fold(line.asset) for line in lines}, field_name="folded"
+            ),
+        }
+
+    def _reservations(self) -> QuerySet[PendingSaga]:
+        # One without payers is a saga commit that never passed validation, and may name assets that do not exist.
+        return self.caller.reservations().exclude(payers=None).select_related("transfer")

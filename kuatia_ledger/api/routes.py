@@ -1,0 +1,31 @@
+"""The resources, by the path that each is served under."""
+
+from rest_framework.routers import SimpleRouter
+
+from .resources.accounts import Accounts
+from .resources.assets import Assets
+from .resources.books import Books
+from .resources.events import Events
+from .resources.holds import Holds
+from .resources.periods import Periods
+from .resources.postings import Postings
+from .resources.reports import Reports
+from .resources.reservations import Reservations
+from .resources.sagas import Sagas
+from .resources.transfers import Transfers
+
+router = SimpleRouter()
+for resource in (
+    Assets,
+    Books,
+    Accounts,
+    Transfers,
+    Holds,
+    Reservations,
+    Sagas,
+    Postings,
+    Events,
+    Periods,
+    Reports,
+):
+    router.register(f"{resource.noun}s", resource, resource.noun)

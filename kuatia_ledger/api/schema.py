@@ -1,0 +1,147 @@
+"""How an `Operation` appears in OpenAPI, in the API's own document and in a host's alike."""
+
+from typing import Any
+
+from drf_spectacular.openapi import AutoSchema
+from drf_spectacular.plumbing import ResolvedComponent, get_doc
+from drf_spectacular.utils import OpenApiParameter
+
+from ..core import limits
+from ..files.downloads import CONTENT_TYPES
+from .codes import CODES
+from .fields import Strict
+from .problems import KEY_HEADER, MEDIA_TYPE, Fault, Problem, ProblemSerializer
+
+REPLAYED_HEADER = "Idempotent-Replayed"
+
+_LINK = {"type": "string", "nullable": True}
+_REFUSALS = {
+    400: "The request is wrong in itself. Nothing moved.",
+    401: "The credentials are absent or wrong.",
+    403: "The user lacks a permission, or the account is not theirs.",
+    404: "There is nothing with this id that the user may see.",
+    409: "The books, as they stand, do not allow it. Nothing moved.",
+    413: "The body is too large.",
+    415: "The body is not JSON.",
+    429: "Throttled.",
+    503: "The database is unreachable, or the outcome is unknown. Send it again with the same key.",
+}
+_SHORT = Problem(
+    409,
+    [
+        Fault(
+            "insufficient_funds",
+            "wallet:ana has 12.00 USD available, 8.00 USD short of 20.00 USD",
+            "movements[0].amount",
+        )
+    ],
+    {"account": "wallet:ana", "asset": "USD", "available": "12.00", "required": "20.00", "shortfall": "8.00"},
+)
+
+
+class OperationSchema(AutoSchema):
+    view: Any
+
+    def get_operation_id(self) -> str:
+        return f"{self.get_tags()[0]}_{self.view.action}"
+
+    def get_tags(self) -> list[str]:
+        return [f"{self.view.noun}s"]
+
+    def get_summary(self) -> str:
+        return str(get_doc(getattr(self.view, self.view.action))).partition("\n")[0]
+
+    def get_description(self) -> str:
+        rest = str(get_doc(getattr(self.view, self.view.action))).partition("\n")[2].strip()
+        needs = " and ".join(f"`{name}`" for name in self.view.operation.needs)
+        return f"{rest}\n\nNeeds {needs}.".strip() if needs else rest
+
+    def get_request_serializer(self) -> Any:
+        return self.view.operation.body
+
+    def get_response_serializers(self) -> Any:
+        return self.view.operation.reply
+
+    def get_override_parameters(self) -> list[Any]:
+        operation, parameters = self.view.operation, []
+        if "{id}" in self.path:
+            parameters.append(
+                OpenApiParameter("id", str, "path", description=f"The {self.view.noun}'s `id`.")
+            )
+        if operation.keyed:
+            text = {"type": "string", "minLength": 1, "maxLength": limits.CODE}
+            meaning = (
+                "Makes the request safe to repeat: it takes effect once. Keys are per user, and never expire."
+            )
+            parameters.append(OpenApiParameter(KEY_HEADER, text, "header", description=meaning))
+        for name, reader in operation.parameters().items():
+            schema = self._map_serializer_field(reader, "request")
+            meaning = schema.pop("description", "")
+            parameters.append(OpenApiParameter(name, schema, required=reader.required, description=meaning))
+        return parameters
+
+    def _map_basic_serializer(self, serializer: Any, direction: Any) -> Any:
+        mapped = super()._map_basic_serializer(serializer, direction)
+        if isinstance(serializer, Strict):
+            return {"properties": {}, **mapped, "additionalProperties": False}
+        # A reply always has every field.
+        return {**mapped, "required": sorted(mapped["properties"])}
+
+    def _get_request_body(self, direction: Any = "request") -> Any:
+        operation = self.view.operation
+        if operation.body is None or not operation.body().fields:
+            return None
+        examples = {name: {"value": value} for name, value in operation.examples.items()}
+        return {
+            "content": {"application/json": {"schema": self._ref(operation.body), "examples": examples}},
+            "required": any(field.required for field in operation.body().fields.values()),
+        }
+
+    def _get_response_bodies(self, direction: Any = "response") -> Any:
+        absent = set() if "{id}" in self.path else {404}
+        absent |= {413, 415} if self.method == "GET" else set()
+        refusals = {str(status): self._refusal(status) for status in _REFUSALS if status not in absent}
+        return {str(self.view.operation.status): self._success(), **refusals}
+
+    def _success(self) -> dict[str, Any]:
+        operation, content = self.view.operation, {}
+        if operation.reply:
+            content["application/json"] = {
+                "schema": self._page(operation.reply) if operation.paged else self._ref(operation.reply)
+            }
+        for format in operation.files:
+            content[CONTENT_TYPES[format].partition(";")[0]] = {
+                "schema": {"type": "string", "format": "binary"}
+            }
+        replayed = {
+            "schema": {"type": "string", "enum": ["true"]},
+            "description": "Present when this had been done already, and nothing moved now.",
+        }
+        headers = {"headers": {REPLAYED_HEADER: replayed}} if operation.keyed else {}
+        return {"description": "Done.", "content": content, **headers}
+
+    def _refusal(self, status: int) -> dict[str, Any]:
+        content: dict[str, Any] = {"schema": self._ref(ProblemSerializer)}
+        if status == 409 and self.view.operation.keyed:
+            content["examples"] = {"Short of funds": {"value": _SHORT.document()}}
+        wait = {
+            "Retry-After": {"schema": {"type": "integer"}, "description": "Seconds, if it is `retryable`."}
+        }
+        headers = {"headers": wait} if status in (409, 429, 503) else {}
+        return {"description": _REFUSALS[status], "content": {MEDIA_TYPE: content}, **headers}
+
+    def _ref(self, shape: Any) -> Any:
+        return self.resolve_serializer(shape(), "response").ref
+
+    def _page(self, shape: Any) -> Any:
+        row = self.resolve_serializer(shape(), "response")
+        fields = {"next": _LINK, "previous": _LINK, "results": {"type": "array", "items": row.ref}}
+        schema = {"type": "object", "properties": fields, "required": list(fields)}
+        page = ResolvedComponent(f"{row.name}Page", ResolvedComponent.SCHEMA, schema, shape)
+        self.registry.register_on_missing(page)
+        return page.ref
+
+
+def error_table() -> str:
+    rows = (f"| `{name}` | {code.status} | {code.meaning} |" for name, code in CODES.items())
+    return "\n".join(["| Code | Status | Meaning |", "|---|---|---|", *rows])

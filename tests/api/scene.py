@@ -1,0 +1,113 @@
+"""Books with one of everything, and a good request for every route and method."""
+
+import re
+from datetime import date
+from typing import NamedTuple
+
+from kuatia_ledger import permissions as can
+from kuatia_ledger.models import Posting
+from kuatia_ledger.sagas import PayStep
+from tests.api.clients import payment
+
+
+def tells_of_bob(content):
+    return re.search(rb"wallet:bob|bob's|77[0-9][0-9]\.[0-9]", content)
+
+
+class Call(NamedTuple):
+    """`reach` is what a customer gets: of the "own" they get only theirs, and the "ledger" is not theirs."""
+
+    path: str
+    needs: tuple[str, ...] = (can.VIEW,)
+    body: dict | None = None
+    reach: str = "shared"
+
+
+def build(books):
+    """The calls on Ana's things, and the same on Bob's."""
+    ledger = books.ledger
+    books.open("shop", "fees")
+    books.deposit("wallet:bob", "7777.77", description="bob's")
+    books.deposit("wallet:ana", "500.00")
+    ledger.update_account("wallet:bob", ceilings={"USD": 77777_77}, reason="bob's")
+    book = ledger.create_book("sales", accounts=["wallet:ana", "wallet:bob", "shop"])
+    saga = ledger.run_saga([PayStep("wallet:bob", "shop", "USD", 1)], name="bob's")
+    ledger.close_period(date(2025, 11, 30), reason="bob's")
+    shared = _shared(books.usd.id, book.id, saga.id)
+    calls = shared | _own(books, "wallet:ana"), shared | _own(books, "wallet:bob")
+    # Now, because the calls are tried inside a transaction, where events get no numbers.
+    ledger.events(0, 1_000)
+    return calls
+
+
+def _shared(asset, book, saga):
+    lists = (
+        "asset",
+        "book",
+        "account",
+        "transfer",
+        "hold",
+        "reservation",
+        "saga",
+        "posting",
+        "event",
+        "period",
+    )
+    reports = ("trial-balance", "balance-sheet", "income-statement")
+    manage = (can.MANAGE_ASSETS_AND_BOOKS,)
+    return {
+        "GET root": Call("", ()),
+        "GET schema": Call("schema/", ()),
+        **{f"GET {noun}-list": Call(f"{noun}s/") for noun in lists},
+        **{f"GET report-{name}": Call(f"reports/{name}/") for name in reports},
+        "GET transfer-export": Call("transfers/export/"),
+        "GET asset-detail": Call(f"assets/{asset}/"),
+        "GET book-detail": Call(f"books/{book}/"),
+        "GET saga-detail": Call(f"sagas/{saga}/", reach="ledger"),
+        "GET period-current": Call("periods/current/"),
+        "POST asset-list": Call("assets/", manage, {"code": "EUR", "decimals": 2}, "ledger"),
+        "PATCH asset-detail": Call(f"assets/{asset}/", manage, {"name": "Dollar"}, "ledger"),
+        "POST book-list": Call("books/", manage, {"name": "fx"}, "ledger"),
+        "PATCH book-detail": Call(f"books/{book}/", manage, {"accounts": []}, "ledger"),
+        "POST period-close": Call("periods/close/", (can.CLOSE_PERIOD,), {"through": "2025-12-31"}, "ledger"),
+        "POST period-reopen": Call("periods/reopen/", (can.REOPEN_PERIOD,), {"through": None}, "ledger"),
+    }
+
+
+def _own(books, wallet):
+    ledger, pay = books.ledger, payment(wallet, "shop", "1.00")
+    books.open(f"{wallet}:empty", f"{wallet}:frozen")
+    account, empty = ledger.account(wallet).id, ledger.account(f"{wallet}:empty").id
+    frozen = ledger.freeze(f"{wallet}:frozen").id
+    transfer = books.pay(wallet, f"{wallet}:savings", "20.00").transfer_id
+    hold = books.hold(wallet, "5.00").id
+    books.deposit(f"{wallet}:card", "9.00")
+    reservation = ledger.reserve(books.intent(f"{wallet}:card", "shop", "3.00")).id
+    posting = Posting.objects.filter(account=account).earliest("id").id
+    calls = {
+        "GET account-detail": Call(f"accounts/{account}/"),
+        **{
+            f"GET account-{n}": Call(f"accounts/{account}/{n}/") for n in ("balances", "versions", "postings")
+        },
+        "GET account-statement": Call(f"accounts/{account}/statement/?asset=USD"),
+        "GET transfer-detail": Call(f"transfers/{transfer}/"),
+        "GET hold-detail": Call(f"holds/{hold}/"),
+        "GET reservation-detail": Call(f"reservations/{reservation}/"),
+        "GET posting-detail": Call(f"postings/{posting}/"),
+        "POST account-list": Call("accounts/", (can.MANAGE_ACCOUNTS,), {"code": f"{wallet}:new"}),
+        "PATCH account-detail": Call(f"accounts/{account}/", (can.MANAGE_ACCOUNTS,), {"name": "Main"}),
+        "POST account-freeze": Call(f"accounts/{account}/freeze/", (can.FREEZE,)),
+        "POST account-unfreeze": Call(f"accounts/{frozen}/unfreeze/", (can.FREEZE,)),
+        "POST account-close": Call(f"accounts/{empty}/close/", (can.CLOSE,)),
+        "POST transfer-list": Call("transfers/", (can.POST,), pay),
+        "POST transfer-preview": Call("transfers/preview/", (can.POST, can.VIEW), pay),
+        "POST transfer-batch": Call("transfers/batch/", (can.POST,), {"transfers": [pay]}),
+        "POST transfer-reverse": Call(f"transfers/{transfer}/reverse/", (can.REVERSE,)),
+        "POST hold-list": Call("holds/", (can.POST,), {"account": wallet, "asset": "USD", "amount": "1"}),
+        "POST hold-capture": Call(f"holds/{hold}/capture/", (can.SETTLE,), {"to": "shop"}),
+        "POST hold-void": Call(f"holds/{hold}/void/", (can.SETTLE,)),
+        "POST reservation-list": Call("reservations/", (can.POST,), pay),
+        "POST reservation-finalize": Call(f"reservations/{reservation}/finalize/", (can.SETTLE,)),
+        "POST reservation-release": Call(f"reservations/{reservation}/release/", (can.SETTLE,)),
+    }
+    return {name: call._replace(reach="own") for name, call in calls.items()}
