@@ -41,8 +41,8 @@ def check_assets(scan: Scan) -> Problems:
     """No transfer's id covers decimals, yet changing them would rescale every amount."""
     announced = {}
     events = scan.store.rows(Event).filter(kind__in=["asset.created", "asset.updated"])
-    for data in events.order_by("id").values_list("data", flat=True):
-        announced[data["asset"]] = data["decimals"]
+    for event in events.order_by("id"):
+        announced[event.payload["asset"]] = event.payload["decimals"]
     stored = dict(scan.store.rows(Asset).values_list("code", "decimals"))
     for code in announced | stored:
         if announced.get(code) != stored.get(code):

@@ -56,11 +56,11 @@ def test_a_database_without_the_tables_is_not_reported(sql):
 
 
 def test_missing_guards_do_not_stop_the_migration_that_installs_them(books):
-    books.deposit("ana", "5.00")
+    old = books.ledger.transfer(books.deposit("ana", "2.00", "3.00"))
     connection.check_constraints()
     call_command("migrate", "kuatia_ledger", "0001", verbosity=0)
     assert "is missing" in warnings("default")[0]
     call_command("migrate", "kuatia_ledger", verbosity=0, skip_checks=False)
     assert warnings("default") == []
-    books.pay("ana", "luis", "2.00")
+    assert books.ledger.transfer(books.pay("ana", "luis", "2.00")).seq == old.seq + 1
     assert books.balances("ana", "luis") == ["3.00", "2.00"]
