@@ -1,6 +1,7 @@
 """Creating and changing accounts. A change takes the account's gate alone, so no transfer straddles it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import groupby
 from typing import Any, TypedDict
 
@@ -9,7 +10,7 @@ from django.db.models import Q, QuerySet
 from ..core import bookkeeping, lifecycle, limits
 from ..core.accounts import AccountState, AccountType, Policy
 from ..core.envelope import Line, Status
-from ..core.errors import AccountTypeFixed, AlreadyExists
+from ..core.errors import AccountTypeFixed, AlreadyExists, Contention, LedgerUnavailable, OutcomeUnknown
 from ..core.holds import HoldStatus
 from ..core.names import AccountRef, BookRef, code_of, fold, text
 from ..core.needs import Needs
@@ -76,8 +77,9 @@ def freeze(context: Context, ref: AccountRef, actor: object, reason: str) -> Acc
 
 def unfreeze(context: Context, ref: AccountRef, actor: object, reason: str) -> Account:
     account = _change(context, ref, lifecycle.unfrozen, "unfrozen", actor, reason)
-    # Afterwards, because a return needs the other account's gate too. Upkeep makes up for a crash in between.
-    with context.store.reading():
+    # Afterwards, because a return needs the other account's gate too. Upkeep makes up for a crash in between,
+    # and for a failure here, which must not be reported as if the account were still frozen.
+    with suppress(Contention, LedgerUnavailable, OutcomeUnknown), context.store.reading():
         due = _unsettled_holds(context.store, account.id).exclude(status=HoldStatus.OPEN)
         expiry.free(context.store, list(due.values_list("id", flat=True)))
     return account
