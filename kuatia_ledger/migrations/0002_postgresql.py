@@ -8,7 +8,7 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.RunPython(
-            lambda apps, editor: sql.run(editor, "schema", "commit", "guards"),
+            lambda apps, editor: sql.run(editor, "schema", "commit", "guards", "citus"),
             lambda apps, editor: sql.run(editor, "uninstall"),
         )
     ]

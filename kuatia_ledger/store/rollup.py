@@ -7,12 +7,14 @@ separate step, which can be interrupted at no cost but speed.
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 
 from django.db.models import Count, Max, QuerySet
 from django.db.models.expressions import RawSQL
 
 from .. import days
 from ..core.details import EARLIEST
+from ..core.envelope import Kind
 from ..models import Activity, AmountSum, Checkpoint, JournalLine, Progress, Transfer
 from ..models.fields import InstantField
 from ..models.transfers import last_row_id
@@ -38,10 +40,10 @@ _SLOT = {
     "postgresql": f"to_timestamp(floor(extract(epoch FROM effective_at) / {SLOT_SECONDS}) * {SLOT_SECONDS})",
     "sqlite": "substr(effective_at, 1, 14) || substr('0' || (substr(effective_at, 15, 2) / 15 * 15), -2) || ':00'",
 }
+# Not INSERT ... SELECT, which Citus 13 garbles within a distributed schema.
 _ACTIVITY = """
-    INSERT INTO kuatia_ledger_activity (start, transfers)
-    SELECT {slot}, count(*) FROM kuatia_ledger_transfer WHERE seq > %s AND seq <= %s AND kind <> 'bookkeeping'
-    GROUP BY 1 ON CONFLICT (start) DO UPDATE SET transfers = kuatia_ledger_activity.transfers + excluded.transfers"""
+    INSERT INTO kuatia_ledger_activity (start, transfers) VALUES (%s, %s)
+    ON CONFLICT (start) DO UPDATE SET transfers = kuatia_ledger_activity.transfers + excluded.transfers"""
 _DUE = f"""
     SELECT account_id FROM (
         SELECT DISTINCT account_id FROM kuatia_ledger_journalline
@@ -106,7 +108,11 @@ def _advance(store: Store, horizon: int) -> None:
     if horizon > mark:
         with store.connection.cursor() as cursor:
             cursor.execute(_OUTDATED, [last_row_id(mark), last_row_id(horizon)])
-            cursor.execute(_ACTIVITY.format(slot=_SLOT[store.connection.vendor]), [mark, horizon])
+            added = store.rows(Transfer).filter(seq__gt=mark, seq__lte=horizon).exclude(kind=Kind.BOOKKEEPING)
+            stored = partial(InstantField().get_db_prep_value, connection=store.connection)
+            cursor.executemany(
+                _ACTIVITY, [(stored(start), count) for start, count in count_by_slot(store, added)]
+            )
         note(store, ROLLED_UP, horizon)
 
 

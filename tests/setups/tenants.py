@@ -3,9 +3,11 @@
 from functools import partial
 
 import pytest
-from django.db import IntegrityError, connections, transaction
+from django.db import DatabaseError, IntegrityError, connections, transaction
+from django.db.models import QuerySet
 
 from kuatia_ledger import audit, errors
+from kuatia_ledger.models import Transfer
 from kuatia_ledger.sagas import DepositStep, WithdrawStep
 from tests.books import race
 from tests.setups.tour import JANUARY
@@ -54,15 +56,28 @@ def are_each_guarded(north, south):
     for books in (north, south):
         books.deposit("ana", "5.00")
         books.pay("ana", "bank", "1.00")
+        columns, row = (
+            "account_id, asset_id, amount",
+            f"{books.ledger.account('ana').id}, {books.usd.id}, 100",
+        )
         for careless in (
             "UPDATE kuatia_ledger_posting SET amount = 1",
             "DELETE FROM kuatia_ledger_journalline",
             "UPDATE kuatia_ledger_posting SET status = 'active', consumed_by_seq = NULL",
-            """INSERT INTO kuatia_ledger_transfer SELECT (jsonb_populate_record(t, '{"seq": 999, "id": "x"}')).*
-               FROM kuatia_ledger_transfer t LIMIT 1""",
+            f"INSERT INTO kuatia_ledger_posting (id, transfer_seq, {columns}, status) VALUES (9, 0, {row}, 'active')",
+            f"INSERT INTO kuatia_ledger_journalline (id, transfer_seq, {columns}, effective_at, memo)"
+            f" VALUES (9, 0, {row}, now(), '')",
+            "UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = 1 WHERE status = 'active'",
         ):
-            with pytest.raises(IntegrityError, match=r"refused|declares|new transfer"):
+            with pytest.raises(IntegrityError, match=r"refused|new transfer"):
                 connections[books.ledger.using].cursor().execute(careless)
+        empty = Transfer.objects.using(books.ledger.using).first()
+        empty.id, empty.seq = "ab" * 32, 999
+        transfers = QuerySet(Transfer, using=books.ledger.using)
+        # This guard fires at commit, and Citus reports a worker's refusal to commit in words of its own.
+        with pytest.raises(DatabaseError, match=r"declares|could not commit"):
+            transfers.bulk_create([empty])
+        assert transfers.count() == 2
 
 
 PROMISES = [keep_apart, never_wait_for_each_other, are_joined_by_a_saga, are_each_guarded]

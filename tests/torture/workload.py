@@ -14,18 +14,18 @@ REGULARS = [*ESCROW_PAYERS, *CEILINGS]
 
 # More goes out than comes in, which keeps accounts at their limits.
 WEIGHTS = {
-    "pay": 40,
-    "deposit": 9,
-    "withdraw": 8,
-    "batch": 3,
-    "saga_commit": 2,
-    "hold": 8,
-    "capture": 6,
-    "void": 3,
-    "reverse": 7,
-    "freeze": 1,
+    "pay": 56,
+    "deposit": 10,
+    "withdraw": 12,
+    "batch": 2,
+    "saga_commit": 1,
+    "hold": 5,
+    "capture": 3,
+    "void": 2,
+    "reverse": 4,
+    "freeze": 0.5,
     "sweep": 1,
-    "resend": 5,
+    "resend": 3.5,
 }
 NEXT = {"freeze": "unfreeze", "sweep": "close", "close": "open"}
 
@@ -55,7 +55,7 @@ def choose(random, key, last, guest):
     accounts = [*REGULARS, f"guest:{guest}"]
 
     def movement():
-        return [*random.sample(accounts, 2), random.randint(1, 200)]
+        return [*random.sample(accounts, 2), random.randint(1, 600 if random.random() < 0.1 else 40)]
 
     payer, payee, amount = movement()
     match name:
@@ -68,7 +68,7 @@ def choose(random, key, last, guest):
         case "hold":
             escrow = payer in ESCROW_PAYERS and random.random() < 0.4
             facts = {"account": payer, "amount": amount, "authority": "agent" if escrow else None}
-            facts["seconds"] = random.choice([0.2, 1, 3])
+            facts["seconds"] = random.choice([0.2, 2, 5])
         case "capture" | "void" if hold := _recent(random, Hold.objects.exclude(remaining=0), "id"):
             facts = {"hold": hold, "payee": payee, "amount": amount // 4 + 1, "final": random.random() < 0.6}
         case "reverse" if transfer := _recent(random, Transfer.objects.exclude(kind="bookkeeping"), "seq"):
