@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfoNotFoundError
 from django.conf import settings
 from django.core import checks
 from django.db import connections, router
+from django.utils.module_loading import import_string
 
 from . import conf, days
 from .audit import guards
@@ -31,7 +32,16 @@ def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
     for name in ("LEASE_SECONDS", "SAGA_RETRIES", "SAGA_RETRY_SECONDS", "CONSOLIDATE_ABOVE"):
         if not isinstance(conf.setting(name), int | float) or conf.setting(name) < 0:
             problems.append(f"needs {name} to be a number, and not negative")
+    if not _is_function(conf.setting("API_ACCOUNTS")):
+        problems.append("needs API_ACCOUNTS to be a function, or the dotted path to one")
     return [checks.Error(f"KUATIA_LEDGER {problem}.", id="kuatia_ledger.E001") for problem in problems]
+
+
+def _is_function(given: object) -> bool:
+    try:
+        return given is None or callable(import_string(given) if isinstance(given, str) else given)
+    except ImportError:
+        return False
 
 
 @checks.register()

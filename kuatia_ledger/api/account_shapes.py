@@ -36,7 +36,7 @@ _STATUSES = {"open": 0, "frozen": FROZEN, "closed": CLOSED}
 
 
 class _Status(Choice):
-    def to_representation(self, value: int) -> str:
+    def to_representation(self, value: Any) -> str:
         return "closed" if value & CLOSED else "frozen" if value & FROZEN else "open"
 
 

@@ -67,7 +67,7 @@ class Text(serializers.CharField):
 
     def to_internal_value(self, data: Any) -> str:
         with _as_field_error():
-            return text(data, self.field_name or "each entry", self.limit)
+            return text(data, self.field_name or "the value", self.limit)
 
 
 def optional_text(max_length: int = limits.CODE, **options: Any) -> Text:

@@ -42,9 +42,9 @@ class Filters(django_filters.FilterSet):  # type: ignore[misc]
     """Its `data` is already read and checked, and its `request` is the `Caller`."""
 
     def narrowed(self) -> Any:
-        if "start" in self.data and "end" in self.data:
-            if days.last_instant(self.data["end"]) < days.first_instant(self.data["start"]):
-                raise InvalidDate("the period ends before it starts", field="end")
+        start, end = self.data.get("start"), self.data.get("end")
+        if start and end and days.last_instant(end) < days.first_instant(start):
+            raise InvalidDate("the period ends before it starts", field="end")
         return self.apply(self.queryset, self.filters)
 
     def apply(self, rows: Any, names: Any) -> Any:

@@ -75,9 +75,8 @@ def with_lines(transfers: QuerySet[Transfer]) -> QuerySet[Transfer]:
     lines = JournalLine.objects.using(transfers.db).select_related("account", "asset")
     lines = lines.only("transfer", "amount", "memo", "account__code", "asset")
     reversals = Transfer.objects.using(transfers.db).only("reverses")
-    return transfers.select_related("book").prefetch_related(
-        Prefetch("lines", lines), Prefetch("reversals", reversals)
-    )
+    transfers = transfers.select_related("book").prefetch_related(Prefetch("lines", lines))
+    return transfers.prefetch_related(Prefetch("reversals", reversals))
 
 
 def shown_transfers(caller: Caller, transfers: Sequence[Transfer]) -> list[dict[str, Any]]:

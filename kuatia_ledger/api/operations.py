@@ -69,7 +69,7 @@ class Operation:
 class Resource(ViewSet):
     parser_classes = [wire.Parser]
     renderer_classes = [wire.Renderer]
-    content_negotiation_class = wire.Negotiation  # type: ignore[assignment]
+    content_negotiation_class = wire.Negotiation
     permission_classes = []
     versioning_class = None
     metadata_class = None
@@ -91,10 +91,10 @@ class Resource(ViewSet):
         return view
 
     def get_authenticators(self) -> list[Any]:
-        return [kind() for kind in api_settings.DEFAULT_AUTHENTICATION_CLASSES]  # type: ignore[operator]
+        return [kind() for kind in api_settings.DEFAULT_AUTHENTICATION_CLASSES]
 
     def get_throttles(self) -> list[Any]:
-        return [kind() for kind in api_settings.DEFAULT_THROTTLE_CLASSES]  # type: ignore[operator]
+        return [kind() for kind in api_settings.DEFAULT_THROTTLE_CLASSES]
 
     @property
     def operation(self) -> Operation:
@@ -147,8 +147,8 @@ class Resource(ViewSet):
         """What showing these rows needs, loaded once for all of them."""
         return {}
 
-    def shown(self, rows: Sequence[Any], shape: Shape | None = None) -> list[Any]:
-        shape = shape or self.operation.reply
+    def shown(self, rows: Sequence[Any]) -> list[Any]:
+        shape = self.operation.reply
         assert shape is not None
         shown = shape(context={"caller": self.caller, **(self.context(rows))})
         return [shown.to_representation(row) for row in rows]

@@ -51,10 +51,14 @@ class OperationSchema(AutoSchema):
     def get_summary(self) -> str:
         return str(get_doc(getattr(self.view, self.view.action))).partition("\n")[0]
 
-    def get_description(self) -> str:
+    def get_description(self) -> str:  # type: ignore[override]
         rest = str(get_doc(getattr(self.view, self.view.action))).partition("\n")[2].strip()
         needs = " and ".join(f"`{name}`" for name in self.view.operation.needs)
         return f"{rest}\n\nNeeds {needs}.".strip() if needs else rest
+
+    def get_serializer_name(self, serializer: Any, direction: Any) -> str:
+        # In a host's own document, a bare `Account` would likely collide with one of theirs.
+        return f"Ledger{type(serializer).__name__}"
 
     def get_request_serializer(self) -> Any:
         return self.view.operation.body
@@ -75,13 +79,13 @@ class OperationSchema(AutoSchema):
             )
             parameters.append(OpenApiParameter(KEY_HEADER, text, "header", description=meaning))
         for name, reader in operation.parameters().items():
-            schema = self._map_serializer_field(reader, "request")
+            schema = self._map_serializer_field(reader, "request")  # type: ignore[no-untyped-call]
             meaning = schema.pop("description", "")
             parameters.append(OpenApiParameter(name, schema, required=reader.required, description=meaning))
         return parameters
 
     def _map_basic_serializer(self, serializer: Any, direction: Any) -> Any:
-        mapped = super()._map_basic_serializer(serializer, direction)
+        mapped = super()._map_basic_serializer(serializer, direction)  # type: ignore[no-untyped-call]
         if isinstance(serializer, Strict):
             return {"properties": {}, **mapped, "additionalProperties": False}
         # A reply always has every field.
@@ -137,7 +141,7 @@ class OperationSchema(AutoSchema):
         row = self.resolve_serializer(shape(), "response")
         fields = {"next": _LINK, "previous": _LINK, "results": {"type": "array", "items": row.ref}}
         schema = {"type": "object", "properties": fields, "required": list(fields)}
-        page = ResolvedComponent(f"{row.name}Page", ResolvedComponent.SCHEMA, schema, shape)
+        page = ResolvedComponent(f"{row.name}Page", ResolvedComponent.SCHEMA, schema, shape)  # type: ignore[no-untyped-call]
         self.registry.register_on_missing(page)
         return page.ref
 

@@ -62,7 +62,7 @@ class Negotiation(DefaultContentNegotiation):
         return Renderer(), Renderer.media_type
 
 
-def body_of(request: Request) -> Mapping[str, Any]:
+def body_of(request: Request) -> Any:
     # The framework reads a body of unstated length as an empty one, and its fields would vanish in silence.
     if "Transfer-Encoding" in request.headers and not request.headers.get("Content-Length"):
         raise Refusal("malformed_request", "send the body with a Content-Length, not in chunks")

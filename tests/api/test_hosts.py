@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from django.db import connections
+from rest_framework.response import Response
 
 from kuatia_ledger.api import journal, openapi
 from tests.api.clients import done, payment, refusal
@@ -15,25 +16,14 @@ from tests.routing import LedgerRouter
 
 
 def swallow(error, context):
-    from rest_framework.response import Response
-
     return Response({"ok": True})
 
 
 @pytest.fixture(params=[True, False], ids=["atomic", "autocommit"])
-def atomic_requests(request, monkeypatch, settings):
-    for alias in ("default", "sqlite"):
-        monkeypatch.setitem(
-            connections.settings[alias],
-            "ATOMIC_REQUESTS",
-            request.param and alias in request.getfixturevalue("aliases"),
-        )
+def atomic_requests(request, database, monkeypatch, settings):
+    for alias in {"default", database}:
+        monkeypatch.setitem(connections.settings[alias], "ATOMIC_REQUESTS", request.param)
     settings.REST_FRAMEWORK = settings.REST_FRAMEWORK | {"EXCEPTION_HANDLER": f"{__name__}.swallow"}
-
-
-@pytest.fixture
-def aliases(database):
-    return {"default", database}
 
 
 @pytest.mark.commits

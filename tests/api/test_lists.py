@@ -53,7 +53,7 @@ def test_each_filter_finds_its_rows(books, api):
     ledger.reverse(sale, description="refund")
     hold = books.hold("wallet:ana", "3.00", description="hold", **marks)
     ledger.void(books.hold("wallet:ana", "4.00", description="escrow", authority="shop"))
-    ledger.reserve(books.intent("wallet:ana", "shop", "1.00", description="later"))
+    ledger.reserve(books.intent("wallet:ana", "shop", "1.00", description="later", reference="17"))
     ledger.freeze("fees")
     marked = [
         {"book": "Sales"},
@@ -87,6 +87,8 @@ def test_each_filter_finds_its_rows(books, api):
         ("holds", {"end": "2025-01-01"}, []),
         ("reservations", {"account": "wallet:ana", "status": "reserved"}, ["later"]),
         ("reservations", {"account": "shop"}, []),
+        ("reservations", {"reference": "17"}, ["later"]),
+        ("reservations", {"reference": "1"}, []),
     ]
     for noun, query, found in cases:
         assert api.column(f"{noun}/", "description", **query) == found, (noun, query)

@@ -3,6 +3,7 @@
 import pytest
 
 from kuatia_ledger import TransferBuilder
+from kuatia_ledger.checks import check_settings
 from kuatia_ledger.models import Account
 from tests.api.clients import Api, content, done, lines, payment, refusal
 
@@ -158,7 +159,7 @@ def test_she_cannot_give_an_account_away(books, api, settings):
     ("accounts", "codes"),
     [
         (lambda: None, []),
-        (lambda: [], []),
+        (list, []),
         (lambda: Account.objects.none(), []),
         (lambda: Account.objects.filter(code__in=[]), []),
         (lambda: ["Wallet:Ana"], ["wallet:ana"]),
@@ -177,3 +178,11 @@ def test_a_scope_can_be_any_collection_and_fails_closed(api, settings, accounts,
         == len(api.column("events/", "seq", kind="transfer"))
         == len(codes)
     )
+
+
+@pytest.mark.parametrize(
+    ("given", "faults"), [("tests.api.clients.own_wallets", 0), ("tests.api.gone", 1), (7, 1)]
+)
+def test_a_scope_that_is_no_function_is_caught_at_start(settings, given, faults):
+    settings.KUATIA_LEDGER = {"API_ACCOUNTS": given}
+    assert len(check_settings()) == faults

@@ -1,7 +1,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, TextField
+from django.db.models.fields.json import KT
+from django.db.models.functions import Cast
 from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -13,7 +15,18 @@ from ...core.names import fold
 from ...core.reservations import ReservationStatus, details_from_json
 from ...models import Asset, PendingSaga
 from .. import filters
-from ..fields import Actor, Choice, Digest, Digits, Instant, Metadata, Seconds, Strict, UserDataSerializer
+from ..fields import (
+    Actor,
+    Choice,
+    Digest,
+    Digits,
+    Instant,
+    Metadata,
+    Seconds,
+    Strict,
+    Text,
+    UserDataSerializer,
+)
 from ..filters import By
 from ..intents import TransferRequest, locating, orders
 from ..journal import LineSerializer, TransferSerializer, visible_lines
@@ -21,6 +34,7 @@ from ..operations import Operation, Resource
 from .transfers import PAYMENT, receipt_reply
 
 _SETTLE = (permissions.SETTLE,)
+_REFERENCE = Cast(KT("request__details__reference"), TextField())
 
 
 def _lines(reservation: PendingSaga) -> list[Line]:
@@ -53,6 +67,7 @@ class ReservationRequest(TransferRequest):
 
 class ReservationFilters(filters.Filters):
     account = filters.by_account("payers")
+    reference = By(Text(), lambda rows, text, _: rows.alias(said=_REFERENCE).filter(said=text))
     status = By(Choice(ReservationStatus), "status")
     start = filters.from_start("created_at")
     end = filters.through_end("created_at")

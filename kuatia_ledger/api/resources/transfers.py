@@ -2,7 +2,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from django.db.models import QuerySet
 from django.http import HttpResponseBase
 from rest_framework import serializers
 from rest_framework.decorators import action
@@ -22,7 +21,7 @@ from ..fields import Choice, Digest, Digits, Strict, Text, optional_text
 from ..filters import By
 from ..intents import DetailsRequest, Order, TransferRequest, locating, orders
 from ..journal import TransferSerializer
-from ..operations import Operation, Resource, Shape
+from ..operations import Operation, Resource
 from ..previews import PreviewSerializer, preview_of
 
 PAYMENT = {"movements": [{"from": "wallet:ana", "to": "shop", "asset": "USD", "amount": "12.34"}]}
@@ -81,7 +80,7 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
 
     of_one_line = ("account", "code_prefix", "asset", "amount", "amount_min", "amount_max")
 
-    def apply(self, rows: QuerySet[Transfer], names: Any) -> QuerySet[Transfer]:
+    def apply(self, rows: Any, names: Any) -> Any:
         """One line must meet all the filters on lines, and be the caller's own, so they reveal no other."""
         caller, bookkeeping = self.request, self.data.get("kind") == Kind.BOOKKEEPING
         rows = super().apply(rows, [name for name in names if name not in self.of_one_line])
@@ -170,7 +169,7 @@ class Transfers(Resource):
         shown = partial(journal.exported, self.caller) if self.caller.scoped else None
         return Download(export_journal(transfers, format, bom=True, shown=shown), format, "journal")
 
-    def shown(self, rows: Sequence[Any], shape: Shape | None = None) -> Any:
+    def shown(self, rows: Sequence[Any]) -> Any:
         return journal.shown_transfers(self.caller, rows)
 
     def _commit_many(self, made: Sequence[Order]) -> Sequence[Receipt]:
