@@ -1,0 +1,1 @@
+"""Speed, size and memory, measured on PostgreSQL. Run `python -m benchmarks --help`."""

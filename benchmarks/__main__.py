@@ -1,0 +1,82 @@
+"""The command line. It fails on a wrong balance or a failed call, and only reports a missed target."""
+
+import os
+import signal
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Callable
+
+from . import busy, scale, throughput
+from .server import Server
+from .tables import progress
+from .workloads import WORKLOADS
+
+
+def parse(arguments: list[str]) -> Namespace:
+    parser = ArgumentParser(
+        prog="python -m benchmarks",
+        description="Runs on an embedded PostgreSQL, or in databases of its own on the server at DATABASE_URL.",
+    )
+    modes = parser.add_subparsers(title="modes", required=True)
+
+    mode = modes.add_parser("throughput", help="payments a second, against the peers (the default)")
+    mode.set_defaults(main=throughput.main)
+    add = mode.add_argument
+    add(
+        "--workloads",
+        nargs="+",
+        choices=WORKLOADS,
+        default=list(WORKLOADS),
+        metavar="NAME",
+        help="%(choices)s",
+    )
+    add("--runs", type=_above(0, int), default=3, help="of each workload on each ledger (default 3)")
+    add("--seconds", type=_above(0, float), default=2, help="measured in each run (default 2)")
+    add("--warm-up", type=_above(0, float), default=0.5, help="seconds before each run (default 0.5)")
+    add("--crowd", type=_above(1, int), default=100_000, help="wallets in the crowd (default 100000)")
+    add("--hordak", action=BooleanOptionalAction, default=True, help="installed in .venv-hordak when needed")
+    add(
+        "--pgledger",
+        metavar="DSN",
+        help="a database with pgledger loaded; it is copied, and its server is used",
+    )
+
+    mode = modes.add_parser("scale", help="time, size and memory as history grows")
+    mode.set_defaults(main=scale.main)
+    add = mode.add_argument
+    add("--sizes", nargs=2, type=_above(200, int), default=[100_000, 1_000_000], metavar=("SMALL", "LARGE"))
+    add("--parts", nargs="+", choices=scale.PARTS, default=scale.PARTS[:-1], help="by default all but memory")
+    add("--keep", action="store_true", help="keep the ledgers at DATABASE_URL, and use those kept before")
+
+    mode = modes.add_parser("busy", help="a freeze and upkeep, under full load")
+    mode.set_defaults(main=busy.main)
+    mode.add_argument(
+        "--seconds", type=_above(0, float), default=45, help="of load beside upkeep (default 45)"
+    )
+
+    named = arguments and arguments[0] in (*modes.choices, "-h", "--help")
+    return parser.parse_args(arguments if named else ["throughput", *arguments])
+
+
+def _above(least: int, kind: Callable[[str], float]) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not kind(text) > least:
+            raise ArgumentTypeError(f"it must be above {least}")
+        return kind(text)
+
+    return number
+
+
+def main() -> int:
+    options = parse(sys.argv[1:])
+    # So that workers are ended and databases dropped, as on an interrupt.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    server = Server(os.environ.get("DATABASE_URL") or getattr(options, "pgledger", None))
+    print(server.describe(), flush=True)
+    sound = options.main(server, options)
+    progress("done" if sound else "done, with failures")
+    return 0 if sound else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,79 @@
+"""What is timed or counted inside a worker."""
+
+import time
+from collections.abc import Callable
+from random import Random
+from uuid import uuid4
+
+from kuatia_ledger import Ledger, days, reports
+from kuatia_ledger.models import Event, JournalLine, Posting, Transfer
+from kuatia_ledger.reports.statements import cursor_after
+from kuatia_ledger.store import store_for
+from kuatia_ledger.store.totals import rolled_up
+
+from .history import SHOP, WALLETS, YEAR
+from .workloads import wallet
+
+PAGE = 100
+
+ledger = Ledger()
+random = Random(0)
+
+
+def timed(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def time_operation(name: str, calls: int) -> list[float]:
+    """One untimed call, and then `calls` timed ones."""
+    operation = _operation(name)
+    return [timed(operation) for _ in range(calls + 1)][1:]
+
+
+def _operation(name: str) -> Callable[[], object]:
+    if name.endswith("page"):
+        after = _cursor(name)
+        return lambda: reports.statement(SHOP, "USD", after=after, limit=PAGE)
+    operations: dict[str, Callable[[], object]] = {
+        "payment": lambda: ledger.pay(
+            wallet(random.randrange(4, WALLETS)), SHOP, "USD", 1_00, key=uuid4().hex
+        ),
+        "balance": lambda: ledger.balance(SHOP, "USD"),
+        "past balance": lambda: ledger.balance(SHOP, "USD", at=days.today() - YEAR * random.random()),
+        "trial balance": reports.trial_balance,
+        "past trial balance": lambda: reports.trial_balance(days.today() - YEAR * random.random()),
+    }
+    return operations[name]
+
+
+def _cursor(page: str) -> str | None:
+    lines = JournalLine.objects.filter(account=ledger.account(SHOP), asset=ledger.asset("USD"))
+    newest_first = lines.order_by("-effective_at", "-id")
+    if page == "middle page":
+        return cursor_after(newest_first.filter(effective_at__lte=days.now() - YEAR / 2)[0])
+    return cursor_after(newest_first[PAGE]) if page == "last page" else None
+
+
+def freeze_repeatedly(account: str, seconds: float) -> list[float]:
+    """Each freeze follows a pause, in which the writers get back to full speed."""
+    waits: list[float] = []
+    end = time.monotonic() + seconds * 0.8
+    while not waits or time.monotonic() < end:
+        time.sleep(seconds / 20)
+        waits.append(timed(lambda: ledger.freeze(account)))
+        ledger.unfreeze(account)
+    return waits
+
+
+def upkeep() -> None:
+    ledger.upkeep()
+
+
+def backlog(busiest: str) -> dict[str, int]:
+    return {
+        "events to number": Event.objects.filter(seq__isnull=True).count(),
+        "transfers to roll up": Transfer.objects.filter(seq__gt=rolled_up(store_for(None))).count(),
+        "live postings on the fee account": Posting.objects.live().filter(account__code=busiest).count(),
+    }

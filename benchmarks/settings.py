@@ -1,0 +1,5 @@
+"""The example host, as it would be deployed."""
+
+from project.settings import *  # noqa: F403
+
+ALLOWED_HOSTS = ["testserver"]
