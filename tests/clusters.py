@@ -128,13 +128,13 @@ class PgBouncer(Server):
 
     program = shutil.which("pgbouncer", path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
 
-    def __init__(self, server, *, size):
+    def __init__(self, server, *, size, user="postgres"):
         super().__init__()
-        self.server, self.size, self.process = server, size, None
+        self.server, self.size, self.user, self.process = server, size, user, None
 
     def create(self):
         (self.folder / "pgbouncer.ini").write_text(
-            f"[databases]\n* = host={HOST} port={self.server.port} user=postgres\n"
+            f"[databases]\n* = host={HOST} port={self.server.port} user={self.user}\n"
             f"[pgbouncer]\nlisten_addr = {HOST}\nlisten_port = {self.port}\nunix_socket_dir =\n"
             f"auth_type = any\npool_mode = transaction\ndefault_pool_size = {self.size}\n"
             "server_round_robin = 1\nserver_reset_query = DISCARD ALL\nserver_reset_query_always = 1\n"

@@ -10,27 +10,38 @@ from tests.setups import tour
 from tests.setups.aliases import migrate
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def bouncer(server):
+    """It logs in as a role with no special rights, whose ledger is in a schema of its own."""
     if not PgBouncer.program:
         (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") == "1" else pytest.skip)("needs pgbouncer")
-    with PgBouncer(server, size=3) as bouncer:
+    server.sql("CREATE ROLE tenant LOGIN; ALTER ROLE tenant SET search_path = north")
+    with PgBouncer(server, size=3, user="tenant") as bouncer:
         yield bouncer
 
 
-def test_everything_works_through_pgbouncer_in_transaction_mode(bouncer, new_database, connect):
-    alias = connect(bouncer.settings(new_database("template0")))
-    migrate(alias)
-    books = Books(Ledger(alias))
+@pytest.fixture
+def bounced(server, bouncer, new_database, connect):
+    def bounced(**options):
+        name = new_database("template0")
+        server.sql("CREATE SCHEMA north AUTHORIZATION tenant", database=name)
+        alias = connect(bouncer.settings(name, OPTIONS=options))
+        migrate(alias)
+        return Books(Ledger(alias))
+
+    return bounced
+
+
+def test_everything_works_through_pgbouncer_in_transaction_mode(bounced):
+    tour.walk(bounced())
+
+
+def test_races_end_exactly_through_pgbouncer_and_its_restart_costs_one_retry(bouncer, bounced):
+    books = bounced(server_side_binding=True)
     tour.run_races(books)
-    with connections[alias].cursor() as cursor:
+    with connections[books.ledger.using].cursor() as cursor:
         backends = {cursor.execute("SELECT pg_backend_pid()").fetchone() for _ in range(6)}
     assert len(backends) > 1, "the test proves nothing unless transactions change connections"
-    tour.walk(Books(Ledger(connect(bouncer.settings(new_database(), OPTIONS={"server_side_binding": True})))))
-
-
-def test_a_restart_of_pgbouncer_costs_one_retryable_refusal(bouncer, new_database, connect):
-    books = Books(Ledger(connect(bouncer.settings(new_database()))))
     books.open("ana")
     bouncer.stop()
     bouncer.start()
@@ -43,8 +54,7 @@ def test_a_restart_of_pgbouncer_costs_one_retryable_refusal(bouncer, new_databas
 
 OPTIONS = {
     "pool": {"pool": {"min_size": 2, "max_size": 4}},
-    "server-side binding": {"server_side_binding": True},
-    "prepared statements": {"server_side_binding": True, "prepare_threshold": 0},
+    "server-side binding, prepared": {"server_side_binding": True, "prepare_threshold": 0},
 }
 
 

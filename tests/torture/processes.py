@@ -113,7 +113,7 @@ def reader(shared, diary):
             after = events[-1].seq
         elif finished:
             return
-        time.sleep(0.2)
+        time.sleep(0.4)
 
 
 def upkeep(shared, diary):
@@ -129,4 +129,4 @@ def watcher(shared, diary):
     sums = sums.annotate(total=AmountSum("amount"), available=AmountSum("amount", filter=Q(status="active")))
     while shared.running():
         diary.write(query(lambda: list(sums.all())))
-        time.sleep(0.1)
+        time.sleep(0.2)

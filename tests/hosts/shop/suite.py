@@ -20,10 +20,10 @@ class Trading:
         with transaction.atomic():
             receipt = self.ledger.deposit("ana", "USD", 5_00, external="bank", key="order-1")
             order = Order.objects.create(payment_id=receipt.transfer_id)
-        self.assertFalse(receipt.replayed)
-        self.assertEqual(Order.objects.get().payment.order_set.get(), order)
-        self.assertEqual([event.seq for event in self.ledger.events()], [1, 2, 3, 4])
-        self.assertEqual(self.ledger.balance("ana", "USD"), 5_00)
+        assert not receipt.replayed
+        assert Order.objects.get().payment.order_set.get() == order
+        assert [event.seq for event in self.ledger.events()] == [1, 2, 3, 4]
+        assert self.ledger.balance("ana", "USD") == 500
 
     def test_history_outlives_the_user_who_made_it(self):
         member = Member.objects.create(email="ana@example.com")
@@ -31,9 +31,9 @@ class Trading:
         Ledger(actor=member).freeze("ana")
         head = audit.verify().head
         member.delete()
-        self.assertEqual(Transfer.objects.get().actor, "ana@example.com")
-        self.assertEqual(self.ledger.account_history("ana")[-1].actor, "ana@example.com")
-        self.assertEqual(audit.verify(head=head).problems, [])
+        assert Transfer.objects.get().actor == "ana@example.com"
+        assert self.ledger.account_history("ana")[-1].actor == "ana@example.com"
+        assert audit.verify(head=head).problems == []
 
 
 class RolledBack(Trading, TestCase):
