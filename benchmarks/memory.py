@@ -21,7 +21,11 @@ class Usage(NamedTuple):
 def manage(url: str, *arguments: str) -> Usage:
     start, command = time.monotonic(), [sys.executable, "manage.py", *arguments]
     process = subprocess.Popen(command, cwd=ROOT, env=environment(url), stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
+    try:
+        _, status, usage = os.wait4(process.pid, 0)
+    except KeyboardInterrupt:
+        process.terminate()
+        raise
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(f"{arguments[0]} failed.")
