@@ -22,7 +22,7 @@ from .cells import Cell, Column, Table
 from .screens import FORMATS, Link
 from .statements import PeriodFilters, StatementScreen
 
-CHART_STEPS = 40
+CHART_STEPS = 30
 RECENT_LINES = 25
 
 
@@ -72,10 +72,10 @@ class AccountPage(StatementScreen):
         }
 
     def _recently(self, asset: Any) -> date | None:
-        """The day on which the latest lines begin, if the account has more than fit at a glance."""
+        """The day on which the account's latest lines begin."""
         lines = self.rows(JournalLine).filter(account=self.account, asset=self.assets.get(asset))
         dates = lines.order_by("-effective_at").values_list("effective_at", flat=True)
-        return next((days.day_of(instant) for instant in dates[RECENT_LINES : RECENT_LINES + 1]), None)
+        return min(map(days.day_of, dates[:RECENT_LINES]), default=None)
 
     def _actions(self) -> list[Link]:
         account, url = self.account, self.links.url
@@ -115,14 +115,16 @@ class AccountPage(StatementScreen):
         ]
 
     def _chart(self, asset: Asset, start: date | None, end: date | None) -> dict[str, Any]:
-        """The year up to the statement's end, or the statement's whole period if that is longer."""
+        """The statement's period, or the year up to its end if that is longer, as far as the account goes back."""
         lines = self.rows(JournalLine).filter(account=self.account).order_by("effective_at")
         earliest = lines.values_list("effective_at", flat=True).first()
         last = min(days.last_instant(end), days.now()) if end else days.now()
         if earliest is None or earliest > last:
             return {}
-        first = min(days.first_instant(start), last - timedelta(days=365)) if start else earliest
-        first = max(first, earliest - days.MILLISECOND)
+        since = earliest - days.MILLISECOND
+        if start:
+            since = max(since, min(days.first_instant(start), last - timedelta(days=365)))
+        first = min(since, last - timedelta(days=CHART_STEPS))
         store, only = store_for(self.using), self.rows(Account).filter(id=self.account.id)
         points = []
         for step in range(CHART_STEPS + 1):

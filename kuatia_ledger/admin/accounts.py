@@ -16,6 +16,7 @@ from ..files import TableFormat
 from ..models import Account
 from . import cells, fields, labels, paging
 from .cells import Cell, Column, Row
+from .links import name_beyond_code
 from .screens import ListScreen, Screen, download
 
 _STATUS_BITS = {"open": 0, "frozen": FROZEN, "closed": CLOSED}
@@ -106,7 +107,7 @@ class AccountList(ListScreen[Account]):
             reserved = (cells.money(f.reserved, asset) if f.reserved else cells.SPACE for asset, f in held)
             row = [
                 _checkbox(account) if picking else cells.BLANK,
-                cells.beside(self.links.account(account).noting(account.name), status_of(account)),
+                cells.beside(self.links.named_account(account), status_of(account)),
                 type_of(account),
                 cells.text(labels.POLICIES[account.policy]),
                 cells.stack(reserved),
@@ -149,7 +150,7 @@ class Suggestions(Screen):
         listed = [
             {
                 "code": account.code,
-                "name": account.name,
+                "name": name_beyond_code(account),
                 "note": str(status_of(account).shown or type_of(account).shown),
             }
             for account in found

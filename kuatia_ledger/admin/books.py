@@ -75,7 +75,7 @@ class BookPage(BookScreen, DetailScreen):
             [Column(_("Account"), "wide")], title=_("Listed accounts"), empty=_("None."), pager=pager
         )
         for account in page:
-            table.add(self.links.account(account).noting(account.name))
+            table.add(self.links.named_account(account))
         actions = [
             Link(_("Journal"), self.links.journal(book=book.name)),
             *self.offer(MANAGE, _("Edit"), self.links.url("book_edit", book.id)),

@@ -50,6 +50,7 @@ class Cell:
 
 
 BLANK = Cell()
+NIL = Cell("\N{EN DASH}", style="nil")
 SPACE = Cell("\N{NO-BREAK SPACE}")
 """Keeps its line in a `stack`."""
 
@@ -60,6 +61,10 @@ def text(words: Words | None, style: str = "") -> Cell:
 
 def badge(words: Words, tone: str = "") -> Cell:
     return text(words, f"badge {tone}".strip())
+
+
+def verdict(balanced: bool) -> Cell:
+    return badge(_("Balanced"), "good") if balanced else badge(_("Out of balance"), "bad")
 
 
 def count(number: int | None) -> Cell:

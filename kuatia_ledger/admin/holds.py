@@ -56,7 +56,7 @@ class HoldList(ListScreen[Hold]):
     columns = (
         Column(_("Placed"), "minor"),
         Column(_("Hold"), "wide"),
-        Column(_("Payer")),
+        Column(_("Payer"), "minor"),
         Column(_("In escrow with"), "minor"),
         Column(_("Status")),
         Column(_("Expires"), "minor"),
@@ -105,7 +105,7 @@ class HoldScreen(Screen):
     def amounts(self) -> list[tuple[labels.Words, Cell]]:
         hold = self.hold
         return cells.facts(
-            (_("Payer"), self.links.account(hold.account).noting(hold.account.name)),
+            (_("Payer"), self.links.named_account(hold.account)),
             (_("In escrow with"), self.links.account(hold.authority)),
             (_("Amount"), cells.money(hold.amount, hold.asset, coded=True)),
             (_("Captured"), cells.money(hold.captured, hold.asset, coded=True)),

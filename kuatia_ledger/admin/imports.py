@@ -168,7 +168,7 @@ def _described(result: ImportResult, form: ImportForm) -> dict[str, Any]:
             [words % figures.figure(faults or result.new), *([] if faults else _left_out(result))]
         ),
         "tables": [table for table in tables if table.rows],
-        "needs_options": any(problem.option for problem in result.problems),
+        "needs_options": any(problem.option not in ("", "create_missing") for problem in result.problems),
     }
 
 

@@ -53,7 +53,9 @@ class Journal(Screen):
         table = Table(COLUMNS, pager=paging.pager(self.request, found.following, note=note))
         table.empty = _("No match so far.") if stopped else _("No transfer matches.")
         rows = self.rows(Transfer)
-        transfers = list(rows.filter(seq__in=found.seqs).order_by("-effective_at", "-seq"))
+        transfers = list(
+            rows.filter(seq__in=found.seqs).select_related("reverses").order_by("-effective_at", "-seq")
+        )
         reversed_ids = set(
             rows.filter(reverses__in=[t.id for t in transfers]).values_list("reverses", flat=True)
         )

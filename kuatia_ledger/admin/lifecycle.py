@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import permissions, reports
 from ..core.errors import LedgerError
-from ..models import Account
+from ..models import Account, Hold
 from . import accounts, cells, fields, figures, refusals
 from .cells import Column, Table
 from .labels import Words
@@ -68,7 +68,7 @@ class Lifecycle(FormScreen):
         for account in self.pending:
             held = {asset: funds for asset, funds in balances[account.id].items() if any(funds)}
             table.add(
-                cells.beside(self.links.account(account).noting(account.name), accounts.status_of(account)),
+                cells.beside(self.links.named_account(account), accounts.status_of(account)),
                 cells.stack(cells.balance(funds.total, asset) for asset, funds in held.items())
                 or cells.text(_("Empty")),
                 cells.stack(cells.text(asset.code) for asset in held),
@@ -144,6 +144,7 @@ class Close(Lifecycle):
         left = [
             f"{figures.figure(abs(f.total), asset.decimals)} {asset}" for asset, f in held.items() if any(f)
         ]
-        left += [gettext("open hold %s") % id for id in refusal.holds]
+        unsettled = self.rows(Hold).filter(id__in=refusal.holds).order_by("id")
+        left += [gettext("the hold “%s”") % (hold.description or hold) for hold in unsettled]
         words = gettext("%(account)s cannot be closed: it still has %(left)s.")
         return words % {"account": account, "left": ", ".join(left)}

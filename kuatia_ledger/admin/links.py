@@ -39,6 +39,9 @@ class Links:
     def account(self, account: Account | None) -> Cell:
         return cells.text(account.code).to(self.url("account_change", account.id)) if account else cells.BLANK
 
+    def named_account(self, account: Account) -> Cell:
+        return self.account(account).noting(name_beyond_code(account))
+
     def transfer(self, transfer: Transfer | None) -> Cell:
         """A transfer by its description."""
         if transfer is None:
@@ -57,8 +60,18 @@ class Links:
         return cells.text(book.name).to(self.url("book_change", book.id)) if book else cells.BLANK
 
 
+def name_beyond_code(account: Account) -> str:
+    """The account's name, unless its code already ends with it."""
+    return "" if account.name.casefold() == account.code.rpartition(":")[2].casefold() else account.name
+
+
 def title_of(transfer: Transfer) -> str:
     if transfer.description:
         return transfer.description
+    # Only where the original was loaded with it, as a query for each row of a list would be too dear.
+    if Transfer.reverses.is_cached(transfer) and transfer.reverses and transfer.reverses.description:
+        return _("Reversal of %s") % transfer.reverses.description
+    if transfer.reason:
+        return transfer.reason
     kind = _("Transfer") if transfer.kind == "payment" else labels.KINDS[transfer.kind]
     return f"{kind} {transfer}"

@@ -1,6 +1,8 @@
 """The first page: where the books stand, how busy they are, and what needs a person."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -12,8 +14,9 @@ from django.utils.translation import ngettext
 from .. import audit, days, permissions, reports
 from ..ledger.upkeep import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
-from . import accounts, cells, charts, figures, holds, labels, sagas
-from .cells import Cell, Column, Table
+from ..store import store_for, totals
+from . import accounts, cells, charts, fields, figures, holds, labels, sagas
+from .cells import Column, Table
 from .screens import Screen
 
 ACTIVITY_DAYS = 91
@@ -30,40 +33,78 @@ class Task(NamedTuple):
     tone: str = "warn"
 
 
+@dataclass
+class Standing:
+    """One asset's signed balances by account type, and the total of its debit balances."""
+
+    asset: Asset
+    by_type: Counter[str | None] = field(default_factory=Counter)
+    debits: int = 0
+
+    @property
+    def balanced(self) -> bool:
+        return self.by_type.total() == 0
+
+
 class Overview(Screen):
     def content(self) -> dict[str, Any]:
-        sheets = sorted(reports.balance_sheet(using=self.ledger.using), key=lambda sheet: sheet.asset.id)
+        standings = self._standings()
         upkeep = self.rows(Progress).filter(name=LAST_UPKEEP).first()
         audited = audit.last_result(self.ledger.using)
-        recent = list(self.rows(Transfer).exclude(kind="bookkeeping").order_by("-effective_at", "-seq")[:6])
+        transfers = self.rows(Transfer).exclude(kind="bookkeeping").select_related("reverses")
+        recent = list(transfers.order_by("-effective_at", "-seq")[:5])
         return {
             "visible": True,
-            "balanced": all(sheet.balanced for sheet in sheets),
-            "totals": self._totals(sheets),
+            "balanced": all(standing.balanced for standing in standings),
+            "totals": self._totals(standings),
             "closed_through": cells.day(self.ledger.closed_through()),
             "upkeep": upkeep and _ago(upkeep.at),
             "audit": audited,
             "audited": audited and figures.written_time(audited.at),
-            "tasks": [*self._failures(sheets, audited), *self._queues(), *self._upkeep(upkeep, bool(recent))],
+            "tasks": [
+                *self._failures(standings, audited),
+                *self._queues(),
+                *self._upkeep(upkeep, bool(recent)),
+            ],
             "recent": self._recent(recent),
             "first_steps": [] if recent else self._first_steps(),
             "today": figures.written_day(days.today()),
         } | self._activity(recent)
 
-    def _totals(self, sheets: list[reports.BalanceSheet]) -> Table:
-        titles = [labels.SECTIONS[type] for type in ("asset", "liability", "equity")]
-        titles += [_("Earnings to date"), _("Without a type")]
-        columns = [Column(_("Asset")), *(Column(title, "figure") for title in titles), Column("", "figure")]
+    def _standings(self) -> list[Standing]:
+        """Not from the balance sheet, which would load every account just to have it added up."""
+        accounts = self.rows(Account)
+        sums = totals.totals(store_for(self.using), accounts, None)
+        types = dict(accounts.exclude(type=None).values_list("id", "type"))
+        standings = {asset.id: Standing(asset) for asset in fields.assets_of(self.ledger)}
+        for (account, asset), amount in sums.items():
+            standings[asset].by_type[types.get(account)] += amount
+            standings[asset].debits += max(-amount, 0)
+        return list(standings.values())
+
+    def _totals(self, standings: list[Standing]) -> Table:
+        groups: dict[labels.Words, list[Any]] = {
+            labels.SECTIONS[type]: [type] for type in ("asset", "liability", "equity")
+        }
+        groups[_("Earnings")] = ["income", "expense"]
+        if any(standing.by_type[None] for standing in standings):
+            groups[_("Without a type")] = [None]
+        columns = [Column(_("Asset"), "wide"), *(Column(title, "figure minor") for title in groups)]
+        columns += [Column(_("Trial balance"), "figure"), Column("", "figure")]
         table = Table(columns, title=_("Totals per asset"))
-        for sheet in sheets:
-            url = self.links.url("account_balance_sheet", asset=sheet.asset.code, at=days.today())
-            amounts = [section.totals[0] for section in (sheet.assets, sheet.liabilities, sheet.equity)]
-            amounts += [sheet.earnings, sheet.untyped.totals[0]]
-            name = cells.text(sheet.asset.code, "strong").noting(sheet.asset.name)
+        for standing in standings:
+            asset, query = standing.asset, {"asset": standing.asset.code, "at": days.today()}
+            sheet, trial = (
+                self.links.url(name, **query) for name in ("account_balance_sheet", "account_trial_balance")
+            )
+            amounts = (
+                reports.on_normal_side(of[0], sum(standing.by_type[t] for t in of)) for of in groups.values()
+            )
             table.add(
-                name,
-                *(cells.money(amount, sheet.asset).to(url) for amount in amounts),
-                verdict(sheet.balanced),
+                cells.text(asset.code, "strong").noting(asset.name),
+                *(cells.money(amount, asset).to(sheet) if amount else cells.NIL for amount in amounts),
+                cells.money(standing.debits, asset).to(trial),
+                cells.verdict(standing.balanced),
             )
         return table
 
@@ -87,10 +128,8 @@ class Overview(Screen):
         words = ngettext("%(count)s transfer in 13 weeks", "%(count)s transfers in 13 weeks", total)
         return {"chart": charts.bars(points), "activity": words % {"count": figures.figure(total)}}
 
-    def _failures(
-        self, sheets: list[reports.BalanceSheet], audited: audit.Verification | None
-    ) -> Iterator[Task]:
-        for code in (sheet.asset.code for sheet in sheets if not sheet.balanced):
+    def _failures(self, standings: list[Standing], audited: audit.Verification | None) -> Iterator[Task]:
+        for code in (standing.asset.code for standing in standings if not standing.balanced):
             url = self.links.url("account_trial_balance", asset=code)
             yield Task(_("%s does not balance") % code, _("Have kuatia_verify run now."), url, "bad")
         if audited and not audited.ok:
@@ -135,10 +174,6 @@ class Overview(Screen):
             *self.offer(permissions.MANAGE_ACCOUNTS, _("Open an account"), url("account_add")),
             *self.offer(permissions.POST, _("Import a spreadsheet"), url("transfer_import")),
         ]
-
-
-def verdict(balanced: bool) -> Cell:
-    return cells.badge(_("Balanced"), "good") if balanced else cells.badge(_("Out of balance"), "bad")
 
 
 def _ago(instant: datetime) -> str:

@@ -28,7 +28,7 @@ def preview(screen: Screen, lines: Sequence[Line]) -> Table:
         account, asset = accounts[code], assets[asset_code]
         before = balances[account.id].get(asset, Balance()).total
         table.add(
-            screen.links.account(account).noting(account.name),
+            screen.links.named_account(account),
             cells.balance(before, asset),
             *cells.sides(amount, asset),
             cells.balance(before + amount, asset),

@@ -15,7 +15,6 @@ from ..reports.financial import MOST_PERIODS
 from ..store import store_for, totals
 from . import accounts, cells, fields, figures, paging, sheets, trees
 from .cells import BLANK, Cell, Column, Table
-from .overview import verdict
 from .screens import FORMATS, Link, Screen, download
 from .sheets import Sheet, Span
 from .statements import preset, usual_periods
@@ -116,12 +115,12 @@ class TrialBalance(Report):
         asset, at = trial.asset, self.chosen["at"]
         columns = [Column(_("Account"), "wide"), Column(_("Type"), "minor")]
         columns += [Column(_("Debit"), "figure"), Column(_("Credit"), "figure")]
-        table = Table(columns, title=sheets.titled(asset), mark=verdict(trial.balanced))
+        table = Table(columns, title=sheets.titled(asset), mark=cells.verdict(trial.balanced))
         listed = trial.rows[: trees.MOST_ROWS] if self.complete_url else trial.rows
         for account, _asset, amount in listed:
             url = self.links.statement(account, asset, None, at)
             sides = (cell.to(url) if cell else cell for cell in cells.sides(amount, asset))
-            table.add(self.links.account(account).noting(account.name), accounts.type_of(account), *sides)
+            table.add(self.links.named_account(account), accounts.type_of(account), *sides)
         if rest := trial.rows[len(listed) :]:
             name, _style = sheets.named(trees.Twig("", 0, (), more=len(rest)), self.links, self.complete_url)
             table.add(name, BLANK, *_sums(reports.TrialBalance(asset, rest), self.complete_url))
@@ -174,7 +173,7 @@ class BalanceSheet(SheetReport):
     def _sheet(self, report: reports.BalanceSheet) -> Sheet:
         at = self.chosen["at"]
         sheet = Sheet(report.asset, [Span(figures.written_day(at), None, at)], self.links, self.complete_url)
-        sheet.table.mark = verdict(report.balanced)
+        sheet.table.mark = cells.verdict(report.balanced)
         sheet.section(report.assets, gettext("Total assets"), "total")
         sheet.section(report.liabilities, gettext("Total liabilities"))
         sheet.section(report.equity, gettext("Total equity"), earnings=report.earnings)

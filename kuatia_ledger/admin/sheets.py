@@ -10,10 +10,9 @@ from ..models import Account, Asset
 from ..reports import Section
 from . import cells, figures, labels, trees
 from .cells import Cell, Column, Table
-from .links import Links
+from .links import Links, name_beyond_code
 
 DEEPEST = 6
-NIL = Cell("\N{EN DASH}", style="nil")
 
 _HEADINGS = {
     "asset": ("asset", "assets"),
@@ -40,7 +39,7 @@ def named(twig: trees.Twig, links: Links, complete_url: str) -> tuple[Cell, str]
     if twig.account is None:
         return cells.text(twig.name), f"{style} branch"
     name = _("%s itself") % twig.name if twig.itself else twig.name or twig.account.code
-    note = twig.account.name if twig.account.name.casefold() != twig.name.casefold() else ""
+    note = name_beyond_code(twig.account)
     return Cell(name, url=links.url("account_change", twig.account.id), note=note), style
 
 
@@ -94,7 +93,9 @@ class Sheet:
 
     def _figures(self, amounts: Sequence[int], twig: trees.Twig | None, type: str | None) -> list[Cell]:
         return [
-            cells.money(amount, self.asset).to(self._lines(twig, type, span)) if amount or not twig else NIL
+            cells.money(amount, self.asset).to(self._lines(twig, type, span))
+            if amount or not twig
+            else cells.NIL
             for amount, span in zip(amounts, self.spans, strict=True)
         ]
 

@@ -9,7 +9,7 @@ from .. import permissions
 from ..core.envelope import Kind, Status
 from ..models import AmountSum, Asset, JournalLine, Posting, Transfer
 from . import cells, labels, paging
-from .cells import BLANK, Cell, Column, Table
+from .cells import Cell, Column, Table
 from .links import title_of
 from .screens import DetailScreen
 
@@ -67,24 +67,19 @@ class TransferPage(DetailScreen):
     def _lines(self, transfer: Transfer) -> Table:
         lines = self.rows(JournalLine).filter(transfer=transfer)
         page, pager = paging.page_of(self.request, lines.select_related("account", "asset"), "id", size=ROWS)
-        columns = [Column(_("Account"), "wide"), Column(_("Memo"), "wide"), Column(_("Debit"), "figure")]
+        columns = [Column(_("Account"), "wide"), Column(_("Debit"), "figure")]
         columns += [Column(_("Credit"), "figure"), Column(_("Asset"), "unit")]
         table = Table(columns, title=_("Lines"), pager=pager)
         table.empty = _("Bookkeeping moves no money between accounts, so it has no lines.")
         for line in page:
-            account = self.links.account(line.account).noting(line.account.name)
-            table.add(
-                account,
-                cells.text(line.memo),
-                *cells.sides(line.amount, line.asset),
-                cells.text(line.asset.code),
-            )
+            account = cells.stack([self.links.named_account(line.account), cells.text(line.memo, "memo")])
+            table.add(account, *cells.sides(line.amount, line.asset), cells.text(line.asset.code))
         debits, credits = (AmountSum("amount", filter=side) for side in (Q(amount__lt=0), Q(amount__gt=0)))
         sums = list(lines.order_by("asset").values_list("asset").annotate(debit=debits, credit=credits))
         assets = self.rows(Asset).in_bulk([row[0] for row in sums])
         for id, debit, credit in sums:
             both = (cells.money(abs(side or 0), assets[id]) for side in (debit, credit))
-            table.add(cells.text(_("Total")), BLANK, *both, cells.text(assets[id].code), style="subtotal")
+            table.add(cells.text(_("Total")), *both, cells.text(assets[id].code), style="subtotal")
         return table
 
     def _consumed(self, transfer: Transfer) -> Table:

@@ -1,0 +1,194 @@
+"""A day's work in Chromium."""
+
+import os
+import re
+import shutil
+from datetime import date
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from kuatia_ledger.models import Event, Transfer
+from tests.admin.pages import ROOT
+from tests.admin.scenes import furnish
+
+pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if not (path := shutil.which("chromium")):
+        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") else pytest.skip)("needs Debian's chromium")
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        # Playwright runs an event loop in this thread, which Django would take for async code.
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+        browser = playwright.chromium.launch(executable_path=path)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def browse(chromium, live_server, signed_in):
+    """`browse("auditor")` is a tab on the overview. A script's error fails the test."""
+    context, errors = chromium.new_context(base_url=live_server.url + ROOT), []
+
+    def open_as(group):
+        session = signed_in(group).cookies["sessionid"].value
+        context.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
+        page = context.new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto("./")
+        return page
+
+    yield open_as
+    context.close()
+    assert errors == []
+
+
+def follow(page, *labels):
+    for label in labels:
+        page.get_by_role("link", name=label, exact=True).first.click()
+        page.wait_for_load_state()
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def says(page, words):
+    expect(page.get_by_role("main")).to_contain_text(words)
+
+
+def test_an_entry_is_typed_from_the_keyboard_posted_and_reversed(books, browse):
+    books.open("Expenses:Rent", type="expense", policy="system")
+    page = browse("accountant")
+    follow(page, "New transfer")
+    page.keyboard.type("Rent for May")
+    page.locator("#id_lines-0-account").press_sequentially("rent")
+    expect(page.get_by_role("option", name="Expenses:Rent", selected=True)).to_be_visible()
+    page.keyboard.type("\n")
+    for key in ("Tab", "Tab"):
+        page.keyboard.press(key)
+    page.keyboard.type("90,071,992,547,409.93")
+    says(page, "Debits exceed credits by 90,071,992,547,409.93 USD")
+    press(page, "+ Another line")
+    page.keyboard.type("bank")
+    page.fill("#id_lines-4-credit", "90071992547409.93")
+    expect(page.locator("tfoot")).to_contain_text("Balanced")
+    page.keyboard.press("Enter")
+    expect(page.locator("#outcome")).to_contain_text("90,071,992,547,409.93 Dr")
+    press(page, "Post")
+    says(page, "Posted.")
+    assert books.ledger.balance("bank", "USD") == 9007199254740993
+
+    follow(page, "Reverse")
+    page.get_by_label("Reason").fill("Wrong month")
+    press(page, "Reverse")
+    says(page, "This reverses: Rent for May")
+    follow(page, "Rent for May")
+    says(page, "Reversed by: Reversal of Rent for May")
+    assert books.balances("bank", "Expenses:Rent") == ["0.00", "0.00"]
+
+
+def test_editing_after_a_preview_takes_the_post_button_away(books, browse):
+    books.open("ana")
+    page = browse("accountant")
+    follow(page, "New transfer", "Payment")
+    for label, typed in (("From (debit)", "bank"), ("To (credit)", "ana"), ("Amount", "5")):
+        page.get_by_label(label).fill(typed)
+    press(page, "Preview")
+    expect(page.locator("#outcome")).to_be_focused()
+    page.get_by_label("Amount").fill("50")
+    expect(page.get_by_role("button", name="Post", exact=True)).to_have_count(0)
+
+
+def test_an_account_is_frozen_unfrozen_and_closed(books, browse):
+    def confirm(button, outcome):
+        page.get_by_label("Reason").fill("Asked to")
+        press(page, button)
+        says(page, outcome)
+
+    books.deposit("ana", "12.00")
+    page = browse("controller")
+    follow(page, "Accounts")
+    page.get_by_label("Select all on this page").check()
+    page.get_by_label("Select bank").uncheck()
+    press(page, "Freeze")
+    confirm("Freeze", "Froze ana.")
+    assert books.ledger.account("ana").frozen
+    follow(page, "Unfreeze")
+    confirm("Unfreeze", "Unfroze ana.")
+    follow(page, "Close")
+    confirm("Close for good", "it still has 12.00 USD")
+    books.pay("ana", "bank", "12.00")
+    confirm("Close for good", "Closed ana.")
+    assert [version.change for version in books.ledger.account_history("ana")] == [
+        "created",
+        "frozen",
+        "unfrozen",
+        "closed",
+    ]
+
+
+def test_a_hold_is_captured(books, browse):
+    books.deposit("ana", "50.00")
+    books.open("hotel:plaza")
+    books.hold("ana", "30.00", description="Room")
+    page = browse("accountant")
+    follow(page, "Holds", "Room", "Capture")
+    page.keyboard.type("plaza")
+    page.get_by_role("option", name="hotel:plaza").click()
+    page.get_by_label("Amount").fill("25")
+    press(page, "Capture")
+    says(page, "Captured 25.00 USD for hotel:plaza.")
+    assert books.funds("ana") == ["25.00", "25.00", "0.00"]
+
+
+def test_a_figure_on_the_balance_sheet_leads_to_its_transfer(books, browse):
+    books.open("Assets:Bank:Main", type="asset", policy="external")
+    paid = books.pay(
+        "Assets:Bank:Main", "bank", "1200.00", description="Grant", effective_at=date(2021, 1, 5)
+    )
+    page = browse("auditor")
+    follow(page, "Reports")
+    main = page.get_by_role("row", name="Main")
+    press(page, "Bank")
+    expect(main).to_be_hidden()
+    press(page, "Bank")
+    main.get_by_role("link", name="1,200.00").click()
+    follow(page, "Grant")
+    expect(page).to_have_url(re.compile(paid.transfer_id))
+
+
+def test_a_file_is_chosen_once_previewed_corrected_and_posted(books, browse):
+    books.open("ana")
+    page = browse("accountant")
+    follow(page, "Journal", "Import")
+    content = b"date,from,to,amount,asset\n03/04/2021,bank,ana,12.50,USD\n"
+    page.set_input_files("#id_file", {"name": "payouts.csv", "mimeType": "text/csv", "buffer": content})
+    press(page, "Preview")
+    says(page, "1 problem.")
+    page.get_by_label("Order of dates").select_option("dmy")
+    press(page, "Preview")
+    press(page, "Post")
+    says(page, "Posted 1 entry.")
+    assert Transfer.objects.get().effective_at.date() == date(2021, 4, 3)
+
+
+def test_an_auditor_can_write_nothing_by_button_or_by_url(books, browse):
+    reading, writing = furnish(books)
+    page, events = browse("auditor"), Event.objects.count()
+    page.set_viewport_size({"width": 390, "height": 800})
+    writes = re.compile(
+        "^(New |Edit|Freeze|Unfreeze|Close|Reopen|Reverse$|Capture|Void|Retry|Resume|Dismiss|Import)"
+    )
+    for url in reading:
+        assert page.goto(url or "./").status == 200
+        assert page.locator(".btn").filter(has_text=writes).count() == 0, url
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, url
+    token = page.locator("[name=csrfmiddlewaretoken]").first.input_value()
+    sent = {"csrfmiddlewaretoken": token, "reason": "x"}
+    assert page.request.post("account/", form=sent).status == 405, "the token is good"
+    for url in writing:
+        assert page.request.get(url).status == page.request.post(url, form=sent).status == 403
+    assert Event.objects.count() == events

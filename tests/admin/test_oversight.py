@@ -1,0 +1,132 @@
+"""The overview, holds, sagas, periods, events, assets and books."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pytest
+
+from kuatia_ledger import Flags, audit
+from kuatia_ledger.audit import results
+from kuatia_ledger.models import Hold, Saga
+from kuatia_ledger.store import store_for, totals
+from tests.admin.pages import Page
+from tests.admin.scenes import Approval, Provider, stuck_saga
+
+
+def test_the_overview_lists_what_needs_a_person_and_leads_to_it(books, visit, clock):
+    books.deposit("ana", "50.00")
+    books.hold("ana", "5.00", expires_in=timedelta(minutes=1), description="Taxi")
+    books.hold("ana", "5.00", description="Hotel")
+    books.ledger.upkeep()
+    assert "Nothing is waiting." in visit().text
+    stuck_saga(books.ledger)
+    books.ledger.freeze("bank")
+    clock(minutes=20)
+    page = visit()
+    assert "Upkeep is not running" in page.text
+    assert "20 minutes ago" in page.text
+    assert [row[1] for row in page.follow("1 overdue hold").rows] == ["Taxi"]
+    assert [row[1] for row in page.follow("1 stuck saga").rows] == ["Payout"]
+    assert [row[0] for row in page.follow("1 frozen account").rows] == ["bank Frozen"]
+
+
+def test_the_overview_says_when_the_books_do_not_balance(books, visit, monkeypatch):
+    books.deposit("ana", "50.00")
+    assert "The books Balanced" in visit().text
+    real = totals.totals
+    monkeypatch.setattr(totals, "totals", lambda *given: {ids: max(n, 0) for ids, n in real(*given).items()})
+    assert "Out of balance" in visit().follow("USD does not balance").text
+
+
+def test_the_overview_shows_the_last_audit(books, visit):
+    assert "Last audit Never run" in visit().text
+    clean = audit.verify()
+    assert "Last audit Clean" in visit().text
+    results.record(
+        store_for(None), replace(clean, problems=[audit.Problem("lines", "account ana", "is 1 short")])
+    )
+    assert "The last audit found faults lines: account ana is 1 short" in visit().text
+
+
+def test_a_hold_is_captured_in_part_once_and_then_voided(books, visit):
+    books.deposit("ana", "50.00")
+    books.open("hotel")
+    books.hold("ana", "30.00", description="Room")
+    form = visit("hold/", account="ana", status="open").follow("Room").follow("Capture")
+    assert form.submit(payee="hotel", amount="31").errors == {"amount": "The hold has only 30.00 USD left."}
+    for _ in range(2):
+        page = form.submit(payee="hotel", amount="10", keep="on")
+    assert books.funds("ana") == ["40.00", "20.00", "20.00"]
+    page = page.follow("Void").submit(reason="Checked out")
+    assert books.funds("ana") == ["40.00", "40.00", "0.00"]
+    assert Hold.objects.get().status == "voided"
+    assert not {"Capture", "Void"} & page.links.keys()
+    assert form.submit(payee="hotel", key="another").errors == {"": "The hold was voided."}
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql")
+def test_sagas_are_retried_resumed_and_dismissed_even_under_atomic_requests(
+    books, visit, monkeypatch, settings
+):
+    monkeypatch.setitem(settings.DATABASES["default"], "ATOMIC_REQUESTS", True)
+    stuck_saga(books.ledger, "One"), stuck_saga(books.ledger, "Two")
+    paused = books.ledger.run_saga([Approval()], name="Three")
+    sagas = visit("saga/")
+    assert "Needs attention" in sagas.follow("One").follow("Retry").submit().text
+    monkeypatch.setattr(Provider, "down", False)
+    sagas.follow("One").follow("Retry").submit()
+    sagas.follow("Two").follow("Dismiss").submit(reason="Paid by hand")
+    resuming = sagas.follow("Three").follow("Resume")
+    assert list(resuming.submit(answer="[1]").errors) == ["answer"]
+    resuming.submit(answer='{"approved": true}')
+    assert dict(Saga.objects.values_list("name", "status")) == {
+        "One": "compensated",
+        "Two": "dismissed",
+        "Three": "completed",
+    }
+    assert paused.steps.get().output == {"approved": True}
+    assert "not paused" in resuming.submit().errors[""]
+
+
+def test_a_period_is_closed_and_reopened_on_the_record(books, visit, signed_in):
+    form = visit("periodchange/").follow("Close a period")
+    assert list(form.submit(through="2999-01-01").errors) == ["through"]
+    page = form.submit(through="2021-02-28", reason="February")
+    assert books.ledger.closed_through() == date(2021, 2, 28)
+    closer = signed_in("closer", "view_ledger", "close_period")
+    assert Page.get(closer, "periodchange/reopen/").status == 403
+    assert [row[1:] for row in page.follow("Reopen").submit(reason="Late bill").rows] == [
+        ["Reopened", "31 Jan 2021", "controller", "Late bill"],
+        ["Closed", "28 Feb 2021", "controller", "February"],
+    ]
+
+
+def test_events_are_listed_before_they_are_numbered_and_can_be_filtered(books, visit):
+    books.deposit("ana", "5.00", description="Tip")
+    assert [row[1:] for row in visit("event/", about="transfer").rows] == [["transfer.committed", "Tip"]]
+    last = books.ledger.events()[-1]
+    assert last.hash in visit("event/", number=last.seq).follow("transfer.committed").text
+
+
+def test_an_asset_is_added_and_its_decimals_are_fixed_once_used(books, visit):
+    visit("asset/add/").submit(code="RICE", name="Rice", decimals=3, unit="0.5")
+    assert books.ledger.asset("RICE").unit == 500
+    books.deposit("ana", "5.00")
+    form = visit("asset/").follow("USD").follow("Edit")
+    assert list(form.submit(decimals=3).errors) == ["decimals"]
+    form.submit(name="Dollar")
+    assert books.ledger.asset("USD").name == "Dollar"
+
+
+def test_a_book_takes_named_flags_as_checkboxes(books, visit):
+    form = visit("book/add/")
+    assert "Wallet Bank" in form.text
+    assert form.submit(name="sales", accounts="bank\nnobody").errors == {
+        "accounts": "There is no account “nobody”."
+    }
+    page = form.submit(name="sales", assets=["USD"], flags=[256, 512], accounts=" BANK \n")
+    assert page.rows == [["sales", "USD", "Flagged Wallet, Bank; Listed accounts"]]
+    page.follow("sales").follow("Edit").submit(flags=[512])
+    book = books.ledger.book("sales")
+    assert (book.flags, book.accounts.get().code, book.assets.get().code) == (Flags.USER_1, "bank", "USD")
