@@ -147,6 +147,20 @@ def test_a_change_of_decimals_waits_for_the_first_amounts(ana):
         assert code(overlapping(use, lambda a=asset: ledger.update_asset(a, decimals=0))) == "asset_in_use"
 
 
+def test_a_transaction_that_adds_an_asset_or_a_book_can_pay_while_a_closing_waits(ana):
+    ledger = ana.ledger
+    for add, change in (
+        (lambda: ledger.create_asset("EUR", decimals=2), lambda: ledger.close_period(past())),
+        (lambda: ledger.create_book("sales"), ledger.reopen_period),
+    ):
+        with ThreadPoolExecutor(1) as pool, transaction.atomic():
+            add()
+            changed = started(pool, change)
+            connection.cursor().execute("SET LOCAL lock_timeout = '1ms'")
+            ana.pay("ana", "luis", "1.00")
+        assert code(*changed.result()) == "done"
+
+
 def test_locks_are_taken_in_one_order_whatever_the_order_of_the_lines(ana):
     ids = [500, 3, 130, 64, 40]
     assert gates.gates_of(ids) == sorted(gates.gates_of(ids))
@@ -267,11 +281,18 @@ def test_a_reversal_leaves_alone_change_that_is_being_reserved(ana):
 
 def test_an_unlocked_payment_gives_way_to_a_reservation_made_since_it_looked(ana):
     intent = ana.intent("ana", "luis", "100.00")
+    prepared(intent)
     with (
         interrupted(PostgresStore, "write_if_unchanged", lambda: race(lambda: ana.ledger.reserve(intent))),
         pytest.raises(errors.InsufficientFunds),
     ):
         ana.ledger.commit(intent)
+
+
+def test_an_unlocked_payment_gives_way_to_a_reservation_being_made(ana):
+    intent = ana.intent("ana", "luis", "100.00")
+    refusal = overlapping(lambda: ana.ledger.reserve(intent), lambda: ana.ledger.commit(intent))
+    assert code(refusal) == "insufficient_funds"
 
 
 @both_stores
