@@ -7,7 +7,7 @@ from kuatia_ledger.models import Hold, Transfer
 
 WALLETS = ["ana", "ben", "cy", "dee"]
 FLOORS = {"line:1": -300, "line:2": -1_000}
-CEILINGS = {"capped": 400}
+CEILINGS = {"capped": 150}
 # An escrow's return may pass a ceiling, so only these place one.
 ESCROW_PAYERS = [*WALLETS, *FLOORS]
 REGULARS = [*ESCROW_PAYERS, *CEILINGS]
@@ -66,6 +66,8 @@ def choose(random, key, last, guest):
         case "batch":
             facts = {"moves": [movement() for _ in range(3)]}
         case "hold":
+            # Not on the guest, who could then seldom be closed.
+            payer = random.choice(REGULARS)
             escrow = payer in ESCROW_PAYERS and random.random() < 0.4
             facts = {"account": payer, "amount": amount, "authority": "agent" if escrow else None}
             facts["seconds"] = random.choice([0.2, 2, 5])
