@@ -24,7 +24,7 @@ def query(url: str, statement: str | Composed, *values: object) -> list[tuple[An
 
 class Server:
     def __init__(self, url: str | None) -> None:
-        self.url = url or embedded(durable=True)
+        self.url = url or embedded(durable=True)  # type: ignore[no-untyped-call]
         if not self.url.startswith("postgres"):
             raise SystemExit(
                 "The benchmarks need a postgresql:// URL; unset DATABASE_URL for an embedded server."

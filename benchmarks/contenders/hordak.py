@@ -6,8 +6,8 @@ from decimal import Decimal
 from django.core.management import call_command
 from django.db import transaction
 from django.db.models import Sum
-from hordak.models import Account, AccountType, Leg, Transaction
-from moneyed import Money
+from hordak.models import Account, AccountType, Leg, Transaction  # type: ignore[import-not-found]
+from moneyed import Money  # type: ignore[import-not-found]
 
 from ..workloads import FEE, Payment, Workload
 
