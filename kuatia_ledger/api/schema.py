@@ -9,34 +9,13 @@ from drf_spectacular.utils import OpenApiParameter
 from ..core import limits
 from ..files.downloads import CONTENT_TYPES
 from .codes import CODES
+from .examples import REFUSALS, REPLIES
 from .fields import Strict
-from .problems import KEY_HEADER, MEDIA_TYPE, Fault, Problem, ProblemSerializer
+from .problems import KEY_HEADER, MEDIA_TYPE, ProblemSerializer
 
 REPLAYED_HEADER = "Idempotent-Replayed"
 
 _LINK = {"type": "string", "nullable": True}
-_REFUSALS = {
-    400: "The request is wrong in itself. Nothing moved.",
-    401: "The credentials are absent or wrong.",
-    403: "The user lacks a permission, or the account is not theirs.",
-    404: "There is nothing with this id that the user may see.",
-    409: "The books, as they stand, do not allow it. Nothing moved.",
-    413: "The body is too large.",
-    415: "The body is not JSON.",
-    429: "Throttled.",
-    503: "The database is unreachable, or the outcome is unknown. Send it again with the same key.",
-}
-_SHORT = Problem(
-    409,
-    [
-        Fault(
-            "insufficient_funds",
-            "wallet:ana has 12.00 USD available, 8.00 USD short of 20.00 USD",
-            "movements[0].amount",
-        )
-    ],
-    {"account": "wallet:ana", "asset": "USD", "available": "12.00", "required": "20.00", "shortfall": "8.00"},
-)
 
 
 class OperationSchema(AutoSchema):
@@ -80,6 +59,8 @@ class OperationSchema(AutoSchema):
             parameters.append(OpenApiParameter(KEY_HEADER, text, "header", description=meaning))
         for name, reader in operation.parameters().items():
             schema = self._map_serializer_field(reader, "request")  # type: ignore[no-untyped-call]
+            # Swagger UI would fill an example in, and so filter every list that is tried out.
+            schema.pop("example", None)
             meaning = schema.pop("description", "")
             parameters.append(OpenApiParameter(name, schema, required=reader.required, description=meaning))
         return parameters
@@ -89,7 +70,12 @@ class OperationSchema(AutoSchema):
         if isinstance(serializer, Strict):
             return {"properties": {}, **mapped, "additionalProperties": False}
         # A reply always has every field.
-        return {**mapped, "required": sorted(mapped["properties"])}
+        example = REPLIES.get(type(serializer).__name__)
+        return {
+            **mapped,
+            "required": sorted(mapped["properties"]),
+            **({"example": example} if example else {}),
+        }
 
     def _get_request_body(self, direction: Any = "request") -> Any:
         operation = self.view.operation
@@ -104,7 +90,7 @@ class OperationSchema(AutoSchema):
     def _get_response_bodies(self, direction: Any = "response") -> Any:
         absent = set() if "{id}" in self.path else {404}
         absent |= {413, 415} if self.method == "GET" else set()
-        refusals = {str(status): self._refusal(status) for status in _REFUSALS if status not in absent}
+        refusals = {str(status): self._refusal(status) for status in REFUSALS if status not in absent}
         return {str(self.view.operation.status): self._success(), **refusals}
 
     def _success(self) -> dict[str, Any]:
@@ -125,14 +111,13 @@ class OperationSchema(AutoSchema):
         return {"description": "Done.", "content": content, **headers}
 
     def _refusal(self, status: int) -> dict[str, Any]:
-        content: dict[str, Any] = {"schema": self._ref(ProblemSerializer)}
-        if status == 409 and self.view.operation.keyed:
-            content["examples"] = {"Short of funds": {"value": _SHORT.document()}}
+        meaning, example = REFUSALS[status]
+        content = {"schema": self._ref(ProblemSerializer), "example": example.document()}
         wait = {
             "Retry-After": {"schema": {"type": "integer"}, "description": "Seconds, if it is `retryable`."}
         }
         headers = {"headers": wait} if status in (409, 429, 503) else {}
-        return {"description": _REFUSALS[status], "content": {MEDIA_TYPE: content}, **headers}
+        return {"description": meaning, "content": {MEDIA_TYPE: content}, **headers}
 
     def _ref(self, shape: Any) -> Any:
         return self.resolve_serializer(shape(), "response").ref

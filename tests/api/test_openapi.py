@@ -1,3 +1,5 @@
+"""The OpenAPI document. For a longer fuzz: KUATIA_FUZZ_EXAMPLES=100 KUATIA_FUZZ_ON="postgresql sqlite"."""
+
 import os
 import re
 from collections import defaultdict
@@ -14,7 +16,7 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
-from kuatia_ledger.api import openapi
+from kuatia_ledger.api import examples, openapi
 from kuatia_ledger.api.codes import CODES
 from tests.api import scene, surface
 from tests.api.clients import Api
@@ -36,6 +38,14 @@ def test_the_document_is_valid_and_lists_every_error_code():
     validate_schema(document)
     assert document["components"]["schemas"]["LedgerProblem"]["properties"]["code"]["enum"] == sorted(CODES)
     assert all(f"`{code}`" in document["info"]["description"] for code in CODES)
+
+
+def test_the_example_replies_have_the_fields_of_real_ones():
+    schemas = openapi.document("/")["components"]["schemas"]
+    shown = {name: schema for name, schema in schemas.items() if "example" in schema}
+    assert len(shown) == len(examples.REPLIES)
+    for name, schema in shown.items():
+        assert schema["example"].keys() == schema["properties"].keys(), name
 
 
 def test_nothing_leaves_the_public_surface():
@@ -100,10 +110,10 @@ def test_every_example_works_and_every_success_fits_the_schema(books, served):
     assert {label: found for label, found in statuses.items() if not found <= {200, 201}} == {}
 
 
-@pytest.mark.on("postgresql")
-def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(books, served):
+@pytest.mark.on(*os.environ.get("KUATIA_FUZZ_ON", "postgresql").split())
+def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(books, scoped, served):
     schema, calls, headers = served
-    statuses = []
+    statuses, customer = [], Api("ana", staff=False).headers
     for operation, _, ids in operations(schema, calls):
         modes = (
             schemathesis.GenerationMode
@@ -113,12 +123,12 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(books, served
         cases = st.one_of([operation.as_strategy(generation_mode=mode) for mode in modes])
 
         @settings(max_examples=EXAMPLES, phases=[Phase.generate])
-        @given(case=cases, real=st.integers(0, 4))
-        def fuzz(case, real):
+        @given(case=cases, real=st.integers(0, 4), user=st.sampled_from([headers, headers, customer]))
+        def fuzz(case, real, user):
             # A random id finds nothing, and the rest of the request would never be read.
             if real < 4:
                 case.path_parameters = ids  # noqa: B023
-            statuses.append(checked(books, case, headers))
+            statuses.append(checked(books, case, user))
 
         fuzz()
     assert {200, 201, 400, 404} <= set(statuses)
