@@ -39,9 +39,11 @@ class _Scale:
     def __init__(self, points: Sequence[Point]) -> None:
         low, high = min(0, *(p.amount for p in points)), max(0, *(p.amount for p in points))
         rough = max((high - low) // 4, 1)
-        self.step = next(s for s in (m * 10 ** (len(str(rough)) - 1) for m in (1, 2, 5, 10)) if s >= rough)
-        self.low = low // self.step * self.step
-        self.high = max(-(-high // self.step) * self.step, self.low + self.step)
+        self.step: int = next(
+            s for s in (m * 10 ** (len(str(rough)) - 1) for m in (1, 2, 5, 10)) if s >= rough
+        )
+        self.low: int = low // self.step * self.step
+        self.high: int = max(-(-high // self.step) * self.step, self.low + self.step)
 
     def y(self, amount: int) -> int:
         return (self.high - amount) * HEIGHT // (self.high - self.low)

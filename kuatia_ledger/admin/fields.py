@@ -136,7 +136,7 @@ class LedgerForm(forms.Form):
     """The field that shows a refusal of each of `Ledger`'s arguments, where their names differ."""
 
     def __init__(self, *args: Any, ledger: Ledger, assets: list[Asset] | None = None, **options: Any) -> None:
-        super().__init__(*args, label_suffix="", **options)
+        super().__init__(*args, **options)
         self.ledger = ledger
         for name, field in list(self.fields.items()):
             if isinstance(field, AccountField):

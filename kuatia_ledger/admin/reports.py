@@ -157,9 +157,7 @@ class SheetReport(Report):
         found = self.sheets()
         titles = [_("Asset"), _("Section"), _("Account"), _("Name")]
         periods = [span.title for sheet in found[:1] for span in sheet.spans]
-        return [Column(title) for title in (*titles, *periods)], (
-            row for sheet in found for row in sheet.flat()
-        )
+        return [*map(Column, titles), *map(Column, periods)], (row for sheet in found for row in sheet.flat())
 
 
 class BalanceSheet(SheetReport):
@@ -269,7 +267,7 @@ class ChartOfAccounts(Report):
 
     def flat(self) -> Flat:
         assets, rows = self._balances()
-        titles = (_("Account"), _("Name"), _("Type"), *(asset.code for asset in assets))
+        titles = [gettext("Account"), gettext("Name"), gettext("Type"), *(asset.code for asset in assets)]
         return [Column(title) for title in titles], (
             [
                 *_about(account),

@@ -200,8 +200,9 @@ class FormScreen(Screen):
                 raise refusals.NotPermitted(gettext("You may not debit %s, which has no floor.") % code, code)
 
     def show(self, form: forms.Form, **more: Any) -> HttpResponse:
-        shown = {"submit": self.submit, "style": self.style, "explanation": self.explanation}
-        return self.render(**shown | {"form": form, "back": self.back()} | self.content() | more)
+        shown: dict[str, Any] = {"form": form, "back": self.back(), "submit": self.submit, "style": self.style}
+        shown |= {"explanation": self.explanation, **self.content(), **more}
+        return self.render(**shown)
 
     def done(self, message: Words, url: str = "", level: int = messages.SUCCESS) -> HttpResponse:
         messages.add_message(self.request, level, str(message))

@@ -6,31 +6,35 @@ says where it stopped.
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from django import forms
 from django.core.exceptions import BadRequest
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, Max, Min, OuterRef, Q, QuerySet
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from .. import days
 from ..core import errors, limits
 from ..core.canonical import milliseconds
+from ..core.details import EARLIEST
 from ..core.envelope import Kind
 from ..core.names import fold
 from ..models import Account, JournalLine, Transfer
+from ..models.transfers import last_row_id, row_id
 from . import fields, labels
 
 WINDOW = 50_000
 
 _ID = re.compile(r"[0-9a-fA-F]{8,64}")
-_PLACE = re.compile(r"(-?[0-9]{1,13})_([0-9]{1,18})")
+_PLACE = re.compile(r"(-?[0-9]{1,14})_([0-9]{1,18})")
 _TYPE_GROUPS = {"earnings": ["income", "expense"], "capital": ["equity", "income", "expense"]}
 
 
-class Place(NamedTuple):
+@dataclass(frozen=True)
+class Place:
     """Where a transfer stands in the journal."""
 
     at: datetime
@@ -41,7 +45,8 @@ class Place(NamedTuple):
 
     @classmethod
     def parse(cls, given: str) -> "Place":
-        if not (match := _PLACE.fullmatch(given)):
+        match = _PLACE.fullmatch(given)
+        if not match or int(match[1]) < milliseconds(EARLIEST):
             raise BadRequest("after is not a place in the journal")
         return cls(datetime(1970, 1, 1, tzinfo=UTC) + int(match[1]) * days.MILLISECOND, int(match[2]))
 
@@ -95,6 +100,38 @@ class JournalFilters(fields.Filters):
         return super().clean()
 
 
+class _Walk:
+    """Back through transfers or lines from a place, as far as an `edge` if it has one."""
+
+    def __init__(self, seq: str, after: Place | None) -> None:
+        self._seq, self._after = seq, after
+        self._edge: Place | None = None
+
+    def limit(self, rows: QuerySet[Any]) -> None:
+        self._edge = next((Place(*row) for row in self._places(rows)[WINDOW : WINDOW + 1]), None)
+
+    def ahead(self, rows: QuerySet[Any]) -> QuerySet[Any]:
+        if after := self._after:
+            earlier = Q(effective_at__lt=after.at) | Q(**{f"{self._seq}__lt": after.seq})
+            rows = rows.filter(earlier, effective_at__lte=after.at)
+        if edge := self._edge:
+            later = Q(effective_at__gt=edge.at) | Q(**{f"{self._seq}__gte": edge.seq})
+            rows = rows.filter(later, effective_at__gte=edge.at)
+        return rows
+
+    def found(self, matches: QuerySet[Any], size: int) -> Found:
+        places = [Place(*row) for row in self._places(matches)[: size + 1]]
+        seqs = [place.seq for place in places[:size]]
+        return (
+            Found(seqs, places[size - 1]) if len(places) > size else Found(seqs, self._edge, bool(self._edge))
+        )
+
+    def _places(self, rows: QuerySet[Any]) -> QuerySet[Any, Any]:
+        return (
+            self.ahead(rows).order_by("-effective_at", f"-{self._seq}").values_list("effective_at", self._seq)
+        )
+
+
 class Search:
     def __init__(self, filters: JournalFilters) -> None:
         self._ledger, self._given = filters.ledger, filters.cleaned_data
@@ -104,44 +141,38 @@ class Search:
         account = self._given["account"]
         self._account = account if isinstance(account, Account) else None
 
-    def transfers(self) -> QuerySet[Transfer]:
-        """Everything that matches."""
+    def transfers(self, seqs: tuple[int, int] | None = None) -> QuerySet[Transfer]:
+        """Everything that matches, or only that between two `seqs`."""
         rows = self._transfers.filter(self._dated(), self._on_transfer())
         if of_line := self._on_line():
-            rows = rows.filter(Exists(self._lines.filter(of_line, transfer=OuterRef("seq"))))
+            lines = (
+                self._lines.filter(id__range=(row_id(seqs[0], 0), last_row_id(seqs[1])))
+                if seqs
+                else self._lines
+            )
+            rows = rows.filter(Exists(lines.filter(of_line, transfer=OuterRef("seq"))))
         return rows
 
     def page(self, after: Place | None, size: int) -> Found:
-        indexed = self._ids or self._given["reference"]
-        if self._account and not indexed:
+        if self._ids or self._given["reference"]:
+            return _Walk("seq", after).found(self.transfers(), size)
+        if self._account:
             # An account's own lines are in date order too, however few or old they are.
-            seq = "transfer_seq"
-            spine: QuerySet[Any] = self._lines.filter(self._dated(), account=self._account)
-            matches = self._lines.filter(
-                self._dated(), self._on_line(), self._on_transfer("transfer__")
-            ).distinct()
-        else:
-            seq, spine, matches = "seq", self._transfers.filter(self._dated()), self.transfers()
-
-        def places(rows: QuerySet[Any]) -> QuerySet[Any, Any]:
-            if after:
-                rows = rows.filter(
-                    Q(effective_at__lt=after.at) | Q(**{f"{seq}__lt": after.seq}), effective_at__lte=after.at
-                )
-            return rows.order_by("-effective_at", f"-{seq}").values_list("effective_at", seq)
-
-        edge = (
-            None
-            if indexed or not self._sifts()
-            else next(map(Place._make, places(spine)[WINDOW : WINDOW + 1]), None)
-        )
-        if edge:
-            matches = matches.filter(
-                Q(effective_at__gt=edge.at) | Q(**{f"{seq}__gte": edge.seq}), effective_at__gte=edge.at
+            walk, lines = (
+                _Walk("transfer_seq", after),
+                self._lines.filter(self._dated(), account=self._account),
             )
-        found = [Place(*row) for row in places(matches)[: size + 1]]
-        seqs = [place.seq for place in found[:size]]
-        return Found(seqs, found[size - 1]) if len(found) > size else Found(seqs, edge, edge is not None)
+            if self._sifts():
+                walk.limit(lines)
+            return walk.found(lines.filter(self._on_line(), self._on_transfer("transfer__")).distinct(), size)
+        walk, dated = _Walk("seq", after), self._transfers.filter(self._dated())
+        if not self._sifts():
+            return walk.found(self.transfers(), size)
+        walk.limit(dated)
+        # Told which lines lie in the window, the database does not read them all to find a rare amount.
+        # Adding zero keeps it from looking for these ends along the index of seq, far outside the window.
+        seqs = walk.ahead(dated).aggregate(first=Min(F("seq") + 0), last=Max(F("seq") + 0))
+        return walk.found(self.transfers((seqs["first"] or 0, seqs["last"] or 0)), size)
 
     def _sifts(self) -> bool:
         branch = self._given["account"] and not self._account
@@ -173,7 +204,12 @@ class Search:
             return wanted & where("id__in", self._ids)
         for word in given["q"].split():
             wanted &= where("description__icontains", word) | where("reference__icontains", word)
-        return wanted if given["bookkeeping"] or given["kind"] else wanted & ~where("kind", Kind.BOOKKEEPING)
+        # Bookkeeping has no lines, so a search by way of lines need not look for it.
+        return (
+            wanted
+            if given["bookkeeping"] or given["kind"] or via
+            else wanted & ~where("kind", Kind.BOOKKEEPING)
+        )
 
     def _on_line(self) -> Q:
         """What one and the same line must match."""

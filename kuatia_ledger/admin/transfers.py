@@ -75,7 +75,7 @@ class TransferPage(DetailScreen):
             account = cells.stack([self.links.named_account(line.account), cells.text(line.memo, "memo")])
             table.add(account, *cells.sides(line.amount, line.asset), cells.text(line.asset.code))
         debits, credits = (AmountSum("amount", filter=side) for side in (Q(amount__lt=0), Q(amount__gt=0)))
-        sums = list(lines.order_by("asset").values_list("asset").annotate(debit=debits, credit=credits))
+        sums = list(lines.order_by("asset").values_list("asset").annotate(debits=debits, credits=credits))
         assets = self.rows(Asset).in_bulk([row[0] for row in sums])
         for id, debit, credit in sums:
             both = (cells.money(abs(side or 0), assets[id]) for side in (debit, credit))

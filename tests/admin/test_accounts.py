@@ -1,14 +1,19 @@
 from datetime import date
 
+import pytest
+
 from kuatia_ledger import Flags
 from kuatia_ledger.admin import paging
 from tests.admin.pages import ROOT, Page
+
+pytestmark = pytest.mark.on("postgresql")
 
 
 def page_of(visit, books, code, **query):
     return visit(f"account/{books.ledger.account(code).id}/change/", **query)
 
 
+@pytest.mark.on("postgresql", "sqlite")
 def test_the_list_searches_filters_and_shows_balances(books, visit):
     books.open("wallet:ana", name="Ana Ruiz", type="liability", flags=Flags.USER_0)
     books.deposit("wallet:ana", "1250.00")

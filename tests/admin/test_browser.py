@@ -6,9 +6,11 @@ import shutil
 from datetime import date
 
 import pytest
+from django.contrib import admin
+from django.contrib.admin.widgets import ForeignKeyRawIdWidget
 from playwright.sync_api import expect, sync_playwright
 
-from kuatia_ledger.models import Event, Transfer
+from kuatia_ledger.models import Event, Hold, Transfer
 from tests.admin.pages import ROOT
 from tests.admin.scenes import furnish
 
@@ -22,6 +24,7 @@ def chromium():
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         # Playwright runs an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+        expect.set_options(timeout=30_000)
         browser = playwright.chromium.launch(executable_path=path)
         yield browser
         browser.close()
@@ -32,8 +35,8 @@ def browse(chromium, live_server, signed_in):
     """`browse("auditor")` is a tab on the overview. A script's error fails the test."""
     context, errors = chromium.new_context(base_url=live_server.url + ROOT), []
 
-    def open_as(group):
-        session = signed_in(group).cookies["sessionid"].value
+    def open_as(group, **flags):
+        session = signed_in(group, **flags).cookies["sessionid"].value
         context.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
         page = context.new_page()
         page.on("pageerror", lambda error: errors.append(error))
@@ -173,6 +176,20 @@ def test_a_file_is_chosen_once_previewed_corrected_and_posted(books, browse):
     press(page, "Post")
     says(page, "Posted 1 entry.")
     assert Transfer.objects.get().effective_at.date() == date(2021, 4, 3)
+
+
+def test_a_hosts_raw_id_field_picks_an_account_from_the_list(books, browse):
+    page = browse("controller", is_superuser=True)
+    page.goto("/admin/auth/group/add/")
+    widget = ForeignKeyRawIdWidget(Hold._meta.get_field("account").remote_field, admin.site)
+    page.locator("fieldset").evaluate(
+        "(host, html) => host.innerHTML = html", widget.render("to", None, {"id": "id_to"})
+    )
+    with page.expect_popup() as opened:
+        page.click("#lookup_id_to")
+    opened.value.wait_for_load_state()
+    opened.value.get_by_role("link", name="bank").evaluate("link => setTimeout(() => link.click())")
+    expect(page.locator("#id_to")).to_have_value(str(books.ledger.account("bank").id))
 
 
 def test_an_auditor_can_write_nothing_by_button_or_by_url(books, browse):

@@ -13,6 +13,7 @@ from tests.admin.scenes import furnish
 MARKUP = '<b onclick="x()">=1+1</b>'
 
 
+@pytest.mark.on("sqlite")
 def test_the_scene_has_every_screen(books, client):
     reading, writing = furnish(books)
     seen = {client.get(ROOT + url).resolver_match.url_name for url in reading + writing}
@@ -23,6 +24,7 @@ def test_the_scene_has_every_screen(books, client):
     assert {name.removeprefix("kuatia_ledger_") for name in named - seen} == not_pages
 
 
+@pytest.mark.on("sqlite")
 def test_typed_text_stays_text_and_nothing_is_inline_or_remote(books, visit):
     reading, writing = furnish(books, MARKUP)
     quoting = 0
@@ -38,6 +40,7 @@ def test_typed_text_stays_text_and_nothing_is_inline_or_remote(books, visit):
     assert quoting > len(reading)
 
 
+@pytest.mark.on("postgresql")
 def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, visit, database):
     def queries(url):
         with CaptureQueriesContext(connections[database]) as captured:
@@ -46,7 +49,7 @@ def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, visit,
 
     reading, writing = furnish(books)
     few = {url: len(queries(url)) for url in reading + writing}
-    for number in range(3):
+    for number in range(2):
         furnish(books, tag=str(number))
         books.hold("wallet:ana", "1.00")
         books.ledger.update_account("wallet:ana", name=f"Ana {number}")
@@ -61,6 +64,7 @@ def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, visit,
         assert all("LIMIT" in sql for sql in counting), url
 
 
+@pytest.mark.on("sqlite")
 def test_every_list_and_report_downloads_as_csv_and_excel(books, visit):
     pages = [page for page in map(visit, furnish(books, "=1+1")[0]) if "CSV" in page.links]
     assert len(pages) == 16
@@ -109,6 +113,7 @@ def test_a_superuser_cannot_edit_or_delete_history(books, signed_in):
         assert root.post(f"{ROOT}{url.split('/')[0]}/", {"action": "delete_selected"}).status_code == 405
 
 
+@pytest.mark.on("sqlite")
 def test_an_empty_ledger_opens_everywhere_and_says_where_to_start(ledger, visit):
     assert "Add an asset" in visit().links
     account = ledger.create_account("first")

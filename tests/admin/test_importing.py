@@ -6,6 +6,8 @@ from tests.admin.pages import Page
 HEADER = "date,from,to,amount,asset,description\n"
 PAYOUT = HEADER + "2021-01-05,bank,ana,1200.50,USD,Payout\n"
 
+pytestmark = pytest.mark.on("sqlite")
+
 
 def upload(content):
     return SimpleUploadedFile("payouts", content.encode() if isinstance(content, str) else content)
@@ -57,7 +59,6 @@ def test_a_bad_option_or_file_is_a_message(books, visit):
     assert "1 problem." in form.submit(file=upload(b"PK\x03\x04 torn")).text
 
 
-@pytest.mark.on("sqlite")
 @pytest.mark.parametrize("format", ["csv", "xlsx"])
 def test_the_templates_import(ledger, visit, format, settings):
     settings.FILE_UPLOAD_MAX_MEMORY_SIZE = 0

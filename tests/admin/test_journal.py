@@ -104,3 +104,4 @@ def test_a_search_looks_through_a_window_at_a_time_and_misses_nothing(books, vis
     page = visit("transfer/", q="n1", **query)
     assert "Searched back to 1 Jan 2021" in page.text
     assert every_title(page) == [f"n{number}" for number in (*range(19, 9, -1), 1)]
+    assert len(set(every_title(visit("transfer/", amount="1", **query)))) == 22

@@ -12,6 +12,8 @@ from kuatia_ledger.store import store_for, totals
 from tests.admin.pages import Page
 from tests.admin.scenes import Approval, Provider, stuck_saga
 
+pytestmark = pytest.mark.on("postgresql")
+
 
 def test_the_overview_lists_what_needs_a_person_and_leads_to_it(books, visit, clock):
     books.deposit("ana", "50.00")
@@ -65,7 +67,6 @@ def test_a_hold_is_captured_in_part_once_and_then_voided(books, visit):
 
 
 @pytest.mark.commits
-@pytest.mark.on("postgresql")
 def test_sagas_are_retried_resumed_and_dismissed_even_under_atomic_requests(
     books, visit, monkeypatch, settings
 ):

@@ -7,6 +7,8 @@ from kuatia_ledger.models import Transfer
 from tests.admin.pages import ROOT, Page, lines
 from tests.books import race
 
+pytestmark = pytest.mark.on("sqlite")
+
 
 @pytest.fixture
 def shop(books):

@@ -1,4 +1,4 @@
-// Tables: folding a tree's branches, selecting every row, and printing.
+// Tables: folding a tree's branches, selecting every row, picking one for a host's form, and printing.
 "use strict";
 {
   const FOLDED_ABOVE = 25;
@@ -46,6 +46,16 @@
     });
   }
 
+  // A host's `raw_id_fields` opens a list in a popup, and expects the row that is clicked.
+  function answerLookup(event) {
+    const path = event.target.closest("a")?.pathname ?? "";
+    const id = path.startsWith(location.pathname) && /^(\w+)\/change\/$/.exec(path.slice(location.pathname.length))?.[1];
+    if (!id) return;
+    event.preventDefault();
+    opener.dismissRelatedLookupPopup(window, id);
+  }
+
+  if (window.opener && /__\d+$/.test(window.name)) document.addEventListener("click", answerLookup);
   document.querySelectorAll("tr.branch").forEach(makeFoldable);
   document.querySelectorAll("tbody:has(.branch)").forEach(showOpenBranches);
   document.querySelectorAll("[data-picking]").forEach(makePickable);
