@@ -41,7 +41,7 @@ class EventList(ListScreen[Event]):
     filters = EventFilters
     empty = _("No event matches.")
     columns = (
-        Column(_("Number"), "figure"),
+        Column(_("Number"), "figure minor"),
         Column(_("When")),
         Column(_("Event"), "nowrap"),
         Column(_("About"), "wide"),

@@ -158,8 +158,14 @@ class Retry(Intervention):
         return self.ended(self.ledger.retry_saga(self.saga))
 
 
+class AnswerField(forms.JSONField):
+    def prepare_value(self, value: Any) -> Any:
+        """Empty, where Django would show `null`."""
+        return "" if value is None else super().prepare_value(value)
+
+
 class ResumeForm(fields.LedgerForm):
-    answer = forms.JSONField(
+    answer = AnswerField(
         label=_("Data"),
         required=False,
         widget=forms.Textarea({"rows": 3}),

@@ -200,7 +200,12 @@ class FormScreen(Screen):
                 raise refusals.NotPermitted(gettext("You may not debit %s, which has no floor.") % code, code)
 
     def show(self, form: forms.Form, **more: Any) -> HttpResponse:
-        shown: dict[str, Any] = {"form": form, "back": self.back(), "submit": self.submit, "style": self.style}
+        shown: dict[str, Any] = {
+            "form": form,
+            "back": self.back(),
+            "submit": self.submit,
+            "style": self.style,
+        }
         shown |= {"explanation": self.explanation, **self.content(), **more}
         return self.render(**shown)
 

@@ -28,7 +28,7 @@ class TransferPage(DetailScreen):
 
     def content(self) -> dict[str, Any]:
         transfer = self.found(self.rows(Transfer).select_related("book", "reverses"))
-        reversal = self.rows(Transfer).filter(reverses=transfer).first()
+        reversal = self.rows(Transfer).filter(reverses=transfer).select_related("reverses").first()
         reversing = self.offer(
             permissions.REVERSE, _("Reverse"), self.links.url("transfer_reverse", transfer.id)
         )
