@@ -54,8 +54,8 @@ def update_account(m):
     )
 
 
-def freeze(m):
-    code = pick.account(m)
+def freeze(m, code=None):
+    code = code or pick.account(m)
     m.perform(
         Call(
             f"freeze {code}", lambda: m.ledger.freeze(code), lambda model, _: model.change(code, frozen=True)

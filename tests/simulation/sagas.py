@@ -175,12 +175,15 @@ def attend_to_saga(m):
     tidy(m)
     id = pick.recent(m, m.model.sagas, lambda saga: saga.status in ("paused", "needs_attention"))
     saga, approved = m.model.sagas[id], chance(m, 0.4)
+    if saga.status == "paused" and saga.done and chance(m, 0.5):
+        # So that the undo fails.
+        freeze(m, m.model.journal[saga.done[-1]].lines[1][0])
     actions = {
         "resume": lambda: m.ledger.resume_saga(id, {"approved": approved}),
         "retry": lambda: m.ledger.retry_saga(id),
         "dismiss": lambda: m.ledger.dismiss_saga(id),
     }
-    action = m.random.choices(list(actions), (20 if saga.status == "paused" else 1, 3, 1))[0]
+    action = m.random.choices(list(actions), (20 if saga.status == "paused" else 1, 3, 3))[0]
 
     def expect(model, result):
         require(saga.status == ("paused" if action == "resume" else "needs_attention"), "saga_state_conflict")
