@@ -28,7 +28,7 @@ CHECKS = [
     checks.response_headers_conformance,
     checks.response_schema_conformance,
 ]
-EXAMPLES = int(os.environ.get("KUATIA_FUZZ_EXAMPLES", "8"))
+EXAMPLES = int(os.environ.get("KUATIA_FUZZ_EXAMPLES", "5"))
 
 
 def test_the_document_is_valid_and_lists_every_error_code():

@@ -43,7 +43,7 @@ def gunicorn(database, log, *, workers, atomic_requests=False):
             "--no-control-socket",
         ]
         options += ["--access-logfile", log, "--access-logformat", "%(p)s"]
-        command = [sys.executable, "-m", "gunicorn", *options, "project.wsgi"]
+        command = [sys.executable, "-m", "gunicorn", *options, "tests.api.preloaded"]
         server = subprocess.Popen(command, cwd=ROOT, env=environment, pass_fds=[listener.fileno()])
         try:
             yield f"http://127.0.0.1:{listener.getsockname()[1]}/api"
