@@ -8,19 +8,25 @@ from datetime import date
 import pytest
 from django.contrib import admin
 from django.contrib.admin.widgets import ForeignKeyRawIdWidget
-from playwright.sync_api import expect, sync_playwright
 
 from kuatia_ledger.models import Event, Hold, Transfer
 from tests.admin.pages import ROOT
 from tests.admin.scenes import furnish
+
+try:
+    from playwright.sync_api import expect, sync_playwright
+except ImportError:
+    sync_playwright = None
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
 
 
 @pytest.fixture(scope="module")
 def chromium():
-    if not (path := shutil.which("chromium")):
-        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") else pytest.skip)("needs Debian's chromium")
+    if not (sync_playwright and (path := shutil.which("chromium"))):
+        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") else pytest.skip)(
+            "needs playwright and Debian's chromium"
+        )
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         # Playwright runs an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
@@ -182,7 +188,7 @@ def test_a_hosts_raw_id_field_picks_an_account_from_the_list(books, browse):
     page = browse("controller", is_superuser=True)
     page.goto("/admin/auth/group/add/")
     widget = ForeignKeyRawIdWidget(Hold._meta.get_field("account").remote_field, admin.site)
-    page.locator("fieldset").evaluate(
+    page.locator("fieldset").first.evaluate(
         "(host, html) => host.innerHTML = html", widget.render("to", None, {"id": "id_to"})
     )
     with page.expect_popup() as opened:
