@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from html import escape
 from typing import NamedTuple, Self
 
-from django.utils.html import conditional_escape, format_html, format_html_join
+from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 from django.utils.translation import gettext as _
 
@@ -20,7 +21,7 @@ from .labels import Words
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """`shown` and `note` are escaped unless they are already HTML."""
+    """Everything is escaped, except a `shown` that is already HTML."""
 
     shown: Words = ""
     value: Value = None
@@ -29,12 +30,15 @@ class Cell:
     note: Words = ""
 
     def __str__(self) -> SafeString:
-        html = conditional_escape(self.shown)
+        # Not format_html, whose overhead shows in a report of thousands of cells.
+        html = self.shown if isinstance(self.shown, SafeString) else escape(str(self.shown))
         if self.style:
-            html = format_html('<span class="{}">{}</span>', self.style, html)
+            html = f'<span class="{escape(self.style)}">{html}</span>'
         if self.url:
-            html = format_html('<a href="{}">{}</a>', self.url, html)
-        return format_html('{} <span class="note">{}</span>', html, self.note) if self.note else html
+            html = f'<a href="{escape(self.url)}">{html}</a>'
+        if self.note:
+            html = f'{html} <span class="note">{escape(str(self.note))}</span>'
+        return SafeString(html)
 
     def __html__(self) -> SafeString:
         return self.__str__()
