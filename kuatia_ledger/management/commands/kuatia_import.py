@@ -93,16 +93,15 @@ def _opened(path: str) -> AbstractContextManager[IO[bytes]]:
 
 @contextmanager
 def _progress_bars(verbosity: int) -> Iterator[Progress]:
-    """One bar for each stage, on a terminal, once the stage has taken a second."""
+    """One bar for each stage, once it has taken a second: on a terminal, or anywhere with `-v 2`."""
     bars: dict[Stage, tqdm[Any]] = {}
+    hidden = None if verbosity == 1 else not verbosity
 
     def show(stage: Stage, done: int, total: int | None) -> None:
         if stage not in bars:
             close()
             unit = " entries" if stage == "posting" else " rows"
-            bars[stage] = tqdm(
-                desc=stage, total=total, unit=unit, delay=1, disable=None if verbosity else True
-            )
+            bars[stage] = tqdm(desc=stage, total=total, unit=unit, delay=1, disable=hidden)
         bars[stage].update(done - bars[stage].n)
 
     def close() -> None:
