@@ -21,6 +21,7 @@ PARTS = ("storage", "admin", "operations", "memory")
 _BUILDERS = 2
 _BATCH = 2_000
 _ROUNDS = 5
+_UPKEEPS = 20
 
 
 class Operation(NamedTuple):
@@ -64,7 +65,7 @@ def main(server: Server, options: Namespace) -> bool:
             sound = _time_admin(readers, sizes)
         if "operations" in options.parts:
             _time_operations(readers, sizes)
-        usages = [{"upkeep, the whole backlog in one pass": each.upkeep} for each in ledgers]
+        usages = [{"upkeep, its largest pass": each.upkeep} for each in ledgers]
         if "memory" in options.parts:
             for usage, each in zip(usages, ledgers, strict=True):
                 usage.update(memory.measure(server, each.url))
@@ -92,9 +93,18 @@ def _history(server: Server, size: int, keep: bool) -> Iterator[History]:
     yield built
 
 
+def _upkeep(url: str) -> Usage:
+    """With what autovacuum would have done meanwhile, had the ledger taken a year to grow."""
+    query(url, "ANALYZE")
+    usage = memory.manage(url, "kuatia_upkeep")
+    query(url, "VACUUM ANALYZE")
+    return usage
+
+
 def _build(url: str, size: int) -> History:
     progress(f"building {size:,} transfers")
     end, paid = datetime.now(UTC), 0
+    passes: list[Usage] = []
     with workers(_BUILDERS, url) as builders:
         builders[0].call("history.open_books", end)
         batches = [range(start, min(start + _BATCH, size)) for start in range(0, size, _BATCH)]
@@ -103,11 +113,10 @@ def _build(url: str, size: int) -> History:
             for number, (builder, batch) in enumerate(turn):
                 builder.start("history.add_payments", batch, size, end, number, _BUILDERS)
             paid += sum(builder.result() for builder, _ in turn)
+            if turn[-1][1].stop >= size * (len(passes) + 1) / _UPKEEPS:
+                passes.append(_upkeep(url))
         builders[0].call("history.add_one_of_everything")
-        progress("upkeep")
-        # Autovacuum would have gathered these long before a real ledger grew so far.
-        query(url, "ANALYZE")
-        upkeep = memory.manage(url, "kuatia_upkeep")
+        upkeep = max(*passes, _upkeep(url))
         query(url, "VACUUM ANALYZE")
         if (takings := builders[0].call("history.takings")) != (paid, paid):
             raise SystemExit(f"The shop was paid {paid}, and its postings and lines say {takings}.")
