@@ -36,6 +36,7 @@ _TYPES = {
 class _Known(NamedTuple):
     code: str
     may_debit: bool
+    has_floor: bool
 
 
 class Chart:
@@ -83,6 +84,11 @@ class Chart:
     def may_debit(self, code: str) -> bool:
         return self._accounts[fold(code)].may_debit
 
+    def has_floor(self, code: str) -> bool:
+        """True for one that is no longer remembered, which is always safe to assume."""
+        known = self._accounts.get(fold(code))
+        return known is None or known.has_floor
+
     def asset(self, code: str, stated_decimals: str = "") -> AssetState:
         if asset := self._assets.get(fold(code)):
             return asset
@@ -123,7 +129,9 @@ class Chart:
 
     def _remember(self, account: Account) -> str:
         allowed = self._options.may_debit
-        self._accounts[fold(account.code)] = _Known(account.code, not allowed or allowed(account))
+        self._accounts[fold(account.code)] = _Known(
+            account.code, not allowed or allowed(account), Policy(account.policy).has_floor
+        )
         return account.code
 
     def _nearest_account(self, folded: str) -> str:

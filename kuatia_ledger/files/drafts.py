@@ -43,7 +43,7 @@ class Drafter:
         given = _first(entry, "key")
         key = repeated_key(given or self._content_key(entry, dated), self._options.repeat)
         try:
-            return Draft(entry, self._intent(entry, dated, key), key, not given)
+            return Draft(entry, self._intent(entry, dated, key, not given), key, not given)
         except LedgerError as error:
             self._report(self._log.problems, entry, error.code, error.message)
             return None
@@ -99,7 +99,7 @@ class Drafter:
         content = entry.content(dated.day or "")
         return content_key(content, self._staging.count(content, entry.line)[0])
 
-    def _intent(self, entry: Entry, dated: Part, key: str) -> Intent:
+    def _intent(self, entry: Entry, dated: Part, key: str, by_content: bool) -> Intent:
         description, reference = _first(entry, "description"), _first(entry, "reference")
         builder = TransferBuilder()
         for part in entry.parts:
@@ -109,6 +109,11 @@ class Drafter:
             ]
             for line in part.lines:
                 _add(builder, line, "; ".join(filter(None, [*own, line.memo])))
+                # An offset spares an account without a floor from selecting postings. Within one transaction the spent
+                # ones cannot be cleared, so each selection would be slower than the last. A key from the file is
+                # compared with its request, which must then not depend on a policy.
+                if line.amount > 0 and by_content and not self._chart.has_floor(line.account):
+                    builder.movement(line.account, line.account, line.asset, -line.amount)
         comments = entry.distinct("comment")
         return builder.build(
             key=key,

@@ -60,8 +60,8 @@ def test_the_flags_reach_the_importer(run, file, journal):
     ("flags", "months"),
     [
         ("", {"January", "February", "March"}),
-        ("--from 2024-02-15", {"February", "March"}),
-        ("--to 2024-02-15", {"January", "February"}),
+        ("--start 2024-02-15", {"February", "March"}),
+        ("--end 2024-02-15", {"January", "February"}),
         ("--account WALLET", {"January", "March"}),
         ("--account wallet --asset usd", {"January"}),
     ],

@@ -24,8 +24,8 @@ class Command(LedgerCommand):
         add = parser.add_argument
         add("--format", choices=get_args(JournalFormat), help="by default that of the output's name, or csv")
         add("-o", "--output", type=Path, metavar="FILE", help="by default standard output")
-        add("--from", dest="start", type=day, metavar="DATE", help="the first day")
-        add("--to", dest="end", type=day, metavar="DATE", help="the last day")
+        add("--start", type=day, metavar="DATE", help="the first day")
+        add("--end", type=day, metavar="DATE", help="the last day")
         add("--account", metavar="CODE", help="only transfers with a line on this account or one below it")
         add("--asset", metavar="CODE", help="only transfers with a line in this asset")
         add("--book", metavar="NAME", help="only transfers under this book")
@@ -58,7 +58,7 @@ def _selected(using: str, options: dict[str, Any]) -> QuerySet[Transfer]:
     transfers, lines = Transfer.objects.using(using), JournalLine.objects.using(using)
     start, end = options["start"], options["end"]
     if start and end and start > end:
-        raise CommandError("--from is after --to")
+        raise CommandError("--start is after --end")
     if start:
         transfers = transfers.filter(effective_at__gte=days.first_instant(start))
     if end:
