@@ -7,6 +7,7 @@ from .ledger.steps import (
     RetryStep,
     Step,
     StepCall,
+    StepFailed,
     WithdrawStep,
     register_step,
 )
@@ -18,6 +19,7 @@ __all__ = [
     "RetryStep",
     "Step",
     "StepCall",
+    "StepFailed",
     "WithdrawStep",
     "register_step",
 ]

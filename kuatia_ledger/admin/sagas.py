@@ -148,14 +148,23 @@ class Intervention(SagaScreen, FormScreen):
         return self.done(words, level=messages.SUCCESS if settled else messages.WARNING)
 
 
+class RetryForm(fields.LedgerForm):
+    compensate = forms.BooleanField(
+        label=_("Undo the finished steps instead"),
+        required=False,
+        help_text=_("Only if you have made sure that the stuck step did not happen."),
+    )
+
+
 class Retry(Intervention):
+    form_class = RetryForm
     title = submit = _("Retry")
     explanation = _(
         "The saga carries on in the direction that it was going. Finished steps do not run again."
     )
 
-    def act(self, form: fields.LedgerForm) -> HttpResponseBase:
-        return self.ended(self.ledger.retry_saga(self.saga))
+    def act(self, form: RetryForm) -> HttpResponseBase:
+        return self.ended(self.ledger.retry_saga(self.saga, compensate=form.cleaned_data["compensate"]))
 
 
 class AnswerField(forms.JSONField):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..core.errors import InvalidValue
 from ..models import Progress
-from ..store import Store, rollup, store_for
+from ..store import Store, progress, store_for
 
 _LAST_AUDIT = "audit"
 _HEAD = re.compile(r"([0-9]{1,18}):([0-9a-f]{64})")
@@ -79,4 +79,6 @@ def last_result(using: str | None = None) -> Verification | None:
 
 
 def record(store: Store, result: Verification) -> None:
-    store.transact(lambda: rollup.note(store, _LAST_AUDIT, data=vars(result) | {"at": result.at.isoformat()}))
+    store.transact(
+        lambda: progress.note(store, _LAST_AUDIT, data=vars(result) | {"at": result.at.isoformat()})
+    )

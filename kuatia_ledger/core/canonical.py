@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from hashlib import sha256
 from struct import Struct
 from typing import Any
@@ -15,6 +16,7 @@ FORMAT = b"\x01"
 GENESIS = "00" * 32
 
 _ABSENT, _PRESENT = b"\x00", b"\x01"
+_EMPTY = bytes(4)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _u32 = Struct(">I").pack
@@ -25,18 +27,18 @@ def envelope_bytes(envelope: Envelope) -> bytes:
     details = envelope.details
     instant = details.effective_at
     assert instant is None or isinstance(instant, datetime), "a day becomes an instant before it is sealed"
-    parts = [FORMAT, _text(envelope.kind), _u32(len(envelope.consumes))]
+    parts = [FORMAT, _code(envelope.kind), _u32(len(envelope.consumes))]
     for transfer, position in sorted(envelope.consumes):
         parts += (bytes.fromhex(transfer), _u32(position))
     parts.append(_u32(len(envelope.creates)))
     for account, asset, amount, payer, _ in envelope.creates:
-        parts += (_text(account), _text(asset), _amount(amount), _optional_text(payer))
+        parts += (_code(account), _code(asset), _amount(amount), _optional_text(payer))
     parts.append(_u32(len(envelope.lines)))
     for account, asset, amount, memo in envelope.lines:
-        parts += (_text(account), _text(asset), _amount(amount), _text(memo))
+        parts += (_code(account), _code(asset), _amount(amount), _text(memo))
     parts.append(_u32(len(envelope.snapshots)))
     for account, pinned in envelope.snapshots:
-        parts += (_text(account), bytes.fromhex(pinned))
+        parts += (_code(account), bytes.fromhex(pinned))
     parts += (
         _optional_text(details.book),
         _ABSENT + _u32(len(envelope.nonce)) + envelope.nonce
@@ -111,13 +113,21 @@ def _double_sha256(content: bytes) -> str:
     return sha256(sha256(content).digest()).hexdigest()
 
 
+@lru_cache(maxsize=4_096)
+def _code(value: str) -> bytes:
+    """As `_text`, for the short texts that recur."""
+    return _text(value)
+
+
 def _text(value: str) -> bytes:
+    if not value:
+        return _EMPTY
     encoded = value.encode()
     return _u32(len(encoded)) + encoded
 
 
 def _optional_text(value: str | None) -> bytes:
-    return _ABSENT if value is None else _PRESENT + _text(value)
+    return _ABSENT if value is None else _PRESENT + _code(value)
 
 
 def _amount(amount: int) -> bytes:

@@ -61,7 +61,7 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Envelope:
-    """A transfer, ready to commit. Callers may set the fields up to `nonce`; the rest are the ledger's."""
+    """A transfer, ready to commit. Callers may set the fields up to `scope`; the rest are the ledger's."""
 
     consumes: Sequence[PostingId] = ()
     creates: Sequence[NewPosting] = ()

@@ -32,6 +32,8 @@ def checked_envelope(envelope: Envelope, scope: str) -> Envelope:
     lines = _each(envelope.lines, Line, "lines")
     limits.require_at_most(len(lines), limits.LINES, "lines", "entries")
     details = Details.of(**envelope.details.arguments())
+    if details.key is not None and envelope.scope != scope:
+        raise InvalidEnvelope(f"the envelope's key must be in this ledger's scope; give it scope={scope!r}")
     return Envelope(
         tuple(_posting_id(*item) for item in _each(envelope.consumes, PostingId, "consumes")),
         tuple(_new_posting(item) for item in _each(envelope.creates, NewPosting, "creates")),

@@ -1,13 +1,13 @@
 """An intent: the debits and credits that a caller wants, before any posting is chosen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self, Unpack
 
 from . import limits
 from .amounts import positive, whole
 from .details import NO_DETAILS, DetailArguments, Details
 from .envelope import Line
-from .errors import EmptyTransfer, InvalidAmount, SelfPayment
+from .errors import EmptyTransfer, InvalidAmount, InvalidValue, SelfPayment
 from .names import AccountRef, AssetRef, code_of, fold, text
 
 
@@ -19,6 +19,7 @@ class Intent:
     payers: tuple[str | None, ...]
     offsets: tuple[Line, ...] = ()
     details: Details = NO_DETAILS
+    _built: bool = field(default=False, init=False, repr=False, compare=False)
 
 
 class TransferBuilder:
@@ -79,7 +80,9 @@ class TransferBuilder:
         if not self._lines:
             raise EmptyTransfer("a transfer needs at least one movement, or a debit and a credit")
         checked = Details.of(**details) if details else NO_DETAILS
-        return Intent(tuple(self._lines), tuple(self._payers), tuple(self._offsets), checked)
+        intent = Intent(tuple(self._lines), tuple(self._payers), tuple(self._offsets), checked)
+        object.__setattr__(intent, "_built", True)
+        return intent
 
     def _add(self, line: Line, payer: str | None = None) -> Self:
         if len(self._lines) == limits.LINES:
@@ -95,6 +98,27 @@ def checked_line(account: AccountRef, asset: AssetRef, amount: int, memo: str = 
     return Line(
         code_of(account, "account"), code_of(asset, "asset"), amount, text(memo, "memo", limits.DESCRIPTION)
     )
+
+
+def checked_intent(intent: Intent) -> Intent:
+    """An intent as the builder would have made it. One that was put together, or altered, by hand is checked here."""
+    if isinstance(intent, Intent) and intent._built:
+        return intent
+    if not (
+        isinstance(intent, Intent)
+        and isinstance(intent.details, Details)
+        and all(isinstance(part, tuple | list) for part in (intent.lines, intent.payers, intent.offsets))
+        and all(isinstance(line, Line) for line in (*intent.lines, *intent.offsets))
+        and len(intent.payers) == len(intent.lines)
+        and set(intent.payers) <= {None, *(line.account for line in intent.lines)}
+    ):
+        raise InvalidValue("expected an intent from TransferBuilder().build()", field="intent")
+    builder = TransferBuilder()
+    for line, payer in zip(intent.lines, intent.payers, strict=True):
+        builder._add(checked_line(*line), payer)
+    for account, asset, amount, _ in intent.offsets:
+        builder.movement(account, account, asset, amount)
+    return builder.build(**intent.details.arguments())
 
 
 def intent_of(lines: list[Line], details: Details) -> Intent:

@@ -102,7 +102,11 @@ def _configured(account: AccountState, settings: Mapping[str, Any], directory: D
             case "policy":
                 changes[field] = choice(Policy, value, field)
             case "flags":
-                changes[field] = account.flags & ~USER_FLAGS | user_flags(value)
+                # So that `account.flags | Flags.USER_1` works on a frozen account too.
+                own = account.flags & ~USER_FLAGS
+                changes[field] = own | user_flags(
+                    int(value) & ~own if own and isinstance(value, int) else value
+                )
             case "book":
                 changes[field] = None if value is None else directory.book(code_of(value, field, "name")).name
             case "floors" | "ceilings":

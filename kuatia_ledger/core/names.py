@@ -61,6 +61,8 @@ def new_code(value: object, field: str = "code", limit: int = limits.CODE) -> st
 
 def code_of(ref: object, field: str, attribute: str = "code") -> str:
     """The code of an account or asset given as the object or by its code."""
+    if type(ref) is str and len(ref) <= limits.CODE and ref.isprintable():
+        return ref
     code = ref if isinstance(ref, str) else getattr(ref, attribute, None)
     if not isinstance(code, str):
         raise InvalidValue(

@@ -10,7 +10,7 @@ from .details import Details
 from .envelope import Envelope, Line, NewPosting, Position, PostingId, Snapshot, net
 from .errors import InvalidAmount
 from .intent import Intent
-from .state import Directory, PostingState, State
+from .state import Directory, State
 from .validate import require_balanced, require_book, require_open_accounts, short
 
 
@@ -42,7 +42,7 @@ def resolve(draft: Draft, state: State, *, scope: str, nonce: bytes) -> Envelope
     consumes: list[PostingId] = []
     creates = list(draft.creates)
     for position, amount in draft.debits.items():
-        chosen = select(state.spendable.get(position, {}).values(), amount)
+        chosen = state.select(position, amount)
         left = sum([posting.amount for posting in chosen]) - amount
         if left < 0 and state.directory.accounts[position[0]].policy is Policy.NO_OVERDRAFT:
             _refuse(draft, state, position, amount + left)
@@ -58,17 +58,6 @@ def resolve(draft: Draft, state: State, *, scope: str, nonce: bytes) -> Envelope
         b"" if keyed else nonce,
         scope if keyed else "",
     )
-
-
-def select(postings: Iterable[PostingState], amount: int) -> list[PostingState]:
-    """Largest first, the older of two equals first, until the amount is covered."""
-    chosen = []
-    for posting in sorted(postings, key=lambda posting: (-posting.amount, posting.age)):
-        if amount <= 0:
-            break
-        chosen.append(posting)
-        amount -= posting.amount
-    return chosen
 
 
 def holding(

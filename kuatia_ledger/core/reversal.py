@@ -50,12 +50,15 @@ def reversal_date(original: Original, given: datetime | None, now: datetime) -> 
 
 
 def can_restore(original: Original, state: State) -> bool:
-    """Whether the very postings can be swapped back."""
-    accounts = state.directory.accounts
+    """Whether the very postings can be swapped back. One that is not in the state is being spent by someone else."""
+    accounts, created = (
+        state.directory.accounts,
+        [state.postings.get(posting.id) for posting in original.created],
+    )
     return (
         original.refund_to is None
         and len(original.consumed) <= limits.CREATED_POSTINGS
-        and all(posting.status is Status.ACTIVE for posting in original.created)
+        and all(posting and posting.status is Status.ACTIVE for posting in created)
         and not any(
             p.amount < 0 and accounts[p.account].policy is Policy.NO_OVERDRAFT for p in original.consumed
         )

@@ -3,10 +3,11 @@
 from . import limits
 from .amounts import apportion, whole
 from .assets import AssetState
-from .envelope import Line
+from .envelope import Line, Position
 from .errors import InvalidAmount, SliceAlreadyUsed, UnconsumedSlice
 from .intent import checked_line
 from .names import ISSUANCE, AccountRef, code_of, fold, text
+from .state import Balance
 
 
 class Purse:
@@ -20,6 +21,7 @@ class Purse:
         self.script: list[list[object]] = []
         self.slices: list[Slice] = []
         self.closed = False
+        self._moved: dict[Position, Balance] = {}
 
     def draw(self, account: str, asset: AssetState, amount: int, *, sweep: bool, memo: str) -> "Slice":
         self.write(account, asset, -amount, memo)
@@ -27,11 +29,26 @@ class Purse:
         return Slice(self, asset, amount)
 
     def write(self, account: str, asset: AssetState, amount: int, memo: str) -> None:
-        self.require_open()
         text(memo, "memo", limits.DESCRIPTION)
         if amount:
             limits.require_at_most(len(self.lines) + 1, limits.LINES, "lines", "entries")
             self.lines.append(checked_line(account, asset, amount, memo))
+            self._move(account, asset, amount, amount)
+
+    def set_aside(
+        self, account: str, asset: AssetState, amount: int, authority: str | None, request: object
+    ) -> None:
+        self.script.append(["hold", request])
+        self._move(account, asset, -amount, -amount)
+        self._move(authority or account, asset, amount, 0)
+
+    def moved(self, account: str, asset: AssetState) -> Balance:
+        """How the block so far changes a balance."""
+        return self._moved.get((fold(account), asset.code), Balance())
+
+    def _move(self, account: str, asset: AssetState, total: int, available: int) -> None:
+        before = self.moved(account, asset)
+        self._moved[fold(account), asset.code] = Balance(before.total + total, before.available + available)
 
     def require_open(self) -> None:
         if self.closed:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 from .accounts import AccountState, BookState
@@ -95,7 +96,7 @@ class State:
     `balances` holds a position only where a limit has to be tested on it.
     """
 
-    __slots__ = ("_next_age", "balances", "directory", "now", "postings", "spendable")
+    __slots__ = ("_next_age", "_spendable", "balances", "directory", "now", "postings")
 
     def __init__(
         self,
@@ -108,15 +109,34 @@ class State:
         self.now = now
         self.balances = balances or {}
         self.postings: dict[PostingId, PostingState] = {}
-        self.spendable: dict[Position, dict[PostingId, PostingState]] = {}
+        # Heaps, so that a batch does not sort an account's postings again for each of its payments.
+        self._spendable: dict[Position, list[tuple[int, int, PostingId]]] = {}
         self._next_age = 1 << 64
         for posting in postings:
             self.add(posting)
 
-    def add(self, posting: PostingState) -> None:
+    def add(self, posting: PostingState, *, own: bool = False) -> None:
+        """With `own`, a reserved posting can be selected: it is reserved for the transfer being decided."""
+        known = posting.id in self.postings
         self.postings[posting.id] = posting
-        if posting.amount > 0 and posting.status is Status.ACTIVE:
-            self.spendable.setdefault((posting.account, posting.asset), {})[posting.id] = posting
+        if not known and posting.amount > 0 and (own or posting.status is Status.ACTIVE):
+            heap = self._spendable.setdefault((posting.account, posting.asset), [])
+            heappush(heap, (-posting.amount, posting.age, posting.id))
+
+    def select(self, position: Position, amount: int) -> list[PostingState]:
+        """Active positive postings, largest first and the older of two equals first, until the amount is covered."""
+        heap, chosen = self._spendable.get(position, []), []
+        while heap and amount > 0:
+            if posting := self.postings.get(heappop(heap)[2]):
+                chosen.append(posting)
+                amount -= posting.amount
+        for posting in chosen:
+            heappush(heap, (-posting.amount, posting.age, posting.id))
+        return chosen
+
+    def withhold(self, position: Position) -> None:
+        """Let nothing be selected there."""
+        self._spendable.pop(position, None)
 
     def changes(self, envelope: Envelope) -> dict[Position, Balance]:
         """How the envelope moves each balance that it touches."""
@@ -139,8 +159,7 @@ class State:
                     total, available = self.balances[position]
                     self.balances[position] = Balance(total + change.total, available + change.available)
         for posting_id in envelope.consumes:
-            spent = self.postings.pop(posting_id)
-            self.spendable.get((spent.account, spent.asset), {}).pop(posting_id, None)
+            del self.postings[posting_id]
         for index, (account, asset, amount, _, reserved) in enumerate(envelope.creates):
             self._next_age += 1
             status = Status.RESERVED if reserved else Status.ACTIVE

@@ -11,7 +11,6 @@ from ..core import bookkeeping, lifecycle, limits
 from ..core.accounts import AccountState, AccountType, Policy
 from ..core.envelope import Line, Status
 from ..core.errors import AccountTypeFixed, AlreadyExists, Contention, LedgerUnavailable, OutcomeUnknown
-from ..core.holds import HoldStatus
 from ..core.names import AccountRef, BookRef, code_of, fold, text
 from ..core.needs import Needs
 from ..core.state import Balance, Directory
@@ -68,6 +67,8 @@ def update(
             _cancel_negative_postings(context, current)
         return changed
 
+    if settings.get("policy") == Policy.NO_OVERDRAFT:
+        _free_overdue(context, ref)
     return _change(context, ref, decide, "updated", actor, reason)
 
 
@@ -80,8 +81,7 @@ def unfreeze(context: Context, ref: AccountRef, actor: object, reason: str) -> A
     # Afterwards, because a return needs the other account's gate too. Upkeep makes up for a crash in between,
     # and for a failure here, which must not be reported as if the account were still frozen.
     with suppress(Contention, LedgerUnavailable, OutcomeUnknown), context.store.reading():
-        due = _unsettled_holds(context.store, account.id).exclude(status=HoldStatus.OPEN)
-        expiry.free(context.store, list(due.values_list("id", flat=True)))
+        expiry.free_overdue(context.store, [account.id])
     return account
 
 
@@ -96,6 +96,7 @@ def close(context: Context, ref: AccountRef, actor: object, reason: str) -> Acco
         _cancel_negative_postings(context, current)
         return closed
 
+    _free_overdue(context, ref)
     return _change(context, ref, decide, "closed", actor, reason)
 
 
@@ -119,6 +120,13 @@ def _change(
         return store.rows(Account).get(id=id)
 
     return store.transact(work)
+
+
+def _free_overdue(context: Context, ref: AccountRef) -> None:
+    """What has expired must not stand in a change's way just because upkeep has not run."""
+    with context.store.reading():
+        accounts = context.store.rows(Account).filter(folded=fold(code_of(ref, "account")))
+        expiry.free_overdue(context.store, list(accounts.values_list("id", flat=True)))
 
 
 def _named_by(store: Store, settings: AccountArguments) -> Directory:

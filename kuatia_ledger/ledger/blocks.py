@@ -1,6 +1,5 @@
 """`ledger.atomic()`: a block that plans in memory, holding no locks, and commits one transfer as it ends."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -10,10 +9,9 @@ from typing import Any, Self, Unpack
 from ..core.amounts import positive
 from ..core.assets import AssetState
 from ..core.details import DetailArguments, Details
-from ..core.envelope import Line
-from ..core.errors import InvalidValue, LedgerError
+from ..core.errors import InvalidValue
 from ..core.intent import intent_of
-from ..core.keys import Key, detail_arguments, key_digest
+from ..core.keys import Key, detail_arguments
 from ..core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
 from ..core.receipts import Receipt
 from ..core.slices import Purse, Slice
@@ -21,8 +19,9 @@ from ..core.state import Balance, Directory
 from ..core.validate import require_open_accounts, short
 from ..models import Hold
 from ..store import keys, lookup
-from . import balances, commits, holds
+from . import balances, commits, expiry, holds
 from .context import Context
+from .readings import Readings
 from .replay import once, require_unused
 from .spending import Attempt, make_available, spend
 
@@ -40,8 +39,8 @@ class Block:
         self._details = details
         self._purse = Purse()
         self._terms: list[holds.Terms] = []
-        self._readings: list[int] = []
-        self._recorded: list[int] | None = None
+        self._assets: dict[str, AssetState] = {}
+        self._readings = Readings(context, details.key)
 
     def money(
         self, account: AccountRef, asset: AssetRef, amount: int | None = None, *, memo: str = ""
@@ -49,9 +48,9 @@ class Block:
         """Take an amount from an account, or with no amount all that it has available."""
         code, counted = code_of(account, "account"), self._asset(asset)
         if amount is None:
-            swept = self._reading(lambda: max(self._balance(code, counted.code).available, 0))
+            swept = self._readings.take(partial(self._all_available, code, counted))
             return self._purse.draw(code, counted, swept, sweep=True, memo=memo)
-        self._require_cover(code, counted, positive(amount))
+        self._readings.take(partial(self._require_cover, code, counted, positive(amount)))
         return self._purse.draw(code, counted, amount, sweep=False, memo=memo)
 
     def mint(self, asset: AssetRef, amount: int, *, memo: str = "") -> Slice:
@@ -73,14 +72,16 @@ class Block:
             raise InvalidValue("the block's key covers its holds; give the key to atomic()", field="key")
         shared = replace(self._details, key=None).arguments()
         terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**shared | details))
-        self._require_cover(terms.line.account, self._asset(asset), amount)
+        payer, counted = terms.line.account, self._asset(asset)
+        self._readings.take(partial(self._require_cover, payer, counted, amount))
         self._terms.append(terms)
-        self._purse.script.append(["hold", terms.arguments()])
+        self._purse.set_aside(payer, counted, amount, terms.authority, terms.arguments())
 
     def balance(self, account: AccountRef, asset: AssetRef) -> int:
         """The account's total, as the block so far would leave it."""
-        return self._reading(
-            lambda: self._balance(code_of(account, "account"), self._asset(asset).code).total
+        code, counted = code_of(account, "account"), self._asset(asset)
+        return self._readings.take(
+            lambda: self._stored(code, counted).total + self._purse.moved(code, counted).total
         )
 
     def __enter__(self) -> Self:
@@ -108,80 +109,48 @@ class Block:
         if self._purse.lines:
             intent = intent_of(self._purse.lines, context.settled(self._details))
             receipt = Receipt(commits.post(context, commits.Request(intent, None), attempt))
+        # All at once, or each account that has changed since it was remembered would cost a try.
+        if self._terms:
+            context.store.catalogue.forget(
+                code for t in self._terms for code in (t.line.account, t.authority) if code
+            )
         placed = [holds.place(context, terms, attempt) for terms in self._terms]
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}
-        keys.record(context.store, key, result | {"readings": self._readings})
+        keys.record(context.store, key, result | {"readings": self._readings.taken})
         self.receipt, self.holds = receipt, placed
 
     def _replay(self, result: dict[str, Any]) -> None:
         self.receipt = result["transfer"] and Receipt(result["transfer"], replayed=True)
         self.holds = [holds.replayed(self._context.store, {"hold": id}) for id in result["holds"]]
 
-    def _has_committed(self) -> bool:
-        """Asked after each look at the ledger, since a twin of this block can commit at any moment."""
-        if self._recorded is None and self._details.key is not None:
+    def _asset(self, ref: AssetRef) -> AssetState:
+        self._purse.require_open()
+        code = code_of(ref, "asset")
+        if code not in self._assets:
             with self._context.store.reading():
-                for used in keys.find(
-                    self._context.store, [key_digest(self._context.scope, self._details.key)]
-                ).values():
-                    self._recorded = used.result.get("readings", [])
-        return self._recorded is not None
+                self._assets[code] = lookup.asset(self._context.store, code).as_state()
+        return self._assets[code]
 
-    def _reading(self, read: Callable[[], int]) -> int:
-        """A figure from the ledger, or the one that the block saw when it committed."""
-        self._purse.require_open()
-        value = read()
-        if self._has_committed() and self._recorded and len(self._readings) < len(self._recorded):
-            value = self._recorded[len(self._readings)]
-        self._readings.append(value)
-        return value
+    def _stored(self, code: str, asset: AssetState) -> Balance:
+        return balances.balance(self._context, code, asset.code, None)
 
-    def _asset(self, asset: AssetRef) -> AssetState:
-        self._purse.require_open()
-        with self._context.store.reading():
-            return lookup.asset(self._context.store, asset).as_state()
+    def _all_available(self, code: str, asset: AssetState) -> int:
+        expiry.free_overdue(self._context.store, [self._context.account(code).id])
+        return max(self._stored(code, asset).available + self._purse.moved(code, asset).available, 0)
 
-    def _balance(self, account: str, asset: str) -> Balance:
-        with self._context.store.reading():
-            stored = balances.balance(self._context, account, asset, None)
-        planned = self._planned(account, asset)
-        return Balance(stored.total + planned.total, stored.available + planned.available)
-
-    def _planned(self, account: str, asset: str) -> Balance:
-        """How the block so far moves a balance."""
-
-        def amount(line: Line) -> int:
-            return (
-                line.amount if (fold(line.account), fold(line.asset)) == (fold(account), fold(asset)) else 0
-            )
-
-        total = available = sum(map(amount, self._purse.lines))
-        for line, authority, _, _ in self._terms:
-            available -= amount(line)
-            if authority is not None:
-                total += amount(line._replace(account=authority)) - amount(line)
-        return Balance(total, available)
-
-    def _require_cover(self, code: str, asset: AssetState, amount: int) -> None:
+    def _require_cover(self, code: str, asset: AssetState, amount: int) -> int:
         if fold(code) == ISSUANCE:
-            return
-        try:
-            with self._context.store.reading():
-                self._check_cover(code, asset, amount)
-        except LedgerError:
-            if not self._has_committed():
-                raise
-
-    def _check_cover(self, code: str, asset: AssetState, amount: int) -> None:
+            return amount
         account = self._context.account(code).as_state()
         position, directory = (
             (account.code, asset.code),
             Directory({account.code: account}, {asset.code: asset}),
         )
         require_open_accounts([position], directory)
-        if not account.policy.has_floor:
-            return
-        stored = balances.balance(self._context, code, asset.code, None).available
-        refusal = short(position, stored + self._planned(*position).available, amount, directory)
-        if refusal.shortfall > 0 and not make_available(self._context, refusal, stored + refusal.shortfall):
-            raise refusal
+        if account.policy.has_floor:
+            stored = self._stored(code, asset).available
+            refusal = short(position, stored + self._purse.moved(code, asset).available, amount, directory)
+            needed = stored + refusal.shortfall
+            if refusal.shortfall > 0 and not make_available(self._context, refusal, needed, [account.id]):
+                raise refusal
+        return amount

@@ -59,18 +59,32 @@ def _checked(given: BookArguments) -> BookArguments:
 
 def _apply(context: Context, book: Book, settings: BookArguments, change: str, actor: object) -> Book:
     store = context.store
+    listed = store.rows(BookAccount).filter(book=book)
+    before = after = set(listed.values_list("account__code", flat=True))
     if "flags" in settings:
         store.change(book, flags=settings["flags"])
     if "assets" in settings:
-        assets = {lookup.asset(store, ref) for ref in settings["assets"]}
+        assets = {lookup.asset(store, ref).id for ref in settings["assets"]}
         store.rows(BookAsset).filter(book=book).delete()
-        store.rows(BookAsset).bulk_create([BookAsset(book_id=book.id, asset_id=asset.id) for asset in assets])
+        store.rows(BookAsset).bulk_create([BookAsset(book_id=book.id, asset_id=id) for id in assets])
     if "accounts" in settings:
-        accounts = {context.account(ref) for ref in settings["accounts"]}
-        store.rows(BookAccount).filter(book=book).delete()
+        accounts = {account.code: account.id for account in map(context.account, settings["accounts"])}
+        listed.delete()
         store.rows(BookAccount).bulk_create(
-            [BookAccount(book_id=book.id, account_id=account.id) for account in accounts]
+            [BookAccount(book_id=book.id, account_id=id) for id in accounts.values()]
         )
+        after = set(accounts)
     store.catalogue.announce_change()
-    feed.emit(store, f"book.{change}", book=book.name, id=str(book.id), actor=context.acting(actor))
+    # Books have no versions, so their events are the record of what they allowed, and when.
+    feed.emit(
+        store,
+        f"book.{change}",
+        book=book.name,
+        id=str(book.id),
+        flags=book.flags,
+        assets=sorted(store.rows(BookAsset).filter(book=book).values_list("asset__code", flat=True)),
+        listed=sorted(after - before),
+        unlisted=sorted(before - after),
+        actor=context.acting(actor),
+    )
     return book

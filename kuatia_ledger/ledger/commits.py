@@ -2,14 +2,15 @@
 
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from django.db import Error
 
 from .. import days
-from ..core.errors import InvalidValue, LedgerError
-from ..core.intent import Intent
+from ..core.errors import LedgerError
+from ..core.intent import Intent, checked_intent
 from ..core.keys import Key, intent_arguments
 from ..core.needs import Needs
 from ..core.receipts import Receipt
@@ -31,15 +32,15 @@ class Request(NamedTuple):
     key: Key | None
 
 
-def request_for(context: Context, intent: Intent, operation: str = "commit") -> Request:
-    if not isinstance(intent, Intent):
-        raise InvalidValue("expected an intent from TransferBuilder().build()", field="intent")
-    given = intent.details
-    key = None if given.key is None else context.key(given.key, operation, intent_arguments(intent))
-    details = context.settled(given)
-    return Request(
-        intent if details is given else Intent(intent.lines, intent.payers, intent.offsets, details), key
+def request_for(context: Context, given: Intent) -> Request:
+    intent = checked_intent(given)
+    key = (
+        None
+        if intent.details.key is None
+        else context.key(intent.details.key, "commit", intent_arguments(intent))
     )
+    details = context.settled(intent.details)
+    return Request(intent if details is intent.details else replace(intent, details=details), key)
 
 
 def commit(context: Context, intent: Intent) -> Receipt:
@@ -90,6 +91,10 @@ def _prepare_unlocked(
 ) -> tuple[Entry, Directory] | None:
     """Decide without locks, for a write that checks that it all still stands. Only a locked try can refuse."""
     try:
+        # Asking connects, so a server that is down is not mistaken for a commit that was cut off. A transaction
+        # managed by hand needs the locked path's savepoint, without which Django cannot send signals on commit.
+        if not store.connection.get_autocommit() and not store.connection.in_atomic_block:
+            return None
         drafted, needs = prepare(context, request.intent)
         if needs.floors or needs.ceilings or store.expects_crowd(needs):
             return None

@@ -10,6 +10,7 @@ from ..core import bookkeeping, limits
 from ..core.envelope import Line, Position, Status
 from ..core.needs import Needs
 from ..models import Account, Asset
+from ..models.transfers import last_row_id
 from ..store import postings
 from ..store.postings import Lock
 from . import journal
@@ -34,10 +35,11 @@ def consolidate(context: Context, position: Position, stopping: Callable[[], boo
     return saved
 
 
-def untidy(context: Context) -> Iterator[Position]:
-    """The positions with too many postings, or with some that cancel out."""
+def untidy(context: Context, since: int) -> Iterator[Position]:
+    """The positions with too many postings, or some that cancel out, on accounts with any after transfer `since`."""
     store, above = context.store, setting("CONSOLIDATE_ABOVE")
-    groups = postings.live(store, status=Status.ACTIVE).values_list("account", "asset")
+    touched = postings.live(store, id__gt=last_row_id(since)).values("account")
+    groups = postings.live(store, status=Status.ACTIVE, account__in=touched).values_list("account", "asset")
     counted = groups.annotate(count=Count("*"), debts=Count("amount", filter=Q(amount__lt=0)))
     candidates = counted.filter(Q(count__gt=above) | Q(debts__gt=0, count__gt=1)).order_by("account", "asset")
     after = Q()
@@ -45,9 +47,8 @@ def untidy(context: Context) -> Iterator[Position]:
         codes = dict(store.rows(Account).filter(id__in=[row[0] for row in page]).values_list("id", "code"))
         assets = store.rows(Asset).in_bulk({row[1] for row in page})
         for account, asset, count, debts in page:
-            if 0 < debts < count or count > above + (
-                limits.FRAGMENTS if assets[asset].unit and not debts else 0
-            ):
+            fragments = limits.FRAGMENTS if assets[asset].unit and not debts else 0
+            if 0 < debts < count or count > above + fragments:
                 yield codes[account], assets[asset].code
         after = Q(account__gt=account) | Q(account=account, asset__gt=asset)
 

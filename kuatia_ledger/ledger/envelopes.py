@@ -36,9 +36,7 @@ def plan(context: Context, intent: Intent) -> Plan:
         envelope, state = _resolve(context, settled, attempt)
         validate(envelope, state)
         changes = dict.fromkeys(net(envelope.lines), Balance()) | state.changes(envelope)
-        before = {
-            position: postings.balance_at(context.store, position, state.directory) for position in changes
-        }
+        before = postings.balances_at(context.store, changes, state.directory)
         after = {
             p: Balance(was.total + changes[p].total, was.available + changes[p].available)
             for p, was in before.items()
@@ -72,7 +70,8 @@ def commit_envelope(context: Context, given: Envelope) -> Receipt:
 def accepted(context: Context, given: Envelope, operation: str) -> tuple[Envelope, Key | None]:
     envelope = checked_envelope(given, context.scope)
     key = context.key(envelope.details.key, operation, envelope.details.key and envelope_arguments(envelope))
-    return replace(envelope, details=context.settled(envelope.details)), key
+    # Without the ledger's default actor, which would give one envelope a different id for each caller.
+    return replace(envelope, details=context._replace(actor="").settled(envelope.details)), key
 
 
 def load(context: Context, envelope: Envelope, attempt: Attempt) -> tuple[Envelope, State]:

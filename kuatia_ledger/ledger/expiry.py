@@ -1,7 +1,9 @@
 """Giving reserved funds back, whether someone asked or time ran out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
+
+from django.db.models import Q, QuerySet
 
 from .. import days
 from ..core import holds
@@ -13,6 +15,7 @@ from ..core.reservations import ReservationStatus
 from ..core.state import Owner
 from ..models import Hold, PendingSaga
 from ..store import Store, feed, lookup, postings
+from ..store.database import chunks
 from . import journal
 from .context import Context
 
@@ -21,6 +24,24 @@ def free(store: Store, hold_ids: Iterable[int] = (), reservation_ids: Iterable[i
     """Free those that are due, each in a transaction of its own, and count the ones that this call changed."""
     freed = sum(store.transact(partial(_expire_hold, store, id)) for id in hold_ids)
     return freed + sum(store.transact(partial(_expire_reservation, store, id)) for id in reservation_ids)
+
+
+def free_overdue(store: Store, account_ids: Sequence[int]) -> None:
+    """Free all that is due among the holds, escrows and reservations of these accounts."""
+    for ids in chunks(account_ids, 450):
+        holds_due = due_holds(store).filter(Q(account__in=ids) | Q(authority__in=ids))
+        reservations_due = due_reservations(store).filter(Q(payers__in=ids) | Q(postings__account__in=ids))
+        free(store, *(sorted(set(due.values_list("id", flat=True))) for due in (holds_due, reservations_due)))
+
+
+def due_holds(store: Store) -> QuerySet[Hold]:
+    ended = [status for status in HoldStatus if status is not HoldStatus.OPEN]
+    due = Q(status=HoldStatus.OPEN, expires_at__lte=days.now()) | Q(status__in=ended)
+    return store.rows(Hold).filter(due, ~Q(remaining=0))
+
+
+def due_reservations(store: Store) -> QuerySet[PendingSaga]:
+    return store.rows(PendingSaga).filter(status=ReservationStatus.RESERVED, expires_at__lte=days.now())
 
 
 def end_hold(store: Store, hold: Hold, status: HoldStatus, actor: str = "", reason: str = "") -> None:

@@ -1,7 +1,7 @@
 """`Ledger`, the public front. The work is in the modules beside it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import date, datetime, timedelta
 from typing import Any, Unpack
 
@@ -239,13 +239,9 @@ class Ledger:
         """A `with` block that cuts money into slices, and commits one transfer as it ends."""
         return Block(self._context(), Details.of(**details))
 
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self) -> AbstractContextManager[None]:
         """Django's `transaction.atomic()` on this ledger's database, which on SQLite also takes the write lock."""
-        with ExitStack() as stack:
-            with self._reading() as context:
-                stack.enter_context(context.store.atomic())
-            yield
+        return self._context().store.callers_transaction()
 
     # Reserved funds
 
@@ -309,9 +305,9 @@ class Ledger:
         """Run a paused saga's step again, with `data` as its `resumed_with`."""
         return sagas.resume(self, self._context(), saga, data, actor)
 
-    def retry_saga(self, saga: Saga | int, *, actor: object = "") -> Saga:
-        """Carry on a saga that needs attention, in the direction that it was going."""
-        return sagas.retry(self, self._context(), saga, actor)
+    def retry_saga(self, saga: Saga | int, *, compensate: bool = False, actor: object = "") -> Saga:
+        """Carry on a saga that needs attention. `compensate` says that its stuck step did not happen: undo the rest."""
+        return sagas.retry(self, self._context(), saga, compensate, actor)
 
     def dismiss_saga(self, saga: Saga | int, *, reason: str = "", actor: object = "") -> Saga:
         """Record that a saga which needs attention was settled by other means."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ..core.errors import LedgerError, OutcomeUnknown
+from ..core.errors import FundsReserved, LedgerError, OutcomeUnknown
 from ..core.keys import Key
 from ..core.receipts import Receipt
 from ..models import PendingSaga
@@ -25,7 +25,7 @@ def once(store: Store, key: Key | None, act: Callable[[], Result], replay: Repla
         except _Used as used:
             return replay(used.result)
         except LedgerError as refusal:
-            if refusal.retryable and refusal.code != "funds_reserved":
+            if refusal.retryable and not isinstance(refusal, FundsReserved):
                 raise
             if (result := keys.result_of(store, key)) is None:
                 raise

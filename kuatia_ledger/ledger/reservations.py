@@ -8,7 +8,7 @@ from .. import days
 from ..core import bookkeeping, errors, reservations
 from ..core.canonical import transfer_id
 from ..core.details import key_of
-from ..core.envelope import Envelope, Line, Status, net
+from ..core.envelope import Envelope, Line, net
 from ..core.holds import lifetime
 from ..core.intent import Intent
 from ..core.keys import envelope_arguments, intent_arguments
@@ -142,7 +142,7 @@ def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:
     """Release a locked reservation, if it is still undecided. A saga commit then gives its key back."""
     if reservation.status not in (ReservationStatus.PENDING, ReservationStatus.RESERVED):
         return False
-    if reservation.expires_at is None:
+    if reservation.is_saga_commit:
         keys.give_back(store, reservation.scope, reservation.request["details"]["key"])
     expiry.end_reservation(store, reservation, ReservationStatus.RELEASED, actor)
     return True
@@ -155,7 +155,7 @@ def _within_floors(drafted: Draft, state: State) -> Envelope:
         try:
             require_floors({position: change}, state)
         except errors.InsufficientFunds:
-            state.spendable.pop(position, None)
+            state.withhold(position)
     return resolve(drafted, state, scope="", nonce=b"")
 
 
@@ -169,8 +169,7 @@ def _present_envelope(context: Context, reservation: PendingSaga) -> tuple[Envel
         drafted, needs = commits.prepare(context, request)
         state = journal.load(context.store, Needs(needs.directory).moving(drafted.nets))
         for posting in held:
-            state.add(posting._replace(status=Status.ACTIVE))
-            state.postings[posting.id] = posting
+            state.add(posting, own=True)
         envelope = resolve(drafted, state, scope=reservation.scope, nonce=reservation.id.to_bytes(8, "big"))
     # What was borrowed for the envelope, and is not consumed by it, comes back in the same transaction.
     consumed = set(envelope.consumes)

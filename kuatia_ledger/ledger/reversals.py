@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from .. import days
 from ..core import limits, reversal
 from ..core.details import Details
-from ..core.envelope import Kind, Line, Status
+from ..core.envelope import Kind, Line
 from ..core.errors import InvalidValue
 from ..core.intent import intent_of
 from ..core.keys import detail_arguments
@@ -49,15 +49,9 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
         )
         drafted = draft(intent_of(lines, _details(context, details, transfer, original)), directory)
         state = attempt.load(Needs(directory).moving(drafted.nets).spending(drafted.debits))
-        created = postings.read(_created_by(store, transfer), Lock.SKIP)
-        for posting in created:
+        for posting in postings.read(_created_by(store, transfer), Lock.SKIP):
             state.add(posting)
-        if len(created) < len(original.created):
-            # Someone else is spending one of them.
-            created = [posting._replace(status=Status.RESERVED) for posting in original.created]
-        envelope = reversal.reversal(
-            original._replace(created=created), drafted, state, scope=context.scope, reason=reason
-        )
+        envelope = reversal.reversal(original, drafted, state, scope=context.scope, reason=reason)
         return Receipt(journal.post(store, envelope, state, key))
 
     return once(store, key, partial(spend, context, work), partial(receipt_of, store))

@@ -7,7 +7,7 @@ nothing. A ledger step runs under that same row lock, so a stalled worker cannot
 import json
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import UUID
 
 from .. import days
@@ -17,12 +17,14 @@ from ..core.details import json_object
 from ..models import Saga, SagaStep
 from ..store import Store, feed
 from .saga_commits import back_off, lease
-from .steps import LedgerStep, PauseSaga, RetryStep, StepCall, step_named
+from .steps import LedgerStep, PauseSaga, RetryStep, Step, StepCall, StepFailed, step_named
 
 if TYPE_CHECKING:
     from .facade import Ledger
 
 logger = logging.getLogger("kuatia_ledger")
+
+Result = TypeVar("Result")
 
 SCOPE = "saga"
 ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
@@ -38,7 +40,6 @@ class _NeedsPerson(Exception):
 
 # After one of these the step may have taken effect. OSError covers timeouts and lost connections.
 _UNCERTAIN = (errors.OutcomeUnknown, OSError)
-_DOUBTFUL = (*_UNCERTAIN, _NeedsPerson)
 _TRANSIENT = (*_UNCERTAIN, RetryStep)
 
 
@@ -86,7 +87,7 @@ class Run:
         failure = self._try(step, undo=False)
         if isinstance(failure, PauseSaga):
             self._stop(step, SagaStep.Status.PAUSED, Saga.Status.PAUSED, "")
-        elif isinstance(failure, _DOUBTFUL):
+        elif failure is not None and (step.in_doubt or isinstance(failure, _NeedsPerson)):
             # Undoing the earlier steps could give money back for something that did happen.
             self._stop(step, SagaStep.Status.PENDING, Saga.Status.NEEDS_ATTENTION, _describe(failure))
         elif failure is not None:
@@ -100,53 +101,53 @@ class Run:
         elif failure := self._try(step, undo=True):
             self._stop(step, SagaStep.Status.DONE, Saga.Status.NEEDS_ATTENTION, _describe(failure))
 
-    def _try(self, step: SagaStep, *, undo: bool) -> Exception | None:
-        """Run or undo a step, with retries. Returns why it did not finish; a doubt outweighs a later plain failure."""
-        doubt: Exception | None = None
-        for attempt in range(setting("SAGA_RETRIES") + 1):
-            if attempt:
-                back_off(attempt - 1)
-            failure = self._try_once(step, undo=undo)
-            if failure is None or not (
-                isinstance(failure, _TRANSIENT) or getattr(failure, "retryable", False)
-            ):
-                return failure
-            doubt = failure if isinstance(failure, _DOUBTFUL) else doubt
-        return doubt or failure
-
-    def _try_once(self, row: SagaStep, *, undo: bool) -> Exception | None:
+    def _try(self, row: SagaStep, *, undo: bool) -> Exception | None:
+        """Run or undo a step, with retries. Returns why it did not finish."""
         try:
             step = step_named(row.name, row.input)
         except errors.UnknownStep as unknown:
             return _NeedsPerson(str(unknown))
-        call = self._call(row, undo=undo)
+        failure = self._try_once(row, step, undo=undo)
+        for retry in range(setting("SAGA_RETRIES")):
+            if not (isinstance(failure, _TRANSIENT) or getattr(failure, "retryable", False)):
+                break
+            back_off(retry)
+            failure = self._try_once(row, step, undo=undo)
+        return failure
 
-        def act() -> dict[str, Any]:
+    def _try_once(self, row: SagaStep, step: Step, *, undo: bool) -> Exception | None:
+        """A failure to record progress is not the step's failure: it ends the run, and recovery carries on."""
+        doubted, attempts = row.in_doubt, row.attempts + 1
+
+        def record(outcome: dict[str, Any] | Exception) -> Exception | None:
+            if isinstance(outcome, Exception):
+                self.store.change(
+                    row, attempts=attempts, in_doubt=not undo and _leaves_doubt(step, outcome, doubted)
+                )
+                return outcome
+            self.store.change(row, attempts=attempts, in_doubt=False, error="", **outcome)
+            return None
+
+        # Only a step on the saga's own ledger commits with its record. Any other could outlive a crash unrecorded.
+        if not (undo or (isinstance(step, LedgerStep) and step.input["using"] in (None, self.store.alias))):
+            self._as_runner(lambda: self.store.change(row, attempts=attempts, in_doubt=True))
+        if isinstance(step, LedgerStep):
+            return self._as_runner(lambda: record(self._act(row, step, undo=undo)))
+        outcome = self._act(row, step, undo=undo)
+        return self._as_runner(lambda: record(outcome))
+
+    def _act(self, row: SagaStep, step: Step, *, undo: bool) -> dict[str, Any] | Exception:
+        """What to record of the step, or what it raised."""
+        call = self._call(row, undo=undo)
+        try:
             if undo:
                 step.undo(call)
                 return {"status": SagaStep.Status.UNDONE}
             return {"status": SagaStep.Status.DONE, "output": _stored(step.run(call))}
-
-        failures: list[Exception] = []
-
-        def attempt() -> dict[str, Any]:
-            failures.clear()
-            try:
-                return {**act(), "error": ""}
-            except Exception as failure:
-                if not isinstance(failure, (PauseSaga, *_TRANSIENT, errors.LedgerError)):
-                    logger.exception("Step %s of saga %s failed", row.name, self.saga.id)
-                failures.append(failure)
-                return {}
-
-        # A failure to record progress is not the step's failure: it ends the run, and recovery carries on.
-        if isinstance(step, LedgerStep):
-            self._as_runner(lambda: self.store.change(row, attempts=row.attempts + 1, **attempt()))
-        else:
-            self._as_runner(lambda: self.store.change(row, attempts=row.attempts + 1))
-            if values := attempt():
-                self._as_runner(lambda: self.store.change(row, **values))
-        return failures[0] if failures else None
+        except Exception as failure:
+            if not isinstance(failure, (PauseSaga, StepFailed, *_TRANSIENT, errors.LedgerError)):
+                logger.exception("Step %s of saga %s failed", row.name, self.saga.id)
+            return failure
 
     def _call(self, step: SagaStep, *, undo: bool) -> StepCall:
         key = f"{self.saga.token.hex}:{step.position}" + (":undo" if undo else "")
@@ -163,17 +164,25 @@ class Run:
     def _set(self, status: str, **values: Any) -> None:
         set_status(self.store, self.saga, status, runner=self.runner if status in ACTIVE else None, **values)
 
-    def _as_runner(self, work: Callable[[], None]) -> None:
-        def fenced() -> None:
-            if (
-                not self.store.rows(Saga)
-                .filter(id=self.saga.id, runner=self.runner)
-                .update(lease_until=lease())
-            ):
+    def _as_runner(self, work: Callable[[], Result]) -> Result:
+        def fenced() -> Result:
+            mine = self.store.rows(Saga).filter(id=self.saga.id, runner=self.runner)
+            if not mine.update(lease_until=lease()):
                 raise _Superseded
-            work()
+            return work()
 
-        self.store.transact(fenced)
+        return self.store.transact(fenced)
+
+
+def _leaves_doubt(step: Step, failure: Exception, doubted: bool) -> bool:
+    """Whether the step may have taken effect, given this failure and the tries before it."""
+    if isinstance(failure, (*_UNCERTAIN, _NeedsPerson)):
+        return True
+    # A ledger refuses only after finding the step's key unused.
+    refused = (
+        isinstance(step, LedgerStep) and isinstance(failure, errors.LedgerError) and not failure.retryable
+    )
+    return doubted and not refused and not isinstance(failure, StepFailed | PauseSaga)
 
 
 def _stored(output: object) -> dict[str, Any]:

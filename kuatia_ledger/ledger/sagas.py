@@ -11,7 +11,9 @@ from django.db import connections
 from .. import days
 from ..core import errors, limits
 from ..core.details import json_object, key_of
-from ..core.names import text
+from ..core.keys import detail_arguments
+from ..core.names import fold, text
+from ..core.reservations import details_from_json
 from ..models import Saga, SagaStep
 from ..store import Store, feed, keys, lookup
 from ..store.ids import new_id
@@ -99,14 +101,18 @@ def resume(
     return Run(ledger, store, store.transact(work)).drive()
 
 
-def retry(ledger: "Ledger", context: Context, ref: Saga | int, actor: object) -> Saga:
+def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
     store = context.store
     require_no_transaction(store, "retrying a saga")
 
     def work() -> Saga:
         saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
-        failed = store.rows(SagaStep).filter(saga=saga, status=SagaStep.Status.FAILED).exists()
-        status = Saga.Status.COMPENSATING if failed else Saga.Status.RUNNING
+        steps = store.rows(SagaStep).filter(saga=saga)
+        backward = steps.filter(status=SagaStep.Status.FAILED).exists()
+        if compensate and not backward:
+            stuck = steps.exclude(status=SagaStep.Status.DONE)[0]
+            store.change(stuck, status=SagaStep.Status.FAILED, in_doubt=False)
+        status = Saga.Status.COMPENSATING if backward or compensate else Saga.Status.RUNNING
         set_status(store, saga, status, runner=uuid4(), actor=context.acting(actor))
         return saga
 
@@ -141,12 +147,11 @@ def _checked(given: Iterable[Step]) -> list[Step]:
 
 
 def _request(step: Step) -> dict[str, Any]:
-    """The step's input, less the actor, which is no part of a request."""
+    """The step's input as a request: a ledger step's has no actor, and its codes in their compared form."""
     if not isinstance(step, LedgerStep):
         return step.input
-    return step.input | {
-        "details": {name: value for name, value in step.input["details"].items() if name != "actor"}
-    }
+    codes = {name: fold(step.input[name]) for name in ("from", "to", "asset")}
+    return step.input | codes | {"details": detail_arguments(details_from_json(step.input["details"]))}
 
 
 def _locked(store: Store, ref: Saga | int, status: Saga.Status) -> Saga:

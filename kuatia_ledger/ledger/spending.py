@@ -5,12 +5,13 @@ on the account and waits. If that falls short too, expired holds and reservation
 help, and only then is the caller refused.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 from .. import days
 from ..core.envelope import Position
-from ..core.errors import FundsReserved, InsufficientFunds
+from ..core.errors import Contention, FundsReserved, InsufficientFunds
 from ..core.needs import Needs
 from ..core.state import State
 from ..store import Store, claims
@@ -29,9 +30,11 @@ class Attempt:
     def __init__(self, store: Store, lock: Lock) -> None:
         self.store = store
         self.lock = lock
+        self.payers: list[int] = []
         self._loaded = Loaded([], {})
 
     def load(self, needs: Needs) -> State:
+        self.payers = [needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.floors)]
         self._loaded = self.store.load(needs, self.lock)
         return State(needs.directory, days.now(), self._loaded.postings, dict(self._loaded.balances))
 
@@ -49,28 +52,31 @@ def spend(context: Context, work: Callable[[Attempt], Result], lock: Lock = Lock
     store = context.store
     if lock is Lock.SKIP and not store.on_postgresql:
         lock = Lock.WAIT
-    for tries_left in reversed(range(ATTEMPTS)):
+    for _ in range(ATTEMPTS):
         attempt = Attempt(store, lock)
         try:
-            return store.transact(lambda: work(attempt))  # noqa: B023
+            return store.transact(partial(work, attempt))
         except InsufficientFunds as refusal:
             if lock is Lock.SKIP:
                 lock = Lock.WAIT
                 continue
             needed = attempt.found_available((refusal.account, refusal.asset)) + refusal.shortfall
             with store.reading():
-                if not make_available(context, refusal, needed) or not tries_left:
+                if not make_available(context, refusal, needed, attempt.payers):
                     raise
-    raise AssertionError("the last try returns or raises")
+    raise Contention("other transactions kept taking the funds first; try again")
 
 
-def make_available(context: Context, refusal: InsufficientFunds, needed: int) -> bool:
-    """Whether the refused account now has `needed` available, perhaps by freeing what has expired."""
+def make_available(context: Context, refusal: InsufficientFunds, needed: int, payers: Sequence[int]) -> bool:
+    """Whether the refused account now has `needed` available, perhaps by freeing what has expired.
+
+    That is then done for all of the `payers` at once, since each of them could be the next to fall short.
+    """
     found = claims.on(context.store, refusal.account, refusal.asset, days.now())
     if found.available >= needed:
         return True
     if found.available + found.overdue >= needed:
-        expiry.free(context.store, found.overdue_holds, found.overdue_reservations)
+        expiry.free_overdue(context.store, payers)
         return True
     if found.available + found.overdue + found.tied_change >= needed:
         reserved = FundsReserved(

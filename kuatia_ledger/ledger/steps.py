@@ -25,6 +25,10 @@ class RetryStep(Exception):
     """Raise it from a step that did nothing, and may work if tried again."""
 
 
+class StepFailed(Exception):
+    """Raise it from `run` when the step has certainly not happened, on this try or any earlier one, and will not."""
+
+
 class PauseSaga(Exception):
     """Raise it from `run` to wait. After `resume_saga` the step runs again, with `call.resumed_with`."""
 

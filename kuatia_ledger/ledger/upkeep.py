@@ -6,14 +6,13 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 
 from .. import days
 from ..core import errors
-from ..core.holds import HoldStatus
 from ..core.reservations import ReservationStatus
-from ..models import Hold, PendingSaga, Saga
-from ..store import feed, rollup
+from ..models import PendingSaga, Saga
+from ..store import feed, progress, rollup
 from . import consolidation, expiry, saga_commits, sagas
 from .context import Context
 from .saga_runs import ACTIVE
@@ -25,6 +24,8 @@ logger = logging.getLogger("kuatia_ledger")
 
 LAST_UPKEEP = "upkeep"
 """The name of the progress row that says when upkeep last finished."""
+
+_CONSOLIDATED = "consolidated"
 
 Stopping = Callable[[], bool]
 
@@ -52,7 +53,7 @@ def recover(ledger: "Ledger", context: Context, stopping: Stopping = lambda: Fal
     for id in _ids(undecided.filter(lease_until__lte=now), stopping):
         with _deferring(done):
             done.saga_commits_settled += _settle(context, id)
-    for id in _ids(undecided.filter(expires_at__lte=now), stopping):
+    for id in _ids(expiry.due_reservations(store), stopping):
         with _deferring(done):
             done.reservations_expired += expiry.free(store, reservation_ids=[id])
     for id in _ids(store.rows(Saga).filter(status__in=ACTIVE, lease_until__lte=now), stopping):
@@ -63,23 +64,30 @@ def recover(ledger: "Ledger", context: Context, stopping: Stopping = lambda: Fal
 
 def upkeep(ledger: "Ledger", context: Context, stopping: Stopping) -> Upkeep:
     store, done = context.store, recover(ledger, context, stopping)
-    ended = [status for status in HoldStatus if status is not HoldStatus.OPEN]
-    due = Q(status=HoldStatus.OPEN, expires_at__lte=days.now()) | Q(status__in=ended)
-    for id in _ids(store.rows(Hold).filter(due, ~Q(remaining=0)), stopping):
+    for id in _ids(expiry.due_holds(store), stopping):
         with _deferring(done):
             done.holds_freed += expiry.free(store, hold_ids=[id])
-    for position in consolidation.untidy(context):
-        if stopping():
-            return done
-        with _deferring(done):
-            done.postings_merged += consolidation.consolidate(context, position, stopping)
+    _consolidate(context, done, stopping)
     with _deferring(done):
         done.events_numbered = feed.number(store, stopping=stopping)
     with _deferring(done):
         done.checkpoints_laid = rollup.roll_up(store, stopping)
     if not stopping():
-        store.transact(lambda: rollup.note(store, LAST_UPKEEP, data=asdict(done)))
+        store.transact(lambda: progress.note(store, LAST_UPKEEP, data=asdict(done)))
     return done
+
+
+def _consolidate(context: Context, done: Upkeep, stopping: Stopping) -> None:
+    """Tidy the accounts that have new postings, so that a pass over a quiet ledger costs nothing."""
+    store, deferred = context.store, done.deferred
+    since, horizon = progress.number(store, _CONSOLIDATED), store.last_seq()
+    for position in consolidation.untidy(context, since):
+        if stopping():
+            return
+        with _deferring(done):
+            done.postings_merged += consolidation.consolidate(context, position, stopping)
+    if horizon != since and done.deferred == deferred and not stopping():
+        store.transact(lambda: progress.note(store, _CONSOLIDATED, horizon))
 
 
 def _settle(context: Context, id: int) -> bool:

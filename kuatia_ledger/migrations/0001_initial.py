@@ -532,6 +532,12 @@ class Migration(migrations.Migration):
                         verbose_name="status",
                     ),
                 ),
+                (
+                    "in_doubt",
+                    models.BooleanField(
+                        default=False, help_text="Whether a try may have taken effect unrecorded."
+                    ),
+                ),
                 ("attempts", models.PositiveIntegerField(default=0, verbose_name="attempts")),
                 ("error", models.TextField(blank=True, verbose_name="error")),
                 (

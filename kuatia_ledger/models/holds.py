@@ -1,6 +1,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from .. import days
 from ..core.holds import HoldState, HoldStatus
 from .accounts import Account, Book
 from .amounts import AmountField
@@ -46,8 +47,13 @@ class Hold(Annotated):
 
     @property
     def due_for_return(self) -> bool:
-        """An escrow that has ended, whose funds wait for a freeze to lift."""
-        return self.status != HoldStatus.OPEN and self.remaining > 0
+        """An escrow that has ended or expired, whose funds wait for upkeep or for a freeze to lift."""
+        expired = self.expires_at is not None and self.expires_at <= days.now()
+        return (
+            self.authority_id is not None
+            and self.remaining > 0
+            and (expired or self.status != HoldStatus.OPEN)
+        )
 
     def as_state(self) -> HoldState:
         authority = self.authority.code if self.authority else None

@@ -75,10 +75,12 @@ class AnnotatedQuerySet(RecordQuerySet[Row]):
             rows = rows.filter(metadata__contains=wanted).exclude(metadata={})
         return rows
 
-    def with_user_data(self, u128: int = 0, u64: int = 0, u32: int = 0) -> "AnnotatedQuerySet[Row]":
-        """Rows with each of the given non-zero values."""
+    def with_user_data(
+        self, u128: int | None = None, u64: int | None = None, u32: int | None = None
+    ) -> "AnnotatedQuerySet[Row]":
+        """Rows with each of the given values."""
         given = {"user_data_128": u128, "user_data_64": u64, "user_data_32": u32}
-        return self.filter(**{column: value for column, value in given.items() if value})
+        return self.filter(**{column: value for column, value in given.items() if value is not None})
 
 
 class _HasEntry(models.Func):

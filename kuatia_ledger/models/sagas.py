@@ -51,6 +51,10 @@ class PendingSaga(Record):
     def __str__(self) -> str:
         return str(self.id)
 
+    @property
+    def is_saga_commit(self) -> bool:
+        return self.expires_at is None
+
 
 class ReservationPayer(Record):
     """An account that a reservation debits."""
@@ -110,6 +114,7 @@ class SagaStep(Record):
     resumed_with = models.JSONField(null=True)
     output = models.JSONField(_("output"), null=True)
     status = models.CharField(_("status"), max_length=16, choices=Status.choices)
+    in_doubt = models.BooleanField(default=False, help_text="Whether a try may have taken effect unrecorded.")
     attempts = models.PositiveIntegerField(_("attempts"), default=0)
     error = models.TextField(_("error"), blank=True)
 

@@ -119,15 +119,28 @@ BEGIN
     RETURN NEXT;
 END $$;
 
+-- The rows of store/rows.py, as the arguments of kuatia_write. They parse in a third of the time that JSON takes.
+DROP TYPE IF EXISTS kuatia_new_transfer, kuatia_new_posting, kuatia_new_line CASCADE;
+CREATE TYPE kuatia_new_transfer AS (
+    id bytea, kind text, effective_at timestamptz, recorded_at timestamptz, dated boolean,
+    consumed_count integer, created_count integer, line_count smallint, key text, scope text, nonce bytea, pinned bytea,
+    description text, reference text, reason text, actor text, book_id bigint, hold_id bigint, reverses_id bytea,
+    user_data_128 numeric, user_data_64 numeric, user_data_32 numeric, metadata jsonb,
+    key_digest uuid, key_fingerprint uuid);
+CREATE TYPE kuatia_new_posting AS (
+    position integer, account_id bigint, asset_id integer, amount numeric, payer_id bigint, status text,
+    hold_id bigint, reservation_id bigint);
+CREATE TYPE kuatia_new_line AS (position integer, account_id bigint, asset_id integer, amount numeric, memo text);
+
 -- Write one transfer, whole, and return '', or write nothing and return the SQLSTATE that stopped it.
 -- With `gates`, nothing was locked beforehand: the write goes ahead only if what was read still stands.
-CREATE OR REPLACE FUNCTION kuatia_write(
+CREATE FUNCTION kuatia_write(
     gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
-    transfer jsonb, inputs bigint[], outputs jsonb, lines jsonb, key_digest uuid, key_fingerprint uuid
+    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
 ) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
-    t kuatia_ledger_transfer := jsonb_populate_record(NULL::kuatia_ledger_transfer, transfer);
     input bigint;
+    number bigint;
     consumed integer;
 BEGIN
     IF gates IS NOT NULL THEN
@@ -141,32 +154,36 @@ BEGIN
             END IF;
         END LOOP;
     END IF;
-    t.seq := nextval('kuatia_ledger_transfer_seq');
-    IF key_digest IS NOT NULL THEN
+    number := nextval('kuatia_ledger_transfer_seq');
+    IF t.key_digest IS NOT NULL THEN
         INSERT INTO kuatia_ledger_idempotencykey (digest, fingerprint, transfer_seq)
-        VALUES (key_digest, key_fingerprint, t.seq);
+        VALUES (t.key_digest, t.key_fingerprint, number);
     END IF;
-    INSERT INTO kuatia_ledger_transfer VALUES (t.*);
-    IF t.consumed_count = 1 THEN
-        UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = t.seq
-        WHERE id = inputs[1] AND status <> 'consumed';
+    INSERT INTO kuatia_ledger_transfer (
+        seq, id, kind, effective_at, recorded_at, dated, consumed_count, created_count, line_count, key, scope, nonce,
+        pinned, description, reference, reason, actor, book_id, hold_id, reverses_id,
+        user_data_128, user_data_64, user_data_32, metadata)
+    VALUES (
+        number, t.id, t.kind, t.effective_at, t.recorded_at, t.dated, t.consumed_count, t.created_count, t.line_count,
+        t.key, t.scope, t.nonce, t.pinned, t.description, t.reference, t.reason, t.actor, t.book_id, t.hold_id,
+        t.reverses_id, t.user_data_128, t.user_data_64, t.user_data_32, t.metadata);
+    IF t.consumed_count > 0 THEN
+        -- The subquery hides the array's length, which would otherwise have each call planned anew.
+        UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = number
+        WHERE id = ANY ((SELECT inputs)::bigint[]) AND status <> 'consumed';
         GET DIAGNOSTICS consumed = ROW_COUNT;
-    ELSIF t.consumed_count > 1 THEN
-        UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = t.seq
-        WHERE id = ANY (inputs) AND status <> 'consumed';
-        GET DIAGNOSTICS consumed = ROW_COUNT;
-    END IF;
-    IF consumed <> t.consumed_count THEN
-        RAISE SQLSTATE 'KL002';
+        IF consumed <> t.consumed_count THEN
+            RAISE SQLSTATE 'KL002';
+        END IF;
     END IF;
     INSERT INTO kuatia_ledger_posting
-        (id, transfer_seq, account_id, payer_id, hold_id, reservation_id, asset_id, amount, status)
-    SELECT (t.seq << 20) + id, t.seq, account_id, payer_id, hold_id, reservation_id, asset_id, amount, status
-    FROM jsonb_populate_recordset(NULL::kuatia_ledger_posting, outputs);
-    INSERT INTO kuatia_ledger_journalline (id, transfer_seq, account_id, effective_at, asset_id, amount, memo)
-    SELECT (t.seq << 20) + id, t.seq, account_id, t.effective_at, asset_id, amount, memo
-    FROM jsonb_populate_recordset(NULL::kuatia_ledger_journalline, lines);
-    INSERT INTO kuatia_ledger_event (at, transfer_seq, kind) VALUES (t.recorded_at, t.seq, 'transfer.committed');
+        (id, transfer_seq, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id)
+    SELECT (number << 20) + position, number, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id
+    FROM unnest((SELECT outputs));
+    INSERT INTO kuatia_ledger_journalline (id, transfer_seq, account_id, asset_id, amount, memo, effective_at)
+    SELECT (number << 20) + position, number, account_id, asset_id, amount, memo, t.effective_at
+    FROM unnest((SELECT lines));
+    INSERT INTO kuatia_ledger_event (at, transfer_seq, kind) VALUES (t.recorded_at, number, 'transfer.committed');
     RETURN '';
 EXCEPTION WHEN SQLSTATE 'KL001' OR SQLSTATE 'KL002' OR unique_violation OR lock_not_available OR query_canceled
     OR deadlock_detected OR serialization_failure THEN

@@ -110,22 +110,30 @@ END $$;
 CREATE OR REPLACE FUNCTION kuatia_check_postings() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
-    settled boolean := TG_OP = 'UPDATE';
-    sound boolean := true;
+    sound boolean;
 BEGIN
-    IF NOT settled THEN
-        SELECT bool_and((p.id >> 20 = p.transfer_seq AND p.amount <> 0
-            AND p.id & 1048575 < (SELECT created_count FROM kuatia_ledger_transfer WHERE seq = p.transfer_seq)
-            AND (SELECT count(*) FROM kuatia_ledger_account WHERE id IN (p.account_id, p.payer_id))
-                = CASE WHEN p.payer_id <> p.account_id THEN 2 ELSE 1 END
-            AND (SELECT true FROM kuatia_ledger_asset WHERE id = p.asset_id)) IS TRUE),
-            bool_or(p.status <> 'active' OR num_nonnulls(p.consumed_by_seq, p.hold_id, p.reservation_id) > 0)
-        INTO sound, settled FROM changed p;
+    IF TG_OP = 'INSERT' THEN
+        -- The least sound of the new rows that are not plainly active, if there is one.
+        SELECT p.sound INTO sound FROM (
+            SELECT p.status = 'active' AND num_nonnulls(p.consumed_by_seq, p.hold_id, p.reservation_id) = 0 AS plain,
+                (p.id >> 20 = p.transfer_seq AND p.amount <> 0
+                AND p.id & 1048575 < (SELECT created_count FROM kuatia_ledger_transfer WHERE seq = p.transfer_seq)
+                AND (SELECT true FROM kuatia_ledger_account WHERE id = p.account_id)
+                AND (p.payer_id IS NULL OR (SELECT true FROM kuatia_ledger_account WHERE id = p.payer_id))
+                AND (SELECT true FROM kuatia_ledger_asset WHERE id = p.asset_id)) IS TRUE AS sound
+            FROM changed p OFFSET 0) p
+        WHERE NOT (p.plain AND p.sound) ORDER BY 1;
         IF NOT sound THEN
             PERFORM kuatia_require(false, 'a posting must belong to a new transfer, an account and an asset');
         END IF;
+    ELSE
+        -- A transfer whose first posting is still to come has yet to pass kuatia_check_transfer, which counts these.
+        PERFORM FROM changed p
+        WHERE (p.status = 'consumed'
+            AND (SELECT created_count > 0 FROM kuatia_ledger_transfer WHERE seq = p.consumed_by_seq)
+            AND (SELECT true FROM kuatia_ledger_posting WHERE id = (p.consumed_by_seq << 20)) IS NULL) IS NOT TRUE;
     END IF;
-    IF settled THEN
+    IF FOUND THEN
         PERFORM FROM (SELECT DISTINCT status, consumed_by_seq, hold_id, reservation_id FROM changed) p
         WHERE CASE WHEN p.status = 'consumed' THEN
             (SELECT count(*) FROM kuatia_ledger_posting WHERE consumed_by_seq = p.consumed_by_seq)

@@ -12,5 +12,6 @@ BEGIN
     END LOOP;
 END $$;
 
+DROP TYPE kuatia_new_transfer, kuatia_new_posting, kuatia_new_line;
 DROP INDEX kuatia_transfer_metadata, kuatia_account_metadata;
 DROP SEQUENCE kuatia_ledger_transfer_seq;

@@ -1,6 +1,6 @@
 """What holds and reservations have taken out of an account's available balance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 
 from django.db.models import Q
@@ -19,20 +19,17 @@ class Claims:
     available: int = 0
     overdue: int = 0
     tied_change: int = 0
-    overdue_holds: list[int] = field(default_factory=list)
-    overdue_reservations: list[int] = field(default_factory=list)
 
 
 def on(database: Database, account: str, asset: str, now: datetime) -> Claims:
     claims = Claims()
     due = Q(expires_at__lte=now) | ~Q(status=HoldStatus.OPEN)
     escrows = database.rows(Hold).filter(due, ~Q(remaining=0), account__code=account, asset__code=asset)
-    for id, remaining, flags in escrows.filter(authority__isnull=False).values_list(
-        "id", "remaining", "authority__flags"
+    for remaining, flags in escrows.filter(authority__isnull=False).values_list(
+        "remaining", "authority__flags"
     ):
         if not flags & FROZEN:
             claims.overdue += remaining
-            claims.overdue_holds.append(id)
     # One statement, so that a reservation which ends meanwhile is counted on one side or the other.
     owners = postings.live(database, account__code=account, asset__code=asset).values_list(
         "hold",
@@ -50,7 +47,6 @@ def on(database: Database, account: str, asset: str, now: datetime) -> Claims:
             claims.available = amount
         elif authority is None and ends is not None and ends <= now:
             claims.overdue += amount
-            (claims.overdue_holds if hold else claims.overdue_reservations).append(hold or reservation)
         elif reservation is not None:
             claims.tied_change += sum(tied for *position, tied in change if position == [account, asset])
     return claims

@@ -1,10 +1,18 @@
 """One connection to one ledger: its transactions, and what its failures mean."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from django.db import DatabaseError, Error, InterfaceError, OperationalError, models, transaction
+from django.db import (
+    DatabaseError,
+    Error,
+    IntegrityError,
+    InterfaceError,
+    OperationalError,
+    models,
+    transaction,
+)
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ..core.errors import Contention, LedgerUnavailable, OutcomeUnknown
@@ -34,11 +42,6 @@ class Conflicted(Exception):
 
 def chunks(items: Sequence[Item], size: int = _CHUNK) -> Iterator[Sequence[Item]]:
     return (items[start : start + size] for start in range(0, len(items), size))
-
-
-def array(values: Iterable[object]) -> str:
-    """A PostgreSQL array literal of numbers or plain words. The driver takes several times longer to make one."""
-    return "{" + ",".join(map(str, values)) + "}"
 
 
 def failure_for(state: str) -> Exception | None:
@@ -106,6 +109,20 @@ class Database:
                 # SQLite fails at once, instead of waiting, when a reader starts to write.
                 self._execute("UPDATE kuatia_ledger_turn SET taken = 1 WHERE 0")
             yield
+
+    @contextmanager
+    def callers_transaction(self) -> Iterator[None]:
+        """As `atomic`, with a meaning for failures to begin or commit. Those of the work itself pass unchanged."""
+        own, stage = not self.in_transaction, "beginning"
+        try:
+            with self.atomic():
+                stage = "working"
+                yield
+                stage = "committing"
+        except Error as error:
+            if stage == "working" or isinstance(error, IntegrityError):
+                raise
+            raise self.refusal(error, committing=own and stage == "committing") from error.__cause__
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:

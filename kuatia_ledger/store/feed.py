@@ -15,7 +15,8 @@ from ..core.canonical import GENESIS, event_hash
 from ..models import Event
 from ..models.events import TRANSFER_COMMITTED, transfer_payload
 from . import gates
-from .database import Database, array
+from .database import Database
+from .literals import array
 from .rows import Entry
 
 _BATCH = 2_000

@@ -1,11 +1,18 @@
 """The record of used keys."""
 
+import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..core.keys import Key, key_digest
 from ..models import IdempotencyKey
 from .database import Database, chunks
+from .literals import array
+
+_FIND = """
+    SELECT digest, fingerprint, (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE seq = transfer_seq),
+        result::text
+    FROM kuatia_ledger_idempotencykey WHERE digest = ANY (%s::uuid[])"""
 
 
 class Used(NamedTuple):
@@ -16,8 +23,13 @@ class Used(NamedTuple):
 
 
 def find(database: Database, digests: Sequence[str]) -> dict[str, Used]:
+    if database.on_postgresql and digests:
+        return {
+            digest.hex: Used(fingerprint.hex, json.loads(result) if result else {"transfer": transfer})
+            for digest, fingerprint, transfer, result in database.query(_FIND, [array(digests)])
+        }
     found = {}
-    for part in chunks(digests, 10_000 if database.on_postgresql else 900):
+    for part in chunks(digests):
         rows = database.rows(IdempotencyKey).filter(digest__in=part)
         for digest, fingerprint, transfer, result in rows.values_list(
             "digest", "fingerprint", "transfer__id", "result"

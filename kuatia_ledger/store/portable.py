@@ -44,10 +44,7 @@ class Store(Database):
                 postings.at(self, position, directory), amount, lock_for(position, needs, lock)
             )
         ]
-        limited = needs.floors | needs.ceilings
-        return Loaded(
-            found, {position: postings.balance_at(self, position, directory) for position in limited}
-        )
+        return Loaded(found, postings.balances_at(self, needs.floors | needs.ceilings, directory))
 
     def write(self, entries: Sequence[Entry], directory: Directory) -> None:
         """Write transfers whose gates and postings this transaction holds."""

@@ -1,8 +1,6 @@
 """The same load and write, tuned for PostgreSQL: one statement each (sql/commit.sql), and COPY for a batch."""
 
-import json
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any
 
 from django.db import Error, connections
@@ -14,8 +12,9 @@ from ..core.state import Balance, Directory, PostingState
 from ..models import Transfer
 from ..models.transfers import position_of
 from . import rows
-from .database import Conflicted, Raced, array, conflict_refusal, failure_for
+from .database import Conflicted, Raced, conflict_refusal, failure_for
 from .gates import gates_of
+from .literals import array, record, records
 from .portable import Loaded, Store, lock_for
 from .postings import Lock
 from .rows import Entry, Rows
@@ -26,15 +25,6 @@ _CROWDED_ACCOUNTS = 1_000
 _CONSUME = """
     UPDATE kuatia_ledger_posting p SET status = 'consumed', consumed_by_seq = spent.seq
     FROM unnest(%s::bigint[], %s::bigint[]) AS spent (id, seq) WHERE p.id = spent.id AND p.status <> 'consumed'"""
-
-
-def _as_json(value: bytes | datetime) -> str:
-    return "\\x" + value.hex() if isinstance(value, bytes) else value.isoformat()
-
-
-_encode = json.JSONEncoder(
-    separators=(",", ":"), check_circular=False, ensure_ascii=False, default=_as_json
-).encode
 
 
 class PostgresStore(Store):
@@ -107,36 +97,35 @@ class PostgresStore(Store):
     def _write_one(self, entry: Entry, directory: Directory, known: Sequence[object]) -> str:
         # Rows are made for transfer number 0, and the function adds the real one.
         made = Rows([entry], [0], directory)
-        transfer = dict(zip(rows.TRANSFER, made.transfers[0], strict=True))
-        transfer["metadata"] = {} if transfer["metadata"] == "{}" else json.loads(transfer["metadata"])
+        key = made.keys[0][:2] if made.keys else (None, None)
         params = [
             *known,
-            _encode(transfer),
+            record([*made.transfers[0][1:], *key]),
             array(made.consumed),
-            _encode([dict(zip(rows.POSTING, row, strict=True)) for row in made.postings]),
-            _encode([dict(zip(rows.LINE[:-1], row, strict=False)) for row in made.lines]),
-            *(made.keys[0][:2] if made.keys else (None, None)),
+            records([(posting[0], *posting[2:-1]) for posting in made.postings]),
+            records([(line[0], *line[2:-1]) for line in made.lines]),
         ]
-        return str(self.query("SELECT kuatia_write(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s)", params)[0][0])
+        return str(self.query("SELECT kuatia_write(%s, %s, %s, %s, %s, %s, %s, %s)", params)[0][0])
 
     def _copy(self, made: Rows) -> None:
-        tables = (
-            ("idempotencykey", rows.KEY, sorted(made.keys)),
-            ("transfer", rows.TRANSFER, made.transfers),
-            ("posting", rows.POSTING, made.postings),
-            ("journalline", rows.LINE, made.lines),
-            ("event", rows.EVENT, made.events),
-        )
         with self.connection.cursor() as cursor, self.connection.wrap_database_errors:
-            for table, columns, values in tables:
-                if values:
-                    with cursor.copy(f"COPY kuatia_ledger_{table} ({', '.join(columns)}) FROM STDIN") as copy:
-                        for row in values:
-                            copy.write_row(row)
+            # Sorted, so that two batches with the same keys queue instead of deadlocking.
+            _copy_rows(cursor, "idempotencykey", rows.KEY, sorted(made.keys))
+            _copy_rows(cursor, "transfer", rows.TRANSFER, made.transfers)
             if made.consumed:
                 cursor.execute(_CONSUME, [array(made.consumed), array(made.consumed.values())])
                 if cursor.rowcount != len(made.consumed):
                     raise Raced
+            _copy_rows(cursor, "posting", rows.POSTING, made.postings)
+            _copy_rows(cursor, "journalline", rows.LINE, made.lines)
+            _copy_rows(cursor, "event", rows.EVENT, made.events)
+
+
+def _copy_rows(cursor: Any, table: str, columns: Sequence[str], values: Sequence[Sequence[object]]) -> None:
+    if values:
+        with cursor.copy(f"COPY kuatia_ledger_{table} ({', '.join(columns)}) FROM STDIN") as copy:
+            for row in values:
+                copy.write_row(row)
 
 
 def advance_sequence(instance: Transfer, raw: bool, using: str, **kwargs: Any) -> None:

@@ -112,8 +112,18 @@ def balances(rows: QuerySet[Posting], *by: str) -> dict[Any, Balance]:
     }
 
 
-def balance_at(database: Database, position: Position, directory: Directory) -> Balance:
-    return next(iter(balances(at(database, position, directory), "asset").values()), Balance())
+def balances_at(
+    database: Database, positions: Iterable[Position], directory: Directory
+) -> dict[Position, Balance]:
+    ids = {
+        (account, asset): (directory.accounts[account].id, directory.assets[asset].id)
+        for account, asset in positions
+    }
+    found: dict[tuple[int, int], Balance] = {}
+    for part in chunks(list(ids.values()), 450):
+        accounts, assets = map(set, zip(*part, strict=True))
+        found |= balances(live(database, account__in=accounts, asset__in=assets), "account", "asset")
+    return {position: found.get(pair, Balance()) for position, pair in ids.items()}
 
 
 def reserve(database: Database, postings: Iterable[PostingState], reservation: int) -> None:

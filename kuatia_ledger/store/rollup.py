@@ -12,13 +12,12 @@ from functools import partial
 from django.db.models import Count, Max, QuerySet
 from django.db.models.expressions import RawSQL
 
-from .. import days
 from ..core.details import EARLIEST
 from ..core.envelope import Kind
 from ..models import Activity, AmountSum, Checkpoint, JournalLine, Progress, Transfer
 from ..models.fields import InstantField
 from ..models.transfers import last_row_id
-from . import gates
+from . import gates, progress
 from .portable import Store
 from .totals import ROLLED_UP, rolled_up
 
@@ -61,7 +60,7 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     horizon = store.last_seq()
     if horizon > rolled_up(store) and gates.outlast_writers(store, PATIENCE_SECONDS):
         store.transact(lambda: _advance(store, horizon))
-    done = store.rows(Progress).filter(name=_LAID).values_list("number", flat=True).first() or 0
+    done = progress.number(store, _LAID)
     mark, laid, after = rolled_up(store), 0, 0
     beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
     while done < mark and (
@@ -73,7 +72,7 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
                 if stopping():
                     return laid
     if done < mark:
-        store.transact(lambda: note(store, _LAID, mark))
+        store.transact(lambda: progress.note(store, _LAID, mark))
     return laid
 
 
@@ -95,13 +94,6 @@ def discard(store: Store) -> None:
     store.transact(work)
 
 
-def note(store: Store, name: str, number: int = 0, data: dict[str, object] | None = None) -> None:
-    progress = Progress(name=name, number=number, data=data or {}, at=days.now())
-    store.rows(Progress).bulk_create(
-        [progress], update_conflicts=True, unique_fields=["name"], update_fields=["number", "data", "at"]
-    )
-
-
 def _advance(store: Store, horizon: int) -> None:
     gates.take(store, gates.ROLL_UP)
     mark = rolled_up(store)
@@ -113,7 +105,7 @@ def _advance(store: Store, horizon: int) -> None:
             cursor.executemany(
                 _ACTIVITY, [(stored(start), count) for start, count in count_by_slot(store, added)]
             )
-        note(store, ROLLED_UP, horizon)
+        progress.note(store, ROLLED_UP, horizon)
 
 
 def _lay(store: Store, account: int) -> int:

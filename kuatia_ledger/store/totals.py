@@ -11,9 +11,10 @@ from django.core.exceptions import EmptyResultSet
 from django.db.models import QuerySet
 
 from ..core.details import EARLIEST, LATEST
-from ..models import Account, JournalLine, Progress
+from ..models import Account, JournalLine
 from ..models.amounts import from_database
 from ..models.transfers import last_row_id
+from . import progress
 from .database import Database
 
 ROLLED_UP = "rolled_up"
@@ -51,7 +52,7 @@ _TOTALS = """
 
 
 def rolled_up(database: Database) -> int:
-    return database.rows(Progress).filter(name=ROLLED_UP).values_list("number", flat=True).first() or 0
+    return progress.number(database, ROLLED_UP)
 
 
 def totals(

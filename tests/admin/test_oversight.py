@@ -131,3 +131,13 @@ def test_a_book_takes_named_flags_as_checkboxes(books, visit):
     page.follow("sales").follow("Edit").submit(flags=[512])
     book = books.ledger.book("sales")
     assert (book.flags, book.accounts.get().code, book.assets.get().code) == (Flags.USER_1, "bank", "USD")
+
+
+def test_a_saga_in_doubt_is_undone_on_a_persons_word(books, visit, monkeypatch):
+    def time_out(self, call):
+        raise TimeoutError
+
+    monkeypatch.setattr(Provider, "run", time_out)
+    books.ledger.run_saga([Provider()], name="Payout")
+    visit("saga/").follow("Payout").follow("Retry").submit(compensate="on")
+    assert Saga.objects.get().status == "compensated"

@@ -11,7 +11,6 @@ from kuatia_ledger.core import reversal
 from kuatia_ledger.core.accounts import AccountState
 from kuatia_ledger.core.assets import AssetState
 from kuatia_ledger.core.canonical import transfer_id
-from kuatia_ledger.core.envelope import Status
 from kuatia_ledger.core.intent import intent_of
 from kuatia_ledger.core.resolve import draft, resolve
 from kuatia_ledger.core.state import Balance, Directory, State
@@ -109,7 +108,7 @@ def test_reversing_restores_the_balances(history, moves, untouched):
     id = transfer_id(envelope)
     created = [state.postings[PostingId(id, position)] for position in range(len(envelope.creates))]
     if not untouched:
-        created = [posting._replace(status=Status.CONSUMED) for posting in created]
+        created = [posting._replace(id=PostingId("00" * 32, 0)) for posting in created]
     original = reversal.Original(id, envelope.kind, NOW, envelope.lines, created, consumed)
     drafted = draft(intent_of(reversal.opposite_lines(original), Details()), DIRECTORY)
     undo = reversal.reversal(original, drafted, state, scope="", reason="")

@@ -29,7 +29,8 @@ def test_every_change_is_a_version_and_a_transfer_is_not(books):
 
 def test_a_freeze_stops_debits_credits_and_new_holds(books):
     books.deposit("ana", "5.00")
-    books.ledger.freeze("ana")
+    frozen = books.ledger.freeze("ana")
+    books.ledger.update_account("ana", flags=frozen.flags | Flags.USER_1)
     books.ledger.update_account("ana", flags=Flags.USER_0)
     for call in (
         lambda: books.pay("ana", "bank", "1.00"),

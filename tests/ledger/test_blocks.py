@@ -110,3 +110,18 @@ def test_the_issuance_account_appears_when_named_and_obeys_books(books):
     ):
         with pytest.raises(errors.ReservedAccount):
             call(issuance)
+
+
+def test_a_replay_takes_the_branch_that_the_block_took(books):
+    def run():
+        with books.ledger.atomic(key="order") as tx:
+            try:
+                money = tx.money("fees", "USD", 10_00)
+            except errors.InsufficientFunds as refusal:
+                money = tx.money("ana", "USD", refusal.shortfall)
+            money.transfer_to("shop")
+        return tx.receipt
+
+    first = run()
+    books.deposit("fees", "50.00")
+    assert run() == first._replace(replayed=True)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from kuatia_ledger import Details, Envelope, Kind, Line, NewPosting, PostingId, errors
+from kuatia_ledger import Details, Envelope, Kind, Ledger, Line, NewPosting, PostingId, errors
 
 
 def usd(account, amount):
@@ -86,3 +86,32 @@ def test_an_envelope_obeys_floors_and_ceilings(books):
         books.ledger.commit_envelope(Envelope([], [usd("shop", -1_01), usd("bank", 1_01)]))
     with pytest.raises(errors.CeilingExceeded):
         books.ledger.commit_envelope(Envelope([], [usd("shop", -51), usd("ana", 51)]))
+
+
+def test_one_envelope_is_one_transfer_whoever_commits_it(books, coin):
+    envelope = books.ledger.resolve(books.intent("bank", "luis", "4.00"))
+    assert [Ledger(actor=actor).commit_envelope(envelope).replayed for actor in ("one", "two")] == [
+        False,
+        True,
+    ]
+    keyed = books.ledger.resolve(books.intent("bank", "luis", "4.00", key="k"))
+    with pytest.raises(errors.InvalidEnvelope):
+        Ledger(scope="elsewhere").commit_envelope(keyed)
+
+
+def test_an_intent_altered_by_hand_is_checked(books, coin):
+    good = books.intent("ana", "luis", "4.00")
+    for bad in (
+        *(
+            replace(good, lines=tuple(line._replace(amount=amount) for line in good.lines))
+            for amount in (0, 1.5, True)
+        ),
+        replace(good, payers=()),
+        replace(good, payers=(None, "nobody")),
+        replace(good, offsets=(Line("ana", "USD", 5),)),
+        replace(good, details=Details(key="")),
+    ):
+        with pytest.raises((errors.InvalidAmount, errors.InvalidValue, errors.SelfPayment)):
+            books.ledger.commit(bad)
+    books.ledger.commit(replace(good, details=Details.of(description="Altered")))
+    assert books.balances("luis") == ["4.00"]

@@ -171,3 +171,37 @@ def test_an_account_with_an_open_hold_cannot_close(books, authority):
     hold = books.hold("ana", "100.00", authority=authority)
     with pytest.raises(errors.AccountNotEmpty, match=f"open hold {hold.id}"):
         books.ledger.close("ana")
+
+
+def test_unfreezing_returns_an_expired_escrow_though_upkeep_never_ran(books, clock):
+    escrow = books.hold("ana", "50.00", authority="market", expires_in=HOUR)
+    books.ledger.freeze("ana")
+    clock(hours=2)
+    assert escrow.due_for_return
+    books.ledger.unfreeze("ana")
+    assert books.balances("ana") == ["100.00"]
+
+
+def test_what_has_expired_stands_in_the_way_of_nothing(books, clock):
+    for code in ("closing", "tightening"):
+        books.credit_line(code, "-100.00")
+        books.hold(code, "10.00", expires_in=HOUR)
+        books.ledger.reserve(books.intent(code, "shop", "10.00"))
+    books.hold("ana", "30.00", expires_in=HOUR)
+    clock(hours=2)
+    books.ledger.close("closing")
+    books.ledger.update_account("tightening", policy="no_overdraft")
+    with books.ledger.atomic() as tx:
+        tx.money("ana", "USD").transfer_to("shop")
+    assert books.balances("shop") == ["100.00"]
+
+
+@pytest.mark.on("postgresql")
+def test_any_number_of_payers_can_have_an_expired_hold(books, clock):
+    payers = [f"payer{n}" for n in range(35)]
+    for payer in payers:
+        books.deposit(payer, "1.00")
+        books.hold(payer, "1.00", expires_in=HOUR)
+    clock(hours=2)
+    books.ledger.commit_many(books.intent(payer, "shop", "1.00") for payer in payers)
+    assert books.balances("shop") == ["35.00"]

@@ -6,10 +6,19 @@ from django.db import transaction
 from kuatia_ledger import Ledger, errors
 from kuatia_ledger.ledger import steps as registry
 from kuatia_ledger.models import Saga
-from kuatia_ledger.sagas import DepositStep, PauseSaga, PayStep, RetryStep, Step, WithdrawStep, register_step
+from kuatia_ledger.sagas import (
+    DepositStep,
+    PauseSaga,
+    PayStep,
+    RetryStep,
+    Step,
+    StepFailed,
+    WithdrawStep,
+    register_step,
+)
 from tests.books import Books, assert_sound
 
-FAILURES = {"retry": RetryStep, "timeout": TimeoutError, "refuse": ValueError}
+FAILURES = {"retry": RetryStep, "timeout": TimeoutError, "refuse": ValueError, "never": StepFailed}
 calls = []
 
 
@@ -77,6 +86,35 @@ def test_a_step_that_may_have_happened_is_not_compensated_behind_its_back(books)
     assert books.ledger.retry_saga(saga).status == "completed"
 
 
+def test_a_plain_failure_does_not_settle_an_earlier_doubt(books):
+    saga = books.ledger.run_saga(payout(run=["timeout", "refuse", "refuse"]))
+    assert [saga.status, books.ledger.retry_saga(saga).status] == ["needs_attention"] * 2
+    assert books.ledger.retry_saga(saga, compensate=True).status == "compensated"
+    assert books.ledger.run_saga(payout(run=["timeout", "never"])).status == "compensated"
+    assert books.balances("ana") == ["100.00"]
+
+
+@pytest.mark.also("other")
+@pytest.mark.parametrize("outside", ["provider", "ledger"])
+def test_a_step_cut_off_by_a_crash_is_in_doubt_while_it_cannot_be_asked(books, clock, monkeypatch, outside):
+    def unreachable(self, call):
+        raise errors.LedgerUnavailable("down")
+
+    Books(Ledger(using="other")).open("luis")
+    step = (
+        Provider() if outside == "provider" else DepositStep("luis", "USD", 1, external="bank", using="other")
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(type(step), "run", lambda *_: sys.exit())
+        with pytest.raises(SystemExit):
+            books.ledger.run_saga([PayStep("ana", "payouts", "USD", 1), step])
+        patch.setattr(type(step), "run", unreachable)
+        clock(minutes=2)
+        books.ledger.recover()
+    assert statuses(Saga.objects.get()) == ("needs_attention", ["done", "pending"])
+    assert books.ledger.retry_saga(Saga.objects.get()).status == "completed"
+
+
 def test_a_saga_that_fails_at_its_first_step_is_final(books, clock):
     saga = books.ledger.run_saga([PayStep("ana", "payouts", "USD", 500_00), Provider()])
     books.deposit("ana", "500.00")
@@ -126,8 +164,11 @@ def test_an_undo_that_is_no_longer_registered_needs_attention_and_others_go_on(b
 
 
 def test_a_runner_that_outlives_its_lease_moves_nothing_more(books, clock, monkeypatch):
+    def refuse(self, call):
+        raise StepFailed
+
     def stall(self, call):
-        monkeypatch.setattr(Provider, "run", lambda *_: 1 / 0)
+        monkeypatch.setattr(Provider, "run", refuse)
         clock(minutes=2)
         books.ledger.recover()
 

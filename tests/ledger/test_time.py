@@ -1,11 +1,12 @@
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone as django_timezone
 
 from kuatia_ledger import days, errors, signals
 from kuatia_ledger.core.canonical import GENESIS, event_hash
+from tests.books import race
 
 
 def test_a_day_is_a_day_in_the_ledgers_zone_not_the_requests(books, settings):
@@ -97,3 +98,31 @@ def test_signals_fire_on_commit_and_a_failing_receiver_changes_nothing(books, da
     for signal in (signals.transfer_committed, signals.account_changed):
         signal.disconnect(receiver)
     assert heard == [("transfer.committed", database, first.transfer_id), ("account.frozen", database, None)]
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql", "portable")
+def test_a_transaction_managed_by_hand_can_pay_while_a_receiver_listens(books):
+    def receiver(**kwargs):
+        pass
+
+    books.deposit("ana", "1.00")
+    signals.transfer_committed.connect(receiver)
+    transaction.set_autocommit(False)
+    try:
+        books.deposit("ana", "1.00")
+        transaction.commit()
+    finally:
+        transaction.set_autocommit(True)
+        signals.transfer_committed.disconnect(receiver)
+    assert books.balances("ana") == ["2.00"]
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql", "portable")
+def test_a_connection_lost_before_the_commit_of_a_transaction_is_an_unknown_outcome(books):
+    with pytest.raises(errors.OutcomeUnknown), books.ledger.transaction():  # noqa: PT012
+        books.deposit("ana", "1.00")
+        backend = connection.connection.info.backend_pid
+        race(lambda: connection.cursor().execute("SELECT pg_terminate_backend(%s, 5000)", [backend]))
+    assert books.balances("bank") == ["0.00"]

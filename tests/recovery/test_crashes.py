@@ -17,8 +17,8 @@ pytestmark = [pytest.mark.commits, pytest.mark.also("other")]
     ("job", "boundaries", "here", "there"),
     [
         ("commit", 3, {"payment": 1}, {}),
-        ("completes", 6, {"payment": 2}, {"payment": 1}),
-        ("compensates", 10, {"payment": 1, "reversal": 1}, {"payment": 1, "reversal": 1}),
+        ("completes", 7, {"payment": 2}, {"payment": 1}),
+        ("compensates", 11, {"payment": 1, "reversal": 1}, {"payment": 1, "reversal": 1}),
     ],
 )
 def test_a_worker_killed_at_any_boundary_is_recovered_exactly_once(

@@ -7,7 +7,7 @@ from django.core.management import call_command
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from rest_framework.authtoken.models import Token
 
-from kuatia_ledger import Ledger, errors
+from kuatia_ledger import Ledger, audit, errors
 from project import demo
 
 USERNAME = "demo"
@@ -38,6 +38,7 @@ class Command(BaseCommand):
             demo.load(Ledger(actor=USERNAME))
         except errors.LedgerError as refusal:
             raise CommandError(f"The demo does not fit this database: {refusal}") from refusal
+        audit.verify()
         password = secrets.token_hex(8)
         user = _superuser(password)
         token, _ = Token.objects.get_or_create(user=user)

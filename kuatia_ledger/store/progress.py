@@ -1,0 +1,16 @@
+"""Where background jobs note how far they have got."""
+
+from .. import days
+from ..models import Progress
+from .database import Database
+
+
+def number(database: Database, name: str) -> int:
+    return database.rows(Progress).filter(name=name).values_list("number", flat=True).first() or 0
+
+
+def note(database: Database, name: str, number: int = 0, data: dict[str, object] | None = None) -> None:
+    progress = Progress(name=name, number=number, data=data or {}, at=days.now())
+    database.rows(Progress).bulk_create(
+        [progress], update_conflicts=True, unique_fields=["name"], update_fields=["number", "data", "at"]
+    )
