@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 	$(BIN)/python manage.py runserver --noreload --insecure 127.0.0.1:$(PORT)
 
 test: $(VENV)/installed
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -96,7 +96,7 @@ def _prepare_unlocked(
         if not store.connection.get_autocommit() and not store.connection.in_atomic_block:
             return None
         drafted, needs = prepare(context, request.intent)
-        if needs.floors or needs.ceilings or store.expects_crowd(needs):
+        if needs.floors or needs.ceilings or store.crowded.expects(account for account, _ in needs.spend):
             return None
         postings = store.peek(needs)
         state = State(needs.directory, days.now(), postings)

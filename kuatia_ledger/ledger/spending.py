@@ -35,6 +35,8 @@ class Attempt:
 
     def load(self, needs: Needs) -> State:
         self.payers = [needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.floors)]
+        if self.lock is Lock.SKIP and self.store.queued.expects(account for account, _ in needs.spend):
+            self.lock = Lock.WAIT
         self._loaded = self.store.load(needs, self.lock)
         return State(needs.directory, days.now(), self._loaded.postings, dict(self._loaded.balances))
 
@@ -57,7 +59,8 @@ def spend(context: Context, work: Callable[[Attempt], Result], lock: Lock = Lock
         try:
             return store.transact(partial(work, attempt))
         except InsufficientFunds as refusal:
-            if lock is Lock.SKIP:
+            if attempt.lock is Lock.SKIP:
+                store.queued.note([refusal.account])
                 lock = Lock.WAIT
                 continue
             needed = attempt.found_available((refusal.account, refusal.asset)) + refusal.shortfall

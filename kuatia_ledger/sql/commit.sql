@@ -92,6 +92,23 @@ BEGIN
     RETURN array_to_string(result, ' ');
 END $$;
 
+-- The same without locks, for one position. Most payments need only the largest posting, which takes half the time.
+CREATE OR REPLACE FUNCTION kuatia_peek(account bigint, asset integer, needed numeric)
+RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off AS $$
+DECLARE
+    found_text text;
+BEGIN
+    SELECT CASE WHEN amount >= needed THEN concat_ws(
+        ' ', 0, id, amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq)) END
+    INTO found_text FROM kuatia_ledger_posting
+    WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0 AND status = 'active'
+    ORDER BY amount DESC, id LIMIT 1;
+    IF found_text IS NOT NULL OR NOT FOUND THEN
+        RETURN coalesce(found_text, '');
+    END IF;
+    RETURN kuatia_select(ARRAY[account], ARRAY[asset], ARRAY[needed], '{none}');
+END $$;
+
 -- Everything that a locked commit reads, or no row if the caller's directory is out of date. Balances are
 -- "total, available", two words to a position.
 CREATE OR REPLACE FUNCTION kuatia_load(

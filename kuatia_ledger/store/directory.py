@@ -75,7 +75,11 @@ class Catalogue:
         folded = {code: fold(code) for code in codes}
         if missing := [name for name in folded.values() if name not in self._accounts]:
             for names in chunks(missing):
-                rows = self._database.rows(Account).filter(folded__in=names).select_related("book")
+                # Raw, because building the query would take longer than running it.
+                sql = (
+                    f"SELECT * FROM kuatia_ledger_account WHERE folded IN ({', '.join(['%s'] * len(names))})"
+                )
+                rows = self._database.rows(Account).raw(sql, names).prefetch_related("book")
                 self._accounts.update((row.folded, row.as_state()) for row in rows)
         for code, name in folded.items():
             if account := self._accounts.get(name):

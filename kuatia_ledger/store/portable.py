@@ -12,6 +12,7 @@ from ..core.needs import Needs
 from ..core.state import Balance, Directory, PostingState
 from ..models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
 from . import gates, postings, rows
+from .crowds import Crowds
 from .database import Database, Raced
 from .directory import Catalogue
 from .postings import Lock
@@ -27,6 +28,7 @@ class Store(Database):
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         super().__init__(connection)
         self.catalogue = Catalogue(self)
+        self.queued = Crowds()
 
     def load(self, needs: Needs, lock: Lock) -> Loaded:
         """Take the gates, the turns and the postings, in that order, and read the balances that limits need."""

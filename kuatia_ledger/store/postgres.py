@@ -12,6 +12,7 @@ from ..core.state import Balance, Directory, PostingState
 from ..models import Transfer
 from ..models.transfers import position_of
 from . import rows
+from .crowds import Crowds
 from .database import Conflicted, Raced, conflict_refusal, failure_for
 from .gates import gates_of
 from .literals import array, record, records
@@ -20,8 +21,6 @@ from .postings import Lock
 from .rows import Entry, Rows
 
 _OUTDATED, _TAKEN = "KL001", "KL002"
-_CROWDED_FOR = 50
-_CROWDED_ACCOUNTS = 1_000
 _CONSUME = """
     UPDATE kuatia_ledger_posting p SET status = 'consumed', consumed_by_seq = spent.seq
     FROM unnest(%s::bigint[], %s::bigint[]) AS spent (id, seq) WHERE p.id = spent.id AND p.status <> 'consumed'"""
@@ -30,13 +29,14 @@ _CONSUME = """
 class PostgresStore(Store):
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         super().__init__(connection)
-        self.crowded: dict[str, int] = {}
+        self._cursor: Any = None
+        self.crowded = Crowds()
 
     def load(self, needs: Needs, lock: Lock) -> Loaded:
         if lock is Lock.NONE:
             return super().load(needs, lock)
         directory, limited = needs.directory, list(needs.floors | needs.ceilings)
-        found = self.query(
+        found = self._call(
             "SELECT * FROM kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)",
             [
                 *_known(directory),
@@ -63,9 +63,14 @@ class PostgresStore(Store):
         """The postings that `load` would take, read without any lock or check."""
         if not needs.spend:
             return []
-        return _postings(
-            self.query("SELECT kuatia_select(%s, %s, %s, %s)", _selection(needs, Lock.NONE))[0][0], needs
-        )
+        if len(needs.spend) > 1:
+            found = self._call("SELECT kuatia_select(%s, %s, %s, %s)", _selection(needs, Lock.NONE))
+        else:
+            [((account, asset), amount)], known = needs.spend.items(), needs.directory
+            found = self._call(
+                f"SELECT kuatia_peek({known.accounts[account].id:d}, {known.assets[asset].id:d}, {amount:d})"
+            )
+        return _postings(found[0][0], needs)
 
     def write_if_unchanged(self, entry: Entry, directory: Directory) -> bool:
         """Lock, check and write in one statement, or report a lost race, which leaves no trace."""
@@ -77,22 +82,24 @@ class PostgresStore(Store):
         if state == _OUTDATED:
             self.outdated(directory)
         elif state == _TAKEN:
-            self.crowded.update((posting.account, _CROWDED_FOR) for posting in entry.inputs)
+            self.crowded.note(posting.account for posting in entry.inputs)
         if isinstance(failure, Conflicted) and self.in_transaction:
             raise conflict_refusal()
         if failure is None or isinstance(failure, Raced | Conflicted):
             return failure is None
         raise failure
 
-    def expects_crowd(self, needs: Needs) -> bool:
-        """Whether someone lately took a payer's postings first, so that an unlocked read would be wasted."""
-        crowded = [account for account, _ in needs.spend if account in self.crowded]
-        for account in crowded:
-            if left := self.crowded.pop(account, 1) - 1:
-                self.crowded[account] = left
-        if len(self.crowded) > _CROWDED_ACCOUNTS:
-            self.crowded.clear()
-        return bool(crowded)
+    def _call(self, sql: str, params: Sequence[Any] | None = None) -> list[tuple[Any, ...]]:
+        """As `query`, on a cursor that is kept, because making one is slow. It holds nothing on the server."""
+        connection, cursor = self.connection, self._cursor
+        if connection.queries_logged:
+            return self.query(sql, params)
+        connection.close_if_health_check_failed()
+        if cursor is None or cursor.cursor.connection is not connection.connection:
+            cursor = self._cursor = connection.cursor()
+        cursor.execute(sql, params)
+        found: list[tuple[Any, ...]] = cursor.cursor.fetchall()
+        return found
 
     def _write_one(self, entry: Entry, directory: Directory, known: Sequence[object]) -> str:
         # Rows are made for transfer number 0, and the function adds the real one.
@@ -105,7 +112,7 @@ class PostgresStore(Store):
             records([(posting[0], *posting[2:-1]) for posting in made.postings]),
             records([(line[0], *line[2:-1]) for line in made.lines]),
         ]
-        return str(self.query("SELECT kuatia_write(%s, %s, %s, %s, %s, %s, %s, %s)", params)[0][0])
+        return str(self._call("SELECT kuatia_write(%s, %s, %s, %s, %s, %s, %s, %s)", params)[0][0])
 
     def _copy(self, made: Rows) -> None:
         with self.connection.cursor() as cursor, self.connection.wrap_database_errors:
