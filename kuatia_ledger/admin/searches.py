@@ -141,15 +141,11 @@ class Search:
         account = self._given["account"]
         self._account = account if isinstance(account, Account) else None
 
-    def transfers(self, seqs: tuple[int, int] | None = None) -> QuerySet[Transfer]:
-        """Everything that matches, or only that between two `seqs`."""
+    def transfers(self, window: Q | None = None) -> QuerySet[Transfer]:
+        """Everything that matches, or only that whose lines lie in a `window`."""
         rows = self._transfers.filter(self._dated(), self._on_transfer())
         if of_line := self._on_line():
-            lines = (
-                self._lines.filter(id__range=(row_id(seqs[0], 0), last_row_id(seqs[1])))
-                if seqs
-                else self._lines
-            )
+            lines = self._lines.filter(window or Q())
             rows = rows.filter(Exists(lines.filter(of_line, transfer=OuterRef("seq"))))
         return rows
 
@@ -169,10 +165,18 @@ class Search:
         if not self._sifts():
             return walk.found(self.transfers(), size)
         walk.limit(dated)
-        # Told which lines lie in the window, the database does not read them all to find a rare amount.
-        # Adding zero keeps it from looking for these ends along the index of seq, far outside the window.
-        seqs = walk.ahead(dated).aggregate(first=Min(F("seq") + 0), last=Max(F("seq") + 0))
-        return walk.found(self.transfers((seqs["first"] or 0, seqs["last"] or 0)), size)
+        # Told which lines lie in the window, the database reads neither all lines to find a rare amount, nor all
+        # of a busy account's. Adding zero keeps it from looking for these ends along the index of seq.
+        ends = walk.ahead(dated).aggregate(
+            first=Min(F("seq") + 0),
+            last=Max(F("seq") + 0),
+            since=Min("effective_at"),
+            until=Max("effective_at"),
+        )
+        if ends["first"] is None:
+            return Found([], None)
+        ids, dates = (row_id(ends["first"], 0), last_row_id(ends["last"])), (ends["since"], ends["until"])
+        return walk.found(self.transfers(Q(id__range=ids, effective_at__range=dates)), size)
 
     def _sifts(self) -> bool:
         branch = self._given["account"] and not self._account
