@@ -49,6 +49,19 @@ BEGIN
     FOR n IN 1 .. cardinality(accounts) LOOP
         account := accounts[n];
         asset := assets[n];
+        -- The largest posting is usually enough, and is quicker to take without a cursor.
+        IF locks[n] = 'skip' THEN
+            SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
+            INTO posting FROM kuatia_ledger_posting
+            WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+                AND status = 'active' ORDER BY amount DESC, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
+            CONTINUE WHEN NOT FOUND;
+            IF posting.amount >= amounts[n] THEN
+                result := array_append(
+                    result, concat_ws(' ', n - 1, posting.id, posting.amount, encode(posting.transfer, 'hex')));
+                CONTINUE;
+            END IF;
+        END IF;
         LOOP
             missing := amounts[n];
             taken := '{}';

@@ -4,19 +4,47 @@ The memory decides nothing: a commit checks every account's hash and the ledger'
 and starts again if one has changed.
 """
 
+import json
 import secrets
 from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import Any
 
-from ..core.accounts import AccountState, BookState
+from ..core.accounts import AccountState, AccountType, BookState, Policy
 from ..core.assets import AssetState
+from ..core.details import UserData, json_object
 from ..core.names import fold
 from ..core.state import Directory
 from ..models import Account, Asset, Book, BookAccount, BookAsset, LedgerState
 from .database import Database, chunks
 
 _REMEMBERED_ACCOUNTS = 20_000
+# Without the ORM, which would take several times longer than the query, on every payment of a large ledger.
+_ACCOUNTS = """
+    SELECT folded, id, code, version, name, type, policy, flags,
+        (SELECT name FROM kuatia_ledger_book WHERE id = book_id),
+        CAST(floors AS text), CAST(ceilings AS text), CAST(metadata AS text), hash,
+        user_data_128, user_data_64, user_data_32
+    FROM kuatia_ledger_account WHERE folded IN ({})"""
+
+
+def _account_state(*row: Any) -> AccountState:
+    id, code, version, name, type, policy, flags, book, floors, ceilings, metadata, hash, *user_data = row
+    return AccountState(
+        id,
+        code,
+        version,
+        name,
+        type and AccountType(type),
+        Policy(policy),
+        flags,
+        book,
+        json.loads(floors),
+        json.loads(ceilings),
+        UserData(*map(int, user_data)),
+        metadata if metadata == "{}" else json_object(json.loads(metadata)),
+        bytes(hash).hex(),
+    )
 
 
 class Catalogue:
@@ -75,12 +103,8 @@ class Catalogue:
         folded = {code: fold(code) for code in codes}
         if missing := [name for name in folded.values() if name not in self._accounts]:
             for names in chunks(missing):
-                # Raw, because building the query would take longer than running it.
-                sql = (
-                    f"SELECT * FROM kuatia_ledger_account WHERE folded IN ({', '.join(['%s'] * len(names))})"
-                )
-                rows = self._database.rows(Account).raw(sql, names).prefetch_related("book")
-                self._accounts.update((row.folded, row.as_state()) for row in rows)
+                rows = self._database.query(_ACCOUNTS.format(", ".join(["%s"] * len(names))), names)
+                self._accounts.update((name, _account_state(*row)) for name, *row in rows)
         for code, name in folded.items():
             if account := self._accounts.get(name):
                 directory.accounts[code] = directory.accounts[account.code] = account
