@@ -57,6 +57,7 @@ class Caller:
             return None
         given = (import_string(function) if isinstance(function, str) else function)(self.request)
         if not isinstance(given, QuerySet) or given.model._meta.concrete_model is not Account:
+            given = [given] if isinstance(given, Account | str) else given
             # None too: a function that forgets to return must not open the books.
             codes = [fold(getattr(account, "code", account)) for account in given or ()]
             return self.rows(Account).filter(folded__in=codes) if codes else self.rows(Account).none()

@@ -112,6 +112,8 @@ def _configured(account: AccountState, settings: Mapping[str, Any], directory: D
             case "floors" | "ceilings":
                 given = _given_limits(value, field)
                 changes[field] = {directory.asset(code).code: amount for code, amount in given.items()}
+                if len(changes[field]) < len(given):
+                    raise errors.InvalidValue(f"{field} names one asset twice", field=field)
             case "user_data":
                 changes[field] = user_data_of(value)
             case "metadata":

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from datetime import date
 
+from .. import days
 from ..core import limits
 from ..core.errors import LedgerError
 from ..ledger import Ledger
-from ..models import Transfer
+from ..models import JournalLine
 from .chart import refusal
 from .drafts import Draft
 from .headers import Header
@@ -60,9 +62,20 @@ class Batches:
 
     def _own_transfers(self, drafts: list[Draft]) -> set[str]:
         """The entry numbers that are ids of transfers here, as when a ledger is given its own export."""
-        ids = [draft.entry.number for draft in drafts if _TRANSFER_ID.fullmatch(draft.entry.number)]
-        stored = Transfer.objects.using(self._ledger.using)
-        return set(stored.filter(pk__in=ids).values_list("pk", flat=True))
+        named = [draft.entry.number for draft in drafts if _TRANSFER_ID.fullmatch(draft.entry.number)]
+        lines = JournalLine.objects.using(self._ledger.using).filter(transfer__id__in=named)
+        stored: dict[str, list[tuple[date, str, str, int]]] = {}
+        columns = ("transfer__id", "effective_at", "account__code", "asset__code", "amount")
+        for id, at, account, asset, amount in lines.values_list(*columns):
+            stored.setdefault(id, []).append((days.day_of(at), account, asset, amount))
+        for draft in (draft for draft in drafts if draft.entry.number in stored):
+            day = days.day_of(days.first_instant(draft.intent.details.effective_at or days.now()))
+            if sorted(stored[draft.entry.number]) != sorted((day, *line[:3]) for line in draft.intent.lines):
+                cause = "this entry has a transfer's id, but another date or other lines; number it anew to post it"
+                self._log.problems.add(
+                    Problem("edited_transfer", cause, draft.entry.line, self._header.name("entry"))
+                )
+        return set(stored)
 
     def _post(self, drafts: list[Draft]) -> None:
         receipts = self._ledger.commit_many([draft.intent for draft in drafts])

@@ -20,6 +20,7 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
 class Row(NamedTuple):
     line: int
     cells: list[Cell]
+    hidden: bool = False
 
 
 def text_of(cell: Cell) -> str:
@@ -29,6 +30,11 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, Decimal):
         return f"{cell:f}".removesuffix(".0")
     return str(cell).removesuffix(" 00:00:00")
+
+
+def as_resaved(text: str) -> str:
+    """The text as a spreadsheet gives it back: one that is all digits loses its leading zeros."""
+    return text.lstrip("0") or "0" if text.isascii() and text.isdigit() else text
 
 
 def trimmed(text: str) -> str:

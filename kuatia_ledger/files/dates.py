@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from functools import lru_cache
-from typing import cast
+from typing import Any, cast
 
 from dateutil import parser
 from openpyxl.utils.datetime import WINDOWS_EPOCH, from_excel
@@ -23,6 +23,7 @@ _COMPACT = re.compile(r"(?:19|20)\d{6}")
 _SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?")
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?)?", re.I)
+_ZONE_PREFIX = re.compile(r"(?:GMT|UTC) ?(?=[+-])", re.IGNORECASE)
 _WORDS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _LEAP_YEARS = [datetime.datetime.fromisoformat(day) for day in ("2000-01-01", "2004-03-02")]
 
@@ -68,7 +69,7 @@ class Dates:
             return self._choose(readings)
         if is_serial(cell):
             return cast(datetime.datetime, from_excel(float(text), self._epoch))
-        return _unambiguous(text)
+        return _unambiguous(text, self._given == "ymd")
 
     def _choose(self, readings: dict[DateOrder, When]) -> When:
         order = self._given or max(self._votes, key=self._votes.__getitem__, default=None)
@@ -96,7 +97,7 @@ def read_time(cell: Cell) -> datetime.time:
         return cell.time()
     try:
         if _CLOCK.fullmatch(text := text_of(cell)):
-            return parser.parse(text.upper()).timetz()
+            return _parse(text.upper()).timetz()
     except (ValueError, OverflowError):
         pass
     raise Unreadable("bad_time", "not a time of day; write it like 14:30 or 14:30:00+02:00")
@@ -119,26 +120,35 @@ def _readings(text: str, *, year_first: bool = False) -> dict[DateOrder, When]:
 
 
 @lru_cache(maxsize=4096)
-def _unambiguous(text: str) -> When:
+def _unambiguous(text: str, year_first: bool) -> When:
     text, when = _tidy(text), None
     if match := _YEAR_FIRST.fullmatch(text):
         when = _date(match[1], match[3], match[4], match[5])
     elif _COMPACT.fullmatch(text):
         when = _date(text[:4], text[4:6], text[6:], None)
     elif _MONTH_NAME.search(text) and len(text) < 60:
-        when = _with_month_name(text)
+        when = _with_month_name(text, year_first)
     if when is None:
         raise Unreadable("bad_date", "not a date; write it like 2026-01-31")
     return when
 
 
-def _with_month_name(text: str) -> When | None:
+def _with_month_name(text: str, year_first: bool) -> When | None:
     # The parser fills what is missing from its default, so two defaults agree only on a whole date.
     try:
-        one, other = (parser.parse(text, default=day, dayfirst=True, tzinfos=_zone) for day in _LEAP_YEARS)
+        one, other = (
+            _parse(text, default=day, dayfirst=not year_first, yearfirst=year_first) for day in _LEAP_YEARS
+        )
     except (ValueError, OverflowError):
         return None
     return one if one == other else None
+
+
+def _parse(text: str, **options: Any) -> datetime.datetime:
+    # The parser reads GMT+3 as POSIX does, three hours behind; people mean ahead.
+    parsed: datetime.datetime = parser.parse(_ZONE_PREFIX.sub("", text), tzinfos=_zone, **options)
+    parsed.utcoffset()  # Raises ValueError for an offset of a day or more.
+    return parsed
 
 
 def _zone(name: str | None, offset: int | None) -> int | None:

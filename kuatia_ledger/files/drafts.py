@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..core import limits
 from ..core.errors import LedgerError
 from ..core.intent import Intent, TransferBuilder
+from .cells import as_resaved
 from .chart import Chart
 from .entries import Entry, Line, Part, content_key, repeated_key
 from .headers import Header
@@ -40,7 +41,7 @@ class Drafter:
         dated, balanced = self._dated(entry), self._is_balanced(entry)
         if not dated or not balanced or not self._has_own_key_or_none(entry):
             return None
-        given = _first(entry, "key")
+        given = as_resaved(_first(entry, "key"))
         key = repeated_key(given or self._content_key(entry, dated), self._options.repeat)
         try:
             return Draft(entry, self._intent(entry, dated, key, not given), key, not given)
@@ -87,7 +88,7 @@ class Drafter:
     def _has_own_key_or_none(self, entry: Entry) -> bool:
         if not (keys := entry.distinct("key")):
             return True
-        times, first = self._staging.count(f"key {keys[0]}", entry.line)
+        times, first = self._staging.count(f"key {as_resaved(keys[0])}", entry.line)
         if times == 1 and len(keys) == 1:
             return True
         cause = f"line {first} has this key too" if times > 1 else "the entry has several keys"

@@ -66,6 +66,7 @@ def _first_bad_line(file: IO[bytes], encoding: str) -> int | None:
     try:
         for chunk in _chunks(file):
             text = decoder.decode(chunk)
+            text.encode()  # Some codecs let lone surrogates through.
             feeds, returns = feeds + text.count("\n"), returns + text.count("\r")
         decoder.decode(b"", final=True)
     except UnicodeError as error:

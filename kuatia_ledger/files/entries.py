@@ -8,6 +8,7 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from ..core.names import fold
+from .cells import as_resaved
 
 KEY_VERSION = 1
 
@@ -72,7 +73,9 @@ class Entry:
 
     def content(self, day: str) -> str:
         """A hash of what saving the file again cannot change: not numbers, row order, case or spacing."""
-        descriptions = sorted({" ".join(fold(text).split()) for text in self.distinct("description")})
+        descriptions = sorted(
+            {as_resaved(" ".join(fold(text).split())) for text in self.distinct("description")}
+        )
         lines = sorted((fold(one.account), fold(one.asset), one.amount) for one in self.lines if one.amount)
         return _digest([KEY_VERSION, day, descriptions, lines])
 

@@ -17,6 +17,7 @@ _LABEL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|totales|sum|summe|suma|gesam
 _TOTAL = re.compile(rf"{_LABEL.pattern}(?: for .*|\W*)", re.IGNORECASE)
 _ACCOUNTS = ("account", "from", "to")
 _BEFORE_COMMA = re.compile(r"\D{0,3}\d+")
+_THOUSANDS = re.compile(r"\D{0,3}\d{1,3},\d{3}(?P<decimals>\.\d+)?\)?")
 _AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
 
 
@@ -36,6 +37,13 @@ class Margins:
     def sets_aside(self, row: Row, record: Record) -> bool:
         if row.cells[: self._width] == self._header.names[: self._width]:
             return self._skip(row, "the header again, so not imported")
+        if self._is_unsplit(row):
+            cause = "this whole row is in one cell; split it with the separator of the other rows"
+            self._log.problems.add(Problem("unsplit_row", cause, row.line, value=text_of(row.cells[0])))
+            return True
+        if row.hidden:
+            cause = "hidden and filtered rows are imported like any other; delete those that should not be"
+            self._log.notices.add(Problem("hidden_row", cause, row.line), any_value=True)
         if self._is_totals(row, record):
             self._check_totals(record)
             return self._skip(row, "a totals row, so not imported")
@@ -49,6 +57,13 @@ class Margins:
     def add(self, column: str, asset: str, value: Decimal) -> None:
         self._overall.add(column, asset, value)
         self._section.add(column, asset, value)
+
+    def _is_unsplit(self, row: Row) -> bool:
+        """A row quoted whole, or written with another separator, which would otherwise pass for a remark."""
+        filled = [cell for cell in row.cells if cell != ""]
+        if len(filled) != 1 or not isinstance(text := filled[0], str) or not _has_digit(text):
+            return False
+        return max(map(text.count, ",;\t|")) >= max(min(self._width - 1, 3), 2)
 
     def _is_totals(self, row: Row, record: Record) -> bool:
         accounts = [record.text(column) for column in _ACCOUNTS if column in record.cells]
@@ -91,6 +106,22 @@ class Margins:
             record.sound = False
             cause = "the row has more cells than the header; quote any cell that holds the separator"
             self._log.problems.add(Problem("extra_cells", cause, row.line, value=text_of(extra)))
+        elif self._separator == ",":
+            self._check_thousands(row, record)
+
+    def _check_thousands(self, row: Row, record: Record) -> None:
+        """An unquoted `1,200.50` in a row that leaves out its last cell has as many cells as the header."""
+        for position in (n for n in self._amounts if n + 1 < len(row.cells) and n + 1 not in self._amounts):
+            joined = ",".join(map(text_of, row.cells[position : position + 2]))
+            if not (match := _THOUSANDS.fullmatch(joined)):
+                continue
+            cause = "this may be one amount, split at its comma; if so quote it, and if not give the amount decimals"
+            # Without decimals it is as likely to be a whole amount and a reference number.
+            findings = self._log.problems if match["decimals"] else self._log.notices
+            findings.add(
+                Problem("split_amount", cause, row.line, value=joined), any_value=not match["decimals"]
+            )
+            record.sound = record.sound and not match["decimals"]
 
     def _notice_swallowed_rows(self, row: Row) -> None:
         for cell in row.cells if self._separator else ():

@@ -44,9 +44,10 @@ class Workbook:
                 date_formats=self._book._date_formats,
             )
             for line, found in parser.parse():
+                hidden = any(shape.get("hidden") in ("1", "true") for shape in parser.row_dimensions.values())
                 parser.row_dimensions.clear()
                 filled = {cell["column"]: cell["value"] for cell in found if cell["value"] is not None}
-                yield Row(line, [_cell(filled.get(n + 1, "")) for n in range(max(filled, default=0))])
+                yield Row(line, [_cell(filled.get(n + 1, "")) for n in range(max(filled, default=0))], hidden)
 
 
 class _Parser(WorkSheetParser):

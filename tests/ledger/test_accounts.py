@@ -91,6 +91,7 @@ def test_settings_that_make_no_sense_are_refused(books):
         (errors.InvalidAmount, "a", {"floors": {"USD": 1}, **capped}),
         (errors.InvalidAmount, "a", {"floors": {"USD": -1.0}, **capped}),
         (errors.InvalidAmount, "a", {"ceilings": {"USD": -1}}),
+        (errors.InvalidValue, "a", {"ceilings": {"USD": 1, "usd": 2}}),
         (errors.UnknownAsset, "a", {"ceilings": {"EUR": 1}}),
         (errors.UnknownBook, "a", {"book": "none"}),
         (errors.InvalidValue, "a", {"flags": Flags.FROZEN}),
