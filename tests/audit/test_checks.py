@@ -5,7 +5,7 @@ from django.db import connections, transaction
 from kuatia_ledger import audit
 from kuatia_ledger.models import Event, IdempotencyKey, Posting
 
-RENT_POSTING = "id = {rent.seq} * 1048576"
+RENT_POSTING = "id = CAST({rent.seq} AS bigint) * 1048576"
 RENT_LINE = "UPDATE $journalline SET %s WHERE " + RENT_POSTING
 
 # What is done to the rows, the check that must notice, and the row that it must name.

@@ -16,5 +16,7 @@ def test_a_remembered_account_is_the_account(books, database):
         user_data=(2**127, 2**63, 7),
         metadata={"z": "é", "aa": [1]},
     )
-    found = store_for(database).catalogue.look_up(["ZOË", "bank"], []).accounts
+    catalogue = store_for(database).catalogue
+    catalogue.forget(["Zoë", "bank"])
+    found = catalogue.look_up(["ZOË", "bank"], []).accounts
     assert (found["ZOË"], found["bank"]) == (account.as_state(), books.ledger.account("bank").as_state())
