@@ -45,7 +45,9 @@ def test_a_guard_that_would_not_fire_is_reported(sql, damage, report):
     assert report in warning
 
 
+@pytest.mark.also("sqlite", "other")
 def test_the_check_reads_no_database_unless_asked(database, django_assert_num_queries):
+    # From 6.1, Django's own check of JSON fields asks SQLite what it supports.
     with django_assert_num_queries(0):
         call_command("check", verbosity=0)
 
