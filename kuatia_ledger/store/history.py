@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from django.db.models import OuterRef, Subquery
+
 from ..core.details import Details, json_object
 from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from ..models import AccountVersion, JournalLine, Posting, Transfer
@@ -21,9 +23,9 @@ def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelop
             "transfer", "account__code", "asset__code", "amount", "payer__code"
         )
     )
-    consumed = _by_transfer(
-        postings.filter(consumed_by__in=seqs).values_list("consumed_by", "transfer__id", "id")
-    )
+    # A subquery, because for a join PostgreSQL would rather read every transfer than look up a page's worth.
+    creator = Subquery(database.rows(Transfer).filter(seq=OuterRef("transfer")).values("id"))
+    consumed = _by_transfer(postings.filter(consumed_by__in=seqs).values_list("consumed_by", creator, "id"))
     lines = _by_transfer(
         database.rows(JournalLine)
         .filter(transfer__in=seqs)
@@ -34,7 +36,7 @@ def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelop
     )
     return [
         Envelope(
-            tuple(PostingId(creator, position_of(id)) for creator, id in consumed[transfer.seq]),
+            tuple(PostingId(made_by, position_of(id)) for made_by, id in consumed[transfer.seq] if made_by),
             tuple(NewPosting(*posting) for posting in created[transfer.seq]),
             tuple(Line(*line) for line in lines[transfer.seq]),
             tuple(snapshots[pin] for pin in PIN.iter_unpack(transfer.pinned) if pin in snapshots),
