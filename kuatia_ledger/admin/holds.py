@@ -13,16 +13,14 @@ from .. import access, days, permissions
 from ..core import limits
 from ..core.holds import HoldStatus
 from ..models import Hold, Transfer
+from ..models.holds import due
 from . import cells, fields, figures, labels, paging
 from .cells import Cell, Column, Table
 from .screens import DetailScreen, FormScreen, ListScreen, Screen
 
-_ENDED = [status for status in HoldStatus if status is not HoldStatus.OPEN]
-
 
 def overdue() -> Q:
-    """Past its deadline or ended, with funds that have not gone back."""
-    return ~Q(remaining=0) & (Q(status=HoldStatus.OPEN, expires_at__lte=days.now()) | Q(status__in=_ENDED))
+    return due(days.now())
 
 
 def is_overdue(hold: Hold) -> bool:

@@ -14,6 +14,7 @@ from ..core.needs import Needs
 from ..core.reservations import ReservationStatus
 from ..core.state import Owner
 from ..models import Hold, PendingSaga
+from ..models.holds import due
 from ..store import Store, feed, lookup, postings
 from ..store.database import chunks
 from . import journal
@@ -31,13 +32,13 @@ def free_overdue(store: Store, account_ids: Sequence[int]) -> None:
     for ids in chunks(account_ids, 450):
         holds_due = due_holds(store).filter(Q(account__in=ids) | Q(authority__in=ids))
         reservations_due = due_reservations(store).filter(Q(payers__in=ids) | Q(postings__account__in=ids))
-        free(store, *(sorted(set(due.values_list("id", flat=True))) for due in (holds_due, reservations_due)))
+        free(
+            store, *(sorted(set(rows.values_list("id", flat=True))) for rows in (holds_due, reservations_due))
+        )
 
 
 def due_holds(store: Store) -> QuerySet[Hold]:
-    ended = [status for status in HoldStatus if status is not HoldStatus.OPEN]
-    due = Q(status=HoldStatus.OPEN, expires_at__lte=days.now()) | Q(status__in=ended)
-    return store.rows(Hold).filter(due, ~Q(remaining=0))
+    return store.rows(Hold).filter(due(days.now()))
 
 
 def due_reservations(store: Store) -> QuerySet[PendingSaga]:

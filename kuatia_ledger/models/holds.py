@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -8,6 +10,15 @@ from .amounts import AmountField
 from .assets import Asset
 from .fields import InstantField, choices
 from .record import Annotated
+
+
+def due(now: datetime) -> models.Q:
+    """The holds that have ended or are past their deadline, with funds that have not gone back."""
+    # The statuses are listed, not negated, so that the index of live holds can find them.
+    ended = [status for status in HoldStatus if status is not HoldStatus.OPEN]
+    return ~models.Q(remaining=0) & (
+        models.Q(status=HoldStatus.OPEN, expires_at__lte=now) | models.Q(status__in=ended)
+    )
 
 
 class Hold(Annotated):

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import Q
-
 from ..core.accounts import FROZEN
-from ..core.holds import HoldStatus
 from ..models import AmountSum, Hold
+from ..models.holds import due
 from . import postings
 from .database import Database
 
@@ -23,8 +21,7 @@ class Claims:
 
 def on(database: Database, account: str, asset: str, now: datetime) -> Claims:
     claims = Claims()
-    due = Q(expires_at__lte=now) | ~Q(status=HoldStatus.OPEN)
-    escrows = database.rows(Hold).filter(due, ~Q(remaining=0), account__code=account, asset__code=asset)
+    escrows = database.rows(Hold).filter(due(now), account__code=account, asset__code=asset)
     for remaining, flags in escrows.filter(authority__isnull=False).values_list(
         "remaining", "authority__flags"
     ):
