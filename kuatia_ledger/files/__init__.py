@@ -6,17 +6,21 @@
     journal_response(Transfer.objects.filter(...), "hledger")
 
 Each `*_response` has a plain form that yields bytes: `write_template`, `write_table`, `export_journal`.
+
+The way in starts at `importer`, and has a folder for each stage: `reading`, `checking`, `posting`. The way out starts
+at `exporter` (the `journal`) or `report_tables`, and goes through `tables` or `hledger` to `downloads`.
 """
 
 from .downloads import table_response
 from .exporter import JournalFormat, export_journal, journal_response
-from .headers import Layout
 from .importer import import_file
-from .layouts import template_response, write_template
+from .numbers import exact_amount
 from .options import ImportOptions
 from .problems import Problem
+from .reading.headers import Layout
 from .results import ImportResult, Total
-from .tables import TableFormat, Value, exact_amount, write_table
+from .tables import TableFormat, Value, write_table
+from .templates import template_response, write_template
 
 __all__ = [
     "ImportOptions",

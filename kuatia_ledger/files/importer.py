@@ -9,16 +9,16 @@ from typing import IO
 from django.db import transaction
 
 from ..ledger import Ledger
-from .batches import Batches
-from .chart import Chart
-from .drafts import Drafter
-from .headers import Header
-from .options import ImportOptions
-from .parts import PartReader
+from .checking.chart import Chart
+from .checking.parts import PartReader
+from .options import ImportOptions, Progress
+from .posting.batches import Batches
+from .posting.drafts import Drafter
+from .posting.staging import Staging
 from .problems import Log, Problem, Unreadable
+from .reading.headers import Header
+from .reading.sources import Source, open_source
 from .results import ImportResult, Total
-from .sources import Source, open_source
-from .staging import Staging
 
 KEY_SCOPE = "import"
 PAGE = 1_000
@@ -58,6 +58,7 @@ def _seekable(file: IO[bytes], options: ImportOptions, stack: ExitStack) -> IO[b
 class _Import:
     def __init__(self, ledger: Ledger, staging: Staging, options: ImportOptions, log: Log) -> None:
         self._ledger, self._staging, self._options, self._log = ledger, staging, options, log
+        self._progress: Progress = options.progress or (lambda stage, done, total: None)
 
     def run(self, source: Source) -> ImportResult:
         chart = Chart(self._ledger, self._options)
@@ -78,7 +79,7 @@ class _Import:
                 reader.observe(row)
             self._staging.keep_rows(page)
             done += len(page)
-            self._options.report("reading", done, None)
+            self._progress("reading", done, None)
         if not done and not self._log.problems:
             self._log.problems.add(
                 Problem("empty_file", "there are no rows below the header", source.header.line)
@@ -90,7 +91,7 @@ class _Import:
         for page in self._staging.pages():
             self._staging.keep_parts(list(reader.read(page)))
             done += len(page)
-            self._options.report("checking", done, rows)
+            self._progress("checking", done, rows)
 
     def _post(self, header: Header, chart: Chart) -> ImportResult:
         drafter = Drafter(header, chart, self._staging, self._options, self._log)
@@ -98,11 +99,11 @@ class _Import:
         entries = self._staging.group()
         for done, entry in enumerate(self._staging.entries()):
             if done % PAGE == 0:
-                self._options.report("posting", done, entries)
+                self._progress("posting", done, entries)
             if draft := drafter.draft(entry):
                 batches.add(draft)
         batches.flush()
-        self._options.report("posting", entries, entries)
+        self._progress("posting", entries, entries)
         totals = sorted(batches.totals.items())
         return ImportResult(
             dry_run=self._options.dry_run,

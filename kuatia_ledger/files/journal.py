@@ -10,7 +10,7 @@ from django.db.models import Max, QuerySet
 from .. import days
 from ..models import JournalLine, Transfer
 from ..models.transfers import last_row_id, row_id
-from .tables import exact_amount
+from .numbers import exact_amount
 
 PAGE = 900
 LINES_PAGE = 10_000

@@ -49,7 +49,3 @@ class ImportOptions:
     """Called now and then with the stage, how much of it is done, and its size where known."""
     max_bytes: int = 500 * MEGABYTE
     max_unpacked_bytes: int = 1_000 * MEGABYTE
-
-    def report(self, stage: Stage, done: int, total: int | None) -> None:
-        if self.progress:
-            self.progress(stage, done, total)

@@ -9,7 +9,8 @@ from .. import days, reports
 from ..core.names import AccountRef, AssetRef
 from ..models import Asset
 from ..reports.totals import Accounts
-from .tables import Value, exact_amount
+from .numbers import exact_amount
+from .tables import Value
 
 When = date | datetime | None
 _PAGE = 2_000

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from .headers import Layout
+from .numbers import exact_amount
 from .problems import Problem
-from .tables import exact_amount
+from .reading.headers import Layout
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from .cells import guarded
-from .numbers import EXACT, SHEET_DIGITS
+from .numbers import SHEET_DIGITS
 
 TableFormat = Literal["csv", "xlsx"]
 Value = str | int | Decimal | datetime.date | None
@@ -25,15 +24,13 @@ Value = str | int | Decimal | datetime.date | None
 SHEET_ROWS = 1_048_576
 CHUNK = 1 << 16
 
+# A spreadsheet runs CSV text that starts like this. Text that already has the apostrophe gets one more,
+# so that taking one off always restores it.
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 # What XML cannot hold or would alter, and text that looks like the escape for it.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f]")
 _WIDE = ("account", "description", "memo", "name", "from", "to")
-
-
-def exact_amount(minor_units: int, decimals: int) -> Decimal:
-    """An amount for a table: `exact_amount(-7563, 2)` is `-75.63`, however many digits it has."""
-    return EXACT.scaleb(Decimal(minor_units), -decimals)
 
 
 def write_table(
@@ -50,6 +47,15 @@ def write_table(
     if format == "xlsx":
         return _xlsx(columns, rows, title)
     raise ValueError(f"{format!r} is not a table format; use 'csv' or 'xlsx'")
+
+
+def guarded(text: str) -> str:
+    """Text for a CSV cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Sequence[Value]], bom: bool) -> Iterator[bytes]:

@@ -2,7 +2,7 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from kuatia_ledger.files.dates import Dates
+from kuatia_ledger.files.checking.dates import Dates
 from kuatia_ledger.files.problems import Unreadable
 
 

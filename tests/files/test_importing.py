@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from kuatia_ledger import Policy
-from kuatia_ledger.files import batches, write_template
+from kuatia_ledger.files import write_template
+from kuatia_ledger.files.posting import batches
 from kuatia_ledger.models import Account, Asset, Transfer
 
 BOOKS = Path(__file__).parents[3] / "shared" / "books"

@@ -4,16 +4,16 @@ import re
 from collections import Counter
 from datetime import date
 
-from .. import days
-from ..core import limits
-from ..core.errors import LedgerError
-from ..ledger import Ledger
-from ..models import JournalLine
-from .chart import refusal
+from ... import days
+from ...core import limits
+from ...core.errors import LedgerError
+from ...ledger import Ledger
+from ...models import JournalLine
+from ..checking.chart import refusal
+from ..options import ImportOptions
+from ..problems import MOST_LISTED, Log, Problem
+from ..reading.headers import Header
 from .drafts import Draft
-from .headers import Header
-from .options import ImportOptions
-from .problems import MOST_LISTED, Log, Problem
 
 BATCH = 900
 

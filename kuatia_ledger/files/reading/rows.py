@@ -1,7 +1,6 @@
 """Rows as the readers give them, whatever the file's format."""
 
 import datetime
-import re
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,9 +10,6 @@ Cell = str | Decimal | datetime.datetime | datetime.time
 UNSAVED = "\0formula"
 """Stands for a formula with no saved result. No text in a workbook can equal it: XML has no NUL."""
 
-# A spreadsheet runs CSV text that starts like this. Text that already has the apostrophe gets one more,
-# so that taking one off always restores it.
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
 
 
@@ -39,12 +35,3 @@ def as_resaved(text: str) -> str:
 
 def trimmed(text: str) -> str:
     return text.strip().strip(_INVISIBLE).strip()
-
-
-def guarded(text: str) -> str:
-    """Text for a CSV cell that no spreadsheet takes for a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -5,17 +5,18 @@ from collections import defaultdict
 from decimal import Decimal
 from functools import reduce
 
-from ..core.names import fold
-from .cells import Row, text_of
-from .headers import AMOUNTS
-from .numbers import EXACT, Number, Numbers
-from .problems import Log, Problem, Unreadable
+from ...core.names import fold
+from ..numbers import EXACT
+from ..problems import Log, Problem, Unreadable
+from ..reading.delimited import SEPARATORS
+from ..reading.headers import ACCOUNTS, AMOUNTS
+from ..reading.rows import Row, text_of
+from ..reading.sources import Source
+from .amounts import Amounts, Number
 from .records import Record
-from .sources import Source
 
 _LABEL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|totales|sum|summe|suma|gesamt)\b", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_LABEL.pattern}(?: for .*|\W*)", re.IGNORECASE)
-_ACCOUNTS = ("account", "from", "to")
 _BEFORE_COMMA = re.compile(r"\D{0,3}\d+")
 _THOUSANDS = re.compile(r"\D{0,3}\d{1,3},\d{3}(?P<decimals>\.\d+)?\)?")
 _AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
@@ -24,13 +25,13 @@ _AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
 class Margins:
     """Sees every row in order, and says which ones are not part of an entry."""
 
-    def __init__(self, source: Source, numbers: Numbers, log: Log) -> None:
-        self._header, self._numbers, self._log = source.header, numbers, log
+    def __init__(self, source: Source, amounts: Amounts, log: Log) -> None:
+        self._header, self._amounts, self._log = source.header, amounts, log
         self._separator = source.separator
         names, read = self._header.names, set(self._header.positions.values())
         self._width = max(n for n, name in enumerate(names) if name) + 1
         self._unread = {n for n in range(self._width) if n not in read}
-        self._amounts = [self._header.positions[c] for c in AMOUNTS if c in self._header.positions]
+        self._amount_positions = [self._header.positions[c] for c in AMOUNTS if c in self._header.positions]
         self._overall = _Sums()
         self._section = _Sums()
 
@@ -63,10 +64,10 @@ class Margins:
         filled = [cell for cell in row.cells if cell != ""]
         if len(filled) != 1 or not isinstance(text := filled[0], str) or not _has_digit(text):
             return False
-        return max(map(text.count, ",;\t|")) >= max(min(self._width - 1, 3), 2)
+        return max(map(text.count, SEPARATORS)) >= max(min(self._width - 1, 3), 2)
 
     def _is_totals(self, row: Row, record: Record) -> bool:
-        accounts = [record.text(column) for column in _ACCOUNTS if column in record.cells]
+        accounts = [record.text(column) for column in ACCOUNTS if column in record.cells]
         if not all(map(_TOTAL.fullmatch, accounts)) or _has_digit(record.text("date")):
             return False
         if accounts:
@@ -92,7 +93,7 @@ class Margins:
 
     def _adds_up(self, column: str, record: Record) -> bool:
         try:
-            stated = self._numbers.read(record.cells[column])
+            stated = self._amounts.read(record.cells[column])
         except Unreadable:
             return False
         sums = [*self._overall.candidates(column), *self._section.candidates(column)]
@@ -111,7 +112,11 @@ class Margins:
 
     def _check_thousands(self, row: Row, record: Record) -> None:
         """An unquoted `1,200.50` in a row that leaves out its last cell has as many cells as the header."""
-        for position in (n for n in self._amounts if n + 1 < len(row.cells) and n + 1 not in self._amounts):
+        for position in (
+            n
+            for n in self._amount_positions
+            if n + 1 < len(row.cells) and n + 1 not in self._amount_positions
+        ):
             joined = ",".join(map(text_of, row.cells[position : position + 2]))
             if not (match := _THOUSANDS.fullmatch(joined)):
                 continue
@@ -138,7 +143,7 @@ class Margins:
 
     def _split_amount(self, row: Row) -> str | None:
         """An unquoted `1,200.50` whose overflow is hidden by an empty last cell."""
-        for position in self._amounts:
+        for position in self._amount_positions:
             left, right = (text_of(cell) for cell in row.cells[position : position + 2])
             if _BEFORE_COMMA.fullmatch(left) and _AFTER_COMMA.fullmatch(right) and right != "0":
                 return f"{left},{right}"
@@ -177,7 +182,7 @@ class _Sums:
 
 def _is_remark(record: Record) -> bool:
     """Text with no money in it, unless it heads an entry with a date or a description."""
-    if record.unsaved or record.cells.keys() & {*_ACCOUNTS, *AMOUNTS}:
+    if record.unsaved or record.cells.keys() & {*ACCOUNTS, *AMOUNTS}:
         return False
     dated = _has_digit(record.text("date")) and not (len(record.cells) == 1 and len(record.text("date")) > 20)
     return not dated and not record.cells.keys() >= {"entry", "description"}

@@ -3,16 +3,16 @@
 import datetime
 import re
 import unicodedata
-from collections import Counter
 from functools import lru_cache
 from typing import Any, cast
 
 from dateutil import parser
 from openpyxl.utils.datetime import WINDOWS_EPOCH, from_excel
 
-from .cells import Cell, text_of
-from .options import DateOrder
-from .problems import Unreadable
+from ..options import DateOrder
+from ..problems import Unreadable
+from ..reading.rows import Cell, text_of
+from .conventions import Convention
 
 When = datetime.date | datetime.datetime
 """A day, or a moment: in the ledger's time zone unless it carries an offset."""
@@ -32,23 +32,21 @@ class Dates:
     """Reads a file's dates. `observe` them all, then `read` each."""
 
     def __init__(self, order: DateOrder | None = None, epoch: datetime.datetime = WINDOWS_EPOCH) -> None:
-        self._given, self._epoch = order, epoch
-        self._votes: Counter[DateOrder] = Counter()
-        self._witness: dict[DateOrder, str] = {}
+        self._order = Convention[DateOrder](order, "date_order")
+        self._year_first, self._epoch = order == "ymd", epoch
         self._latest_sheet_day = 0
 
     @property
     def half_converted(self) -> bool:
         """The mark of a spreadsheet that expected the other order: it made dates only of days up to 12."""
-        return bool(self._votes) and 0 < self._latest_sheet_day <= 12
+        return bool(self._order.votes) and 0 < self._latest_sheet_day <= 12
 
     def observe(self, cell: Cell, line: int) -> None:
         if isinstance(cell, datetime.datetime):
             self._latest_sheet_day = max(self._latest_sheet_day, cell.day)
         if isinstance(cell, str) and len(readings := _readings(cell)) == 1:
             (order,) = readings
-            self._votes[order] += 1
-            self._witness.setdefault(order, f"{cell} on line {line}")
+            self._order.proved_by(order, cell, line)
 
     def read(self, cell: Cell, clock: Cell = "") -> When:
         """The date in `cell`, at the time of day in `clock` if there is one."""
@@ -65,20 +63,21 @@ class Dates:
         if isinstance(cell, datetime.datetime):
             return cell
         text = text_of(cell)
-        if readings := _readings(text, year_first=self._given == "ymd"):
+        if readings := _readings(text, year_first=self._year_first):
             return self._choose(readings)
         if is_serial(cell):
             return cast(datetime.datetime, from_excel(float(text), self._epoch))
-        return _unambiguous(text, self._given == "ymd")
+        return _unambiguous(text, self._year_first)
 
     def _choose(self, readings: dict[DateOrder, When]) -> When:
-        order = self._given or max(self._votes, key=self._votes.__getitem__, default=None)
+        order = self._order.settled
         if order in readings:
             return readings[order]
         if order:
-            proof = "as set" if self._given else f"as in {self._witness[order]}"
-            cause = f"the file's dates are {_WORDS[order]}, {proof}; write every date that way"
-            raise Unreadable("bad_date", cause, option="date_order" if self._given else "")
+            cause = (
+                f"the file's dates are {_WORDS[order]}, {self._order.proof(order)}; write every date that way"
+            )
+            raise Unreadable("bad_date", cause, option=self._order.option_to_blame)
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         cause = "nothing in the file tells which number is the day; set the date order to dmy, mdy or ymd"

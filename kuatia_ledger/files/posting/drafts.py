@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-from ..core import limits
-from ..core.errors import LedgerError
-from ..core.intent import Intent, TransferBuilder
-from .cells import as_resaved
-from .chart import Chart
-from .entries import Entry, Line, Part, content_key, repeated_key
-from .headers import Header
-from .options import ImportOptions
-from .problems import Findings, Log, Problem
+from ...core import limits
+from ...core.errors import LedgerError
+from ...core.intent import Intent, TransferBuilder
+from ..checking.chart import Chart
+from ..checking.parts import Line, Part
+from ..options import ImportOptions
+from ..problems import Findings, Log, Problem
+from ..reading.headers import Header
+from ..reading.rows import as_resaved
+from .entries import Entry, content_key, repeated_key
 from .staging import Staging
 
 

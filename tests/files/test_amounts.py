@@ -2,12 +2,12 @@ from decimal import Decimal
 
 import pytest
 
-from kuatia_ledger.files.numbers import Number, Numbers, minor_units
+from kuatia_ledger.files.checking.amounts import Amounts, Number, minor_units
 from kuatia_ledger.files.problems import Unreadable
 
 
 def read(*cells, mark=None):
-    numbers = Numbers(mark)
+    numbers = Amounts(mark)
     for line, cell in enumerate(cells, 2):
         numbers.observe(cell, line)
     return numbers.read(cells[0])

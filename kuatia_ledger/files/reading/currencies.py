@@ -2,7 +2,7 @@
 
 from iso4217 import Currency
 
-from ..core.names import fold
+from ...core.names import fold
 
 _DECIMALS: dict[str, int | None] = {currency.code: currency.exponent for currency in Currency}
 _DOLLARS = "USD CAD AUD NZD SGD HKD TWD MXN ARS CLP COP UYU DOP CUP BRL BBD BMD BND BSD BZD FJD GYD JMD KYD"

@@ -3,24 +3,24 @@
 import datetime
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from .. import days
-from ..core import limits
-from ..core.assets import AssetState
-from ..core.errors import LedgerError
-from ..core.names import fold, text
-from .cells import Row
+from ... import days
+from ...core import limits
+from ...core.assets import AssetState
+from ...core.errors import LedgerError
+from ...core.names import fold, text
+from ..numbers import exact_amount
+from ..options import ImportOptions
+from ..problems import Log, Unreadable
+from ..reading.headers import ACCOUNTS, AMOUNTS
+from ..reading.rows import Row
+from ..reading.sources import Source
+from .amounts import Amounts, Number, minor_units
 from .chart import Chart
 from .dates import Dates, is_serial
-from .entries import Line, Part
-from .headers import AMOUNTS
 from .margins import Margins
-from .numbers import Number, Numbers, minor_units
-from .options import ImportOptions
-from .problems import Log, Unreadable
 from .records import Record
-from .sources import Source
-from .tables import exact_amount
 
 _TEXT_LIMITS = {
     "description": limits.DESCRIPTION,
@@ -30,7 +30,31 @@ _TEXT_LIMITS = {
     "key": limits.CODE,
 }
 _SIDES = {"d": 1, "dr": 1, "debit": 1, "c": -1, "cr": -1, "credit": -1}
-_ACCOUNTS = ("account", "from", "to")
+
+
+class Line(NamedTuple):
+    """A debit (positive) or a credit, in minor units, with the ledger's own codes."""
+
+    line: int
+    account: str
+    asset: str
+    amount: int
+    memo: str = ""
+
+
+class Part(NamedTuple):
+    """What one row gives to its entry. An unsound one has had its problem reported."""
+
+    line: int
+    entry: str
+    when: datetime.date | None
+    day: str | None
+    description: str
+    reference: str
+    comment: str
+    key: str
+    lines: tuple[Line, ...]
+    sound: bool
 
 
 class PartReader:
@@ -38,9 +62,9 @@ class PartReader:
 
     def __init__(self, source: Source, chart: Chart, options: ImportOptions, log: Log) -> None:
         self._header, self._chart, self._options, self._log = source.header, chart, options, log
-        self._numbers = Numbers(options.decimal_mark)
+        self._amounts = Amounts(options.decimal_mark)
         self._dates = Dates(options.date_order, source.epoch)
-        self._margins = Margins(source, self._numbers, log)
+        self._margins = Margins(source, self._amounts, log)
         self._previous: Part | None = None
         self._open: Counter[str] = Counter()
         if "date" not in self._header.positions and not options.date:
@@ -55,11 +79,11 @@ class PartReader:
         self._dates.observe(cells.get("date", ""), row.line)
         for column in AMOUNTS:
             if column in cells:
-                self._numbers.observe(cells[column], row.line, three_decimals=cells.get("decimals") == "3")
+                self._amounts.observe(cells[column], row.line, three_decimals=cells.get("decimals") == "3")
 
     def read(self, rows: list[Row]) -> Iterator[Part]:
         records = [Record(row, self._header, self._log) for row in rows]
-        self._chart.load(record.text(c) for record in records for c in _ACCOUNTS if c in record.cells)
+        self._chart.load(record.text(c) for record in records for c in ACCOUNTS if c in record.cells)
         for row, record in zip(rows, records, strict=True):
             if not self._margins.sets_aside(row, record):
                 self._previous = self._part(record)
@@ -116,7 +140,7 @@ class PartReader:
         if not record.cells.keys() & {"account", *AMOUNTS}:
             return ()
         account = self._account(record, "account")
-        asset, amounts = self._amounts(record)
+        asset, amounts = self._money(record)
         if not asset or not (account and amounts):
             return ()
         amount = self._signed(record, amounts)
@@ -151,7 +175,7 @@ class PartReader:
 
     def _payment(self, record: Record) -> tuple[Line, ...]:
         payer, payee = self._account(record, "from"), self._account(record, "to")
-        asset, amounts = self._amounts(record)
+        asset, amounts = self._money(record)
         if amounts.get("amount", 0) < 0:
             record.refuse(
                 "amount", Unreadable("bad_amount", "a payment cannot be negative; swap from and to")
@@ -163,9 +187,8 @@ class PartReader:
         if not asset or not record.sound:
             return ()
         amount, memo = amounts["amount"], record.text("memo")
-        return Line(record.line, payer, asset.code, amount, memo), Line(
-            record.line, payee, asset.code, -amount, memo
-        )
+        debit = Line(record.line, payer, asset.code, amount, memo)
+        return debit, debit._replace(account=payee, amount=-amount)
 
     def _account(self, record: Record, column: str) -> str:
         try:
@@ -178,7 +201,7 @@ class PartReader:
         if not self._chart.may_debit(account):
             record.refuse(column, Unreadable("debit_not_permitted", "you may not debit this account"))
 
-    def _amounts(self, record: Record) -> tuple[AssetState | None, dict[str, int]]:
+    def _money(self, record: Record) -> tuple[AssetState | None, dict[str, int]]:
         """The row's asset, and its readable amounts in minor units by column."""
         numbers = self._read_numbers(record)
         asset = self._asset(record, numbers)
@@ -208,7 +231,7 @@ class PartReader:
         numbers = {}
         for column in filled:
             try:
-                numbers[column] = self._numbers.read(record.cells[column])
+                numbers[column] = self._amounts.read(record.cells[column])
             except Unreadable as error:
                 record.refuse(column, error)
         return numbers

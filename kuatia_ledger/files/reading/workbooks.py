@@ -12,9 +12,9 @@ import openpyxl
 from openpyxl.utils.escape import unescape
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
-from .cells import UNSAVED, Cell, Row, trimmed
-from .options import MEGABYTE
-from .problems import Unreadable
+from ..options import MEGABYTE
+from ..problems import Unreadable
+from .rows import UNSAVED, Cell, Row, trimmed
 
 # Sheets stream, but every other part (the shared texts above all) is held in memory.
 MOST_HELD_BYTES = 60 * MEGABYTE

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from openpyxl.cell.cell import ERROR_CODES
 
-from ..core.accounts import AccountType, Policy
-from ..core.assets import AssetState
-from ..core.errors import LedgerError
-from ..core.names import ISSUANCE, fold
-from ..ledger import Ledger
-from ..models import Account, Asset
-from .currencies import codes_of_sign, iso_decimals
-from .options import ImportOptions
-from .problems import Unreadable
+from ...core.accounts import AccountType, Policy
+from ...core.assets import AssetState
+from ...core.errors import LedgerError
+from ...core.names import ISSUANCE, fold
+from ...ledger import Ledger
+from ...models import Account, Asset
+from ..options import ImportOptions
+from ..problems import Unreadable
+from ..reading.currencies import codes_of_sign, iso_decimals
 
 MOST_REMEMBERED = 50_000
 MOST_SUGGESTIONS = 200

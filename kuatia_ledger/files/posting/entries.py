@@ -1,41 +1,15 @@
 """An entry of a file, and the key that makes importing it twice harmless."""
 
-import datetime
 import json
 from collections import Counter
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import NamedTuple
 
-from ..core.names import fold
-from .cells import as_resaved
+from ...core.names import fold
+from ..checking.parts import Line, Part
+from ..reading.rows import as_resaved
 
 KEY_VERSION = 1
-
-
-class Line(NamedTuple):
-    """A debit (positive) or a credit, in minor units, with the ledger's own codes."""
-
-    line: int
-    account: str
-    asset: str
-    amount: int
-    memo: str = ""
-
-
-class Part(NamedTuple):
-    """What one row gives to its entry. An unsound one has had its problem reported."""
-
-    line: int
-    entry: str
-    when: datetime.date | None
-    day: str | None
-    description: str
-    reference: str
-    comment: str
-    key: str
-    lines: tuple[Line, ...]
-    sound: bool
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import IO, TYPE_CHECKING
 
-from .cells import Row, trimmed, unguarded
-from .problems import Findings, Problem, Unreadable
+from ..problems import Findings, Problem, Unreadable
+from ..tables import unguarded
+from .rows import Row, trimmed
 
 if TYPE_CHECKING:
     import _csv

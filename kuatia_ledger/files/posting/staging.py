@@ -5,9 +5,10 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 
-from ..core import limits
-from .cells import Row
-from .entries import Entry, Part
+from ...core import limits
+from ..checking.parts import Part
+from ..reading.rows import Row
+from .entries import Entry
 
 _SCHEMA = """
     PRAGMA journal_mode = OFF;

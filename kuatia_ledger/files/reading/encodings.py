@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from .problems import Log, Problem, Unreadable
+from ..problems import Log, Problem, Unreadable
 
 CHUNK = 1 << 20
 

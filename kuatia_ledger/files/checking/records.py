@@ -1,8 +1,8 @@
 """A row with its cells named by the header."""
 
-from .cells import UNSAVED, Cell, Row, text_of
-from .headers import Header
-from .problems import Log, Problem, Unreadable
+from ..problems import Log, Problem, Unreadable
+from ..reading.headers import Header
+from ..reading.rows import UNSAVED, Cell, Row, text_of
 
 
 class Record:

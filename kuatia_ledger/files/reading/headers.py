@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from .cells import Row, text_of
+from ..problems import Unreadable
 from .currencies import is_currency
-from .problems import Unreadable
+from .rows import Row, text_of
 
 Layout = Literal["journal", "payments"]
 
@@ -40,6 +40,7 @@ SYNONYMS = {
     "decimals": "decimals",
     "account_type": "account type",
 }
+ACCOUNTS = ("account", "from", "to")
 AMOUNTS = ("debit", "credit", "amount")
 
 _SHARED = {

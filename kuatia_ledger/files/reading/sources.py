@@ -9,12 +9,12 @@ from typing import IO
 
 from openpyxl.utils.datetime import WINDOWS_EPOCH
 
-from .cells import Row
+from ..options import ImportOptions
+from ..problems import Findings, Log, Problem, Unreadable
 from .delimited import SEPARATORS, read_delimited
 from .encodings import encoding_of
 from .headers import Candidate, Header, require_known_columns
-from .options import ImportOptions
-from .problems import Findings, Log, Problem, Unreadable
+from .rows import Row
 from .workbooks import Workbook
 
 HEADER_WITHIN = 100
