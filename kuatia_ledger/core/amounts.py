@@ -10,6 +10,10 @@ from .errors import InvalidAmount, LimitExceeded
 _PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)")
 
 
+class _AmountTooLarge(LimitExceeded, InvalidAmount):
+    """Both, so that whoever catches `InvalidAmount` around a parse has caught every bad amount."""
+
+
 def whole(amount: object, field: str = "amount") -> int:
     """Return an amount of either sign, or refuse it."""
     if not isinstance(amount, int) or isinstance(amount, bool):
@@ -88,4 +92,4 @@ def apportion(amount: int, weights: Sequence[int]) -> list[int]:
 
 
 def _too_large(field: str) -> LimitExceeded:
-    return LimitExceeded(f"{field} must be below 10^38 minor units", field=field)
+    return _AmountTooLarge(f"{field} must be below 10^38 minor units", field=field)

@@ -2,12 +2,13 @@
 
 from datetime import timedelta
 
-from .errors import LimitExceeded
+from .errors import InvalidValue, LimitExceeded
 
 AMOUNT = 10**38 - 1
 DECIMALS = 30
 LINES = 10_000
 BATCH = 10_000
+PAGE = 10_000
 FRAGMENTS = 100
 CREATED_POSTINGS = 2**20
 SAGA_STEPS = 100
@@ -25,3 +26,9 @@ def require_at_most(size: int, limit: int, field: str, unit: str) -> None:
         raise LimitExceeded(
             f"{field} has {size:,} {unit}; the limit is {limit:,}", field=field, size=size, limit=limit
         )
+
+
+def require_page_size(size: object, unit: str) -> None:
+    if type(size) is not int or size < 1:
+        raise InvalidValue("limit must be a positive whole number", field="limit")
+    require_at_most(size, PAGE, "limit", unit)

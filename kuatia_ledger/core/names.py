@@ -41,13 +41,20 @@ def fold(code: str) -> str:
 
 
 def text(value: object, field: str, limit: int) -> str:
-    if not isinstance(value, str):
-        raise InvalidValue(f"{field} must be text, not {type(value).__name__}", field=field)
+    if type(value) is not str:
+        if not isinstance(value, str):
+            raise InvalidValue(f"{field} must be text, not {type(value).__name__}", field=field)
+        # A subclass, such as an enum's member, could be hashed as one text and stored as another.
+        value = str.__str__(value)
     if len(value) > limit:
         limits.require_at_most(len(value), limit, field, "characters")
     if not value.isprintable() and _UNSTORABLE.search(value):
         raise InvalidValue(f"{field} contains a NUL or a lone surrogate; remove it", field=field)
     return value
+
+
+def reason_of(value: object) -> str:
+    return text(value, "reason", limits.DESCRIPTION)
 
 
 def new_code(value: object, field: str = "code", limit: int = limits.CODE) -> str:

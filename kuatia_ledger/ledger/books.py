@@ -13,9 +13,9 @@ from .context import Context
 
 
 class BookArguments(TypedDict, total=False):
-    assets: Iterable[AssetRef]
+    assets: Iterable[AssetRef] | None
     flags: int
-    accounts: Iterable[AccountRef]
+    accounts: Iterable[AccountRef] | None
 
 
 def create(context: Context, name: str, given: BookArguments, actor: object) -> Book:
@@ -50,10 +50,10 @@ def _checked(given: BookArguments) -> BookArguments:
             checked["flags"] = user_flags(value)
         elif name not in ("assets", "accounts"):
             raise InvalidValue(f"a book's {name} cannot be changed", field=name)
-        elif isinstance(value, str) or not isinstance(value, Iterable):
+        elif isinstance(value, str) or not isinstance(value, Iterable | None):
             raise InvalidValue(f"{name} must be a list", field=name)
         else:
-            checked[name] = list(value)  # type: ignore[literal-required]
+            checked[name] = list(value or ())  # type: ignore[literal-required]
     return checked
 
 
@@ -64,11 +64,11 @@ def _apply(context: Context, book: Book, settings: BookArguments, change: str, a
     if "flags" in settings:
         store.change(book, flags=settings["flags"])
     if "assets" in settings:
-        assets = {lookup.asset(store, ref).id for ref in settings["assets"]}
+        assets = {lookup.asset(store, ref).id for ref in settings["assets"] or ()}
         store.rows(BookAsset).filter(book=book).delete()
         store.rows(BookAsset).bulk_create([BookAsset(book_id=book.id, asset_id=id) for id in assets])
     if "accounts" in settings:
-        accounts = {account.code: account.id for account in map(context.account, settings["accounts"])}
+        accounts = {account.code: account.id for account in map(context.account, settings["accounts"] or ())}
         listed.delete()
         store.rows(BookAccount).bulk_create(
             [BookAccount(book_id=book.id, account_id=id) for id in accounts.values()]

@@ -14,7 +14,7 @@ from ..core.envelope import Line, net
 from ..core.errors import InvalidAmount, InvalidValue
 from ..core.holds import HoldState, HoldStatus
 from ..core.keys import detail_arguments
-from ..core.names import AccountRef, AssetRef, code_of, fold, text
+from ..core.names import AccountRef, AssetRef, code_of, fold, reason_of
 from ..core.needs import Needs
 from ..core.receipts import Receipt
 from ..core.resolve import respelled_details
@@ -158,7 +158,7 @@ def capture(
 
 
 def void(context: Context, ref: Hold | int, key_text: str | None, actor: object, reason: str) -> Hold:
-    store, id, reason = context.store, lookup.id_of(Hold, ref), text(reason, "reason", limits.DESCRIPTION)
+    store, id, reason = context.store, lookup.id_of(Hold, ref), reason_of(reason)
     key = context.key(key_of(key_text), "void", {"hold": id} | ({"reason": reason} if reason else {}))
 
     def work() -> Hold:

@@ -3,10 +3,9 @@
 from datetime import date, datetime
 
 from .. import days
-from ..core import limits
 from ..core.canonical import milliseconds
 from ..core.errors import InvalidDate, PeriodClosed, PeriodNotClosed
-from ..core.names import text
+from ..core.names import reason_of
 from ..models import LedgerState, PeriodChange
 from ..store import Store, feed, gates
 from .context import Context
@@ -51,9 +50,7 @@ def reopen(context: Context, through: date | None, actor: object, reason: str) -
 
 
 def _end_of(day: date) -> datetime:
-    if isinstance(day, datetime):
-        raise InvalidDate("a period ends with a day; give a date, not a datetime", field="through")
-    return days.last_instant(day, "through") + days.MILLISECOND
+    return days.last_instant(days.whole_day(day, "through")) + days.MILLISECOND
 
 
 def _lock(store: Store) -> date | None:
@@ -62,7 +59,7 @@ def _lock(store: Store) -> date | None:
 
 
 def _record(context: Context, change: str, through: date | None, actor: object, reason: str) -> PeriodChange:
-    store, actor, reason = context.store, context.acting(actor), text(reason, "reason", limits.DESCRIPTION)
+    store, actor, reason = context.store, context.acting(actor), reason_of(reason)
     until = _end_of(through) if through else None
     store.catalogue.announce_change(closed_through=through, closed_until=until)
     facts = {"through": through and through.isoformat(), "closed_until": until and milliseconds(until)}

@@ -7,13 +7,13 @@ from functools import partial
 from django.db.models import QuerySet
 
 from .. import days
-from ..core import limits, reversal
+from ..core import reversal
 from ..core.details import Details
 from ..core.envelope import Kind, Line
 from ..core.errors import InvalidValue
 from ..core.intent import intent_of
 from ..core.keys import detail_arguments
-from ..core.names import fold, text
+from ..core.names import fold, reason_of
 from ..core.needs import Needs
 from ..core.receipts import Receipt
 from ..core.resolve import draft
@@ -28,8 +28,7 @@ from .spending import Attempt, spend
 
 
 def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Details) -> Receipt:
-    store, id = context.store, lookup.transfer_id(ref)
-    reason = text(reason, "reason", limits.DESCRIPTION)
+    store, id, reason = context.store, lookup.transfer_id(ref), reason_of(reason)
     arguments = detail_arguments(details) | {"transfer": id} | ({"reason": reason} if reason else {})
     key = context.key(details.key, "reverse", arguments)
 
@@ -67,7 +66,7 @@ def _original(store: Store, transfer: Transfer) -> Original:
         .filter(transfer=transfer)
         .values_list("account__code", "asset__code", "amount", "memo")
     )
-    escrow = transfer.kind == Kind.CAPTURE and transfer.hold and transfer.hold.authority_id and transfer.hold
+    captured = transfer.hold if transfer.kind == Kind.CAPTURE else None
     return Original(
         transfer.id,
         Kind(transfer.kind),
@@ -75,7 +74,7 @@ def _original(store: Store, transfer: Transfer) -> Original:
         [Line(*line) for line in lines],
         postings.read(_created_by(store, transfer)),
         postings.read(store.rows(Posting).filter(consumed_by=transfer).order_by("id")),
-        escrow.account.code if escrow else None,
+        captured.account.code if captured and captured.authority_id else None,
     )
 
 

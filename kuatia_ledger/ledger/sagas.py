@@ -12,7 +12,7 @@ from .. import days
 from ..core import errors, limits
 from ..core.details import json_object, key_of
 from ..core.keys import detail_arguments
-from ..core.names import fold, text
+from ..core.names import fold, reason_of, text
 from ..core.reservations import details_from_json
 from ..models import Saga, SagaStep
 from ..store import Store, feed, keys, lookup
@@ -120,7 +120,7 @@ def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool,
 
 
 def dismiss(context: Context, ref: Saga | int, actor: object, reason: str) -> Saga:
-    store, reason = context.store, text(reason, "reason", limits.DESCRIPTION)
+    store, reason = context.store, reason_of(reason)
 
     def work() -> Saga:
         saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
@@ -137,6 +137,11 @@ def _checked(given: Iterable[Step]) -> list[Step]:
         raise errors.InvalidValue("a saga needs a list of one or more steps", field="steps")
     limits.require_at_most(len(steps), limits.SAGA_STEPS, "steps", "entries")
     for step in steps:
+        if not hasattr(step, "input"):
+            raise errors.InvalidValue(
+                f"{type(step).__name__}.__init__ must pass what the step needs to super().__init__()",
+                field="steps",
+            )
         if type(step_named(getattr(step, "name", type(step).__name__), step.input)) is not type(step):
             raise errors.UnknownStep(
                 f"{type(step).__name__} needs a name of its own, and register_step", step=step.name

@@ -75,3 +75,10 @@ def test_the_core_imports_without_django():
         "for module in pkgutil.iter_modules(core.__path__): importlib.import_module(f'{core.__name__}.{module.name}')"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+def test_too_large_an_amount_is_both_invalid_and_past_a_limit():
+    with pytest.raises(errors.InvalidAmount) as refused:
+        parse_amount("1" + "0" * 38, 0)
+    assert isinstance(refused.value, errors.LimitExceeded)
+    assert refused.value.code == "limit_exceeded"

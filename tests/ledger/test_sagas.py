@@ -207,3 +207,13 @@ def test_a_saga_joins_two_ledgers_and_compensates_when_the_second_refuses(books)
     assert [books.ledger.run_saga(steps).status for _ in range(2)] == ["completed", "compensated"]
     assert books.balances("ana") + abroad.balances("luis") == ["60.00", "40.00"]
     assert_sound("other")
+
+
+@pytest.mark.on("sqlite")
+def test_a_step_that_keeps_its_arguments_to_itself_is_refused(ledger):
+    class Forgetful(Step):
+        def __init__(self, iban):
+            self.iban = iban
+
+    with pytest.raises(errors.InvalidValue, match="super"):
+        ledger.run_saga([Forgetful("XX00")])
