@@ -1,4 +1,4 @@
-"""Envelopes that come from a caller: nothing in them is trusted until it has passed through here."""
+"""What a caller puts together by hand. Nothing in it is trusted until it has passed through here."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,16 +7,35 @@ from typing import Any
 
 from . import limits
 from .amounts import pieces, whole
-from .details import Details
+from .details import DetailArguments, Details, key_of
 from .envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from .errors import InvalidEnvelope, InvalidValue
-from .intent import checked_line
+from .intent import Intent, checked_intent, checked_line
 from .names import code_of
 from .resolve import respelled, respelled_details
 from .state import Directory, State
 
 _DIGEST = re.compile("[0-9a-fA-F]{64}")
 _NONCE_BYTES = 32
+
+
+def amended(intent: Intent, given: DetailArguments) -> Intent:
+    """The intent, with the details given to a call in place of its own."""
+    if not given:
+        return intent
+    own = checked_intent(intent).details
+    # None is every detail's "not given", and must not lift the intent's book.
+    stated: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    stated["key"] = one_key(own, given.get("key"))
+    return replace(intent, details=Details.of(**{**own.arguments(), **stated}))
+
+
+def one_key(details: Details, given: str | None) -> str | None:
+    """The key of a request, from its details or from the call. Dropping either of two could pay twice."""
+    key = key_of(given)
+    if key and details.key and key != details.key:
+        raise InvalidValue(f"the transfer already has the key {details.key!r}; give only one", field="key")
+    return key or details.key
 
 
 def checked_envelope(envelope: Envelope, scope: str) -> Envelope:

@@ -16,6 +16,8 @@ from .validate import require_book, require_open_accounts
 
 
 class HoldStatus(StrEnum):
+    """Only an open hold can be captured or voided. One past its deadline stays open until its funds are freed."""
+
     OPEN = "open"
     CAPTURED = "captured"
     VOIDED = "voided"

@@ -1,5 +1,6 @@
 """Two-phase commit: what a reservation sets aside, and the form in which its request is stored."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
@@ -7,14 +8,18 @@ from typing import Any
 from .accounts import Policy
 from .details import Details
 from .envelope import Envelope, Line, NewPosting, Position, PostingId, Snapshot, net
-from .errors import InvalidEnvelope
+from .errors import InsufficientFunds, InvalidEnvelope
 from .intent import Intent
-from .state import Balance, State
+from .resolve import Draft, resolve
+from .state import Balance, PostingState, State
+from .validate import require_floors
 
 _CREDIT_LINES = (Policy.CAPPED_OVERDRAFT, Policy.UNCAPPED_OVERDRAFT)
 
 
 class ReservationStatus(StrEnum):
+    """`PENDING` is a saga commit that is written ahead, and has reserved nothing yet."""
+
     PENDING = "pending"
     RESERVED = "reserved"
     FINALIZED = "finalized"
@@ -22,10 +27,22 @@ class ReservationStatus(StrEnum):
     EXPIRED = "expired"
 
 
+def resolve_within_floors(draft: Draft, state: State) -> Envelope:
+    """Resolve, borrowing the exact sum on any credit line where tying up whole postings would pass the floor."""
+    envelope = resolve(draft, state, scope="", nonce=b"")
+    for position, change in _set_aside(envelope, state).items():
+        try:
+            require_floors({position: change}, state)
+        except InsufficientFunds:
+            state.withhold(position)
+    return resolve(draft, state, scope="", nonce=b"")
+
+
 def require_reservable(envelope: Envelope, state: State) -> None:
     # Reserving a debt would raise `available`, and releasing it could then break a floor.
     if any(state.postings[posting_id].amount < 0 for posting_id in envelope.consumes):
         raise InvalidEnvelope("a negative posting cannot be reserved; commit this envelope instead")
+    require_floors(_set_aside(envelope, state), state)
 
 
 def borrowed(envelope: Envelope, state: State) -> dict[Position, int]:
@@ -43,17 +60,19 @@ def borrowed(envelope: Envelope, state: State) -> dict[Position, int]:
     }
 
 
-def set_aside(envelope: Envelope, state: State) -> dict[Position, Balance]:
-    """How reserving the envelope moves each balance: whole postings leave `available`, change included."""
-    consumed, drawn = _consumed(envelope, state), borrowed(envelope, state)
-    return {p: Balance(0, -consumed.get(p, 0) - drawn.get(p, 0)) for p in {**consumed, **drawn}}
-
-
 def tied_change(envelope: Envelope, state: State) -> dict[Position, int]:
     """The part of the reserved postings that finalizing gives back."""
     changes = state.changes(envelope)
     tied = {p: min(held, held + changes[p].total) for p, held in _consumed(envelope, state).items()}
     return {position: amount for position, amount in tied.items() if amount > 0}
+
+
+def count_as_released(held: Iterable[PostingState], envelope: Envelope, state: State) -> None:
+    """What was borrowed for the envelope, and is not consumed by it, comes back in the same transaction."""
+    consumed = set(envelope.consumes)
+    for position, amount in _sums(posting for posting in held if posting.id not in consumed).items():
+        if (balance := state.balances.get(position)) is not None:
+            state.balances[position] = Balance(balance.total, balance.available + amount)
 
 
 def details_to_json(details: Details) -> dict[str, Any]:
@@ -98,6 +117,15 @@ def from_json(stored: dict[str, Any], scope: str) -> Intent | Envelope:
     )
 
 
+def _set_aside(envelope: Envelope, state: State) -> dict[Position, Balance]:
+    """How reserving the envelope moves each balance: whole postings leave `available`, change included."""
+    consumed, drawn = _consumed(envelope, state), borrowed(envelope, state)
+    return {p: Balance(0, -consumed.get(p, 0) - drawn.get(p, 0)) for p in {**consumed, **drawn}}
+
+
 def _consumed(envelope: Envelope, state: State) -> dict[Position, int]:
-    postings = (state.postings[posting_id] for posting_id in envelope.consumes)
+    return _sums(state.postings[posting_id] for posting_id in envelope.consumes)
+
+
+def _sums(postings: Iterable[PostingState]) -> dict[Position, int]:
     return net(Line(posting.account, posting.asset, posting.amount) for posting in postings)

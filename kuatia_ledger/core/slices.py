@@ -1,7 +1,7 @@
 """Money in hand inside an `atomic()` block: it can be cut, and each piece must be used exactly once."""
 
 from . import limits
-from .amounts import apportion, whole
+from .amounts import apportion, pieces, whole
 from .assets import AssetState
 from .envelope import Line, Position
 from .errors import InvalidAmount, SliceAlreadyUsed, UnconsumedSlice
@@ -20,7 +20,7 @@ class Purse:
         self.lines: list[Line] = []
         self.script: list[list[object]] = []
         self.slices: list[Slice] = []
-        self.closed = False
+        self.open = False
         self._moved: dict[Position, Balance] = {}
 
     def draw(self, account: str, asset: AssetState, amount: int, *, sweep: bool, memo: str) -> "Slice":
@@ -31,8 +31,10 @@ class Purse:
     def write(self, account: str, asset: AssetState, amount: int, memo: str) -> None:
         text(memo, "memo", limits.DESCRIPTION)
         if amount:
-            limits.require_at_most(len(self.lines) + 1, limits.LINES, "lines", "entries")
-            self.lines.append(checked_line(account, asset, amount, memo))
+            # A balance, and so a sweep, can be larger than the largest line.
+            parts = [part if amount > 0 else -part for part in pieces(abs(amount), None)]
+            limits.require_at_most(len(self.lines) + len(parts), limits.LINES, "lines", "entries")
+            self.lines += [checked_line(account, asset, part, memo) for part in parts]
             self._move(account, asset, amount, amount)
 
     def set_aside(
@@ -51,8 +53,8 @@ class Purse:
         self._moved[fold(account), asset.code] = Balance(before.total + total, before.available + available)
 
     def require_open(self) -> None:
-        if self.closed:
-            raise SliceAlreadyUsed("the block has ended; start another with ledger.atomic()")
+        if not self.open:
+            raise SliceAlreadyUsed("money can be handled only inside its own `with ledger.atomic() as tx`")
 
     def require_all_used(self) -> None:
         for piece in self.slices:
@@ -84,7 +86,8 @@ class Slice:
     def take(self, amount: int) -> "Slice":
         """Cut off an exact amount. This slice keeps the rest."""
         self._require_unused()
-        if not 0 <= whole(amount) <= self._amount:
+        amount = whole(amount)
+        if not 0 <= amount <= self._amount:
             raise InvalidAmount(
                 f"cannot cut {self.asset.show(amount)} from a slice of {self.asset.show(self._amount)}",
                 field="amount",

@@ -7,14 +7,14 @@ from typing import Any, TypedDict
 
 from django.db.models import Q, QuerySet
 
-from ..core import bookkeeping, lifecycle, limits
+from ..core import bookkeeping, lifecycle
 from ..core.accounts import AccountState, AccountType, Policy
 from ..core.envelope import Line, Status
 from ..core.errors import AccountTypeFixed, AlreadyExists, Contention, LedgerUnavailable, OutcomeUnknown
-from ..core.names import AccountRef, BookRef, code_of, fold, text
+from ..core.names import AccountRef, BookRef, code_of, fold, reason_of
 from ..core.needs import Needs
 from ..core.state import Balance, Directory
-from ..models import Account, Hold, JournalLine
+from ..models import Account, AccountVersion, Hold, JournalLine
 from ..store import Store, gates, postings
 from ..store.ids import new_id
 from ..store.postings import Lock
@@ -38,7 +38,7 @@ class AccountArguments(TypedDict, total=False):
 
 
 def create(context: Context, code: str, settings: AccountArguments, actor: object, reason: str) -> Account:
-    store, actor, reason = context.store, context.acting(actor), text(reason, "reason", limits.DESCRIPTION)
+    store, actor, reason = context.store, context.acting(actor), reason_of(reason)
 
     def work() -> Account:
         gates.share(store, [])
@@ -100,6 +100,10 @@ def close(context: Context, ref: AccountRef, actor: object, reason: str) -> Acco
     return _change(context, ref, decide, "closed", actor, reason)
 
 
+def history(context: Context, ref: AccountRef) -> list[AccountVersion]:
+    return list(context.store.rows(AccountVersion).filter(account=context.account(ref)).order_by("version"))
+
+
 def _change(
     context: Context,
     ref: AccountRef,
@@ -108,7 +112,7 @@ def _change(
     actor: object,
     reason: str,
 ) -> Account:
-    store, actor, reason = context.store, context.acting(actor), text(reason, "reason", limits.DESCRIPTION)
+    store, actor, reason = context.store, context.acting(actor), reason_of(reason)
 
     def work() -> Account:
         id = context.account(ref).id

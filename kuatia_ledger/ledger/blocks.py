@@ -4,12 +4,12 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from types import TracebackType
-from typing import Any, Self, Unpack
+from typing import Any, NamedTuple, Self, Unpack
 
 from ..core.amounts import positive
 from ..core.assets import AssetState
 from ..core.details import DetailArguments, Details
-from ..core.errors import InvalidValue
+from ..core.errors import InvalidValue, SliceAlreadyUsed
 from ..core.intent import intent_of
 from ..core.keys import Key, detail_arguments
 from ..core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
@@ -26,6 +26,11 @@ from .replay import once, require_unused
 from .spending import Attempt, make_available, spend
 
 
+class _Outcome(NamedTuple):
+    receipt: Receipt | None
+    holds: list[Hold]
+
+
 class Block:
     """The `tx` of `with ledger.atomic() as tx`. Afterwards it has `receipt`, and `holds` in the order asked for.
 
@@ -38,7 +43,9 @@ class Block:
         self._context = context
         self._details = details
         self._purse = Purse()
+        self._entered = False
         self._terms: list[holds.Terms] = []
+        self._promised: list[Hold] = []
         self._assets: dict[str, AssetState] = {}
         self._readings = Readings(context, details.key)
 
@@ -50,7 +57,8 @@ class Block:
         if amount is None:
             swept = self._readings.take(partial(self._all_available, code, counted))
             return self._purse.draw(code, counted, swept, sweep=True, memo=memo)
-        self._readings.take(partial(self._require_cover, code, counted, positive(amount)))
+        amount = positive(amount)
+        self._readings.check(partial(self._require_cover, code, counted, amount))
         return self._purse.draw(code, counted, amount, sweep=False, memo=memo)
 
     def mint(self, asset: AssetRef, amount: int, *, memo: str = "") -> Slice:
@@ -66,16 +74,18 @@ class Block:
         expires_in: timedelta | None = None,
         authority: AccountRef | None = None,
         **details: Unpack[DetailArguments],
-    ) -> None:
-        """Place a hold, after the block's transfer and in the same transaction. It appears in `holds`."""
+    ) -> Hold:
+        """Place a hold, after the block's transfer and in the same transaction. It is blank until the block ends."""
         if details.get("key") is not None:
             raise InvalidValue("the block's key covers its holds; give the key to atomic()", field="key")
         shared = replace(self._details, key=None).arguments()
         terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**shared | details))
-        payer, counted = terms.line.account, self._asset(asset)
-        self._readings.take(partial(self._require_cover, payer, counted, amount))
-        self._terms.append(terms)
+        payer, counted, amount = terms.line.account, self._asset(asset), terms.line.amount
+        self._readings.check(partial(self._require_cover, payer, counted, amount))
         self._purse.set_aside(payer, counted, amount, terms.authority, terms.arguments())
+        self._terms.append(terms)
+        self._promised.append(Hold())
+        return self._promised[-1]
 
     def balance(self, account: AccountRef, asset: AssetRef) -> int:
         """The account's total, as the block so far would leave it."""
@@ -85,25 +95,27 @@ class Block:
         )
 
     def __enter__(self) -> Self:
-        self._purse.require_open()
+        if self._entered:
+            raise SliceAlreadyUsed("a block is entered once; start another with ledger.atomic()")
+        self._entered = self._purse.open = True
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._purse.closed = True
-        if error is None:
-            self._purse.require_all_used()
-            arguments = detail_arguments(self._details) | {"script": self._purse.script}
-            key = self._context.key(self._details.key, "atomic", arguments)
-            once(
-                self._context.store,
-                key,
-                partial(spend, self._context, partial(self._commit, key)),
-                self._replay,
-            )
+        self._purse.open = False
+        if error is not None:
+            return
+        self._purse.require_all_used()
+        arguments = detail_arguments(self._details) | {"script": self._purse.script}
+        key = self._context.key(self._details.key, "atomic", arguments)
+        commit = partial(spend, self._context, partial(self._commit, key))
+        self.receipt, placed = once(self._context.store, key, commit, self._replay)
+        for promised, hold in zip(self._promised, placed, strict=True):
+            vars(promised).update(vars(hold))
+        self.holds = self._promised
 
-    def _commit(self, key: Key | None, attempt: Attempt) -> None:
+    def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
         context, receipt = self._context, None
         require_unused(context.store, key)
         if self._purse.lines:
@@ -117,11 +129,13 @@ class Block:
         placed = [holds.place(context, terms, attempt) for terms in self._terms]
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}
         keys.record(context.store, key, result | {"readings": self._readings.taken})
-        self.receipt, self.holds = receipt, placed
+        return _Outcome(receipt, placed)
 
-    def _replay(self, result: dict[str, Any]) -> None:
-        self.receipt = result["transfer"] and Receipt(result["transfer"], replayed=True)
-        self.holds = [holds.replayed(self._context.store, {"hold": id}) for id in result["holds"]]
+    def _replay(self, result: dict[str, Any]) -> _Outcome:
+        return _Outcome(
+            result["transfer"] and Receipt(result["transfer"], replayed=True),
+            [holds.replayed(self._context.store, {"hold": id}) for id in result["holds"]],
+        )
 
     def _asset(self, ref: AssetRef) -> AssetState:
         self._purse.require_open()
@@ -138,14 +152,12 @@ class Block:
         expiry.free_overdue(self._context.store, [self._context.account(code).id])
         return max(self._stored(code, asset).available + self._purse.moved(code, asset).available, 0)
 
-    def _require_cover(self, code: str, asset: AssetState, amount: int) -> int:
+    def _require_cover(self, code: str, asset: AssetState, amount: int) -> None:
         if fold(code) == ISSUANCE:
-            return amount
+            return
         account = self._context.account(code).as_state()
-        position, directory = (
-            (account.code, asset.code),
-            Directory({account.code: account}, {asset.code: asset}),
-        )
+        position = account.code, asset.code
+        directory = Directory({account.code: account}, {asset.code: asset})
         require_open_accounts([position], directory)
         if account.policy.has_floor:
             stored = self._stored(code, asset).available
@@ -153,4 +165,3 @@ class Block:
             needed = stored + refusal.shortfall
             if refusal.shortfall > 0 and not make_available(self._context, refusal, needed, [account.id]):
                 raise refusal
-        return amount

@@ -8,9 +8,9 @@ from django.db import transaction
 from ..core import resolve as resolving
 from ..core.canonical import transfer_id
 from ..core.envelope import Envelope, Line, net
-from ..core.handmade import checked_envelope, respelled_envelope, with_lines
+from ..core.handmade import checked_envelope, one_key, respelled_envelope, with_lines
 from ..core.intent import Intent
-from ..core.keys import Key, envelope_arguments
+from ..core.keys import envelope_arguments
 from ..core.needs import Needs
 from ..core.receipts import Plan, Receipt
 from ..core.state import Balance, State
@@ -25,15 +25,15 @@ from .spending import Attempt, spend
 
 
 def resolve(context: Context, intent: Intent) -> Envelope:
-    settled = commits.request_for(context, intent).intent
-    return spend(context, lambda attempt: _resolve(context, settled, attempt)[0], Lock.NONE)
+    request = commits.request_for(context, intent).intent
+    return spend(context, lambda attempt: _resolve(context, request, attempt)[0], Lock.NONE)
 
 
 def plan(context: Context, intent: Intent) -> Plan:
-    settled = commits.request_for(context, intent).intent
+    request = commits.request_for(context, intent).intent
 
     def work(attempt: Attempt) -> Plan:
-        envelope, state = _resolve(context, settled, attempt)
+        envelope, state = _resolve(context, request, attempt)
         validate(envelope, state)
         changes = dict.fromkeys(net(envelope.lines), Balance()) | state.changes(envelope)
         before = postings.balances_at(context.store, changes, state.directory)
@@ -52,26 +52,28 @@ def plan(context: Context, intent: Intent) -> Plan:
     return context.store.transact(dry_run)
 
 
-def commit_envelope(context: Context, given: Envelope) -> Receipt:
-    envelope, key = accepted(context, given, "commit_envelope")
-    store = context.store
+def commit_envelope(context: Context, given: Envelope, key_text: str | None) -> Receipt:
+    store, checked = context.store, checked_envelope(given, context.scope)
+    key = context.key(one_key(checked.details, key_text), "commit_envelope", envelope_arguments(checked))
+    envelope = settled(context, checked)
 
     def work(attempt: Attempt) -> Receipt:
-        require_unused(store, key)
         complete, state = load(context, envelope, attempt)
-        if is_committed(context, complete):
+        if not is_committed(context, complete):
+            require_unused(store, key)
+            return Receipt(journal.post(store, complete, state, key))
+        # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
+        if complete.details.key is None:
+            require_unused(store, key)
             keys.record(store, key, {"transfer": transfer_id(complete)})
-            return Receipt(transfer_id(complete), replayed=True)
-        return Receipt(journal.post(store, complete, state, key))
+        return Receipt(transfer_id(complete), replayed=True)
 
     return once(store, key, partial(spend, context, work, Lock.WAIT), partial(receipt_of, store))
 
 
-def accepted(context: Context, given: Envelope, operation: str) -> tuple[Envelope, Key | None]:
-    envelope = checked_envelope(given, context.scope)
-    key = context.key(envelope.details.key, operation, envelope.details.key and envelope_arguments(envelope))
+def settled(context: Context, envelope: Envelope) -> Envelope:
     # Without the ledger's default actor, which would give one envelope a different id for each caller.
-    return replace(envelope, details=context._replace(actor="").settled(envelope.details)), key
+    return replace(envelope, details=context._replace(actor="").settled(envelope.details))
 
 
 def load(context: Context, envelope: Envelope, attempt: Attempt) -> tuple[Envelope, State]:

@@ -9,6 +9,7 @@ from ..core import limits
 from ..core.assets import AssetState
 from ..core.details import DetailArguments, Details, actor_of
 from ..core.envelope import Envelope
+from ..core.handmade import amended
 from ..core.intent import Intent, TransferBuilder
 from ..core.names import AccountRef, AssetRef, BookRef, text
 from ..core.receipts import Plan, Receipt
@@ -129,10 +130,12 @@ class Ledger:
             return context.account(account)
 
     def asset(self, asset: AssetRef) -> Asset:
+        """The asset as it now stands."""
         with self._reading() as context:
             return lookup.asset(context.store, asset)
 
     def book(self, book: BookRef) -> Book:
+        """The book as it now stands."""
         with self._reading() as context:
             return lookup.book(context.store, book)
 
@@ -144,9 +147,7 @@ class Ledger:
     def account_history(self, account: AccountRef) -> list[AccountVersion]:
         """Every version of the account, oldest first."""
         with self._reading() as context:
-            return list(
-                context.store.rows(AccountVersion).filter(account=self.account(account)).order_by("version")
-            )
+            return accounts.history(context, account)
 
     def balance(self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None) -> int:
         """The total now, or `at` an instant or the end of a day. Positive is a credit balance."""
@@ -176,10 +177,12 @@ class Ledger:
         payee: AccountRef,
         asset: AssetRef,
         amount: int,
+        *,
+        memo: str = "",
         **details: Unpack[DetailArguments],
     ) -> Receipt:
         """Debit `payer` and credit `payee`."""
-        return self.commit(TransferBuilder().pay(payer, payee, asset, amount).build(**details))
+        return self.commit(TransferBuilder().pay(payer, payee, asset, amount, memo=memo).build(**details))
 
     def deposit(
         self,
@@ -188,11 +191,12 @@ class Ledger:
         amount: int,
         *,
         external: AccountRef,
+        memo: str = "",
         **details: Unpack[DetailArguments],
     ) -> Receipt:
         """Bring value in from an external account."""
         return self.commit(
-            TransferBuilder().deposit(account, asset, amount, external=external).build(**details)
+            TransferBuilder().deposit(account, asset, amount, external=external, memo=memo).build(**details)
         )
 
     def withdraw(
@@ -202,32 +206,33 @@ class Ledger:
         amount: int,
         *,
         external: AccountRef,
+        memo: str = "",
         **details: Unpack[DetailArguments],
     ) -> Receipt:
         """Send value out to an external account."""
         return self.commit(
-            TransferBuilder().withdraw(account, asset, amount, external=external).build(**details)
+            TransferBuilder().withdraw(account, asset, amount, external=external, memo=memo).build(**details)
         )
 
-    def commit(self, intent: Intent, *, saga: bool = False) -> Receipt:
+    def commit(self, intent: Intent, *, saga: bool = False, **details: Unpack[DetailArguments]) -> Receipt:
         """Make the transfer in one transaction, or with `saga=True` in several behind a write-ahead record."""
-        return (saga_commits.commit if saga else commits.commit)(self._context(), intent)
+        return (saga_commits.commit if saga else commits.commit)(self._context(), amended(intent, details))
 
     def commit_many(self, intents: Iterable[Intent], *, key: str | None = None) -> list[Receipt]:
         """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
         return batches.commit_many(self._context(), intents, key)
 
-    def plan(self, intent: Intent) -> Plan:
+    def plan(self, intent: Intent, **details: Unpack[DetailArguments]) -> Plan:
         """A dry run: the postings, lines and balances that `commit` would give, or its refusal."""
-        return envelopes.plan(self._context(), intent)
+        return envelopes.plan(self._context(), amended(intent, details))
 
-    def resolve(self, intent: Intent) -> Envelope:
+    def resolve(self, intent: Intent, **details: Unpack[DetailArguments]) -> Envelope:
         """Choose the postings, without locking them."""
-        return envelopes.resolve(self._context(), intent)
+        return envelopes.resolve(self._context(), amended(intent, details))
 
-    def commit_envelope(self, envelope: Envelope) -> Receipt:
+    def commit_envelope(self, envelope: Envelope, *, key: str | None = None) -> Receipt:
         """Commit exactly this envelope. The same one again replays."""
-        return envelopes.commit_envelope(self._context(), envelope)
+        return envelopes.commit_envelope(self._context(), envelope, key)
 
     def reverse(
         self, transfer: TransferRef, *, reason: str = "", **details: Unpack[DetailArguments]
@@ -275,9 +280,15 @@ class Ledger:
         """Free all that a hold has left."""
         return holds.void(self._context(), hold, key, actor, reason)
 
-    def reserve(self, request: Intent | Envelope, *, expires_in: timedelta | None = None) -> PendingSaga:
+    def reserve(
+        self,
+        request: Intent | Envelope,
+        *,
+        expires_in: timedelta | None = None,
+        **details: Unpack[DetailArguments],
+    ) -> PendingSaga:
         """Validate a transfer and reserve its postings, for 15 minutes unless told otherwise."""
-        return reservations.reserve(self._context(), request, expires_in)
+        return reservations.reserve(self._context(), request, expires_in, details)
 
     def finalize(
         self, reservation: PendingSaga | int, *, key: str | None = None, actor: object = ""

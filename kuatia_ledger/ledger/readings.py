@@ -10,40 +10,62 @@ from ..core.keys import key_digest
 from ..store import keys
 from .context import Context
 
+Reading = int | dict[str, Any]
+"""A figure or a refusal, as JSON."""
+
+_PASSED = 0
+
 
 class Readings:
     def __init__(self, context: Context, key: str | None) -> None:
-        self.taken: list[Any] = []
+        self.taken: list[Reading] = []
         self._store = context.store
         self._digest = key and key_digest(context.scope, key)
-        self._recorded: list[Any] | None = None
+        self._recorded: list[Reading] | None = None
 
     def take(self, read: Callable[[], int]) -> int:
-        """A figure or a refusal: from the ledger, or as the block had it when it committed."""
-        reading = self._from_record()
-        if reading is None:
-            try:
-                with self._store.reading():
-                    reading = read()
-            except LedgerError as refusal:
-                reading = {
-                    "code": refusal.code,
-                    "message": refusal.message,
-                    "field": refusal.field,
-                    "facts": refusal.facts,
-                }
-        # Asked after each look, since a twin of this block can commit at any moment.
+        """A figure: from the ledger, or as the block had it when it committed."""
+        return self._keep(self._next(read))
+
+    def check(self, require: Callable[[], None]) -> None:
+        """An early check. Under a used key only a recorded one refuses, so that a conflict is heard instead."""
+
+        def read() -> int:
+            require()
+            return _PASSED
+
+        reading = self._next(read)
+        self._keep(reading if self._recorded is None or self._on_record() else _PASSED)
+
+    def _next(self, read: Callable[[], int]) -> Reading:
+        if not self._on_record():
+            reading = self._look(read)
+            # Asked after each look, since a twin of this block can commit at any moment.
+            self._find_record()
+            if not self._on_record():
+                return reading
+        assert self._recorded
+        return self._recorded[len(self.taken)]
+
+    def _on_record(self) -> bool:
+        return len(self.taken) < len(self._recorded or [])
+
+    def _look(self, read: Callable[[], int]) -> Reading:
+        try:
+            with self._store.reading():
+                return read()
+        except LedgerError as refusal:
+            return {name: getattr(refusal, name) for name in ("code", "message", "field", "facts")}
+
+    def _find_record(self) -> None:
         if self._digest and self._recorded is None:
             with self._store.reading():
                 for used in keys.find(self._store, [self._digest]).values():
                     self._recorded = used.result.get("readings", [])
-                    reading = self._from_record(reading)
+
+    def _keep(self, reading: Reading) -> int:
         self.taken.append(reading)
         if isinstance(reading, int):
             return reading
         kind = next(kind for kind in LedgerError.__subclasses__() if kind.code == reading["code"])
         raise kind(reading["message"], field=reading["field"], **reading["facts"])
-
-    def _from_record(self, otherwise: Any = None) -> Any:
-        recorded = self._recorded or []
-        return recorded[len(self.taken)] if len(self.taken) < len(recorded) else otherwise

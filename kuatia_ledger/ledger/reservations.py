@@ -7,17 +7,18 @@ from typing import Any
 from .. import days
 from ..core import bookkeeping, errors, reservations
 from ..core.canonical import transfer_id
-from ..core.details import key_of
-from ..core.envelope import Envelope, Line, net
+from ..core.details import DetailArguments, key_of
+from ..core.envelope import Envelope
+from ..core.handmade import amended, checked_envelope, one_key
 from ..core.holds import lifetime
 from ..core.intent import Intent
 from ..core.keys import envelope_arguments, intent_arguments
 from ..core.needs import Needs
 from ..core.receipts import Receipt
 from ..core.reservations import ReservationStatus
-from ..core.resolve import Draft, resolve
-from ..core.state import Balance, Owner, State
-from ..core.validate import require_floors, validate
+from ..core.resolve import resolve
+from ..core.state import Owner, State
+from ..core.validate import validate
 from ..models import PendingSaga, ReservationPayer
 from ..store import Store, feed, keys, lookup, postings
 from ..store.ids import new_id
@@ -30,17 +31,14 @@ from .spending import Attempt, spend
 DEFAULT_LIFETIME = timedelta(minutes=15)
 
 
-def reserve(context: Context, given: Intent | Envelope, expires_in: timedelta | None) -> PendingSaga:
+def reserve(
+    context: Context, given: Intent | Envelope, expires_in: timedelta | None, details: DetailArguments
+) -> PendingSaga:
     store, lasts = context.store, DEFAULT_LIFETIME if expires_in is None else lifetime(expires_in)
-    request: Intent | Envelope
-    if isinstance(given, Envelope):
-        request = envelopes.accepted(context, given, "reserve")[0]
-        arguments = envelope_arguments(request)
-    else:
-        request, arguments = commits.request_for(context, given).intent, intent_arguments(given)
+    request, arguments = _request(context, given, details)
     if lasts != DEFAULT_LIFETIME:
         arguments["expires_in"] = lasts // timedelta(microseconds=1)
-    key = context.key(request.details.key, "reserve", arguments)
+    key = context.key(one_key(request.details, details.get("key")), "reserve", arguments)
 
     def work(attempt: Attempt) -> PendingSaga:
         require_unused(store, key)
@@ -75,10 +73,9 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt) -> N
     else:
         drafted, needs = commits.prepare(context, request)
         state = attempt.load(needs)
-        envelope = _within_floors(drafted, state)
+        envelope = reservations.resolve_within_floors(drafted, state)
     validate(envelope, state)
     reservations.require_reservable(envelope, state)
-    require_floors(reservations.set_aside(envelope, state), state)
     postings.reserve(store, [state.postings[id] for id in envelope.consumes], reservation.id)
     for position, amount in reservations.borrowed(envelope, state).items():
         loan = bookkeeping.borrow(position, amount, commits.nonce())
@@ -148,15 +145,17 @@ def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:
     return True
 
 
-def _within_floors(drafted: Draft, state: State) -> Envelope:
-    """Resolve, borrowing the exact sum on any credit line where tying up whole postings would pass the floor."""
-    envelope = resolve(drafted, state, scope="", nonce=b"")
-    for position, change in reservations.set_aside(envelope, state).items():
-        try:
-            require_floors({position: change}, state)
-        except errors.InsufficientFunds:
-            state.withhold(position)
-    return resolve(drafted, state, scope="", nonce=b"")
+def _request(
+    context: Context, given: Intent | Envelope, details: DetailArguments
+) -> tuple[Intent | Envelope, dict[str, Any]]:
+    """What is to be stored, and its arguments for the key's fingerprint."""
+    if not isinstance(given, Envelope):
+        intent = amended(given, details)
+        return commits.request_for(context, intent).intent, intent_arguments(intent)
+    for name in details.keys() - {"key"}:
+        raise errors.InvalidValue(f"an envelope is reserved as it is; put {name} in its details", field=name)
+    envelope = envelopes.settled(context, checked_envelope(given, context.scope))
+    return envelope, envelope_arguments(envelope)
 
 
 def _present_envelope(context: Context, reservation: PendingSaga) -> tuple[Envelope, State]:
@@ -171,13 +170,7 @@ def _present_envelope(context: Context, reservation: PendingSaga) -> tuple[Envel
         for posting in held:
             state.add(posting, own=True)
         envelope = resolve(drafted, state, scope=reservation.scope, nonce=reservation.id.to_bytes(8, "big"))
-    # What was borrowed for the envelope, and is not consumed by it, comes back in the same transaction.
-    consumed = set(envelope.consumes)
-    for position, amount in net(
-        Line(p.account, p.asset, p.amount) for p in held if p.id not in consumed
-    ).items():
-        if (balance := state.balances.get(position)) is not None:
-            state.balances[position] = Balance(balance.total, balance.available + amount)
+    reservations.count_as_released(held, envelope, state)
     return envelope, state
 
 

@@ -83,18 +83,21 @@ def test_a_keyed_block_that_spent_everything_replays(books, amount):
 
     (first, _), (again, rest) = run(), run()
     assert (again, rest) == (first._replace(replayed=True), 9_00)
+    # More early checks than the first block made, each of which would find the account empty.
     with pytest.raises(errors.IdempotencyConflict), books.ledger.atomic(key="order") as tx:
-        tx.money("ana", "USD", 5).transfer_to("shop")
+        [tx.money("ana", "USD", 5).transfer_to("shop") for _ in range(3)]
 
 
 def test_a_block_can_spend_and_hold_what_it_has_just_credited(books):
     with books.ledger.atomic() as tx:
         tx.mint("USD", 5_00).transfer_to("shop")
         tx.money("shop", "USD", 1_00).transfer_to("fees")
-        tx.hold("shop", "USD", 3_00)
+        hold = tx.hold("shop", "USD", 3_00)
         tx.money("shop", "USD").transfer_to("ana")
     assert books.funds("shop") == ["3.00", "0.00", "3.00"]
-    assert [hold.amount for hold in tx.holds] == [3_00]
+    assert (tx.holds, hold.amount) == ([hold], 3_00)
+    books.ledger.capture(hold, "fees")
+    assert books.balances("shop", "fees") == ["0.00", "4.00"]
 
 
 def test_the_issuance_account_appears_when_named_and_obeys_books(books):
@@ -125,3 +128,23 @@ def test_a_replay_takes_the_branch_that_the_block_took(books):
     first = run()
     books.deposit("fees", "50.00")
     assert run() == first._replace(replayed=True)
+
+
+def test_a_block_works_once_and_only_inside_its_with(books):
+    block = books.ledger.atomic()
+    with pytest.raises(errors.SliceAlreadyUsed):
+        block.money("ana", "USD", 1)
+    with block as tx:
+        tx.money("ana", "USD", 1).transfer_to("shop")
+        with pytest.raises(errors.SliceAlreadyUsed), block:
+            pass
+    assert books.balances("shop") == ["0.01"]
+
+
+@pytest.mark.on("sqlite")
+def test_a_sweep_takes_more_than_the_largest_amount(books):
+    largest = 10**38 - 1
+    books.ledger.deposit("ana", "USD", largest, external="bank")
+    with books.ledger.atomic() as tx:
+        tx.money("ana", "USD").transfer_to("shop")
+    assert [books.ledger.balance(code, "USD") for code in ("ana", "shop")] == [0, largest + 10_00]

@@ -115,3 +115,24 @@ def test_an_intent_altered_by_hand_is_checked(books, coin):
             books.ledger.commit(bad)
     books.ledger.commit(replace(good, details=Details.of(description="Altered")))
     assert books.balances("luis") == ["4.00"]
+
+
+def test_a_keyed_envelope_replays_whichever_call_committed_it(books, coin):
+    intent = books.intent("ana", "luis", "4.00", key="rent")
+    envelope, first = books.ledger.resolve(intent), books.ledger.commit(intent)
+    assert books.ledger.commit_envelope(envelope) == first._replace(replayed=True)
+    with pytest.raises(errors.IdempotencyConflict):
+        books.ledger.commit_envelope(books.ledger.resolve(books.intent("ana", "luis", "5.00", key="rent")))
+
+
+def test_a_key_given_with_an_envelope_leaves_its_id_alone(books, coin):
+    ledger, intent = books.ledger, books.intent("ana", "luis", "4.00")
+    envelope, twin = ledger.resolve(intent), ledger.resolve(intent)
+    again = ledger.commit_envelope(envelope, key="rent")._replace(replayed=True)
+    assert [ledger.commit_envelope(envelope), ledger.commit_envelope(twin, key="rent")] == [again, again]
+    assert ledger.commit_envelope(envelope, key="other") == again
+    for key in ("rent", "other"):
+        with pytest.raises(errors.IdempotencyConflict):
+            ledger.commit_envelope(ledger.resolve(intent), key=key)
+    rest = ledger.resolve(intent)
+    assert [ledger.reserve(rest, key="later").replayed for _ in range(2)] == [False, True]

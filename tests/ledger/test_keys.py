@@ -106,3 +106,19 @@ def test_an_oversized_batch_is_refused_without_being_read_to_its_end(books):
     with pytest.raises(errors.LimitExceeded):
         books.ledger.commit_many(iter(lambda: intent, None))
     assert books.ledger.commit_many([]) == []
+
+
+def test_details_can_be_given_with_the_call(books):
+    books.deposit("ana", "10.00")
+    ledger = books.ledger
+    ledger.create_book("sales")
+    intent = books.intent("ana", "luis", "1.00", description="Rent", reference="old", book="sales")
+    first = ledger.commit(intent, key="rent", reference="May", book=None)
+    transfer = ledger.transfer(first)
+    assert (transfer.description, transfer.reference, transfer.book.name) == ("Rent", "May", "sales")
+    keyed = books.intent("ana", "luis", "1.00", description="Rent", reference="May", book="sales", key="rent")
+    assert ledger.commit(keyed, actor="worker") == first._replace(replayed=True)
+    with pytest.raises(errors.InvalidValue, match="already has the key"):
+        ledger.commit(keyed, key="another")
+    assert ledger.plan(intent, reference="June").envelope.details.reference == "June"
+    assert [ledger.reserve(intent, key="June").replayed for _ in range(2)] == [False, True]

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from enum import Enum
 
 import pytest
 from django.db import transaction
 
-from kuatia_ledger import Line, PostingId, TransferBuilder, days, errors
+from kuatia_ledger import Line, PostingId, TransferBuilder, audit, days, errors
 from kuatia_ledger.core import limits
 from kuatia_ledger.sagas import PayStep, Step, register_step
 
@@ -43,6 +44,7 @@ def test_malformed_arguments_are_refused_by_name(ana):
             "amount",
             lambda: ledger.commit(payment().movement("ana", "ana", "USD", -2).build()),
         ),
+        ("invalid_value", "book", lambda: ledger.reserve(ledger.resolve(payment().build()), book="sales")),
         ("invalid_value", "intents", lambda: ledger.commit_many(7)),
         ("invalid_value", "book", lambda: ledger.reverse(rent, book="sales")),
         ("invalid_value", "expires_in", lambda: ledger.hold("ana", "USD", 1, expires_in=timedelta(0))),
@@ -253,3 +255,15 @@ def test_a_steps_name_belongs_to_one_class(ana):
     assert refusal(lambda: ana.ledger.run_saga([Inheriting("ana", "luis", "USD", 1)]))[0] == "unknown_step"
     with pytest.raises(ValueError, match="belongs to PayStep"):
         register_step(Claiming)
+
+
+def test_the_members_of_a_hosts_enums_count_as_their_values(ana):
+    word = Enum("Word", {"RENT": "rent"}, type=str).RENT
+    fee = Enum("Fee", {"FLAT": 30}, type=int).FLAT
+    receipt = ana.ledger.pay("ana", "luis", "USD", fee, key=word, description=word, actor=word, memo=word)
+    with ana.ledger.atomic() as tx:
+        money = tx.money("ana", "USD", fee)
+        money.take(fee).transfer_to("luis", memo=word)
+    transfer = ana.ledger.transfer(receipt)
+    assert {transfer.key, transfer.description, transfer.actor, transfer.lines.first().memo} == {"rent"}
+    assert audit.verify().problems == []
