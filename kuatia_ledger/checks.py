@@ -1,40 +1,48 @@
 """System checks: mistakes in a host's settings, caught before any money moves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
-from zoneinfo import ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from django.conf import settings
 from django.core import checks
 from django.db import connections, router
 from django.utils.module_loading import import_string
 
-from . import conf, days
+from . import conf
 from .audit import guards
+from .core import limits
 from .core.accounts import Flags
 from .models import Transfer
 
 
 @checks.register()
 def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
+    return [checks.Error(f"KUATIA_LEDGER {fault}.", id="kuatia_ledger.E001") for fault in _faults()]
+
+
+def _faults() -> Iterator[str]:
     given = getattr(settings, "KUATIA_LEDGER", {})
     if not isinstance(given, dict):
-        return [checks.Error("KUATIA_LEDGER must be a dict.", id="kuatia_ledger.E001")]
-    problems = [f"has no setting {name!r}" for name in given if name not in conf.DEFAULTS]
+        yield "must be a dict"
+        return
+    yield from (f"has no setting {name!r}" for name in given if name not in conf.DEFAULTS)
+    for name, (accepts, form) in _FORMS.items():
+        if not accepts(conf.setting(name)):
+            yield f"needs {name} to be {form}"
+
+
+def _names_a_zone(given: Any) -> bool:
     try:
-        days.zone()
-    except (ZoneInfoNotFoundError, ValueError, TypeError):
-        problems.append(f"names an unknown TIME_ZONE, {given.get('TIME_ZONE')!r}")
+        ZoneInfo(given or settings.TIME_ZONE)
+    except (ZoneInfoNotFoundError, OSError, TypeError, ValueError):
+        return False
+    return True
+
+
+def _names_user_flags(given: object) -> bool:
     user_flags = {name for name in Flags.__members__ if name.startswith("USER_")}
-    named = conf.setting("USER_FLAGS")
-    if not isinstance(named, dict) or not user_flags.issuperset(named):
-        problems.append('needs USER_FLAGS in the form {"USER_0": "Wallet"}')
-    for name in ("LEASE_SECONDS", "SAGA_RETRIES", "SAGA_RETRY_SECONDS", "CONSOLIDATE_ABOVE"):
-        if not isinstance(conf.setting(name), int | float) or conf.setting(name) < 0:
-            problems.append(f"needs {name} to be a number, and not negative")
-    if not _is_function(conf.setting("API_ACCOUNTS")):
-        problems.append("needs API_ACCOUNTS to be a function, or the dotted path to one")
-    return [checks.Error(f"KUATIA_LEDGER {problem}.", id="kuatia_ledger.E001") for problem in problems]
+    return isinstance(given, dict) and user_flags.issuperset(given)
 
 
 def _is_function(given: object) -> bool:
@@ -42,6 +50,26 @@ def _is_function(given: object) -> bool:
         return given is None or callable(import_string(given) if isinstance(given, str) else given)
     except ImportError:
         return False
+
+
+def _is_count(given: Any) -> bool:
+    return type(given) is int and given >= 0
+
+
+def _is_seconds(given: Any) -> bool:
+    return type(given) in (int, float) and 0 <= given <= limits.LIFETIME.total_seconds()
+
+
+_FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "TIME_ZONE": (_names_a_zone, 'the name of a time zone, such as "Europe/Paris"'),
+    "USER_FLAGS": (_names_user_flags, 'in the form {"USER_0": "Wallet"}'),
+    "API_ACCOUNTS": (_is_function, "a function, or the dotted path to one"),
+    "TUNED_POSTGRESQL": (lambda given: isinstance(given, bool), "True or False"),
+    "LEASE_SECONDS": (_is_seconds, "a number of seconds, and not negative"),
+    "SAGA_RETRIES": (_is_count, "a whole number, and not negative"),
+    "SAGA_RETRY_SECONDS": (_is_seconds, "a number of seconds, and not negative"),
+    "CONSOLIDATE_ABOVE": (_is_count, "a whole number, and not negative"),
+}
 
 
 @checks.register()

@@ -1,16 +1,8 @@
 """Reports, made from journal lines. They only read, so `using` may name a replica. Assets are never added together."""
 
 from .activity import activity
-from .financial import (
-    BalanceSheet,
-    IncomeStatement,
-    Period,
-    Row,
-    Section,
-    balance_sheet,
-    income_statement,
-    periods,
-)
+from .financial import BalanceSheet, IncomeStatement, Row, Section, balance_sheet, income_statement
+from .spans import Period, periods
 from .statements import Statement, StatementLine, statement
 from .totals import AccountTotal, account_totals, current_balances, on_normal_side
 from .trial_balances import TrialBalance, trial_balance

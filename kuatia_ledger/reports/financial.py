@@ -2,30 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from dateutil.relativedelta import relativedelta
 from django.db.models import Q
 
 from .. import days
-from ..core import limits
 from ..core.accounts import AccountType
-from ..core.errors import InvalidDate, InvalidValue
 from ..models import Account, Asset
 from ..store import store_for, totals
+from .spans import Period, periods
 from .totals import Accounts, chosen, on_normal_side, with_rows
 from .trial_balances import trial_balance
-
-MOST_PERIODS = 120
-
-
-class Period(NamedTuple):
-    """From the start of one day to the end of another."""
-
-    start: date
-    end: date
 
 
 class Row(NamedTuple):
@@ -133,24 +122,3 @@ def _section(type: AccountType | None, signed: Sequence[Row], columns: int) -> S
         if row.account.type == type
     ]
     return Section(type, rows, tuple(sum(row.amounts[column] for row in rows) for column in range(columns)))
-
-
-def periods(start: date, end: date, by: str | None) -> list[Period]:
-    """The columns of an income statement."""
-    for field, day in (("start", start), ("end", end)):
-        days.first_instant(day, field)
-        if isinstance(day, datetime):
-            raise InvalidDate(f"{field} must be a day, not a datetime", field=field)
-    if end < start:
-        raise InvalidDate("the period ends before it starts", field="end")
-    if by is None:
-        return [Period(start, end)]
-    if by not in ("month", "year"):
-        raise InvalidValue('by must be "month" or "year"', field="by")
-    step = relativedelta(months=1, day=1) if by == "month" else relativedelta(years=1, month=1, day=1)
-    found: list[Period] = []
-    while start <= end:
-        limits.require_at_most(len(found) + 1, MOST_PERIODS, "by", "or more columns")
-        found.append(Period(start, min(start + step - timedelta(days=1), end)))
-        start += step
-    return found

@@ -10,8 +10,8 @@ from django.db.models import Q, QuerySet
 from .. import days
 from ..core import limits
 from ..core.canonical import milliseconds
-from ..core.details import EARLIEST
-from ..core.errors import InvalidDate, InvalidValue
+from ..core.details import EARLIEST, LATEST
+from ..core.errors import InvalidValue
 from ..core.names import AccountRef, AssetRef
 from ..models import Account, AmountSum, Asset, JournalLine
 from ..store import Store, lookup, store_for, totals
@@ -56,25 +56,21 @@ def statement(
     using: str | None = None,
 ) -> Statement:
     """One page of lines dated from `start` through `end`. Lines with one time keep the order of their recording."""
-    if type(limit) is not int or limit < 1:
-        raise InvalidValue("limit must be a positive whole number", field="limit")
-    limits.require_at_most(limit, limits.LINES, "limit", "lines")
+    limits.require_page_size(limit, "lines")
     first = None if start is None else days.first_instant(start, "start")
     last = None if end is None else days.last_instant(end, "end")
-    if first and last and last < first:
-        raise InvalidDate("the period ends before it starts", field="end")
+    if first and last:
+        days.require_order(first, last)
     store = store_for(using)
     with store.snapshot():
-        book = _Lines(store, lookup.account(store, account), lookup.asset(store, asset))
-        opening = forward = book.balance_through(first - days.MILLISECOND) if first else 0
-        rows = book.lines.filter(
-            **{name: at for name, at in (("effective_at__gte", first), ("effective_at__lte", last)) if at}
-        )
+        journal = _Lines(store, lookup.account(store, account), lookup.asset(store, asset))
+        opening = forward = journal.balance_through(first - days.MILLISECOND) if first else 0
+        rows = journal.lines.filter(effective_at__range=(first or EARLIEST, last or LATEST))
         if after is not None and (place := _place(after)) >= (first or place[0], 0):
             rows = rows.filter(Q(effective_at__gt=place[0]) | Q(id__gt=place[1]), effective_at__gte=place[0])
-            forward = book.balance_after(*place)
+            forward = journal.balance_after(*place)
         page = list(rows.select_related("transfer").order_by("effective_at", "id")[: limit + 1])
-        return book.statement(opening, forward, page, limit, book.balance_through(last))
+        return journal.statement(opening, forward, page, limit, journal.balance_through(last))
 
 
 class _Lines:

@@ -8,6 +8,7 @@ from django.db.models import QuerySet
 
 from .. import days
 from ..core.accounts import AccountType
+from ..core.errors import InvalidValue
 from ..core.state import Balance
 from ..models import Account, Asset
 from ..store import Store, postings, store_for, totals
@@ -53,8 +54,10 @@ def current_balances(
     accounts: Iterable[Account], *, using: str | None = None
 ) -> dict[int, dict[Asset, Balance]]:
     """Total, available and reserved for a page of accounts, by account id, in two queries."""
-    store = store_for(using)
-    found: dict[int, dict[Asset, Balance]] = {account.id: {} for account in accounts}
+    store, rows = store_for(using), list(accounts) if isinstance(accounts, Iterable) else None
+    if rows is None or not all(isinstance(account, Account) for account in rows):
+        raise InvalidValue("accounts must be a list or a queryset of Account", field="accounts")
+    found: dict[int, dict[Asset, Balance]] = {account.id: {} for account in rows}
     with store.reading():
         for ids in chunks(list(found)):
             sums = postings.balances(postings.live(store, account__in=ids), "account", "asset")
@@ -65,13 +68,22 @@ def current_balances(
 
 
 def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:
-    return store.rows(Account) if accounts is None else accounts.using(store.alias)
+    if accounts is None:
+        return store.rows(Account)
+    if not (isinstance(accounts, QuerySet) and issubclass(accounts.model, Account)):
+        raise InvalidValue("accounts must be a queryset of Account", field="accounts")
+    rows = accounts.using(store.alias)
+    # Django cannot filter or reorder a slice.
+    return store.rows(Account).filter(id__in=rows.values("id")) if rows.query.is_sliced else rows
 
 
 def with_rows(store: Store, ids: Iterable[tuple[int, int]]) -> list[tuple[Account, Asset]]:
     """Pairs of ids as pairs of rows, by asset and then in the order of the chart of accounts."""
     pairs = list(ids)
-    accounts = store.rows(Account).in_bulk({account for account, _ in pairs})
+    accounts: dict[int, Account] = {}
+    # With server-side binding PostgreSQL too has a limit on parameters, which `in_bulk` does not heed.
+    for part in chunks(list({account for account, _ in pairs})):
+        accounts |= store.rows(Account).in_bulk(part)
     assets = store.rows(Asset).in_bulk({asset for _, asset in pairs})
     rows = [(accounts[account], assets[asset]) for account, asset in pairs]
     return sorted(rows, key=lambda row: (row[1].code, row[0].folded.split(":")))

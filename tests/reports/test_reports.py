@@ -154,9 +154,19 @@ def test_bad_arguments_are_refused(shop):
         (errors.InvalidValue, lambda: reports.statement("cash", "USD", limit=0)),
         (errors.InvalidDate, lambda: reports.statement("cash", "USD", start=FEBRUARY, end=JANUARY)),
         (errors.LimitExceeded, lambda: reports.income_statement(date(1900, 1, 1), JANUARY, by="month")),
+        (errors.InvalidValue, lambda: reports.trial_balance(accounts=["cash"])),
+        (errors.InvalidValue, lambda: reports.current_balances(["cash"])),
+        (errors.InvalidDate, lambda: reports.activity(FEBRUARY, JANUARY)),
+        (errors.InvalidDate, lambda: reports.activity(JANUARY, datetime(2025, 2, 1, tzinfo=UTC))),
+        (errors.LimitExceeded, lambda: reports.activity(date(1900, 1, 1), JANUARY)),
         (CommandError, lambda: report("statement", "--account=nobody", "--asset=USD")),
         (CommandError, lambda: report("trial-balance", "--start=2025-01-01")),
         (CommandError, lambda: report("trial-balance", "--at=yesterday")),
     ]:
         with pytest.raises(refusal):
             call()
+
+
+def test_a_report_can_cover_a_page_of_accounts(shop):
+    page = Account.objects.exclude(code="bank").order_by("code")[:2]
+    assert [row.account.code for row in reports.account_totals(accounts=page)] == ["cash", "loan"]
