@@ -5,24 +5,30 @@ from typing import TYPE_CHECKING, Any
 
 from .core import errors
 from .core.accounts import AccountType, Flags, Policy
-from .core.details import Details, UserData
+from .core.details import DetailArguments, Details, UserData
 from .core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
+from .core.envelope import Status as PostingStatus
+from .core.holds import HoldStatus
 from .core.intent import Intent, TransferBuilder
 from .core.names import ISSUANCE
 from .core.receipts import Plan, Receipt
+from .core.reservations import ReservationStatus
 from .core.slices import Slice
 from .core.state import Balance
 
 if TYPE_CHECKING:
-    from .ledger import Ledger
+    from .ledger import Block, Ledger, Upkeep
 
 __all__ = [
     "ISSUANCE",
     "AccountType",
     "Balance",
+    "Block",
+    "DetailArguments",
     "Details",
     "Envelope",
     "Flags",
+    "HoldStatus",
     "Intent",
     "Kind",
     "Ledger",
@@ -31,17 +37,20 @@ __all__ = [
     "Plan",
     "Policy",
     "PostingId",
+    "PostingStatus",
     "Receipt",
+    "ReservationStatus",
     "Slice",
     "Snapshot",
     "TransferBuilder",
+    "Upkeep",
     "UserData",
     "errors",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    # Ledger needs the models, and Django imports this package before they can be loaded.
-    if name == "Ledger":
-        return import_module(".ledger", __name__).Ledger
+    # These need the models, and Django imports this package before they can be loaded.
+    if name in ("Block", "Ledger", "Upkeep"):
+        return getattr(import_module(".ledger", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,6 +16,7 @@ from kuatia_ledger import errors
 
 RECORD = Path(__file__).with_name("surface.txt")
 MODULES = ["", ".audit", ".files", ".reports", ".sagas", ".testing"]
+MADE_BY_THE_LEDGER = ["Block", "Slice"]
 MODELS = """
     Asset Account AccountVersion Book Transfer JournalLine Posting Hold PendingSaga Saga SagaStep PeriodChange Event"""
 
@@ -42,20 +43,12 @@ def refusals():
 def surface():
     from kuatia_ledger import conf, permissions, signals
     from kuatia_ledger import models as tables
-    from kuatia_ledger.ledger.blocks import Block
-    from kuatia_ledger.ledger.upkeep import Upkeep
 
     lines = set()
     for suffix in MODULES:
         module = import_module(f"kuatia_ledger{suffix}")
-        own = [
-            name
-            for name, value in vars(module).items()
-            if getattr(value, "__module__", None) == module.__name__
-        ]
-        for name in getattr(module, "__all__", own):
+        for name in module.__all__:
             lines.update(_described(f"{module.__name__}.{name}", getattr(module, name)))
-    lines.update(_described("Block", Block), _described("Upkeep", Upkeep))
     lines.update(
         f"kuatia_ledger.days.{name}"
         for name in ("now", "today", "zone")
@@ -96,8 +89,11 @@ def _described(path, value):
             else getattr(value, "_fields", ())
         )
         yield from (f"{path} field {index} {name}" for index, name in enumerate(parts))
+        if typing.is_typeddict(value):
+            yield from (f"{path} key {name}" for name in value.__annotations__)
+        constructed = not parts and value.__name__ not in MADE_BY_THE_LEDGER
         for name in vars(value):
-            if not name.startswith("_") or (name == "__init__" and not parts):
+            if not name.startswith("_") or (name == "__init__" and constructed):
                 yield from _described(f"{path}.{name}", getattr(value, name))
 
 

@@ -6,8 +6,7 @@ from datetime import date, timedelta
 from random import Random
 from typing import Unpack
 
-from kuatia_ledger import Intent, Ledger, TransferBuilder, days
-from kuatia_ledger.core.details import DetailArguments
+from kuatia_ledger import DetailArguments, Intent, Ledger, TransferBuilder, days
 
 from . import chart
 from .chart import name_of
