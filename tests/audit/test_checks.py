@@ -1,6 +1,6 @@
 """Each check, shown to name the row that was corrupted with the guards off."""
 
-from django.db import connections, transaction
+from django.db import connections
 
 from kuatia_ledger import audit
 from kuatia_ledger.models import Event, IdempotencyKey, Posting
@@ -271,10 +271,11 @@ def test_every_corruption_is_named_by_its_check(past, tamper, database):
     }
     missed = {}
     for name, (sql, check, row) in (CORRUPTIONS | ONLY_ON[connections[database].vendor]).items():
-        undo = transaction.savepoint(using=database)
+        # Through the connection: under READ COMMITTED the audit refuses to run inside atomic().
+        undo = connections[database].savepoint()
         tamper(sql.format(**names))
         found = [problem[:2] for problem in audit.verify().problems]
-        transaction.savepoint_rollback(undo, using=database)
+        connections[database].savepoint_rollback(undo)
         if (check, row.format(**names)) not in found:
             missed[name] = found
     assert missed == {}
