@@ -1,15 +1,14 @@
-"""Which permissions an action needs, where that depends on what it touches. The admin and the API both ask here.
+"""Which permissions an action needs, where that depends on what it touches. The admin and the API both ask here."""
 
-missing(user, to_debit(debited_by_intent(intent)))     # [] when the user may go ahead
-"""
-
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from . import permissions
 from .core.accounts import Policy
 from .core.intent import Intent
 from .core.names import ISSUANCE, fold
+from .ledger import Ledger
 from .models import Account, Hold, PendingSaga, Transfer
 from .store import alias_for
 from .store.database import chunks
@@ -54,9 +53,26 @@ def without_floor(codes: Iterable[str], *, using: str | None = None) -> list[str
     return [code for folded, code in spelled.items() if folded in found]
 
 
-def to_debit(codes: Iterable[str], *, using: str | None = None) -> list[str]:
-    """What debiting these accounts needs, on top of the permission for the action itself."""
-    return [permissions.DEBIT_WITHOUT_FLOOR] if without_floor(codes, using=using) else []
+@contextmanager
+def debiting(
+    user: Any, codes: Collection[str], ledger: Ledger, refusal: Callable[[str], Exception]
+) -> Iterator[None]:
+    """Around one call of `ledger` that debits these accounts: raises `refusal(code)` if it would create money
+    that the user may not create, and then nothing has moved.
+    """
+
+    def require_floors() -> None:
+        for code in without_floor(codes, using=ledger.using):
+            raise refusal(code)
+
+    if not missing(user, [permissions.DEBIT_WITHOUT_FLOOR]):
+        yield
+        return
+    require_floors()
+    with ledger.transaction():
+        yield
+        # A policy may have changed since the first look. It cannot now: this transaction holds the accounts' gates.
+        require_floors()
 
 
 def to_create_account(settings: Mapping[str, Any]) -> list[str]:

@@ -6,11 +6,11 @@ from typing import Any
 from django.db.models import F, QuerySet
 from rest_framework import serializers
 
-from ..core import limits
 from ..core.accounts import CLOSED, FROZEN, AccountType, Flags, Policy
 from ..core.state import Balance
 from ..models import Account, Asset
 from . import filters
+from .blame import blaming
 from .callers import Caller
 from .fields import (
     FLAG_NAMES,
@@ -22,15 +22,13 @@ from .fields import (
     Instant,
     Metadata,
     Moment,
-    Strict,
+    ReasonRequest,
     Text,
     UserDataSerializer,
     UserFlags,
-    code_of,
     optional_text,
 )
 from .filters import By
-from .intents import blaming
 
 _STATUSES = {"open": 0, "frozen": FROZEN, "closed": CLOSED}
 
@@ -53,7 +51,7 @@ class _SettingsSerializer(serializers.Serializer[Any]):
     policy = Choice(Policy)
     status = _Status(_STATUSES, source="flags")
     flags = UserFlags()
-    book = code_of("book.name", allow_null=True)
+    book = serializers.CharField(source="book.name", allow_null=True)
     floors = _Limits()
     ceilings = _Limits()
     metadata = Metadata()
@@ -79,7 +77,7 @@ class AccountVersionSerializer(_SettingsSerializer):
 class BalanceSerializer(serializers.Serializer[Any]):
     """Positive is a credit balance."""
 
-    asset = code_of("asset.code")
+    asset = serializers.CharField(source="asset.code")
     total = Amount()
     available = Amount()
     reserved = Amount()
@@ -103,10 +101,6 @@ class BalancesSerializer(serializers.Serializer[Any]):
 class BalancesQuery(serializers.Serializer[Any]):
     at = Moment(required=False, help_text="A past time, or the end of a day. Nothing then shows as reserved.")
     asset = Text(required=False, help_text="Only this asset, which shows even at zero.")
-
-
-class ReasonRequest(Strict):
-    reason = optional_text(limits.DESCRIPTION)
 
 
 class AccountChangeRequest(ReasonRequest):
@@ -139,7 +133,7 @@ def _with_bits(rows: QuerySet[Account], mask: int, bits: int) -> QuerySet[Accoun
 
 class AccountFilters(filters.AnnotationFilters):
     code = filters.by_code()
-    code_prefix = filters.by_code_prefix("id")
+    code_prefix = By(Text(), lambda rows, prefix, _: filters.starting_with(rows, prefix), filters.CODE_PREFIX)
     type = By(Choice(AccountType), "type")
     policy = By(Choice(Policy), "policy")
     status = By(Choice(_STATUSES), lambda rows, name, _: _with_bits(rows, FROZEN | CLOSED, _STATUSES[name]))

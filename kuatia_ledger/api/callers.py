@@ -1,6 +1,7 @@
 """Who is calling: their ledger, their permissions, and the accounts that are theirs."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ from .codes import Refusal
 Row = TypeVar("Row", bound=models.Model)
 
 _OPEN_FACTS = ("account", "asset", "book")
+_MOST_LISTED = 100
 
 
 class Caller:
@@ -72,11 +74,30 @@ class Caller:
     def scoped(self) -> bool:
         return self.scope is not None
 
+    @cached_property
+    def listed_ids(self) -> list[int] | None:
+        """The ids of a small scope. Given these, the database knows whether it faces a busy account or a quiet one."""
+        if self.scope is None:
+            return None
+        ids = list(self.scope.values_list("id", flat=True)[: _MOST_LISTED + 1])
+        return ids if len(ids) <= _MOST_LISTED else None
+
     def owning(self, *links: str) -> Q:
         """Rows of which any of these links leads to one of their accounts."""
         if self.scope is None:
             return Q()
-        return Q(*((f"{link}__in", self.scope.values("id")) for link in links), _connector=Q.OR)
+        ids = self.scope.values("id") if self.listed_ids is None else self.listed_ids
+        return Q(*((f"{link}__in", ids) for link in links), _connector=Q.OR)
+
+    def taking_part(self, seq: str, kind: str) -> Q:
+        """Rows whose transfer, with its `seq` and `kind` in these columns, touches one of their accounts."""
+        if self.scope is None:
+            return Q()
+        transfer, postings = OuterRef(seq), self.postings()
+        rearranged = Exists(postings.filter(transfer=transfer)) | Exists(
+            postings.filter(consumed_by=transfer)
+        )
+        return Exists(self.lines().filter(transfer=transfer)) | (Q(**{kind: Kind.BOOKKEEPING}) & rearranged)
 
     def accounts(self) -> QuerySet[Account]:
         return self.rows(Account) if self.scope is None else self.scope.all()
@@ -91,15 +112,7 @@ class Caller:
         return self.rows(Hold).filter(self.owning("account", "authority"))
 
     def transfers(self) -> QuerySet[Transfer]:
-        if not self.scoped:
-            return self.rows(Transfer)
-        seq = OuterRef("seq")
-        rearranged = Exists(self.postings().filter(transfer=seq)) | Exists(
-            self.postings().filter(consumed_by=seq)
-        )
-        return self.rows(Transfer).filter(
-            Exists(self.lines().filter(transfer=seq)) | (Q(kind=Kind.BOOKKEEPING) & rearranged)
-        )
+        return self.rows(Transfer).filter(self.taking_part("seq", "kind"))
 
     def reservations(self) -> QuerySet[PendingSaga]:
         if not self.scoped:
@@ -153,24 +166,17 @@ class Caller:
             if code not in own:
                 raise Refusal("out_of_scope", "this would debit an account that is not yours")
 
-    def require_debit(self, codes: Sequence[str], *, named: bool = True) -> None:
+    def debiting(self, codes: Sequence[str], *, named: bool = True) -> AbstractContextManager[None]:
+        """Goes around the ledger's call. The reply is made after it, once all has committed."""
         self.require_own(codes, named=named)
-        needed = permissions.DEBIT_WITHOUT_FLOOR
-        if access.missing(self.user, [needed]):
-            for code in access.without_floor(codes, using=self.using):
-                raise Refusal(
-                    "permission_denied",
-                    f"{code} has no floor, so debiting it creates money; that needs the permission {needed}",
-                    permission=needed,
-                    account=code,
-                )
+        return access.debiting(self.user, codes, self.ledger, _creates_money)
 
 
-def lines_in_view(lines: Sequence[tuple[str, Any]], own: set[str]) -> list[bool]:
-    """Which of a transfer's (account, signed amount) lines to show; negative is a debit.
-
-    Whoever paid for all of it sees where the money went, and one payment shows both its ends. In anything
-    else, such as a payroll, the other lines are other people's business.
-    """
-    whole = len(lines) == 2 or all(account in own for account, amount in lines if amount < 0)
-    return [whole or account in own for account, _ in lines]
+def _creates_money(code: str) -> Refusal:
+    needed = permissions.DEBIT_WITHOUT_FLOOR
+    return Refusal(
+        "permission_denied",
+        f"{code} has no floor, so debiting it creates money; that needs the permission {needed}",
+        permission=needed,
+        account=code,
+    )

@@ -242,6 +242,5 @@ class Actor(serializers.CharField):
         return str(self.context["caller"].may_know(value))
 
 
-def code_of(source: str, **options: Any) -> serializers.CharField:
-    """The code of a related row, or a book's name."""
-    return serializers.CharField(source=source, **options)
+class ReasonRequest(Strict):
+    reason = optional_text(limits.DESCRIPTION)

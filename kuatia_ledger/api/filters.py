@@ -1,7 +1,7 @@
 """Filters that several lists share. Each reads its value with the field that a body would use for it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from math import ceil, floor
 from typing import Any
@@ -16,11 +16,13 @@ from ..core import limits
 from ..core.errors import InvalidDate
 from ..core.names import fold
 from ..core.state import unknown_account
-from ..models import Asset
-from .callers import Caller
-from .fields import Amount, AnyField, Digits, Metadata, Moment, Text
+from ..models import Account, Asset
+from .callers import Caller, Row
+from .fields import Amount, AnyField, Choice, Digits, Metadata, Moment, Text
 
 Narrow = Callable[[Any, Any, Caller], Any]
+
+CODE_PREFIX = "The start of an account's code, such as `wallet:`."
 
 
 class By(django_filters.Filter):  # type: ignore[misc]
@@ -35,48 +37,51 @@ class By(django_filters.Filter):  # type: ignore[misc]
     def filter(self, rows: QuerySet[Any], value: Any) -> Any:
         if isinstance(self.narrow, str):
             return rows.filter(**{self.narrow: value})
-        return self.narrow(rows, value, self.parent.request)
+        return self.narrow(rows, value, self.parent.caller)
 
 
 class Filters(django_filters.FilterSet):  # type: ignore[misc]
-    """Its `data` is already read and checked, and its `request` is the `Caller`."""
+    """`query` is already read and checked, one parameter at a time."""
 
-    def narrowed(self) -> Any:
-        start, end = self.data.get("start"), self.data.get("end")
+    def __init__(self, query: Mapping[str, Any], rows: QuerySet[Any], caller: Caller) -> None:
+        super().__init__(query, rows)
+        self.caller = caller
+        start, end = query.get("start"), query.get("end")
         if start and end and days.last_instant(end) < days.first_instant(start):
             raise InvalidDate("the period ends before it starts", field="end")
+
+    def narrowed(self) -> QuerySet[Any]:
         return self.apply(self.queryset, self.filters)
 
-    def apply(self, rows: Any, names: Any) -> Any:
+    def apply(self, rows: QuerySet[Row], names: Iterable[str]) -> QuerySet[Row]:
         for name in names:
             if name in self.data:
                 rows = self.filters[name].filter(rows, self.data[name])
         return rows
 
 
-def _either(links: tuple[str, ...], lookup: str, value: Any) -> Q:
-    return Q(*((link + lookup, value) for link in links), _connector=Q.OR)
-
-
 def by_code() -> By:
     return By(Text(), lambda rows, code, _: rows.filter(folded=fold(code)), "Finds one, in any letter case.")
 
 
-def by_account(*links: str) -> By:
+def by_account(link: str = "account") -> By:
     def narrow(rows: Any, code: str, caller: Caller) -> Any:
         for id in caller.accounts().filter(folded=fold(code)).values_list("id", flat=True):
-            return rows.filter(_either(links, "", id))
+            return rows.filter(**{link: id})
         raise unknown_account(code)
 
     return By(Text(), narrow, "An account's code.")
 
 
-def by_code_prefix(*links: str) -> By:
-    def narrow(rows: Any, prefix: str, caller: Caller) -> Any:
-        accounts = caller.accounts().filter(folded__startswith=fold(prefix))
-        return rows.filter(_either(links, "__in", accounts.values("id")))
+def starting_with(accounts: QuerySet[Account], prefix: str) -> QuerySet[Account]:
+    return accounts.filter(folded__startswith=fold(prefix))
 
-    return By(Text(), narrow, "The start of an account's code, such as `wallet:`.")
+
+def by_code_prefix() -> By:
+    def narrow(rows: Any, prefix: str, caller: Caller) -> Any:
+        return rows.filter(account__in=starting_with(caller.accounts(), prefix).values("id"))
+
+    return By(Text(), narrow, CODE_PREFIX)
 
 
 def by_asset() -> By:
@@ -85,6 +90,15 @@ def by_asset() -> By:
 
 def by_book() -> By:
     return By(Text(), lambda rows, name, caller: rows.filter(book=caller.ledger.book(name)), "A book's name.")
+
+
+def by_choice(column: str, choices: Any, implied: Mapping[Any, Q], help_text: str = "") -> By:
+    """`implied` holds what follows from a choice. Saying it lets the database use a partial index."""
+
+    def narrow(rows: Any, choice: str, _: Caller) -> Any:
+        return rows.filter(implied.get(choice, Q()), **{column: choice})
+
+    return By(Choice(choices), narrow, help_text)
 
 
 def from_start(column: str) -> By:

@@ -1,20 +1,20 @@
-"""From a body to an intent, and from the ledger's refusal back to the field at fault."""
+"""From a body to an intent."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from rest_framework import serializers
 
 from .. import access
-from ..core import errors, limits
+from ..core import limits
 from ..core.accounts import Policy
 from ..core.intent import Intent, TransferBuilder
 from ..core.names import fold
 from ..models import Account
 from ..store.database import chunks
+from .blame import Place, blaming, locating
 from .callers import Caller
-from .codes import Refusal
 from .fields import Amount, Metadata, Moment, Strict, Text, UserDataSerializer, optional_text
 
 Body = Mapping[str, Any]
@@ -69,82 +69,43 @@ def details_of(body: Body) -> dict[str, Any]:
     return {name: body[name] for name in DetailsRequest._declared_fields if name in body}
 
 
-class Place(NamedTuple):
-    """Where a body names an account, and the amount that it debits or credits there."""
-
-    account: str
-    asset: str
-    debit: bool
-    account_field: str
-    amount_field: str
-
-
-@contextmanager
-def blaming(prefix: str = "", **renamed: str) -> Iterator[None]:
-    """Gives a refusal's field the name that it has in the body."""
-    try:
-        yield
-    except errors.LedgerError as refusal:
-        if refusal.field != "key" or prefix:
-            refusal.field = (prefix + renamed.get(refusal.field or "", refusal.field or "")).rstrip(
-                "."
-            ) or None
-        raise
-
-
-@contextmanager
-def locating(*bodies: Sequence[Place]) -> Iterator[None]:
-    """Points a refusal that is about an account to where it is named. A batch has one list for each transfer."""
-    try:
-        yield
-    except errors.LedgerError as refusal:
-        places = bodies[refusal.index or 0]
-        refusal.field = _field_at_fault(refusal, places) or refusal.field
-        raise
-    except Refusal as refusal:
-        named = fold(refusal.facts.get("account", ""))
-        debits = (place for places in bodies for place in places if place.debit)
-        refusal.field = next((place.account_field for place in debits if fold(place.account) == named), None)
-        raise
-
-
-def _field_at_fault(refusal: errors.LedgerError, places: Sequence[Place]) -> str | None:
-    account = fold(refusal.facts.get("account", ""))
-    named = [place for place in places if fold(place.account) == account]
-    if not refusal.amounts:
-        return named[0].account_field if named else None
-    debit, asset = not isinstance(refusal, errors.CeilingExceeded), fold(refusal.facts.get("asset", ""))
-    return next((p.amount_field for p in named if p.debit == debit and fold(p.asset) == asset), None)
-
-
-class Order(NamedTuple):
+class Instruction(NamedTuple):
     """An intent, and the places in the body that it came from."""
 
     intent: Intent
     places: list[Place]
 
 
-def orders(caller: Caller, bodies: Mapping[str, Body]) -> list[Order]:
-    """The transfers that a caller may make. `bodies` maps each one's path in the request to its fields."""
+def instructions_of(caller: Caller, bodies: Mapping[str, Body]) -> list[Instruction]:
+    """`bodies` maps each transfer's path in the request to its fields."""
     payers = {fold(movement["from"]) for body in bodies.values() for movement in body.get("movements", ())}
     external: set[str] = set()
     for part in chunks(list(payers)):
         rows = caller.rows(Account).filter(folded__in=part, policy=Policy.EXTERNAL)
         external.update(rows.values_list("folded", flat=True))
-    made = [_order(caller, body, path, external) for path, body in bodies.items()]
-    with locating(*(order.places for order in made)):
-        caller.require_debit([code for order in made for code in access.debited_by_intent(order.intent)])
-    return made
+    return [_instruction(caller, body, path, external) for path, body in bodies.items()]
 
 
-def _order(caller: Caller, body: Body, path: str, external: set[str]) -> Order:
+def instruction_of(caller: Caller, body: Body, key: str | None = None) -> Instruction:
+    return instructions_of(caller, {"": {**body, "key": key}})[0]
+
+
+@contextmanager
+def carrying_out(caller: Caller, *made: Instruction) -> Iterator[None]:
+    """Lets the ledger be called only if the caller may make these debits, and locates any refusal."""
+    debited = [code for instruction in made for code in access.debited_by_intent(instruction.intent)]
+    with locating(*(instruction.places for instruction in made)), caller.debiting(debited):
+        yield
+
+
+def _instruction(caller: Caller, body: Body, path: str, external: set[str]) -> Instruction:
     builder, places = TransferBuilder(), []
     for index, movement in enumerate(body.get("movements", ())):
         places += _add_movement(caller, builder, movement, f"{path}movements[{index}].", external)
     for index, line in enumerate(body.get("lines", ())):
         places.append(_add_line(caller, builder, line, f"{path}lines[{index}]."))
     with blaming(path):
-        return Order(builder.build(key=body.get("key"), **details_of(body)), places)
+        return Instruction(builder.build(key=body.get("key"), **details_of(body)), places)
 
 
 def _add_movement(

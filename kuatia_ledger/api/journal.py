@@ -13,8 +13,8 @@ from ..core.names import SYSTEM_PREFIX, fold
 from ..files.journal import JournalRow
 from ..files.numbers import EXACT
 from ..models import Asset, JournalLine, Transfer
-from .callers import Caller, lines_in_view
-from .fields import Actor, Amount, Choice, Digest, Digits, Instant, Metadata, UserDataSerializer, code_of
+from .callers import Caller
+from .fields import Actor, Amount, Choice, Digest, Digits, Instant, Metadata, UserDataSerializer
 
 OTHERS = f"{SYSTEM_PREFIX}others"
 """Stands in an export for the lines that are out of view, so that each entry still balances."""
@@ -24,7 +24,7 @@ class LineSerializer(serializers.Serializer[Any]):
     """A debit or a credit; the other side is null."""
 
     account = serializers.CharField()
-    asset = code_of("asset.code")
+    asset = serializers.CharField(source="asset.code")
     debit = Amount(allow_null=True)
     credit = Amount(allow_null=True)
     memo = serializers.CharField(allow_blank=True)
@@ -34,9 +34,19 @@ def sides(amount: int) -> dict[str, int | None]:
     return {"debit": -amount if amount < 0 else None, "credit": amount if amount > 0 else None}
 
 
+def _in_view(lines: Sequence[Line] | Sequence[JournalRow], debtors: set[str], own: set[str]) -> list[bool]:
+    """Which of a transfer's lines to show.
+
+    Whoever paid for all of it sees where the money went, and one payment shows both its ends. In anything
+    else, such as a payroll, the other lines are other people's business.
+    """
+    whole = len(lines) == 2 or debtors <= own
+    return [whole or line.account in own for line in lines]
+
+
 def visible_lines(lines: Sequence[Line], own: set[str], assets: dict[str, Asset]) -> list[dict[str, Any]]:
     """`assets` are keyed by folded code."""
-    in_view = lines_in_view([(line.account, line.amount) for line in lines], own)
+    in_view = _in_view(lines, {line.account for line in lines if line.amount < 0}, own)
     return [
         {"account": line.account, "asset": assets[fold(line.asset)], **sides(line.amount), "memo": line.memo}
         for line, shown in zip(lines, in_view, strict=True)
@@ -50,7 +60,7 @@ class TransferSerializer(serializers.Serializer[Any]):
     lines = LineSerializer(many=True, source="lines_in_view")
     description = serializers.CharField(allow_blank=True)
     reference = serializers.CharField(allow_blank=True)
-    book = code_of("book.name", allow_null=True)
+    book = serializers.CharField(source="book.name", allow_null=True)
     effective_at = Instant()
     recorded_at = Instant()
     reverses = Digest(source="reverses_id", allow_null=True)
@@ -87,9 +97,9 @@ def shown_transfers(caller: Caller, transfers: Sequence[Transfer]) -> list[dict[
 
 
 def committed(caller: Caller, ids: Sequence[str]) -> list[dict[str, Any]]:
-    """The transfers of some receipts, in their order."""
+    """The transfers of some receipts, in their order and as they were made, so that a replay says the same."""
     found = with_lines(caller.rows(Transfer)).in_bulk(ids)
-    return shown_transfers(caller, [found[id] for id in ids])
+    return [shown | {"reversed_by": None} for shown in shown_transfers(caller, [found[id] for id in ids])]
 
 
 def exported(caller: Caller, rows: Iterable[JournalRow]) -> Iterator[JournalRow]:
@@ -97,12 +107,12 @@ def exported(caller: Caller, rows: Iterable[JournalRow]) -> Iterator[JournalRow]
     while page := list(islice(entries, 500)):
         own = caller.own({row.account for entry in page for row in entry})
         for entry in page:
-            yield from _in_view(entry, own)
+            yield from _visible_rows(entry, own)
 
 
-def _in_view(entry: list[JournalRow], own: set[str]) -> Iterator[JournalRow]:
+def _visible_rows(entry: list[JournalRow], own: set[str]) -> Iterator[JournalRow]:
     others: dict[str, JournalRow] = {}
-    in_view = lines_in_view([(row.account, row.amount.copy_negate()) for row in entry], own)
+    in_view = _in_view(entry, {row.account for row in entry if row.amount > 0}, own)
     for row, shown in zip(entry, in_view, strict=True):
         if shown:
             yield row

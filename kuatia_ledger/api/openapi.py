@@ -9,10 +9,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.settings import SPECTACULAR_DEFAULTS, patched_settings
-from rest_framework.request import Request
-from rest_framework.response import Response
 
-from .operations import Operation, Resource
 from .routes import router
 from .schema import error_table
 
@@ -60,19 +57,3 @@ def document(root: str) -> dict[str, Any]:
 def public_schema(request: HttpRequest) -> JsonResponse:
     """The document without signing in, for a host that chooses to route it. It holds nothing of the books."""
     return JsonResponse(document(reverse("kuatia_ledger_api:root")))
-
-
-class Index(Resource):
-    schema = None  # type: ignore[assignment]
-
-    @Operation(None, needs=())
-    def links(self, request: Request) -> Response:
-        lists = [prefix for prefix, resource, _ in router.registry if hasattr(resource, "list")]
-        reports = [f"reports/{name}" for name in ("trial-balance", "balance-sheet", "income-statement")]
-        return self.respond(
-            {path: request.build_absolute_uri(f"{path}/") for path in (*lists, *reports, "schema")}
-        )
-
-    @Operation(None, needs=())
-    def openapi(self, request: Request) -> Response:
-        return self.respond(document(request.path.removesuffix("schema/")))

@@ -10,10 +10,9 @@ from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 from django import db
-from django.db import models, transaction
+from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpResponseBase
-from django_filters import FilterSet
 from rest_framework import exceptions, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -25,15 +24,15 @@ from ..core.details import key_of
 from ..core.errors import LedgerError, OutcomeUnknown
 from ..store import store_for
 from . import wire
-from .callers import Caller
+from .callers import Caller, Row
 from .codes import Refusal
 from .fields import unknown
-from .pages import PageQuery, Pages
+from .filters import Filters
+from .pages import Order, Page, PageQuery
 from .problems import KEY_HEADER, problem_of
 from .schema import REPLAYED_HEADER, OperationSchema
 
 Handler = TypeVar("Handler", bound=Callable[..., HttpResponseBase])
-Row = TypeVar("Row", bound=models.Model)
 Shape = type[serializers.Serializer[Any]]
 
 
@@ -45,7 +44,7 @@ class Operation:
     needs: Sequence[str] = (permissions.VIEW,)
     body: Shape | None = None
     query: Shape | None = None
-    filters: type[FilterSet] | None = None
+    filters: type[Filters] | None = None
     paged: bool = False
     keyed: bool = False
     ledger_wide: bool = False
@@ -130,7 +129,11 @@ class Resource(ViewSet):
 
     @property
     def key(self) -> str | None:
-        return key_of(self.request.headers.get(KEY_HEADER))
+        key = key_of(self.request.headers.get(KEY_HEADER))
+        if key and not key.isascii():
+            # Clients encode the rest in different ways, so one key could arrive as two and pay twice.
+            raise Refusal("invalid_value", f"{KEY_HEADER} can only hold ASCII characters", field=KEY_HEADER)
+        return key
 
     def found(self, rows: QuerySet[Row], pattern: str = "[0-9]{1,19}") -> Row:
         """The row that the URL names. One that is not the caller's does not exist."""
@@ -141,7 +144,7 @@ class Resource(ViewSet):
 
     def filtered(self, rows: QuerySet[Row]) -> QuerySet[Row]:
         filters = self.operation.filters
-        return rows if filters is None else filters(self.query, rows, request=self.caller).narrowed()
+        return rows if filters is None else filters(self.query, rows, self.caller).narrowed()
 
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:
         """What showing these rows needs, loaded once for all of them."""
@@ -159,10 +162,11 @@ class Resource(ViewSet):
     def respond(self, content: Any, *, replayed: bool = False) -> Response:
         return Response(content, self.operation.status, headers={REPLAYED_HEADER: "true"} if replayed else {})
 
-    def page(self, rows: QuerySet[Any], order: str) -> Response:
-        pages = Pages(order, self.query["limit"])
-        found = pages.paginate_queryset(self.filtered(rows), self.request) or []
-        return pages.get_paginated_response(self.shown(found))
+    def page(self, rows: QuerySet[Any], order: Order) -> Response:
+        return self.listing(order.page(self.filtered(rows), self.query, self.request.build_absolute_uri()))
+
+    def listing(self, page: Page) -> Response:
+        return self.respond(page._replace(results=self.shown(page.results))._asdict())
 
     # After it
 

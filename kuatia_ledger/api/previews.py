@@ -1,20 +1,26 @@
 """A dry run, as far as it touches the caller's own accounts."""
 
+from dataclasses import replace
 from typing import Any
 
 from rest_framework import serializers
 
+from ..core.intent import Intent
 from ..core.names import fold
 from ..core.receipts import Plan
+from ..core.state import Directory
+from ..ledger import envelopes
+from ..ledger.context import Context
+from ..store import store_for
 from .account_shapes import BalanceSerializer, figures
 from .callers import Caller
-from .fields import Amount, Digest, code_of
+from .fields import Amount, Digest
 from .journal import LineSerializer, visible_lines
 
 
 class NewPostingSerializer(serializers.Serializer[Any]):
     account = serializers.CharField()
-    asset = code_of("asset.code")
+    asset = serializers.CharField(source="asset.code")
     amount = Amount()
 
 
@@ -36,7 +42,28 @@ class PreviewSerializer(serializers.Serializer[Any]):
     balances = BalanceChangeSerializer(many=True)
 
 
-def preview_of(caller: Caller, plan: Plan) -> dict[str, Any]:
+class _OwnCeilings(Context):
+    """Knows no ceiling but those of `caller`: trying amounts against a payee's would give its balance away."""
+
+    caller: Caller
+
+    def directory(self, *args: Any, **kwargs: Any) -> Directory:
+        directory = super().directory(*args, **kwargs)
+        limited = {name: account for name, account in directory.accounts.items() if account.ceilings}
+        hidden = {
+            name: replace(limited[name], ceilings={}) for name in limited.keys() - self.caller.own(limited)
+        }
+        return replace(directory, accounts=directory.accounts | hidden)
+
+
+def _plan(caller: Caller, intent: Intent) -> Plan:
+    context = _OwnCeilings(store_for(caller.using), caller.ledger.scope, caller.ledger.actor)
+    context.caller = caller
+    return envelopes.plan(context, intent)
+
+
+def preview_of(caller: Caller, intent: Intent) -> dict[str, Any]:
+    plan = _plan(caller, intent)
     own = caller.own({account for account, _ in plan.balances})
     assets = {fold(code): caller.asset(code) for _, code in plan.balances}
 

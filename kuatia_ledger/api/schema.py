@@ -53,9 +53,7 @@ class OperationSchema(AutoSchema):
             )
         if operation.keyed:
             text = {"type": "string", "minLength": 1, "maxLength": limits.CODE}
-            meaning = (
-                "Makes the request safe to repeat: it takes effect once. Keys are per user, and never expire."
-            )
+            meaning = "With a key, the request takes effect once. Keys are ASCII, per user, and never expire."
             parameters.append(OpenApiParameter(KEY_HEADER, text, "header", description=meaning))
         for name, reader in operation.parameters().items():
             schema = self._map_serializer_field(reader, "request")  # type: ignore[no-untyped-call]

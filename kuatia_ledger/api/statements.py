@@ -13,9 +13,9 @@ from .. import reports
 from ..core.envelope import Kind
 from ..files import report_tables, table_response
 from ..models import Account
+from .blame import blaming
 from .codes import Refusal
-from .fields import Amount, Choice, Digest, Instant, Moment, Text, code_of
-from .intents import blaming
+from .fields import Amount, Choice, Digest, Instant, Moment, Text
 from .journal import sides
 from .pages import PageQuery
 
@@ -45,8 +45,8 @@ class StatementLineSerializer(serializers.Serializer[Any]):
 class StatementSerializer(serializers.Serializer[Any]):
     """Balances are positive on the normal side of the account's type: credit, unless asset or expense."""
 
-    account = code_of("account.code")
-    asset = code_of("asset.code")
+    account = serializers.CharField(source="account.code")
+    asset = serializers.CharField(source="asset.code")
     opening = Amount(help_text="Before the period.")
     closing = Amount(help_text="After the period.")
     brought_forward = Amount(help_text="Before this page.")

@@ -1,4 +1,4 @@
-"""A project that is as unlike the example host as it can be, run as a script: `fresh_host.py FOLDER ATOMIC`.
+"""A project that is as unlike the example host as it can be, run as a script: `fresh_host.py FOLDER`.
 
 It adds the app and mounts the API. Its users have a UUID and no username, and its framework settings are open,
 odd, and swallow every error. It prints what the API answered.
@@ -12,7 +12,7 @@ from pathlib import Path
 import django
 from django.conf import settings
 
-FOLDER, ATOMIC = Path(sys.argv[1]), sys.argv[2] == "True"
+FOLDER = Path(sys.argv[1])
 (FOLDER / "people").mkdir()
 (FOLDER / "people" / "__init__.py").touch()
 (FOLDER / "people" / "models.py").write_text("""
@@ -37,7 +37,7 @@ settings.configure(
     MIGRATION_MODULES={"auth": None, "contenttypes": None},
     AUTH_USER_MODEL="people.Person",
     DATABASES={
-        "default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:", "ATOMIC_REQUESTS": ATOMIC}
+        "default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:", "ATOMIC_REQUESTS": True}
     },
     SPECTACULAR_SETTINGS={"CAMELIZE_NAMES": True, "COMPONENT_SPLIT_REQUEST": True, "OAS_VERSION": "3.1.0"},
     REST_FRAMEWORK={

@@ -1,13 +1,14 @@
 """Every route and method, as every kind of user."""
 
 import pytest
-from django.db import transaction
+from django.db import connections, transaction
 
-from kuatia_ledger import Policy
+from kuatia_ledger import Policy, access
 from kuatia_ledger import permissions as can
 from kuatia_ledger.api import urls
 from tests.api import scene
 from tests.api.clients import EVERYTHING, Api, content, done, payment, refusal
+from tests.books import race
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -33,12 +34,12 @@ def test_the_walk_knows_every_route_and_method(calls):
     routed = {
         f"{method.upper()} {route.name}" for route in urls.urlpatterns for method in route.callback.actions
     }
-    assert {name for name in routed if not name.startswith("HEAD")} == calls[0].keys()
+    assert {name for name in routed if not name.startswith("HEAD")} == {*calls[0], "GET nowhere"}
 
 
 def test_an_anonymous_user_gets_nothing_by_any_method(calls):
     anonymous = Api()
-    for path in {call.path for call in calls[0].values()}:
+    for path in {"transfers", *(call.path for call in calls[0].values())}:
         for method in ("GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE"):
             response = anonymous.send(method, path)
             assert (response.status_code, response["WWW-Authenticate"]) == (401, "Token"), (method, path)
@@ -126,6 +127,35 @@ def test_every_way_to_debit_an_account_without_a_floor_needs_its_permission(book
     assert refusal(teller.post(*ways[4]))[2] == "transfers[1].movements[0].from"
     for path, body in ways:
         done(api.post(path, body))
+
+
+@pytest.mark.commits
+def test_a_floor_that_is_lifted_just_after_the_check_does_not_let_money_be_created(books, api, monkeypatch):
+    ledger, teller = books.ledger, Api("teller", EVERYTHING - {can.DEBIT_WITHOUT_FLOOR})
+    books.deposit("shop", "10.00", "10.00", "10.00")
+    paid, hold = books.pay("wallet:ana", "shop", "5.00").transfer_id, books.hold("shop", "5.00")
+    reservation, pay = ledger.reserve(books.intent("shop", "fees", "1.00")), payment("shop", "fees", "999")
+    look = access.without_floor
+
+    def look_then_lift(*args, **kwargs):
+        found = look(*args, **kwargs)
+        if not connections["default"].in_atomic_block:
+            race(lambda: ledger.update_account("shop", policy=Policy.UNCAPPED_OVERDRAFT))
+        return found
+
+    monkeypatch.setattr(access, "without_floor", look_then_lift)
+    for path, body in [
+        ("transfers/", pay),
+        ("transfers/batch/", {"transfers": [pay, pay]}),
+        (f"transfers/{paid}/reverse/", None),
+        ("holds/", {"account": "shop", "asset": "USD", "amount": "999"}),
+        (f"holds/{hold.id}/capture/", {"to": "fees"}),
+        ("reservations/", pay),
+        (f"reservations/{reservation.id}/finalize/", None),
+    ]:
+        ledger.update_account("shop", policy=Policy.NO_OVERDRAFT)
+        assert refusal(teller.post(path, body, key="k"))[:2] == (403, "permission_denied"), path
+        assert books.funds("shop") == ["35.00", "20.00", "15.00"], path
 
 
 @pytest.mark.parametrize("limit", [{"policy": "uncapped_overdraft"}, {"ceilings": {"USD": "5"}}])

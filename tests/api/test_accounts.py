@@ -1,6 +1,7 @@
 from datetime import date
 
-from kuatia_ledger.sagas import PayStep
+from kuatia_ledger import errors
+from kuatia_ledger.sagas import PayStep, WithdrawStep
 from tests.api.clients import done, refusal
 
 CARD = {
@@ -102,6 +103,26 @@ def test_a_closed_period_refuses_until_it_is_reopened(api):
     done(api.post("periods/reopen/", {"through": "2025-11-30", "reason": "An invoice"}))
     done(api.pay("bank", "shop", "1", effective_at="2025-12-15"))
     assert api.column("periods/", "change") == ["reopened", "closed"]
+
+
+def test_an_assets_unit_keeps_its_size_when_its_decimals_change(api):
+    token = f"assets/{done(api.post('assets/', {'code': 'TOK', 'decimals': 6, 'unit': '1.5'}))['id']}/"
+    assert done(api.patch(token, {"decimals": 2}))["unit"] == "1.50"
+    assert refusal(api.patch(token, {"decimals": 0})) == (400, "invalid_amount", "unit")
+    assert done(api.patch(token, {"decimals": 0, "unit": None}))["unit"] is None
+
+
+def test_a_step_that_may_have_happened_shows_as_in_doubt(books, api, monkeypatch):
+    def cut_off(self, call):
+        raise errors.OutcomeUnknown("no answer")
+
+    steps = [PayStep("wallet:ana", "shop", "USD", 5_00), WithdrawStep("shop", "USD", 5_00, external="bank")]
+    monkeypatch.setattr(WithdrawStep, "run", cut_off)
+    saga = api.read(f"sagas/{books.ledger.run_saga(steps).id}/")
+    assert (saga["status"], [step["in_doubt"] for step in saga["steps"]]) == (
+        "needs_attention",
+        [False, True],
+    )
 
 
 def test_a_saga_shows_its_steps(books, api):

@@ -30,14 +30,37 @@ def test_250_transfers_at_one_time_come_once_each_while_more_arrive(books, api):
 
 
 def test_accounts_page_both_ways_whatever_their_codes(books, api):
-    books.open("ñ&p=1", "Ω +%")
+    books.open("ñ&p_1", "Ω +%")
     first = page = api.read("accounts/", limit=1)
     codes = [page["results"][0]["code"]]
     while page["next"]:
         page = api.read(page["next"])
         codes += [row["code"] for row in page["results"]]
-    assert sorted(codes) == sorted(["bank", "fees", "shop", "wallet:ana", "ñ&p=1", "Ω +%"])
+    assert sorted(codes) == sorted(["bank", "fees", "shop", "wallet:ana", "ñ&p_1", "Ω +%"])
     assert api.read(api.read(first["next"])["previous"])["results"] == first["results"]
+
+
+@pytest.mark.parametrize("query", [{}, {"account": "shop"}])
+def test_transfers_page_both_ways_by_date_and_then_by_recording(books, api, query):
+    twice = TransferBuilder().pay("bank", "shop", "USD", 1).pay("bank", "shop", "USD", 2)
+    days = (2, 1, 2, 3, 2)
+    books.ledger.commit_many(
+        twice.build(effective_at=date(2025, 1, day), reference=str(n)) for n, day in enumerate(days)
+    )
+    pages = [api.read("transfers/", end="2025-12-31", limit=2, **query)]
+    for link in ("next", "previous"):
+        while pages[-1][link]:
+            pages.append(api.read(pages[-1][link]))
+    references = ["".join(row["reference"] for row in page["results"]) for page in pages]
+    assert references == ["34", "20", "1", "20", "34"]
+
+
+def test_bookkeeping_that_leaves_no_posting_is_found_by_its_account(books, api):
+    books.open("agent", policy="external")
+    done(api.pay("agent", "shop", "5"))
+    books.pay("shop", "agent", "5.00")
+    books.ledger.close("agent")
+    assert api.column("transfers/", "lines", kind="bookkeeping", account="agent") == [[]]
 
 
 def test_each_filter_finds_its_rows(books, api):
@@ -53,6 +76,7 @@ def test_each_filter_finds_its_rows(books, api):
     ledger.reverse(sale, description="refund")
     hold = books.hold("wallet:ana", "3.00", description="hold", **marks)
     ledger.void(books.hold("wallet:ana", "4.00", description="escrow", authority="shop"))
+    ledger.capture(hold, "shop", 1_00, final=False, description="taken", reference="T", user_data=(1,))
     ledger.reserve(books.intent("wallet:ana", "shop", "1.00", description="later", reference="17"))
     ledger.freeze("fees")
     marked = [
@@ -80,7 +104,12 @@ def test_each_filter_finds_its_rows(books, api):
         ("transfers", {"reverses": sale.transfer_id}, ["refund"]),
         ("transfers", {"kind": "bookkeeping", "account": "wallet:ana"}, ["hold"]),
         ("transfers", {"kind": "bookkeeping", "hold": hold.id}, ["hold"]),
-        ("transfers", {"hold": hold.id}, []),
+        ("transfers", {"hold": hold.id}, ["taken"]),
+        ("transfers", {"kind": "reversal", "account": "shop"}, ["refund"]),
+        ("transfers", {"kind": "escrow"}, ["escrow"]),
+        ("transfers", {"kind": "return"}, ["escrow"]),
+        ("transfers", {"kind": "capture"}, ["taken"]),
+        ("holds", {"status": "open"}, ["hold"]),
         ("holds", {"status": "voided"}, ["escrow"]),
         ("holds", {"authority": "shop"}, ["escrow"]),
         ("holds", {"account": "wallet:ana", "amount_max": "3"}, ["hold"]),
@@ -99,7 +128,8 @@ def test_each_filter_finds_its_rows(books, api):
     assert api.column("postings/", "amount", asset="JPY") == ["-12", "12"]
     assert api.column("postings/", "amount", transfer=sale.transfer_id, account="shop") == ["12.50"]
     assert api.column("postings/", "amount", consumed_by=sale.transfer_id) == ["100.00"]
-    assert api.column("postings/", "amount", hold=hold.id) == ["3.00"]
+    assert api.column("postings/", "amount", hold=hold.id, status="reserved") == ["2.00"]
+    assert api.column("postings/", "amount", account="shop", status="active") == ["1.00"]
 
 
 @pytest.mark.on("postgresql")

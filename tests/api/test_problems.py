@@ -1,7 +1,5 @@
 """Whatever is wrong, the reply says what and where, and nothing is written."""
 
-from base64 import b64encode
-
 import pytest
 from django.db import OperationalError, connections
 
@@ -97,7 +95,8 @@ def test_a_request_that_cannot_be_read_whole_is_refused(api, monkeypatch):
     form = api.post("transfers/", "a=b", content_type="application/x-www-form-urlencoded")
     assert refusal(form)[:2] == (415, "unsupported_media_type")
     assert refusal(api.post("transfers/", **{"Transfer-Encoding": "chunked"}))[1] == "malformed_request"
-    assert refusal(api.post("transfers/", PAY, key="")) == (400, "invalid_value", "Idempotency-Key")
+    for key in ("", "año"):
+        assert refusal(api.post("transfers/", PAY, key=key)) == (400, "invalid_value", "Idempotency-Key")
     assert refusal(api.post("transfers/", PAY, key="k" * 256)) == (400, "limit_exceeded", "Idempotency-Key")
     monkeypatch.setattr(wire, "MOST_BYTES", 10)
     assert refusal(api.post("transfers/", PAY))[:2] == (413, "request_too_large")
@@ -105,7 +104,7 @@ def test_a_request_that_cannot_be_read_whole_is_refused(api, monkeypatch):
 
 @pytest.mark.on("postgresql", "sqlite")
 def test_a_bad_query_is_never_an_unfiltered_list(api):
-    cursors = ["junk", *(b64encode(text).decode() for text in (b"p=x", b"p=%00", b"o=x"))]
+    cursors = ["junk", "after", "after_1", "after_x_1", "after_2026-01-01_%00", "beside_2026-01-01_1"]
     for query, code, field in [
         ("acount=shop", "unknown_parameter", "acount"),
         ("format=json", "unknown_parameter", "format"),
@@ -132,6 +131,13 @@ def test_an_id_of_any_form_is_merely_not_found(api):
     for noun in ("asset", "book", "account", "transfer", "hold", "reservation", "saga", "posting"):
         for id in ("0", "9" * 19, "9" * 50, "-1", "wallet:ana", "%00", "f" * 64):
             assert refusal(api.get(f"{noun}s/{id}/")) == (404, "not_found", None)
+
+
+def test_a_wrong_path_is_a_problem_too_and_never_a_redirect(api):
+    response = api.post("transfers", PAY)
+    assert refusal(response) == (404, "not_found", None)
+    assert response.json()["detail"].endswith("every path ends with a slash")
+    assert refusal(api.get("accounts/1/balance/?asset=USD")) == (404, "not_found", None)
 
 
 @pytest.mark.parametrize(

@@ -62,19 +62,32 @@ def test_a_reservation_is_finalized_or_released_but_not_both(books, api):
     assert books.balances("wallet:ana", "shop") == ["60.00", "40.00"]
 
 
-def test_everything_that_reserves_or_settles_replays_by_its_key(books, api):
-    def twice(path, body=None):
-        first, before = api.post(path, body, key=f"{path}{books.rows()}"[-200:]), books.rows()
-        again = api.post(path, body, key=first.request["HTTP_IDEMPOTENCY_KEY"])
-        assert (first.get("Idempotent-Replayed"), again["Idempotent-Replayed"]) == (None, "true")
-        assert (again.status_code, again.json(), books.rows()) == (first.status_code, done(first), before)
-        assert refusal(api.pay("bank", "shop", "1", key=first.request["HTTP_IDEMPOTENCY_KEY"]))[0] == 409
-        return first.json()["id"]
+def test_a_reservation_shows_names_as_the_ledger_spells_them(books, api):
+    books.ledger.create_book("sales")
+    made = done(api.post("reservations/", payment("Wallet:Ana", "SHOP", "1", "usd") | {"book": "Sales"}))
+    assert (lines(made), made["book"]) == ([("wallet:ana", "1.00", None), ("shop", None, "1.00")], "sales")
 
-    hold, pay = twice("holds/", HOLD), payment("wallet:ana", "shop", "1")
-    capture = twice(f"holds/{hold}/capture/", {"to": "shop", "amount": "1", "final": False})
-    twice(f"holds/{hold}/void/", {"reason": "Cancelled"})
-    twice(f"transfers/{capture}/reverse/")
-    twice(f"reservations/{twice('reservations/', pay)}/finalize/")
-    twice(f"reservations/{twice('reservations/', pay)}/release/")
-    assert books.funds("wallet:ana") == ["99.00", "99.00", "0.00"]
+
+def test_everything_that_moves_or_reserves_replays_its_first_reply_whatever_followed(books, api):
+    sent = []
+
+    def send(path, body=None):
+        first = api.post(path, body, key=str(len(sent)))
+        assert "Idempotent-Replayed" not in first
+        sent.append((path, body, first))
+        return done(first)["id"]
+
+    hold, pay = send("holds/", HOLD), payment("wallet:ana", "shop", "1")
+    capture = send(f"holds/{hold}/capture/", {"to": "shop", "amount": "1", "final": False})
+    send(f"holds/{hold}/void/", {"reason": "Cancelled"})
+    send(f"transfers/{send(f'transfers/{capture}/reverse/')}/reverse/")
+    send(f"transfers/{send('transfers/', pay)}/reverse/")
+    send(f"reservations/{send('reservations/', pay)}/finalize/")
+    send(f"reservations/{send('reservations/', pay)}/release/")
+    before = books.rows()
+    for key, (path, body, first) in enumerate(sent):
+        again = api.post(path, body, key=str(key))
+        assert (again.status_code, again.json()) == (first.status_code, first.json()), path
+        assert again["Idempotent-Replayed"] == "true"
+        assert refusal(api.pay("bank", "shop", "1", key=str(key)))[1] == "idempotency_conflict"
+    assert (books.rows(), books.funds("wallet:ana")) == (before, ["98.00", "98.00", "0.00"])

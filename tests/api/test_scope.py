@@ -3,6 +3,8 @@
 import pytest
 
 from kuatia_ledger import TransferBuilder
+from kuatia_ledger.api import callers
+from kuatia_ledger.api.resources import events
 from kuatia_ledger.checks import check_settings
 from kuatia_ledger.models import Account
 from tests.api.clients import Api, content, done, lines, payment, refusal
@@ -63,13 +65,28 @@ def test_a_preview_shows_only_her_balances_and_postings(books, ana):
     }
 
 
+def test_a_preview_says_the_same_whatever_an_outsider_has_under_its_ceiling(books, ana, api):
+    books.open("wallet:ana:savings", ceilings={"USD": 5_00})
+    books.ledger.update_account("shop", ceilings={"USD": 50_00})
+    pay = payment("wallet:ana", "Shop", "10")
+    too_much_saved = {
+        "movements": pay["movements"] + payment("wallet:ana", "wallet:ana:savings", "6")["movements"]
+    }
+    bodies = [pay, pay | {"effective_at": "2999-01-01"}, too_much_saved]
+    with_room = [ana.post("transfers/preview/", body).json() for body in bodies]
+    assert [reply.get("code") for reply in with_room] == [None, "invalid_date", "ceiling_exceeded"]
+    books.deposit("shop", "45.00")
+    assert [ana.post("transfers/preview/", body).json() for body in bodies] == with_room
+    assert refusal(api.post("transfers/preview/", pay))[1] == "ceiling_exceeded"
+    assert refusal(ana.post("transfers/", pay))[1] == "ceiling_exceeded"
+
+
 def test_a_refusal_keeps_an_outsiders_balance_and_ceiling_to_itself(books, ana, api):
     books.deposit("shop", "4321.00")
     books.ledger.update_account("shop", ceilings={"USD": 4325_00})
     pay, hold = payment("wallet:ana", "shop", "10"), books.hold("wallet:ana", "10.00")
     for path, body in [
         ("transfers/", pay),
-        ("transfers/preview/", pay),
         ("transfers/batch/", {"transfers": [pay]}),
         ("reservations/", pay),
         ("holds/", {"account": "wallet:ana", "asset": "USD", "amount": "10", "authority": "shop"}),
@@ -134,15 +151,39 @@ def test_her_feed_has_only_her_events(books, ana):
     books.deposit("shop", "5.00")
     books.hold("shop", "1.00")
     books.ledger.void(books.hold("wallet:ana", "1.00"), actor="clerk")
-    events = ana.read("events/")["results"]
-    assert [event["kind"] for event in events] == [
+    hers = ana.read("events/")["results"]
+    assert [event["kind"] for event in hers] == [
         "account.created",
         "transfer.committed",
         "transfer.committed",
         "hold.created",
         "hold.voided",
     ]
-    assert events[-1]["payload"]["actor"] == ""
+    assert hers[-1]["payload"]["actor"] == ""
+
+
+def test_her_feed_moves_on_past_other_peoples_events(books, ana, monkeypatch):
+    monkeypatch.setattr(events, "WINDOW", 3)
+    start = ana.read("events/", after=5)["after"]
+    books.deposit("shop", *["1.00"] * 4)
+    paid = books.pay("wallet:ana", "shop", "1.00").transfer_id
+    books.deposit("shop", "1.00")
+    first = ana.read("events/", after=start)
+    assert (first["results"], first["after"]) == ([], start + 3)
+    rest = ana.read(first["next"])
+    assert [event["payload"]["transfer"] for event in rest["results"]] == [paid]
+    assert (rest["after"], rest["next"]) == (start + 6, None)
+
+
+def test_a_scope_too_large_to_list_binds_alike(books, ana, monkeypatch):
+    books.hold("wallet:ana", "1.00")
+    books.deposit("shop", "5.00")
+    books.hold("shop", "1.00")
+    paths = ("transfers/", "transfers/?kind=bookkeeping", "postings/", "holds/", "events/")
+    listed = [ana.read(path) for path in paths]
+    monkeypatch.setattr(callers, "_MOST_LISTED", 0)
+    assert [ana.read(path) for path in paths] == listed
+    assert all(page["results"] for page in listed)
 
 
 def test_she_cannot_give_an_account_away(books, api, settings):

@@ -14,10 +14,11 @@ from pathlib import Path
 import pytest
 import requests
 
+from kuatia_ledger import permissions
 from kuatia_ledger.api.codes import CODES
 from kuatia_ledger.api.openapi import document
 from kuatia_ledger.core import errors
-from tests.api.clients import Api, payment
+from tests.api.clients import EVERYTHING, Api, payment
 from tests.books import child_environment, race
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
@@ -54,6 +55,9 @@ def gunicorn(database, log, *, workers, atomic_requests=False):
 
 @pytest.mark.parametrize("atomic_requests", [True, False])
 def test_retries_that_race_take_effect_once(books, api, database, tmp_path, atomic_requests):
+    if atomic_requests:
+        # Such a user's writes run in a transaction of the API's, so that way is raced too.
+        api.allow(EVERYTHING - {permissions.DEBIT_WITHOUT_FLOOR})
     log = tmp_path / "workers.log"
     with gunicorn(database, log, workers=3, atomic_requests=atomic_requests) as root:
 

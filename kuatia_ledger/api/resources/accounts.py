@@ -11,9 +11,11 @@ from ...models import Account, AccountVersion, Asset
 from ...models.accounts import AccountSettings
 from .. import account_shapes as shapes
 from .. import statements
-from ..account_shapes import AccountSerializer, ReasonRequest
+from ..account_shapes import AccountSerializer
 from ..codes import Refusal
+from ..fields import ReasonRequest
 from ..operations import Operation, Resource
+from ..pages import BY_CODE, NEWEST_FIRST, Order
 from .postings import AccountPostingFilters, PostingSerializer, with_links
 
 _WHY = {"With a reason": {"reason": "Under review"}}
@@ -25,7 +27,7 @@ class Accounts(Resource):
     @Operation(AccountSerializer, filters=shapes.AccountFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List accounts, by code."""
-        return self.page(self.caller.accounts().select_related("book"), "folded")
+        return self.page(self.caller.accounts().select_related("book"), BY_CODE)
 
     @Operation(AccountSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
@@ -115,13 +117,13 @@ class Accounts(Resource):
     def versions(self, request: Request, id: str) -> Response:
         """List an account's versions, oldest first."""
         versions = self.caller.rows(AccountVersion).filter(account=self._account())
-        return self.page(versions.select_related("book"), "version")
+        return self.page(versions.select_related("book"), Order("version"))
 
     @action(["GET"], detail=True)
     @Operation(PostingSerializer, filters=AccountPostingFilters, paged=True)
     def postings(self, request: Request, id: str) -> Response:
         """List an account's postings, newest first."""
-        return self.page(with_links(self.caller.postings().filter(account=self._account())), "-id")
+        return self.page(with_links(self.caller.postings().filter(account=self._account())), NEWEST_FIRST)
 
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:
         settings = [row for row in rows if isinstance(row, AccountSettings)]

@@ -8,10 +8,11 @@ from ... import permissions
 from ...core import limits
 from ...core.amounts import parse_amount
 from ...models import Asset
+from ..blame import blaming
 from ..fields import Amount, Digits, Strict, Text, Whole, optional_text
 from ..filters import Filters, by_code
-from ..intents import blaming
 from ..operations import Operation, Resource
+from ..pages import BY_CODE
 
 _MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
 
@@ -52,7 +53,7 @@ class Assets(Resource):
     @Operation(AssetSerializer, filters=AssetFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List assets, by code."""
-        return self.page(self.caller.rows(Asset), "folded")
+        return self.page(self.caller.rows(Asset), BY_CODE)
 
     @Operation(AssetSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
@@ -82,6 +83,9 @@ class Assets(Resource):
     def partial_update(self, request: Request, id: str) -> Response:
         """Change the fields that are given."""
         asset, body = self.found(self.caller.rows(Asset)), self.body()
+        if "decimals" in body and asset.unit:
+            # The unit is stored in minor units, and would otherwise change its size along with them.
+            body.setdefault("unit", asset.format(asset.unit))
         changes = _in_minor_units(body, body.get("decimals", asset.decimals))
         return self.reply(self.caller.ledger.update_asset(asset, **changes))
 

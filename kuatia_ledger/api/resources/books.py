@@ -8,10 +8,11 @@ from rest_framework.response import Response
 from ... import permissions
 from ...core import limits
 from ...models import Asset, Book
+from ..blame import blaming
 from ..fields import Digits, Strict, Text, UserFlags
 from ..filters import Filters, by_code
-from ..intents import blaming
 from ..operations import Operation, Resource
+from ..pages import BY_CODE
 
 _MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
 
@@ -48,7 +49,7 @@ class Books(Resource):
     @Operation(BookSerializer, filters=BookFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List books, by name."""
-        return self.page(self._books(), "folded")
+        return self.page(self._books(), BY_CODE)
 
     @Operation(BookSerializer)
     def retrieve(self, request: Request, id: str) -> Response:

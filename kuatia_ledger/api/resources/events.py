@@ -1,7 +1,6 @@
-from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import BigIntegerField, Exists, OuterRef, Q, QuerySet
+from django.db.models import BigIntegerField, Max, Q, QuerySet
 from django.db.models.fields.json import KT
 from django.db.models.functions import Cast
 from rest_framework import serializers
@@ -13,6 +12,9 @@ from ...models import Event
 from ..fields import Digest, Instant, Metadata, Text
 from ..operations import Operation, Resource
 from ..pages import limit_field
+
+WINDOW = 50_000
+"""How many events one request looks through for those of a kind or a scope, which no index serves."""
 
 _LAST = 2**53 - 1
 
@@ -35,7 +37,9 @@ class EventSerializer(serializers.Serializer[Any]):
 
 class FeedSerializer(serializers.Serializer[Any]):
     after = serializers.IntegerField(help_text="Remember this, and send it as `after` next time.")
-    next = serializers.CharField(allow_null=True, help_text="Null when there is nothing more for now.")
+    next = serializers.CharField(
+        allow_null=True, help_text="Null once nothing is left. A page can be empty sooner."
+    )
     results = EventSerializer(many=True)
 
 
@@ -54,24 +58,25 @@ class Events(Resource):
     def list(self, request: Request) -> Response:
         """Read the events numbered above `after`, in order. A reader that remembers `after` misses none."""
         after, limit = self.query["after"], self.query["limit"]
-        found = self._events(after, limit + 1)
-        page = found[:limit]
-        after = page[-1].seq if page else after
+        reach = after + (WINDOW if self.caller.scoped or "kind" in self.query else limit)
+        last = self._numbered_past(reach)
+        reach = min(reach, last)
+        found = [*self._events().filter(seq__gt=after, seq__lte=reach).order_by("seq")[:limit]]
+        # Past the events that did not match too, or every poll would look through them again.
+        after = found[-1].seq if len(found) == limit else max(after, reach)
         following = replace_query_param(request.build_absolute_uri(), "after", after)
-        return self.reply(
-            {"after": after, "next": following if len(found) > limit else None, "results": page}
-        )
+        return self.reply({"after": after, "next": following if after < last else None, "results": found})
 
-    def _events(self, after: int, limit: int) -> Sequence[Event]:
-        kind = self.query.get("kind")
-        if kind is None and not self.caller.scoped:
-            return self.caller.ledger.events(after, limit)
-        # The next match can lie anywhere ahead, so everything committed so far gets its number.
-        self.caller.ledger.events(_LAST, 1)
+    def _numbered_past(self, seq: int) -> int:
+        """The last number, once committed events have been given numbers to beyond `seq`."""
+        self.caller.ledger.events(seq, 1)
+        return self.caller.rows(Event).filter(seq__isnull=False).aggregate(last=Max("seq"))["last"] or 0
+
+    def _events(self) -> QuerySet[Event]:
         events = self._own() if self.caller.scoped else self.caller.rows(Event)
-        if kind is not None:
+        if kind := self.query.get("kind"):
             events = events.filter(Q(kind=kind) | Q(kind__startswith=f"{kind}."))
-        return [*events.filter(seq__gt=after).select_related("transfer").order_by("seq")[:limit]]
+        return events.select_related("transfer")
 
     def _own(self) -> QuerySet[Event]:
         caller = self.caller
@@ -83,7 +88,7 @@ class Events(Resource):
             caller.rows(Event)
             .alias(**ids)
             .filter(
-                Exists(caller.transfers().filter(seq=OuterRef("transfer")))
+                caller.taking_part("transfer", "transfer__kind")
                 | Q(kind__startswith="account.", id_id__in=caller.accounts().values("id"))
                 | Q(kind__startswith="hold.", hold_id__in=caller.holds().values("id"))
                 | Q(kind__startswith="reservation.", reservation_id__in=caller.reservations().values("id"))

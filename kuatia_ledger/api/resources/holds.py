@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -13,7 +13,7 @@ from ...core.holds import HoldStatus
 from ...core.names import fold
 from ...models import Hold
 from .. import filters
-from ..account_shapes import ReasonRequest
+from ..blame import Place, blaming, locating
 from ..codes import Refusal
 from ..fields import (
     Actor,
@@ -22,17 +22,18 @@ from ..fields import (
     Digits,
     Instant,
     Metadata,
+    ReasonRequest,
     Seconds,
     Strict,
     Text,
     Truth,
     UserDataSerializer,
-    code_of,
 )
 from ..filters import By
-from ..intents import DetailsRequest, Place, blaming, details_of, locating
+from ..intents import DetailsRequest, details_of
 from ..journal import TransferSerializer
 from ..operations import Operation, Resource
+from ..pages import NEWEST_FIRST
 from .transfers import receipt_reply
 
 _SETTLE = (permissions.SETTLE,)
@@ -40,9 +41,9 @@ _SETTLE = (permissions.SETTLE,)
 
 class HoldSerializer(serializers.Serializer[Any]):
     id = Digits()
-    account = code_of("account.code")
-    authority = code_of("authority.code", allow_null=True)
-    asset = code_of("asset.code")
+    account = serializers.CharField(source="account.code")
+    authority = serializers.CharField(source="authority.code", allow_null=True)
+    asset = serializers.CharField(source="asset.code")
     amount = Amount()
     captured = Amount()
     remaining = Amount(help_text="Still reserved.")
@@ -50,7 +51,7 @@ class HoldSerializer(serializers.Serializer[Any]):
     due_for_return = serializers.BooleanField(help_text="An ended escrow that waits for a freeze to lift.")
     description = serializers.CharField(allow_blank=True)
     reference = serializers.CharField(allow_blank=True)
-    book = code_of("book.name", allow_null=True)
+    book = serializers.CharField(source="book.name", allow_null=True)
     created_at = Instant()
     expires_at = Instant(allow_null=True)
     actor = Actor()
@@ -91,10 +92,10 @@ class CaptureRequest(DetailsRequest):
 
 
 class HoldFilters(filters.AmountFilters, filters.AnnotationFilters):
-    account = filters.by_account("account")
+    account = filters.by_account()
     authority = filters.by_account("authority")
-    code_prefix = filters.by_code_prefix("account")
-    status = By(Choice(HoldStatus), "status")
+    code_prefix = filters.by_code_prefix()
+    status = filters.by_choice("status", HoldStatus, {HoldStatus.OPEN: ~Q(remaining=0)})
     book = filters.by_book()
     reference = By(Text(), "reference")
     start = filters.from_start("created_at")
@@ -107,7 +108,7 @@ class Holds(Resource):
     @Operation(HoldSerializer, filters=HoldFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List holds and escrows, newest first."""
-        return self.page(self._holds(), "-id")
+        return self.page(self._holds(), NEWEST_FIRST)
 
     @Operation(HoldSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
@@ -133,10 +134,9 @@ class Holds(Resource):
         places = [Place(account, asset.code, True, "account", "amount")]
         if body.get("authority"):
             places.insert(0, Place(body["authority"], asset.code, False, "authority", "amount"))
-        with locating(places):
-            self.caller.require_debit([account])
+        with locating(places), self.caller.debiting([account]):
             hold = self.caller.ledger.hold(account, asset, amount, key=self.key, **body)
-        return self.reply(hold, replayed=hold.replayed)
+        return self.respond(self.shown([hold])[0] | _as_placed(hold), replayed=hold.replayed)
 
     @action(["POST"], detail=True)
     @Operation(
@@ -153,14 +153,18 @@ class Holds(Resource):
     def capture(self, request: Request, id: str) -> Response:
         """Pay all or part of a hold. Only its authority can capture an escrow."""
         hold, body = self._settleable(), self.body()
-        self.caller.require_debit(access.debited_by_capture(hold))
-        given = {f"payees[{index}].": payee for index, payee in enumerate(body.get("payees", ()))} or {
-            "": body
-        }
-        amounts = {payee["to"]: _amount(hold, payee, at) for at, payee in given.items()}
-        to, amount = (amounts, None) if "payees" in body else (body["to"], amounts[body["to"]])
-        places = [Place(p["to"], hold.asset.code, False, f"{at}to", f"{at}amount") for at, p in given.items()]
-        with locating(places), blaming(amount="payees" if "payees" in body else "amount"):
+        split = "payees" in body
+        payees = {f"payees[{n}].": payee for n, payee in enumerate(body["payees"])} if split else {"": body}
+        amounts = {payee["to"]: _amount(hold, payee, at) for at, payee in payees.items()}
+        to, amount = (amounts, None) if split else (body["to"], amounts[body["to"]])
+        places = [
+            Place(p["to"], hold.asset.code, False, f"{at}to", f"{at}amount") for at, p in payees.items()
+        ]
+        with (
+            locating(places),
+            blaming(amount="payees" if split else "amount"),
+            self.caller.debiting(access.debited_by_capture(hold)),
+        ):
             receipt = self.caller.ledger.capture(
                 hold, to, amount, final=body["final"], key=self.key, **details_of(body)
             )
@@ -185,6 +189,12 @@ class Holds(Resource):
                 "out_of_scope", f"only its authority, {hold.authority.code}, can settle this escrow"
             )
         return hold
+
+
+def _as_placed(hold: Hold) -> dict[str, Any]:
+    """What may have changed since, as it was at first, so that a replay says the same."""
+    amounts = {"captured": hold.asset.format(0), "remaining": hold.asset.format(hold.amount)}
+    return amounts | {"status": HoldStatus.OPEN, "due_for_return": False}
 
 
 def _amount(hold: Hold, payee: dict[str, Any], at: str) -> Any:

@@ -7,9 +7,9 @@ from rest_framework.response import Response
 
 from ... import permissions
 from ...models import PeriodChange
-from ..account_shapes import ReasonRequest
-from ..fields import Actor, Choice, Day, Digits, Instant
+from ..fields import Actor, Choice, Day, Digits, Instant, ReasonRequest
 from ..operations import Operation, Resource
+from ..pages import NEWEST_FIRST
 
 
 class PeriodChangeSerializer(serializers.Serializer[Any]):
@@ -40,7 +40,7 @@ class Periods(Resource):
     def list(self, request: Request) -> Response:
         """List closings and reopenings, newest first."""
         changes = self.caller.rows(PeriodChange)
-        return self.page(changes.none() if self.caller.scoped else changes, "-id")
+        return self.page(changes.none() if self.caller.scoped else changes, NEWEST_FIRST)
 
     @action(["GET"], detail=False)
     @Operation(ClosedPeriodSerializer)

@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -8,9 +8,12 @@ from rest_framework.response import Response
 from ...core.envelope import Status
 from ...models import Posting
 from .. import filters
-from ..fields import Amount, Choice, Digest, Digits, code_of
+from ..fields import Amount, Choice, Digest, Digits
 from ..filters import By
 from ..operations import Operation, Resource
+from ..pages import NEWEST_FIRST
+
+_LIVE = Q(consumed_by__isnull=True)
 
 
 class PostingSerializer(serializers.Serializer[Any]):
@@ -19,11 +22,11 @@ class PostingSerializer(serializers.Serializer[Any]):
     id = Digits()
     transfer = Digest(source="transfer.id", help_text="The transfer that created it.")
     position = serializers.IntegerField()
-    account = code_of("account.code")
-    asset = code_of("asset.code")
+    account = serializers.CharField(source="account.code")
+    asset = serializers.CharField(source="asset.code")
     amount = Amount()
     status = Choice(Status)
-    payer = code_of("payer.code", allow_null=True)
+    payer = serializers.CharField(source="payer.code", allow_null=True)
     consumed_by = Digest(source="consumed_by.id", allow_null=True)
     hold = Digits(source="hold_id", allow_null=True)
     reservation = Digits(source="reservation_id", allow_null=True)
@@ -34,7 +37,7 @@ def with_links(postings: QuerySet[Posting]) -> QuerySet[Posting]:
 
 
 class AccountPostingFilters(filters.AmountFilters):
-    status = By(Choice(Status), "status")
+    status = filters.by_choice("status", Status, {Status.ACTIVE: _LIVE, Status.RESERVED: _LIVE})
     transfer = By(Digest(), "transfer__id", "Created by this transfer.")
     consumed_by = By(Digest(), "consumed_by__id", "Consumed by this transfer.")
     hold = By(Digits(), "hold__id")
@@ -44,8 +47,8 @@ class AccountPostingFilters(filters.AmountFilters):
 
 
 class PostingFilters(AccountPostingFilters):
-    account = filters.by_account("account")
-    code_prefix = filters.by_code_prefix("account")
+    account = filters.by_account()
+    code_prefix = filters.by_code_prefix()
 
 
 class Postings(Resource):
@@ -54,7 +57,7 @@ class Postings(Resource):
     @Operation(PostingSerializer, filters=PostingFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List postings, newest first."""
-        return self.page(with_links(self.caller.postings()), "-id")
+        return self.page(with_links(self.caller.postings()), NEWEST_FIRST)
 
     @Operation(PostingSerializer)
     def retrieve(self, request: Request, id: str) -> Response:

@@ -7,10 +7,10 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 
 from ... import days, reports
-from ...core.names import fold
 from ...files import report_tables, table_response
 from ...models import Asset
-from ..fields import Amount, Choice, Day, Moment, Text, code_of
+from ..fields import Amount, Choice, Day, Moment, Text
+from ..filters import starting_with
 from ..operations import Operation, Resource
 from ..statements import FormatQuery
 
@@ -33,13 +33,13 @@ class PeriodQuery(_Query):
 
 
 class TrialBalanceRowSerializer(Shown):
-    account = code_of("account.code")
+    account = serializers.CharField(source="account.code")
     debit = Amount()
     credit = Amount()
 
 
 class TrialBalanceSerializer(Shown):
-    asset = code_of("asset.code")
+    asset = serializers.CharField(source="asset.code")
     rows = TrialBalanceRowSerializer(many=True)
     debit = Amount()
     credit = Amount()
@@ -64,7 +64,7 @@ class SectionSerializer(Shown):
 
 
 class BalanceSheetSerializer(Shown):
-    asset = code_of("asset.code")
+    asset = serializers.CharField(source="asset.code")
     assets = SectionSerializer()
     liabilities = SectionSerializer()
     equity = SectionSerializer()
@@ -85,7 +85,7 @@ class PeriodSerializer(Shown):
 
 
 class IncomeStatementSerializer(Shown):
-    asset = code_of("asset.code")
+    asset = serializers.CharField(source="asset.code")
     periods = PeriodSerializer(many=True)
     income = SectionSerializer()
     expenses = SectionSerializer()
@@ -140,7 +140,7 @@ class Reports(Resource):
     def _covering(self) -> dict[str, Any]:
         accounts = self.caller.accounts()
         if "code_prefix" in self.query:
-            accounts = accounts.filter(folded__startswith=fold(self.query["code_prefix"]))
+            accounts = starting_with(accounts, self.query["code_prefix"])
         return {"accounts": accounts, "using": self.caller.using}
 
     def _download(self, table: report_tables.Table) -> HttpResponseBase:

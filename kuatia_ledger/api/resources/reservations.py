@@ -1,4 +1,5 @@
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from django.db.models import QuerySet, TextField
@@ -13,8 +14,9 @@ from ... import access, permissions
 from ...core.envelope import Line
 from ...core.names import fold
 from ...core.reservations import ReservationStatus, details_from_json
-from ...models import Asset, PendingSaga
+from ...models import Account, Asset, Book, PendingSaga
 from .. import filters
+from ..callers import Row
 from ..fields import (
     Actor,
     Choice,
@@ -28,13 +30,16 @@ from ..fields import (
     UserDataSerializer,
 )
 from ..filters import By
-from ..intents import TransferRequest, locating, orders
+from ..intents import TransferRequest, carrying_out, instruction_of
 from ..journal import LineSerializer, TransferSerializer, visible_lines
 from ..operations import Operation, Resource
+from ..pages import NEWEST_FIRST
 from .transfers import PAYMENT, receipt_reply
 
 _SETTLE = (permissions.SETTLE,)
 _REFERENCE = Cast(KT("request__details__reference"), TextField())
+# A replay says what the first reply said, whatever has happened since.
+_AS_MADE = {"status": ReservationStatus.RESERVED, "transfer": None}
 
 
 def _lines(reservation: PendingSaga) -> list[Line]:
@@ -56,8 +61,13 @@ class ReservationSerializer(serializers.Serializer[Any]):
     user_data = UserDataSerializer(source="details.user_data")
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
-        instance.details = details_from_json(instance.request["details"])
-        instance.lines_in_view = visible_lines(_lines(instance), self.context["own"], self.context["assets"])
+        # The request is stored as its caller spelled it.
+        known, details = self.context, details_from_json(instance.request["details"])
+        lines = [
+            line._replace(account=known["accounts"][fold(line.account)].code) for line in _lines(instance)
+        ]
+        instance.details = replace(details, book=details.book and known["books"][fold(details.book)].name)
+        instance.lines_in_view = visible_lines(lines, known["own"], known["assets"])
         return super().to_representation(instance)
 
 
@@ -79,7 +89,7 @@ class Reservations(Resource):
     @Operation(ReservationSerializer, filters=ReservationFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List reservations, newest first."""
-        return self.page(self._reservations(), "-id")
+        return self.page(self._reservations(), NEWEST_FIRST)
 
     @Operation(ReservationSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
@@ -97,18 +107,19 @@ class Reservations(Resource):
     def create(self, request: Request) -> Response:
         """Validate a transfer and reserve its funds, to finalize or release later."""
         body = self.body()
-        [order] = orders(self.caller, {"": body | {"key": self.key}})
-        with locating(order.places):
-            reservation = self.caller.ledger.reserve(order.intent, expires_in=body.get("expires_in"))
-        return self.reply(reservation, replayed=reservation.replayed)
+        instruction = instruction_of(self.caller, body, self.key)
+        with carrying_out(self.caller, instruction):
+            reservation = self.caller.ledger.reserve(instruction.intent, expires_in=body.get("expires_in"))
+        return self.respond(self.shown([reservation])[0] | _AS_MADE, replayed=reservation.replayed)
 
     @action(["POST"], detail=True)
     @Operation(TransferSerializer, _SETTLE, Strict, keyed=True, status=201)
     def finalize(self, request: Request, id: str) -> Response:
         """Commit a reserved transfer. If it is refused, the funds stay reserved."""
         reservation, _ = self.found(self._reservations()), self.body()
-        self.caller.require_debit(access.debited_by_reservation(reservation), named=False)
-        return receipt_reply(self, self.caller.ledger.finalize(reservation, key=self.key))
+        with self.caller.debiting(access.debited_by_reservation(reservation), named=False):
+            receipt = self.caller.ledger.finalize(reservation, key=self.key)
+        return receipt_reply(self, receipt)
 
     @action(["POST"], detail=True)
     @Operation(ReservationSerializer, _SETTLE, Strict, keyed=True)
@@ -121,12 +132,16 @@ class Reservations(Resource):
 
     def context(self, rows: Sequence[PendingSaga]) -> dict[str, Any]:
         lines = [line for row in rows for line in _lines(row)]
+        accounts = self._named(Account, (line.account for line in lines))
         return {
-            "own": self.caller.own({line.account for line in lines}),
-            "assets": self.caller.rows(Asset).in_bulk(
-                {fold(line.asset) for line in lines}, field_name="folded"
-            ),
+            "accounts": accounts,
+            "own": self.caller.own([account.code for account in accounts.values()]),
+            "assets": self._named(Asset, (line.asset for line in lines)),
+            "books": self._named(Book, (row.request["details"]["book"] for row in rows)),
         }
+
+    def _named(self, model: type[Row], names: Iterable[str | None]) -> dict[str, Row]:
+        return self.caller.rows(model).in_bulk({fold(name) for name in names if name}, field_name="folded")
 
     def _reservations(self) -> QuerySet[PendingSaga]:
         # One without payers is a saga commit that never passed validation, and may name assets that do not exist.

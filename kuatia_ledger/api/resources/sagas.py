@@ -10,12 +10,14 @@ from .. import filters
 from ..fields import Actor, Choice, Digits, Instant, Metadata, Text
 from ..filters import By
 from ..operations import Operation, Resource
+from ..pages import NEWEST_FIRST
 
 
 class SagaStepSerializer(serializers.Serializer[Any]):
     position = serializers.IntegerField()
     name = serializers.CharField()
     status = Choice(SagaStep.Status.values)
+    in_doubt = serializers.BooleanField(help_text="Whether a try may have taken effect unrecorded.")
     attempts = serializers.IntegerField()
     error = serializers.CharField(allow_blank=True)
     input = Metadata(help_text="As the step stored it. The built-in steps write amounts in minor units.")
@@ -46,7 +48,7 @@ class Sagas(Resource):
     @Operation(SagaSerializer, filters=SagaFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List sagas, newest first."""
-        return self.page(self._sagas(), "-id")
+        return self.page(self._sagas(), NEWEST_FIRST)
 
     @Operation(SagaSerializer)
     def retrieve(self, request: Request, id: str) -> Response:

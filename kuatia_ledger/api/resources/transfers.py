@@ -10,19 +10,25 @@ from rest_framework.response import Response
 
 from ... import access, permissions
 from ...core import limits
-from ...core.envelope import Kind
 from ...core.errors import LedgerError
 from ...core.receipts import Receipt
 from ...files import export_journal
 from ...files.downloads import Download
 from ...models import Transfer
-from .. import filters, journal
-from ..fields import Choice, Digest, Digits, Strict, Text, optional_text
-from ..filters import By
-from ..intents import DetailsRequest, Order, TransferRequest, locating, orders
+from .. import journal
+from ..fields import Choice, Strict, Text, optional_text
+from ..intents import (
+    DetailsRequest,
+    Instruction,
+    TransferRequest,
+    carrying_out,
+    instruction_of,
+    instructions_of,
+)
 from ..journal import TransferSerializer
 from ..operations import Operation, Resource
 from ..previews import PreviewSerializer, preview_of
+from ..searches import TransferFilters
 
 PAYMENT = {"movements": [{"from": "wallet:ana", "to": "shop", "asset": "USD", "amount": "12.34"}]}
 _EXAMPLES = {
@@ -67,36 +73,14 @@ class ExportQuery(serializers.Serializer[Any]):
     format = Choice(_JOURNAL_FORMATS, default="csv")
 
 
-class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
-    account = filters.by_account("account")
-    code_prefix = filters.by_code_prefix("account")
-    book = filters.by_book()
-    kind = By(Choice(Kind), "kind", "Bookkeeping is left out unless it is asked for.")
-    reference = By(Text(), "reference")
-    hold = By(Digits(), "hold__id")
-    reverses = By(Digest(), "reverses")
-    start = filters.from_start("effective_at")
-    end = filters.through_end("effective_at")
-
-    of_one_line = ("account", "code_prefix", "asset", "amount", "amount_min", "amount_max")
-
-    def apply(self, rows: Any, names: Any) -> Any:
-        """One line must meet all the filters on lines, and be the caller's own, so they reveal no other."""
-        caller, bookkeeping = self.request, self.data.get("kind") == Kind.BOOKKEEPING
-        rows = super().apply(rows, [name for name in names if name not in self.of_one_line])
-        if caller.scoped or not self.data.keys().isdisjoint(self.of_one_line):
-            parts = super().apply(caller.postings() if bookkeeping else caller.lines(), self.of_one_line)
-            rows = rows.filter(seq__in=parts.values("transfer"))
-        return rows if bookkeeping else rows.exclude(kind=Kind.BOOKKEEPING)
-
-
 class Transfers(Resource):
     noun = "transfer"
 
     @Operation(TransferSerializer, filters=TransferFilters, paged=True)
     def list(self, request: Request) -> Response:
-        """List transfers, the last recorded first."""
-        return self.page(journal.with_lines(self.caller.rows(Transfer)), "-seq")
+        """List transfers, the latest `effective_at` first."""
+        search = TransferFilters(self.query, self.caller.rows(Transfer), self.caller)
+        return self.listing(search.page(request.build_absolute_uri()))
 
     @Operation(TransferSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
@@ -111,18 +95,19 @@ class Transfers(Resource):
 
         Debiting an account without a floor, as a deposit does, also needs `kuatia_ledger.debit_without_floor`.
         """
-        [order] = orders(self.caller, {"": self.body() | {"key": self.key}})
-        with locating(order.places):
-            return receipt_reply(self, self.caller.ledger.commit(order.intent))
+        instruction = instruction_of(self.caller, self.body(), self.key)
+        with carrying_out(self.caller, instruction):
+            receipt = self.caller.ledger.commit(instruction.intent)
+        return receipt_reply(self, receipt)
 
     @action(["POST"], detail=False)
     @Operation(PreviewSerializer, (permissions.POST, permissions.VIEW), TransferRequest, examples=_EXAMPLES)
     def preview(self, request: Request) -> Response:
         """See the postings and balances that a transfer would give, or its refusal. Nothing moves."""
-        [order] = orders(self.caller, {"": self.body()})
-        with locating(order.places):
-            plan = self.caller.ledger.plan(order.intent)
-        return self.respond(PreviewSerializer(preview_of(self.caller, plan)).data)
+        instruction = instruction_of(self.caller, self.body())
+        with carrying_out(self.caller, instruction):
+            preview = preview_of(self.caller, instruction.intent)
+        return self.respond(PreviewSerializer(preview).data)
 
     @action(["POST"], detail=False)
     @Operation(
@@ -138,7 +123,7 @@ class Transfers(Resource):
     def batch(self, request: Request) -> Response:
         """Make several transfers in order, all or nothing."""
         bodies = {f"transfers[{index}].": body for index, body in enumerate(self.body()["transfers"])}
-        receipts = self._commit_many(orders(self.caller, bodies))
+        receipts = self._commit_many(instructions_of(self.caller, bodies))
         shown = journal.committed(self.caller, [receipt.transfer_id for receipt in receipts])
         results = [row | {"replayed": receipt.replayed} for row, receipt in zip(shown, receipts, strict=True)]
         return self.respond({"results": results}, replayed=all(receipt.replayed for receipt in receipts))
@@ -158,8 +143,9 @@ class Transfers(Resource):
         It debits whoever the original credited, and is checked as any debit is.
         """
         original, body = self.found(self.caller.transfers(), _ID), self.body()
-        self.caller.require_debit(access.debited_by_reversal(original), named=False)
-        return receipt_reply(self, self.caller.ledger.reverse(original, key=self.key, **body))
+        with self.caller.debiting(access.debited_by_reversal(original), named=False):
+            receipt = self.caller.ledger.reverse(original, key=self.key, **body)
+        return receipt_reply(self, receipt)
 
     @action(["GET"], detail=False)
     @Operation(None, query=ExportQuery, filters=TransferFilters, files=_JOURNAL_FORMATS)
@@ -172,10 +158,11 @@ class Transfers(Resource):
     def shown(self, rows: Sequence[Any]) -> Any:
         return journal.shown_transfers(self.caller, rows)
 
-    def _commit_many(self, made: Sequence[Order]) -> Sequence[Receipt]:
+    def _commit_many(self, made: Sequence[Instruction]) -> Sequence[Receipt]:
+        intents = [instruction.intent for instruction in made]
         try:
-            with locating(*(order.places for order in made)):
-                return self.caller.ledger.commit_many([order.intent for order in made], key=self.key)
+            with carrying_out(self.caller, *made):
+                return self.caller.ledger.commit_many(intents, key=self.key)
         except LedgerError as refusal:
             path = f"transfers[{refusal.index}]"
             if refusal.index is not None and not (refusal.field or "").startswith(path):

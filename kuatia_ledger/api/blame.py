@@ -1,0 +1,56 @@
+"""From a refusal back to the field of the body that is at fault."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ..core import errors
+from ..core.names import fold
+from .codes import Refusal
+
+
+class Place(NamedTuple):
+    """Where a body names an account, and the amount that it debits or credits there."""
+
+    account: str
+    asset: str
+    debit: bool
+    account_field: str
+    amount_field: str
+
+
+@contextmanager
+def blaming(prefix: str = "", **renamed: str) -> Iterator[None]:
+    """Gives a refusal's field the name that it has in the body."""
+    try:
+        yield
+    except errors.LedgerError as refusal:
+        if refusal.field != "key" or prefix:
+            name = refusal.field or ""
+            refusal.field = (prefix + renamed.get(name, name)).rstrip(".") or None
+        raise
+
+
+@contextmanager
+def locating(*bodies: Sequence[Place]) -> Iterator[None]:
+    """Points a refusal that is about an account to where it is named. A batch has one list for each transfer."""
+    try:
+        yield
+    except errors.LedgerError as refusal:
+        places = bodies[refusal.index or 0]
+        refusal.field = _field_at_fault(refusal, places) or refusal.field
+        raise
+    except Refusal as refusal:
+        named = fold(refusal.facts.get("account", ""))
+        debits = (place for places in bodies for place in places if place.debit)
+        refusal.field = next((place.account_field for place in debits if fold(place.account) == named), None)
+        raise
+
+
+def _field_at_fault(refusal: errors.LedgerError, places: Sequence[Place]) -> str | None:
+    account = fold(refusal.facts.get("account", ""))
+    named = [place for place in places if fold(place.account) == account]
+    if not refusal.amounts:
+        return named[0].account_field if named else None
+    debit, asset = not isinstance(refusal, errors.CeilingExceeded), fold(refusal.facts.get("asset", ""))
+    return next((p.amount_field for p in named if p.debit == debit and fold(p.asset) == asset), None)

@@ -1,0 +1,71 @@
+"""Finding transfers. They are listed by date, because the indexes of transfers and of lines both go by date."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import F, Q, QuerySet
+
+from ..core.envelope import Kind
+from ..models import JournalLine, Transfer
+from . import filters
+from .fields import Digest, Digits, Text
+from .filters import By
+from .journal import with_lines
+from .pages import Order, Page
+
+_LATEST_FIRST = Order("effective_at", "seq", descending=True)
+_OF_ONE_LINE = ("account", "code_prefix", "asset", "amount", "amount_min", "amount_max")
+_LINKS = {
+    Kind.REVERSAL: Q(reverses__isnull=False),
+    **dict.fromkeys((Kind.ESCROW, Kind.CAPTURE, Kind.RETURN), Q(hold__isnull=False)),
+}
+
+
+class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
+    """One line must meet all the filters on lines, and be the caller's own, so that they reveal no other."""
+
+    account = filters.by_account()
+    code_prefix = filters.by_code_prefix()
+    book = filters.by_book()
+    kind = filters.by_choice("kind", Kind, _LINKS, "Bookkeeping is left out unless it is asked for.")
+    reference = By(Text(), "reference")
+    hold = By(Digits(), "hold__id")
+    reverses = By(Digest(), "reverses")
+    start = filters.from_start("effective_at")
+    end = filters.through_end("effective_at")
+
+    def narrowed(self) -> QuerySet[Transfer]:
+        transfers = self._by_heading()
+        if not self.caller.scoped and self.data.keys().isdisjoint(_OF_ONE_LINE):
+            return transfers
+        if not self._bookkeeping:
+            return transfers.filter(seq__in=self._lines().values("transfer"))
+        # Bookkeeping has no lines, and one that cancels postings out creates none.
+        postings = self.apply(self.caller.postings(), _OF_ONE_LINE)
+        return transfers.filter(
+            seq__in=postings.values("transfer").union(postings.values("consumed_by"), all=True)
+        )
+
+    def page(self, url: str) -> Page:
+        page = _LATEST_FIRST.page(self._places(), self.data, url)
+        found = with_lines(self.queryset).in_bulk([place.seq for place in page.results], field_name="seq")
+        return page._replace(results=[found[place.seq] for place in page.results])
+
+    @property
+    def _bookkeeping(self) -> bool:
+        return bool(self.data.get("kind") == Kind.BOOKKEEPING)
+
+    def _places(self) -> QuerySet[Any, Any]:
+        one_account = "account" in self.data or len(self.caller.listed_ids or ()) == 1
+        if self._bookkeeping or not one_account:
+            return self.narrowed().values_list(*_LATEST_FIRST.columns, named=True)
+        # An account's own lines are in date order too, however few, many or old they are.
+        lines = self._lines(also=("start", "end")).filter(transfer__in=self._by_heading().values("seq"))
+        return lines.annotate(seq=F("transfer")).values_list(*_LATEST_FIRST.columns, named=True).distinct()
+
+    def _by_heading(self) -> QuerySet[Transfer]:
+        transfers = self.apply(self.queryset, [name for name in self.filters if name not in _OF_ONE_LINE])
+        return transfers if self._bookkeeping else transfers.exclude(kind=Kind.BOOKKEEPING)
+
+    def _lines(self, also: Iterable[str] = ()) -> QuerySet[JournalLine]:
+        return self.apply(self.caller.lines(), (*_OF_ONE_LINE, *also))
