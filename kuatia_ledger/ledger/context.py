@@ -51,7 +51,7 @@ class Context(NamedTuple):
         directory = self.store.catalogue.look_up(accounts, assets, names)
         # Only within the ledger's own transaction, so that a refusal takes the new account with it.
         missing = accounts - directory.accounts.keys()
-        if missing and self.store.depth and ISSUANCE in map(fold, missing):
+        if missing and self.store.depth and not self.store.brief and ISSUANCE in map(fold, missing):
             self._open_issuance()
             return self.store.catalogue.look_up(accounts, assets, names)
         return directory

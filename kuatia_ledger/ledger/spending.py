@@ -30,15 +30,22 @@ class Attempt:
     def __init__(self, store: Store, lock: Lock) -> None:
         self.store = store
         self.lock = lock
-        self.payers: list[int] = []
+        self._needs: Needs | None = None
         self._loaded = Loaded([], {})
 
     def load(self, needs: Needs) -> State:
-        self.payers = [needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.floors)]
+        self._needs = needs
         if self.lock is Lock.SKIP and self.store.queued.expects(account for account, _ in needs.spend):
             self.lock = Lock.WAIT
         self._loaded = self.store.load(needs, self.lock)
         return State(needs.directory, days.now(), self._loaded.postings, dict(self._loaded.balances))
+
+    @property
+    def payers(self) -> list[int]:
+        needs = self._needs
+        return (
+            [needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.floors)] if needs else []
+        )
 
     def found_available(self, position: Position) -> int:
         if position in self._loaded.balances:
@@ -50,14 +57,17 @@ class Attempt:
         )
 
 
-def spend(context: Context, work: Callable[[Attempt], Result], lock: Lock = Lock.SKIP) -> Result:
+def spend(
+    context: Context, work: Callable[[Attempt], Result], lock: Lock = Lock.SKIP, *, briefly: bool = False
+) -> Result:
     store = context.store
+    transact = store.transact_briefly if briefly else store.transact
     if lock is Lock.SKIP and not store.on_postgresql:
         lock = Lock.WAIT
     for _ in range(ATTEMPTS):
         attempt = Attempt(store, lock)
         try:
-            return store.transact(partial(work, attempt))
+            return transact(partial(work, attempt))
         except InsufficientFunds as refusal:
             if attempt.lock is Lock.SKIP:
                 store.queued.note([refusal.account])

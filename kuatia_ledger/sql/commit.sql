@@ -3,150 +3,102 @@
 -- would otherwise outlive that.
 
 -- Share the gates, then report whether the accounts and the ledger's rules are still as the caller knows them.
+-- `hashes` are in the order of the accounts' ids.
 CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hashes text[], known_epoch bigint)
-RETURNS boolean LANGUAGE plpgsql AS $$
+RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
-    ledger integer := 'kuatia_ledger_account'::regclass::oid::integer;
     gate integer;
     done text;
-    current_hash bytea;
-    current_epoch bigint;
 BEGIN
     FOREACH gate IN ARRAY gates LOOP
-        done := pg_advisory_xact_lock_shared(ledger, gate);
+        done := pg_advisory_xact_lock_shared('kuatia_ledger_account'::regclass::oid::integer, gate);
     END LOOP;
     -- A snapshot hides changes made since it was taken. Locking a changed row raises an error instead.
     IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
         PERFORM FROM kuatia_ledger_ledgerstate FOR SHARE;
         PERFORM FROM kuatia_ledger_account WHERE id = ANY (accounts) FOR SHARE;
     END IF;
-    SELECT epoch INTO current_epoch FROM kuatia_ledger_ledgerstate WHERE id = 1;
-    IF coalesce(current_epoch, 0) <> known_epoch THEN
-        RETURN false;
-    END IF;
-    FOR n IN 1 .. cardinality(accounts) LOOP
-        SELECT hash INTO current_hash FROM kuatia_ledger_account WHERE id = accounts[n];
-        IF current_hash IS DISTINCT FROM decode(hashes[n], 'hex') THEN
-            RETURN false;
-        END IF;
-    END LOOP;
-    RETURN true;
+    RETURN coalesce((SELECT epoch FROM kuatia_ledger_ledgerstate WHERE id = 1), 0) = known_epoch AND hashes = ARRAY(
+        SELECT encode(hash, 'hex') FROM kuatia_ledger_account WHERE id = ANY ((SELECT accounts)::bigint[]) ORDER BY id);
 END $$;
 
--- For each position, its largest active postings until they cover the amount: as
--- "position number, row id, amount, transfer id", four words to a posting.
-CREATE OR REPLACE FUNCTION kuatia_select(accounts bigint[], assets integer[], amounts numeric[], locks text[])
-RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+-- Lock an account's largest active postings until they cover the amount, and return them as
+-- "row id, amount, transfer id", three words to a posting.
+CREATE OR REPLACE FUNCTION kuatia_cover(account bigint, asset integer, needed numeric, waiting boolean)
+RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     postings refcursor;
     posting record;
-    account bigint;
-    asset integer;
     missing numeric;
     taken text[];
-    result text[] := '{}';
 BEGIN
-    FOR n IN 1 .. cardinality(accounts) LOOP
-        account := accounts[n];
-        asset := assets[n];
-        -- The largest posting is usually enough, and is quicker to take without a cursor.
-        IF locks[n] = 'skip' THEN
+    LOOP
+        missing := needed;
+        taken := '{}';
+        -- A cursor locks each row only as it is fetched, so no more are claimed than are needed.
+        IF waiting THEN
+            OPEN postings NO SCROLL FOR
             SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
-            INTO posting FROM kuatia_ledger_posting
+            FROM kuatia_ledger_posting
             WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
-                AND status = 'active' ORDER BY amount DESC, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
-            CONTINUE WHEN NOT FOUND;
-            IF posting.amount >= amounts[n] THEN
-                result := array_append(
-                    result, concat_ws(' ', n - 1, posting.id, posting.amount, encode(posting.transfer, 'hex')));
-                CONTINUE;
-            END IF;
+                AND status = 'active' ORDER BY amount DESC, id FOR NO KEY UPDATE;
+        ELSE
+            OPEN postings NO SCROLL FOR
+            SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
+            FROM kuatia_ledger_posting
+            WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+                AND status = 'active' ORDER BY amount DESC, id FOR NO KEY UPDATE SKIP LOCKED;
         END IF;
-        LOOP
-            missing := amounts[n];
-            taken := '{}';
-            -- A cursor locks each row only as it is fetched, so no more are claimed than are needed.
-            IF locks[n] = 'none' THEN
-                OPEN postings NO SCROLL FOR
-                SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
-                FROM kuatia_ledger_posting
-                WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
-                    AND status = 'active' ORDER BY amount DESC, id;
-            ELSIF locks[n] = 'skip' THEN
-                OPEN postings NO SCROLL FOR
-                SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
-                FROM kuatia_ledger_posting
-                WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
-                    AND status = 'active' ORDER BY amount DESC, id FOR NO KEY UPDATE SKIP LOCKED;
-            ELSE
-                OPEN postings NO SCROLL FOR
-                SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
-                FROM kuatia_ledger_posting
-                WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
-                    AND status = 'active' ORDER BY amount DESC, id FOR NO KEY UPDATE;
-            END IF;
-            WHILE missing > 0 LOOP
-                FETCH postings INTO posting;
-                EXIT WHEN NOT FOUND;
-                missing := missing - posting.amount;
-                taken := array_append(
-                    taken, concat_ws(' ', n - 1, posting.id, posting.amount, encode(posting.transfer, 'hex')));
-            END LOOP;
-            CLOSE postings;
-            EXIT WHEN missing <= 0 OR locks[n] <> 'wait';
-            -- Whoever was waited for may have left change, which only a new statement can see.
-            EXIT WHEN cardinality(taken) = (
-                SELECT count(*) FROM kuatia_ledger_posting
-                WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
-                    AND status = 'active');
+        WHILE missing > 0 LOOP
+            FETCH postings INTO posting;
+            EXIT WHEN NOT FOUND;
+            missing := missing - posting.amount;
+            taken := array_append(taken, concat_ws(' ', posting.id, posting.amount, encode(posting.transfer, 'hex')));
         END LOOP;
-        result := array_append(result, array_to_string(taken, ' '));
+        CLOSE postings;
+        EXIT WHEN missing <= 0 OR NOT waiting;
+        -- Whoever was waited for may have left change, which only a new statement can see.
+        EXIT WHEN cardinality(taken) = (
+            SELECT count(*) FROM kuatia_ledger_posting
+            WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+                AND status = 'active');
     END LOOP;
-    RETURN array_to_string(result, ' ');
+    RETURN array_to_string(taken, ' ');
 END $$;
 
--- The same without locks, for one position. Most payments need only the largest posting, which takes half the time.
-CREATE OR REPLACE FUNCTION kuatia_peek(account bigint, asset integer, needed numeric)
-RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off AS $$
-DECLARE
-    found_text text;
-BEGIN
-    SELECT CASE WHEN amount >= needed THEN concat_ws(
-        ' ', 0, id, amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq)) END
-    INTO found_text FROM kuatia_ledger_posting
-    WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0 AND status = 'active'
-    ORDER BY amount DESC, id LIMIT 1;
-    IF found_text IS NOT NULL OR NOT FOUND THEN
-        RETURN coalesce(found_text, '');
-    END IF;
-    RETURN kuatia_select(ARRAY[account], ARRAY[asset], ARRAY[needed], '{none}');
-END $$;
-
--- Everything that a locked commit reads, or no row if the caller's directory is out of date. Balances are
--- "total, available", two words to a position.
+-- Take the turns, then read what a commit needs, with a comma after each part: the postings that cover each payer's
+-- amount, then "total, available" for each limited account.
 CREATE OR REPLACE FUNCTION kuatia_load(
-    gates integer[], accounts bigint[], hashes text[], known_epoch bigint, turns bigint[],
-    payers bigint[], assets integer[], amounts numeric[], locks text[], limited bigint[], limited_assets integer[]
-) RETURNS TABLE (postings text, balances text) LANGUAGE plpgsql SET enable_seqscan = off SET jit = off AS $$
+    turns bigint[], payers bigint[], assets integer[], amounts numeric[], waiting boolean[],
+    limited bigint[], limited_assets integer[]
+) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
 DECLARE
     turn bigint;
-    sums text[] := '{}';
+    part text;
+    parts text[];
 BEGIN
-    IF NOT kuatia_enter(gates, accounts, hashes, known_epoch) THEN
-        RETURN;
-    END IF;
     FOREACH turn IN ARRAY turns LOOP
         INSERT INTO kuatia_ledger_turn (id, taken) VALUES (turn, true) ON CONFLICT (id) DO UPDATE SET taken = true;
     END LOOP;
-    postings := kuatia_select(payers, assets, amounts, locks);
-    FOR n IN 1 .. cardinality(limited) LOOP
-        sums := array_append(sums, (
-            SELECT coalesce(sum(amount), 0) || ' ' || coalesce(sum(amount) FILTER (WHERE status = 'active'), 0)
-            FROM kuatia_ledger_posting
-            WHERE account_id = limited[n] AND asset_id = limited_assets[n] AND consumed_by_seq IS NULL));
+    FOR n IN 1 .. cardinality(payers) LOOP
+        -- The largest posting is usually enough, and is quicker to take without a cursor.
+        SELECT CASE WHEN amount >= amounts[n] THEN concat_ws(
+            ' ', id, amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq)) END
+        INTO part FROM kuatia_ledger_posting
+        WHERE account_id = payers[n] AND asset_id = assets[n] AND consumed_by_seq IS NULL AND amount > 0
+            AND status = 'active' ORDER BY amount DESC, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
+        IF part IS NULL THEN
+            part := kuatia_cover(payers[n], assets[n], amounts[n], waiting[n]);
+        END IF;
+        parts := array_append(parts, part);
     END LOOP;
-    balances := array_to_string(sums, ' ');
-    RETURN NEXT;
+    FOR n IN 1 .. cardinality(limited) LOOP
+        SELECT coalesce(sum(amount), 0) || ' ' || coalesce(sum(amount) FILTER (WHERE status = 'active'), 0)
+        INTO part FROM kuatia_ledger_posting
+        WHERE account_id = limited[n] AND asset_id = limited_assets[n] AND consumed_by_seq IS NULL;
+        parts := array_append(parts, part);
+    END LOOP;
+    RETURN coalesce(array_to_string(parts, ','), '');
 END $$;
 
 -- The rows of store/rows.py, as the arguments of kuatia_write. They parse in a third of the time that JSON takes.
@@ -162,32 +114,21 @@ CREATE TYPE kuatia_new_posting AS (
     hold_id bigint, reservation_id bigint);
 CREATE TYPE kuatia_new_line AS (position integer, account_id bigint, asset_id integer, amount numeric, memo text);
 
--- Write one transfer, whole, and return '', or write nothing and return the SQLSTATE that stopped it.
--- With `gates`, nothing was locked beforehand: the write goes ahead only if what was read still stands.
+-- Write one transfer, whose gates and postings this transaction holds. If its key is used, write nothing and
+-- return false: a replay is no error, and does not belong in the server's log.
 CREATE FUNCTION kuatia_write(
-    gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
     t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
-) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+) RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
-    input bigint;
-    number bigint;
+    number bigint := nextval('kuatia_ledger_transfer_seq');
     consumed integer;
 BEGIN
-    IF gates IS NOT NULL THEN
-        IF NOT kuatia_enter(gates, accounts, hashes, known_epoch) THEN
-            RAISE SQLSTATE 'KL001';
-        END IF;
-        FOREACH input IN ARRAY inputs LOOP
-            PERFORM FROM kuatia_ledger_posting WHERE id = input AND status = 'active' FOR NO KEY UPDATE SKIP LOCKED;
-            IF NOT FOUND THEN
-                RAISE SQLSTATE 'KL002';
-            END IF;
-        END LOOP;
-    END IF;
-    number := nextval('kuatia_ledger_transfer_seq');
     IF t.key_digest IS NOT NULL THEN
         INSERT INTO kuatia_ledger_idempotencykey (digest, fingerprint, transfer_seq)
-        VALUES (t.key_digest, t.key_fingerprint, number);
+        VALUES (t.key_digest, t.key_fingerprint, number) ON CONFLICT DO NOTHING;
+        IF NOT FOUND THEN
+            RETURN false;
+        END IF;
     END IF;
     INSERT INTO kuatia_ledger_transfer (
         seq, id, kind, effective_at, recorded_at, dated, consumed_count, created_count, line_count, key, scope, nonce,
@@ -203,7 +144,7 @@ BEGIN
         WHERE id = ANY ((SELECT inputs)::bigint[]) AND status <> 'consumed';
         GET DIAGNOSTICS consumed = ROW_COUNT;
         IF consumed <> t.consumed_count THEN
-            RAISE SQLSTATE 'KL002';
+            RAISE SQLSTATE 'KL001' USING MESSAGE = 'a posting to consume has gone';
         END IF;
     END IF;
     INSERT INTO kuatia_ledger_posting
@@ -214,8 +155,5 @@ BEGIN
     SELECT (number << 20) + position, number, account_id, asset_id, amount, memo, t.effective_at
     FROM unnest((SELECT lines));
     INSERT INTO kuatia_ledger_event (at, transfer_seq, kind) VALUES (t.recorded_at, number, 'transfer.committed');
-    RETURN '';
-EXCEPTION WHEN SQLSTATE 'KL001' OR SQLSTATE 'KL002' OR unique_violation OR lock_not_available OR query_canceled
-    OR deadlock_detected OR serialization_failure THEN
-    RETURN SQLSTATE;
+    RETURN true;
 END $$;

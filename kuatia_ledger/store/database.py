@@ -63,7 +63,7 @@ class Database:
         self.alias = connection.alias
         self.on_postgresql = connection.vendor == "postgresql"
         self.depth = 0
-        """How many calls of `transact` are under way."""
+        """How many calls of `transact` are under way. A brief transaction is not one."""
         self._reads_committed: bool | None = None
 
     def rows(self, model: type[Row]) -> models.QuerySet[Row]:

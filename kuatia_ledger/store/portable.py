@@ -1,7 +1,7 @@
 """The two steps of a commit, load and write, in Django's ORM. They work on every supported database."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from django.db import models
@@ -12,8 +12,9 @@ from ..core.needs import Needs
 from ..core.state import Balance, Directory, PostingState
 from ..models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
 from . import gates, postings, rows
+from .brief import BriefTransaction
 from .crowds import Crowds
-from .database import Database, Raced
+from .database import Database, Raced, Result
 from .directory import Catalogue
 from .postings import Lock
 from .rows import Entry, Rows
@@ -29,6 +30,12 @@ class Store(Database):
         super().__init__(connection)
         self.catalogue = Catalogue(self)
         self.queued = Crowds()
+        self.brief: BriefTransaction | None = None
+        """The brief transaction under way, which has room for one load and one write only."""
+
+    def transact_briefly(self, work: Callable[[], Result]) -> Result:
+        """As `transact`, for work that changes nothing but by one `load` and then one `write` of one transfer."""
+        return self.transact(work)
 
     def load(self, needs: Needs, lock: Lock) -> Loaded:
         """Take the gates, the turns and the postings, in that order, and read the balances that limits need."""

@@ -1,26 +1,30 @@
 """The same load and write, tuned for PostgreSQL: one statement each (sql/commit.sql), and COPY for a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django.db import Error, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-from ..core.envelope import PostingId
+from ..core.envelope import Position, PostingId
+from ..core.errors import LedgerError
 from ..core.needs import Needs
 from ..core.state import Balance, Directory, PostingState
 from ..models import Transfer
 from ..models.transfers import position_of
-from . import rows
-from .crowds import Crowds
-from .database import Conflicted, Raced, conflict_refusal, failure_for
+from . import brief, rows
+from .brief import BriefTransaction
+from .database import Conflicted, Raced, Result, conflict_refusal
 from .gates import gates_of
 from .literals import array, record, records
 from .portable import Loaded, Store, lock_for
 from .postings import Lock
 from .rows import Entry, Rows
 
-_OUTDATED, _TAKEN = "KL001", "KL002"
+# With this condition a statement gives no row, and does nothing, if the caller's directory is out of date.
+_ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
+_LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s)" + _ENTERING
+_WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
 _CONSUME = """
     UPDATE kuatia_ledger_posting p SET status = 'consumed', consumed_by_seq = spent.seq
     FROM unnest(%s::bigint[], %s::bigint[]) AS spent (id, seq) WHERE p.id = spent.id AND p.status <> 'consumed'"""
@@ -30,89 +34,92 @@ class PostgresStore(Store):
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         super().__init__(connection)
         self._cursor: Any = None
-        self.crowded = Crowds()
+
+    def transact_briefly(self, work: Callable[[], Result]) -> Result:
+        """A brief transaction first, and an ordinary one if that loses a race."""
+        try:
+            if brief.is_possible(self.connection):
+                return self._transact_briefly(work)
+        except Raced:
+            pass
+        except Conflicted:
+            if self.in_transaction:
+                raise conflict_refusal() from None
+        except Error as error:
+            raise self.refusal(error, committing=False) from error.__cause__
+        return self.transact(work)
+
+    def _transact_briefly(self, work: Callable[[], Result]) -> Result:
+        transaction = self.brief = BriefTransaction(self.connection, self._kept_cursor())
+        try:
+            try:
+                return work()
+            finally:
+                self.brief = None
+                transaction.undo()
+        except Error as error:
+            raise self.explained(error, committing=transaction.committing) from error.__cause__
+        except LedgerError:
+            if transaction.began:
+                raise
+            # Nothing was locked, so the refusal may rest on a directory that is out of date.
+            raise Raced from None
 
     def load(self, needs: Needs, lock: Lock) -> Loaded:
         if lock is Lock.NONE:
             return super().load(needs, lock)
         directory, limited = needs.directory, list(needs.floors | needs.ceilings)
-        found = self._call(
-            "SELECT * FROM kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)",
+        if self.brief and not needs.spend and not limited:
+            # With nothing to read, the write can take the gates.
+            return Loaded([], {})
+        accounts, assets = directory.accounts, directory.assets
+        found = self._select(
+            _LOAD,
             [
-                *_known(directory),
                 array(needs.turns(queued=lock is Lock.WAIT)),
-                *_selection(needs, lock),
-                array([directory.accounts[account].id for account, _ in limited]),
-                array([directory.assets[asset].id for _, asset in limited]),
+                array([accounts[account].id for account, _ in needs.spend]),
+                array([assets[asset].id for _, asset in needs.spend]),
+                array(needs.spend.values()),
+                array([lock_for(position, needs, lock) is Lock.WAIT for position in needs.spend]),
+                array([accounts[account].id for account, _ in limited]),
+                array([assets[asset].id for _, asset in limited]),
+                *_known(directory),
             ],
         )
-        if not found:
+        if found is None:
             raise self.outdated(directory)
-        sums = iter(map(int, found[0][1].split()))
+        parts = iter(found.split(","))
         return Loaded(
-            _postings(found[0][0], needs), {position: Balance(next(sums), next(sums)) for position in limited}
+            [posting for position in needs.spend for posting in _postings(position, next(parts))],
+            {position: Balance(*map(int, next(parts).split())) for position in limited},
         )
 
     def write(self, entries: Sequence[Entry], directory: Directory) -> None:
         if len(entries) > 1:
             self._copy(Rows(entries, self.next_seqs(len(entries)), directory))
-        elif entries and (state := self._write_one(entries[0], directory, [None] * 4)):
-            raise failure_for(state) or Raced(state)
+            return
+        sql, params = _WRITE, _arguments(entries[0], directory)
+        if self.brief and not self.brief.began:
+            sql, params = sql + _ENTERING, params + _known(directory)
+        written = self._select(sql, params, last=True)
+        # What runs next, a signal's receiver for one, is outside the brief transaction.
+        self.brief = None
+        if not written:
+            raise self.outdated(directory) if written is None else Raced("the key is used")
 
-    def peek(self, needs: Needs) -> list[PostingState]:
-        """The postings that `load` would take, read without any lock or check."""
-        if not needs.spend:
-            return []
-        if len(needs.spend) > 1:
-            found = self._call("SELECT kuatia_select(%s, %s, %s, %s)", _selection(needs, Lock.NONE))
-        else:
-            [((account, asset), amount)], known = needs.spend.items(), needs.directory
-            found = self._call(
-                f"SELECT kuatia_peek({known.accounts[account].id:d}, {known.assets[asset].id:d}, {amount:d})"
-            )
-        return _postings(found[0][0], needs)
+    def _select(self, sql: str, params: Sequence[Any], *, last: bool = False) -> Any:
+        if self.brief:
+            return self.brief.select(sql, params, last=last)
+        return next((value for (value,) in self.query(sql, params)), None)
 
-    def write_if_unchanged(self, entry: Entry, directory: Directory) -> bool:
-        """Lock, check and write in one statement, or report a lost race, which leaves no trace."""
-        try:
-            state = self._write_one(entry, directory, _known(directory))
-            failure = failure_for(state) if state else None
-        except Error as error:
-            state, failure = "", self.explained(error, committing=not self.in_transaction)
-        if state == _OUTDATED:
-            self.outdated(directory)
-        elif state == _TAKEN:
-            self.crowded.note(posting.account for posting in entry.inputs)
-        if isinstance(failure, Conflicted) and self.in_transaction:
-            raise conflict_refusal()
-        if failure is None or isinstance(failure, Raced | Conflicted):
-            return failure is None
-        raise failure
-
-    def _call(self, sql: str, params: Sequence[Any] | None = None) -> list[tuple[Any, ...]]:
-        """As `query`, on a cursor that is kept, because making one is slow. It holds nothing on the server."""
-        connection, cursor = self.connection, self._cursor
+    def _kept_cursor(self) -> Any:
+        """Making a cursor is slow, so one is kept. It holds nothing on the server."""
+        connection = self.connection
         if connection.queries_logged:
-            return self.query(sql, params)
-        connection.close_if_health_check_failed()
-        if cursor is None or cursor.cursor.connection is not connection.connection:
-            cursor = self._cursor = connection.cursor()
-        cursor.execute(sql, params)
-        found: list[tuple[Any, ...]] = cursor.cursor.fetchall()
-        return found
-
-    def _write_one(self, entry: Entry, directory: Directory, known: Sequence[object]) -> str:
-        # Rows are made for transfer number 0, and the function adds the real one.
-        made = Rows([entry], [0], directory)
-        key = made.keys[0][:2] if made.keys else (None, None)
-        params = [
-            *known,
-            record([*made.transfers[0][1:], *key]),
-            array(made.consumed),
-            records([(posting[0], *posting[2:-1]) for posting in made.postings]),
-            records([(line[0], *line[2:-1]) for line in made.lines]),
-        ]
-        return str(self._call("SELECT kuatia_write(%s, %s, %s, %s, %s, %s, %s, %s)", params)[0][0])
+            return brief.new_cursor(connection)
+        if self._cursor is None or self._cursor.cursor.connection is not connection.connection:
+            self._cursor = brief.new_cursor(connection)
+        return self._cursor
 
     def _copy(self, made: Rows) -> None:
         with self.connection.cursor() as cursor, self.connection.wrap_database_errors:
@@ -146,23 +153,25 @@ def advance_sequence(instance: Transfer, raw: bool, using: str, **kwargs: Any) -
 
 
 def _known(directory: Directory) -> list[object]:
-    hashes = {account.id: account.hash for account in directory.accounts.values()}
+    hashes = dict(sorted([(account.id, account.hash) for account in directory.accounts.values()]))
     return [array(gates_of(hashes)), array(hashes), array(hashes.values()), directory.epoch]
 
 
-def _selection(needs: Needs, lock: Lock) -> list[str]:
-    directory = needs.directory
+def _arguments(entry: Entry, directory: Directory) -> list[object]:
+    # Rows are made for transfer number 0, and the function adds the real one.
+    made = Rows([entry], [0], directory)
+    key = made.keys[0][:2] if made.keys else (None, None)
     return [
-        array([directory.accounts[account].id for account, _ in needs.spend]),
-        array([directory.assets[asset].id for _, asset in needs.spend]),
-        array(needs.spend.values()),
-        array([lock_for(position, needs, lock) for position in needs.spend]),
+        record([*made.transfers[0][1:], *key]),
+        array(made.consumed),
+        records([(posting[0], *posting[2:-1]) for posting in made.postings]),
+        records([(line[0], *line[2:-1]) for line in made.lines]),
     ]
 
 
-def _postings(text: str, needs: Needs) -> list[PostingState]:
-    positions, words = list(needs.spend), iter(text.split())
+def _postings(position: Position, text: str) -> list[PostingState]:
+    words = iter(text.split())
     return [
-        PostingState(PostingId(transfer, position_of(int(id))), *positions[int(number)], int(amount), int(id))
-        for number, id, amount, transfer in zip(words, words, words, words, strict=True)
+        PostingState(PostingId(transfer, position_of(int(id))), *position, int(amount), int(id))
+        for id, amount, transfer in zip(words, words, words, strict=True)
     ]

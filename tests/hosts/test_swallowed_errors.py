@@ -41,7 +41,7 @@ def _fails_at(number, call, using, in_transaction):
     sent = []
 
     def break_once(execute, sql, *arguments):
-        if "SAVEPOINT" not in sql:
+        if not sql.startswith(('SAVEPOINT "', "RELEASE", "ROLLBACK")):
             sent.append(sql)
             if len(sent) == number + 1:
                 raise Bug

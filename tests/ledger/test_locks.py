@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 from unittest import mock
 
 import pytest
@@ -17,7 +18,6 @@ from kuatia_ledger.models import Event, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from kuatia_ledger.store import feed, gates, postings, rollup, store_for, totals
 from kuatia_ledger.store.database import Raced
-from kuatia_ledger.store.postgres import PostgresStore
 from tests.books import race
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
@@ -279,17 +279,7 @@ def test_a_reversal_leaves_alone_change_that_is_being_reserved(ana):
     assert (code(receipt), ana.funds("ana")) == ("done", ["100.00", "30.00", "70.00"])
 
 
-def test_an_unlocked_payment_gives_way_to_a_reservation_made_since_it_looked(ana):
-    intent = ana.intent("ana", "luis", "100.00")
-    prepared(intent)
-    with (
-        interrupted(PostgresStore, "write_if_unchanged", lambda: race(lambda: ana.ledger.reserve(intent))),
-        pytest.raises(errors.InsufficientFunds),
-    ):
-        ana.ledger.commit(intent)
-
-
-def test_an_unlocked_payment_gives_way_to_a_reservation_being_made(ana):
+def test_a_payment_gives_way_to_a_reservation_being_made(ana):
     intent = ana.intent("ana", "luis", "100.00")
     refusal = overlapping(lambda: ana.ledger.reserve(intent), lambda: ana.ledger.commit(intent))
     assert code(refusal) == "insufficient_funds"
@@ -313,8 +303,8 @@ def test_a_write_never_takes_a_posting_that_has_gone(ana):
         postings.reserve(store, two.inputs, reservation.id)
     ana.ledger.finalize(reservation)
     for entries in ([one], [two], [one, other]):
-        with pytest.raises(Raced), transaction.atomic():
-            store.write(entries, directory)
+        with pytest.raises(Raced):
+            store._transact_once(partial(store.write, entries, directory))
 
 
 # The rows of transfers, holds and reservations

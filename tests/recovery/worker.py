@@ -36,14 +36,14 @@ JOBS = {
 
 
 def die_after(commits):
-    """Each boundary between transactions follows a commit, or the one statement that stands for one."""
-    from kuatia_ledger.store.postgres import PostgresStore
+    """Each boundary between transactions follows a commit, which a brief transaction sends with its last statement."""
+    from kuatia_ledger.store.brief import BriefTransaction
 
     left = [commits]
 
     def counted(method, ends_transaction):
-        def wrapper(self, *arguments):
-            result = method(self, *arguments)
+        def wrapper(self, *arguments, **options):
+            result = method(self, *arguments, **options)
             left[0] -= ends_transaction(self)
             if not left[0]:
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -52,9 +52,7 @@ def die_after(commits):
         return wrapper
 
     BaseDatabaseWrapper.commit = counted(BaseDatabaseWrapper.commit, lambda connection: True)
-    PostgresStore.write_if_unchanged = counted(
-        PostgresStore.write_if_unchanged, lambda store: not store.in_transaction
-    )
+    BriefTransaction.select = counted(BriefTransaction.select, lambda transaction: transaction.committing)
 
 
 if __name__ == "__main__":

@@ -8,9 +8,10 @@ pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
 
 
 def statements(call):
+    """One for each round trip, BEGIN and COMMIT included."""
     with CaptureQueriesContext(connection) as captured:
         call()
-    return [query["sql"] for query in captured if query["sql"] not in ("BEGIN", "COMMIT")]
+    return [query["sql"] for query in captured]
 
 
 def test_a_payment_is_two_statements_and_a_deposit_one(books):

@@ -32,7 +32,7 @@ class Cable:
         connection.execute_wrappers.append(self._execute)
 
     def _execute(self, execute, sql, *arguments):
-        if "kuatia_write" in sql and not connection.in_atomic_block:
+        if sql.endswith("; COMMIT"):
             self._before_commit()
         return execute(sql, *arguments)
 
