@@ -16,7 +16,7 @@ GUARDS = {
     "ledgerstate": ("kuatia_no_delete", "kuatia_no_truncate"),
     "pendingsaga": (*_FIXED, "kuatia_no_revival"),
     "periodchange": _FIXED,
-    "posting": (*_FIXED, "kuatia_no_revival", "kuatia_owned", "kuatia_sound_insert", "kuatia_sound_update"),
+    "posting": (*_FIXED, "kuatia_no_revival", "kuatia_sound_insert", "kuatia_sound_update"),
     "transfer": (*_FIXED, "kuatia_balanced"),
 }
 """The triggers that each table must have."""

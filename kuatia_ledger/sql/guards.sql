@@ -140,21 +140,14 @@ BEGIN
                 <= (SELECT consumed_count FROM kuatia_ledger_transfer WHERE seq = p.consumed_by_seq)
         ELSE p.consumed_by_seq IS NULL AND p.status IN ('active', 'reserved')
             AND num_nonnulls(p.hold_id, p.reservation_id) = (p.status = 'reserved')::integer
+            AND (p.hold_id IS NULL OR (SELECT true FROM kuatia_ledger_hold WHERE id = p.hold_id))
+            AND (p.reservation_id IS NULL OR (SELECT true FROM kuatia_ledger_pendingsaga WHERE id = p.reservation_id))
         END IS NOT TRUE;
         IF FOUND THEN
-            PERFORM kuatia_require(false, 'a posting is consumed only by a new transfer, and reserved only for one owner');
+            PERFORM kuatia_require(
+                false, 'a posting is consumed only by a new transfer, and reserved only for one owner that exists');
         END IF;
     END IF;
-    RETURN NULL;
-END $$;
-
-CREATE OR REPLACE FUNCTION kuatia_check_owner() RETURNS trigger LANGUAGE plpgsql
-SET search_path FROM CURRENT AS $$
-BEGIN
-    PERFORM kuatia_require(
-        EXISTS (SELECT FROM kuatia_ledger_hold WHERE id = NEW.hold_id)
-            OR EXISTS (SELECT FROM kuatia_ledger_pendingsaga WHERE id = NEW.reservation_id),
-        'a posting must be reserved for a hold or a reservation that exists');
     RETURN NULL;
 END $$;
 
@@ -218,7 +211,8 @@ END $$;
 CREATE TRIGGER kuatia_no_delete BEFORE DELETE ON kuatia_ledger_idempotencykey
     FOR EACH ROW EXECUTE FUNCTION kuatia_check_key();
 
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, transfer_seq, account_id, payer_id, asset_id, amount
+-- After, here and on events: a trigger that runs before has every updated row locked first, whatever the columns.
+CREATE TRIGGER kuatia_no_update AFTER UPDATE OF id, transfer_seq, account_id, payer_id, asset_id, amount
     ON kuatia_ledger_posting FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
 CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_posting
     FOR EACH ROW WHEN (OLD.consumed_by_seq IS NOT NULL) EXECUTE FUNCTION kuatia_refuse();
@@ -226,14 +220,12 @@ CREATE TRIGGER kuatia_sound_insert AFTER INSERT ON kuatia_ledger_posting REFEREN
     FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_postings();
 CREATE TRIGGER kuatia_sound_update AFTER UPDATE ON kuatia_ledger_posting REFERENCING NEW TABLE AS changed
     FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_postings();
-CREATE TRIGGER kuatia_owned AFTER INSERT OR UPDATE OF hold_id, reservation_id ON kuatia_ledger_posting
-    FOR EACH ROW WHEN (NEW.status = 'reserved') EXECUTE FUNCTION kuatia_check_owner();
 CREATE TRIGGER kuatia_sound_insert AFTER INSERT ON kuatia_ledger_journalline REFERENCING NEW TABLE AS changed
     FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_lines();
 CREATE CONSTRAINT TRIGGER kuatia_balanced AFTER INSERT ON kuatia_ledger_transfer DEFERRABLE INITIALLY DEFERRED
     FOR EACH ROW EXECUTE FUNCTION kuatia_check_transfer();
 
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, at, transfer_seq, kind, data ON kuatia_ledger_event
+CREATE TRIGGER kuatia_no_update AFTER UPDATE OF id, at, transfer_seq, kind, data ON kuatia_ledger_event
     FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
 CREATE TRIGGER kuatia_numbered_once AFTER UPDATE ON kuatia_ledger_event
     FOR EACH ROW WHEN (OLD.seq IS NOT NULL) EXECUTE FUNCTION kuatia_refuse();
