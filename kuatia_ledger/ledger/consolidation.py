@@ -12,7 +12,6 @@ from ..core.needs import Needs
 from ..models import Account, Asset
 from ..models.transfers import last_row_id
 from ..store import postings
-from ..store.postings import Lock
 from . import journal
 from .context import Context
 
@@ -23,15 +22,14 @@ _PAGE = 900
 
 def consolidate(context: Context, position: Position, stopping: Callable[[], bool] = lambda: False) -> int:
     """Merge the position's active postings, and return how many fewer there are."""
-    store = context.store
-    count = postings.live(store, account__code=position[0], asset__code=position[1]).count()
-    saved = 0
-    # Bounded by what was there at the start, so that a busy account cannot keep this going.
-    while saved < count and not stopping():
-        merged, fewer = store.transact(partial(_merge_some, context, position))
-        saved += fewer
-        if merged < _AT_ONCE:
-            break
+    store, merge_some = context.store, partial(_merge_some, context, position)
+    merged, saved = store.transact(merge_some)
+    if merged == _AT_ONCE:
+        # Bounded by what is there now, so that a busy account cannot keep this going.
+        most = saved + postings.live(store, account__code=position[0], asset__code=position[1]).count()
+        while merged == _AT_ONCE and saved < most and not stopping():
+            merged, fewer = store.transact(merge_some)
+            saved += fewer
     return saved
 
 
@@ -57,8 +55,7 @@ def _merge_some(context: Context, position: Position) -> tuple[int, int]:
     store = context.store
     directory = context.directory([Line(*position, 0)])
     state = journal.load(store, Needs(directory))
-    smallest = postings.at(store, position, directory).filter(status=Status.ACTIVE).order_by("amount", "-id")
-    found = postings.read(smallest, Lock.SKIP, _AT_ONCE)
+    found = postings.smallest(store, position, directory, _AT_ONCE)
     if not found:
         return 0, 0
     envelope = bookkeeping.merge(found, directory)

@@ -36,8 +36,7 @@ def owned_by(database: Database, owner: Owner) -> QuerySet[Posting]:
 
 
 def read(rows: QuerySet[Posting], lock: Lock = Lock.NONE, limit: int | None = None) -> list[PostingState]:
-    if lock is not Lock.NONE:
-        rows = rows.select_for_update(skip_locked=lock is Lock.SKIP, no_key=True, of=["self"])
+    rows = _locked(rows, lock)
     columns = (
         "id",
         "transfer__id",
@@ -99,6 +98,23 @@ def _largest(spendable: QuerySet[Posting], missing: int, lock: Lock) -> list[Pos
         # None of the rest is larger than the last, so at least this many more are needed.
         count = min(-(-missing // last.amount), 2**31)
     return taken
+
+
+def smallest(database: Database, position: Position, directory: Directory, limit: int) -> list[PostingState]:
+    """Lock the smallest active postings that nobody else has. Unlike `read`, it plans quickly, with one join."""
+    rows = at(database, position, directory).filter(status=Status.ACTIVE).order_by("amount", "-id")
+    return [
+        PostingState(PostingId(transfer, position_of(id)), *position, amount, id)
+        for id, transfer, amount in _locked(rows, Lock.SKIP).values_list("id", "transfer__id", "amount")[
+            :limit
+        ]
+    ]
+
+
+def _locked(rows: QuerySet[Posting], lock: Lock) -> QuerySet[Posting]:
+    if lock is Lock.NONE:
+        return rows
+    return rows.select_for_update(skip_locked=lock is Lock.SKIP, no_key=True, of=["self"])
 
 
 def balances(rows: QuerySet[Posting], *by: str) -> dict[Any, Balance]:

@@ -67,7 +67,9 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
         due := store.query(_DUE, [last_row_id(done), last_row_id(mark), after, beginning])
     ):
         for (after,) in due:
-            while count := store.transact(lambda: _lay(store, after)):  # noqa: B023
+            more = True
+            while more:
+                count, more = store.transact(partial(_lay, store, after))
                 laid += count
                 if stopping():
                     return laid
@@ -108,13 +110,13 @@ def _advance(store: Store, horizon: int) -> None:
         progress.note(store, ROLLED_UP, horizon)
 
 
-def _lay(store: Store, account: int) -> int:
-    """Lay checkpoints over the next page of an account's lines."""
+def _lay(store: Store, account: int) -> tuple[int, bool]:
+    """Lay checkpoints over the next page of an account's lines. Returns how many, and whether to go on."""
     gates.take(store, gates.ROLL_UP)
     checkpoints = store.rows(Checkpoint).filter(account=account)
-    last = checkpoints.aggregate(last=Max("at"))["last"] or EARLIEST
-    running = dict(checkpoints.filter(at=last).values_list("asset", "total"))
-    lines = store.rows(JournalLine).filter(account=account, effective_at__gt=last)
+    last = checkpoints.aggregate(last=Max("at"))["last"]
+    running = dict(checkpoints.filter(at=last).values_list("asset", "total")) if last else {}
+    lines = store.rows(JournalLine).filter(account=account, effective_at__gt=last or EARLIEST)
     if page_end := lines.order_by("effective_at").values_list("effective_at", flat=True)[_PAGE : _PAGE + 1]:
         lines = lines.filter(effective_at__lte=page_end[0])
     moments = lines.filter(id__lte=last_row_id(rolled_up(store))).values_list("effective_at", "asset")
@@ -130,4 +132,5 @@ def _lay(store: Store, account: int) -> int:
                 for id, total in running.items()
             ]
             passed = 0
-    return len(store.rows(Checkpoint).bulk_create(made, 1_000))
+    store.rows(Checkpoint).bulk_create(made, 1_000)
+    return len(made), bool(made and page_end)
