@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from django.db.models import Q
@@ -24,6 +24,15 @@ from .statements import PeriodFilters, StatementScreen
 
 CHART_STEPS = 30
 RECENT_LINES = 25
+
+
+class Tile(NamedTuple):
+    """The account's funds in one asset, and the link to its statement in that asset."""
+
+    link: Link
+    total: Cell
+    available: Cell
+    reserved: Cell
 
 
 class AccountPage(StatementScreen):
@@ -65,7 +74,7 @@ class AccountPage(StatementScreen):
             "lead": account.code if account.name else "",
             "badges": [accounts.status_of(account)],
             "actions": self._actions(),
-            "balances": self._balances(),
+            "tiles": self._tiles(),
             "holds": self._holds(),
             "versions": self._versions(),
             "facts": cells.facts(*self._settings(account), (_("Opened"), cells.day(account.created_at))),
@@ -91,51 +100,46 @@ class AccountPage(StatementScreen):
         closing = url("account_close", id=account.id)
         return actions + self.offer(permissions.CLOSE, pgettext("account", "Close"), closing, "danger")
 
-    def _balances(self) -> list[dict[str, Any]]:
-        account = self.account
+    def _tiles(self) -> list[Tile]:
+        account, chosen = self.account, self.request.GET["asset"]
         held = reports.current_balances([account], using=self.ledger.using)[account.id]
-        shown = {
-            *(asset.code for asset in held),
-            *account.floors,
-            *account.ceilings,
-            self.request.GET["asset"],
-        }
+        shown = {*(asset.code for asset in held), *account.floors, *account.ceilings, chosen}
         return [
-            {
-                "asset": code,
-                "url": f"?{urlencode({'asset': code})}",
-                "current": code == self.request.GET["asset"],
-                "total": cells.balance(funds.total, asset),
-                "available": cells.balance(funds.available, asset),
-                "reserved": cells.money(funds.reserved, asset),
-            }
+            Tile(
+                Link(code, f"?{urlencode({'asset': code})}", "current" if code == chosen else ""),
+                cells.balance(funds.total, asset),
+                cells.balance(funds.available, asset),
+                cells.money(funds.reserved, asset),
+            )
             for code, asset in self.assets.items()
             if code in shown
             for funds in [held.get(asset, Balance())]
         ]
 
     def _chart(self, asset: Asset, start: date | None, end: date | None) -> dict[str, Any]:
-        """The statement's period, or the year up to its end if that is longer, as far as the account goes back."""
-        lines = self.rows(JournalLine).filter(account=self.account).order_by("effective_at")
-        earliest = lines.values_list("effective_at", flat=True).first()
-        last = min(days.last_instant(end), days.now()) if end else days.now()
-        if earliest is None or earliest > last:
+        account, points = self.account, []
+        store, only = store_for(self.using), self.rows(Account).filter(id=account.id)
+        for day in self._charted_days(start, end):
+            total = totals.totals(store, only, days.last_instant(day)).get((account.id, asset.id), 0)
+            points.append(charts.Point(figures.written_day(day), reports.on_normal_side(account.type, total)))
+        if not points:
             return {}
-        since = earliest - days.MILLISECOND
-        if start:
-            since = max(since, min(days.first_instant(start), last - timedelta(days=365)))
-        first = min(since, last - timedelta(days=CHART_STEPS))
-        store, only = store_for(self.using), self.rows(Account).filter(id=self.account.id)
-        points = []
-        for step in range(CHART_STEPS + 1):
-            instant = days.last_instant(first + (last - first) * step // CHART_STEPS)
-            total = totals.totals(store, only, instant).get((self.account.id, asset.id), 0)
-            points.append(
-                charts.Point(figures.written_day(instant), reports.on_normal_side(self.account.type, total))
-            )
-        debit_normal = reports.on_normal_side(self.account.type, 1) < 0
+        debit_normal = reports.on_normal_side(account.type, 1) < 0
         words = _("Debit balance in %s") if debit_normal else _("Credit balance in %s")
         return {"chart": charts.curve(points, asset.decimals), "chart_title": words % asset.code}
+
+    def _charted_days(self, start: date | None, end: date | None) -> list[date]:
+        """Across the statement's period, or the year to its end if that is longer, as far back as the lines go."""
+        lines = self.rows(JournalLine).filter(account=self.account).order_by("effective_at")
+        earliest = lines.values_list("effective_at", flat=True).first()
+        last = min(end or date.max, days.today())
+        if earliest is None or days.day_of(earliest) > last:
+            return []
+        since = days.day_of(earliest) - timedelta(days=1)
+        if start:
+            since = max(since, min(start, last - timedelta(days=365)))
+        first = max(min(since, last - timedelta(days=CHART_STEPS)), fields.FIRST_DAY)
+        return [first + (last - first) * step // CHART_STEPS for step in range(CHART_STEPS + 1)]
 
     def _holds(self) -> Table:
         rows = (
@@ -159,14 +163,10 @@ class AccountPage(StatementScreen):
         rows = self.rows(AccountVersion).filter(account=self.account).select_related("book")
         page, pager = paging.page_of(self.request, rows, "-version", "versions_after", 20)
         earlier = rows.filter(version=page[-1].version - 1).first() if page else None
-        titles = [
-            (_("Version"), "minor"),
-            (_("When"), ""),
-            (_("What changed"), "wide"),
-            (_("Who"), ""),
-            (_("Why"), "wide"),
-        ]
-        table = Table([Column(*title) for title in titles], title=_("History"), pager=pager)
+        columns = [Column(_("Version"), "minor"), Column(_("When")), Column(_("What changed"), "wide")]
+        table = Table(
+            [*columns, Column(_("By")), Column(_("Reason"), "wide")], title=_("History"), pager=pager
+        )
         for version, before in zip_longest(page, [*page[1:], earlier][: len(page)]):
             what = [cells.text(labels.CHANGES.get(version.change, version.change), "strong")]
             what += self._differences(before, version) if before else []
@@ -196,6 +196,5 @@ class AccountPage(StatementScreen):
 
     def _limits(self, limits: dict[str, int]) -> Cell:
         return cells.stack(
-            cells.text(f"{figures.figure(amount, self.assets[code].decimals)} {code}")
-            for code, amount in sorted(limits.items())
+            cells.text(figures.coded(amount, self.assets[code])) for code, amount in sorted(limits.items())
         )

@@ -21,6 +21,7 @@ from .screens import ListScreen, Screen, download
 
 _STATUS_BITS = {"open": 0, "frozen": FROZEN, "closed": CLOSED}
 SUGGESTIONS = 12
+VIEWS = {"account_changelist": _("List"), "account_chart": _("Chart of accounts")}
 
 
 def with_status(accounts: QuerySet[Account], status: str) -> QuerySet[Account]:
@@ -43,6 +44,11 @@ def type_of(account: Account) -> Cell:
     return cells.text(labels.TYPES.get(account.type or ""))
 
 
+def exported(account: Account) -> list[Cell]:
+    """The cells that open an account's row in a download: its code, name and type."""
+    return [cells.text(account.code), cells.text(account.name), type_of(account)]
+
+
 class AccountFilters(fields.Filters):
     q = fields.search(_("Code or name"))
     type = fields.choice(_("Type"), labels.TYPES | {"none": _("Without a type")})
@@ -57,12 +63,13 @@ class AccountFilters(fields.Filters):
         super().__init__(*args, **options)
         flag: Any = self.fields["flag"]
         flag.choices = [*flag.choices, *labels.named_flags().items()]
-        self._hide_unless(len(flag.choices) > 1, "flag")
+        self.hide_unless(len(flag.choices) > 1, "flag")
 
 
 class AccountList(ListScreen[Account]):
     template = "accounts.html"
     tab = "accounts"
+    views = VIEWS
     title = _("Accounts")
     filters = AccountFilters
     order = "folded"
@@ -71,7 +78,7 @@ class AccountList(ListScreen[Account]):
         Column("", "pick"),
         Column(_("Account"), "wide"),
         Column(_("Type"), "minor"),
-        Column(_("Policy"), "minor nowrap"),
+        Column(_("Policy"), "minor"),
         Column(_("Reserved"), "figure minor"),
         Column(_("Balance"), "figure"),
         Column(_("Asset"), "unit"),
@@ -120,16 +127,18 @@ class AccountList(ListScreen[Account]):
     def download(self, rows: QuerySet[Account], format: TableFormat) -> HttpResponseBase:
         titles = [_("Account"), _("Name"), _("Type"), _("Policy"), _("Status")]
         titles += [_("Asset"), _("Balance"), _("Available"), _("Reserved")]
-        return download(map(Column, titles), self._exported(rows), format, "accounts")
+        return download(map(Column, titles), self._rows(rows), format, "accounts")
 
-    def _exported(self, rows: QuerySet[Account]) -> Iterator[list[Cell]]:
+    def _rows(self, rows: QuerySet[Account]) -> Iterator[list[Cell]]:
         for page in paging.every_page(rows, self.order):
             balances = reports.current_balances(page, using=self.ledger.using)
             for account in page:
-                about = [cells.text(account.code), cells.text(account.name), type_of(account)]
-                about += [cells.text(labels.POLICIES[account.policy]), status_of(account)]
+                about = [*exported(account), cells.text(labels.POLICIES[account.policy]), status_of(account)]
                 for asset, funds in balances[account.id].items():
-                    amounts = (cells.balance(amount, asset, account.type) for amount in funds)
+                    amounts = (
+                        cells.balance(amount, asset, account.type)
+                        for amount in (funds.total, funds.available)
+                    )
                     yield [*about, cells.text(asset.code), *amounts, cells.money(funds.reserved, asset)]
                 if not balances[account.id]:
                     yield [*about, *[cells.BLANK] * 4]

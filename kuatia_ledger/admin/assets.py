@@ -3,7 +3,7 @@
 from typing import Any
 
 from django import forms
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
@@ -34,7 +34,7 @@ class AssetList(ListScreen[Asset]):
     order = "folded"
     empty = _("No asset matches.")
     columns = (
-        Column(_("Code"), "nowrap"),
+        Column(_("Code")),
         Column(_("Name"), "wide"),
         Column(_("Decimals"), "figure"),
         Column(_("Unit"), "figure"),
@@ -48,7 +48,7 @@ class AssetList(ListScreen[Asset]):
         }
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Asset]:
-        return self.rows(Asset).filter(Q(code__icontains=filters["q"]) | Q(name__icontains=filters["q"]))
+        return self.rows(Asset).filter(fields.every_word(filters["q"], "code", "name"))
 
     def cells(self, record: Asset) -> list[Cell]:
         code = cells.text(record.code).to(self.links.url("asset_change", record.id))

@@ -52,7 +52,7 @@ class BookList(ListScreen[Book]):
         }
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Book]:
-        books = self.rows(Book).filter(name__icontains=filters["q"]).prefetch_related("assets")
+        books = self.rows(Book).filter(fields.every_word(filters["q"], "name")).prefetch_related("assets")
         return books.annotate(lists_some=Exists(self.rows(BookAccount).filter(book=OuterRef("id"))))
 
     def cells(self, record: Book) -> list[Cell]:

@@ -63,6 +63,11 @@ def text(words: Words | None, style: str = "") -> Cell:
     return Cell(words, str(words), style=style) if words else BLANK
 
 
+def code(account: str) -> Cell:
+    """An account's code, which wraps at its colons."""
+    return Cell(SafeString(escape(account).replace(":", ":<wbr>")), account)
+
+
 def badge(words: Words, tone: str = "") -> Cell:
     return text(words, f"badge {tone}".strip())
 

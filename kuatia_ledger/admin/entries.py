@@ -18,9 +18,12 @@ from .entry_forms import MOST_LINES, EntryForm, PaymentForm, TransferForm, diffe
 from .previews import preview
 from .screens import FormScreen, Screen
 
+VIEWS = {"transfer_add": _("Journal entry"), "transfer_pay": _("Payment"), "transfer_import": _("Import")}
+
 
 class NewTransfer(FormScreen):
     tab = "journal"
+    views = VIEWS
     title = _("New transfer")
     permission = permissions.POST
     submit = _("Preview")
@@ -42,6 +45,10 @@ class NewTransfer(FormScreen):
 class NewPayment(NewTransfer):
     template = "payment.html"
     form_class = PaymentForm
+    explanation = _(
+        "Between customers’ accounts, debit the payer and credit the payee. "
+        "To pay a bill of your own, debit the expense and credit the bank."
+    )
 
 
 class NewEntry(NewTransfer):
@@ -53,6 +60,7 @@ class Difference(Screen):
     """The running totals under an entry. They are added up here, so that amounts are read in one way only."""
 
     permission = permissions.POST
+    http_method_names = ["post"]
 
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         totals = [
@@ -68,8 +76,6 @@ class Difference(Screen):
             for asset, (debits, credits) in turnover(self._readable_amounts()).items()
         ]
         return JsonResponse({"totals": totals})
-
-    http_method_names = ["post"]
 
     def _readable_amounts(self) -> Iterator[tuple[Asset, int]]:
         assets, typed = {asset.code: asset for asset in fields.assets_of(self.ledger)}, self.request.POST

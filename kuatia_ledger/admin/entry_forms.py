@@ -30,8 +30,8 @@ class TransferForm(fields.KeyedForm, fields.DatedForm):
 
 
 class PaymentForm(TransferForm):
-    payer = fields.AccountField(label=_("From (debit)"))
-    payee = fields.AccountField(label=_("To (credit)"))
+    payer = fields.AccountField(label=_("Account to debit"))
+    payee = fields.AccountField(label=_("Account to credit"))
     amount = fields.AmountField(label=_("Amount"))
     asset = fields.AssetField()
 
@@ -87,7 +87,7 @@ def difference_in_words(asset: Asset, debits: int, credits: int) -> str:
     words = (
         gettext("Debits exceed credits by %s") if debits > credits else gettext("Credits exceed debits by %s")
     )
-    return words % f"{figures.figure(abs(debits - credits), asset.decimals)} {asset}"
+    return words % figures.coded(abs(debits - credits), asset)
 
 
 class EntryForm(TransferForm):

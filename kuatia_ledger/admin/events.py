@@ -3,14 +3,15 @@
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
+from django.db.models import Prefetch, QuerySet
 from django.utils.text import Truncator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ..models import Event
+from ..models import Event, Transfer
 from . import cells, fields
 from .cells import Cell, Column
+from .links import Links
 from .screens import DetailScreen, ListScreen
 
 _SUBJECTS = {
@@ -24,10 +25,21 @@ _SUBJECTS = {
     "book": _("Books"),
 }
 _TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "reason")
+_IDS = {"account": "id", "hold": "hold", "saga": "saga"}
+"""Where the payload has the id of a subject that has a page."""
 
 
 def _actor(event: Event) -> Cell:
     return cells.text(event.transfer.actor if event.transfer else (event.data or {}).get("actor"))
+
+
+def _about(event: Event, links: Links) -> Cell:
+    if event.transfer:
+        return links.transfer(event.transfer)
+    data, subject = event.data or {}, event.kind.partition(".")[0]
+    told = " · ".join(str(word) for word in map(data.get, _TOLD_FIRST) if word)
+    url = links.url(f"{subject}_change", data[_IDS[subject]]) if subject in _IDS else ""
+    return Cell(Truncator(told).chars(140), told, url)
 
 
 class EventFilters(fields.Filters):
@@ -43,25 +55,30 @@ class EventList(ListScreen[Event]):
     columns = (
         Column(_("Number"), "figure minor"),
         Column(_("When")),
-        Column(_("Event"), "nowrap"),
+        Column(_("Event")),
         Column(_("About"), "wide"),
-        Column(_("By"), "minor nowrap"),
+        Column(_("By"), "minor"),
     )
 
     def content(self) -> dict[str, Any]:
         return {"lead": _("Everything that has happened. Upkeep gives the newest events their numbers.")}
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Event]:
-        events = self.rows(Event).prefetch_related("transfer")
+        transfers = self.rows(Transfer).select_related("reverses")
+        events = self.rows(Event).prefetch_related(Prefetch("transfer", transfers))
         if filters["number"]:
             events = events.filter(seq=filters["number"])
         return events.filter(kind__startswith=f"{filters['about']}.") if filters["about"] else events
 
     def cells(self, record: Event) -> list[Cell]:
         kind = cells.text(record.kind).to(self.links.url("event_change", record.id))
-        told = " · ".join(str(word) for word in map((record.data or {}).get, _TOLD_FIRST) if word)
-        about = self.links.transfer(record.transfer) or Cell(Truncator(told).chars(140), told)
-        return [cells.count(record.seq), cells.time(record.at), kind, about, _actor(record)]
+        return [
+            cells.count(record.seq),
+            cells.time(record.at),
+            kind,
+            _about(record, self.links),
+            _actor(record),
+        ]
 
 
 class EventPage(DetailScreen):
@@ -73,8 +90,7 @@ class EventPage(DetailScreen):
             (_("Number"), cells.count(event.seq) or cells.text(gettext("Not numbered yet"))),
             (_("When"), cells.time(event.at)),
             (_("By"), _actor(event)),
-            (_("Transfer"), self.links.transfer(event.transfer)),
-            (_("Hold"), self.links.hold((event.data or {}).get("hold"))),
+            (_("About"), _about(event, self.links)),
             (_("Payload"), cells.data(event.payload)),
             (_("Hash"), cells.text(event.hash, "id")),
         )

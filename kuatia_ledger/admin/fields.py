@@ -4,10 +4,13 @@ import datetime
 import secrets
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.db.models import Q
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
@@ -18,6 +21,8 @@ from ..ledger import Ledger
 from ..models import Account, Asset, Book
 from . import figures, labels, refusals
 from .labels import Words
+
+FIRST_DAY, LAST_DAY = datetime.date(EARLIEST.year + 1, 1, 1), datetime.date(LATEST.year - 1, 12, 31)
 
 
 class AmountField(forms.CharField):
@@ -43,7 +48,7 @@ class DayField(forms.DateField):
 
     def validate(self, value: datetime.date | None) -> None:
         super().validate(value)
-        if value and not EARLIEST.year < value.year < LATEST.year:
+        if value and not FIRST_DAY <= value <= LAST_DAY:
             raise ValidationError(self.error_messages["invalid"], code="invalid")
 
 
@@ -126,6 +131,18 @@ def search(hint: Words) -> forms.CharField:
     return forms.CharField(label=_("Search"), required=False, max_length=limits.CODE, widget=widget)
 
 
+def every_word(words: str, *columns: str) -> Q:
+    """What a search matches: the rows that have each of the words in one of the columns."""
+    return Q(
+        *(reduce(or_, (Q((f"{column}__icontains", word)) for column in columns)) for word in words.split())
+    )
+
+
+def words_or_id(words: str, *columns: str) -> Q:
+    found = every_word(words, *columns)
+    return found | Q(id=int(words)) if words.isdecimal() else found
+
+
 def assets_of(ledger: Ledger) -> list[Asset]:
     """In the order of their creation, which puts the main currency first."""
     return list(Asset.objects.using(ledger.using).order_by("id"))
@@ -145,12 +162,12 @@ class LedgerForm(forms.Form):
                 field.offer(assets_of(ledger) if assets is None else assets)
             elif isinstance(field, BookField):
                 field.offer(list(Book.objects.using(ledger.using).order_by("folded")))
-                self._hide_unless(bool(field.rows), name)
+                self.hide_unless(bool(field.rows), name)
             elif isinstance(field, FlagsField):
                 field.choices = list(labels.named_flags(self.initial.get(name, 0)).items())
-                self._hide_unless(bool(field.choices), name)
+                self.hide_unless(bool(field.choices), name)
 
-    def _hide_unless(self, useful: bool, name: str) -> None:
+    def hide_unless(self, useful: bool, name: str) -> None:
         if not useful:
             self.fields[name].widget = self.fields[name].hidden_widget()
 
@@ -161,11 +178,11 @@ class LedgerForm(forms.Form):
             return None
         try:
             return asset.parse(amount)
+        except errors.LimitExceeded as refusal:
+            self.add_error(name, refusals.in_words(refusal))
         except errors.InvalidAmount:
             words = ngettext("%(asset)s has %(n)d decimal.", "%(asset)s has %(n)d decimals.", asset.decimals)
             self.add_error(name, words % {"asset": asset.code, "n": asset.decimals})
-        except errors.LimitExceeded as refusal:
-            self.add_error(name, refusals.in_words(refusal))
         return None
 
     def refuse(self, refusal: errors.LedgerError, words: str) -> None:

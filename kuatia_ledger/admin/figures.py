@@ -11,6 +11,7 @@ from django.utils.translation import pgettext
 
 from .. import days
 from ..core.amounts import format_amount
+from ..models import Asset
 
 MINUS = "\N{MINUS SIGN}"
 
@@ -18,6 +19,10 @@ MINUS = "\N{MINUS SIGN}"
 def figure(amount: int, decimals: int = 0) -> str:
     digits = formats.number_format(format_amount(abs(amount), decimals), use_l10n=True, force_grouping=True)
     return MINUS + digits if amount < 0 else digits
+
+
+def coded(amount: int, asset: Asset) -> str:
+    return f"{figure(amount, asset.decimals)} {asset.code}"
 
 
 def typed_amount(typed: str) -> Decimal:

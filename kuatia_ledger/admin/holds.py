@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import access, days, permissions
 from ..core import limits
+from ..core.envelope import Kind
 from ..core.holds import HoldStatus
 from ..models import Hold, Transfer
 from ..models.holds import due
@@ -65,9 +66,7 @@ class HoldList(ListScreen[Hold]):
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Hold]:
         holds = self.rows(Hold).select_related("account", "authority", "asset")
-        if words := filters["q"]:
-            by_id = Q(id=int(words)) if words.isdecimal() else Q()
-            holds = holds.filter(Q(description__icontains=words) | Q(reference__icontains=words) | by_id)
+        holds = holds.filter(fields.words_or_id(filters["q"], "description", "reference"))
         if account := filters["account"]:
             holds = holds.filter(Q(account=account) | Q(authority=account))
         if filters["status"] == "overdue":
@@ -144,9 +143,9 @@ class HoldPage(HoldScreen, DetailScreen):
         ]
         table = Table(columns, title=_("Transfers"), pager=pager)
         for transfer in page:
-            what = _("Funds set aside") if transfer.kind == "bookkeeping" else labels.KINDS[transfer.kind]
+            what = _("Funds set aside") if transfer.kind == Kind.BOOKKEEPING else labels.KINDS[transfer.kind]
             when, who = cells.time(transfer.effective_at), cells.text(transfer.actor)
-            table.add(when, cells.text(what, "date"), self.links.transfer(transfer), who)
+            table.add(when, cells.text(what), self.links.transfer(transfer), who)
         return table
 
 
@@ -188,7 +187,7 @@ class Capture(Settling):
         self.require_may_debit(access.debited_by_capture(self.hold))
         details = {"key": given["key"], "description": given["description"]}
         self.ledger.capture(self.hold, given["payee"], amount, final=not given["keep"], **details)
-        paid = f"{figures.figure(amount, self.hold.asset.decimals)} {self.hold.asset}"
+        paid = figures.coded(amount, self.hold.asset)
         return self.done(
             gettext("Captured %(amount)s for %(payee)s.") % {"amount": paid, "payee": given["payee"]}
         )

@@ -15,9 +15,10 @@ from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
 from .. import access, permissions
+from ..core import limits
 from ..core.accounts import Policy
 from ..files import ImportOptions, ImportResult, Problem, import_file, template_response
-from . import cells, fields, figures
+from . import cells, entries, fields, figures
 from .cells import Column, Table
 from .screens import FORMATS, FormScreen, Link, Screen
 
@@ -57,7 +58,9 @@ class ImportForm(fields.LedgerForm):
 
     file = forms.FileField(label=_("File"), widget=forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx"}))
     create_missing = forms.BooleanField(label=_("Create unknown accounts and assets"), required=False)
-    asset = forms.CharField(label=_("Asset, if the file names none"), required=False, max_length=24)
+    asset = forms.CharField(
+        label=_("Asset, if the file names none"), required=False, max_length=limits.ASSET_CODE
+    )
     date = fields.DayField(label=_("Date, if the file has none"), required=False)
     decimal_mark = fields.choice(_("Decimal mark"), {".": "1,234.56", ",": "1.234,56"}, _("Work it out"))
     date_order = fields.choice(
@@ -90,6 +93,7 @@ class ImportForm(fields.LedgerForm):
 class Import(FormScreen):
     template = "import.html"
     tab = "journal"
+    views = entries.VIEWS
     title = _("Import")
     submit = _("Preview")
     form_class = ImportForm
@@ -175,8 +179,8 @@ def _described(result: ImportResult, form: ImportForm) -> dict[str, Any]:
 def _findings(title: Any, problems: Sequence[Problem], form: ImportForm) -> Table:
     columns = [
         Column(_("Line"), "figure"),
-        Column(_("Column"), "nowrap"),
-        Column(_("Value")),
+        Column(_("Column"), "minor"),
+        Column(_("Value"), "wide"),
         Column(_("Cause"), "wide"),
     ]
     table = Table(columns, title=title)

@@ -14,7 +14,7 @@ from ..models.transfers import row_id
 from . import cells, figures, paging
 from .cells import BLANK, Column, Table
 from .screens import FORMATS, Screen
-from .searches import Found, JournalFilters, Place, Search
+from .searches import JournalFilters, Place, Search
 from .transfers import badges_of
 
 LINES_SHOWN = 6
@@ -43,15 +43,16 @@ class Journal(Screen):
         if format := self.wanted_format():
             return journal_response(search.transfers(), format)
         after = Place.parse(request.GET["after"]) if request.GET.get("after") else None
-        return self.render(
-            filters=filters, actions=actions, table=self._table(search.page(after, paging.PAGE))
-        )
+        return self.render(filters=filters, actions=actions, table=self._table(search, after))
 
-    def _table(self, found: Found) -> Table:
+    def _table(self, search: Search, after: Place | None) -> Table:
+        found = search.page(after, paging.PAGE)
         stopped = found.cut_short and found.following
         note = gettext("Searched back to %s.") % figures.written_time(stopped.at) if stopped else ""
         table = Table(COLUMNS, pager=paging.pager(self.request, found.following, note=note))
-        table.empty = _("No match so far.") if stopped else _("No transfer matches.")
+        table.empty = (
+            _("No match in this stretch of the journal.") if stopped or after else _("No transfer matches.")
+        )
         rows = self.rows(Transfer)
         transfers = list(
             rows.filter(seq__in=found.seqs).select_related("reverses").order_by("-effective_at", "-seq")
@@ -59,15 +60,19 @@ class Journal(Screen):
         reversed_ids = set(
             rows.filter(reverses__in=[t.id for t in transfers]).values_list("reverses", flat=True)
         )
-        lines = self._first_lines(transfers)
+        lines = self._lines_shown(search, transfers)
         for transfer in transfers:
             self._add(table, transfer, lines[transfer.seq], transfer.id in reversed_ids)
         return table
 
-    def _first_lines(self, transfers: list[Transfer]) -> dict[int, list[JournalLine]]:
-        ids = [
-            row_id(t.seq, position) for t in transfers for position in range(min(t.line_count, LINES_SHOWN))
-        ]
+    def _lines_shown(self, search: Search, transfers: list[Transfer]) -> dict[int, list[JournalLine]]:
+        """Each transfer's first lines, the last of which gives way to a later one that the search found."""
+        matching, ids = search.matching_lines([t.seq for t in transfers if t.line_count > LINES_SHOWN]), []
+        for transfer in transfers:
+            first = [row_id(transfer.seq, n) for n in range(min(transfer.line_count, LINES_SHOWN))]
+            if transfer.seq in matching:
+                first[-1] = max(first[-1], matching[transfer.seq])
+            ids += first
         lines = defaultdict(list)
         for line in self.rows(JournalLine).filter(id__in=ids).select_related("account", "asset"):
             lines[line.transfer_seq].append(line)

@@ -11,7 +11,8 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import permissions, reports
 from ..core.errors import LedgerError
-from ..models import Account, Hold
+from ..core.state import Balance
+from ..models import Account, Asset, Hold
 from . import accounts, cells, fields, figures, refusals
 from .cells import Column, Table
 from .labels import Words
@@ -141,10 +142,15 @@ class Close(Lifecycle):
         if refusal.code != "account_not_empty":
             return super().explain(account, refusal)
         held = reports.current_balances([account], using=self.ledger.using)[account.id]
-        left = [
-            f"{figures.figure(abs(f.total), asset.decimals)} {asset}" for asset, f in held.items() if any(f)
-        ]
+        left = [_remainder(funds, asset) for asset, funds in held.items() if any(funds)]
         unsettled = self.rows(Hold).filter(id__in=refusal.holds).order_by("id")
         left += [gettext("the hold “%s”") % (hold.description or hold) for hold in unsettled]
         words = gettext("%(account)s cannot be closed: it still has %(left)s.")
         return words % {"account": account, "left": ", ".join(left)}
+
+
+def _remainder(funds: Balance, asset: Asset) -> str:
+    if not funds.total:
+        return gettext("%s reserved") % figures.coded(funds.reserved, asset)
+    words = gettext("a debit balance of %s") if funds.total < 0 else gettext("a credit balance of %s")
+    return words % figures.coded(abs(funds.total), asset)

@@ -37,7 +37,7 @@ class Links:
         return self.url("account_statement", account=account.code, asset=asset.code, start=start, end=end)
 
     def account(self, account: Account | None) -> Cell:
-        return cells.text(account.code).to(self.url("account_change", account.id)) if account else cells.BLANK
+        return cells.code(account.code).to(self.url("account_change", account.id)) if account else cells.BLANK
 
     def named_account(self, account: Account) -> Cell:
         return self.account(account).noting(name_beyond_code(account))
@@ -47,11 +47,6 @@ class Links:
         if transfer is None:
             return cells.BLANK
         return Cell(title_of(transfer), transfer.description, self.url("transfer_change", transfer.id))
-
-    def transfer_id(self, transfer: Transfer | None) -> Cell:
-        if transfer is None:
-            return cells.BLANK
-        return Cell(str(transfer), transfer.id, self.url("transfer_change", transfer.id), "id")
 
     def hold(self, id: int | None) -> Cell:
         return cells.text(str(id), "id").to(self.url("hold_change", id)) if id else cells.BLANK
@@ -66,10 +61,10 @@ def name_beyond_code(account: Account) -> str:
 
 
 def title_of(transfer: Transfer) -> str:
+    """A list loads `reverses` with its transfers, or this would take a query for each reversal."""
     if transfer.description:
         return transfer.description
-    # Only where the original was loaded with it, as a query for each row of a list would be too dear.
-    if Transfer.reverses.is_cached(transfer) and transfer.reverses and transfer.reverses.description:
+    if transfer.reverses and transfer.reverses.description:
         return _("Reversal of %s") % transfer.reverses.description
     if transfer.reason:
         return transfer.reason

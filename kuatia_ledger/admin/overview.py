@@ -12,12 +12,13 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from .. import audit, days, permissions, reports
+from ..core.envelope import Kind
 from ..ledger.upkeep import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
 from ..store import store_for, totals
 from . import accounts, cells, charts, fields, figures, holds, labels, sagas
 from .cells import Column, Table
-from .screens import Screen
+from .screens import Link, Screen
 
 ACTIVITY_DAYS = 91
 UPKEEP_LATE = timedelta(minutes=15)
@@ -51,7 +52,7 @@ class Overview(Screen):
         standings = self._standings()
         upkeep = self.rows(Progress).filter(name=LAST_UPKEEP).first()
         audited = audit.last_result(self.ledger.using)
-        transfers = self.rows(Transfer).exclude(kind="bookkeeping").select_related("reverses")
+        transfers = self.rows(Transfer).exclude(kind=Kind.BOOKKEEPING).select_related("reverses")
         recent = list(transfers.order_by("-effective_at", "-seq")[:5])
         return {
             "visible": True,
@@ -119,7 +120,8 @@ class Overview(Screen):
             return {}
         # Old books would otherwise show an empty chart.
         end = days.day_of(recent[0].effective_at)
-        counts = reports.activity(end - timedelta(days=ACTIVITY_DAYS - 1), end, using=self.ledger.using)
+        start = max(end - timedelta(days=ACTIVITY_DAYS - 1), fields.FIRST_DAY)
+        counts = reports.activity(start, end, using=self.ledger.using)
         points = [
             charts.Point(figures.written_day(day), count, self.links.journal(start=day, end=day))
             for day, count in counts.items()
@@ -136,33 +138,27 @@ class Overview(Screen):
             yield Task(_("The last audit found faults"), str(audited.problems[0]), tone="bad")
 
     def _queues(self) -> Iterator[Task]:
-        for status, rows, advice in (
-            ("stuck", self.rows(Saga).filter(sagas.stuck()), _("Retry or dismiss.")),
-            ("paused", self.rows(Saga).filter(status=Saga.Status.PAUSED), _("Waiting to be resumed.")),
-        ):
-            if count := _count(rows):
-                words = (
-                    ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count)
-                    if status == "stuck"
-                    else ngettext("%(count)s paused saga", "%(count)s paused sagas", count)
-                )
-                url = self.links.url("saga_changelist", status=status)
-                yield Task(_counted(words, count), advice, url, "bad" if status == "stuck" else "info")
+        url = self.links.url
+        if count := _count(self.rows(Saga).filter(sagas.stuck())):
+            words = _counted(ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count), count)
+            yield Task(words, _("Stopped part of the way."), url("saga_changelist", status="stuck"), "bad")
+        if count := _count(self.rows(Saga).filter(status=Saga.Status.PAUSED)):
+            words = _counted(ngettext("%(count)s paused saga", "%(count)s paused sagas", count), count)
+            yield Task(words, _("Waiting to be resumed."), url("saga_changelist", status="paused"))
         if count := _count(self.rows(Hold).filter(holds.overdue())):
             words = _counted(ngettext("%(count)s overdue hold", "%(count)s overdue holds", count), count)
-            yield Task(
-                words, _("The funds are still reserved."), self.links.url("hold_changelist", status="overdue")
-            )
+            yield Task(words, _("The funds are still reserved."), url("hold_changelist", status="overdue"))
         if count := _count(accounts.with_status(self.rows(Account), "frozen")):
             words = _counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
-            url = self.links.url("account_changelist", status="frozen")
-            yield Task(words, _("Nothing goes in or out."), url, "info")
+            yield Task(
+                words, _("Nothing goes in or out."), url("account_changelist", status="frozen"), "info"
+            )
 
     def _upkeep(self, last: Progress | None, in_use: bool) -> Iterator[Task]:
         if in_use and (last is None or days.now() - last.at > UPKEEP_LATE):
             yield Task(_("Upkeep is not running"), _("Expired holds stay reserved until kuatia_upkeep runs."))
 
-    def _first_steps(self) -> list[Any]:
+    def _first_steps(self) -> list[Link]:
         url, has_assets = self.links.url, self.rows(Asset).exists()
         return [
             *self.offer(

@@ -1,6 +1,5 @@
 """Closing and reopening periods, and the record of both."""
 
-from datetime import timedelta
 from typing import Any
 
 from django.db.models import QuerySet
@@ -10,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import days, permissions
 from ..models import PeriodChange
-from . import cells, fields, figures, labels
+from . import cells, fields, figures, labels, presets
 from .cells import Cell, Column
 from .screens import FormScreen, ListScreen, Screen
 
@@ -30,9 +29,9 @@ class PeriodList(PeriodScreen, ListScreen[PeriodChange]):
     columns = (
         Column(_("When")),
         Column(_("What")),
-        Column(_("Closed through"), "nowrap"),
-        Column(_("Who"), "nowrap"),
-        Column(_("Why"), "wide"),
+        Column(_("Closed through")),
+        Column(_("By"), "minor"),
+        Column(_("Reason"), "wide"),
     )
 
     def content(self) -> dict[str, Any]:
@@ -80,7 +79,7 @@ class ClosePeriod(PeriodFormScreen):
     )
 
     def initial(self) -> dict[str, Any]:
-        return {"through": days.today().replace(day=1) - timedelta(days=1)}
+        return {"through": presets.end_of_month_before(days.today())}
 
     def act(self, form: ClosingForm) -> HttpResponseBase:
         self.ledger.close_period(**form.cleaned_data)
@@ -105,7 +104,7 @@ class ReopenPeriod(PeriodFormScreen):
 
     def initial(self) -> dict[str, Any]:
         through = self.ledger.closed_through()
-        return {"through": through and through.replace(day=1) - timedelta(days=1)}
+        return {"through": through and presets.end_of_month_before(through)}
 
     def act(self, form: ReopeningForm) -> HttpResponseBase:
         self.ledger.reopen_period(**form.cleaned_data)

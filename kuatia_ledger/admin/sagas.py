@@ -1,12 +1,9 @@
-"""Sagas: the list, a saga's steps, and what a person can do about one that has stopped."""
+"""Sagas: the list, and a saga's page with its steps."""
 
 from datetime import timedelta
 from typing import Any
 
-from django import forms
-from django.contrib import messages
 from django.db.models import Q, QuerySet
-from django.http import HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.text import Truncator
 from django.utils.translation import gettext
@@ -14,12 +11,15 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import days, permissions
 from ..ledger.saga_runs import ACTIVE
-from ..models import Saga, SagaStep
+from ..models import Saga, SagaStep, Transfer
+from ..sagas import DepositStep, PayStep, WithdrawStep
 from . import cells, fields
 from .cells import Cell, Column, Table
-from .screens import DetailScreen, FormScreen, Link, ListScreen, Screen
+from .labels import Words
+from .screens import DetailScreen, Link, ListScreen, Screen
 
 ABANDONED_AFTER = timedelta(minutes=5)
+_BUILT_IN = (PayStep.name, DepositStep.name, WithdrawStep.name)
 _TONES = {
     "running": "info",
     "compensating": "info",
@@ -37,7 +37,15 @@ def stuck() -> Q:
     return Q(status=Saga.Status.NEEDS_ATTENTION) | abandoned
 
 
-def status_of(record: Saga | SagaStep) -> Cell:
+def is_abandoned(saga: Saga) -> bool:
+    return saga.status in ACTIVE and (saga.lease_until or days.now()) <= days.now() - ABANDONED_AFTER
+
+
+def status_of(saga: Saga) -> Cell:
+    return cells.badge(gettext("Stuck"), "bad") if is_abandoned(saga) else _badge(saga)
+
+
+def _badge(record: Saga | SagaStep) -> Cell:
     return cells.badge(record.get_status_display(), _TONES.get(record.status, ""))
 
 
@@ -56,16 +64,14 @@ class SagaList(ListScreen[Saga]):
         Column(_("Saga"), "wide"),
         Column(_("Status")),
         Column(_("Error"), "wide minor"),
-        Column(_("By"), "minor nowrap"),
+        Column(_("By"), "minor"),
     )
 
     def content(self) -> dict[str, Any]:
         return {"lead": _("Jobs of several steps, which undo the finished ones if one fails.")}
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Saga]:
-        sagas = self.rows(Saga)
-        if words := filters["q"]:
-            sagas = sagas.filter(Q(name__icontains=words) | (Q(id=int(words)) if words.isdecimal() else Q()))
+        sagas = self.rows(Saga).filter(fields.words_or_id(filters["q"], "name"))
         if status := filters["status"]:
             sagas = sagas.filter(stuck() if status == "stuck" else Q(status=status))
         return sagas
@@ -83,26 +89,43 @@ class SagaScreen(Screen):
     def saga(self) -> Saga:
         return self.found(self.rows(Saga))
 
-    def steps(self) -> Table:
-        columns = [
-            Column("#", "figure"),
-            Column(_("Step"), "wide"),
-            Column(_("Status")),
-            Column(_("Tries"), "figure"),
-        ]
-        table = Table([*columns, Column(_("Details"), "wide")], title=_("Steps"))
-        for step in self.rows(SagaStep).filter(saga=self.saga):
-            name = cells.stack([cells.text(step.name, "strong"), cells.text(step.error, "negative")])
-            given = (
-                (_("Input"), step.input),
-                (_("Resumed with"), step.resumed_with),
-                (_("Output"), step.output),
-            )
-            details = cells.stack(cells.folded(label, cells.data(value)) for label, value in given if value)
-            table.add(
-                cells.count(step.position + 1), name, status_of(step), cells.count(step.attempts), details
-            )
+    @cached_property
+    def steps(self) -> list[SagaStep]:
+        return list(self.rows(SagaStep).filter(saga=self.saga))
+
+    @cached_property
+    def stuck_step(self) -> SagaStep | None:
+        """The step at which the saga stopped on its way forward. After a failed one, it is already going back."""
+        failed = any(step.status == SagaStep.Status.FAILED for step in self.steps)
+        if failed or self.saga.status != Saga.Status.NEEDS_ATTENTION:
+            return None
+        return next((step for step in self.steps if step.status != SagaStep.Status.DONE), None)
+
+    def steps_table(self) -> Table:
+        columns = [Column("#", "figure"), Column(_("Step"), "wide"), Column(_("Status"))]
+        table = Table([*columns, Column(_("Tries"), "figure minor")], title=_("Steps"))
+        posted = self.rows(Transfer).in_bulk(filter(None, map(_transfer_id, self.steps)))
+        for step in self.steps:
+            transfer = self.links.transfer(posted.get(_transfer_id(step)))
+            about = [
+                cells.text(step.name, "strong"),
+                transfer,
+                cells.text(step.error, "negative"),
+                *_details(step),
+            ]
+            status = cells.badge(_("May have happened"), "warn") if step.in_doubt else _badge(step)
+            table.add(cells.count(step.position + 1), cells.stack(about), status, cells.count(step.attempts))
         return table
+
+
+def _transfer_id(step: SagaStep) -> str | None:
+    """What a built-in step posted. A host's step may return anything."""
+    return step.output["transfer"] if step.output and step.name in _BUILT_IN else None
+
+
+def _details(step: SagaStep) -> list[Cell]:
+    given = ((_("Input"), step.input), (_("Resumed with"), step.resumed_with), (_("Output"), step.output))
+    return [cells.folded(label, cells.data(value)) for label, value in given if value]
 
 
 class SagaPage(SagaScreen, DetailScreen):
@@ -116,88 +139,28 @@ class SagaPage(SagaScreen, DetailScreen):
             (_("Id"), cells.text(str(saga.id), "id")),
         )
         shown = {"title": str(saga), "badges": [status_of(saga)], "actions": self._actions()}
-        return shown | {"facts": facts, "tables": [self.steps()]}
+        return shown | {"lead": self._advice(), "facts": facts, "tables": [self.steps_table()]}
+
+    def _advice(self) -> str:
+        if is_abandoned(self.saga):
+            return gettext("Its process has stopped. It carries on when kuatia_upkeep runs.")
+        if (step := self.stuck_step) and step.in_doubt:
+            words = gettext(
+                "Nobody knows if step %d happened. Retry it, or undo the saga once you know that it did not."
+            )
+            return words % (step.position + 1)
+        return ""
 
     def _actions(self) -> list[Link]:
-        def button(label: str, name: str, style: str) -> list[Link]:
-            return self.offer(permissions.MANAGE_SAGAS, label, self.links.url(name, self.saga.id), style)
+        if self.saga.status == Saga.Status.PAUSED:
+            return self._button(_("Resume"), "saga_resume", "primary")
+        if self.saga.status != Saga.Status.NEEDS_ATTENTION:
+            return []
+        return [
+            *self._button(_("Retry"), "saga_retry", "primary"),
+            *(self._button(_("Undo"), "saga_undo", "danger") if self.stuck_step else []),
+            *self._button(_("Dismiss"), "saga_dismiss", "danger"),
+        ]
 
-        if self.saga.status == Saga.Status.NEEDS_ATTENTION:
-            return button(gettext("Retry"), "saga_retry", "primary") + button(
-                gettext("Dismiss"), "saga_dismiss", "danger"
-            )
-        return (
-            button(gettext("Resume"), "saga_resume", "primary")
-            if self.saga.status == Saga.Status.PAUSED
-            else []
-        )
-
-
-class Intervention(SagaScreen, FormScreen):
-    permission = permissions.MANAGE_SAGAS
-
-    def back(self) -> str:
-        return self.links.url("saga_change", self.saga.id)
-
-    def content(self) -> dict[str, Any]:
-        return {"lead": str(self.saga), "tables": [self.steps()]}
-
-    def ended(self, saga: Saga) -> HttpResponseBase:
-        settled = saga.status not in (Saga.Status.NEEDS_ATTENTION, Saga.Status.PAUSED)
-        words = gettext("The saga’s status is now: %s.") % saga.get_status_display()
-        return self.done(words, level=messages.SUCCESS if settled else messages.WARNING)
-
-
-class RetryForm(fields.LedgerForm):
-    compensate = forms.BooleanField(
-        label=_("Undo the finished steps instead"),
-        required=False,
-        help_text=_("Only if you have made sure that the stuck step did not happen."),
-    )
-
-
-class Retry(Intervention):
-    form_class = RetryForm
-    title = submit = _("Retry")
-    explanation = _(
-        "The saga carries on in the direction that it was going. Finished steps do not run again."
-    )
-
-    def act(self, form: RetryForm) -> HttpResponseBase:
-        return self.ended(self.ledger.retry_saga(self.saga, compensate=form.cleaned_data["compensate"]))
-
-
-class AnswerField(forms.JSONField):
-    def prepare_value(self, value: Any) -> Any:
-        """Empty, where Django would show `null`."""
-        return "" if value is None else super().prepare_value(value)
-
-
-class ResumeForm(fields.LedgerForm):
-    answer = AnswerField(
-        label=_("Data"),
-        required=False,
-        widget=forms.Textarea({"rows": 3}),
-        help_text=_('If the paused step expects an answer, give it as JSON, such as {"approved": true}.'),
-    )
-
-    places = {"data": "answer"}
-
-
-class Resume(Intervention):
-    form_class = ResumeForm
-    title = submit = _("Resume")
-    explanation = _("The paused step runs again, and the saga carries on.")
-
-    def act(self, form: ResumeForm) -> HttpResponseBase:
-        return self.ended(self.ledger.resume_saga(self.saga, form.cleaned_data["answer"]))
-
-
-class Dismiss(Intervention):
-    form_class = fields.ReasonForm
-    title = submit = _("Dismiss")
-    style = "primary danger"
-    explanation = _("Record that this was settled by other means. No step is run or undone, now or later.")
-
-    def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        return self.ended(self.ledger.dismiss_saga(self.saga, reason=form.cleaned_data["reason"]))
+    def _button(self, label: Words, name: str, style: str) -> list[Link]:
+        return self.offer(permissions.MANAGE_SAGAS, label, self.links.url(name, self.saga.id), style)

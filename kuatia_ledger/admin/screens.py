@@ -1,6 +1,6 @@
 """What every screen shares, and the three usual kinds: a list, a page of details, and a form that acts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple
 
 from django import forms
@@ -10,6 +10,7 @@ from django.core.exceptions import BadRequest, PermissionDenied, ValidationError
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
 from django.template.response import TemplateResponse
+from django.utils.encoding import escape_uri_path
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -47,6 +48,8 @@ class Screen(View):
     title: Words = ""
     formats: dict[str, Words] = {}
     """What the screen can be downloaded as."""
+    views: Mapping[str, Words] = {}
+    """The screens, this one among them, that it has a switch between, by the names of their routes."""
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         if not (self.may(permissions.VIEW) and self.permitted()):
@@ -71,12 +74,21 @@ class Screen(View):
         context = self.site.each_context(self.request) | {
             "title": self.title,
             "tab": self.tab,
+            "views": [self._view(name, label) for name, label in self.views.items()],
             "downloads": downloads if status == 200 else [],
             "suggestions_url": self.links.url("account_suggestions"),
         }
         return TemplateResponse(
             self.request, f"kuatia_ledger/{self.template}", context | content, status=status
         )
+
+    def _view(self, name: str, label: Words) -> Link:
+        current = self.links.url(name) == escape_uri_path(self.request.path)
+        return Link(label, self.links.url(name, **self.carried_to(name)), "current" if current else "")
+
+    def carried_to(self, view: str) -> dict[str, str | None]:
+        """The parameters that switching to another view keeps."""
+        return {}
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -5,6 +5,7 @@ says where it stopped.
 """
 
 import re
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 
 from django import forms
 from django.core.exceptions import BadRequest
-from django.db.models import Exists, F, Max, Min, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, Max, Min, OuterRef, Q, QuerySet, Subquery
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -60,15 +61,16 @@ class Found(NamedTuple):
 
 
 class AccountOrBranchField(fields.AccountField):
-    """An account, or as text, the folded code of a branch of the chart."""
+    """An account, or as text ending in a colon, the folded code of a branch of the chart."""
 
     def account(self, code: str) -> Any:
-        with suppress(errors.UnknownAccount):
-            return self.ledger.account(code)
-        branch = fold(code).removesuffix(":")
-        if not Account.objects.using(self.ledger.using).filter(folded__startswith=f"{branch}:").exists():
-            return super().account(code)
-        return branch
+        if not code.endswith(":"):
+            with suppress(errors.UnknownAccount):
+                return self.ledger.account(code)
+        branch = f"{fold(code).removesuffix(':')}:"
+        if Account.objects.using(self.ledger.using).filter(folded__startswith=branch).exists():
+            return branch
+        return super().account(code)
 
 
 class JournalFilters(fields.Filters):
@@ -178,6 +180,15 @@ class Search:
         ids, dates = (row_id(ends["first"], 0), last_row_id(ends["last"])), (ends["since"], ends["until"])
         return walk.found(self.transfers(Q(id__range=ids, effective_at__range=dates)), size)
 
+    def matching_lines(self, seqs: list[int]) -> dict[int, int]:
+        """By `seq`, the id of a line for which each of these transfers was found, if the search is for lines."""
+        if not (of_line := self._on_line()):
+            return {}
+        # With the date, the index of an account's lines serves as well as that of a transfer's.
+        lines = self._lines.filter(of_line, transfer=OuterRef("seq"), effective_at=OuterRef("effective_at"))
+        line = Subquery(lines.order_by().values("id")[:1])
+        return dict(self._transfers.filter(seq__in=seqs).values_list("seq", line))
+
     def _sifts(self) -> bool:
         branch = self._given["account"] and not self._account
         return bool(branch) or any(
@@ -206,8 +217,7 @@ class Search:
             wanted &= ~where("reference", "")
         if self._ids:
             return wanted & where("id__in", self._ids)
-        for word in given["q"].split():
-            wanted &= where("description__icontains", word) | where("reference__icontains", word)
+        wanted &= fields.every_word(given["q"], f"{via}description", f"{via}reference")
         # Bookkeeping has no lines, so a search by way of lines need not look for it.
         return (
             wanted
@@ -221,7 +231,7 @@ class Search:
         if self._account:
             wanted &= Q(account=self._account)
         elif branch := given["account"]:
-            wanted &= Q(account__folded=branch) | Q(account__folded__startswith=f"{branch}:")
+            wanted &= Q(account__folded=branch[:-1]) | Q(account__folded__startswith=branch)
         if type := given["type"]:
             wanted &= (
                 Q(account__type=None)
@@ -233,9 +243,12 @@ class Search:
         return wanted & self._of_amount() if given["amount"] else wanted
 
     def _of_amount(self) -> Q:
-        wanted = Q(pk__in=[])
+        # A term for each sum and not for each asset, since SQLite refuses a condition of over 1,000 terms.
+        assets_by_sum = defaultdict(list)
         for asset in fields.assets_of(self._ledger):
             with suppress(errors.InvalidAmount, errors.LimitExceeded):
-                amount = asset.parse(self._given["amount"])
-                wanted |= Q(asset=asset, amount__in=[amount, -amount])
+                assets_by_sum[asset.parse(self._given["amount"])].append(asset.id)
+        wanted = Q(pk__in=[])
+        for amount, assets in assets_by_sum.items():
+            wanted |= Q(asset__in=assets, amount__in=[amount, -amount])
         return wanted

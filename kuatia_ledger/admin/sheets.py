@@ -31,11 +31,23 @@ class Span(NamedTuple):
     end: date | None
 
 
+class FlatRow(NamedTuple):
+    """An account in its section, or a total."""
+
+    label: labels.Words
+    account: Account | None
+    amounts: Sequence[int]
+
+
+def show_all(left_out: int, complete_url: str) -> Cell:
+    return cells.text(_("%s more: show all") % figures.figure(left_out)).to(complete_url)
+
+
 def named(twig: trees.Twig, links: Links, complete_url: str) -> tuple[Cell, str]:
     """A row's first cell, and the row's style."""
     style = f"depth-{min(twig.depth, DEEPEST)}"
     if twig.more:
-        return cells.text(_("%s more: show all") % figures.figure(twig.more)).to(complete_url), style
+        return show_all(twig.more, complete_url), style
     if twig.account is None:
         return cells.text(twig.name), f"{style} branch"
     name = _("%s itself") % twig.name if twig.itself else twig.name or twig.account.code
@@ -51,7 +63,7 @@ class Sheet:
         self.asset, self.spans, self._links, self._complete_url = asset, spans, links, complete_url
         columns = [Column(_("Account"), "wide"), *(Column(span.title, "figure") for span in spans)]
         self.table = Table(columns, title=titled(asset))
-        self._flat: list[tuple[labels.Words, Account | None, labels.Words, Sequence[int]]] = []
+        self._flat: list[FlatRow] = []
         self._outline = trees.Outline(complete=not complete_url)
 
     def section(
@@ -64,7 +76,7 @@ class Sheet:
         for twig in self._outline.twigs(trees.grown(rows), _HEADINGS.get(type, ())):
             name, style = named(twig, self._links, self._complete_url)
             self.table.add(name, *self._figures(twig.amounts, twig, type), style=style)
-        self._flat += [(heading, account, account.name, amounts) for account, amounts in rows]
+        self._flat += [FlatRow(heading, account, amounts) for account, amounts in rows]
         if earnings is None:
             self.total(total, section.totals, type, total_style)
         else:
@@ -76,15 +88,16 @@ class Sheet:
     ) -> None:
         amounts = self._widened(amounts)
         self.table.add(cells.text(label), *self._figures(amounts, None, type), style=style)
-        self._flat.append((label, None, "", amounts))
+        self._flat.append(FlatRow(label, None, amounts))
 
     def flat(self) -> list[list[Cell]]:
         return [
             [
-                *map(cells.text, (self.asset.code, section, account.code if account else "", name)),
+                *map(cells.text, (self.asset.code, label)),
+                *map(cells.text, (account.code, account.name) if account else ("", "")),
                 *(cells.money(amount, self.asset) for amount in amounts),
             ]
-            for section, account, name, amounts in self._flat
+            for label, account, amounts in self._flat
         ]
 
     def _widened(self, amounts: Sequence[int]) -> Sequence[int]:

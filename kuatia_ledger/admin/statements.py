@@ -1,50 +1,33 @@
 """An account's statement: on its own page, and as a report to print."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from django.core.exceptions import BadRequest
+from django.db.models import Prefetch, prefetch_related_objects
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.text import slugify
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from .. import days, reports
+from .. import reports
 from ..core.errors import InvalidValue
 from ..files import TableFormat
-from ..models import Account, Asset, JournalLine
-from . import cells, fields, figures, paging
+from ..models import Account, Asset, JournalLine, Transfer
+from . import cells, fields, figures, paging, presets
 from .cells import BLANK, Cell, Column, Row, Table
-from .labels import Words
-from .screens import FORMATS, Link, Screen, download
+from .reports import ReportScreen
+from .screens import Screen, download
 
 COLUMNS = (
     Column(_("Date")),
     Column(_("Description"), "wide"),
-    Column(_("Reference"), "minor nowrap"),
+    Column(_("Reference"), "minor"),
     Column(_("Debit"), "figure"),
     Column(_("Credit"), "figure"),
     Column(_("Balance"), "figure"),
 )
-
-
-def usual_periods() -> list[tuple[Words, date, date]]:
-    today = days.today()
-    month, year = today.replace(day=1), today.replace(month=1, day=1)
-    last_month, last_year = month - timedelta(days=1), year - timedelta(days=1)
-    return [
-        (_("This month"), month, today),
-        (_("Last month"), last_month.replace(day=1), last_month),
-        (_("This year"), year, today),
-        (_("Last year"), last_year.replace(month=1, day=1), last_year),
-    ]
-
-
-def preset(request: HttpRequest, label: Words, **period: object) -> Link:
-    """A link to this page over another period."""
-    current = all(request.GET.get(name, "") == str(value) for name, value in period.items())
-    return Link(label, paging.amended(request, after=None, **period), "current" if current else "")
 
 
 class PeriodFilters(fields.Filters):
@@ -54,7 +37,7 @@ class PeriodFilters(fields.Filters):
 
 
 class StatementFilters(PeriodFilters):
-    account = fields.AccountField(label=_("Account"))
+    account = fields.AccountField(label=_("Account"), required=False)
     asset = fields.AssetField(blank=_("Latest used"))
 
     field_order = ["account"]
@@ -73,29 +56,23 @@ class StatementScreen(Screen):
         page = self._page(account, period, after, self.page_size)
         table = Table(COLUMNS, pager=paging.pager(self.request, page.next))
         opening = gettext("Brought forward") if after else gettext("Opening balance")
+        start = None if after else period["start"]
         table.rows = [
-            _edge(page, opening, None if after else period["start"], page.brought_forward, "opening")
+            _edge(page, opening, start, page.brought_forward, "opening"),
+            *map(Row, self._lines(page)),
         ]
-        table.rows += map(Row, self._lines(page))
         if page.next:
             table.rows.append(
                 _edge(page, gettext("Carried forward"), None, page.lines[-1].balance, "opening")
             )
+        whole = not (after or page.next)
         table.rows.append(
-            _edge(
-                page,
-                gettext("Closing balance"),
-                period["end"],
-                page.closing,
-                "total",
-                not after and not page.next,
-            )
+            _edge(page, gettext("Closing balance"), period["end"], page.closing, "total", whole)
         )
-        presets = [preset(self.request, label, start=start, end=end) for label, start, end in usual_periods()]
         return {
             "statement": table,
             "period": figures.written_period(period["start"], period["end"]),
-            "presets": [*presets, preset(self.request, _("All time"), start="", end="")],
+            "presets": [*presets.periods(self.request), presets.all_time(self.request)],
             "print_url": self.links.statement(account, period["asset"], period["start"], period["end"]),
         }
 
@@ -127,6 +104,8 @@ class StatementScreen(Screen):
             raise BadRequest(refusal.message) from None
 
     def _lines(self, page: reports.Statement) -> Iterator[list[Cell]]:
+        reversals = [line.transfer for line, _running in page.lines if line.transfer.reverses_id]
+        prefetch_related_objects(reversals, Prefetch("reverses", self.rows(Transfer)))
         for line, running in page.lines:
             yield [
                 cells.day(line.effective_at),
@@ -151,18 +130,18 @@ def _edge(
     return Row([cells.day(day), cells.text(label), BLANK, *turnover, _balance(page, amount)], style)
 
 
-class StatementReport(StatementScreen):
-    template = "report.html"
-    tab = "reports"
+class StatementReport(StatementScreen, ReportScreen):
     title = _("Account statement")
-    formats = FORMATS
 
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
-        filters = StatementFilters(request.GET or None, ledger=self.ledger)
-        shown: dict[str, Any] = {"filters": filters, "report": "statement"}
+        filters = StatementFilters(request.GET, ledger=self.ledger)
+        shown: dict[str, Any] = {"filters": filters, "layout": "statement"}
         if not filters.is_valid():
-            empty = gettext("Choose an account to see its statement.")
-            return self.render(status=400 if filters.is_bound else 200, downloads=[], empty=empty, **shown)
+            return self.render(status=400, **shown)
+        if not filters.cleaned_data["account"]:
+            return self.render(
+                downloads=[], empty=gettext("Choose an account to see its statement."), **shown
+            )
         period = filters.cleaned_data
         account = period["account"]
         if not (code := period["asset"] or self.usual_asset(account)):

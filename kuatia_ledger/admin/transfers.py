@@ -106,15 +106,18 @@ class TransferPage(DetailScreen):
     def _postings(
         self, title: str, onward: str, parameter: str, **which: Transfer
     ) -> tuple[Table, list[Posting]]:
-        rows = (
-            self.rows(Posting).filter(**which).select_related("account", "asset", "transfer", "consumed_by")
-        )
+        related = ("account", "asset", "transfer__reverses", "consumed_by__reverses")
+        rows = self.rows(Posting).filter(**which).select_related(*related)
         page, pager = paging.page_of(self.request, rows, "id", parameter, ROWS)
-        columns = [Column(_("Account"), "wide"), Column(_("Amount"), "figure"), Column(onward, "wide")]
-        return Table(columns, title=title, empty=_("None."), pager=pager), page
+        columns = [Column(_("Account"), "wide"), Column(_("Amount"), "figure"), Column(_("Asset"), "unit")]
+        return Table([*columns, Column(onward, "wide")], title=title, empty=_("None."), pager=pager), page
 
     def _posting(self, posting: Posting) -> list[Cell]:
-        return [self.links.account(posting.account), cells.money(posting.amount, posting.asset, coded=True)]
+        return [
+            self.links.account(posting.account),
+            cells.balance(posting.amount, posting.asset),
+            cells.text(posting.asset.code),
+        ]
 
     def _onward(self, transfer: Transfer) -> Cell:
         traced = self.links.url("transfer_change", transfer.id, trace=1)

@@ -59,11 +59,12 @@ class Outline:
         self._listed = 0
 
     def twigs(self, root: Branch, heading: Sequence[str] = ()) -> Iterator[Twig]:
-        """A top branch named like the `heading` above it is left out, and its children move up."""
-        repeated = [b for b in root.children.values() if b.children and b.name.casefold() in heading]
-        for branch in repeated:
-            yield from self._inside(branch, 0)
-        yield from self._among([b for b in root.children.values() if all(b is not r for r in repeated)], 0)
+        """If all is in one branch that is named like the `heading` above it, that branch is left out."""
+        match list(root.children.values()):
+            case [only] if only.children and only.name.casefold() in heading:
+                return self._inside(only, 0)
+            case branches:
+                return self._among(branches, 0)
 
     def _inside(self, branch: Branch, depth: int) -> Iterator[Twig]:
         if branch.account:

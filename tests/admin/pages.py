@@ -14,7 +14,7 @@ class Tree(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.open = [Element("document")]
-        self.feed(html)
+        self.feed(html.replace("<wbr>", ""))
 
     def handle_starttag(self, tag, attrs):
         element = SubElement(self.open[-1], tag, {name: value or "" for name, value in attrs})

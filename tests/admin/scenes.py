@@ -29,6 +29,14 @@ class Provider(Step):
 
 
 @register_step
+class Silent(Step):
+    name = "tests.admin.silent"
+
+    def run(self, call):
+        raise TimeoutError
+
+
+@register_step
 class Stubborn(Step):
     name = "tests.admin.stubborn"
 
@@ -63,7 +71,7 @@ def furnish(books, said="Rent", tag=""):
     ledger.update_account(ana, name=f"{said}!", reason=said)
     ledger.freeze(luis, reason=said)
     hold = books.hold(ana, "10.00", expires_in=timedelta(days=1), **about)
-    saga, paused = stuck_saga(ledger, said), ledger.run_saga([Approval(note=said)], name=said)
+    saga, paused = ledger.run_saga([Silent()], name=said), ledger.run_saga([Approval(note=said)], name=said)
     ledger.close_period((ledger.closed_through() or date(2019, 1, 1)) + timedelta(days=1), reason=said)
     event = ledger.events(limit=10_000)[-1]
     reading = [
@@ -94,7 +102,7 @@ def furnish(books, said="Rent", tag=""):
         f"account/unfreeze/?id={ledger.account(luis).id}",
         f"transfer/{paid.transfer_id}/reverse/",
         *(f"hold/{hold.id}/{name}/" for name in ("capture", "void")),
-        *(f"saga/{saga.id}/{name}/" for name in ("retry", "dismiss")),
+        *(f"saga/{saga.id}/{name}/" for name in ("retry", "undo", "dismiss")),
         f"saga/{paused.id}/resume/",
         *("periodchange/close/", "periodchange/reopen/"),
     ]

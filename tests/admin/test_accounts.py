@@ -1,10 +1,10 @@
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 from kuatia_ledger import Flags
 from kuatia_ledger.admin import paging
-from tests.admin.pages import ROOT, Page
+from tests.admin.pages import ROOT, Page, words
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -71,6 +71,18 @@ def test_an_accounts_page_has_its_funds_limits_holds_and_statement(books, visit)
     assert (tips[0], tips[-1]) == ("4 Jan 2021: 0.00", "28 Feb 2021: 60.00")
 
 
+def test_each_point_of_the_chart_is_the_balance_at_the_end_of_its_day(books, visit):
+    late = datetime(2021, 1, 1, 23, tzinfo=UTC)
+    books.ledger.commit_many(
+        books.intent("bank", "ana", "1.00", effective_at=late + timedelta(days=n)) for n in range(31)
+    )
+    [chart] = page_of(visit, books, "ana", end="2021-02-05").having("chart")
+    tips = [words(tip).split() for tip in chart.iter("title")]
+    january = {day: balance for day, month, _year, balance in tips if month == "Jan"}
+    assert len(january) > 20
+    assert january == {day: f"{day}.00" for day in january}
+
+
 def test_an_account_is_opened_and_edited_and_its_history_says_what_who_and_why(books, visit):
     limits = {"limits-0-floors": "-1,500", "limits-0-ceilings": "0"}
     page = visit("account/add/").submit(limits, code="Sellers:Kiln", policy="capped_overdraft", flags=[256])
@@ -134,6 +146,19 @@ def test_a_close_that_cannot_happen_says_what_is_left(books, visit):
     page = visit("account/close/", id=[books.ledger.account(code).id for code in ("ana", "luis")]).submit(
         reason="Left"
     )
-    assert page.errors == {"": "ana cannot be closed: it still has 1,200.00 USD, the hold “Hotel”."}
+    assert page.errors == {
+        "": "ana cannot be closed: it still has a credit balance of 1,200.00 USD, the hold “Hotel”."
+    }
     assert "Closed luis." in page.text
     assert [books.ledger.account(code).closed for code in ("ana", "luis")] == [False, True]
+
+
+def test_a_close_tells_a_debt_and_a_reservation_from_funds(books, visit):
+    def refusal(code):
+        return page_of(visit, books, code).follow("Close").submit(reason="Left").errors[""]
+
+    books.credit_line("ana", "-50.00")
+    books.ledger.reserve(books.intent("ana", "luis", "5.00"))
+    assert refusal("ana").endswith("it still has 5.00 USD reserved.")
+    books.pay("ana", "luis", "9.00")
+    assert refusal("ana").endswith("it still has a debit balance of 9.00 USD.")

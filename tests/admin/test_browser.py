@@ -22,7 +22,8 @@ pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
 
 
 @pytest.fixture(scope="module")
-def chromium():
+def chromium(live_server):
+    """One window for all the tests, so that the stylesheets and scripts are loaded once."""
     if not (sync_playwright and (path := shutil.which("chromium"))):
         (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") else pytest.skip)(
             "needs playwright and Debian's chromium"
@@ -32,25 +33,26 @@ def chromium():
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
         expect.set_options(timeout=30_000)
         browser = playwright.chromium.launch(executable_path=path)
-        yield browser
+        yield browser.new_context(base_url=live_server.url + ROOT)
         browser.close()
 
 
 @pytest.fixture
 def browse(chromium, live_server, signed_in):
     """`browse("auditor")` is a tab on the overview. A script's error fails the test."""
-    context, errors = chromium.new_context(base_url=live_server.url + ROOT), []
+    errors = []
 
     def open_as(group, **flags):
         session = signed_in(group, **flags).cookies["sessionid"].value
-        context.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
-        page = context.new_page()
+        chromium.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
+        page = chromium.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.goto("./")
         return page
 
     yield open_as
-    context.close()
+    for page in chromium.pages:
+        page.close()
     assert errors == []
 
 
@@ -103,7 +105,7 @@ def test_editing_after_a_preview_takes_the_post_button_away(books, browse):
     books.open("ana")
     page = browse("accountant")
     follow(page, "New transfer", "Payment")
-    for label, typed in (("From (debit)", "bank"), ("To (credit)", "ana"), ("Amount", "5")):
+    for label, typed in (("Account to debit", "bank"), ("Account to credit", "ana"), ("Amount", "5")):
         page.get_by_label(label).fill(typed)
     press(page, "Preview")
     expect(page.locator("#outcome")).to_be_focused()
@@ -128,7 +130,7 @@ def test_an_account_is_frozen_unfrozen_and_closed(books, browse):
     follow(page, "Unfreeze")
     confirm("Unfreeze", "Unfroze ana.")
     follow(page, "Close")
-    confirm("Close for good", "it still has 12.00 USD")
+    confirm("Close for good", "it still has a credit balance of 12.00 USD")
     books.pay("ana", "bank", "12.00")
     confirm("Close for good", "Closed ana.")
     assert [version.change for version in books.ledger.account_history("ana")] == [
@@ -203,7 +205,7 @@ def test_an_auditor_can_write_nothing_by_button_or_by_url(books, browse):
     page, events = browse("auditor"), Event.objects.count()
     page.set_viewport_size({"width": 390, "height": 800})
     writes = re.compile(
-        "^(New |Edit|Freeze|Unfreeze|Close|Reopen|Reverse$|Capture|Void|Retry|Resume|Dismiss|Import)"
+        "^(New |Edit|Freeze|Unfreeze|Close|Reopen|Reverse$|Capture|Void|Retry|Undo|Resume|Dismiss|Import)"
     )
     for url in reading:
         assert page.goto(url or "./").status == 200

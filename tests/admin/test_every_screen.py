@@ -41,10 +41,12 @@ def test_typed_text_stays_text_and_nothing_is_inline_or_remote(books, visit):
 
 
 @pytest.mark.on("postgresql")
-def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, visit, database):
+def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, signed_in, database):
+    controller = signed_in("controller")
+
     def queries(url):
         with CaptureQueriesContext(connections[database]) as captured:
-            assert visit(url).status == 200
+            assert controller.get(ROOT + url).status_code == 200
         return [query["sql"] for query in captured]
 
     reading, writing = furnish(books)

@@ -4,6 +4,8 @@ import pytest
 
 from kuatia_ledger import TransferBuilder
 from kuatia_ledger.admin import searches
+from kuatia_ledger.models import Asset
+from kuatia_ledger.store import store_for
 
 
 def titles(page):
@@ -60,13 +62,42 @@ def test_bookkeeping_is_hidden_unless_asked_for(books, visit):
     assert titles(visit("transfer/", bookkeeping="on")) == ["Bookkeeping", "Tip", "Tip"]
 
 
-def test_a_long_transfer_shows_its_first_lines_and_how_many_more(books, visit):
-    books.open("ana")
-    builder = TransferBuilder().debit("bank", "USD", 9)
+def test_a_long_transfer_shows_its_first_lines_and_the_one_that_it_was_found_for(books, visit):
+    books.open("ana", "pay:zoe")
+    builder = TransferBuilder().debit("bank", "USD", 16)
     for _ in range(9):
         builder.credit("ana", "USD", 1)
-    books.ledger.commit(builder.build())
-    assert visit("transfer/").rows[0][2] == "bank ana ana ana ana ana and 4 more"
+    books.ledger.commit(builder.credit("pay:zoe", "USD", 7).build())
+    assert visit("transfer/").rows[0][2] == "bank ana ana ana ana ana and 5 more"
+    for query in ({"account": "pay:zoe"}, {"account": "pay"}, {"amount": "0.07"}):
+        [row] = visit("transfer/", **query).rows
+        assert (row[2], row[4]) == ("bank ana ana ana ana pay:zoe and 5 more", "0.01 0.01 0.01 0.01 0.07")
+
+
+@pytest.mark.on("sqlite")
+def test_a_final_colon_asks_for_the_branch_and_never_for_everything(books, visit):
+    for code in ("costs", "costs:rent", ":odd"):
+        books.deposit(code, "1.00", description=code)
+    for account, expected in (("costs", ["costs"]), ("costs:", ["costs:rent", "costs"]), (":", [":odd"])):
+        assert titles(visit("transfer/", account=account)) == expected
+
+
+@pytest.mark.on("sqlite")
+def test_an_amount_is_found_among_over_a_thousand_assets(books, visit):
+    stock = (Asset(code=f"SKU{n}", folded=f"sku{n}", decimals=n % 3) for n in range(1_001))
+    store_for(None).rows(Asset).bulk_create(stock)
+    books.deposit("ana", "7.00", description="Tip")
+    assert titles(visit("transfer/", amount="7")) == ["Tip"]
+
+
+@pytest.mark.on("sqlite")
+def test_a_reversal_has_the_same_title_wherever_it_is_listed(books, visit):
+    books.deposit("ana", "50.00")
+    rent = books.pay("ana", "luis", "35.00", description="Rent")
+    books.ledger.reverse(rent, reason="Paid twice")
+    trace = f"transfer/{rent.transfer_id}/change/"
+    for url in ("", "transfer/", "event/", "account/reports/statement/?account=ana", trace):
+        assert "Reversal of Rent" in str(visit(url).rows), url
 
 
 def tied(books, count, start=0):

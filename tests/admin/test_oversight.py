@@ -8,9 +8,10 @@ import pytest
 from kuatia_ledger import Flags, audit
 from kuatia_ledger.audit import results
 from kuatia_ledger.models import Hold, Saga
+from kuatia_ledger.sagas import PayStep
 from kuatia_ledger.store import store_for, totals
 from tests.admin.pages import Page
-from tests.admin.scenes import Approval, Provider, stuck_saga
+from tests.admin.scenes import Approval, Provider, Silent, stuck_saga
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -133,11 +134,83 @@ def test_a_book_takes_named_flags_as_checkboxes(books, visit):
     assert (book.flags, book.accounts.get().code, book.assets.get().code) == (Flags.USER_1, "bank", "USD")
 
 
-def test_a_saga_in_doubt_is_undone_on_a_persons_word(books, visit, monkeypatch):
-    def time_out(self, call):
-        raise TimeoutError
+def doubtful_payout(books):
+    books.deposit("ana", "50.00")
+    paying = PayStep("ana", "bank", "USD", 20_00, description="Set aside")
+    return books.ledger.run_saga([paying, Silent()], name="Payout")
 
-    monkeypatch.setattr(Provider, "run", time_out)
-    books.ledger.run_saga([Provider()], name="Payout")
-    visit("saga/").follow("Payout").follow("Retry").submit(compensate="on")
-    assert Saga.objects.get().status == "compensated"
+
+def test_a_saga_in_doubt_is_undone_only_on_a_persons_word(books, visit):
+    doubtful_payout(books)
+    page = visit("saga/").follow("Payout")
+    assert "Nobody knows if step 2 happened" in page.text
+    assert (page.row("1")[1], page.row("2")[1]) == ("Done", "May have happened")
+    assert page.follow("Set aside").row("Total")[0] == "20.00"
+    form = page.follow("Undo")
+    assert list(form.submit().errors) == ["sure"]
+    assert books.balances("ana") == ["30.00"]
+    form.submit(sure="on")
+    assert (Saga.objects.get().status, books.balances("ana")) == ("compensated", ["50.00"])
+
+
+def test_a_persons_word_does_not_cover_a_try_made_since(books, visit):
+    saga = doubtful_payout(books)
+    form = visit(f"saga/{saga.id}/undo/")
+    books.ledger.retry_saga(saga)
+    assert "nothing was undone" in form.submit(sure="on").text
+    assert books.balances("ana") == ["30.00"]
+
+
+def test_a_saga_that_is_already_going_back_offers_no_undo(books, visit):
+    page = visit(f"saga/{stuck_saga(books.ledger).id}/change/")
+    assert page.links.keys() & {"Retry", "Undo", "Dismiss"} == {"Retry", "Dismiss"}
+
+
+def test_a_saga_left_by_its_process_shows_as_stuck_and_says_what_it_waits_for(
+    books, visit, monkeypatch, clock
+):
+    def die(self, call):
+        raise SystemExit
+
+    monkeypatch.setattr(Silent, "run", die)
+    with pytest.raises(SystemExit):
+        doubtful_payout(books)
+    assert visit("saga/").rows[0][2] == "Running"
+    clock(hours=1)
+    listed = visit().follow("1 stuck saga")
+    assert listed.rows[0][2] == "Stuck"
+    assert "carries on when kuatia_upkeep runs" in listed.follow("Payout").text
+
+
+def test_every_search_takes_its_words_in_any_order(books, visit):
+    books.deposit("ana", "50.00")
+    hold = books.hold("ana", "5.00", description="Room at the Plaza", reference="AUTH-1")
+    books.ledger.run_saga([Approval()], name="Payout to Ana")
+    books.ledger.create_asset("RICE", 3, name="Long grain")
+    books.ledger.create_book("shop sales")
+    for url, words in (
+        ("hold/", "plaza auth room"),
+        ("hold/", hold.id),
+        ("saga/", "ana payout"),
+        ("asset/", "grain rice"),
+        ("book/", "sales shop"),
+    ):
+        assert (len(visit(url, q=words).rows), visit(url, q=f"{words} x").rows) == (1, []), url
+
+
+def test_an_event_leads_to_what_it_is_about(books, visit):
+    books.deposit("ana", "50.00")
+    hold, saga = books.hold("ana", "5.00"), books.ledger.run_saga([Approval()])
+    for subject, label, id in (
+        ("account", "ana", books.ledger.account("ana").id),
+        ("hold", "ana · USD", hold.id),
+        ("saga", str(saga.id), saga.id),
+    ):
+        assert visit("event/", about=subject).links[label].endswith(f"/{subject}/{id}/change/")
+
+
+def test_the_earliest_date_that_the_ledger_takes_breaks_no_chart(books, visit):
+    books.deposit("ana", "5.00", effective_at=date(101, 1, 1))
+    ana = f"account/{books.ledger.account('ana').id}/change/"
+    for url in ("", ana, f"{ana}?end=0101-01-02"):
+        assert visit(url).having("chart"), url

@@ -186,10 +186,10 @@ def test_a_sum_can_be_traced_back_and_onward(books, visit):
     rent = books.pay("ana", "luis", "35.00", description="Rent")
     books.pay("luis", "cafe", "35.00", description="Lunch")
     page = visit(f"transfer/{rent.transfer_id}/change/")
-    traced = {(account, amount, onward.split()[0]) for account, amount, onward in page.rows[3:]}
+    traced = {(account, amount, onward.split()[0]) for account, amount, _asset, onward in page.rows[3:]}
     assert traced == {
-        ("ana", "50.00 USD", "Wages"),
-        ("luis", "35.00 USD", "Lunch"),
-        ("ana", "15.00 USD", "Unspent"),
+        ("ana", "50.00 Cr", "Wages"),
+        ("luis", "35.00 Cr", "Lunch"),
+        ("ana", "15.00 Cr", "Unspent"),
     }
     assert "Rent" in page.follow("Wages").links

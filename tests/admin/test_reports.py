@@ -61,6 +61,34 @@ def test_the_income_statement_sets_months_side_by_side_with_subtotals(firm, visi
     assert ["USD", "Net income", "", "", "900.00", "-1230.00", "-330.00"] in rows
 
 
+@pytest.mark.on("sqlite")
+def test_two_accounts_of_a_section_never_look_alike(firm, visit):
+    firm.open("Revenue:Sales", type="income", policy="system")
+    firm.pay("Assets:Bank", "Revenue:Sales", "5.00", effective_at=date(2021, 1, 20))
+    assert visit("account/reports/income-statement/", start="2021-01-01").rows[1:5] == [
+        ["Income", "900.00"],
+        ["Sales", "900.00"],
+        ["Revenue", "5.00"],
+        ["Sales", "5.00"],
+    ]
+
+
+@pytest.mark.on("sqlite")
+def test_switching_reports_keeps_the_date_and_the_asset(firm, visit):
+    income = visit("account/reports/balance-sheet/", at="2021-01-31", asset="USD").follow("Income statement")
+    assert "1 Jan 2021 to 31 Jan 2021" in income.text
+    assert income.row("Net income") == ["900.00"]
+    assert income.follow("Trial balance").url.endswith("?at=2021-01-31&asset=USD")
+    statement = income.follow("Account statement")
+    assert (statement.status, statement.url.partition("?")[2]) == (
+        200,
+        "start=2021-01-01&end=2021-01-31&asset=USD",
+    )
+    assert [words(link) for link in statement.having("views")[0] if link.get("aria-current")] == [
+        "Account statement"
+    ]
+
+
 def test_the_chart_of_accounts_has_every_account_and_subtotals(firm, visit):
     page = visit("account/chart/")
     assert page.row("Expenses") == page.row("Office") == ["1,230.00 Dr"]

@@ -60,8 +60,4 @@
   document.querySelectorAll("tbody:has(.branch)").forEach(showOpenBranches);
   document.querySelectorAll("[data-picking]").forEach(makePickable);
   document.querySelector("[data-print]")?.addEventListener("click", () => window.print());
-  for (const current of document.querySelectorAll(".tab-list [aria-current], .views [aria-current]")) {
-    const [bar, tab] = [current.parentElement, current].map((element) => element.getBoundingClientRect());
-    current.parentElement.scrollLeft += tab.left + tab.width / 2 - bar.left - bar.width / 2;
-  }
 }
