@@ -1,11 +1,16 @@
 """What every command of the ledger shares."""
 
+import os
+import sys
 from argparse import ArgumentTypeError
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import connections
+from tqdm import tqdm
 
 from ..core.errors import LedgerError
 from ..ledger import Ledger
@@ -19,6 +24,15 @@ class LedgerCommand(BaseCommand):
         parser.add_argument("--database", choices=tuple(connections), help="The ledger's database alias.")
         return parser
 
+    def run_from_argv(self, argv: list[str]) -> None:
+        try:
+            super().run_from_argv(argv)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has left, as `head` does. Python flushes once more on exit, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+
     def handle(self, *args: Any, **options: Any) -> None:
         try:
             self.run(Ledger(using=options["database"]), **options)
@@ -27,6 +41,24 @@ class LedgerCommand(BaseCommand):
 
     def run(self, ledger: Ledger, **options: Any) -> None:
         raise NotImplementedError
+
+
+@contextmanager
+def progress_bars(verbosity: int) -> Iterator[Callable[[str, int, int | None], None]]:
+    """A bar for each stage in turn, once it has taken a second: on a terminal, or anywhere with `-v 2`."""
+    hidden = None if verbosity == 1 else not verbosity
+    current: dict[str, tqdm[Any]] = {}
+
+    def show(stage: str, done: int, total: int | None) -> None:
+        if stage not in current or not done:
+            closing.close()
+            current.clear()
+            bar = tqdm(desc=stage, total=total, unit="", delay=1, leave=False, disable=hidden)
+            current[stage] = closing.enter_context(bar)
+        current[stage].update(done - current[stage].n)
+
+    with ExitStack() as closing:
+        yield show
 
 
 def day(value: str) -> date:

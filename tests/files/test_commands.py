@@ -1,9 +1,15 @@
 import csv
 import io
+import os
+import subprocess
+import sys
 
 import openpyxl
 import pytest
 from django.core.management import CommandError, call_command
+
+from kuatia_ledger.management.commands import kuatia_export
+from tests.books import child_environment
 
 PAYMENTS = """\
 date,from,to,amount,asset,description
@@ -80,11 +86,47 @@ def test_the_outputs_name_gives_the_format(run, load, tmp_path):
     assert "2024-01-15 * January" in (tmp_path / "books.journal").read_text()
 
 
+@pytest.mark.on("sqlite")
+def test_an_export_replaces_the_last_one_only_when_it_is_whole(run, tmp_path, monkeypatch):
+    def disk_fills(*args, **options):
+        yield b"half"
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "books.csv").write_text("last night's")
+    path.chmod(0o600)
+    with monkeypatch.context() as patch:
+        patch.setattr(kuatia_export, "export_journal", disk_fills)
+        with pytest.raises(CommandError, match="No space left"):
+            run("kuatia_export", "-o", path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["last night's"]
+    run("kuatia_export", "-o", path)
+    assert (path.read_text("utf-8-sig"), path.stat().st_mode & 0o777) == (
+        run("kuatia_export", "-o", "-").replace("\r", ""),
+        0o600,
+    )
+
+
+@pytest.mark.on("postgresql")
+def test_a_reader_that_leaves_early_causes_no_traceback(database):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "manage.py", "kuatia_export"]
+    done = subprocess.run(command, env=child_environment(database), stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+@pytest.mark.on("postgresql")
 @pytest.mark.parametrize(
     ("command", "message"),
     [
         ("kuatia_import no-such-file.csv", "cannot read no-such-file.csv"),
         ("kuatia_export --account nobody", "there is no account 'nobody'"),
+        ("kuatia_export --account=", "there is no account ''"),
+        ("kuatia_export --asset=", "there is no asset ''"),
+        ("kuatia_export --book=", "there is no book ''"),
+        ("kuatia_upkeep --forever --interval=-1", "--interval must be more than 0"),
+        ("kuatia_upkeep --forever --interval=inf", "--interval must be more than 0"),
         ("kuatia_export --book nothing", "there is no book 'nothing'"),
         ("kuatia_export --format xlsx", "name a file with --output"),
         ("kuatia_export --output no/such/folder.csv", "cannot write"),

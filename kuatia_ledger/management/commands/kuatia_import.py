@@ -1,16 +1,14 @@
 import sys
 from argparse import ArgumentTypeError
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import IO, Any
+from contextlib import AbstractContextManager, nullcontext
+from typing import IO, Any, get_args
 
 from django.core.management.base import CommandError, CommandParser
-from tqdm import tqdm
 
 from ...files import ImportOptions, ImportResult, import_file
-from ...files.options import Progress, Stage
+from ...files.options import DateOrder, DecimalMark
 from ...ledger import Ledger
-from ..base import LedgerCommand, day
+from ..base import LedgerCommand, day, progress_bars
 
 PASSED_ON = (
     "dry_run",
@@ -32,32 +30,25 @@ class Command(LedgerCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         add = parser.add_argument
-        add("file", help="the file, or - for standard input")
-        add("--dry-run", action="store_true", help="check everything, funds included, and write nothing")
-        add("--create-missing", action="store_true", help="create unknown accounts (as SYSTEM) and assets")
-        add("--asset", default="", metavar="CODE", help="the asset of rows that name none")
-        add("--date", type=day, help="the date of a file that has no date column")
-        many: dict[str, Any] = {"action": "append", "default": []}
+        repeatable: dict[str, Any] = {"action": "append", "default": []}
+        add("file", help="The file, or - for standard input.")
+        add("--dry-run", action="store_true", help="Check everything, funds included, and write nothing.")
+        add("--create-missing", action="store_true", help="Create unknown accounts (as SYSTEM) and assets.")
+        add("--asset", default="", metavar="CODE", help="The asset of rows that name none.")
+        add("--date", type=day, help="The date of a file that has no date column.")
+        add("--decimals", type=_decimals, metavar="CODE=NUMBER", help="For a new asset.", **repeatable)
+        add("--column", type=_column, metavar="COLUMN=HEADER", help="Map a header.", **repeatable)
         add(
-            "--decimals", type=_decimals, metavar="CODE=NUMBER", help="decimals of an asset to create", **many
+            "--decimal-mark", choices=get_args(DecimalMark), metavar="MARK", help="'.' or ',': settles 1,000."
         )
-        add("--column", type=_column, metavar="COLUMN=HEADER", help="the file's header for a column", **many)
-        add(
-            "--decimal-mark",
-            choices=[".", ","],
-            metavar="MARK",
-            help="'.' or ',', where the file cannot tell",
-        )
-        add("--date-order", choices=["dmy", "mdy", "ymd"], help="where the file cannot tell")
-        add("--encoding", default="", help="for text that is not UTF-8, UTF-16 or Windows-1252")
-        add("--sheet", default="", help="the sheet to read, where several hold entries")
-        add("--book", default="", help="the book to post under")
-        add(
-            "--repeat", default="", metavar="LABEL", help="post entries again on purpose, once for each label"
-        )
+        add("--date-order", choices=get_args(DateOrder), help="Settles 03/04/2026.")
+        add("--encoding", default="", help="For text that is not UTF-8, UTF-16 or Windows-1252.")
+        add("--sheet", default="", help="The sheet to read, where several hold entries.")
+        add("--book", default="", help="The book to post under.")
+        add("--repeat", default="", metavar="LABEL", help="Post entries again, once for each label.")
 
     def run(self, ledger: Ledger, **options: Any) -> None:
-        with _opened(str(options["file"])) as file, _progress_bars(options["verbosity"]) as progress:
+        with _opened(str(options["file"])) as file, progress_bars(options["verbosity"]) as progress:
             settings = ImportOptions(
                 **{name: options[name] for name in PASSED_ON},
                 decimals=dict(options["decimals"]),
@@ -89,29 +80,6 @@ def _opened(path: str) -> AbstractContextManager[IO[bytes]]:
         return nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb")
     except OSError as error:
         raise CommandError(f"cannot read {path}: {error.strerror}") from error
-
-
-@contextmanager
-def _progress_bars(verbosity: int) -> Iterator[Progress]:
-    """One bar for each stage, once it has taken a second: on a terminal, or anywhere with `-v 2`."""
-    bars: dict[Stage, tqdm[Any]] = {}
-    hidden = None if verbosity == 1 else not verbosity
-
-    def show(stage: Stage, done: int, total: int | None) -> None:
-        if stage not in bars:
-            close()
-            unit = " entries" if stage == "posting" else " rows"
-            bars[stage] = tqdm(desc=stage, total=total, unit=unit, delay=1, disable=hidden)
-        bars[stage].update(done - bars[stage].n)
-
-    def close() -> None:
-        for bar in bars.values():
-            bar.close()
-
-    try:
-        yield show
-    finally:
-        close()
 
 
 def _column(text: str) -> tuple[str, str]:

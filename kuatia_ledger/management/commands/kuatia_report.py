@@ -26,7 +26,7 @@ class Command(LedgerCommand):
         parser.add_argument("report", choices=tuple(_OPTIONS))
         parser.add_argument("--at", type=day, help="The day at whose end to take balances (default now).")
         parser.add_argument("--start", type=day, help="The first day (income statement: default 1 January).")
-        parser.add_argument("--end", type=day, help="The last day (default today).")
+        parser.add_argument("--end", type=day, help="The last day (income statement: default today).")
         parser.add_argument("--by", choices=("month", "year"), help="Columns of the income statement.")
         parser.add_argument("--account", help="The code of the statement's account.")
         parser.add_argument("--asset", help="The code of the statement's asset.")

@@ -3,12 +3,15 @@ import threading
 from dataclasses import asdict
 from typing import Any
 
-from django.core.management.base import CommandParser
+from django.core.management.base import CommandError, CommandParser
 from django.db import DatabaseError, InterfaceError, connections
 
 from ...core.errors import LedgerError
 from ...ledger import Ledger
+from ...ledger.upkeep import Upkeep
 from ..base import LedgerCommand
+
+LONGEST_INTERVAL = 86_400
 
 
 class Command(LedgerCommand):
@@ -19,25 +22,30 @@ class Command(LedgerCommand):
         parser.add_argument("--interval", type=float, default=5, help="Seconds between passes (default 5).")
 
     def run(self, ledger: Ledger, **options: Any) -> None:
+        if not 0 < options["interval"] <= LONGEST_INTERVAL:
+            raise CommandError(f"--interval must be more than 0 and at most {LONGEST_INTERVAL:,} seconds")
         if options["forever"]:
-            self._run_forever(ledger, options["interval"])
+            self._run_forever(ledger, options["interval"], options["verbosity"])
         else:
-            self.stdout.write(_summary(asdict(ledger.upkeep())) or "Nothing to do.")
+            self._say(_summary(ledger.upkeep()) or "Nothing to do.", options["verbosity"])
 
-    def _run_forever(self, ledger: Ledger, interval: float) -> None:
+    def _run_forever(self, ledger: Ledger, interval: float, verbosity: int) -> None:
         stop = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stop.set())
         while not stop.is_set():
             try:
-                if summary := _summary(asdict(ledger.upkeep(stopping=stop.is_set))):
-                    self.stdout.write(summary)
-                    self.stdout.flush()
+                self._say(_summary(ledger.upkeep(stopping=stop.is_set)), verbosity)
             except (LedgerError, DatabaseError, InterfaceError) as failure:
                 self.stderr.write(f"This pass failed, and the next will reconnect: {failure}")
                 connections[ledger.using].close()
             stop.wait(interval)
 
+    def _say(self, summary: str, verbosity: int) -> None:
+        if summary and verbosity:
+            self.stdout.write(summary)
+            self.stdout.flush()
 
-def _summary(done: dict[str, int]) -> str:
-    return ", ".join(f"{name.replace('_', ' ')}: {count}" for name, count in done.items() if count)
+
+def _summary(done: Upkeep) -> str:
+    return ", ".join(f"{name.replace('_', ' ')}: {count}" for name, count in asdict(done).items() if count)

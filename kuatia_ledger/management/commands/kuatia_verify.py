@@ -1,14 +1,11 @@
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
-from tqdm import tqdm
 
 from ... import audit
-from ...audit.scan import LISTED, Progress
+from ...audit.scan import LISTED
 from ...ledger import Ledger
-from ..base import LedgerCommand
+from ..base import LedgerCommand, progress_bars
 
 
 class Command(LedgerCommand):
@@ -29,7 +26,7 @@ class Command(LedgerCommand):
         if options["rebuild_caches"]:
             audit.rebuild_caches(ledger.using)
         self.check(databases=[ledger.using], tags=["database"])
-        with _progress_bar(quiet=not options["verbosity"]) as progress:
+        with progress_bars(options["verbosity"]) as progress:
             result = audit.verify(ledger.using, head=head, progress=progress)
         for problem in result.problems:
             self.stdout.write(str(problem))
@@ -50,17 +47,3 @@ def _verdict(result: audit.Verification) -> str:
     if any(problem.check == "caches" for problem in result.problems):
         verdict += " --rebuild-caches repairs the caches."
     return verdict
-
-
-@contextmanager
-def _progress_bar(*, quiet: bool) -> Iterator[Progress]:
-    """One bar for each stage in turn, and only on a terminal."""
-    with tqdm(unit="", leave=False, disable=quiet or None) as bar:
-
-        def show(stage: str, done: int, total: int) -> None:
-            if not done:
-                bar.set_description(f"Checking {stage}", refresh=False)
-                bar.reset(total)
-            bar.update(done - bar.n)
-
-        yield show
