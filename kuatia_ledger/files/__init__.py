@@ -14,6 +14,7 @@ at `exporter` (the `journal`) or `report_tables`, and goes through `tables` or `
 from .downloads import table_response
 from .exporter import JournalFormat, export_journal, journal_response
 from .importer import import_file
+from .journal import JournalRow
 from .numbers import exact_amount
 from .options import ImportOptions
 from .problems import Problem
@@ -26,6 +27,7 @@ __all__ = [
     "ImportOptions",
     "ImportResult",
     "JournalFormat",
+    "JournalRow",
     "Layout",
     "Problem",
     "TableFormat",

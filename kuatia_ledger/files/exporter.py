@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterable, Iterator
-from typing import Literal
+from typing import Literal, get_args
 
 from django.db.models import QuerySet
 
@@ -43,6 +43,8 @@ def export_journal(
     The queryset's filters and database count; its ordering does not, and it cannot be sliced.
     `progress` is told how many more transfers have been written. `shown` can leave out or replace rows.
     """
+    if format not in get_args(JournalFormat):
+        raise ValueError(f"{format!r} is not a journal format; use 'csv', 'xlsx' or 'hledger'")
     rows = journal_rows(transfers, progress)
     rows = shown(rows) if shown else rows
     if format == "hledger":
@@ -59,10 +61,15 @@ def journal_response(
 
 def _cells(row: JournalRow) -> tuple[Value, ...]:
     debit, credit = (row.amount, None) if row.amount > 0 else (None, row.amount.copy_negate())
-    clock = row.moment.time()
-    time = "" if clock == datetime.time() else clock.isoformat("milliseconds")
-    details = (row.transfer, row.moment.date(), time, row.description, row.reference)
+    details = (row.transfer, row.moment.date(), _time(row.moment), row.description, row.reference)
     return (*details, row.account, debit, credit, row.asset, row.memo, row.account_type, row.decimals)
+
+
+def _time(moment: datetime.datetime) -> str:
+    if moment.fold:
+        # The clocks went back, so this time of day came twice. The offset says that it is the second.
+        return moment.isoformat("T", "milliseconds").partition("T")[2]
+    return "" if moment.time() == datetime.time() else moment.time().isoformat("milliseconds")
 
 
 def _gathered(texts: Iterable[str]) -> Iterator[bytes]:

@@ -12,11 +12,11 @@ MOST_DECLARED = 100_000
 _TYPES = {"asset": "A", "liability": "L", "equity": "E", "income": "R", "expense": "X"}
 # hledger reads these as a status, a virtual posting, a comment or the end of the name. They are written
 # as %XX, and so is a % that looks like that, so two codes never become one.
-_ESCAPE = r"%(?=[0-9A-F]{2})"
+_ESCAPE = r"%(?=[0-9A-Fa-f]{2})"
 _IN_ACCOUNT = re.compile(rf"{_ESCAPE}|^[*!(\[#]|;|[^\S ]|(?<= ) ")
 _IN_ASSET = re.compile(rf'{_ESCAPE}|[";\\]')
 # In a line's comment, these would move the line to another date.
-_DATE_TAG = re.compile(r"(date2?):")
+_DATE_TAG = re.compile(r"(?<![A-Za-z])(date2?):")
 _BRACKETS = str.maketrans("[]", "()")
 
 

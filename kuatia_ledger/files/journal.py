@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db.models import Max, QuerySet
 
@@ -14,6 +14,17 @@ from .numbers import exact_amount
 
 PAGE = 900
 LINES_PAGE = 10_000
+
+_LINE_FIELDS = (
+    "id",
+    "transfer",
+    "account__code",
+    "account__type",
+    "amount",
+    "asset__code",
+    "asset__decimals",
+    "memo",
+)
 
 
 class JournalRow(NamedTuple):
@@ -31,6 +42,13 @@ class JournalRow(NamedTuple):
     memo: str
 
 
+class _Heading(NamedTuple):
+    transfer: str
+    moment: datetime.datetime
+    description: str
+    reference: str
+
+
 def journal_rows(
     transfers: QuerySet[Transfer], progress: Callable[[int], object] | None
 ) -> Iterator[JournalRow]:
@@ -39,35 +57,28 @@ def journal_rows(
     transfers = transfers.using(transfers.db).order_by("seq").prefetch_related(None)
     # Stopping at the newest transfer of this moment lets the export of a busy ledger end.
     newest, after = Transfer.objects.using(transfers.db).aggregate(seq=Max("seq"))["seq"] or 0, -1
-    headings = transfers.values_list("seq", "id", "effective_at", "description", "reference")
-    while page := {seq: heading for seq, *heading in headings.filter(seq__gt=after, seq__lte=newest)[:PAGE]}:
+    while page := _headings(transfers.filter(seq__gt=after, seq__lte=newest)):
         yield from _rows(page, transfers.db)
         after = max(page)
         if progress:
             progress(len(page))
 
 
-def _rows(page: dict[int, list[Any]], using: str) -> Iterator[JournalRow]:
+def _headings(transfers: QuerySet[Transfer]) -> dict[int, _Heading]:
+    """The first page by `seq`, which also folds the repeats that a filter across a join gives."""
+    zone = days.zone()
+    page = transfers.values_list("seq", "id", "effective_at", "description", "reference")[:PAGE]
+    return {seq: _Heading(id, instant.astimezone(zone), *texts) for seq, id, instant, *texts in page}
+
+
+def _rows(page: dict[int, _Heading], using: str) -> Iterator[JournalRow]:
     lines = JournalLine.objects.using(using).filter(transfer__in=list(page)).order_by("id")
-    fields = (
-        "id",
-        "transfer",
-        "account__code",
-        "account__type",
-        "amount",
-        "asset__code",
-        "asset__decimals",
-        "memo",
-    )
-    zone, after, last = days.zone(), row_id(min(page), 0) - 1, last_row_id(max(page))
+    after, last = row_id(min(page), 0) - 1, last_row_id(max(page))
     while True:
-        found = list(lines.filter(id__gt=after, id__lte=last).values_list(*fields)[:LINES_PAGE])
+        found = list(lines.filter(id__gt=after, id__lte=last).values_list(*_LINE_FIELDS)[:LINES_PAGE])
         for _, seq, account, kind, amount, asset, decimals, memo in found:
-            transfer, instant, description, reference = page[seq]
-            heading = (transfer, instant.astimezone(zone), description, reference)
-            yield JournalRow(
-                *heading, account, kind or "", exact_amount(-amount, decimals), asset, decimals, memo
-            )
+            debit = exact_amount(-amount, decimals)
+            yield JournalRow(*page[seq], account, kind or "", debit, asset, decimals, memo)
         if len(found) < LINES_PAGE:
             return
         after = found[-1][0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .. import days, reports
 from ..core.names import AccountRef, AssetRef
-from ..models import Asset
+from ..models import Asset, JournalLine
 from ..reports.totals import Accounts
 from .numbers import exact_amount
 from .tables import Value
@@ -72,24 +72,21 @@ def statement(
         return reports.statement(account, asset, start=start, end=end, after=cursor, limit=_PAGE, using=using)
 
     def rows(page: reports.Statement) -> Iterator[Sequence[Value]]:
-        counted = page.asset
-        yield (None, "Opening balance", None, None, None, None, *_figures(counted, page.opening), None)
+        yield (None, "Opening balance", None, None, None, None, *_figures(page.asset, page.opening), None)
         while True:
-            for line, balance in page.lines:
-                transfer = line.transfer
-                texts = (days.day_of(line.effective_at), transfer.description, transfer.reference, line.memo)
-                yield (
-                    *texts,
-                    *_sides(counted, line.debit, line.credit),
-                    *_figures(counted, balance),
-                    transfer.id,
-                )
+            yield from (_statement_row(line, balance, page.asset) for line, balance in page.lines)
             if page.next is None:
                 return
             page = page_after(page.next)
 
     columns = ("date", "description", "reference", "memo", "debit", "credit", "balance", "transfer")
     return Table(columns, rows(page_after(None)))
+
+
+def _statement_row(line: JournalLine, balance: int, asset: Asset) -> Sequence[Value]:
+    transfer = line.transfer
+    details = (days.day_of(line.effective_at), transfer.description, transfer.reference, line.memo)
+    return (*details, *_sides(asset, line.debit, line.credit), *_figures(asset, balance), transfer.id)
 
 
 def _section(title: str, section: reports.Section, asset: Asset) -> list[Sequence[Value]]:

@@ -27,8 +27,8 @@ CHUNK = 1 << 16
 # A spreadsheet runs CSV text that starts like this. Text that already has the apostrophe gets one more,
 # so that taking one off always restores it.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
-# What XML cannot hold or would alter, and text that looks like the escape for it.
-_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+# What XML cannot hold or would alter, and text that could begin the escape for it.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f]")
 _WIDE = ("account", "description", "memo", "name", "from", "to")
 
@@ -119,6 +119,9 @@ def _new_sheet(book: openpyxl.Workbook, title: str, columns: Sequence[str]) -> A
 def _sheet_cell(sheet: Any, value: Value) -> Any:
     if value is None or value == "":
         return None
+    if isinstance(value, datetime.date) and value.year <= 1900:
+        # A spreadsheet has no dates before 1900, and miscounts the days of that year.
+        return _typed(sheet, value.isoformat(), "s")
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None)
     if isinstance(value, datetime.date | bool):

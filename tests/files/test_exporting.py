@@ -17,16 +17,16 @@ DAYS = ["2023-12-30", "2023-12-31", "2024-01-01", "2024-06-30", date.today().iso
 def keep_awkward_books(ledger):
     ledger.create_asset("USD", decimals=2)
     ledger.create_asset("ETH", decimals=18)
-    ledger.create_asset("rice", decimals=3)
+    ledger.create_asset("cup", decimals=3)
     ledger.create_account("bank", policy=Policy.EXTERNAL, type=AccountType.ASSET)
     for code in ("=ana", "Total", "007"):
         ledger.create_account(code)
     late, early = datetime(2023, 12, 31, 15, 59, 59, 500_000, UTC), datetime(2023, 12, 31, 16, 30, tzinfo=UTC)
     ledger.deposit("=ana", "USD", 100_00, external="bank", effective_at=early, description="'=quoted")
     for _ in range(2):
-        ledger.pay("=ana", "Total", "USD", 7, effective_at=late, description='a,"b"\r\n_x000D_\x07é')
+        ledger.pay("=ana", "Total", "USD", 7, effective_at=late, description='a,"b"\r\n_x000D_ _x0041\x07é')
     ledger.deposit("007", "ETH", 10**21 + 1, external="bank", effective_at=date(2024, 3, 1))
-    ledger.commit(TransferBuilder().pay("system:issuance", "007", "rice", 50_000, memo="@harvest").build())
+    ledger.commit(TransferBuilder().pay("system:issuance", "007", "cup", 50_000, memo="@harvest").build())
     ledger.reverse(ledger.pay("=ana", "007", "USD", 75_63, description="=1+1").transfer_id)
 
 
@@ -65,6 +65,19 @@ def test_an_export_of_three_decimals_alone_is_not_ambiguous(ledger, load, journa
         transaction.set_rollback(True, using=ledger.using)
     load(data)
     assert journal()[0] == "2024-01-15  | a 50.000 KWD"
+
+
+@pytest.mark.on("sqlite")
+@pytest.mark.parametrize("format", ["csv", "xlsx"])
+def test_a_time_that_came_twice_when_the_clocks_went_back_is_restored(ledger, load, settings, format):
+    settings.TIME_ZONE = "America/New_York"
+    with ledger.transaction():
+        load("date,from,to,amount,asset\n2023-11-05T05:30Z,a,b,5,USD\n2023-11-05T06:30Z,a,b,6,USD")
+        data = exported(ledger, format)
+        transaction.set_rollback(True, using=ledger.using)
+    load(data)
+    times = [transfer.effective_at for transfer in Transfer.objects.order_by("seq")]
+    assert times == [datetime(2023, 11, 5, hour, 30, tzinfo=UTC) for hour in (5, 6)]
 
 
 def test_a_ledger_knows_its_own_export(ledger, load):

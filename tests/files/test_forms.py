@@ -9,6 +9,9 @@ from datetime import date
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
+# Reading is the same on every database.
+pytestmark = pytest.mark.on("postgresql")
+
 CLEAN = """\
 entry,date,description,account,debit,credit,asset
 1,2024-01-15,Café rent,Expenses:Rent,1200.50,,USD
@@ -66,6 +69,7 @@ FORMS = {
     "spaces around cells": rewritten(lambda row: [f" {cell}\u00a0" for cell in row]),
     "spaces around quotes": rewritten(quoting=csv.QUOTE_ALL).replace('","', '" , "'),
     "case": HEADER.upper() + BODY.replace("Assets:Bank,,0", " ASSETS:bank,,0").replace("USD", "usd"),
+    "a description spaced otherwise": CLEAN.replace("Café rent,A", "Café\u00a0 rent,A"),
     "synonyms": "Journal No.,Posting Date,Narration,GL Account,Dr,Cr,Currency\n" + BODY,
     "the asset in the header": CLEAN.replace("debit,credit,asset", "Debit (USD),Credit (USD)").replace(
         ",USD", ""
@@ -159,6 +163,11 @@ def test_options_supply_the_columns_that_a_file_lacks_or_names_otherwise(load, j
         date=date(2024, 1, 1),
     )
     assert journal() == ["2024-01-01  | bank 5 JPY", "2024-01-01  | ana -5 JPY"]
+
+
+def test_a_title_with_a_figure_is_not_taken_for_an_opening_balance(load):
+    file = "Year,2024\nAs of,31.12.2023\naccount,debit,credit\na,5,\nb,,5\n"
+    assert load(file, asset="USD", date=date(2024, 1, 1)).posted == 1
 
 
 def test_a_description_of_a_later_line_becomes_its_memo(load, journal):

@@ -48,6 +48,7 @@ def signed(trial_balance):
     }
 
 
+@pytest.mark.on("postgresql")
 def test_hledger_agrees_with_the_demo_in_every_asset(ledger, audit, trial_balance):
     from project import demo
 
@@ -72,6 +73,7 @@ def test_hledger_agrees_whatever_the_names_and_texts_hold(ledger, audit, trial_b
         "a  b",
         "a\u00a0c",
         "a %20b",
+        "50%bc",
         "a:",
         "ñ:x",
     ]
@@ -90,3 +92,10 @@ def test_hledger_agrees_whatever_the_names_and_texts_hold(ledger, audit, trial_b
         ledger.commit(builder.build(description=text, reference=reference, effective_at=date(2024, 1, 31)))
     assert audit(date(2024, 1, 30)) == {}
     assert audit(date(2024, 1, 31)) == signed(trial_balance("2024-01-31"))
+
+
+@pytest.mark.on("sqlite")
+def test_only_a_date_tag_is_altered_in_a_memo(ledger, load):
+    load("date,from,to,amount,asset,description,memo\n2024-01-15,a,b,5,USD,Rent,update: due date:2030-01-01")
+    journal = b"".join(export_journal(Transfer.objects.all(), "hledger"))
+    assert b"; update: due date -2030-01-01\n" in journal

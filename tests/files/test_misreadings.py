@@ -1,6 +1,8 @@
 """Files that could post the wrong money without a word."""
 
 import io
+import zipfile
+from datetime import UTC, datetime
 
 import openpyxl
 import pytest
@@ -77,3 +79,54 @@ def test_a_lone_surrogate_is_an_encoding_problem(load):
     assert codes(load(f"{HEADER}2026-02-05,a+2AA-,b,1.00,USD\n", encoding="utf-7").problems) == [
         "unknown_encoding"
     ]
+
+
+def test_an_unquoted_decimal_comma_gets_a_notice(load):
+    result = load("date,from,to,amount,description,reference\n2026-02-03,a,b,12,50,Rent\n", asset="EUR")
+    assert [(notice.code, notice.value) for notice in result.notices] == [("split_amount", "12,50")]
+
+
+def test_a_running_balance_beside_an_empty_credit_is_not_a_split_amount(load):
+    file = 'date,account,debit,credit,balance\n2026-02-03,a,1200.50,,"1,200.50"\n,b,,1200.50,0.00\n'
+    assert load(file, asset="USD").posted == 1
+
+
+def test_a_header_sorted_into_the_middle_does_not_lose_the_rows_above_it(load):
+    result = load(
+        "Payouts,2026\nbank,a,5.00,2026-02-03\nfrom,to,amount,date\nshop,a,6.00,2026-02-03\n", asset="USD"
+    )
+    assert [(problem.line, problem.code) for problem in result.problems] == [(2, "bad_header")]
+
+
+@pytest.mark.parametrize("column", ["entry", "account", "key"])
+def test_an_identifier_that_a_spreadsheet_cut_short_is_refused(load, xlsx, column):
+    def rows(cell):
+        first = {"entry": 1, "date": "2026-02-03", "account": "a", "amount": 5, "key": "k"} | {column: cell}
+        return [list(first), list(first.values()), ["", "", "b", -5, ""]]
+
+    def text(cell):
+        return "\n".join(";".join(map(str, row)) for row in rows(cell))
+
+    for file in (text("1.23457E+15"), text("1,23457E+15"), xlsx(Sheet=rows(1234567890123450))):
+        assert [(p.column, p.code) for p in load(file, asset="USD").problems] == [(column, "invalid_value")]
+    assert load(text("1234567890123456"), asset="USD").posted == 1
+
+
+def test_a_time_column_keeps_the_offset_of_its_date(load):
+    load("date,time,from,to,amount,asset\n2026-01-01T23:30:00-05:00,23:30,a,b,5,USD\n")
+    assert Transfer.objects.get().effective_at == datetime(2026, 1, 2, 4, 30, tzinfo=UTC)
+
+
+def test_a_side_with_no_amount_to_apply_to_is_named_as_unread(load):
+    result = load("date,account,debit,credit,side\n2026-01-01,a,5,,C\n,b,,5,D\n", asset="USD")
+    assert [(notice.code, notice.column) for notice in result.notices] == [("column_unread", "side")]
+
+
+@pytest.mark.parametrize("number", [1, 2, 2**63])
+def test_a_workbook_with_a_misnumbered_row_is_refused(load, xlsx, number):
+    row = ["2026-02-06", "a", "b", 500, "USD"]
+    sound = zipfile.ZipFile(io.BytesIO(xlsx(Sheet=[HEADER.strip().split(","), row, row])))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as damaged:
+        for name in sound.namelist():
+            damaged.writestr(name, sound.read(name).replace(b'<row r="3"', b'<row r="%d"' % number))
+    assert codes(load(file.getvalue()).problems) == ["unknown_format"]

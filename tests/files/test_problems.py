@@ -99,6 +99,7 @@ def test_what_the_file_cannot_settle_names_the_option_that_does(load, journal, r
     assert journal()[0] == first_line
 
 
+@pytest.mark.on("postgresql")
 @pytest.mark.parametrize(
     ("data", "line", "code"),
     [

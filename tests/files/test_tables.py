@@ -48,6 +48,10 @@ def test_xlsx_dates_are_dates():
     assert workbook([(date(2024, 1, 31),)]).active["A2"].value.date() == date(2024, 1, 31)
 
 
+def test_xlsx_dates_that_a_spreadsheet_cannot_show_are_text():
+    assert workbook([(date(1850, 1, 31),)]).active["A2"].value == "1850-01-31"
+
+
 def test_a_full_sheet_continues_on_the_next(monkeypatch):
     monkeypatch.setattr(tables, "SHEET_ROWS", 3)
     sheets = [[cell.value for cell in sheet["A"]] for sheet in workbook([(n,) for n in range(5)])]

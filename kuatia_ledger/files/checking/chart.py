@@ -114,14 +114,17 @@ class Chart:
         return given if given in codes else codes[0]
 
     def _create_asset(self, code: str, stated: str) -> AssetState:
-        from_file = int(stated) if stated.isdecimal() and len(stated) < 3 else iso_decimals(code)
-        if (decimals := self._decimals.get(fold(code), from_file)) is None:
+        from_file = int(stated) if stated.isdecimal() and len(stated) < 3 else None
+        decimals = self._decimals.get(fold(code), from_file)
+        if decimals is None:
+            # Only now is it taken for a currency: `cup` with decimals of its own may be a stock item.
+            decimals = iso_decimals(code)
+            code = code if decimals is None else fold(code).upper()
+        if decimals is None:
             cause = f"{code[:40]!r} is not in ISO 4217; to create it, give its decimals as CODE=NUMBER"
             raise Unreadable("unknown_asset", cause, option="decimals")
         try:
-            asset = self._ledger.create_asset(
-                code if iso_decimals(code) is None else fold(code).upper(), decimals=decimals
-            )
+            asset = self._ledger.create_asset(code, decimals=decimals)
         except LedgerError as error:
             raise refusal(error) from error
         self.created_assets.append(asset.code)

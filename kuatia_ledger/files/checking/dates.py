@@ -52,7 +52,8 @@ class Dates:
         """The date in `cell`, at the time of day in `clock` if there is one."""
         when = self._read(cell)
         if clock != "":
-            when = datetime.datetime.combine(when, read_time(clock))
+            time = read_time(clock)
+            when = datetime.datetime.combine(when, time, time.tzinfo or getattr(when, "tzinfo", None))
         if isinstance(when, datetime.datetime) and not when.tzinfo and when.time() == datetime.time():
             when = when.date()
         if not 1900 < when.year < 9999:

@@ -18,8 +18,8 @@ from .records import Record
 _LABEL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|totales|sum|summe|suma|gesamt)\b", re.IGNORECASE)
 _TOTAL = re.compile(rf"{_LABEL.pattern}(?: for .*|\W*)", re.IGNORECASE)
 _BEFORE_COMMA = re.compile(r"\D{0,3}\d+")
-_THOUSANDS = re.compile(r"\D{0,3}\d{1,3},\d{3}(?P<decimals>\.\d+)?\)?")
 _AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
+_ONE_AMOUNT = re.compile(r"[^\d,]{0,3}(?:\d{1,3},\d{3}(?P<decimals>\.\d+)?|\d+,\d\d)\)?")
 
 
 class Margins:
@@ -108,17 +108,18 @@ class Margins:
             cause = "the row has more cells than the header; quote any cell that holds the separator"
             self._log.problems.add(Problem("extra_cells", cause, row.line, value=text_of(extra)))
         elif self._separator == ",":
-            self._check_thousands(row, record)
+            self._check_commas(row, record)
 
-    def _check_thousands(self, row: Row, record: Record) -> None:
-        """An unquoted `1,200.50` in a row that leaves out its last cell has as many cells as the header."""
-        for position in (
-            n
-            for n in self._amount_positions
-            if n + 1 < len(row.cells) and n + 1 not in self._amount_positions
-        ):
-            joined = ",".join(map(text_of, row.cells[position : position + 2]))
-            if not (match := _THOUSANDS.fullmatch(joined)):
+    def _check_commas(self, row: Row, record: Record) -> None:
+        """An unquoted `1,200.50` or `12,50` in a row that leaves out its last cell is as wide as the header."""
+        for position in self._amount_positions:
+            pair = row.cells[position : position + 2]
+            joined = ",".join(map(text_of, pair))
+            if (
+                len(pair) < 2
+                or position + 1 in self._amount_positions
+                or not (match := _ONE_AMOUNT.fullmatch(joined))
+            ):
                 continue
             cause = "this may be one amount, split at its comma; if so quote it, and if not give the amount decimals"
             # Without decimals it is as likely to be a whole amount and a reference number.

@@ -14,7 +14,7 @@ from ..numbers import exact_amount
 from ..options import ImportOptions
 from ..problems import Log, Unreadable
 from ..reading.headers import ACCOUNTS, AMOUNTS
-from ..reading.rows import Row
+from ..reading.rows import Row, is_cut_short
 from ..reading.sources import Source
 from .amounts import Amounts, Number, minor_units
 from .chart import Chart
@@ -29,6 +29,8 @@ _TEXT_LIMITS = {
     "reference": limits.CODE,
     "key": limits.CODE,
 }
+# With digits lost, two of these could become one, or an entry that is already there could pass for new.
+_IDENTIFIERS = ("key", "entry", *ACCOUNTS)
 _SIDES = {"d": 1, "dr": 1, "debit": 1, "c": -1, "cr": -1, "credit": -1}
 
 
@@ -255,6 +257,12 @@ class PartReader:
         for column in record.unsaved:
             cause = "this formula has no saved result; open the workbook in a spreadsheet and save it"
             record.refuse(column, Unreadable("missing_value", cause))
+        for column in _IDENTIFIERS:
+            if column in record.cells and is_cut_short(record.cells[column]):
+                cause = (
+                    "a spreadsheet has cut the last digits off; format the column as text, and enter it again"
+                )
+                record.refuse(column, Unreadable("invalid_value", cause))
         for column in record.cells.keys() & _TEXT_LIMITS.keys():
             try:
                 text(record.text(column), column, _TEXT_LIMITS[column])

@@ -1,8 +1,8 @@
 """Posting a file's entries in batches, and finding every one that the ledger refuses."""
 
 import re
-from collections import Counter
-from datetime import date
+from collections import Counter, defaultdict
+from typing import NamedTuple
 
 from ... import days
 from ...core import limits
@@ -18,6 +18,13 @@ from .drafts import Draft
 BATCH = 900
 
 _TRANSFER_ID = re.compile(r"[0-9a-f]{64}")
+
+
+class _DatedLine(NamedTuple):
+    day: str
+    account: str
+    asset: str
+    amount: int
 
 
 class Batches:
@@ -63,18 +70,12 @@ class Batches:
     def _own_transfers(self, drafts: list[Draft]) -> set[str]:
         """The entry numbers that are ids of transfers here, as when a ledger is given its own export."""
         named = [draft.entry.number for draft in drafts if _TRANSFER_ID.fullmatch(draft.entry.number)]
-        lines = JournalLine.objects.using(self._ledger.using).filter(transfer__id__in=named)
-        stored: dict[str, list[tuple[date, str, str, int]]] = {}
-        columns = ("transfer__id", "effective_at", "account__code", "asset__code", "amount")
-        for id, at, account, asset, amount in lines.values_list(*columns):
-            stored.setdefault(id, []).append((days.day_of(at), account, asset, amount))
-        for draft in (draft for draft in drafts if draft.entry.number in stored):
-            day = days.day_of(days.first_instant(draft.intent.details.effective_at or days.now()))
-            if sorted(stored[draft.entry.number]) != sorted((day, *line[:3]) for line in draft.intent.lines):
+        stored = _stored_lines(named, self._ledger.using)
+        for draft in drafts:
+            if (lines := stored.get(draft.entry.number)) and lines != _drafted_lines(draft):
                 cause = "this entry has a transfer's id, but another date or other lines; number it anew to post it"
-                self._log.problems.add(
-                    Problem("edited_transfer", cause, draft.entry.line, self._header.name("entry"))
-                )
+                problem = Problem("edited_transfer", cause, draft.entry.line, self._header.name("entry"))
+                self._log.problems.add(problem)
         return set(stored)
 
     def _post(self, drafts: list[Draft]) -> None:
@@ -106,3 +107,18 @@ class Batches:
                 side = "from" if line.amount > 0 else "to"
                 return line.line, name("account" if self._header.layout == "journal" else side), line.account
         return entry.line, "", ""
+
+
+def _stored_lines(ids: list[str], using: str) -> dict[str, Counter[_DatedLine]]:
+    lines = JournalLine.objects.using(using).filter(transfer__id__in=ids)
+    columns = ("transfer__id", "effective_at", "account__code", "asset__code", "amount")
+    stored: dict[str, Counter[_DatedLine]] = defaultdict(Counter)
+    for id, at, account, asset, amount in lines.values_list(*columns):
+        stored[id][_DatedLine(str(days.day_of(at)), account, asset, amount)] += 1
+    return stored
+
+
+def _drafted_lines(draft: Draft) -> Counter[_DatedLine]:
+    return Counter(
+        _DatedLine(draft.day, line.account, line.asset, line.amount) for line in draft.intent.lines
+    )

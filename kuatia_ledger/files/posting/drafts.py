@@ -11,12 +11,13 @@ from ..options import ImportOptions
 from ..problems import Findings, Log, Problem
 from ..reading.headers import Header
 from ..reading.rows import as_resaved
-from .entries import Entry, content_key, repeated_key
+from .entries import Entry, content_key, repeated_key, wording
 from .staging import Staging
 
 
 class Draft(NamedTuple):
     entry: Entry
+    day: str
     intent: Intent
     key: str
     keyed_by_content: bool
@@ -43,9 +44,10 @@ class Drafter:
         if not dated or not balanced or not self._has_own_key_or_none(entry):
             return None
         given = as_resaved(_first(entry, "key"))
-        key = repeated_key(given or self._content_key(entry, dated), self._options.repeat)
+        day = dated.day or ""
+        key = repeated_key(given or self._content_key(entry, day), self._options.repeat)
         try:
-            return Draft(entry, self._intent(entry, dated, key, not given), key, not given)
+            return Draft(entry, day, self._intent(entry, dated, key, not given), key, not given)
         except LedgerError as error:
             self._report(self._log.problems, entry, error.code, error.message)
             return None
@@ -97,8 +99,8 @@ class Drafter:
         self._log.problems.add(Problem("duplicate_key", cause, entry.line, self._header.name("key"), keys[0]))
         return False
 
-    def _content_key(self, entry: Entry, dated: Part) -> str:
-        content = entry.content(dated.day or "")
+    def _content_key(self, entry: Entry, day: str) -> str:
+        content = entry.content(day)
         return content_key(content, self._staging.count(content, entry.line)[0])
 
     def _intent(self, entry: Entry, dated: Part, key: str, by_content: bool) -> Intent:
@@ -107,7 +109,7 @@ class Drafter:
         for part in entry.parts:
             # What a later row says differently is kept on its line.
             own = [
-                text for text in (part.description, part.reference) if text not in (description, reference)
+                text for text in (part.description, part.reference) if _adds_to(text, description, reference)
             ]
             for line in part.lines:
                 _add(builder, line, "; ".join(filter(None, [*own, line.memo])))
@@ -135,6 +137,10 @@ def _add(builder: TransferBuilder, line: Line, memo: str) -> None:
     if line.amount:
         side = builder.debit if line.amount > 0 else builder.credit
         side(line.account, line.asset, abs(line.amount), memo=memo)
+
+
+def _adds_to(text: str, *said: str) -> bool:
+    return text not in said and wording(text) not in map(wording, said)
 
 
 def _first(entry: Entry, field: str) -> str:

@@ -47,11 +47,14 @@ class Entry:
 
     def content(self, day: str) -> str:
         """A hash of what saving the file again cannot change: not numbers, row order, case or spacing."""
-        descriptions = sorted(
-            {as_resaved(" ".join(fold(text).split())) for text in self.distinct("description")}
-        )
+        descriptions = sorted(set(map(wording, self.distinct("description"))))
         lines = sorted((fold(one.account), fold(one.asset), one.amount) for one in self.lines if one.amount)
         return _digest([KEY_VERSION, day, descriptions, lines])
+
+
+def wording(text: str) -> str:
+    """A text without what retyping or saving it again can change: letter case, spacing, leading zeros."""
+    return as_resaved(" ".join(fold(text).split()))
 
 
 def content_key(content: str, occurrence: int) -> str:

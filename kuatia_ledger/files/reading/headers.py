@@ -161,6 +161,9 @@ class Candidate:
         plain = [_plain(name) for name in self.names]
         if "txnidx" in plain and "code" in plain and "reference" not in self._mapped:
             positions.setdefault("reference", plain.index("code"))
+        if "amount" not in positions:
+            # A side applies only to an amount. Left unread, it gets its notice.
+            positions.pop("side", None)
         if "description" not in positions and "memo" in positions and "memo" not in self._mapped:
             positions["description"] = positions.pop("memo")
 

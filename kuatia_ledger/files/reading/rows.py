@@ -1,8 +1,11 @@
 """Rows as the readers give them, whatever the file's format."""
 
 import datetime
+import re
 from decimal import Decimal
 from typing import NamedTuple
+
+from ..numbers import SHEET_DIGITS
 
 Cell = str | Decimal | datetime.datetime | datetime.time
 """Text, or a workbook's own number, date or time."""
@@ -10,6 +13,7 @@ Cell = str | Decimal | datetime.datetime | datetime.time
 UNSAVED = "\0formula"
 """Stands for a formula with no saved result. No text in a workbook can equal it: XML has no NUL."""
 
+_SCIENTIFIC = re.compile(r"[1-9](?:[.,][0-9]+)?E\+[0-9]{2}")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"
 
 
@@ -31,6 +35,13 @@ def text_of(cell: Cell) -> str:
 def as_resaved(text: str) -> str:
     """The text as a spreadsheet gives it back: one that is all digits loses its leading zeros."""
     return text.lstrip("0") or "0" if text.isascii() and text.isdigit() else text
+
+
+def is_cut_short(cell: Cell) -> bool:
+    """Whether this was a long run of digits until a spreadsheet took it for a number, and kept only the first."""
+    if isinstance(cell, Decimal):
+        return cell.adjusted() >= SHEET_DIGITS
+    return isinstance(cell, str) and bool(_SCIENTIFIC.fullmatch(cell))
 
 
 def trimmed(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -13,12 +14,13 @@ from ..options import ImportOptions
 from ..problems import Findings, Log, Problem, Unreadable
 from .delimited import SEPARATORS, read_delimited
 from .encodings import encoding_of
-from .headers import Candidate, Header, require_known_columns
-from .rows import Row
+from .headers import ACCOUNTS, AMOUNTS, Candidate, Header, require_known_columns
+from .rows import Row, text_of
 from .workbooks import Workbook
 
 HEADER_WITHIN = 100
 
+_FIGURE = re.compile(r"\D{0,4}\d[\d.,'\s]*\D{0,4}")
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an XLS or password-protected workbook", b"%PDF": "a PDF"}
 
 
@@ -103,8 +105,21 @@ def _below(header: Header, rows: Iterator[Row], log: Log) -> Iterator[Row]:
     for row in filter(_filled, rows):
         if row.line > header.line:
             yield row
+        elif row.line < header.line and _looks_like_an_entry(header, row):
+            cause = "this row is above the header, as after sorting; move the header up, or delete the row"
+            log.problems.add(Problem("bad_header", cause, row.line))
         elif row.line < header.line:
             log.notices.add(Problem("row_skipped", "above the header, so not imported", row.line))
+
+
+def _looks_like_an_entry(header: Header, row: Row) -> bool:
+    """Whether a row has accounts, a figure and a date just where the header puts them, as no title does."""
+    cells = dict(enumerate(map(text_of, row.cells)))
+    texts = {column: cells.get(position, "") for column, position in header.positions.items()}
+    # A journal with no dates is one entry, which a lost row unbalances. Its titles can look like `Year,2026`.
+    dated = any(map(str.isdigit, texts["date"])) if "date" in texts else header.layout == "payments"
+    named = all(texts[column] for column in ACCOUNTS if column in texts)
+    return dated and named and any(_FIGURE.fullmatch(texts.get(column, "")) for column in AMOUNTS)
 
 
 def _filled(row: Row) -> bool:

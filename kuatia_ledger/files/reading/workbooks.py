@@ -1,4 +1,13 @@
-"""Rows of an XLSX workbook."""
+"""Rows of an XLSX workbook.
+
+This drives openpyxl's sheet parser, which is private, so the dependency is pinned to one minor version. The public
+`iter_rows` of a read-only sheet is not as safe:
+
+- It gives None both for an empty cell and for a formula with no saved result. Telling them apart takes a second pass.
+- It does not say which rows are hidden or filtered out.
+- It drops, without a word, a row whose number does not follow the one before.
+- It keeps the height and style of every row that it has passed, so its memory grows with the sheet.
+"""
 
 import datetime
 import warnings
@@ -18,6 +27,7 @@ from .rows import UNSAVED, Cell, Row, trimmed
 
 # Sheets stream, but every other part (the shared texts above all) is held in memory.
 MOST_HELD_BYTES = 60 * MEGABYTE
+LAST_ROW = 2**32 - 1
 
 
 class Workbook:
@@ -32,9 +42,7 @@ class Workbook:
         self.hidden = {sheet.title for sheet in self._book.worksheets if sheet.sheet_state != "visible"}
 
     def rows(self, name: str) -> Iterator[Row]:
-        # `iter_rows` trusts the sheet's declared size, which some writers get wrong, and keeps the height
-        # of every row that it has passed. Its parser does neither when driven from here.
-        sheet = self._book[name]
+        sheet, previous = self._book[name], 0
         with _damage_reported(), sheet._get_source() as source:
             parser = _Parser(
                 source,
@@ -44,6 +52,9 @@ class Workbook:
                 date_formats=self._book._date_formats,
             )
             for line, found in parser.parse():
+                if not previous < line <= LAST_ROW:
+                    raise ValueError(f"row {line} follows row {previous}")
+                previous = line
                 hidden = any(shape.get("hidden") in ("1", "true") for shape in parser.row_dimensions.values())
                 parser.row_dimensions.clear()
                 filled = {cell["column"]: cell["value"] for cell in found if cell["value"] is not None}
