@@ -13,7 +13,7 @@ class KuatiaLedgerConfig(AppConfig):
         from . import checks  # noqa: F401
         from .models import Transfer
         from .models.sqlite import teach_open_connections, teach_sqlite
-        from .store.postgres import advance_sequence
+        from .store.fixtures import advance_sequence
 
         connection_created.connect(teach_sqlite)
         teach_open_connections()

@@ -13,9 +13,9 @@ from ..core.state import Balance, Directory, PostingState
 from ..models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
 from . import gates, postings, rows
 from .brief import BriefTransaction
+from .catalogue import Catalogue
 from .crowds import Crowds
 from .database import Database, Raced, Result
-from .directory import Catalogue
 from .postings import Lock
 from .rows import Entry, Rows
 

@@ -1,18 +1,17 @@
-"""The same load and write, tuned for PostgreSQL: one statement each (sql/commit.sql), and COPY for a batch."""
+"""The same load and write, tuned for PostgreSQL: one statement each, calling sql/commit.sql."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from django.db import Error, connections
+from django.db import Error
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ..core.envelope import Position, PostingId
 from ..core.errors import LedgerError
 from ..core.needs import Needs
 from ..core.state import Balance, Directory, PostingState
-from ..models import Transfer
 from ..models.transfers import position_of
-from . import brief, rows
+from . import brief, bulk
 from .brief import BriefTransaction
 from .database import Conflicted, Raced, Result, conflict_refusal
 from .gates import gates_of
@@ -25,9 +24,6 @@ from .rows import Entry, Rows
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s)" + _ENTERING
 _WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
-_CONSUME = """
-    UPDATE kuatia_ledger_posting p SET status = 'consumed', consumed_by_seq = spent.seq
-    FROM unnest(%s::bigint[], %s::bigint[]) AS spent (id, seq) WHERE p.id = spent.id AND p.status <> 'consumed'"""
 
 
 class PostgresStore(Store):
@@ -96,7 +92,7 @@ class PostgresStore(Store):
 
     def write(self, entries: Sequence[Entry], directory: Directory) -> None:
         if len(entries) > 1:
-            self._copy(Rows(entries, self.next_seqs(len(entries)), directory))
+            bulk.copy(self, Rows(entries, self.next_seqs(len(entries)), directory))
             return
         sql, params = _WRITE, _arguments(entries[0], directory)
         if self.brief and not self.brief.began:
@@ -121,36 +117,6 @@ class PostgresStore(Store):
             self._cursor = brief.new_cursor(connection)
         return self._cursor
 
-    def _copy(self, made: Rows) -> None:
-        with self.connection.cursor() as cursor, self.connection.wrap_database_errors:
-            # Sorted, so that two batches with the same keys queue instead of deadlocking.
-            _copy_rows(cursor, "idempotencykey", rows.KEY, sorted(made.keys))
-            _copy_rows(cursor, "transfer", rows.TRANSFER, made.transfers)
-            if made.consumed:
-                cursor.execute(_CONSUME, [array(made.consumed), array(made.consumed.values())])
-                if cursor.rowcount != len(made.consumed):
-                    raise Raced
-            _copy_rows(cursor, "posting", rows.POSTING, made.postings)
-            _copy_rows(cursor, "journalline", rows.LINE, made.lines)
-            _copy_rows(cursor, "event", rows.EVENT, made.events)
-
-
-def _copy_rows(cursor: Any, table: str, columns: Sequence[str], values: Sequence[Sequence[object]]) -> None:
-    if values:
-        with cursor.copy(f"COPY kuatia_ledger_{table} ({', '.join(columns)}) FROM STDIN") as copy:
-            for row in values:
-                copy.write_row(row)
-
-
-def advance_sequence(instance: Transfer, raw: bool, using: str, **kwargs: Any) -> None:
-    """`loaddata` resets only the sequences of primary keys, and new transfers must follow the loaded ones."""
-    if raw and connections[using].vendor == "postgresql":
-        with connections[using].cursor() as cursor:
-            cursor.execute(
-                "SELECT setval('kuatia_ledger_transfer_seq', greatest(%s, last_value)) FROM kuatia_ledger_transfer_seq",
-                [instance.seq],
-            )
-
 
 def _known(directory: Directory) -> list[object]:
     hashes = dict(sorted([(account.id, account.hash) for account in directory.accounts.values()]))
@@ -158,14 +124,15 @@ def _known(directory: Directory) -> list[object]:
 
 
 def _arguments(entry: Entry, directory: Directory) -> list[object]:
-    # Rows are made for transfer number 0, and the function adds the real one.
+    # Rows are made for transfer number 0, so that an id is a position. The function adds the real number.
     made = Rows([entry], [0], directory)
-    key = made.keys[0][:2] if made.keys else (None, None)
+    [(_seq, *transfer)] = made.transfers
+    key = (entry.key.digest, entry.key.fingerprint) if entry.key else (None, None)
     return [
-        record([*made.transfers[0][1:], *key]),
+        record([*transfer, *key]),
         array(made.consumed),
-        records([(posting[0], *posting[2:-1]) for posting in made.postings]),
-        records([(line[0], *line[2:-1]) for line in made.lines]),
+        records([(id, *posting) for id, _seq, *posting, _consumed_by in made.postings]),
+        records([(id, *line) for id, _seq, *line, _date in made.lines]),
     ]
 
 

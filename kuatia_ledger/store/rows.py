@@ -14,17 +14,8 @@ from ..models.transfers import row_id
 PIN = Struct(">qI")
 
 TRANSFER = (
-    *(
-        "seq",
-        "id",
-        "kind",
-        "effective_at",
-        "recorded_at",
-        "dated",
-        "consumed_count",
-        "created_count",
-        "line_count",
-    ),
+    *("seq", "id", "kind", "effective_at", "recorded_at", "dated"),
+    *("consumed_count", "created_count", "line_count"),
     *("key", "scope", "nonce", "pinned", "description", "reference", "reason", "actor"),
     *("book_id", "hold_id", "reverses_id", "user_data_128", "user_data_64", "user_data_32", "metadata"),
 )
