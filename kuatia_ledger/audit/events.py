@@ -54,14 +54,10 @@ def check_assets(scan: Scan) -> Problems:
 def check_period(scan: Scan) -> Problems:
     events = scan.store.rows(Event).filter(kind__in=["period.closed", "period.reopened"])
     last = events.order_by("id").values_list("data", flat=True).last() or {}
-    day, until = scan.store.rows(LedgerState).values_list("closed_through", "closed_until").first() or (
-        None,
-        None,
-    )
-    if (day and day.isoformat(), until and milliseconds(until)) != (
-        last.get("through"),
-        last.get("closed_until"),
-    ):
+    state = scan.store.rows(LedgerState).first() or LedgerState()
+    day, until = state.closed_through, state.closed_until
+    stored = day and day.isoformat(), until and milliseconds(until)
+    if stored != (last.get("through"), last.get("closed_until")):
         message = f"is not as its last event left it, closed through {last.get('through') or 'no day'}"
         yield Problem("periods", "the closed period", message)
 

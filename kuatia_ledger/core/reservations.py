@@ -27,6 +27,9 @@ class ReservationStatus(StrEnum):
     EXPIRED = "expired"
 
 
+UNDECIDED = (ReservationStatus.PENDING, ReservationStatus.RESERVED)
+
+
 def resolve_within_floors(draft: Draft, state: State) -> Envelope:
     """Resolve, borrowing the exact sum on any credit line where tying up whole postings would pass the floor."""
     envelope = resolve(draft, state, scope="", nonce=b"")

@@ -4,10 +4,12 @@ from typing import TypedDict
 
 from django.db.models import Q
 
+from ..core import reservations
 from ..core.assets import AssetState, checked_asset
+from ..core.envelope import Envelope, net
 from ..core.errors import AlreadyExists, AssetInUse, InvalidValue
 from ..core.names import AssetRef, fold
-from ..models import Account, Asset, JournalLine, Posting
+from ..models import Account, Asset, JournalLine, PendingSaga, Posting
 from ..store import Store, feed, gates, lookup
 from .context import Context
 
@@ -60,17 +62,33 @@ def update(context: Context, ref: AssetRef, changes: AssetChanges, actor: object
 
 def _require_unused(store: Store, asset: Asset) -> None:
     gates.require_latest_data(store, "changing an asset's decimals")
-    limits = store.rows(Account).filter(~Q(floors={}) | ~Q(ceilings={})).values_list("floors", "ceilings")
     if (
         store.rows(JournalLine).filter(asset=asset).exists()
         or store.rows(Posting).filter(asset=asset).exists()
-        or any(asset.code in floors or asset.code in ceilings for floors, ceilings in limits)
+        or _is_limited(store, asset)
+        or _is_awaited(store, asset)
     ):
         raise AssetInUse(
             f"amounts of {asset.code} are already recorded, so its decimals are fixed",
             field="decimals",
             asset=asset.code,
         )
+
+
+def _is_limited(store: Store, asset: Asset) -> bool:
+    limits = store.rows(Account).filter(~Q(floors={}) | ~Q(ceilings={})).values_list("floors", "ceilings")
+    return any(asset.code in floors or asset.code in ceilings for floors, ceilings in limits)
+
+
+def _is_awaited(store: Store, asset: Asset) -> bool:
+    """A reserved deposit has no posting yet, but its amount is already settled."""
+    undecided = store.rows(PendingSaga).filter(status__in=reservations.UNDECIDED)
+    for stored, scope in undecided.values_list("request", "scope"):
+        request = reservations.from_json(stored, scope)
+        creates = request.creates if isinstance(request, Envelope) else ()
+        if any(fold(code) == asset.folded for _, code in net([*request.lines, *creates])):
+            return True
+    return False
 
 
 def _announce(store: Store, asset: AssetState, change: str, actor: str) -> None:

@@ -1,6 +1,6 @@
 """Two-phase commit: reserve, then finalize or release. Whoever decides locks the reservation's row first."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -52,7 +52,13 @@ def reserve(
     return once(store, key, partial(spend, context, work), partial(_replayed, store))
 
 
-def write_ahead(context: Context, request: Intent | Envelope, **deadline: Any) -> PendingSaga:
+def write_ahead(
+    context: Context,
+    request: Intent | Envelope,
+    *,
+    expires_at: datetime | None = None,
+    lease_until: datetime | None = None,
+) -> PendingSaga:
     return context.store.insert(
         PendingSaga(
             id=new_id(),
@@ -60,7 +66,8 @@ def write_ahead(context: Context, request: Intent | Envelope, **deadline: Any) -
             request=reservations.to_json(request),
             scope=context.scope,
             created_at=days.now(),
-            **deadline,
+            expires_at=expires_at,
+            lease_until=lease_until,
         )
     )
 
@@ -137,7 +144,7 @@ def release(context: Context, ref: PendingSaga | int, key_text: str | None, acto
 
 def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:
     """Release a locked reservation, if it is still undecided. A saga commit then gives its key back."""
-    if reservation.status not in (ReservationStatus.PENDING, ReservationStatus.RESERVED):
+    if reservation.status not in reservations.UNDECIDED:
         return False
     if reservation.is_saga_commit:
         keys.give_back(store, reservation.scope, reservation.request["details"]["key"])

@@ -65,7 +65,10 @@ class Run:
         """Go on until the saga ends or pauses, and return it as it then stands."""
         try:
             while self._reload().status in ACTIVE and self.saga.runner == self.runner:
-                self._forward() if self.saga.status == Saga.Status.RUNNING else self._backward()
+                if self.saga.status == Saga.Status.RUNNING:
+                    self._forward()
+                else:
+                    self._backward()
         except _Superseded:
             self._reload()
         except errors.LedgerError as failure:
@@ -83,7 +86,8 @@ class Run:
     def _forward(self) -> None:
         step = next((step for step in self.steps if step.status != SagaStep.Status.DONE), None)
         if step is None:
-            return self._as_runner(lambda: self._set(Saga.Status.COMPLETED, error=""))
+            self._as_runner(lambda: self._set(Saga.Status.COMPLETED, error=""))
+            return
         failure = self._try(step, undo=False)
         if isinstance(failure, PauseSaga):
             self._stop(step, SagaStep.Status.PAUSED, Saga.Status.PAUSED, "")
@@ -92,7 +96,6 @@ class Run:
             self._stop(step, SagaStep.Status.PENDING, Saga.Status.NEEDS_ATTENTION, _describe(failure))
         elif failure is not None:
             self._stop(step, SagaStep.Status.FAILED, Saga.Status.COMPENSATING, _describe(failure))
-        return None
 
     def _backward(self) -> None:
         step = next((step for step in reversed(self.steps) if step.status == SagaStep.Status.DONE), None)

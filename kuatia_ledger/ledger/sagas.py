@@ -38,24 +38,8 @@ def run(
 
     def start() -> Saga:
         require_unused(store, key)
-        now = days.now()
-        saga = Saga(
-            id=new_id(), token=uuid4(), name=name, actor=context.acting(actor), created_at=now, updated_at=now
-        )
-        saga.status, saga.runner, saga.lease_until = Saga.Status.RUNNING, uuid4(), lease()
-        store.insert(saga)
-        store.rows(SagaStep).bulk_create(
-            SagaStep(
-                saga_id=saga.id,
-                position=position,
-                name=step.name,
-                input=step.input,
-                status=SagaStep.Status.PENDING,
-            )
-            for position, step in enumerate(steps)
-        )
+        saga = _insert(store, steps, name, context.acting(actor))
         keys.record(store, key, {"saga": saga.id})
-        feed.emit(store, "saga.started", saga=str(saga.id), actor=saga.actor)
         return saga
 
     def replay(result: dict[str, Any]) -> Saga:
@@ -103,6 +87,8 @@ def resume(
 
 def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
     store = context.store
+    if not isinstance(compensate, bool):
+        raise errors.InvalidValue("compensate must be True or False", field="compensate")
     require_no_transaction(store, "retrying a saga")
 
     def work() -> Saga:
@@ -149,6 +135,28 @@ def _checked(given: Iterable[Step]) -> list[Step]:
         if isinstance(step, LedgerStep) and step.input["using"] not in (None, *connections):
             raise errors.InvalidValue(f"there is no database {step.input['using']!r}", field="using")
     return steps
+
+
+def _insert(store: Store, steps: list[Step], name: str, actor: str) -> Saga:
+    now, pending = days.now(), SagaStep.Status.PENDING
+    saga = Saga(
+        id=new_id(),
+        token=uuid4(),
+        name=name,
+        status=Saga.Status.RUNNING,
+        actor=actor,
+        runner=uuid4(),
+        lease_until=lease(),
+        created_at=now,
+        updated_at=now,
+    )
+    store.insert(saga)
+    store.rows(SagaStep).bulk_create(
+        SagaStep(saga_id=saga.id, position=position, name=step.name, input=step.input, status=pending)
+        for position, step in enumerate(steps)
+    )
+    feed.emit(store, "saga.started", saga=str(saga.id), actor=actor)
+    return saga
 
 
 def _request(step: Step) -> dict[str, Any]:

@@ -114,25 +114,20 @@ class LedgerStep(Step):
                 name: value for name, value in details_to_json(Details.of(**details)).items() if value
             },
         }
-        self._movement(TransferBuilder())
+        self._movement()
 
     def run(self, call: StepCall) -> dict[str, Any]:
         details = details_from_json(self.input["details"]).arguments()
         details["key"] = call.key
-        return {
-            "transfer": self._ledger(call)
-            .commit(self._movement(TransferBuilder()).build(**details))
-            .transfer_id
-        }
+        return {"transfer": self._ledger(call).commit(self._movement().build(**details)).transfer_id}
 
     def undo(self, call: StepCall) -> None:
         assert call.output is not None
         self._ledger(call).reverse(call.output["transfer"], reason=f"Saga {call.saga_id} was compensated")
 
-    def _movement(self, builder: TransferBuilder) -> TransferBuilder:
-        return builder.pay(
-            self.input["from"], self.input["to"], self.input["asset"], int(self.input["amount"])
-        )
+    def _movement(self) -> TransferBuilder:
+        given = self.input
+        return TransferBuilder().pay(given["from"], given["to"], given["asset"], int(given["amount"]))
 
     def _ledger(self, call: StepCall) -> "Ledger":
         home = call.ledger
@@ -176,9 +171,11 @@ class DepositStep(LedgerStep):
     ) -> None:
         super().__init__(external, account, asset, amount, using, details)
 
-    def _movement(self, builder: TransferBuilder) -> TransferBuilder:
+    def _movement(self) -> TransferBuilder:
         given = self.input
-        return builder.deposit(given["to"], given["asset"], int(given["amount"]), external=given["from"])
+        return TransferBuilder().deposit(
+            given["to"], given["asset"], int(given["amount"]), external=given["from"]
+        )
 
 
 @register_step

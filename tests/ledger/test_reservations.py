@@ -156,3 +156,13 @@ def test_recovery_releases_a_saga_commit_that_no_longer_validates(books, clock, 
     clock(minutes=2)
     assert books.ledger.recover().saga_commits_settled == 1
     assert books.funds("ana") == ["100.00", "100.00", "0.00"]
+
+
+def test_a_reserved_deposit_fixes_its_assets_decimals(books):
+    ledger = books.ledger
+    books.open("ana")
+    reservation = ledger.reserve(TransferBuilder().deposit("ana", "usd", 5_00, external="bank").build())
+    with pytest.raises(errors.AssetInUse):
+        ledger.update_asset("USD", decimals=0)
+    ledger.release(reservation)
+    assert ledger.update_asset("USD", decimals=0).decimals == 0

@@ -217,3 +217,9 @@ def test_a_step_that_keeps_its_arguments_to_itself_is_refused(ledger):
 
     with pytest.raises(errors.InvalidValue, match="super"):
         ledger.run_saga([Forgetful("XX00")])
+
+
+@pytest.mark.on("sqlite")
+def test_only_true_asks_for_compensation(ledger):
+    with pytest.raises(errors.InvalidValue, match="compensate"):
+        ledger.retry_saga(1, compensate="no")
