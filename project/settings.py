@@ -8,12 +8,12 @@ import dj_database_url
 
 BASE_DIR = Path(__file__).resolve().parent.parent
 DEMO_DIR = Path(os.environ.get("DEMO_DIR", BASE_DIR / ".demo"))
+DEMO_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
 
 
 def _secret_key() -> str:
     path = DEMO_DIR / "secret-key"
     if not path.exists():
-        DEMO_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
         path.write_text(secrets.token_urlsafe(50))
     return path.read_text()
 
