@@ -30,11 +30,15 @@ def attempt(books, api, name, call):
     return result
 
 
-def test_the_walk_knows_every_route_and_method(calls):
+def test_the_walk_knows_every_route_and_method_and_none_replaces_or_deletes(calls):
     routed = {
         f"{method.upper()} {route.name}" for route in urls.urlpatterns for method in route.callback.actions
     }
     assert {name for name in routed if not name.startswith("HEAD")} == {*calls[0], "GET nowhere"}
+    controller = Api("controller")
+    for path in {call.path for call in calls[0].values()}:
+        for method in ("PUT", "DELETE"):
+            assert refusal(controller.send(method, path)) == (405, "method_not_allowed", None)
 
 
 def test_an_anonymous_user_gets_nothing_by_any_method(calls):
@@ -67,13 +71,6 @@ def test_each_write_needs_its_own_permission_and_no_other(books, calls):
             for needed in call.needs:
                 user.allow(EVERYTHING - {needed})
                 assert attempt(books, user, name, call)[0] == 403, name
-
-
-def test_history_cannot_be_replaced_or_deleted(calls):
-    controller = Api("controller")
-    for path in {call.path for call in calls[0].values()}:
-        for method in ("PUT", "DELETE"):
-            assert refusal(controller.send(method, path)) == (405, "method_not_allowed", None)
 
 
 @pytest.mark.on("postgresql", "sqlite")

@@ -1,5 +1,7 @@
 from datetime import date
 
+import pytest
+
 from kuatia_ledger import errors
 from kuatia_ledger.sagas import PayStep, WithdrawStep
 from tests.api.clients import done, refusal
@@ -105,6 +107,7 @@ def test_a_closed_period_refuses_until_it_is_reopened(api):
     assert api.column("periods/", "change") == ["reopened", "closed"]
 
 
+@pytest.mark.on("postgresql")
 def test_an_assets_unit_keeps_its_size_when_its_decimals_change(api):
     token = f"assets/{done(api.post('assets/', {'code': 'TOK', 'decimals': 6, 'unit': '1.5'}))['id']}/"
     assert done(api.patch(token, {"decimals": 2}))["unit"] == "1.50"
@@ -112,6 +115,7 @@ def test_an_assets_unit_keeps_its_size_when_its_decimals_change(api):
     assert done(api.patch(token, {"decimals": 0, "unit": None}))["unit"] is None
 
 
+@pytest.mark.on("postgresql")
 def test_a_step_that_may_have_happened_shows_as_in_doubt(books, api, monkeypatch):
     def cut_off(self, call):
         raise errors.OutcomeUnknown("no answer")

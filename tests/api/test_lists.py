@@ -152,19 +152,18 @@ def test_the_number_of_queries_does_not_grow_with_the_page(books, api, ana):
 
     def queries(call):
         with CaptureQueriesContext(connections["default"]) as made:
-            done(call())
-        return len(made)
+            rows = done(call())["results"]
+        return len(made), len(rows)
 
     own = ["assets", "books", "accounts", "transfers", "holds", "reservations", "postings", "events"]
     own += [f"accounts/{wallet.id}/{part}" for part in ("versions", "postings")]
     for user, paths in ((api, [*own, "sagas", "periods"]), (ana, own)):
         for path in (*(f"{path}/?" for path in paths), f"accounts/{wallet.id}/statement/?asset=USD&"):
             few, many = (queries(lambda: user.get(f"{path}limit={n}")) for n in (2, 100))  # noqa: B023
-            assert few == many, path
-            assert len(user.read(f"{path}limit=100")["results"]) > 2
+            assert (few[0], few[1] < many[1]) == (many[0], True), path
     batches = [{"transfers": [payment("wallet:ana", "shop", "0.01")] * n} for n in (2, 2, 40)]
     _, few, many = (queries(lambda: ana.post("transfers/batch/", batch)) for batch in batches)  # noqa: B023
-    assert few == many
+    assert few[0] == many[0]
 
 
 def test_the_feed_is_followed_without_a_gap(books, api):

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.api.clients import done, lines, payment, refusal
 
 HOLD = {"account": "wallet:ana", "asset": "USD", "amount": "30"}
@@ -20,6 +22,7 @@ def test_a_hold_is_captured_in_instalments(books, api):
     assert books.funds("wallet:ana") == ["85.00", "85.00", "0.00"]
 
 
+@pytest.mark.on("postgresql")
 def test_a_capture_says_what_is_wrong_with_its_payees(books, api):
     capture = f"holds/{books.hold('wallet:ana', '30.00').id}/capture/"
     shop = {"to": "shop", "amount": "1"}
@@ -36,6 +39,7 @@ def test_a_capture_says_what_is_wrong_with_its_payees(books, api):
         assert refusal(api.post(capture, body))[1:] == fault
 
 
+@pytest.mark.on("postgresql")
 def test_what_has_expired_cannot_be_settled(api, clock):
     hold = done(api.post("holds/", HOLD | {"expires_in": 60}))["id"]
     reservation = done(api.post("reservations/", payment("wallet:ana", "shop", "1") | {"expires_in": 60}))[

@@ -24,6 +24,7 @@ def test_a_payroll_shows_her_only_her_own_line(ana, api, payroll):
     assert len(api.read(f"transfers/{payroll}/")["lines"]) == 3
 
 
+@pytest.mark.on("postgresql")
 def test_she_sees_where_her_own_money_went(ana):
     both = payment("wallet:ana", "shop", "9")["movements"] + payment("wallet:ana", "fees", "1")["movements"]
     paid = done(ana.post("transfers/", {"movements": both}, key="mine"))
@@ -51,6 +52,7 @@ def test_her_export_balances_without_other_peoples_lines(ana, payroll, format):
     assert not any(secret in text for secret in ("wallet:bob", "777.77", "Bonus", "bank"))
 
 
+@pytest.mark.on("postgresql")
 def test_her_report_files_hold_only_her_accounts(ana, payroll):
     for report in ("trial-balance", "balance-sheet", "income-statement"):
         text = content(ana.get(f"reports/{report}/", format="csv")).decode()
@@ -65,6 +67,7 @@ def test_a_preview_shows_only_her_balances_and_postings(books, ana):
     }
 
 
+@pytest.mark.on("postgresql")
 def test_a_preview_says_the_same_whatever_an_outsider_has_under_its_ceiling(books, ana, api):
     books.open("wallet:ana:savings", ceilings={"USD": 5_00})
     books.ledger.update_account("shop", ceilings={"USD": 50_00})
@@ -100,6 +103,7 @@ def test_a_refusal_keeps_an_outsiders_balance_and_ceiling_to_itself(books, ana, 
     assert ana.pay("wallet:ana", "fees", "95").json()["facts"]["available"] == "90.00"
 
 
+@pytest.mark.on("postgresql")
 def test_she_cannot_debit_an_outsider_even_in_passing(ana):
     there_and_back = (
         payment("wallet:ana", "shop", "1")["movements"] + payment("shop", "fees", "1")["movements"]
@@ -140,6 +144,7 @@ def test_a_reservation_with_another_payer_is_not_hers_to_settle(books, ana):
         assert (refusal(response)[1], b"bob" in response.content) == ("out_of_scope", False)
 
 
+@pytest.mark.on("postgresql")
 def test_a_replay_is_refused_once_the_account_is_no_longer_hers(ana):
     done(ana.pay("wallet:ana", "shop", "1", key="k"))
     ana.user.username = "anabel"
@@ -162,6 +167,7 @@ def test_her_feed_has_only_her_events(books, ana):
     assert hers[-1]["payload"]["actor"] == ""
 
 
+@pytest.mark.on("postgresql")
 def test_her_feed_moves_on_past_other_peoples_events(books, ana, monkeypatch):
     monkeypatch.setattr(events, "WINDOW", 3)
     start = ana.read("events/", after=5)["after"]

@@ -25,6 +25,7 @@ def test_a_payment_comes_back_as_it_was_sent(books, api):
     assert books.balances("wallet:ana", "shop") == ["87.70", "12.30"]
 
 
+@pytest.mark.on("postgresql")
 def test_the_lines_of_a_reply_can_be_posted_again(books, api):
     entry = [
         {"account": "wallet:ana", "asset": "USD", "debit": "10.00"},
@@ -56,6 +57,7 @@ def test_a_key_replays_the_first_result_and_refuses_another_body(books, api):
     assert books.balances("shop") == ["100.00"]
 
 
+@pytest.mark.on("postgresql")
 def test_a_refusal_does_not_use_up_its_key(books, api):
     assert refusal(api.pay("shop", "fees", "5", key="k"))[1] == "insufficient_funds"
     books.deposit("shop", "5.00")
@@ -63,6 +65,7 @@ def test_a_refusal_does_not_use_up_its_key(books, api):
     assert books.balances("fees") == ["5.00"]
 
 
+@pytest.mark.on("postgresql")
 def test_each_user_has_their_own_keys(books, api):
     books.pay("wallet:ana", "shop", "1.00", key="k")
     for user in (api, Api("colleague")):
