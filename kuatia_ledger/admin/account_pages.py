@@ -145,7 +145,9 @@ class AccountPage(StatementScreen):
         rows = (
             self.rows(Hold).filter(Q(account=self.account) | Q(authority=self.account)).exclude(remaining=0)
         )
-        page, pager = paging.page_of(self.request, rows.select_related("asset"), "-id", "holds_after", 10)
+        page, pager = paging.page_of(
+            self.request, rows.select_related("asset", "authority"), "-id", "holds_after", 10
+        )
         table = Table(
             [Column(_("Hold"), "wide"), Column(_("Reserved"), "figure")], title=_("Holds"), pager=pager
         )
@@ -156,7 +158,13 @@ class AccountPage(StatementScreen):
         for hold in page:
             name = cells.text(holds.title_of(hold)).to(self.links.url("hold_change", hold.id))
             left = cells.money(hold.remaining, hold.asset, coded=True)
-            table.add(cells.beside(name, holds.status_of(hold)), left)
+            # An escrow has left its payer, so it is no part of what the payer has reserved.
+            away = (
+                _("In escrow with %s") % hold.authority if hold.authority not in (None, self.account) else ""
+            )
+            table.add(
+                cells.stack([cells.beside(name, holds.status_of(hold)), cells.text(away, "memo")]), left
+            )
         return table
 
     def _versions(self) -> Table:

@@ -71,6 +71,13 @@ def test_an_accounts_page_has_its_funds_limits_holds_and_statement(books, visit)
     assert (tips[0], tips[-1]) == ("4 Jan 2021: 0.00", "28 Feb 2021: 60.00")
 
 
+def test_an_escrow_is_told_apart_from_what_its_payer_has_reserved(books, visit):
+    books.deposit("ana", "50.00")
+    books.hold("ana", "9.00", authority="market", description="Pen")
+    assert page_of(visit, books, "ana").rows[0] == ["Pen Open In escrow with market", "9.00 USD"]
+    assert page_of(visit, books, "market").rows[0] == ["Pen Open", "9.00 USD"]
+
+
 def test_each_point_of_the_chart_is_the_balance_at_the_end_of_its_day(books, visit):
     late = datetime(2021, 1, 1, 23, tzinfo=UTC)
     books.ledger.commit_many(

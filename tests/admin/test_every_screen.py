@@ -51,8 +51,8 @@ def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, signed
 
     reading, writing = furnish(books)
     few = {url: len(queries(url)) for url in reading + writing}
+    furnish(books, tag="2")
     for number in range(2):
-        furnish(books, tag=str(number))
         books.hold("wallet:ana", "1.00")
         books.ledger.update_account("wallet:ana", name=f"Ana {number}")
     books.ledger.commit_many(

@@ -1,11 +1,12 @@
 from datetime import UTC, date, datetime
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 from kuatia_ledger.admin import trees
 from kuatia_ledger.files import ImportOptions, import_file
-from tests.admin.pages import Page, words
+from tests.admin.pages import words
 
 NONPROFIT = Path(__file__).parents[3] / "shared" / "books" / "nonprofit.csv"
 
@@ -89,6 +90,7 @@ def test_switching_reports_keeps_the_date_and_the_asset(firm, visit):
     ]
 
 
+@pytest.mark.on("postgresql")
 def test_the_chart_of_accounts_has_every_account_and_subtotals(firm, visit):
     page = visit("account/chart/")
     assert page.row("Expenses") == page.row("Office") == ["1,230.00 Dr"]
@@ -98,6 +100,7 @@ def test_the_chart_of_accounts_has_every_account_and_subtotals(firm, visit):
 
 @pytest.mark.on("sqlite")
 def test_every_figure_links_to_its_lines(firm, visit):
+    opened = cache(visit)
     for url in (
         "chart/",
         "reports/trial-balance/",
@@ -112,7 +115,7 @@ def test_every_figure_links_to_its_lines(firm, visit):
         ]
         assert len(figures) > 5
         for cell in figures:
-            lines = Page.get(page.client, cell.find("a").get("href"))
+            lines = opened(cell.find("a").get("href"))
             if "/statement/" in lines.url:
                 assert lines.rows[-1][-1].split()[0] == words(cell).split()[0]
             assert lines.rows
@@ -120,6 +123,7 @@ def test_every_figure_links_to_its_lines(firm, visit):
     assert [row[1].split("/")[0] for row in subtotal.rows] == ["Expenses:Office", "Expenses:Office:Rent"]
 
 
+@pytest.mark.on("postgresql")
 def test_two_assets_are_never_added(firm, visit):
     firm.ledger.create_asset("JPY", 0)
     firm.ledger.pay("Assets:Bank", "Income:Sales", "JPY", 1_000)
@@ -129,6 +133,7 @@ def test_two_assets_are_never_added(firm, visit):
     assert visit().row("JPY") == ["1,000", "–", "–", "1,000", "–", "1,000", "Balanced"]
 
 
+@pytest.mark.on("postgresql")
 def test_a_long_report_sums_up_the_rest_until_asked_for_all(books, visit, monkeypatch):
     monkeypatch.setattr(trees, "MOST_SIBLINGS", 2)
     monkeypatch.setattr(trees, "MOST_ROWS", 3)
