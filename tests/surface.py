@@ -54,7 +54,7 @@ def surface():
         for name in ("now", "today", "zone")
         if hasattr(import_module("kuatia_ledger.days"), name)
     )
-    for name in [*MODELS.split(), "AmountField", "AmountSum", "ReadOnlyRecord"]:
+    for name in [*MODELS.split(), "AmountField", "AmountSum"]:
         model = getattr(tables, name)
         lines.add(f"models.{name}")
         if issubclass(model, models.Model):

@@ -41,6 +41,7 @@ _BAD_INPUT = (
     errors.UnknownBook,
     errors.ReservedAccount,
 )
+_NEVER_SENT = (errors.LedgerError, errors.ReadOnlyRecord)
 
 
 def status_of(kind: type[errors.LedgerError]) -> int:
@@ -52,7 +53,7 @@ def status_of(kind: type[errors.LedgerError]) -> int:
 CODES = _OWN | {
     kind.code: Code(status_of(kind), inspect.getdoc(kind) or "")
     for kind in vars(errors).values()
-    if isinstance(kind, type) and issubclass(kind, errors.LedgerError) and kind is not errors.LedgerError
+    if isinstance(kind, type) and issubclass(kind, errors.LedgerError) and kind not in _NEVER_SENT
 }
 
 

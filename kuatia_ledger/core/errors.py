@@ -362,6 +362,12 @@ class TransactionOpen(LedgerError):
     code = "transaction_open"
 
 
+class ReadOnlyRecord(LedgerError, TypeError):
+    """A model was written directly, by `save`, `delete`, `update` or the like. Use `Ledger`."""
+
+    code = "read_only_record"
+
+
 class UnsupportedIsolation(LedgerError):
     """The call must see the latest data, which the caller's isolation level hides."""
 

@@ -61,8 +61,8 @@ class TransferBuilder:
         self, payer: AccountRef, payee: AccountRef, asset: AssetRef, amount: int, *, memo: str = ""
     ) -> Self:
         """As `pay`, or an offset: a negative amount from an account to itself."""
-        source = code_of(payer, "payer")
-        if whole(amount) >= 0 or fold(source) != fold(code_of(payee, "payee")):
+        source, amount = code_of(payer, "payer"), whole(amount)
+        if amount >= 0 or fold(source) != fold(code_of(payee, "payee")):
             return self.pay(payer, payee, asset, amount, memo=memo)
         limits.require_at_most(len(self._offsets) + 1, limits.LINES, "offsets", "entries")
         self._offsets.append(Line(source, code_of(asset, "asset"), amount))
@@ -93,7 +93,7 @@ class TransferBuilder:
 
 
 def checked_line(account: AccountRef, asset: AssetRef, amount: int, memo: str = "") -> Line:
-    if not whole(amount):
+    if not (amount := whole(amount)):
         raise InvalidAmount("a line cannot be zero", field="amount")
     return Line(
         code_of(account, "account"), code_of(asset, "asset"), amount, text(memo, "memo", limits.DESCRIPTION)

@@ -53,6 +53,8 @@ def commit_many(context: Context, intents: Iterable[Intent], key: str | None) ->
 
 
 def committed_keys(context: Context, given: Iterable[str]) -> set[str]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InvalidValue("expected a list of keys", field="keys")
     digests = {key_digest(context.scope, key): key for key in map(key_of, given) if key}
     return {digests[digest] for digest in keys.find(context.store, list(digests))}
 

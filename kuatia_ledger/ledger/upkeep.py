@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 
 from .. import days
 from ..core import errors
-from ..core.reservations import ReservationStatus
+from ..core.reservations import UNDECIDED
 from ..models import PendingSaga, Saga
 from ..store import feed, progress, rollup
 from . import consolidation, expiry, saga_commits, sagas
@@ -47,9 +47,7 @@ class Upkeep:
 def recover(ledger: "Ledger", context: Context, stopping: Stopping = lambda: False) -> Upkeep:
     store, now, done = context.store, days.now(), Upkeep()
     saga_commits.require_no_transaction(store, "recovery")
-    undecided = store.rows(PendingSaga).filter(
-        status__in=[ReservationStatus.PENDING, ReservationStatus.RESERVED]
-    )
+    undecided = store.rows(PendingSaga).filter(status__in=UNDECIDED)
     for id in _ids(undecided.filter(lease_until__lte=now), stopping):
         with _deferring(done):
             done.saga_commits_settled += _settle(context, id)

@@ -3,7 +3,6 @@
 # `dumpdata` follows this order, and the database's guards need a row's parents to be loaded before it.
 # isort: off
 from .amounts import AmountField, AmountSum
-from .record import ReadOnlyRecord
 from .assets import Asset
 from .accounts import Account, AccountVersion, Book, BookAccount, BookAsset
 from .periods import LedgerState, PeriodChange
@@ -35,7 +34,6 @@ __all__ = [
     "PeriodChange",
     "Posting",
     "Progress",
-    "ReadOnlyRecord",
     "ReservationPayer",
     "Saga",
     "SagaStep",

@@ -6,13 +6,10 @@ from typing import Any, NoReturn, TypeVar
 from django.db import connections, models
 
 from ..core.details import UserData
+from ..core.errors import ReadOnlyRecord
 from .amounts import AmountField
 
 Row = TypeVar("Row", bound=models.Model)
-
-
-class ReadOnlyRecord(TypeError):
-    """Raised on `save`, `delete`, `update` and the like. It is a mistake in the calling code."""
 
 
 def _refuse(model: type[models.Model]) -> NoReturn:

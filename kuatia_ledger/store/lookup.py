@@ -58,8 +58,10 @@ def transfer(database: Database, ref: TransferRef, *, lock: bool = False) -> Tra
 
 
 def id_of(model: type[Row], ref: Row | int) -> int:
-    """The id of a hold, a reservation or a saga, given as the object or by its id."""
+    """The id of a hold, a reservation or a saga, given as the object, by its id, or as an event spells that."""
     id = ref.pk if isinstance(ref, model) else ref
+    if isinstance(id, str) and id.isascii() and id.isdigit() and len(id) < 20:
+        id = int(id)
     if type(id) is not int or not 0 < id < 2**63:
         noun, unknown = _BY_ID[model]
         raise unknown(f"give the {noun} as the object or by its integer id", field=noun)

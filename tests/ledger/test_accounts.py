@@ -4,7 +4,7 @@ import pytest
 
 from kuatia_ledger import AccountType, Flags, Policy, errors
 from kuatia_ledger.core.canonical import account_hash
-from kuatia_ledger.models import Account, AccountVersion, Event, Posting, ReadOnlyRecord, Transfer
+from kuatia_ledger.models import Account, AccountVersion, Event, Posting, Transfer
 
 
 def test_every_change_is_a_version_and_a_transfer_is_not(books):
@@ -162,5 +162,5 @@ def test_history_cannot_be_written_through_the_models(books):
             model.objects.update,
             model.objects.create,
         ):
-            with pytest.raises(ReadOnlyRecord):
+            with pytest.raises(errors.ReadOnlyRecord):
                 write()

@@ -1,8 +1,19 @@
 from dataclasses import replace
+from enum import Enum
 
 import pytest
 
-from kuatia_ledger import Details, Envelope, Kind, Ledger, Line, NewPosting, PostingId, errors
+from kuatia_ledger import (
+    Details,
+    Envelope,
+    Kind,
+    Ledger,
+    Line,
+    NewPosting,
+    PostingId,
+    TransferBuilder,
+    errors,
+)
 
 
 def usd(account, amount):
@@ -136,3 +147,19 @@ def test_a_key_given_with_an_envelope_leaves_its_id_alone(books, coin):
             ledger.commit_envelope(ledger.resolve(intent), key=key)
     rest = ledger.resolve(intent)
     assert [ledger.reserve(rest, key="later").replayed for _ in range(2)] == [False, True]
+
+
+def test_an_amount_that_is_an_enums_member_is_stored_as_its_number(books):
+    class Price(int, Enum):
+        FEE = 5
+        OFFSET = -5
+
+    books.open("ana")
+    ledger = books.ledger
+    paid = (
+        TransferBuilder().pay("bank", "ana", "USD", Price.FEE).movement("bank", "bank", "USD", Price.OFFSET)
+    )
+    ledger.commit(paid.build())
+    parts = [("bank", "USD", Price.OFFSET), ("ana", "USD", Price.FEE)]
+    ledger.commit_envelope(Envelope(creates=[NewPosting(*p) for p in parts], lines=[Line(*p) for p in parts]))
+    assert ledger.balance("ana", "USD") == 10

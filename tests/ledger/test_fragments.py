@@ -34,8 +34,9 @@ def test_upkeep_merges_many_or_offsetting_postings_and_changes_no_balance(books)
     assert not Transfer.objects.filter(kind="bookkeeping", lines__isnull=False).exists()
 
 
-@pytest.mark.on("postgresql", "sqlite")
+@pytest.mark.on("sqlite")
 def test_seventy_thousand_pieces_can_be_spent_at_once(books):
+    """tests/setups runs this on PostgreSQL."""
     books.open("ana", "luis")
     books.ledger.update_asset("USD", unit=1)
     funding = TransferBuilder().debit("bank", "USD", 70_000)

@@ -205,3 +205,9 @@ def test_any_number_of_payers_can_have_an_expired_hold(books, clock):
     clock(hours=2)
     books.ledger.commit_many(books.intent(payer, "shop", "1.00") for payer in payers)
     assert books.balances("shop") == ["35.00"]
+
+
+def test_a_hold_can_be_named_as_its_event_names_it(books):
+    hold = books.hold("ana", "1.00")
+    [named] = [event.payload["hold"] for event in books.ledger.events() if event.kind == "hold.created"]
+    assert books.ledger.void(named).id == hold.id

@@ -122,3 +122,9 @@ def test_details_can_be_given_with_the_call(books):
         ledger.commit(keyed, key="another")
     assert ledger.plan(intent, reference="June").envelope.details.reference == "June"
     assert [ledger.reserve(intent, key="June").replayed for _ in range(2)] == [False, True]
+
+
+def test_committed_keys_wants_a_list(ledger):
+    for given in ("rent", None):
+        with pytest.raises(errors.InvalidValue):
+            ledger.committed_keys(given)

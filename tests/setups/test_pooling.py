@@ -6,6 +6,7 @@ from django.db import connections
 from kuatia_ledger import Ledger, errors
 from tests.books import Books
 from tests.clusters import PgBouncer
+from tests.ledger import test_fragments
 from tests.setups import tour
 from tests.setups.aliases import migrate
 
@@ -67,6 +68,11 @@ def test_everything_works_with_the_drivers_options(server, new_database, connect
 def test_the_portable_store_works_with_server_side_binding(server, new_database, connect, settings):
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"TUNED_POSTGRESQL": False}
     tour.walk(Books(Ledger(connect(server.settings(new_database(), OPTIONS={"server_side_binding": True})))))
+
+
+def test_server_side_binding_has_room_for_seventy_thousand_pieces(server, new_database, connect):
+    alias = connect(server.settings(new_database(), OPTIONS={"server_side_binding": True}))
+    test_fragments.test_seventy_thousand_pieces_can_be_spent_at_once(Books(Ledger(alias)))
 
 
 def test_an_exhausted_pool_is_a_retryable_refusal(server, new_database, connect):
