@@ -107,18 +107,13 @@ def tied(books, count, start=0):
     )
 
 
-@pytest.mark.parametrize("query", [{}, {"account": "ana"}])
-def test_transfers_with_one_timestamp_page_once_each_while_more_arrive(books, visit, query):
+def test_transfers_with_one_timestamp_page_once_each_while_more_arrive_and_balances_join_up(books, visit):
     tied(books, 250)
-    first = visit("transfer/", **query)
-    tied(books, 5, start=250)
-    assert every_title(first) == [f"n{number}" for number in reversed(range(250))]
-
-
-def test_a_statements_running_balance_joins_up_across_pages(books, visit):
-    tied(books, 250)
+    journals = visit("transfer/"), visit("transfer/", account="ana")
     page, balances = visit(f"account/{books.ledger.account('ana').id}/change/"), []
     tied(books, 5, start=250)
+    for journal in journals:
+        assert every_title(journal) == [f"n{number}" for number in reversed(range(250))]
     while True:
         balances += [row[-1] for row in page.rows if row[1].startswith("n")]
         if "Next page" not in page.links:
