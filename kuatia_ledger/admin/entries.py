@@ -33,11 +33,11 @@ class NewTransfer(FormScreen):
 
     def act(self, form: TransferForm) -> HttpResponseBase:
         intent = form.intent()
-        self.require_may_debit(access.debited_by_intent(intent))
         digest = hashlib.sha256(repr(intent).encode()).hexdigest()
-        if self.request.POST.get("previewed") != digest:
-            return self.show(form, preview=preview(self, self.ledger.plan(intent).lines), digest=digest)
-        receipt = self.ledger.commit(intent)
+        with self.debiting(access.debited_by_intent(intent)):
+            if self.request.POST.get("previewed") != digest:
+                return self.show(form, preview=preview(self, self.ledger.plan(intent).lines), digest=digest)
+            receipt = self.ledger.commit(intent)
         words = gettext("This was already posted.") if receipt.replayed else gettext("Posted.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))
 

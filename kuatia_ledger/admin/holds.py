@@ -184,9 +184,9 @@ class Capture(Settling):
         given = form.cleaned_data
         if (amount := form.minor_units("amount", self.hold.asset)) is None:
             return self.show(form)
-        self.require_may_debit(access.debited_by_capture(self.hold))
         details = {"key": given["key"], "description": given["description"]}
-        self.ledger.capture(self.hold, given["payee"], amount, final=not given["keep"], **details)
+        with self.debiting(access.debited_by_capture(self.hold)):
+            self.ledger.capture(self.hold, given["payee"], amount, final=not given["keep"], **details)
         paid = figures.coded(amount, self.hold.asset)
         return self.done(
             gettext("Captured %(amount)s for %(payee)s.") % {"amount": paid, "payee": given["payee"]}

@@ -10,14 +10,13 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import access, permissions
 from ..core import limits
-from ..core.envelope import Kind, Line
-from ..core.reversal import Original, opposite_lines
+from ..core.reversal import REVERSIBLE, opposite_lines
+from ..ledger.reversals import without_postings
 from ..models import Transfer
 from . import fields, figures
 from .links import title_of
 from .previews import preview
 from .screens import FormScreen
-from .transfers import REVERSIBLE
 
 
 class ReversalForm(fields.DatedForm):
@@ -52,25 +51,20 @@ class Reverse(FormScreen):
     def content(self) -> dict[str, Any]:
         lead = f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"
         reversible = self.transfer.kind in REVERSIBLE
-        return {"lead": lead, "tables": [preview(self, self._opposite_lines())] if reversible else []}
-
-    def _opposite_lines(self) -> list[Line]:
-        transfer, hold = self.transfer, self.transfer.hold
-        lines = [Line(*row) for row in transfer.lines.values_list("account__code", "asset__code", "amount")]
-        payer = hold.account.code if hold and hold.authority_id and transfer.kind == Kind.CAPTURE else None
-        return opposite_lines(
-            Original(transfer.id, Kind(transfer.kind), transfer.effective_at, lines, (), (), payer)
-        )
+        return {
+            "lead": lead,
+            "tables": [preview(self, opposite_lines(without_postings(self.transfer)))] if reversible else [],
+        }
 
     def act(self, form: ReversalForm) -> HttpResponseBase:
-        self.require_may_debit(access.debited_by_reversal(self.transfer))
         description = gettext("Reversal of %s") % title_of(self.transfer)
-        receipt = self.ledger.reverse(
-            self.transfer,
-            reason=form.cleaned_data["reason"],
-            effective_at=form.effective_at(),
-            description=description[: limits.DESCRIPTION],
-            reference=self.transfer.reference,
-        )
+        with self.debiting(access.debited_by_reversal(self.transfer)):
+            receipt = self.ledger.reverse(
+                self.transfer,
+                reason=form.cleaned_data["reason"],
+                effective_at=form.effective_at(),
+                description=description[: limits.DESCRIPTION],
+                reference=self.transfer.reference,
+            )
         words = gettext("This was already reversed.") if receipt.replayed else gettext("Reversed.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

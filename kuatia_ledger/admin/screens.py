@@ -1,6 +1,7 @@
 """What every screen shares, and the three usual kinds: a list, a page of details, and a form that acts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Generic, NamedTuple
 
 from django import forms
@@ -206,10 +207,13 @@ class FormScreen(Screen):
     def back(self) -> str:
         raise NotImplementedError
 
-    def require_may_debit(self, codes: Iterable[str]) -> None:
-        if not self.may(permissions.DEBIT_WITHOUT_FLOOR):
-            for code in access.without_floor(codes, using=self.ledger.using):
-                raise refusals.NotPermitted(gettext("You may not debit %s, which has no floor.") % code, code)
+    def debiting(self, codes: Collection[str]) -> AbstractContextManager[None]:
+        """Goes around the ledger's call that debits these accounts."""
+
+        def refusal(code: str) -> Exception:
+            return refusals.NotPermitted(gettext("You may not debit %s, which has no floor.") % code, code)
+
+        return access.debiting(self.request.user, codes, self.ledger, refusal)
 
     def show(self, form: forms.Form, **more: Any) -> HttpResponse:
         shown: dict[str, Any] = {

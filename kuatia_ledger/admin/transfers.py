@@ -7,13 +7,13 @@ from django.utils.translation import gettext as _
 
 from .. import permissions
 from ..core.envelope import Kind, Status
+from ..core.reversal import REVERSIBLE
 from ..models import AmountSum, Asset, JournalLine, Posting, Transfer
 from . import cells, labels, paging
 from .cells import Cell, Column, Table
 from .links import title_of
 from .screens import DetailScreen
 
-REVERSIBLE = (Kind.PAYMENT, Kind.REVERSAL, Kind.CAPTURE)
 ROWS = 200
 
 

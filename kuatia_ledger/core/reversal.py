@@ -12,6 +12,8 @@ from .errors import InvalidDate, NotReversible
 from .resolve import Draft, resolve, snapshots
 from .state import PostingState, State
 
+REVERSIBLE = (Kind.PAYMENT, Kind.REVERSAL, Kind.CAPTURE)
+
 
 class Original(NamedTuple):
     """The transfer to reverse. `refund_to` is the payer of the escrow that it captured, if it did."""
@@ -20,13 +22,13 @@ class Original(NamedTuple):
     kind: Kind
     effective_at: datetime
     lines: Sequence[Line]
-    created: Sequence[PostingState]
-    consumed: Sequence[PostingState]
+    created: Sequence[PostingState] = ()
+    consumed: Sequence[PostingState] = ()
     refund_to: str | None = None
 
 
 def opposite_lines(original: Original) -> list[Line]:
-    if original.kind not in (Kind.PAYMENT, Kind.REVERSAL, Kind.CAPTURE):
+    if original.kind not in REVERSIBLE:
         raise NotReversible(
             f"a transfer of kind {original.kind} cannot be reversed; if it belongs to a hold, void the hold",
             transfer_id=original.id,

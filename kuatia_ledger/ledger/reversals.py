@@ -18,7 +18,7 @@ from ..core.needs import Needs
 from ..core.receipts import Receipt
 from ..core.resolve import draft
 from ..core.reversal import Original
-from ..models import JournalLine, Posting, Transfer
+from ..models import Posting, Transfer
 from ..store import Store, keys, lookup, postings
 from ..store.postings import Lock
 from . import journal
@@ -61,20 +61,22 @@ def _created_by(store: Store, transfer: Transfer) -> QuerySet[Posting]:
 
 
 def _original(store: Store, transfer: Transfer) -> Original:
-    lines = (
-        store.rows(JournalLine)
-        .filter(transfer=transfer)
-        .values_list("account__code", "asset__code", "amount", "memo")
+    return without_postings(transfer)._replace(
+        created=postings.read(_created_by(store, transfer)),
+        consumed=postings.read(store.rows(Posting).filter(consumed_by=transfer).order_by("id")),
     )
+
+
+def without_postings(transfer: Transfer) -> Original:
+    """As much of the original as the reversal's lines depend on."""
+    lines = transfer.lines.values_list("account__code", "asset__code", "amount", "memo")
     captured = transfer.hold if transfer.kind == Kind.CAPTURE else None
     return Original(
         transfer.id,
         Kind(transfer.kind),
         transfer.effective_at,
         [Line(*line) for line in lines],
-        postings.read(_created_by(store, transfer)),
-        postings.read(store.rows(Posting).filter(consumed_by=transfer).order_by("id")),
-        captured.account.code if captured and captured.authority_id else None,
+        refund_to=captured.account.code if captured and captured.authority_id else None,
     )
 
 
