@@ -25,9 +25,11 @@ def once(store: Store, key: Key | None, act: Callable[[], Result], replay: Repla
         except _Used as used:
             return replay(used.result)
         except LedgerError as refusal:
-            if refusal.retryable and not isinstance(refusal, FundsReserved):
+            if key is None or (refusal.retryable and not isinstance(refusal, FundsReserved)):
                 raise
-            if (result := keys.result_of(store, key)) is None:
+            with store.savepoint():
+                result = keys.result_of(store, key)
+            if result is None:
                 raise
             return replay(result)
 

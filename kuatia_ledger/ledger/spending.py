@@ -85,7 +85,8 @@ def make_available(context: Context, refusal: InsufficientFunds, needed: int, pa
 
     That is then done for all of the `payers` at once, since each of them could be the next to fall short.
     """
-    found = claims.on(context.store, refusal.account, refusal.asset, days.now())
+    with context.store.savepoint():
+        found = claims.on(context.store, refusal.account, refusal.asset, days.now())
     if found.available >= needed:
         return True
     if found.available + found.overdue >= needed:

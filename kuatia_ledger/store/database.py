@@ -1,7 +1,7 @@
 """One connection to one ledger: its transactions, and what its failures mean."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from django.db import (
@@ -29,7 +29,7 @@ _UNIQUE_VIOLATION = {"23505", "SQLITE_CONSTRAINT_UNIQUE", "SQLITE_CONSTRAINT_PRI
 _CONFLICT = {"40001", "40P01"}
 _TIMEOUT = ("55P03", "57014", "SQLITE_BUSY", "SQLITE_LOCKED")
 _READ_ONLY = ("25006", "SQLITE_READONLY")
-_DISCONNECTED = ("08", "57P", "53300", "SQLITE_CANTOPEN")
+_DISCONNECTED = ("08", "57P", "25P03", "25P04", "53300", "SQLITE_CANTOPEN")
 
 
 class Raced(Exception):
@@ -167,6 +167,11 @@ class Database:
             yield
         except Error as error:
             raise self.refusal(error, committing=False) from error.__cause__
+
+    def savepoint(self) -> AbstractContextManager[None]:
+        """For reads after a refusal. On PostgreSQL, one that timed out would fail the caller's whole transaction."""
+        needed = self.on_postgresql and self.in_transaction
+        return transaction.atomic(using=self.alias) if needed else nullcontext()
 
     def refusal(self, error: Error, *, committing: bool) -> Exception:
         """As `explained`, where there is no transaction of the ledger's own to run again."""

@@ -24,6 +24,7 @@ from .rows import Entry, Rows
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s)" + _ENTERING
 _WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
+_DJANGOS_BACKEND = "django.db.backends.postgresql.base"
 
 
 class PostgresStore(Store):
@@ -49,6 +50,7 @@ class PostgresStore(Store):
         transaction = self.brief = BriefTransaction(self.connection, self._kept_cursor())
         try:
             try:
+                transaction.begin()
                 return work()
             finally:
                 self.brief = None
@@ -56,7 +58,7 @@ class PostgresStore(Store):
         except Error as error:
             raise self.explained(error, committing=transaction.committing) from error.__cause__
         except LedgerError:
-            if transaction.began:
+            if transaction.entered:
                 raise
             # Nothing was locked, so the refusal may rest on a directory that is out of date.
             raise Raced from None
@@ -95,13 +97,15 @@ class PostgresStore(Store):
             bulk.copy(self, Rows(entries, self.next_seqs(len(entries)), directory))
             return
         sql, params = _WRITE, _arguments(entries[0], directory)
-        if self.brief and not self.brief.began:
+        if self.brief and not self.brief.entered:
             sql, params = sql + _ENTERING, params + _known(directory)
         written = self._select(sql, params, last=True)
-        # What runs next, a signal's receiver for one, is outside the brief transaction.
-        self.brief = None
         if not written:
             raise self.outdated(directory) if written is None else Raced("the key is used")
+        if self.brief:
+            self.brief.keep()
+            # What runs next, a signal's receiver for one, is outside the brief transaction.
+            self.brief = None
 
     def _select(self, sql: str, params: Sequence[Any], *, last: bool = False) -> Any:
         if self.brief:
@@ -111,7 +115,8 @@ class PostgresStore(Store):
     def _kept_cursor(self) -> Any:
         """Making a cursor is slow, so one is kept. It holds nothing on the server."""
         connection = self.connection
-        if connection.queries_logged:
+        # Another backend may rely on being asked for each cursor: one for tenants chooses the schema then.
+        if connection.queries_logged or type(connection).__module__ != _DJANGOS_BACKEND:
             return brief.new_cursor(connection)
         if self._cursor is None or self._cursor.cursor.connection is not connection.connection:
             self._cursor = brief.new_cursor(connection)

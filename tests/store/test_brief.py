@@ -10,22 +10,10 @@ from kuatia_ledger import errors, signals
 from kuatia_ledger.ledger import commits
 from kuatia_ledger.models import Account, Transfer
 from tests.books import race
+from tests.store.faults import Interruption
 
 pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
 either_way = pytest.mark.parametrize("around", [nullcontext, transaction.atomic], ids=["own", "callers"])
-
-
-class Interruption(BaseException):
-    pass
-
-
-@pytest.fixture
-def ana(books):
-    books.deposit("ana", "100.00")
-    books.open("luis")
-    # What the connection remembers from another test would send the first payment the ordinary way.
-    books.ledger.plan(books.intent("ana", "luis", "1.00"))
-    return books
 
 
 def holds_nothing():
@@ -146,3 +134,25 @@ def test_a_replay_raises_no_error_on_the_server(ana, around):
     with around(), connection.execute_wrapper(watch):
         again = ana.pay("ana", "luis", "1.00", key="rent")
     assert (again, failures) == ((first.transfer_id, True), [])
+
+
+def test_a_receiver_can_place_a_hold_and_roll_it_back(ana):
+    def hold(**_):
+        signals.transfer_committed.disconnect(hold)
+        ana.hold("luis", "0.10")
+        with transaction.atomic():
+            ana.hold("luis", "0.20")
+            transaction.set_rollback(True)
+
+    signals.transfer_committed.connect(hold)
+    ana.pay("ana", "luis", "1.00")
+    assert ana.funds("luis") == ["1.00", "0.90", "0.10"]
+
+
+def test_a_deposit_that_sent_nothing_rolls_nothing_back(ana):
+    warnings = []
+    connection.connection.add_notice_handler(warnings.append)
+    with pytest.raises(errors.UnknownAccount):
+        ana.ledger.deposit("nobody", "USD", 1, external="bank")
+    connection.close()
+    assert warnings == []

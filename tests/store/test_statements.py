@@ -4,6 +4,8 @@ import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
+from kuatia_ledger import errors
+
 pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
 
 
@@ -21,7 +23,8 @@ def test_a_payment_is_two_statements_and_a_deposit_one(books):
     assert len(statements(lambda: ledger.pay("ana", "luis", "USD", 1, key="a"))) == 2
     assert len(statements(lambda: ledger.deposit("ana", "USD", 1, external="bank", key="b"))) == 1
     with transaction.atomic():
-        assert len(statements(lambda: ledger.pay("ana", "luis", "USD", 1, key="c"))) == 2
+        within = statements(lambda: ledger.pay("ana", "luis", "USD", 1, key="c"))
+    assert [sql.split()[0] for sql in within] == ["SAVEPOINT", "SELECT", "SELECT", "RELEASE"]
 
 
 def test_a_payment_under_a_limit_is_two_statements_too(books):
@@ -39,3 +42,14 @@ def test_a_batch_takes_no_more_statements_for_more_transfers(books):
     assert len(statements(lambda: books.ledger.commit_many(small))) == len(
         statements(lambda: books.ledger.commit_many(large))
     )
+
+
+def test_a_refusal_under_the_locks_is_not_tried_again(books):
+    books.open("eva", ceilings={"USD": 1})
+    books.deposit("eva", "0.01")
+
+    def refused():
+        with pytest.raises(errors.CeilingExceeded):
+            books.ledger.deposit("eva", "USD", 1, external="bank")
+
+    assert len(statements(refused)) == 1

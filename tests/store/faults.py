@@ -1,0 +1,56 @@
+"""Ways to disturb a call on the default connection, and to see what it left locked."""
+
+import os
+import socket
+from contextlib import contextmanager
+
+from django.db import connection
+
+from tests.books import race
+
+
+class Interruption(BaseException):
+    pass
+
+
+def impatiently(call):
+    """What the call gives on another connection, which waits for no lock."""
+
+    def run():
+        connection.cursor().execute("SET lock_timeout = '1ms'")
+        return call()
+
+    return race(run)[0]
+
+
+@contextmanager
+def at_statement(word, *, before=None, after=None):
+    """Calls `before` and `after` around the first statement that has the word in it."""
+    waiting = [word]
+
+    def wrapper(execute, sql, *arguments):
+        chosen = waiting and word in sql and waiting.pop()
+        if chosen and before:
+            before()
+        result = execute(sql, *arguments)
+        if chosen and after:
+            after()
+        return result
+
+    with connection.execute_wrapper(wrapper):
+        yield
+    assert not waiting
+
+
+def interrupt():
+    raise Interruption
+
+
+def cut():
+    with socket.socket(fileno=os.dup(connection.connection.fileno())) as own:
+        own.shutdown(socket.SHUT_RDWR)
+
+
+def failing(state):
+    """Has the server fail the transaction with this SQLSTATE."""
+    return lambda: connection.cursor().execute(f"DO $$ BEGIN RAISE SQLSTATE '{state}'; END $$")
