@@ -87,10 +87,10 @@ def transfer(consumed=0, created=2, lines=2, **links):
     return f"INSERT INTO $transfer ({', '.join(columns)}) SELECT {copied} FROM $transfer ORDER BY seq LIMIT 1"
 
 
-def posting(position, owner, amount, seq=SEQ, asset=USD, status="active", payer="NULL"):
+def posting(position, owner, amount, seq=SEQ, asset=USD, status="active", payer="NULL", hold="NULL"):
     return (
-        "INSERT INTO $posting (id, transfer_seq, account_id, asset_id, amount, status, payer_id) "
-        f"VALUES (({seq}::bigint << 20) + {position}, {seq}, {owner}, {asset}, {amount}, '{status}', {payer})"
+        "INSERT INTO $posting (id, transfer_seq, account_id, asset_id, amount, status, payer_id, hold_id) "
+        f"VALUES (({seq}::bigint << 20) + {position}, {seq}, {owner}, {asset}, {amount}, '{status}', {payer}, {hold})"
     )
 
 
@@ -119,6 +119,13 @@ def test_no_column_of_history_can_be_edited(history, sql):
         for table, column, type in columns
     ]
     assert len(edits) > 100
+    assert accepted(sql, alone(*edits)) == []
+
+
+def test_an_event_cannot_be_edited_before_it_is_numbered(history, sql):
+    history.deposit("ana", "1.00")
+    changes = ("id = 0", "at = '2001-01-01Z'", "transfer_seq = 1", "kind = 'edited'", "data = '{}'")
+    edits = [f"UPDATE $event SET {change} WHERE seq IS NULL" for change in changes]
     assert accepted(sql, alone(*edits)) == []
 
 
@@ -201,6 +208,11 @@ def test_only_a_whole_and_balanced_transfer_commits(history, sql):
         "no such original": [transfer(reverses_id=r"'\x01'"), *debit, *credit],
         "born consumed": [transfer(), *debit, posting(1, ANA, 5, status="consumed"), credit[1]],
         "born reserved for nobody": [transfer(), *debit, posting(1, ANA, 5, status="reserved"), credit[1]],
+        "born reserved for no such hold": [
+            *(transfer(), *debit),
+            *(posting(1, ANA, 5, status="reserved", hold=1), credit[1]),
+        ],
+        "born active with an owner": [transfer(), *debit, posting(1, ANA, 5, hold=1), credit[1]],
         "postings without a transfer": [debit[0], credit[0]],
         "lines without a transfer": [debit[1], credit[1]],
         "postings added later": [posting(2, BANK, -5, old), posting(3, ANA, 5, old)],
