@@ -12,7 +12,6 @@ from ..core.needs import Needs
 from ..core.receipts import Receipt
 from ..core.resolve import Draft, draft, resolve
 from ..core.state import Directory, State
-from ..store.postings import Lock
 from ..store.rows import Entry
 from . import journal
 from .context import Context
@@ -42,10 +41,7 @@ def commit(context: Context, intent: Intent) -> Receipt:
     request, store = request_for(context, intent), context.store
 
     def work(attempt: Attempt) -> Receipt:
-        # A first, brief try need not look: a used key fails its write, or is found after its refusal. A later
-        # one looks, so that a replay does not queue for funds that it will not spend.
-        if not store.brief or attempt.lock is Lock.WAIT:
-            require_unused(store, request.key)
+        require_unused(store, request.key)
         return Receipt(post(context, request, attempt))
 
     return once(store, request.key, partial(spend, context, work, briefly=True), partial(receipt_of, store))

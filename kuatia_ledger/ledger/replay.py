@@ -36,7 +36,10 @@ def once(store: Store, key: Key | None, act: Callable[[], Result], replay: Repla
 
 def require_unused(store: Store, key: Key | None) -> None:
     """The first thing that `act` does in its transaction."""
-    if (result := keys.result_of(store, key)) is not None:
+    if store.brief:
+        # To save a round trip, its load and its write look. If they find the key, an ordinary try follows.
+        store.brief.key = key and key.digest
+    elif (result := keys.result_of(store, key)) is not None:
         raise _Used(result)
 
 

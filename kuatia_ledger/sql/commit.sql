@@ -23,7 +23,7 @@ BEGIN
 END $$;
 
 -- Lock an account's largest active postings until they cover the amount, and return them as
--- "row id, amount, transfer id", three words to a posting.
+-- three words each: the row id, the amount and the transfer's id.
 CREATE OR REPLACE FUNCTION kuatia_cover(account bigint, asset integer, needed numeric, waiting boolean)
 RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
@@ -66,9 +66,11 @@ BEGIN
     RETURN array_to_string(taken, ' ');
 END $$;
 
--- Take the turns, then read what a commit needs, with a comma after each part: the postings that cover each payer's
--- amount, then "total, available" for each limited account.
+-- Enter and take the turns, then read what a commit needs, with commas between the parts: the postings that cover each
+-- payer's amount, then "total available" for each limited account. Returns 'used' at once if the key is, so that a
+-- replay waits for nobody, and NULL if the caller's directory is out of date.
 CREATE OR REPLACE FUNCTION kuatia_load(
+    key uuid, gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
     turns bigint[], payers bigint[], assets integer[], amounts numeric[], waiting boolean[],
     limited bigint[], limited_assets integer[]
 ) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
@@ -77,6 +79,12 @@ DECLARE
     part text;
     parts text[];
 BEGIN
+    PERFORM FROM kuatia_ledger_idempotencykey WHERE digest = key;
+    IF FOUND THEN
+        RETURN 'used';
+    ELSIF NOT kuatia_enter(gates, accounts, hashes, known_epoch) THEN
+        RETURN NULL;
+    END IF;
     FOREACH turn IN ARRAY turns LOOP
         INSERT INTO kuatia_ledger_turn (id, taken) VALUES (turn, true) ON CONFLICT (id) DO UPDATE SET taken = true;
     END LOOP;

@@ -36,7 +36,7 @@ def new_cursor(connection: BaseDatabaseWrapper) -> Any:
 
 
 class BriefTransaction:
-    __slots__ = ("_connection", "_cursor", "_own", "_undo", "committing", "entered")
+    __slots__ = ("_connection", "_cursor", "_own", "_undo", "committing", "entered", "key")
 
     def __init__(self, connection: BaseDatabaseWrapper, cursor: Any) -> None:
         self._connection = connection
@@ -46,6 +46,8 @@ class BriefTransaction:
         self.committing = False
         self.entered = False
         """Whether a statement has run, and with it the gates and the check of the directory."""
+        self.key: str | None = None
+        """The digest of a key that must be unused."""
 
     def begin(self) -> None:
         if not self._own:

@@ -20,10 +20,10 @@ from .portable import Loaded, Store, lock_for
 from .postings import Lock
 from .rows import Entry, Rows
 
+_LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
+_WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
 # With this condition a statement gives no row, and does nothing, if the caller's directory is out of date.
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
-_LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s)" + _ENTERING
-_WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
 _DJANGOS_BACKEND = "django.db.backends.postgresql.base"
 
 
@@ -74,6 +74,8 @@ class PostgresStore(Store):
         found = self._select(
             _LOAD,
             [
+                self.brief and self.brief.key,
+                *_known(directory),
                 array(needs.turns(queued=lock is Lock.WAIT)),
                 array([accounts[account].id for account, _ in needs.spend]),
                 array([assets[asset].id for _, asset in needs.spend]),
@@ -81,11 +83,12 @@ class PostgresStore(Store):
                 array([lock_for(position, needs, lock) is Lock.WAIT for position in needs.spend]),
                 array([accounts[account].id for account, _ in limited]),
                 array([assets[asset].id for _, asset in limited]),
-                *_known(directory),
             ],
         )
         if found is None:
             raise self.outdated(directory)
+        if found == "used":
+            raise Raced("the key is used")
         parts = iter(found.split(","))
         return Loaded(
             [posting for position in needs.spend for posting in _postings(position, next(parts))],

@@ -519,3 +519,25 @@ def test_two_roll_ups_take_turns(ana):
         overlapping(first, second)
         assert audit.verify().problems == []
     assert totals.rolled_up(store_for(None)) == 0
+
+
+# Keys
+
+
+@both_stores
+def test_a_replay_waits_for_nobody(ana):
+    ana.credit_line("shop", "-100.00")
+
+    def replay():
+        connection.cursor().execute("SET lock_timeout = '1ms'")
+        return ana.pay("shop", "luis", "1.00", key="rent")
+
+    ana.pay("shop", "luis", "1.00", key="rent")
+    assert overlapping(lambda: ana.pay("shop", "luis", "1.00"), replay).replayed
+
+
+@both_stores
+def test_a_replay_on_an_old_snapshot_does_not_mind_that_the_funds_have_moved(ana):
+    ana.pay("ana", "luis", "1.00", key="rent")
+    with snapshot_before(lambda: ana.pay("ana", "luis", "1.00")):
+        assert ana.pay("ana", "luis", "1.00", key="rent").replayed
