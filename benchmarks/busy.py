@@ -64,6 +64,8 @@ def _upkeep(writers: Team, observer: Worker, seconds: float) -> bool:
         command, cwd=ROOT, env=environment(writers.url), stdout=subprocess.DEVNULL
     ) as upkeep:
         try:
+            # Starting Django beside the writers takes seconds, which would count as a backlog.
+            observer.call("probes.await_upkeep")
             writers.start(UPKEEP, 0, seconds)
             thirds = [_largest_backlog(observer, seconds / 3) for _ in range(3)]
             beside = writers.finish(UPKEEP)

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from random import Random
 from uuid import uuid4
 
 from kuatia_ledger import Ledger, days, reports
-from kuatia_ledger.models import Event, JournalLine, Posting, Transfer
+from kuatia_ledger.ledger.upkeep import LAST_UPKEEP
+from kuatia_ledger.models import Event, JournalLine, Posting, Progress, Transfer
 from kuatia_ledger.reports.statements import cursor_after
 from kuatia_ledger.store import store_for
 from kuatia_ledger.store.totals import rolled_up
@@ -69,6 +71,13 @@ def freeze_repeatedly(account: str, seconds: float) -> list[float]:
 
 def upkeep() -> None:
     ledger.upkeep()
+
+
+def await_upkeep() -> None:
+    """Wait, a minute at most, until another process has finished a pass."""
+    since, passes = days.now(), Progress.objects.filter(name=LAST_UPKEEP)
+    while not passes.filter(at__gt=since).exists() and days.now() - since < timedelta(minutes=1):
+        time.sleep(0.1)
 
 
 def backlog(busiest: str) -> dict[str, int]:

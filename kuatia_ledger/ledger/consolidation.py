@@ -1,7 +1,9 @@
 """Merging an account's many small or offsetting postings, which keeps its balance quick to read."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from django.db.models import Count, Q
 
@@ -9,6 +11,7 @@ from ..conf import setting
 from ..core import bookkeeping, limits
 from ..core.envelope import Line, Position, Status
 from ..core.needs import Needs
+from ..core.state import PostingState
 from ..models import Account, Asset
 from ..models.transfers import last_row_id
 from ..store import postings
@@ -17,24 +20,37 @@ from .context import Context
 
 # Small enough that a payment which needs one of them never waits long.
 _AT_ONCE = 2_000
+# Accounts with few postings share a transaction, whose fixed cost would otherwise be most of upkeep's.
+_TOGETHER = 500
 _PAGE = 900
 
 
-def consolidate(context: Context, position: Position, stopping: Callable[[], bool] = lambda: False) -> int:
-    """Merge the position's active postings, and return how many fewer there are."""
-    store, merge_some = context.store, partial(_merge_some, context, position)
+class Group(NamedTuple):
+    """Accounts whose postings of one asset are merged in one transaction, each by a transfer of its own."""
+
+    accounts: list[str]
+    asset: str
+
+
+def consolidate(context: Context, group: Group, stopping: Callable[[], bool] = lambda: False) -> int:
+    """Merge each account's active postings, and return how many fewer there are."""
+    store, merge_some = context.store, partial(_merge_some, context, group)
     merged, saved = store.transact(merge_some)
     if merged == _AT_ONCE:
         # Bounded by what is there now, so that a busy account cannot keep this going.
-        most = saved + postings.live(store, account__code=position[0], asset__code=position[1]).count()
+        most = saved + postings.live(store, account__code__in=group.accounts, asset__code=group.asset).count()
         while merged == _AT_ONCE and saved < most and not stopping():
             merged, fewer = store.transact(merge_some)
             saved += fewer
     return saved
 
 
-def untidy(context: Context, since: int) -> Iterator[Position]:
-    """The positions with too many postings, or some that cancel out, on accounts with any after transfer `since`."""
+def untidy(context: Context, since: int) -> Iterator[Group]:
+    """The accounts with too many postings, or some that cancel out, among those with any after transfer `since`."""
+    return _grouped(_untidy_positions(context, since))
+
+
+def _untidy_positions(context: Context, since: int) -> Iterator[tuple[Position, int]]:
     store, above = context.store, setting("CONSOLIDATE_ABOVE")
     touched = postings.live(store, id__gt=last_row_id(since)).values("account")
     groups = postings.live(store, status=Status.ACTIVE, account__in=touched).values_list("account", "asset")
@@ -47,21 +63,31 @@ def untidy(context: Context, since: int) -> Iterator[Position]:
         for account, asset, count, debts in page:
             fragments = limits.FRAGMENTS if assets[asset].unit and not debts else 0
             if 0 < debts < count or count > above + fragments:
-                yield codes[account], assets[asset].code
+                yield (codes[account], assets[asset].code), count
         after = Q(account__gt=account) | Q(account=account, asset__gt=asset)
 
 
-def _merge_some(context: Context, position: Position) -> tuple[int, int]:
+def _grouped(counts: Iterable[tuple[Position, int]]) -> Iterator[Group]:
+    waiting: dict[str, dict[str, int]] = defaultdict(dict)
+    for (account, asset), count in counts:
+        if waiting[asset] and sum(waiting[asset].values()) + count > _TOGETHER:
+            yield Group(list(waiting.pop(asset)), asset)
+        waiting[asset][account] = count
+    for asset, accounts in waiting.items():
+        yield Group(list(accounts), asset)
+
+
+def _merge_some(context: Context, group: Group) -> tuple[int, int]:
+    """How many postings were merged, and how many fewer that leaves."""
     store = context.store
-    directory = context.directory([Line(*position, 0)])
+    directory = context.directory([Line(account, group.asset, 0) for account in group.accounts])
     state = journal.load(store, Needs(directory))
-    found = postings.smallest(store, position, directory, _AT_ONCE)
-    if not found:
-        return 0, 0
-    envelope = bookkeeping.merge(found, directory)
-    if len(envelope.creates) >= len(found):
-        return 0, 0
-    for posting in found:
+    by_account: dict[str, list[PostingState]] = defaultdict(list)
+    for posting in postings.smallest(store, group.accounts, group.asset, directory, _AT_ONCE):
+        by_account[posting.account].append(posting)
         state.add(posting)
-    journal.post(store, envelope, state)
-    return len(found), len(found) - len(envelope.creates)
+    merges = [bookkeeping.merge(found, directory) for found in by_account.values()]
+    merges = [merge for merge in merges if len(merge.creates) < len(merge.consumes)]
+    journal.write(store, [journal.seal(merge, state) for merge in merges], directory)
+    merged = sum(len(merge.consumes) for merge in merges)
+    return merged, merged - sum(len(merge.creates) for merge in merges)

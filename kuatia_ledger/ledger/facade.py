@@ -351,7 +351,8 @@ class Ledger:
     def consolidate(self, account: AccountRef, asset: AssetRef) -> int:
         """Merge an account's active postings now, and return how many fewer there are."""
         with self._reading() as context:
-            return consolidation.consolidate(context, (self.account(account).code, self.asset(asset).code))
+            group = consolidation.Group([self.account(account).code], self.asset(asset).code)
+            return consolidation.consolidate(context, group)
 
     def upkeep(self, *, stopping: Callable[[], bool] = lambda: False) -> Upkeep:
         """One pass of recovering, expiring, consolidating, numbering and rolling up; cut short by `stopping()`."""

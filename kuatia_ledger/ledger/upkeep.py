@@ -79,11 +79,11 @@ def _consolidate(context: Context, done: Upkeep, stopping: Stopping) -> None:
     """Tidy the accounts that have new postings, so that a pass over a quiet ledger costs nothing."""
     store, deferred = context.store, done.deferred
     since, horizon = progress.number(store, _CONSOLIDATED), store.last_seq()
-    for position in consolidation.untidy(context, since):
+    for group in consolidation.untidy(context, since):
         if stopping():
             return
         with _deferring(done):
-            done.postings_merged += consolidation.consolidate(context, position, stopping)
+            done.postings_merged += consolidation.consolidate(context, group, stopping)
     if horizon != since and done.deferred == deferred and not stopping():
         store.transact(lambda: progress.note(store, _CONSOLIDATED, horizon))
 

@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import OuterRef, Subquery
-
 from ..core.details import Details, json_object
 from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from ..models import AccountVersion, JournalLine, Posting, Transfer
 from ..models.transfers import position_of
 from .database import Database, chunks
+from .postings import creator
 from .rows import PIN
 
 
@@ -23,9 +22,9 @@ def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelop
             "transfer", "account__code", "asset__code", "amount", "payer__code"
         )
     )
-    # A subquery, because for a join PostgreSQL would rather read every transfer than look up a page's worth.
-    creator = Subquery(database.rows(Transfer).filter(seq=OuterRef("transfer")).values("id"))
-    consumed = _by_transfer(postings.filter(consumed_by__in=seqs).values_list("consumed_by", creator, "id"))
+    consumed = _by_transfer(
+        postings.filter(consumed_by__in=seqs).values_list("consumed_by", creator(database), "id")
+    )
     lines = _by_transfer(
         database.rows(JournalLine)
         .filter(transfer__in=seqs)

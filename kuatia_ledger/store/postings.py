@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 
 from ..core.envelope import Position, PostingId, Status
 from ..core.state import Balance, Directory, Owner, PostingState
@@ -100,15 +100,24 @@ def _largest(spendable: QuerySet[Posting], missing: int, lock: Lock) -> list[Pos
     return taken
 
 
-def smallest(database: Database, position: Position, directory: Directory, limit: int) -> list[PostingState]:
-    """Lock the smallest active postings that nobody else has. Unlike `read`, it plans quickly, with one join."""
-    rows = at(database, position, directory).filter(status=Status.ACTIVE).order_by("amount", "-id")
+def smallest(
+    database: Database, accounts: Iterable[str], asset: str, directory: Directory, limit: int
+) -> list[PostingState]:
+    """Lock the smallest active postings that nobody else has. Unlike `read`, it plans quickly, with no join."""
+    codes = {directory.accounts[code].id: code for code in accounts}
+    rows = live(database, account__in=codes, asset=directory.assets[asset].id, status=Status.ACTIVE)
+    found = _locked(rows.order_by("amount", "-id"), Lock.SKIP).values_list(
+        "id", creator(database), "account", "amount"
+    )
     return [
-        PostingState(PostingId(transfer, position_of(id)), *position, amount, id)
-        for id, transfer, amount in _locked(rows, Lock.SKIP).values_list("id", "transfer__id", "amount")[
-            :limit
-        ]
+        PostingState(PostingId(transfer, position_of(id)), codes[account], asset, amount, id)
+        for id, transfer, account, amount in found[:limit]
     ]
+
+
+def creator(database: Database) -> Subquery:
+    """The id of a posting's transfer. For a join, PostgreSQL may rather read every transfer than look these up."""
+    return Subquery(database.rows(Transfer).filter(seq=OuterRef("transfer")).values("id"))
 
 
 def _locked(rows: QuerySet[Posting], lock: Lock) -> QuerySet[Posting]:

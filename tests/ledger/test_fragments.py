@@ -1,6 +1,7 @@
 import pytest
 
 from kuatia_ledger import TransferBuilder
+from kuatia_ledger.ledger import consolidation
 from kuatia_ledger.models import Transfer
 
 
@@ -32,6 +33,24 @@ def test_upkeep_merges_many_or_offsetting_postings_and_changes_no_balance(books)
     ]
     assert books.ledger.upkeep().postings_merged == 0
     assert not Transfer.objects.filter(kind="bookkeeping", lines__isnull=False).exists()
+
+
+def test_accounts_that_are_merged_together_each_keep_their_own(books, monkeypatch, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"CONSOLIDATE_ABOVE": 2}
+    monkeypatch.setattr(consolidation, "_TOGETHER", 7)
+    ledger, shops = books.ledger, {f"shop{n}": n for n in range(1, 6)}
+    ledger.create_asset("EUR", decimals=2)
+    books.open(*shops)
+    for asset, scale in (("USD", 1), ("EUR", 100)):
+        funding = TransferBuilder()
+        for shop, amount in [*shops.items()] * 3:
+            funding.deposit(shop, asset, amount * scale, external="bank")
+        ledger.commit(funding.build())
+    assert ledger.upkeep().postings_merged == 20
+    for shop, amount in shops.items():
+        held = ledger.account(shop).postings.live().values_list("asset__code", "amount")
+        assert sorted(held) == [("EUR", 300 * amount), ("USD", 3 * amount)]
+    assert Transfer.objects.filter(kind="bookkeeping").count() == 10
 
 
 @pytest.mark.on("sqlite")
