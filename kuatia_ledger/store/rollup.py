@@ -9,25 +9,25 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
-from django.db.models import Count, Max, QuerySet
+from django.db.models import Count, QuerySet
 from django.db.models.expressions import RawSQL
 
 from ..core.details import EARLIEST
 from ..core.envelope import Kind
-from ..models import Activity, AmountSum, Checkpoint, JournalLine, Progress, Transfer
+from ..models import Activity, Checkpoint, JournalLine, Progress, Transfer
 from ..models.fields import InstantField
 from ..models.transfers import last_row_id
-from . import gates, progress
+from . import checkpoints, gates, progress
+from .database import chunks
 from .portable import Store
 from .totals import ROLLED_UP, rolled_up
-
-STRIDE = 128
-"""The least number of lines between two checkpoints."""
 
 PATIENCE_SECONDS = 2.0
 SLOT_SECONDS = 900
 _LAID = "checkpoints_laid"
 _PAGE = 20_000
+# Accounts share a transaction, whose fixed cost would otherwise be most of the work.
+_TOGETHER = 25
 
 _OUTDATED = """
     DELETE FROM kuatia_ledger_checkpoint WHERE id IN (
@@ -50,7 +50,7 @@ _DUE = f"""
     WHERE (
         SELECT 1 FROM kuatia_ledger_journalline l WHERE l.account_id = touched.account_id AND l.effective_at > coalesce(
             (SELECT max(at) FROM kuatia_ledger_checkpoint c WHERE c.account_id = touched.account_id), %s)
-        ORDER BY l.effective_at LIMIT 1 OFFSET {STRIDE - 1}) IS NOT NULL
+        ORDER BY l.effective_at LIMIT 1 OFFSET %s) IS NOT NULL
     ORDER BY account_id LIMIT {_PAGE}"""
 
 
@@ -64,12 +64,14 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     mark, laid, after = rolled_up(store), 0, 0
     beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
     while done < mark and (
-        due := store.query(_DUE, [last_row_id(done), last_row_id(mark), after, beginning])
+        due := store.query(
+            _DUE, [last_row_id(done), last_row_id(mark), after, beginning, checkpoints.STRIDE - 1]
+        )
     ):
-        for (after,) in due:
-            more = True
-            while more:
-                count, more = store.transact(partial(_lay, store, after))
+        [after] = due[-1]
+        for accounts in chunks([account for (account,) in due], _TOGETHER):
+            while accounts:
+                count, accounts = store.transact(partial(checkpoints.lay, store, accounts))
                 laid += count
                 if stopping():
                     return laid
@@ -108,29 +110,3 @@ def _advance(store: Store, horizon: int) -> None:
                 _ACTIVITY, [(stored(start), count) for start, count in count_by_slot(store, added)]
             )
         progress.note(store, ROLLED_UP, horizon)
-
-
-def _lay(store: Store, account: int) -> tuple[int, bool]:
-    """Lay checkpoints over the next page of an account's lines. Returns how many, and whether to go on."""
-    gates.take(store, gates.ROLL_UP)
-    checkpoints = store.rows(Checkpoint).filter(account=account)
-    last = checkpoints.aggregate(last=Max("at"))["last"]
-    running = dict(checkpoints.filter(at=last).values_list("asset", "total")) if last else {}
-    lines = store.rows(JournalLine).filter(account=account, effective_at__gt=last or EARLIEST)
-    if page_end := lines.order_by("effective_at").values_list("effective_at", flat=True)[_PAGE : _PAGE + 1]:
-        lines = lines.filter(effective_at__lte=page_end[0])
-    moments = lines.filter(id__lte=last_row_id(rolled_up(store))).values_list("effective_at", "asset")
-    sums = list(moments.annotate(sum=AmountSum("amount"), lines=Count("id")).order_by("effective_at"))
-    made: list[Checkpoint] = []
-    passed = 0
-    for index, (at, asset, amount, count) in enumerate(sums, 1):
-        running[asset] = running.get(asset, 0) + amount
-        passed += count
-        if passed >= STRIDE and (index == len(sums) or sums[index][0] != at):
-            made += [
-                Checkpoint(account_id=account, at=at, asset_id=id, total=total)
-                for id, total in running.items()
-            ]
-            passed = 0
-    store.rows(Checkpoint).bulk_create(made, 1_000)
-    return len(made), bool(made and page_end)

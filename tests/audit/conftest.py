@@ -5,7 +5,7 @@ import pytest
 from django.db import connections, transaction
 
 from kuatia_ledger import TransferBuilder, days
-from kuatia_ledger.store import rollup
+from kuatia_ledger.store import checkpoints
 from tests.books import Books
 
 
@@ -16,9 +16,9 @@ def past(ledger):
     ledger.create_book("sales")
     books.open("ana")
     cents = TransferBuilder().debit("bank", "USD", 100_00)
-    for _ in range(rollup.STRIDE):
+    for _ in range(checkpoints.STRIDE):
         cents.debit("ana", "USD", 1)
-    cents.credit("ana", "USD", 100_00 + rollup.STRIDE)
+    cents.credit("ana", "USD", 100_00 + checkpoints.STRIDE)
     funding = ledger.commit(cents.build(effective_at=today - timedelta(days=200)))
     rent = books.pay("ana", "luis", "35.00", key="rent", book="sales", effective_at=today - timedelta(days=5))
     coffee = books.pay("ana", "cafe", "5.00", description="Coffee", metadata={"table": 4})

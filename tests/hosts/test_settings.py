@@ -14,7 +14,8 @@ pytestmark = pytest.mark.parametrize("kind", ["postgresql", "sqlite"])
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_without_use_tz_the_hour_that_repeats_in_autumn_is_two_hours(new_ledger, settings, kind):
+def test_without_use_tz_the_hour_that_repeats_in_autumn_is_two_hours(new_ledger, settings, kind, monkeypatch):
+    monkeypatch.setattr("kuatia_ledger.store.checkpoints.STRIDE", 1)
     settings.USE_TZ, settings.TIME_ZONE = False, "America/New_York"
     books = Books(Ledger(new_ledger(kind)))
     using = books.ledger.using
@@ -22,7 +23,7 @@ def test_without_use_tz_the_hour_that_repeats_in_autumn_is_two_hours(new_ledger,
     first, second, eve = (datetime(2025, 11, 2, hour, 30, tzinfo=UTC) for hour in (5, 6, 3))
     for instant in (first, second, eve):
         books.deposit("ana", "1.00", effective_at=instant)
-    books.ledger.upkeep()
+        assert books.ledger.upkeep().checkpoints_laid > 0
     assert [transfer.effective_at for transfer in Transfer.objects.using(using).order_by("seq")] == [
         first,
         second,

@@ -16,7 +16,7 @@ from kuatia_ledger.ledger.context import Context
 from kuatia_ledger.ledger.saga_runs import Run
 from kuatia_ledger.models import Event, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
-from kuatia_ledger.store import feed, gates, postings, rollup, store_for, totals
+from kuatia_ledger.store import checkpoints, feed, gates, postings, rollup, store_for, totals
 from kuatia_ledger.store.database import Raced
 from tests.books import race
 
@@ -502,7 +502,7 @@ def test_two_that_number_events_take_turns(ana):
 
 
 def test_two_roll_ups_take_turns(ana):
-    ana.ledger.commit_many([ana.intent("bank", "ana", "1.00")] * rollup.STRIDE)
+    ana.ledger.commit_many([ana.intent("bank", "ana", "1.00")] * checkpoints.STRIDE)
     account = ana.ledger.account("ana").id
 
     def advance():
@@ -510,7 +510,7 @@ def test_two_roll_ups_take_turns(ana):
         store.transact(lambda: rollup._advance(store, store.last_seq()))
 
     def lay():
-        return store_for(None).transact(lambda: rollup._lay(store_for(None), account))
+        return store_for(None).transact(lambda: checkpoints.lay(store_for(None), [account]))
 
     def discard():
         rollup.discard(store_for(None))

@@ -236,7 +236,7 @@ def test_the_feed_misses_nothing_that_commits_out_of_order(books):
 
 @on_postgresql
 def test_the_roll_up_waits_for_a_transfer_that_commits_late(books, monkeypatch):
-    monkeypatch.setattr("kuatia_ledger.store.rollup.STRIDE", 1)
+    monkeypatch.setattr("kuatia_ledger.store.checkpoints.STRIDE", 1)
     monkeypatch.setattr("kuatia_ledger.store.rollup.PATIENCE_SECONDS", 0.05)
     books.open("ana")
     with OpenTransaction(lambda: books.deposit("ana", "1.00")):

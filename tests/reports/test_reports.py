@@ -9,7 +9,7 @@ from django.core.management import CommandError, call_command
 
 from kuatia_ledger import AccountType, Policy, errors, reports
 from kuatia_ledger.models import Account, Checkpoint
-from kuatia_ledger.store import rollup, store_for
+from kuatia_ledger.store import checkpoints, rollup, store_for
 
 JANUARY, FEBRUARY = date(2025, 1, 15), date(2025, 2, 15)
 
@@ -115,7 +115,7 @@ def test_lines_with_one_time_page_once_each_while_more_arrive(books):
 
 
 def test_past_balances_are_right_under_backdating_whatever_upkeep_has_done(books, database, monkeypatch):
-    monkeypatch.setattr(rollup, "_PAGE", 150)
+    monkeypatch.setattr(checkpoints, "_LINES_AT_ONCE", 300)
     books.ledger.create_asset("EUR", 2)
     books.ledger.deposit("bank", "EUR", 1, external="system:issuance", effective_at=JANUARY)
     choose, entries = random.Random(1), []

@@ -11,7 +11,7 @@ import pytest
 from django.utils import timezone
 
 from kuatia_ledger import audit
-from kuatia_ledger.store import rollup
+from kuatia_ledger.store import checkpoints
 
 from . import claims, keeping, payments, readings, sagas
 from .machine import Machine
@@ -77,8 +77,7 @@ def machine(ledger, seed, request, settings, monkeypatch):
     monkeypatch.setattr(timezone, "now", lambda: machine.model.now)
     # Thresholds so low that a short history is consolidated and checkpointed, and a dead lease is over at once.
     settings.KUATIA_LEDGER |= {"TIME_ZONE": ZONE.key, "CONSOLIDATE_ABOVE": 3, "LEASE_SECONDS": 0}
-    monkeypatch.setattr(rollup, "_DUE", rollup._DUE.replace(f"OFFSET {rollup.STRIDE - 1}", "OFFSET 2"))
-    monkeypatch.setattr(rollup, "STRIDE", 3)
+    monkeypatch.setattr(checkpoints, "STRIDE", 3)
     return machine
 
 
