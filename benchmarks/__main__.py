@@ -50,8 +50,9 @@ def parse(arguments: list[str]) -> Namespace:
 
     mode = modes.add_parser("busy", help="a freeze and upkeep, under full load")
     mode.set_defaults(main=busy.main)
+    # The wallets are alike, so they all fall due for upkeep together. A run has to span several such waves.
     mode.add_argument(
-        "--seconds", type=_above(0, float), default=45, help="of load beside upkeep (default 45)"
+        "--seconds", type=_above(0, float), default=180, help="of load beside upkeep (default 180)"
     )
 
     named = arguments and arguments[0] in (*modes.choices, "-h", "--help")
