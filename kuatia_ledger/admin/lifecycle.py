@@ -13,6 +13,7 @@ from .. import permissions, reports
 from ..core.errors import LedgerError
 from ..core.state import Balance
 from ..models import Account, Asset, Hold
+from ..store.lookup import spells_id
 from . import accounts, cells, fields, figures, refusals
 from .cells import Column, Table
 from .labels import Words
@@ -38,9 +39,7 @@ class Lifecycle(FormScreen):
 
     @cached_property
     def named(self) -> list[Account]:
-        ids = [
-            id for id in self.request.GET.getlist("id") if id.isascii() and id.isdecimal() and len(id) < 20
-        ]
+        ids = [id for id in self.request.GET.getlist("id") if spells_id(id)]
         chosen = Q(id__in=[id for id in map(int, ids[:MOST_AT_ONCE]) if id < 2**63])
         return list(self.rows(Account).filter(chosen).order_by("folded"))
 

@@ -44,7 +44,7 @@ def chunks(items: Sequence[Item], size: int = _CHUNK) -> Iterator[Sequence[Item]
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
-def failure_for(state: str) -> Exception | None:
+def _failure_for(state: str) -> Exception | None:
     """What a SQLSTATE, or SQLite's name for an error, means to the ledger."""
     if state in _UNIQUE_VIOLATION or state.startswith("KL"):
         return Raced(state)
@@ -181,7 +181,7 @@ class Database:
     def explained(self, error: Error, *, committing: bool) -> Exception:
         cause = error.__cause__
         state = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", "")
-        if failure := failure_for(state):
+        if failure := _failure_for(state):
             return failure
         silent = not state and self.on_postgresql and isinstance(error, OperationalError | InterfaceError)
         if not silent and not state.startswith(_DISCONNECTED):

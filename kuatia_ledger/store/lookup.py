@@ -57,10 +57,14 @@ def transfer(database: Database, ref: TransferRef, *, lock: bool = False) -> Tra
     raise errors.UnknownTransfer(f"there is no transfer {id}", field="transfer", transfer_id=id)
 
 
+def spells_id(text: str) -> bool:
+    return text.isascii() and text.isdecimal() and len(text) < 20
+
+
 def id_of(model: type[Row], ref: Row | int) -> int:
     """The id of a hold, a reservation or a saga, given as the object, by its id, or as an event spells that."""
     id = ref.pk if isinstance(ref, model) else ref
-    if isinstance(id, str) and id.isascii() and id.isdigit() and len(id) < 20:
+    if isinstance(id, str) and spells_id(id):
         id = int(id)
     if type(id) is not int or not 0 < id < 2**63:
         noun, unknown = _BY_ID[model]
