@@ -12,9 +12,9 @@ from django.utils.translation import gettext_lazy as _
 from .. import permissions
 from ..core import limits
 from ..models import Asset
-from . import cells, fields, figures
-from .cells import Cell, Column
-from .screens import DetailScreen, FormScreen, Link, ListScreen
+from .widgets import cells, fields, figures
+from .widgets.cells import Cell, Column
+from .widgets.screens import DetailScreen, FormScreen, Link, ListScreen
 
 MANAGE = permissions.MANAGE_ASSETS_AND_BOOKS
 

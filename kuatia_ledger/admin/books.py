@@ -15,9 +15,9 @@ from ..core import limits
 from ..core.names import fold
 from ..models import Account, Book, BookAccount
 from ..store.database import chunks
-from . import cells, fields, labels, paging
-from .cells import Cell, Column, Table
-from .screens import DetailScreen, FormScreen, Link, ListScreen, Screen
+from .widgets import cells, fields, labels, paging
+from .widgets.cells import Cell, Column, Table
+from .widgets.screens import DetailScreen, FormScreen, Link, ListScreen, Screen
 
 MANAGE = permissions.MANAGE_ASSETS_AND_BOOKS
 

@@ -9,10 +9,10 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ..models import Event, Transfer
-from . import cells, fields
-from .cells import Cell, Column
-from .links import Links
-from .screens import DetailScreen, ListScreen
+from .widgets import cells, fields
+from .widgets.cells import Cell, Column
+from .widgets.links import Links
+from .widgets.screens import DetailScreen, ListScreen
 
 _SUBJECTS = {
     "transfer": _("Transfers"),

@@ -15,9 +15,9 @@ from ..core.envelope import Kind
 from ..core.holds import HoldStatus
 from ..models import Hold, Transfer
 from ..models.holds import due
-from . import cells, fields, figures, labels, paging
-from .cells import Cell, Column, Table
-from .screens import DetailScreen, FormScreen, ListScreen, Screen
+from .widgets import cells, fields, figures, labels, paging
+from .widgets.cells import Cell, Column, Table
+from .widgets.screens import DetailScreen, FormScreen, ListScreen, Screen
 
 
 def overdue() -> Q:

@@ -16,9 +16,12 @@ from ..core.envelope import Kind
 from ..ledger.upkeep import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
 from ..store import store_for, totals
-from . import accounts, cells, charts, fields, figures, holds, labels, sagas
-from .cells import Column, Table
-from .screens import Link, Screen
+from . import holds
+from .accounts import account_list
+from .sagas import saga_pages
+from .widgets import cells, charts, fields, figures, labels
+from .widgets.cells import Column, Table
+from .widgets.screens import Link, Screen
 
 ACTIVITY_DAYS = 91
 UPKEEP_LATE = timedelta(minutes=15)
@@ -139,7 +142,7 @@ class Overview(Screen):
 
     def _queues(self) -> Iterator[Task]:
         url = self.links.url
-        if count := _count(self.rows(Saga).filter(sagas.stuck())):
+        if count := _count(self.rows(Saga).filter(saga_pages.stuck())):
             words = _counted(ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count), count)
             yield Task(words, _("Stopped part of the way."), url("saga_changelist", status="stuck"), "bad")
         if count := _count(self.rows(Saga).filter(status=Saga.Status.PAUSED)):
@@ -148,7 +151,7 @@ class Overview(Screen):
         if count := _count(self.rows(Hold).filter(holds.overdue())):
             words = _counted(ngettext("%(count)s overdue hold", "%(count)s overdue holds", count), count)
             yield Task(words, _("The funds are still reserved."), url("hold_changelist", status="overdue"))
-        if count := _count(accounts.with_status(self.rows(Account), "frozen")):
+        if count := _count(account_list.with_status(self.rows(Account), "frozen")):
             words = _counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
             yield Task(
                 words, _("Nothing goes in or out."), url("account_changelist", status="frozen"), "info"

@@ -9,9 +9,9 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import days, permissions
 from ..models import PeriodChange
-from . import cells, fields, figures, labels, presets
-from .cells import Cell, Column
-from .screens import FormScreen, ListScreen, Screen
+from .widgets import cells, fields, figures, labels, presets
+from .widgets.cells import Cell, Column
+from .widgets.screens import FormScreen, ListScreen, Screen
 
 
 class PeriodScreen(Screen):

@@ -4,36 +4,19 @@ from django.contrib.admin import AdminSite
 from django.db.models import Model
 
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
-from . import (
-    account_forms,
-    account_pages,
-    accounts,
-    assets,
-    books,
-    chart_of_accounts,
-    entries,
-    events,
-    financial,
-    holds,
-    imports,
-    interventions,
-    journal,
-    lifecycle,
-    periods,
-    reversals,
-    sagas,
-    statements,
-    transfers,
-    trial_balances,
-)
+from . import assets, books, events, holds, periods
+from .accounts import account_forms, account_list, account_pages, chart_of_accounts, lifecycle
+from .journal import entries, imports, reversals, transfer_list, transfers
+from .reports import financial, statements, trial_balances
+from .sagas import interventions, saga_pages
 from .sections import Route, Section
 
 ROUTES: dict[type[Model], list[Route]] = {
     Account: [
-        Route("", "changelist", accounts.AccountList),
+        Route("", "changelist", account_list.AccountList),
         Route("add/", "add", account_forms.NewAccount),
         Route("chart/", "chart", chart_of_accounts.ChartOfAccounts),
-        Route("suggestions/", "suggestions", accounts.Suggestions),
+        Route("suggestions/", "suggestions", account_list.Suggestions),
         Route("freeze/", "freeze", lifecycle.Freeze),
         Route("unfreeze/", "unfreeze", lifecycle.Unfreeze),
         Route("close/", "close", lifecycle.Close),
@@ -45,7 +28,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/edit/", "edit", account_forms.EditAccount),
     ],
     Transfer: [
-        Route("", "changelist", journal.Journal),
+        Route("", "changelist", transfer_list.Journal),
         Route("add/", "add", entries.NewEntry),
         Route("pay/", "pay", entries.NewPayment),
         Route("difference/", "difference", entries.Difference),
@@ -61,8 +44,8 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/void/", "void", holds.Void),
     ],
     Saga: [
-        Route("", "changelist", sagas.SagaList),
-        Route("<id>/change/", "change", sagas.SagaPage),
+        Route("", "changelist", saga_pages.SagaList),
+        Route("<id>/change/", "change", saga_pages.SagaPage),
         Route("<id>/retry/", "retry", interventions.Retry),
         Route("<id>/undo/", "undo", interventions.Undo),
         Route("<id>/resume/", "resume", interventions.Resume),

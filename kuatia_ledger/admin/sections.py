@@ -12,7 +12,7 @@ from django.urls import URLPattern, path, reverse_lazy
 from .. import permissions
 from ..store import alias_for
 from .overview import Overview
-from .screens import Screen
+from .widgets.screens import Screen
 
 if TYPE_CHECKING:
     BaseAdmin = ModelAdmin[Any]

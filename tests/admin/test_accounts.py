@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from kuatia_ledger import Flags
-from kuatia_ledger.admin import paging
+from kuatia_ledger.admin.widgets import paging
 from tests.admin.pages import ROOT, Page, words
 
 pytestmark = pytest.mark.on("postgresql")

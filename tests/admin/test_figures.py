@@ -4,7 +4,7 @@ import pytest
 from django.core.exceptions import ValidationError
 from django.utils import translation
 
-from kuatia_ledger.admin.figures import figure, typed_amount
+from kuatia_ledger.admin.widgets.figures import figure, typed_amount
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from kuatia_ledger import TransferBuilder
-from kuatia_ledger.admin import searches
+from kuatia_ledger.admin.journal import searches
 from kuatia_ledger.models import Asset
 from kuatia_ledger.store import store_for
 

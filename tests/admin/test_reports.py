@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from kuatia_ledger.admin import trees
+from kuatia_ledger.admin.widgets import trees
 from kuatia_ledger.files import ImportOptions, import_file
 from tests.admin.pages import words
 

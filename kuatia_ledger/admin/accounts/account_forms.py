@@ -1,0 +1,193 @@
+"""Opening and editing an account. Its policy and limits need a permission of their own."""
+
+from typing import Any
+
+from django import forms
+from django.core.exceptions import PermissionDenied
+from django.http import HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...core import limits
+from ...core.accounts import USER_FLAGS, Policy
+from ...models import Account
+from ..widgets import fields, figures, labels
+from ..widgets.screens import FormScreen
+
+_LIMITS = ("floors", "ceilings")
+_DESCRIPTIVE = ("name", "type", "flags", "book")
+
+
+class LimitForm(fields.LedgerForm):
+    asset = fields.AssetField()
+    floors = fields.AmountField(label=_("Floor"), signed=True, required=False)
+    ceilings = fields.AmountField(label=_("Ceiling"), signed=True, required=False)
+
+    def has_changed(self) -> bool:
+        return any(self[name].data for name in _LIMITS)
+
+    def clean(self) -> dict[str, Any]:
+        for name in _LIMITS:
+            self.cleaned_data[name] = self.minor_units(name, self.cleaned_data.get("asset"))
+        if (self.cleaned_data.get("floors") or 0) > 0:
+            self.add_error("floors", gettext("A floor is the lowest balance, so it is zero or negative."))
+        return self.cleaned_data
+
+
+LimitForms = forms.formset_factory(LimitForm, extra=1, max_num=150, absolute_max=150, validate_max=True)
+
+
+class AccountForm(fields.LedgerForm):
+    code = forms.CharField(
+        label=_("Code"),
+        max_length=limits.CODE,
+        help_text=_("Colons make the chart’s tree, as in Expenses:Office:Rent. A code is for good."),
+    )
+    name = forms.CharField(label=_("Name"), max_length=limits.CODE, required=False)
+    type = fields.choice(_("Type"), labels.TYPES, _("Without a type"))
+    policy = forms.ChoiceField(
+        label=_("Policy"),
+        choices=labels.POLICIES.items(),
+        initial=Policy.NO_OVERDRAFT.value,
+        help_text=_(
+            "No overdraft suits a customer’s wallet, External a bank, "
+            "and System your own assets, income, expenses and equity."
+        ),
+    )
+    book = fields.BookField(blank=_("None"))
+    flags = fields.FlagsField(label=_("Flags"))
+    reason = fields.ReasonField(required=False)
+    version = forms.IntegerField(widget=forms.HiddenInput, required=False)
+
+    def __init__(self, *submitted: Any, **options: Any) -> None:
+        super().__init__(*submitted, **options)
+        self.limits: Any = None
+
+    def add_limits(self, account: Account | None) -> None:
+        assets = fields.assets_of(self.ledger)
+        given = {name: getattr(account, name, {}) for name in _LIMITS}
+        initial = [
+            {"asset": asset.code}
+            | {
+                name: figures.figure(of[asset.code], asset.decimals)
+                for name, of in given.items()
+                if asset.code in of
+            }
+            for asset in assets
+            if any(asset.code in of for of in given.values())
+        ]
+        data = self.data if self.is_bound else None
+        options = {"ledger": self.ledger, "assets": assets}
+        self.limits = (
+            LimitForms(data, prefix="limits", initial=initial, form_kwargs=options) if assets else None
+        )
+
+    def clean(self) -> dict[str, Any]:
+        self.cleaned_data["type"] = self.cleaned_data.get("type") or None
+        if self.limits is not None and self.limits.is_valid():
+            rows = [row for row in self.limits if row.has_changed()]
+            if len({row.cleaned_data["asset"] for row in rows}) < len(rows):
+                self.add_error(None, gettext("Give each asset’s limits once."))
+            for name in _LIMITS:
+                given = [row.cleaned_data for row in rows if row.cleaned_data[name] is not None]
+                self.cleaned_data[name] = {row["asset"].code: row[name] for row in given}
+        if self.cleaned_data.get("floors") and self.cleaned_data.get("policy") != Policy.CAPPED_OVERDRAFT:
+            self.add_error(
+                "policy", gettext("Only a capped overdraft has a floor. Choose that, or empty the floor.")
+            )
+        return self.cleaned_data
+
+    def is_valid(self) -> bool:
+        return super().is_valid() and (self.limits is None or self.limits.is_valid())
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments for `Ledger`."""
+        return {
+            name: self.cleaned_data[name]
+            for name in (*_DESCRIPTIVE, "policy", *_LIMITS)
+            if name in self.cleaned_data
+        }
+
+
+class AccountScreen(FormScreen):
+    template = "account_form.html"
+    tab = "accounts"
+    form_class = AccountForm
+    permission = permissions.MANAGE_ACCOUNTS
+
+    def fitted(self, form: AccountForm, account: Account | None) -> AccountForm:
+        """Grey out what the user may not change."""
+        for name in _DESCRIPTIVE:
+            form.fields[name].disabled = not self.may(permissions.MANAGE_ACCOUNTS)
+        if self.may(permissions.CHANGE_LIMITS):
+            form.add_limits(account)
+        else:
+            form.fields["policy"].disabled = True
+            form.fields["policy"].help_text = _("You may not set policies or limits. A controller can.")
+        return form
+
+    def require(self, needed: list[str]) -> None:
+        if not self.may(*needed):
+            raise PermissionDenied
+
+
+class NewAccount(AccountScreen):
+    title = _("New account")
+    submit = _("Open account")
+
+    def form(self, *submitted: Any) -> AccountForm:
+        return self.fitted(super().form(*submitted), None)
+
+    def back(self) -> str:
+        return self.links.url("account_changelist")
+
+    def act(self, form: AccountForm) -> HttpResponseBase:
+        self.require(access.to_create_account(form.settings()))
+        given = form.cleaned_data
+        account = self.ledger.create_account(given["code"], reason=given["reason"], **form.settings())
+        return self.done(gettext("Opened %s.") % account, self.links.url("account_change", account.id))
+
+
+class EditAccount(AccountScreen):
+    @cached_property
+    def account(self) -> Account:
+        return self.found(self.rows(Account).select_related("book"))
+
+    def permitted(self) -> bool:
+        return self.may(permissions.MANAGE_ACCOUNTS) or self.may(permissions.CHANGE_LIMITS)
+
+    def content(self) -> dict[str, Any]:
+        return {"title": gettext("Edit %s") % self.account}
+
+    def initial(self) -> dict[str, Any]:
+        account = self.account
+        same = {name: getattr(account, name) for name in ("name", "type", "policy", "version")}
+        return same | {"book": account.book and account.book.name, "flags": account.flags & USER_FLAGS}
+
+    def form(self, *submitted: Any) -> AccountForm:
+        form = self.fitted(super().form(*submitted), self.account)
+        del form.fields["code"]
+        return form
+
+    def back(self) -> str:
+        return self.links.url("account_change", self.account.id)
+
+    def act(self, form: AccountForm) -> HttpResponseBase:
+        account = self.account
+        now = {name: getattr(account, name) for name in form.settings()} | {
+            "flags": account.flags & USER_FLAGS
+        }
+        changes = {name: value for name, value in form.settings().items() if value != now[name]}
+        if not changes:
+            return self.done(gettext("Nothing changed."))
+        if form.cleaned_data["version"] != account.version:
+            form.data["version"] = account.version  # type: ignore[index]
+            form.add_error(
+                None, gettext("Someone else has just changed this account. Save again to overwrite that.")
+            )
+            return self.show(form)
+        self.require(access.to_update_account(changes))
+        self.ledger.update_account(account, reason=form.cleaned_data["reason"], **changes)
+        return self.done(gettext("Saved %s.") % account)

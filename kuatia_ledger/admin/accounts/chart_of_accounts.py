@@ -1,0 +1,75 @@
+"""The chart of accounts: every account in a tree, with a column for each asset."""
+
+from typing import Any
+
+from django.utils.translation import gettext_lazy as _
+
+from ... import days, permissions
+from ...models import Account, Asset
+from ...reports import Row
+from ...store import store_for, totals
+from ..reports import report_layout
+from ..reports.report_screens import Flat, Report
+from ..widgets import cells, fields, trees
+from ..widgets.cells import BLANK, Cell, Column, Table
+from ..widgets.labels import Words
+from . import account_list
+
+
+class ChartOfAccounts(Report):
+    tab = "accounts"
+    views = account_list.VIEWS
+    title = _("Chart of accounts")
+    name = "chart-of-accounts"
+
+    def content(self) -> dict[str, Any]:
+        adding = self.links.url("account_add")
+        return {"actions": self.offer(permissions.MANAGE_ACCOUNTS, _("New account"), adding, "primary")}
+
+    def carried_to(self, view: str) -> dict[str, str | None]:
+        return {}
+
+    def _balances(self) -> tuple[list[Asset], list[Row]]:
+        store, only = store_for(self.using), self.chosen["asset"]
+        sums = totals.totals(store, self.rows(Account), days.last_instant(self.chosen["at"]))
+        used = {asset for (_account, asset), amount in sums.items() if amount}
+        assets = [only] if only else [asset for asset in fields.assets_of(self.ledger) if asset.id in used]
+        listed = self.rows(Account).only("code", "folded", "name", "type", "flags")
+        ordered = sorted(listed, key=lambda account: account.folded.split(":"))
+        return assets, [
+            Row(account, tuple(sums.get((account.id, a.id), 0) for a in assets)) for account in ordered
+        ]
+
+    def tables(self) -> list[Table]:
+        assets, rows = self._balances()
+        columns = [Column(_("Account"), "wide"), Column(_("Type"), "minor")]
+        table = Table([*columns, *(Column(asset.code, "figure") for asset in assets)])
+        for twig in trees.Outline(complete=not self.complete_url).twigs(trees.grown(rows)):
+            name, style = report_layout.named(twig, self.links, self.complete_url)
+            status, type = (
+                (account_list.status_of(twig.account), account_list.type_of(twig.account))
+                if twig.account
+                else (BLANK, BLANK)
+            )
+            amounts = (self._figure(twig, *pair) for pair in zip(assets, twig.amounts, strict=True))
+            table.add(cells.beside(name, status), type, *amounts, style=style)
+        return [table] if rows else []
+
+    def _figure(self, twig: trees.Twig, asset: Asset, amount: int) -> Cell:
+        if not amount:
+            return BLANK
+        at = self.chosen["at"]
+        if twig.account:
+            return cells.balance(amount, asset).to(self.links.statement(twig.account, asset, None, at))
+        lines = self.links.journal(account=twig.under, asset=asset.code, end=at)
+        return cells.balance(amount, asset).to(self.complete_url if twig.more else lines)
+
+    def flat(self) -> Flat:
+        assets, rows = self._balances()
+        titles: list[Words] = [_("Account"), _("Name"), _("Type"), *(asset.code for asset in assets)]
+        return Flat(titles, (_exported(row, assets) for row in rows))
+
+
+def _exported(row: Row, assets: list[Asset]) -> list[Cell]:
+    pairs = zip(row.amounts, assets, strict=True)
+    return [*account_list.exported(row.account), *(cells.balance(*pair, row.account.type) for pair in pairs)]

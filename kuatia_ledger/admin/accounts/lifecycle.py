@@ -1,0 +1,156 @@
+"""Freezing, unfreezing and closing one account or several, after asking why."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext, pgettext_lazy
+from django.utils.translation import gettext_lazy as _
+
+from ... import permissions, reports
+from ...core.errors import LedgerError
+from ...core.state import Balance
+from ...models import Account, Asset, Hold
+from ...store.lookup import spells_id
+from ..widgets import cells, fields, figures, refusals
+from ..widgets.cells import Column, Table
+from ..widgets.labels import Words
+from ..widgets.screens import FormScreen
+from . import account_list
+
+MOST_AT_ONCE = 200
+
+
+class Lifecycle(FormScreen):
+    """The accounts are the `id`s in the address. Each is changed by itself, so one refusal stops no other."""
+
+    tab = "accounts"
+    form_class = fields.ReasonForm
+    permission = permissions.FREEZE
+    outcome: Words
+    nothing_to_do: Words
+
+    def applies_to(self, account: Account) -> bool:
+        raise NotImplementedError
+
+    def change(self, account: Account, reason: str) -> None:
+        raise NotImplementedError
+
+    @cached_property
+    def named(self) -> list[Account]:
+        ids = [id for id in self.request.GET.getlist("id") if spells_id(id)]
+        chosen = Q(id__in=[id for id in map(int, ids[:MOST_AT_ONCE]) if id < 2**63])
+        return list(self.rows(Account).filter(chosen).order_by("folded"))
+
+    @cached_property
+    def pending(self) -> list[Account]:
+        return [account for account in self.named if self.applies_to(account)]
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        return super().get(request) if self.pending else self._leave()
+
+    def _leave(self) -> HttpResponseBase:
+        return self.done(
+            self.nothing_to_do if self.named else _("Select some accounts first."), level=messages.WARNING
+        )
+
+    def back(self) -> str:
+        if len(self.named) == 1:
+            return self.links.url("account_change", self.named[0].id)
+        return self.links.url("account_changelist")
+
+    def content(self) -> dict[str, Any]:
+        balances = reports.current_balances(self.pending, using=self.ledger.using)
+        table = Table(
+            [Column(_("Account"), "wide"), Column(_("Balance"), "figure"), Column(_("Asset"), "unit")]
+        )
+        for account in self.pending:
+            held = {asset: funds for asset, funds in balances[account.id].items() if any(funds)}
+            table.add(
+                cells.beside(self.links.named_account(account), account_list.status_of(account)),
+                cells.stack(cells.balance(funds.total, asset) for asset, funds in held.items())
+                or cells.text(_("Empty")),
+                cells.stack(cells.text(asset.code) for asset in held),
+            )
+        return {"tables": [table]}
+
+    def act(self, form: fields.ReasonForm) -> HttpResponseBase:
+        if not self.pending:
+            return self._leave()
+        changed, refused, reason = [], [], form.cleaned_data["reason"]
+        for account in self.pending:
+            try:
+                self.change(account, reason)
+                changed.append(account.code)
+            except LedgerError as refusal:
+                refused.append(account)
+                form.add_error(None, self.explain(account, refusal))
+        if not refused:
+            return self.done(self.outcome % ", ".join(changed))
+        if changed:
+            messages.success(self.request, self.outcome % ", ".join(changed))
+        self.pending = refused
+        return self.show(form)
+
+    def explain(self, account: Account, refusal: LedgerError) -> str:
+        return refusals.in_words(refusal)
+
+
+class Freeze(Lifecycle):
+    title = submit = _("Freeze")
+    explanation = _("A frozen account refuses every debit and credit until it is unfrozen.")
+    outcome = _("Froze %s.")
+    nothing_to_do = _("Already frozen or closed.")
+
+    def applies_to(self, account: Account) -> bool:
+        return not (account.frozen or account.closed)
+
+    def change(self, account: Account, reason: str) -> None:
+        self.ledger.freeze(account, reason=reason)
+
+
+class Unfreeze(Lifecycle):
+    title = submit = _("Unfreeze")
+    explanation = _("Debits and credits go through again, and any escrow that was waiting is returned.")
+    outcome = _("Unfroze %s.")
+    nothing_to_do = _("Not frozen.")
+
+    def applies_to(self, account: Account) -> bool:
+        return account.frozen
+
+    def change(self, account: Account, reason: str) -> None:
+        self.ledger.unfreeze(account, reason=reason)
+
+
+class Close(Lifecycle):
+    permission = permissions.CLOSE
+    title = submit = pgettext_lazy("account", "Close for good")
+    style = "primary danger"
+    explanation = _("Only an empty account can be closed, and it can never be reopened. Its history stays.")
+    outcome = _("Closed %s.")
+    nothing_to_do = _("Already closed.")
+
+    def applies_to(self, account: Account) -> bool:
+        return not account.closed
+
+    def change(self, account: Account, reason: str) -> None:
+        self.ledger.close(account, reason=reason)
+
+    def explain(self, account: Account, refusal: LedgerError) -> str:
+        if refusal.code != "account_not_empty":
+            return super().explain(account, refusal)
+        held = reports.current_balances([account], using=self.ledger.using)[account.id]
+        left = [_remainder(funds, asset) for asset, funds in held.items() if any(funds)]
+        unsettled = self.rows(Hold).filter(id__in=refusal.holds).order_by("id")
+        left += [gettext("the hold “%s”") % (hold.description or hold) for hold in unsettled]
+        words = gettext("%(account)s cannot be closed: it still has %(left)s.")
+        return words % {"account": account, "left": ", ".join(left)}
+
+
+def _remainder(funds: Balance, asset: Asset) -> str:
+    if not funds.total:
+        return gettext("%s reserved") % figures.coded(funds.reserved, asset)
+    words = gettext("a debit balance of %s") if funds.total < 0 else gettext("a credit balance of %s")
+    return words % figures.coded(abs(funds.total), asset)

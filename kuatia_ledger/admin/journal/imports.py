@@ -1,0 +1,205 @@
+"""Importing a spreadsheet: upload, preview, confirm.
+
+Nothing is kept between the two steps. The browser sends the file again, and it posts only if it is the very
+file, with the very options, that was previewed.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+from django.core.exceptions import BadRequest, ValidationError
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.translation import gettext, ngettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...core import limits
+from ...core.accounts import Policy
+from ...files import ImportOptions, ImportResult, Problem, import_file, template_response
+from ..widgets import cells, fields, figures
+from ..widgets.cells import Column, Table
+from ..widgets.screens import FORMATS, FormScreen, Link, Screen
+from . import entries
+
+LAYOUTS = ("journal", "payments")
+TO_CREATE = (*access.to_create_account({"policy": Policy.SYSTEM}), permissions.MANAGE_ASSETS_AND_BOOKS)
+
+
+class PairsField(forms.CharField):
+    """Lines of `name=value`."""
+
+    def __init__(self, example: str, **options: Any) -> None:
+        super().__init__(
+            required=False, widget=forms.Textarea({"rows": 2, "placeholder": example}), **options
+        )
+        self.example = example
+
+    def clean(self, value: Any) -> dict[str, Any]:
+        pairs = [line.partition("=") for line in super().clean(value).splitlines() if line.strip()]
+        if not all(name.strip() and equals for name, equals, _given in pairs):
+            raise self.unreadable()
+        return {name.strip(): given.strip() for name, _equals, given in pairs}
+
+    def unreadable(self) -> ValidationError:
+        return ValidationError(gettext("Write one to a line, such as %s.") % self.example, code="invalid")
+
+
+class DecimalsField(PairsField):
+    def clean(self, value: Any) -> dict[str, Any]:
+        given = super().clean(value)
+        if not all(number.isdecimal() and len(number) < 3 for number in given.values()):
+            raise self.unreadable()
+        return {code: int(number) for code, number in given.items()}
+
+
+class ImportForm(fields.LedgerForm):
+    """Apart from the file, its fields are named as in `ImportOptions`."""
+
+    file = forms.FileField(label=_("File"), widget=forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx"}))
+    create_missing = forms.BooleanField(label=_("Create unknown accounts and assets"), required=False)
+    asset = forms.CharField(
+        label=_("Asset, if the file names none"), required=False, max_length=limits.ASSET_CODE
+    )
+    date = fields.DayField(label=_("Date, if the file has none"), required=False)
+    decimal_mark = fields.choice(_("Decimal mark"), {".": "1,234.56", ",": "1.234,56"}, _("Work it out"))
+    date_order = fields.choice(
+        _("Order of dates"),
+        {"dmy": _("Day, month, year"), "mdy": _("Month, day, year"), "ymd": _("Year, month, day")},
+        _("Work it out"),
+    )
+    book = fields.BookField(blank=_("None"))
+    sheet = forms.CharField(label=_("Sheet"), required=False, max_length=100)
+    encoding = forms.CharField(label=_("Encoding"), required=False, max_length=40)
+    repeat = forms.CharField(label=_("Post again, under the label"), required=False, max_length=100)
+    columns = PairsField("date=Booked", label=_("The file’s own headers"))
+    decimals = DecimalsField("BTC=8", label=_("Decimals of new assets"))
+
+    def options(self) -> dict[str, Any]:
+        given = {name: value for name, value in self.cleaned_data.items() if value and name != "file"}
+        given |= {"book": given["book"].name} if "book" in given else {}
+        return given | {
+            "columns": {name.lower(): header for name, header in given.get("columns", {}).items()}
+        }
+
+    def digest(self) -> str:
+        digest, upload = hashlib.sha256(repr(self.options()).encode()), self.cleaned_data["file"]
+        for chunk in upload.chunks():
+            digest.update(chunk)
+        upload.seek(0)
+        return digest.hexdigest()
+
+
+class Import(FormScreen):
+    template = "import.html"
+    tab = "journal"
+    views = entries.VIEWS
+    title = _("Import")
+    submit = _("Preview")
+    form_class = ImportForm
+    permission = permissions.POST
+
+    def back(self) -> str:
+        return self.links.journal()
+
+    def content(self) -> dict[str, Any]:
+        templates = {
+            layout: [
+                Link(name, self.links.url("transfer_template", layout=layout, export=code))
+                for code, name in FORMATS.items()
+            ]
+            for layout in LAYOUTS
+        }
+        return {"templates": templates, "lead": _("A CSV, TSV or Excel file is posted whole, or not at all.")}
+
+    def form(self, *submitted: Any) -> Any:
+        form = super().form(*submitted)
+        if not self.may(*TO_CREATE):
+            del form.fields["create_missing"], form.fields["decimals"]
+        return form
+
+    def act(self, form: ImportForm) -> HttpResponseBase:
+        digest, anywhere = form.digest(), self.may(permissions.DEBIT_WITHOUT_FLOOR)
+        options = ImportOptions(
+            **form.options(),
+            dry_run=self.request.POST.get("previewed") != digest,
+            actor=self.ledger.actor,
+            may_debit=None if anywhere else lambda account: Policy(account.policy).has_floor,
+        )
+        result = import_file(form.cleaned_data["file"].file, options, using=self.ledger.using)
+        if result.ok and not result.dry_run:
+            posted = ngettext("Posted %s entry.", "Posted %s entries.", result.posted) % figures.figure(
+                result.posted
+            )
+            return self.done(" ".join([posted, *_left_out(result)]))
+        return self.show(form, result=result, digest=digest, **_described(result, form))
+
+
+def _left_out(result: ImportResult) -> list[str]:
+    known, zero = result.already_there, result.skipped
+    remarks = (
+        (known, ngettext("%s was already there.", "%s were already there.", known)),
+        (zero, ngettext("%s of zero is skipped.", "%s of zero are skipped.", zero)),
+    )
+    return [words % figures.figure(count) for count, words in remarks if count]
+
+
+def _described(result: ImportResult, form: ImportForm) -> dict[str, Any]:
+    faults = len(result.problems) + result.unlisted_problems
+    if faults:
+        words = ngettext("%s problem. Nothing was posted.", "%s problems. Nothing was posted.", faults)
+    else:
+        words = ngettext("%s new entry is ready to post.", "%s new entries are ready to post.", result.new)
+    totals = Table(
+        [Column(_("Asset"), "wide"), Column(_("Debits"), "figure"), Column(_("Credits"), "figure")],
+        title=_("Totals"),
+    )
+    for total in result.totals if result.ok else ():
+        amount = cells.text(figures.figure(total.amount, total.decimals))
+        totals.add(cells.text(total.asset), amount, amount)
+    created = Table([Column(_("Code"), "wide"), Column("")], title=_("To be created"))
+    for kind, codes in ((_("Asset"), result.created_assets), (_("Account"), result.created_accounts)):
+        for code in codes if result.ok else ():
+            created.add(cells.text(code), cells.text(kind))
+    tables = [
+        _findings(_("Problems"), result.problems, form),
+        totals,
+        created,
+        _findings(_("Notices"), result.notices, form),
+    ]
+    return {
+        "summary": " ".join(
+            [words % figures.figure(faults or result.new), *([] if faults else _left_out(result))]
+        ),
+        "tables": [table for table in tables if table.rows],
+        "needs_options": any(problem.option not in ("", "create_missing") for problem in result.problems),
+    }
+
+
+def _findings(title: Any, problems: Sequence[Problem], form: ImportForm) -> Table:
+    columns = [
+        Column(_("Line"), "figure"),
+        Column(_("Column"), "minor"),
+        Column(_("Value"), "wide"),
+        Column(_("Cause"), "wide"),
+    ]
+    table = Table(columns, title=title)
+    for problem in problems:
+        option = form.fields.get(problem.option)
+        advice = gettext("See the option “%s”.") % option.label if option else ""
+        cause = cells.text(problem.cause).noting(" ".join(filter(None, [advice, problem.also])))
+        table.add(
+            cells.count(problem.line), cells.text(problem.column), cells.text(problem.value, "data"), cause
+        )
+    return table
+
+
+class Template(Screen):
+    formats = FORMATS
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        layout: Any = request.GET.get("layout")
+        if layout not in LAYOUTS:
+            raise BadRequest(f"layout must be one of {', '.join(LAYOUTS)}")
+        return template_response(layout, self.wanted_format() or "csv")

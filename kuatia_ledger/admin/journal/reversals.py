@@ -1,0 +1,70 @@
+"""Reversing a transfer."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...core import limits
+from ...core.reversal import REVERSIBLE, opposite_lines
+from ...ledger.reversals import without_postings
+from ...models import Transfer
+from ..widgets import fields, figures
+from ..widgets.links import title_of
+from ..widgets.screens import FormScreen
+from .previews import preview
+
+
+class ReversalForm(fields.DatedForm):
+    reason = fields.ReasonField()
+
+    field_order = ["reason"]
+
+
+class Reverse(FormScreen):
+    tab = "journal"
+    form_class = ReversalForm
+    permission = permissions.REVERSE
+    title = submit = _("Reverse")
+    explanation = _(
+        "A new transfer with the opposite lines is posted. The original stays, and each links to the other."
+    )
+
+    @cached_property
+    def transfer(self) -> Transfer:
+        return self.found(self.rows(Transfer))
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if self.transfer.kind not in REVERSIBLE:
+            return self.done(_("This kind of transfer cannot be reversed."), level=messages.WARNING)
+        if self.transfer.reversal:
+            return self.done(_("This was already reversed."), level=messages.WARNING)
+        return super().get(request)
+
+    def back(self) -> str:
+        return self.links.url("transfer_change", self.transfer.id)
+
+    def content(self) -> dict[str, Any]:
+        lead = f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"
+        reversible = self.transfer.kind in REVERSIBLE
+        return {
+            "lead": lead,
+            "tables": [preview(self, opposite_lines(without_postings(self.transfer)))] if reversible else [],
+        }
+
+    def act(self, form: ReversalForm) -> HttpResponseBase:
+        description = gettext("Reversal of %s") % title_of(self.transfer)
+        with self.debiting(access.debited_by_reversal(self.transfer)):
+            receipt = self.ledger.reverse(
+                self.transfer,
+                reason=form.cleaned_data["reason"],
+                effective_at=form.effective_at(),
+                description=description[: limits.DESCRIPTION],
+                reference=self.transfer.reference,
+            )
+        words = gettext("This was already reversed.") if receipt.replayed else gettext("Reversed.")
+        return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

@@ -1,0 +1,124 @@
+"""A transfer's page: its lines, its reversal or original, and the postings behind it."""
+
+from typing import Any
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from ... import permissions
+from ...core.envelope import Kind, Status
+from ...core.reversal import REVERSIBLE
+from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
+from ..widgets import cells, labels, paging
+from ..widgets.cells import Cell, Column, Table
+from ..widgets.links import title_of
+from ..widgets.screens import DetailScreen
+
+ROWS = 200
+
+
+def badges_of(transfer: Transfer, reversed: bool) -> list[Cell]:
+    kind = [] if transfer.kind == Kind.PAYMENT else [cells.badge(labels.KINDS[transfer.kind])]
+    return [*kind, cells.badge(_("Reversed"), "warn")] if reversed else kind
+
+
+class TransferPage(DetailScreen):
+    template = "transfer.html"
+    tab = "journal"
+
+    def content(self) -> dict[str, Any]:
+        transfer = self.found(self.rows(Transfer).select_related("book", "reverses"))
+        reversal = self.rows(Transfer).filter(reverses=transfer).select_related("reverses").first()
+        reversing = self.offer(
+            permissions.REVERSE, _("Reverse"), self.links.url("transfer_reverse", transfer.id)
+        )
+        return {
+            "title": title_of(transfer),
+            "lead": cells.day(transfer.effective_at),
+            "badges": badges_of(transfer, reversal is not None),
+            "actions": reversing if transfer.kind in REVERSIBLE and not reversal else [],
+            "reversal": self.links.transfer(reversal),
+            "original": self.links.transfer(transfer.reverses),
+            "tables": [self._lines(transfer)],
+            "postings": [self._consumed(transfer), self._created(transfer)],
+            "tracing": bool({"trace", "consumed_after", "created_after"} & self.request.GET.keys())
+            or not transfer.line_count,
+            "facts": self._facts(transfer),
+        }
+
+    def _facts(self, transfer: Transfer) -> list[tuple[labels.Words, Cell]]:
+        return cells.facts(
+            (_("Date"), cells.time(transfer.effective_at)),
+            (_("Recorded"), cells.time(transfer.recorded_at)),
+            (_("By"), cells.text(transfer.actor)),
+            (
+                _("Reference"),
+                cells.text(transfer.reference).to(self.links.journal(reference=transfer.reference)),
+            ),
+            (_("Reason"), cells.text(transfer.reason)),
+            (_("Book"), self.links.book(transfer.book)),
+            (_("Hold"), self.links.hold(transfer.hold_id)),
+            (_("User data"), cells.user_data(transfer.user_data)),
+            (_("Metadata"), cells.data(transfer.metadata)),
+            (_("Key"), cells.text(transfer.key, "id")),
+            (_("Id"), cells.text(transfer.id, "id")),
+        )
+
+    def _lines(self, transfer: Transfer) -> Table:
+        lines = self.rows(JournalLine).filter(transfer=transfer)
+        page, pager = paging.page_of(self.request, lines.select_related("account", "asset"), "id", size=ROWS)
+        columns = [Column(_("Account"), "wide"), Column(_("Debit"), "figure")]
+        columns += [Column(_("Credit"), "figure"), Column(_("Asset"), "unit")]
+        table = Table(columns, title=_("Lines"), pager=pager)
+        table.empty = _("Bookkeeping moves no money between accounts, so it has no lines.")
+        for line in page:
+            account = cells.stack([self.links.named_account(line.account), cells.text(line.memo, "memo")])
+            table.add(account, *cells.sides(line.amount, line.asset), cells.text(line.asset.code))
+        debits, credits = (AmountSum("amount", filter=side) for side in (Q(amount__lt=0), Q(amount__gt=0)))
+        sums = list(lines.order_by("asset").values_list("asset").annotate(debits=debits, credits=credits))
+        assets = self.rows(Asset).in_bulk([row[0] for row in sums])
+        for id, debit, credit in sums:
+            both = (cells.money(abs(side or 0), assets[id]) for side in (debit, credit))
+            table.add(cells.text(_("Total")), *both, cells.text(assets[id].code), style="subtotal")
+        return table
+
+    def _consumed(self, transfer: Transfer) -> Table:
+        table, page = self._postings(_("Consumed"), _("Came from"), "consumed_after", consumed_by=transfer)
+        for posting in page:
+            table.add(*self._posting(posting), self._onward(posting.transfer))
+        return table
+
+    def _created(self, transfer: Transfer) -> Table:
+        table, page = self._postings(_("Created"), _("Went to"), "created_after", transfer=transfer)
+        for posting in page:
+            live = (
+                cells.badge(_("Reserved"), "warn")
+                if posting.status == Status.RESERVED
+                else cells.badge(_("Unspent"), "good")
+            )
+            if posting.hold_id:
+                live = live.to(self.links.url("hold_change", posting.hold_id))
+            table.add(
+                *self._posting(posting), self._onward(posting.consumed_by) if posting.consumed_by else live
+            )
+        return table
+
+    def _postings(
+        self, title: str, onward: str, parameter: str, **which: Transfer
+    ) -> tuple[Table, list[Posting]]:
+        related = ("account", "asset", "transfer__reverses", "consumed_by__reverses")
+        rows = self.rows(Posting).filter(**which).select_related(*related)
+        page, pager = paging.page_of(self.request, rows, "id", parameter, ROWS)
+        columns = [Column(_("Account"), "wide"), Column(_("Amount"), "figure"), Column(_("Asset"), "unit")]
+        return Table([*columns, Column(onward, "wide")], title=title, empty=_("None."), pager=pager), page
+
+    def _posting(self, posting: Posting) -> list[Cell]:
+        return [
+            self.links.account(posting.account),
+            cells.balance(posting.amount, posting.asset),
+            cells.text(posting.asset.code),
+        ]
+
+    def _onward(self, transfer: Transfer) -> Cell:
+        traced = self.links.url("transfer_change", transfer.id, trace=1)
+        return self.links.transfer(transfer).to(traced).noting(cells.day(transfer.effective_at).shown)

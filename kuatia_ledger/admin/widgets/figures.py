@@ -1,0 +1,75 @@
+"""Amounts as people write and type them in the active locale, and dates in the ledger's time zone."""
+
+import re
+from datetime import date, datetime
+from decimal import Decimal
+
+from django.core.exceptions import ValidationError
+from django.utils import dateformat, formats
+from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
+
+from ... import days
+from ...core.amounts import format_amount
+from ...models import Asset
+
+MINUS = "\N{MINUS SIGN}"
+
+
+def figure(amount: int, decimals: int = 0) -> str:
+    digits = formats.number_format(format_amount(abs(amount), decimals), use_l10n=True, force_grouping=True)
+    return MINUS + digits if amount < 0 else digits
+
+
+def coded(amount: int, asset: Asset) -> str:
+    return f"{figure(amount, asset.decimals)} {asset.code}"
+
+
+def typed_amount(typed: str) -> Decimal:
+    """Read an amount. Whatever could mean two things, such as 1,5 in English, is refused rather than guessed."""
+    point = formats.get_format("DECIMAL_SEPARATOR", use_l10n=True)
+    other = "," if point == "." else "."
+    other_groups = formats.get_format("THOUSAND_SEPARATOR", use_l10n=True) == other
+    text = typed.strip().replace(MINUS, "-")
+    sign, text = ("-", text[1:]) if text.startswith("-") else ("", text)
+    if not other_groups and re.fullmatch(rf"[0-9]*\{other}[0-9]+", text):
+        # Where spaces group the digits, a keypad's other mark is a decimal mark, unless it could be grouping.
+        if re.fullmatch(rf"[1-9][0-9]{{0,2}}\{other}[0-9]{{3}}", text):
+            raise _unreadable()
+        text = text.replace(other, point)
+    gap = rf"[{other}\s'’]"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{2,3}})*{gap}[0-9]{{3}}"
+    match = re.fullmatch(rf"({grouped}|[0-9]*)(?:\{point}([0-9]*))?", text)
+    if not match or not (match[1] or match[2]):
+        raise _unreadable()
+    whole = re.sub(gap, "", match[1]) or "0"
+    return Decimal(f"{sign}{whole}.{match[2]}" if match[2] else sign + whole)
+
+
+def _unreadable() -> ValidationError:
+    return ValidationError(_("Write an amount such as %s.") % figure(123456, 2), code="invalid")
+
+
+def local(instant: datetime) -> datetime:
+    return instant.astimezone(days.zone())
+
+
+def written_day(when: date) -> str:
+    day = days.day_of(when) if isinstance(when, datetime) else when
+    return dateformat.format(day, pgettext("date format", "j M Y"))
+
+
+def written_month(day: date) -> str:
+    return dateformat.format(day, pgettext("date format", "M Y"))
+
+
+def written_time(instant: datetime) -> str:
+    return dateformat.format(local(instant), pgettext("date format", "j M Y, H:i"))
+
+
+def written_period(start: date | None, end: date | None) -> str:
+    if start and end:
+        return _("%(start)s to %(end)s") % {"start": written_day(start), "end": written_day(end)}
+    if start:
+        return _("From %s") % written_day(start)
+    return _("Up to %s") % written_day(end) if end else _("All time")

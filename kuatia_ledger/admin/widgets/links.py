@@ -1,0 +1,72 @@
+"""Addresses on one admin site, and the cells that lead to them."""
+
+from datetime import date
+from urllib.parse import urlencode
+
+from django.contrib.admin import AdminSite
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from ...models import Account, Asset, Book, Transfer
+from . import cells, labels
+from .cells import Cell
+
+_ID = "--id--"
+
+
+class Links:
+    def __init__(self, site: AdminSite) -> None:
+        self._site = site
+        self._paths: dict[str, str] = {}
+
+    def url(self, name: str, id: object = None, /, **query: object) -> str:
+        """The screen named `kuatia_ledger_<name>`. Parameters that are None are left out."""
+        if name not in self._paths:
+            arguments = [] if id is None else [_ID]
+            self._paths[name] = reverse(
+                f"admin:kuatia_ledger_{name}", args=arguments, current_app=self._site.name
+            )
+        path = self._paths[name].replace(_ID, str(id))
+        given = {key: value for key, value in query.items() if value is not None}
+        return f"{path}?{urlencode(given, doseq=True)}" if given else path
+
+    def journal(self, **query: object) -> str:
+        return self.url("transfer_changelist", **query)
+
+    def statement(self, account: Account, asset: Asset, start: date | None, end: date | None) -> str:
+        return self.url("account_statement", account=account.code, asset=asset.code, start=start, end=end)
+
+    def account(self, account: Account | None) -> Cell:
+        return cells.code(account.code).to(self.url("account_change", account.id)) if account else cells.BLANK
+
+    def named_account(self, account: Account) -> Cell:
+        return self.account(account).noting(name_beyond_code(account))
+
+    def transfer(self, transfer: Transfer | None) -> Cell:
+        """A transfer by its description."""
+        if transfer is None:
+            return cells.BLANK
+        return Cell(title_of(transfer), transfer.description, self.url("transfer_change", transfer.id))
+
+    def hold(self, id: int | None) -> Cell:
+        return cells.text(str(id), "id").to(self.url("hold_change", id)) if id else cells.BLANK
+
+    def book(self, book: Book | None) -> Cell:
+        return cells.text(book.name).to(self.url("book_change", book.id)) if book else cells.BLANK
+
+
+def name_beyond_code(account: Account) -> str:
+    """The account's name, unless its code already ends with it."""
+    return "" if account.name.casefold() == account.code.rpartition(":")[2].casefold() else account.name
+
+
+def title_of(transfer: Transfer) -> str:
+    """A list loads `reverses` with its transfers, or this would take a query for each reversal."""
+    if transfer.description:
+        return transfer.description
+    if transfer.reverses and transfer.reverses.description:
+        return _("Reversal of %s") % transfer.reverses.description
+    if transfer.reason:
+        return transfer.reason
+    kind = _("Transfer") if transfer.kind == "payment" else labels.KINDS[transfer.kind]
+    return f"{kind} {transfer}"

@@ -1,0 +1,51 @@
+"""The ledger's usual refusals in an accountant's words, and in the active locale. The rest keep their own."""
+
+from django.utils.translation import gettext_lazy as _
+
+from ... import days
+from ...core.errors import LedgerError
+from . import figures
+from .labels import Words
+
+_WORDS: dict[str, Words] = {
+    "insufficient_funds": _("%(account)s has %(available)s available, which is %(shortfall)s short."),
+    "ceiling_exceeded": _("%(account)s would be %(excess)s over its ceiling of %(ceiling)s."),
+    "capture_exceeds_hold": _("The hold has only %(remaining)s left."),
+    "account_frozen": _("%(account)s is frozen. Unfreeze it first."),
+    "account_closed": _("%(account)s is closed."),
+    "self_payment": _("%(account)s cannot pay itself."),
+    "hold_expired": _("The hold has expired."),
+    "hold_voided": _("The hold was voided."),
+    "hold_captured": _("The hold has had its final capture. To refund it, reverse the capture."),
+    "idempotency_conflict": _(
+        "This form was already posted, with other figures. Send it again to post these as well."
+    ),
+    "outcome_unknown": _("The database did not answer. Send the form again: it cannot post twice."),
+}
+
+
+class NotPermitted(Exception):
+    """The user may use the form, but not with this account."""
+
+    def __init__(self, words: str, account: str) -> None:
+        super().__init__(words)
+        self.words, self.account = words, account
+
+
+def in_words(refusal: LedgerError) -> str:
+    facts = dict(refusal.facts)
+    for name in refusal.amounts:
+        facts[name] = f"{figures.figure(facts[name], facts['decimals'])} {facts['asset']}"
+    if refusal.code == "period_closed" and "closed_until" in facts:
+        through = figures.written_day(facts["closed_until"] - days.MILLISECOND)
+        return _("The books are closed through %s. Use a later date.") % through
+    if refusal.code == "invalid_policy" and refusal.field == "policy":
+        return str(_("Asset and expense accounts have debit balances, so they need System or External."))
+    if refusal.code in _WORDS and refusal.field != "policy":
+        return _WORDS[refusal.code] % facts
+    # A message that opens with a code keeps that code's letter case.
+    message = refusal.message
+    opens_with_code = any(
+        isinstance(fact, str) and fact and message.startswith(fact) for fact in facts.values()
+    )
+    return f"{message if opens_with_code else message[0].upper() + message[1:]}."

@@ -1,0 +1,230 @@
+"""What every screen shares, and the three usual kinds: a list, a page of details, and a form that acts."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Generic, NamedTuple
+
+from django import forms
+from django.contrib import messages
+from django.contrib.admin import AdminSite
+from django.core.exceptions import BadRequest, PermissionDenied, ValidationError
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
+from django.template.response import TemplateResponse
+from django.utils.encoding import escape_uri_path
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views import View
+
+from ... import access, permissions
+from ...core.errors import LedgerError
+from ...files import TableFormat, Value, table_response
+from ...ledger import Ledger
+from . import paging, refusals
+from .cells import Cell, Column, Row, Table
+from .fields import Filters, LedgerForm
+from .labels import Words
+from .links import Links
+from .paging import Record
+
+KEY_SCOPE = "admin"
+FORMATS: dict[str, Words] = {"csv": "CSV", "xlsx": "Excel"}
+
+
+class Link(NamedTuple):
+    label: Words
+    url: str
+    style: str = ""
+
+
+class Screen(View):
+    site: AdminSite = None  # type: ignore[assignment]
+    using: str | None = None
+
+    permission = permissions.VIEW
+    """Needed on top of the permission to view the ledger."""
+    template = ""
+    tab = ""
+    title: Words = ""
+    formats: dict[str, Words] = {}
+    """What the screen can be downloaded as."""
+    views: Mapping[str, Words] = {}
+    """The screens, this one among them, that it has a switch between, by the names of their routes."""
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if not (self.may(permissions.VIEW) and self.permitted()):
+            raise PermissionDenied
+        request.current_app = self.site.name
+        return super().dispatch(request, *args, **kwargs)
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        return self.render(**self.content())
+
+    def permitted(self) -> bool:
+        return self.may(self.permission)
+
+    def content(self) -> dict[str, Any]:
+        return {}
+
+    def render(self, *, status: int = 200, **content: Any) -> HttpResponse:
+        downloads = [
+            Link(name, paging.amended(self.request, export=code, after=None))
+            for code, name in self.formats.items()
+        ]
+        context = self.site.each_context(self.request) | {
+            "title": self.title,
+            "tab": self.tab,
+            "views": [self._view(name, label) for name, label in self.views.items()],
+            "downloads": downloads if status == 200 else [],
+            "suggestions_url": self.links.url("account_suggestions"),
+        }
+        return TemplateResponse(
+            self.request, f"kuatia_ledger/{self.template}", context | content, status=status
+        )
+
+    def _view(self, name: str, label: Words) -> Link:
+        current = self.links.url(name) == escape_uri_path(self.request.path)
+        return Link(label, self.links.url(name, **self.carried_to(name)), "current" if current else "")
+
+    def carried_to(self, view: str) -> dict[str, str | None]:
+        """The parameters that switching to another view keeps."""
+        return {}
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self.using, scope=KEY_SCOPE, actor=self.request.user)
+
+    @cached_property
+    def links(self) -> Links:
+        return Links(self.site)
+
+    def rows(self, model: type[Record]) -> QuerySet[Record]:
+        # The database that is written to, so that a page shows at once what its user has just done.
+        return model._default_manager.using(self.ledger.using)
+
+    def found(self, rows: QuerySet[Record]) -> Record:
+        """The row that the address names."""
+        try:
+            return rows.get(pk=self.kwargs["id"])
+        except (rows.model.DoesNotExist, ValueError, ValidationError):  # type: ignore[attr-defined]
+            raise Http404 from None
+
+    def may(self, *needed: str) -> bool:
+        return not access.missing(self.request.user, needed)
+
+    def offer(self, permission: str, label: Words, url: str, style: str = "") -> list[Link]:
+        """A button, for those who may use it."""
+        return [Link(label, url, style)] if self.may(permission) else []
+
+    def wanted_format(self) -> Any:
+        code = self.request.GET.get("export")
+        if code and code not in self.formats:
+            raise BadRequest(f"export must be one of {', '.join(self.formats)}")
+        return code
+
+
+def download(
+    columns: Iterable[Column], rows: Iterable[Sequence[Cell]], format: TableFormat, name: str
+) -> HttpResponseBase:
+    values: Iterator[list[Value]] = ([cell.value for cell in row] for row in rows)
+    return table_response([str(column.title) for column in columns], values, format, name=name)
+
+
+class ListScreen(Screen, Generic[Record]):
+    template = "list.html"
+    formats = FORMATS
+    filters: type[Filters] = Filters
+    order = "-id"
+    columns: Sequence[Column] = ()
+    empty: Words = _("Nothing matches.")
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        filters = self.filters(request.GET, ledger=self.ledger)
+        if not filters.is_valid():
+            return self.render(status=400, filters=filters, **self.content())
+        rows = self.chosen(filters.cleaned_data)
+        if format := self.wanted_format():
+            return self.download(rows, format)
+        page, pager = paging.page_of(request, rows, self.order)
+        table = Table(self.columns, self.listed(page), empty=self.empty, pager=pager)
+        return self.render(filters=filters, table=table, **self.content())
+
+    def chosen(self, filters: dict[str, Any]) -> QuerySet[Record]:
+        raise NotImplementedError
+
+    def cells(self, record: Record) -> Sequence[Cell]:
+        raise NotImplementedError
+
+    def listed(self, page: list[Record]) -> list[Row]:
+        return [Row(self.cells(record)) for record in page]
+
+    def download(self, rows: QuerySet[Record], format: TableFormat) -> HttpResponseBase:
+        listed = (row.cells for page in paging.every_page(rows, self.order) for row in self.listed(page))
+        return download(self.columns, listed, format, self.tab)
+
+
+class DetailScreen(Screen):
+    """Its content has `facts`, `tables`, `badges` and `actions`."""
+
+    template = "detail.html"
+
+
+class FormScreen(Screen):
+    """Shows a form, and hands it to `act`. A refusal comes back beside its field, with what was typed."""
+
+    template = "form.html"
+    form_class: type[LedgerForm] = LedgerForm
+    submit: Words = _("Save")
+    style = "primary"
+    explanation: Words = ""
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        return self.show(self.form())
+
+    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        form = self.form(request.POST.copy(), request.FILES)
+        if not form.is_valid():
+            return self.show(form)
+        try:
+            return self.act(form)
+        except LedgerError as refusal:
+            form.refuse(refusal, refusals.in_words(refusal))
+        except refusals.NotPermitted as refusal:
+            form.blame(refusal.account, refusal.words)
+            return self.show(form, status=403)
+        return self.show(form)
+
+    def form(self, *submitted: Any) -> Any:
+        return self.form_class(*submitted, ledger=self.ledger, initial=self.initial())
+
+    def initial(self) -> dict[str, Any]:
+        return {}
+
+    def act(self, form: Any) -> HttpResponseBase:
+        raise NotImplementedError
+
+    def back(self) -> str:
+        raise NotImplementedError
+
+    def debiting(self, codes: Collection[str]) -> AbstractContextManager[None]:
+        """Goes around the ledger's call that debits these accounts."""
+
+        def refusal(code: str) -> Exception:
+            return refusals.NotPermitted(gettext("You may not debit %s, which has no floor.") % code, code)
+
+        return access.debiting(self.request.user, codes, self.ledger, refusal)
+
+    def show(self, form: forms.Form, **more: Any) -> HttpResponse:
+        shown: dict[str, Any] = {
+            "form": form,
+            "back": self.back(),
+            "submit": self.submit,
+            "style": self.style,
+        }
+        shown |= {"explanation": self.explanation, **self.content(), **more}
+        return self.render(**shown)
+
+    def done(self, message: Words, url: str = "", level: int = messages.SUCCESS) -> HttpResponse:
+        messages.add_message(self.request, level, str(message))
+        return HttpResponseRedirect(url or self.back())
