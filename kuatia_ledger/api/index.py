@@ -5,9 +5,9 @@ from typing import NoReturn
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from .codes import Refusal
 from .openapi import document
-from .operations import Operation, Resource
+from .plumbing.codes import Refusal
+from .plumbing.operations import Operation, Resource
 from .routes import router
 
 

@@ -10,8 +10,8 @@ from django.views.decorators.http import require_safe
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.settings import SPECTACULAR_DEFAULTS, patched_settings
 
+from .plumbing.schema import error_table
 from .routes import router
-from .schema import error_table
 
 _INTRODUCTION = """
 Accounts and assets are named by code. Amounts are decimal strings in the asset's own precision, and ids are

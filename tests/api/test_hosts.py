@@ -10,7 +10,8 @@ import pytest
 from django.db import connections
 from rest_framework.response import Response
 
-from kuatia_ledger.api import journal, openapi
+from kuatia_ledger.api import openapi
+from kuatia_ledger.api.resources import transfer_shapes
 from tests.api.clients import done, payment, refusal
 from tests.routing import LedgerRouter
 
@@ -42,7 +43,7 @@ def test_requests_commit_whole_or_not_at_all_and_the_feed_is_numbered(
         with pytest.raises(RuntimeError):
             api.post("holds/", {"account": "wallet:ana", "asset": "USD", "amount": "1"})
         assert books.rows() == before
-        patch.setattr(journal, "committed", crash)
+        patch.setattr(transfer_shapes, "committed", crash)
         with pytest.raises(RuntimeError):
             api.post("transfers/", pay, key="k")
     again = api.post("transfers/", pay, key="k")

@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
-from kuatia_ledger.api import examples, openapi
-from kuatia_ledger.api.codes import CODES
+from kuatia_ledger.api import openapi
+from kuatia_ledger.api.plumbing import examples
+from kuatia_ledger.api.plumbing.codes import CODES
 from tests.api import scene, surface
 from tests.api.clients import Api
 

@@ -4,7 +4,8 @@ import pytest
 from django.db import OperationalError, connections
 
 from kuatia_ledger import Ledger, errors
-from kuatia_ledger.api import journal, wire
+from kuatia_ledger.api.plumbing import json_bodies
+from kuatia_ledger.api.resources import transfer_shapes
 from tests.api.clients import done, payment, refusal
 
 pytestmark = pytest.mark.on("postgresql")
@@ -98,7 +99,7 @@ def test_a_request_that_cannot_be_read_whole_is_refused(api, monkeypatch):
     for key in ("", "año"):
         assert refusal(api.post("transfers/", PAY, key=key)) == (400, "invalid_value", "Idempotency-Key")
     assert refusal(api.post("transfers/", PAY, key="k" * 256)) == (400, "limit_exceeded", "Idempotency-Key")
-    monkeypatch.setattr(wire, "MOST_BYTES", 10)
+    monkeypatch.setattr(json_bodies, "MOST_BYTES", 10)
     assert refusal(api.post("transfers/", PAY))[:2] == (413, "request_too_large")
 
 
@@ -162,9 +163,9 @@ def test_a_connection_lost_after_the_commit_is_an_unknown_outcome_that_the_key_s
             cursor.execute("SELECT pg_terminate_backend(pg_backend_pid())")
         return real(*args)
 
-    real = journal.committed
+    real = transfer_shapes.committed
     with monkeypatch.context() as patch:
-        patch.setattr(journal, "committed", disconnected)
+        patch.setattr(transfer_shapes, "committed", disconnected)
         assert refusal(api.post("transfers/", PAY, key="k"))[:2] == (503, "outcome_unknown")
     again = api.post("transfers/", PAY, key="k")
     assert (done(again)["key"], again["Idempotent-Replayed"], books.balances("shop")) == (

@@ -3,7 +3,7 @@
 import pytest
 
 from kuatia_ledger import TransferBuilder
-from kuatia_ledger.api import callers
+from kuatia_ledger.api.plumbing import callers
 from kuatia_ledger.api.resources import events
 from kuatia_ledger.checks import check_settings
 from kuatia_ledger.models import Account

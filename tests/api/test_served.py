@@ -15,8 +15,8 @@ import pytest
 import requests
 
 from kuatia_ledger import permissions
-from kuatia_ledger.api.codes import CODES
 from kuatia_ledger.api.openapi import document
+from kuatia_ledger.api.plumbing.codes import CODES
 from kuatia_ledger.core import errors
 from tests.api.clients import EVERYTHING, Api, payment
 from tests.books import child_environment, race

@@ -9,13 +9,13 @@ from rest_framework.response import Response
 from ... import access, permissions
 from ...models import Account, AccountVersion, Asset
 from ...models.accounts import AccountSettings
-from .. import account_shapes as shapes
-from .. import statements
-from ..account_shapes import AccountSerializer
-from ..codes import Refusal
-from ..fields import ReasonRequest
-from ..operations import Operation, Resource
-from ..pages import BY_CODE, NEWEST_FIRST, Order
+from ..plumbing.codes import Refusal
+from ..plumbing.fields import ReasonRequest
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import BY_CODE, NEWEST_FIRST, Order
+from . import account_shapes as shapes
+from . import statements
+from .account_shapes import AccountSerializer
 from .postings import AccountPostingFilters, PostingSerializer, with_links
 
 _WHY = {"With a reason": {"reason": "Under review"}}

@@ -8,11 +8,11 @@ from ... import permissions
 from ...core import limits
 from ...core.amounts import parse_amount
 from ...models import Asset
-from ..blame import blaming
-from ..fields import Amount, Digits, Strict, Text, Whole, optional_text
-from ..filters import Filters, by_code
-from ..operations import Operation, Resource
-from ..pages import BY_CODE
+from ..plumbing.field_errors import blaming
+from ..plumbing.fields import Amount, Digits, Strict, Text, Whole, optional_text
+from ..plumbing.filters import Filters, by_code
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import BY_CODE
 
 _MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
 

@@ -8,11 +8,11 @@ from rest_framework.response import Response
 from ... import permissions
 from ...core import limits
 from ...models import Asset, Book
-from ..blame import blaming
-from ..fields import Digits, Strict, Text, UserFlags
-from ..filters import Filters, by_code
-from ..operations import Operation, Resource
-from ..pages import BY_CODE
+from ..plumbing.field_errors import blaming
+from ..plumbing.fields import Digits, Strict, Text, UserFlags
+from ..plumbing.filters import Filters, by_code
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import BY_CODE
 
 _MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
 

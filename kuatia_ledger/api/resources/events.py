@@ -9,9 +9,9 @@ from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 
 from ...models import Event
-from ..fields import Digest, Instant, Metadata, Text
-from ..operations import Operation, Resource
-from ..pages import limit_field
+from ..plumbing.fields import Digest, Instant, Metadata, Text
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import limit_field
 
 WINDOW = 50_000
 """How many events one request looks through for those of a kind or a scope, which no index serves."""

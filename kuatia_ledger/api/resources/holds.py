@@ -12,10 +12,10 @@ from ...core.amounts import positive
 from ...core.holds import HoldStatus
 from ...core.names import fold
 from ...models import Hold
-from .. import filters
-from ..blame import Place, blaming, locating
-from ..codes import Refusal
-from ..fields import (
+from ..plumbing import filters
+from ..plumbing.codes import Refusal
+from ..plumbing.field_errors import Place, blaming, locating
+from ..plumbing.fields import (
     Actor,
     Amount,
     Choice,
@@ -29,11 +29,11 @@ from ..fields import (
     Truth,
     UserDataSerializer,
 )
-from ..filters import By
-from ..intents import DetailsRequest, details_of
-from ..journal import TransferSerializer
-from ..operations import Operation, Resource
-from ..pages import NEWEST_FIRST
+from ..plumbing.filters import By
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import NEWEST_FIRST
+from .transfer_requests import DetailsRequest, details_of
+from .transfer_shapes import TransferSerializer
 from .transfers import receipt_reply
 
 _SETTLE = (permissions.SETTLE,)

@@ -7,9 +7,9 @@ from rest_framework.response import Response
 
 from ... import permissions
 from ...models import PeriodChange
-from ..fields import Actor, Choice, Day, Digits, Instant, ReasonRequest
-from ..operations import Operation, Resource
-from ..pages import NEWEST_FIRST
+from ..plumbing.fields import Actor, Choice, Day, Digits, Instant, ReasonRequest
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import NEWEST_FIRST
 
 
 class PeriodChangeSerializer(serializers.Serializer[Any]):

@@ -7,11 +7,11 @@ from rest_framework.response import Response
 
 from ...core.envelope import Status
 from ...models import Posting
-from .. import filters
-from ..fields import Amount, Choice, Digest, Digits
-from ..filters import By
-from ..operations import Operation, Resource
-from ..pages import NEWEST_FIRST
+from ..plumbing import filters
+from ..plumbing.fields import Amount, Choice, Digest, Digits
+from ..plumbing.filters import By
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import NEWEST_FIRST
 
 _LIVE = Q(consumed_by__isnull=True)
 

@@ -9,10 +9,10 @@ from rest_framework.request import Request
 from ... import days, reports
 from ...files import report_tables, table_response
 from ...models import Asset
-from ..fields import Amount, Choice, Day, Moment, Text
-from ..filters import starting_with
-from ..operations import Operation, Resource
-from ..statements import FormatQuery
+from ..plumbing.fields import Amount, Choice, Day, Moment, Text
+from ..plumbing.filters import starting_with
+from ..plumbing.operations import Operation, Resource
+from .statements import FormatQuery
 
 _FILES = ("csv", "xlsx")
 Shown = serializers.Serializer[Any]

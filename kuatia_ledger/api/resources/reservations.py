@@ -15,9 +15,9 @@ from ...core.envelope import Line
 from ...core.names import fold
 from ...core.reservations import ReservationStatus, details_from_json
 from ...models import Account, Asset, Book, PendingSaga
-from .. import filters
-from ..callers import Row
-from ..fields import (
+from ..plumbing import filters
+from ..plumbing.callers import Row
+from ..plumbing.fields import (
     Actor,
     Choice,
     Digest,
@@ -29,11 +29,11 @@ from ..fields import (
     Text,
     UserDataSerializer,
 )
-from ..filters import By
-from ..intents import TransferRequest, carrying_out, instruction_of
-from ..journal import LineSerializer, TransferSerializer, visible_lines
-from ..operations import Operation, Resource
-from ..pages import NEWEST_FIRST
+from ..plumbing.filters import By
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import NEWEST_FIRST
+from .transfer_requests import TransferRequest, carrying_out, instruction_of
+from .transfer_shapes import LineSerializer, TransferSerializer, visible_lines
 from .transfers import PAYMENT, receipt_reply
 
 _SETTLE = (permissions.SETTLE,)

@@ -6,11 +6,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ...models import Saga, SagaStep
-from .. import filters
-from ..fields import Actor, Choice, Digits, Instant, Metadata, Text
-from ..filters import By
-from ..operations import Operation, Resource
-from ..pages import NEWEST_FIRST
+from ..plumbing import filters
+from ..plumbing.fields import Actor, Choice, Digits, Instant, Metadata, Text
+from ..plumbing.filters import By
+from ..plumbing.operations import Operation, Resource
+from ..plumbing.pages import NEWEST_FIRST
 
 
 class SagaStepSerializer(serializers.Serializer[Any]):

@@ -15,9 +15,12 @@ from ...core.receipts import Receipt
 from ...files import export_journal
 from ...files.downloads import Download
 from ...models import Transfer
-from .. import journal
-from ..fields import Choice, Strict, Text, optional_text
-from ..intents import (
+from ..plumbing.fields import Choice, Strict, Text, optional_text
+from ..plumbing.operations import Operation, Resource
+from . import transfer_shapes
+from .previews import PreviewSerializer, preview_of
+from .searches import TransferFilters
+from .transfer_requests import (
     DetailsRequest,
     Instruction,
     TransferRequest,
@@ -25,10 +28,7 @@ from ..intents import (
     instruction_of,
     instructions_of,
 )
-from ..journal import TransferSerializer
-from ..operations import Operation, Resource
-from ..previews import PreviewSerializer, preview_of
-from ..searches import TransferFilters
+from .transfer_shapes import TransferSerializer
 
 PAYMENT = {"movements": [{"from": "wallet:ana", "to": "shop", "asset": "USD", "amount": "12.34"}]}
 _EXAMPLES = {
@@ -85,7 +85,7 @@ class Transfers(Resource):
     @Operation(TransferSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
         """Read a transfer."""
-        return self.reply(self.found(journal.with_lines(self.caller.transfers()), _ID))
+        return self.reply(self.found(transfer_shapes.with_lines(self.caller.transfers()), _ID))
 
     @Operation(
         TransferSerializer, (permissions.POST,), TransferRequest, keyed=True, status=201, examples=_EXAMPLES
@@ -124,7 +124,7 @@ class Transfers(Resource):
         """Make several transfers in order, all or nothing."""
         bodies = {f"transfers[{index}].": body for index, body in enumerate(self.body()["transfers"])}
         receipts = self._commit_many(instructions_of(self.caller, bodies))
-        shown = journal.committed(self.caller, [receipt.transfer_id for receipt in receipts])
+        shown = transfer_shapes.committed(self.caller, [receipt.transfer_id for receipt in receipts])
         results = [row | {"replayed": receipt.replayed} for row, receipt in zip(shown, receipts, strict=True)]
         return self.respond({"results": results}, replayed=all(receipt.replayed for receipt in receipts))
 
@@ -152,11 +152,11 @@ class Transfers(Resource):
     def export(self, request: Request) -> HttpResponseBase:
         """Download the lines of every matching transfer, in the order of their recording."""
         transfers, format = self.filtered(self.caller.rows(Transfer)), self.query["format"]
-        shown = partial(journal.exported, self.caller) if self.caller.scoped else None
+        shown = partial(transfer_shapes.exported, self.caller) if self.caller.scoped else None
         return Download(export_journal(transfers, format, bom=True, shown=shown), format, "journal")
 
     def shown(self, rows: Sequence[Any]) -> Any:
-        return journal.shown_transfers(self.caller, rows)
+        return transfer_shapes.shown_transfers(self.caller, rows)
 
     def _commit_many(self, made: Sequence[Instruction]) -> Sequence[Receipt]:
         intents = [instruction.intent for instruction in made]
@@ -171,5 +171,5 @@ class Transfers(Resource):
 
 
 def receipt_reply(view: Resource, receipt: Receipt) -> Response:
-    [shown] = journal.committed(view.caller, [receipt.transfer_id])
+    [shown] = transfer_shapes.committed(view.caller, [receipt.transfer_id])
     return view.respond(shown, replayed=receipt.replayed)

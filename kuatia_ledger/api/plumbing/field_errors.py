@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..core import errors
-from ..core.names import fold
+from ...core import errors
+from ...core.names import fold
 from .codes import Refusal
 
 

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any, NamedTuple
 
-from ..core import errors
+from ...core import errors
 
 
 class Code(NamedTuple):

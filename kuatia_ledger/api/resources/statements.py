@@ -9,15 +9,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.utils.urls import replace_query_param
 
-from .. import reports
-from ..core.envelope import Kind
-from ..files import report_tables, table_response
-from ..models import Account
-from .blame import blaming
-from .codes import Refusal
-from .fields import Amount, Choice, Digest, Instant, Moment, Text
-from .journal import sides
-from .pages import PageQuery
+from ... import reports
+from ...core.envelope import Kind
+from ...files import report_tables, table_response
+from ...models import Account
+from ..plumbing.codes import Refusal
+from ..plumbing.field_errors import blaming
+from ..plumbing.fields import Amount, Choice, Digest, Instant, Moment, Text
+from ..plumbing.pages import PageQuery
+from .transfer_shapes import sides
 
 
 class FormatQuery(serializers.Serializer[Any]):

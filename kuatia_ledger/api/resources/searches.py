@@ -5,13 +5,13 @@ from typing import Any
 
 from django.db.models import F, Q, QuerySet
 
-from ..core.envelope import Kind
-from ..models import JournalLine, Transfer
-from . import filters
-from .fields import Digest, Digits, Text
-from .filters import By
-from .journal import with_lines
-from .pages import Order, Page
+from ...core.envelope import Kind
+from ...models import JournalLine, Transfer
+from ..plumbing import filters
+from ..plumbing.fields import Digest, Digits, Text
+from ..plumbing.filters import By
+from ..plumbing.pages import Order, Page
+from .transfer_shapes import with_lines
 
 _LATEST_FIRST = Order("effective_at", "seq", descending=True)
 _OF_ONE_LINE = ("account", "code_prefix", "asset", "amount", "amount_min", "amount_max")

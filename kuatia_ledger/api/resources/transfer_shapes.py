@@ -8,13 +8,13 @@ from typing import Any
 from django.db.models import Prefetch, QuerySet
 from rest_framework import serializers
 
-from ..core.envelope import Kind, Line
-from ..core.names import SYSTEM_PREFIX, fold
-from ..files.journal import JournalRow
-from ..files.numbers import EXACT
-from ..models import Asset, JournalLine, Transfer
-from .callers import Caller
-from .fields import Actor, Amount, Choice, Digest, Digits, Instant, Metadata, UserDataSerializer
+from ...core.envelope import Kind, Line
+from ...core.names import SYSTEM_PREFIX, fold
+from ...files.journal import JournalRow
+from ...files.numbers import EXACT
+from ...models import Asset, JournalLine, Transfer
+from ..plumbing.callers import Caller
+from ..plumbing.fields import Actor, Amount, Choice, Digest, Digits, Instant, Metadata, UserDataSerializer
 
 OTHERS = f"{SYSTEM_PREFIX}others"
 """Stands in an export for the lines that are out of view, so that each entry still balances."""

@@ -19,11 +19,11 @@ from rest_framework.response import Response
 from rest_framework.settings import api_settings
 from rest_framework.viewsets import ViewSet
 
-from .. import permissions
-from ..core.details import key_of
-from ..core.errors import LedgerError, OutcomeUnknown
-from ..store import store_for
-from . import wire
+from ... import permissions
+from ...core.details import key_of
+from ...core.errors import LedgerError, OutcomeUnknown
+from ...store import store_for
+from . import json_bodies
 from .callers import Caller, Row
 from .codes import Refusal
 from .fields import unknown
@@ -66,9 +66,9 @@ class Operation:
 
 
 class Resource(ViewSet):
-    parser_classes = [wire.Parser]
-    renderer_classes = [wire.Renderer]
-    content_negotiation_class = wire.Negotiation
+    parser_classes = [json_bodies.Parser]
+    renderer_classes = [json_bodies.Renderer]
+    content_negotiation_class = json_bodies.Negotiation
     permission_classes = []
     versioning_class = None
     metadata_class = None
@@ -123,7 +123,7 @@ class Resource(ViewSet):
 
     def body(self) -> dict[str, Any]:
         assert self.operation.body is not None
-        given = self.operation.body(data=wire.body_of(self.request))
+        given = self.operation.body(data=json_bodies.body_of(self.request))
         given.is_valid(raise_exception=True)
         return dict(given.validated_data)
 

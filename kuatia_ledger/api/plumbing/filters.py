@@ -11,12 +11,12 @@ from django.db.models import Q, QuerySet
 from drf_spectacular.utils import extend_schema_field
 from rest_framework.exceptions import ValidationError
 
-from .. import days
-from ..core import limits
-from ..core.errors import InvalidDate
-from ..core.names import fold
-from ..core.state import unknown_account
-from ..models import Account, Asset
+from ... import days
+from ...core import limits
+from ...core.errors import InvalidDate
+from ...core.names import fold
+from ...core.state import unknown_account
+from ...models import Account, Asset
 from .callers import Caller, Row
 from .fields import Amount, AnyField, Choice, Digits, Metadata, Moment, Text
 

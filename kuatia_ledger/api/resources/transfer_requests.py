@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 from rest_framework import serializers
 
-from .. import access
-from ..core import limits
-from ..core.accounts import Policy
-from ..core.intent import Intent, TransferBuilder
-from ..core.names import fold
-from ..models import Account
-from ..store.database import chunks
-from .blame import Place, blaming, locating
-from .callers import Caller
-from .fields import Amount, Metadata, Moment, Strict, Text, UserDataSerializer, optional_text
+from ... import access
+from ...core import limits
+from ...core.accounts import Policy
+from ...core.intent import Intent, TransferBuilder
+from ...core.names import fold
+from ...models import Account
+from ...store.database import chunks
+from ..plumbing.callers import Caller
+from ..plumbing.field_errors import Place, blaming, locating
+from ..plumbing.fields import Amount, Metadata, Moment, Strict, Text, UserDataSerializer, optional_text
 
 Body = Mapping[str, Any]
 

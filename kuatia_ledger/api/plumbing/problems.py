@@ -13,8 +13,8 @@ from rest_framework import exceptions, serializers
 from rest_framework.response import Response
 from rest_framework.settings import api_settings
 
-from ..core.amounts import format_amount
-from ..core.errors import LedgerError
+from ...core.amounts import format_amount
+from ...core.errors import LedgerError
 from .codes import CODES, Refusal, status_of
 from .fields import instant_text
 

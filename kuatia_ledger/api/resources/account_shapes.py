@@ -6,13 +6,13 @@ from typing import Any
 from django.db.models import F, QuerySet
 from rest_framework import serializers
 
-from ..core.accounts import CLOSED, FROZEN, AccountType, Flags, Policy
-from ..core.state import Balance
-from ..models import Account, Asset
-from . import filters
-from .blame import blaming
-from .callers import Caller
-from .fields import (
+from ...core.accounts import CLOSED, FROZEN, AccountType, Flags, Policy
+from ...core.state import Balance
+from ...models import Account, Asset
+from ..plumbing import filters
+from ..plumbing.callers import Caller
+from ..plumbing.field_errors import blaming
+from ..plumbing.fields import (
     FLAG_NAMES,
     Actor,
     Amount,
@@ -28,7 +28,7 @@ from .fields import (
     UserFlags,
     optional_text,
 )
-from .filters import By
+from ..plumbing.filters import By
 
 _STATUSES = {"open": 0, "frozen": FROZEN, "closed": CLOSED}
 

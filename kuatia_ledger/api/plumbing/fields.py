@@ -12,11 +12,11 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.exceptions import ErrorDetail, ValidationError
 
-from ..core import limits
-from ..core.accounts import USER_FLAGS, Flags
-from ..core.details import UserData, json_object, moment
-from ..core.errors import LedgerError
-from ..core.names import text
+from ...core import limits
+from ...core.accounts import USER_FLAGS, Flags
+from ...core.details import UserData, json_object, moment
+from ...core.errors import LedgerError
+from ...core.names import text
 
 DECIMAL = r"-?[0-9]{1,60}(\.[0-9]{1,60})?"
 FLAG_NAMES = [name for name, flag in Flags.__members__.items() if flag & USER_FLAGS]

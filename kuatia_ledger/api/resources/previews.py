@@ -5,17 +5,17 @@ from typing import Any
 
 from rest_framework import serializers
 
-from ..core.intent import Intent
-from ..core.names import fold
-from ..core.receipts import Plan
-from ..core.state import Directory
-from ..ledger import envelopes
-from ..ledger.context import Context
-from ..store import store_for
+from ...core.intent import Intent
+from ...core.names import fold
+from ...core.receipts import Plan
+from ...core.state import Directory
+from ...ledger import envelopes
+from ...ledger.context import Context
+from ...store import store_for
+from ..plumbing.callers import Caller
+from ..plumbing.fields import Amount, Digest
 from .account_shapes import BalanceSerializer, figures
-from .callers import Caller
-from .fields import Amount, Digest
-from .journal import LineSerializer, visible_lines
+from .transfer_shapes import LineSerializer, visible_lines
 
 
 class NewPostingSerializer(serializers.Serializer[Any]):

@@ -10,14 +10,14 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.module_loading import import_string
 from rest_framework.request import Request
 
-from .. import access, permissions
-from ..conf import setting
-from ..core.envelope import Kind
-from ..core.errors import LedgerError
-from ..core.names import fold
-from ..ledger import Ledger
-from ..models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
-from ..store.database import chunks
+from ... import access, permissions
+from ...conf import setting
+from ...core.envelope import Kind
+from ...core.errors import LedgerError
+from ...core.names import fold
+from ...ledger import Ledger
+from ...models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
+from ...store.database import chunks
 from .codes import Refusal
 
 Row = TypeVar("Row", bound=models.Model)

@@ -6,8 +6,8 @@ from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent, get_doc
 from drf_spectacular.utils import OpenApiParameter
 
-from ..core import limits
-from ..files.downloads import CONTENT_TYPES
+from ...core import limits
+from ...files.downloads import CONTENT_TYPES
 from .codes import CODES
 from .examples import REFUSALS, REPLIES
 from .fields import Strict

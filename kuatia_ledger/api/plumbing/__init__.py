@@ -1,0 +1,1 @@
+"""What every resource shares: access, values, paging, problems and the schema."""
