@@ -1,6 +1,6 @@
 """What a host needs to write and run sagas."""
 
-from .ledger.steps import (
+from .ledger.sagas.steps import (
     DepositStep,
     PauseSaga,
     PayStep,

@@ -13,7 +13,7 @@ from django.utils.translation import ngettext
 
 from .. import audit, days, permissions, reports
 from ..core.envelope import Kind
-from ..ledger.upkeep import LAST_UPKEEP
+from ..ledger.upkeep.passes import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
 from ..store import store_for, totals
 from . import holds

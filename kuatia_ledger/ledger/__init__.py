@@ -1,7 +1,7 @@
 """The operations behind `Ledger`. Each one loads, asks the core, and writes."""
 
-from .blocks import Block
+from .blocks.block import Block
 from .facade import Ledger
-from .upkeep import Upkeep
+from .upkeep.passes import Upkeep
 
 __all__ = ["Block", "Ledger", "Upkeep"]

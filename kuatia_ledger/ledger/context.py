@@ -15,7 +15,7 @@ from ..core.state import Directory
 from ..models import Account
 from ..store import Store, lookup
 from ..store.ids import new_id
-from .versions import append_version
+from .account_versions import append_version
 
 
 class Context(NamedTuple):

@@ -28,31 +28,19 @@ from ..models import (
 )
 from ..store import alias_for, lookup, store_for
 from ..store.lookup import TransferRef
-from . import (
-    accounts,
-    assets,
-    balances,
-    batches,
-    books,
-    commits,
-    consolidation,
-    envelopes,
-    events,
-    holds,
-    periods,
-    reservations,
-    reversals,
-    saga_commits,
-    sagas,
-    upkeep,
-)
-from .accounts import AccountArguments
-from .assets import AssetChanges
-from .blocks import Block
-from .books import BookArguments
+from . import balances, events
+from .blocks.block import Block
+from .chart import accounts, assets, books, periods
+from .chart.accounts import AccountArguments
+from .chart.assets import AssetChanges
+from .chart.books import BookArguments
 from .context import Context
-from .steps import Step
-from .upkeep import Upkeep
+from .reserved import holds, reservations
+from .sagas import controls, saga_commits
+from .sagas.steps import Step
+from .transfers import batches, commits, envelopes, reversals
+from .upkeep import consolidation, passes
+from .upkeep.passes import Upkeep
 
 
 class Ledger:
@@ -308,21 +296,21 @@ class Ledger:
         self, steps: Iterable[Step], *, name: str = "", key: str | None = None, actor: object = ""
     ) -> Saga:
         """Run steps in order, undoing the finished ones if one fails. The result's `status` says how it ended."""
-        return sagas.run(self, self._context(), steps, name, key, actor)
+        return controls.run(self, self._context(), steps, name, key, actor)
 
     def resume_saga(
         self, saga: Saga | int, data: Mapping[str, Any] | None = None, *, actor: object = ""
     ) -> Saga:
         """Run a paused saga's step again, with `data` as its `resumed_with`."""
-        return sagas.resume(self, self._context(), saga, data, actor)
+        return controls.resume(self, self._context(), saga, data, actor)
 
     def retry_saga(self, saga: Saga | int, *, compensate: bool = False, actor: object = "") -> Saga:
         """Carry on a saga that needs attention. `compensate` says that its stuck step did not happen: undo the rest."""
-        return sagas.retry(self, self._context(), saga, compensate, actor)
+        return controls.retry(self, self._context(), saga, compensate, actor)
 
     def dismiss_saga(self, saga: Saga | int, *, reason: str = "", actor: object = "") -> Saga:
         """Record that a saga which needs attention was settled by other means."""
-        return sagas.dismiss(self._context(), saga, actor, reason)
+        return controls.dismiss(self._context(), saga, actor, reason)
 
     # Periods
 
@@ -346,7 +334,7 @@ class Ledger:
     def recover(self) -> Upkeep:
         """Settle what dead processes left: saga commits, expired reservations and sagas."""
         with self._reading() as context:
-            return upkeep.recover(self, context)
+            return passes.recover(self, context)
 
     def consolidate(self, account: AccountRef, asset: AssetRef) -> int:
         """Merge an account's active postings now, and return how many fewer there are."""
@@ -357,7 +345,7 @@ class Ledger:
     def upkeep(self, *, stopping: Callable[[], bool] = lambda: False) -> Upkeep:
         """One pass of recovering, expiring, consolidating, numbering and rolling up; cut short by `stopping()`."""
         with self._reading() as context:
-            return upkeep.upkeep(self, context, stopping)
+            return passes.upkeep(self, context, stopping)
 
     def _context(self) -> Context:
         return Context(store_for(self._using), self.scope, self.actor)

@@ -114,7 +114,7 @@ def test_the_type_is_fixed_by_lines_in_a_closed_period(books):
 def test_an_id_collision_is_never_seen(books, monkeypatch):
     taken = books.ledger.account("bank").id
     ids = iter([taken, taken, taken + 1])
-    monkeypatch.setattr("kuatia_ledger.ledger.accounts.new_id", lambda: next(ids))
+    monkeypatch.setattr("kuatia_ledger.ledger.chart.accounts.new_id", lambda: next(ids))
     assert books.ledger.create_account("ana").id == taken + 1
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from kuatia_ledger import TransferBuilder
-from kuatia_ledger.ledger import consolidation
+from kuatia_ledger.ledger.upkeep import consolidation
 from kuatia_ledger.models import Transfer
 
 

@@ -11,9 +11,12 @@ from django.db import connection, connections, transaction
 
 from kuatia_ledger import Policy, Receipt, audit, days, errors, reports
 from kuatia_ledger.core.needs import Needs
-from kuatia_ledger.ledger import commits, journal, reservations, saga_commits, sagas
+from kuatia_ledger.ledger import journal
 from kuatia_ledger.ledger.context import Context
-from kuatia_ledger.ledger.saga_runs import Run
+from kuatia_ledger.ledger.reserved import reservations
+from kuatia_ledger.ledger.sagas import controls, saga_commits
+from kuatia_ledger.ledger.sagas.runs import Run
+from kuatia_ledger.ledger.transfers import commits
 from kuatia_ledger.models import Event, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from kuatia_ledger.store import checkpoints, feed, gates, postings, rollup, store_for, totals
@@ -405,7 +408,7 @@ def test_a_paused_saga_is_resumed_by_one(ana):
     saga = ana.ledger.run_saga([Wait()])
 
     def resume():
-        with mock.patch.object(sagas, "require_no_transaction"):
+        with mock.patch.object(controls, "require_no_transaction"):
             ana.ledger.resume_saga(saga, {})
 
     assert code(overlapping(resume, lambda: ana.ledger.resume_saga(saga, {}))) == "saga_state_conflict"
@@ -418,7 +421,7 @@ def test_an_abandoned_saga_is_taken_over_by_one_and_its_old_runner_is_fenced_off
     stalled = Run(ledger, store, Saga.objects.get())
 
     def claim():
-        return sagas.carry_on(ledger, store_for(None), stalled.saga.id)
+        return controls.carry_on(ledger, store_for(None), stalled.saga.id)
 
     def take_over():
         clock(minutes=2)

@@ -133,7 +133,7 @@ def interrupted_saga_commit(books, monkeypatch):
     books.deposit("ana", "100.00")
     intent = books.intent("ana", "luis", "30.00", key="rent")
     with monkeypatch.context() as patch:
-        patch.setattr("kuatia_ledger.ledger.reservations.write", lambda *_: sys.exit())
+        patch.setattr("kuatia_ledger.ledger.reserved.reservations.write", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             books.ledger.commit(intent, saga=True)
     return intent

@@ -4,7 +4,7 @@ import pytest
 from django.db import transaction
 
 from kuatia_ledger import Ledger, errors
-from kuatia_ledger.ledger import steps as registry
+from kuatia_ledger.ledger.sagas import steps as registry
 from kuatia_ledger.models import Saga
 from kuatia_ledger.sagas import (
     DepositStep,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from unittest import mock
 
 from kuatia_ledger import errors
-from kuatia_ledger.ledger import reservations
+from kuatia_ledger.ledger.reserved import reservations
 from kuatia_ledger.models import PendingSaga
 from kuatia_ledger.sagas import DepositStep, PauseSaga, PayStep, Step, WithdrawStep, register_step
 from kuatia_ledger.store.database import Database

@@ -7,7 +7,7 @@ import pytest
 from django.db import DataError, InternalError, connection, transaction
 
 from kuatia_ledger import errors, signals
-from kuatia_ledger.ledger import commits
+from kuatia_ledger.ledger.transfers import commits
 from kuatia_ledger.models import Account, Transfer
 from tests.books import race
 from tests.store.faults import Interruption

@@ -7,7 +7,7 @@ import pytest
 from django.db import ProgrammingError, connection, transaction
 
 from kuatia_ledger import errors
-from kuatia_ledger.ledger import commits
+from kuatia_ledger.ledger.transfers import commits
 from tests.books import race
 from tests.clusters import wait_until
 from tests.store.faults import Interruption, at_statement, cut, failing

@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from ... import access, permissions
 from ...core import limits
 from ...core.reversal import REVERSIBLE, opposite_lines
-from ...ledger.reversals import without_postings
+from ...ledger.transfers.reversals import without_postings
 from ...models import Transfer
 from ..widgets import fields, figures
 from ..widgets.links import title_of

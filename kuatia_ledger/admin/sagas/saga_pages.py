@@ -10,7 +10,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days, permissions
-from ...ledger.saga_runs import ACTIVE
+from ...ledger.sagas.runs import ACTIVE
 from ...models import Saga, SagaStep, Transfer
 from ...sagas import DepositStep, PayStep, WithdrawStep
 from ..widgets import cells, fields

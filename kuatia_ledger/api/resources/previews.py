@@ -9,8 +9,8 @@ from ...core.intent import Intent
 from ...core.names import fold
 from ...core.receipts import Plan
 from ...core.state import Directory
-from ...ledger import envelopes
 from ...ledger.context import Context
+from ...ledger.transfers import envelopes
 from ...store import store_for
 from ..plumbing.callers import Caller
 from ..plumbing.fields import Amount, Digest

@@ -8,7 +8,7 @@ from django.db import DatabaseError, InterfaceError, connections
 
 from ...core.errors import LedgerError
 from ...ledger import Ledger
-from ...ledger.upkeep import Upkeep
+from ...ledger.upkeep.passes import Upkeep
 from ..base import LedgerCommand
 
 LONGEST_INTERVAL = 86_400

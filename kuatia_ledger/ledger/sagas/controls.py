@@ -8,23 +8,23 @@ from uuid import uuid4
 
 from django.db import connections
 
-from .. import days
-from ..core import errors, limits
-from ..core.details import json_object, key_of
-from ..core.keys import detail_arguments
-from ..core.names import fold, reason_of, text
-from ..core.reservations import details_from_json
-from ..models import Saga, SagaStep
-from ..store import Store, feed, keys, lookup
-from ..store.ids import new_id
-from .context import Context
-from .replay import once, require_unused
+from ... import days
+from ...core import errors, limits
+from ...core.details import json_object, key_of
+from ...core.keys import detail_arguments
+from ...core.names import fold, reason_of, text
+from ...core.reservations import details_from_json
+from ...models import Saga, SagaStep
+from ...store import Store, feed, keys, lookup
+from ...store.ids import new_id
+from ..context import Context
+from ..replay import once, require_unused
+from .runs import ACTIVE, Run, set_status
 from .saga_commits import lease, require_no_transaction
-from .saga_runs import ACTIVE, Run, set_status
 from .steps import LedgerStep, Step, step_named
 
 if TYPE_CHECKING:
-    from .facade import Ledger
+    from ..facade import Ledger
 
 
 def run(

@@ -10,18 +10,19 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any, TypeVar
 
-from .. import days
-from ..conf import setting
-from ..core import errors
-from ..core.intent import Intent
-from ..core.receipts import Receipt
-from ..core.reservations import ReservationStatus
-from ..models import PendingSaga
-from ..store import Store, keys, lookup
-from . import commits, reservations
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
+from ... import days
+from ...conf import setting
+from ...core import errors
+from ...core.intent import Intent
+from ...core.receipts import Receipt
+from ...core.reservations import ReservationStatus
+from ...models import PendingSaga
+from ...store import Store, keys, lookup
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..reserved import reservations
+from ..spending import Attempt, spend
+from ..transfers import commits
 
 Result = TypeVar("Result")
 

@@ -7,20 +7,20 @@ from typing import Any, TypedDict
 
 from django.db.models import Q, QuerySet
 
-from ..core import bookkeeping, lifecycle
-from ..core.accounts import AccountState, AccountType, Policy
-from ..core.envelope import Line, Status
-from ..core.errors import AccountTypeFixed, AlreadyExists, Contention, LedgerUnavailable, OutcomeUnknown
-from ..core.names import AccountRef, BookRef, code_of, fold, reason_of
-from ..core.needs import Needs
-from ..core.state import Balance, Directory
-from ..models import Account, AccountVersion, Hold, JournalLine
-from ..store import Store, gates, postings
-from ..store.ids import new_id
-from ..store.postings import Lock
-from . import expiry, journal
-from .context import Context
-from .versions import append_version
+from ...core import bookkeeping, lifecycle
+from ...core.accounts import AccountState, AccountType, Policy
+from ...core.envelope import Line, Status
+from ...core.errors import AccountTypeFixed, AlreadyExists, Contention, LedgerUnavailable, OutcomeUnknown
+from ...core.names import AccountRef, BookRef, code_of, fold, reason_of
+from ...core.needs import Needs
+from ...core.state import Balance, Directory
+from ...models import Account, AccountVersion, Hold, JournalLine
+from ...store import Store, gates, postings
+from ...store.ids import new_id
+from ...store.postings import Lock
+from .. import expiry, journal
+from ..account_versions import append_version
+from ..context import Context
 
 
 class AccountArguments(TypedDict, total=False):

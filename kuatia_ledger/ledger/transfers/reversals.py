@@ -6,25 +6,25 @@ from functools import partial
 
 from django.db.models import QuerySet
 
-from .. import days
-from ..core import reversal
-from ..core.details import Details
-from ..core.envelope import Kind, Line
-from ..core.errors import InvalidValue
-from ..core.intent import intent_of
-from ..core.keys import detail_arguments
-from ..core.names import fold, reason_of
-from ..core.needs import Needs
-from ..core.receipts import Receipt
-from ..core.resolve import draft
-from ..core.reversal import Original
-from ..models import Posting, Transfer
-from ..store import Store, keys, lookup, postings
-from ..store.postings import Lock
-from . import journal
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
+from ... import days
+from ...core import reversal
+from ...core.details import Details
+from ...core.envelope import Kind, Line
+from ...core.errors import InvalidValue
+from ...core.intent import intent_of
+from ...core.keys import detail_arguments
+from ...core.names import fold, reason_of
+from ...core.needs import Needs
+from ...core.receipts import Receipt
+from ...core.resolve import draft
+from ...core.reversal import Original
+from ...models import Posting, Transfer
+from ...store import Store, keys, lookup, postings
+from ...store.postings import Lock
+from .. import journal
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..spending import Attempt, spend
 
 
 def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Details) -> Receipt:

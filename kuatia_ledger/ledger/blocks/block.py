@@ -6,24 +6,26 @@ from functools import partial
 from types import TracebackType
 from typing import Any, NamedTuple, Self, Unpack
 
-from ..core.amounts import positive
-from ..core.assets import AssetState
-from ..core.details import DetailArguments, Details
-from ..core.errors import InvalidValue, SliceAlreadyUsed
-from ..core.intent import intent_of
-from ..core.keys import Key, detail_arguments
-from ..core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
-from ..core.receipts import Receipt
-from ..core.slices import Purse, Slice
-from ..core.state import Balance, Directory
-from ..core.validate import require_open_accounts, short
-from ..models import Hold
-from ..store import keys, lookup
-from . import balances, commits, expiry, holds
-from .context import Context
-from .readings import Readings
-from .replay import once, require_unused
-from .spending import Attempt, make_available, spend
+from ...core.amounts import positive
+from ...core.assets import AssetState
+from ...core.details import DetailArguments, Details
+from ...core.errors import InvalidValue, SliceAlreadyUsed
+from ...core.intent import intent_of
+from ...core.keys import Key, detail_arguments
+from ...core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
+from ...core.receipts import Receipt
+from ...core.slices import Purse, Slice
+from ...core.state import Balance, Directory
+from ...core.validate import require_open_accounts, short
+from ...models import Hold
+from ...store import keys, lookup
+from .. import balances, expiry
+from ..context import Context
+from ..replay import once, require_unused
+from ..reserved import holds
+from ..spending import Attempt, make_available, spend
+from ..transfers import commits
+from .recorded_reads import Readings
 
 
 class _Outcome(NamedTuple):

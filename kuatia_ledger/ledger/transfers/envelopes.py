@@ -5,23 +5,24 @@ from functools import partial
 
 from django.db import transaction
 
-from ..core import resolve as resolving
-from ..core.canonical import transfer_id
-from ..core.envelope import Envelope, Line, net
-from ..core.handmade import checked_envelope, one_key, respelled_envelope, with_lines
-from ..core.intent import Intent
-from ..core.keys import envelope_arguments
-from ..core.needs import Needs
-from ..core.receipts import Plan, Receipt
-from ..core.state import Balance, State
-from ..core.validate import validate
-from ..models import Transfer
-from ..store import keys, postings
-from ..store.postings import Lock
-from . import commits, journal
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
+from ...core import resolve as resolving
+from ...core.canonical import transfer_id
+from ...core.envelope import Envelope, Line, net
+from ...core.handmade import checked_envelope, one_key, respelled_envelope, with_lines
+from ...core.intent import Intent
+from ...core.keys import envelope_arguments
+from ...core.needs import Needs
+from ...core.receipts import Plan, Receipt
+from ...core.state import Balance, State
+from ...core.validate import validate
+from ...models import Transfer
+from ...store import keys, postings
+from ...store.postings import Lock
+from .. import journal
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..spending import Attempt, spend
+from . import commits
 
 
 def resolve(context: Context, intent: Intent) -> Envelope:

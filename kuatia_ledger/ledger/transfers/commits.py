@@ -6,17 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..core.intent import Intent, checked_intent
-from ..core.keys import Key, intent_arguments
-from ..core.needs import Needs
-from ..core.receipts import Receipt
-from ..core.resolve import Draft, draft, resolve
-from ..core.state import Directory, State
-from ..store.rows import Entry
-from . import journal
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
+from ...core.intent import Intent, checked_intent
+from ...core.keys import Key, intent_arguments
+from ...core.needs import Needs
+from ...core.receipts import Receipt
+from ...core.resolve import Draft, draft, resolve
+from ...core.state import Directory, State
+from ...store.rows import Entry
+from .. import journal
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..spending import Attempt, spend
 
 
 class Request(NamedTuple):

@@ -6,27 +6,27 @@ from datetime import timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
-from .. import days
-from ..core import holds, limits
-from ..core.amounts import positive
-from ..core.details import NO_USER_DATA, Details, key_of
-from ..core.envelope import Line, net
-from ..core.errors import InvalidAmount, InvalidValue
-from ..core.holds import HoldState, HoldStatus
-from ..core.keys import detail_arguments
-from ..core.names import AccountRef, AssetRef, code_of, fold, reason_of
-from ..core.needs import Needs
-from ..core.receipts import Receipt
-from ..core.resolve import respelled_details
-from ..core.state import Owner
-from ..models import Hold
-from ..models.record import user_data_columns
-from ..store import Store, keys, lookup, postings
-from ..store.ids import new_id
-from . import expiry, journal
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
+from ... import days
+from ...core import holds, limits
+from ...core.amounts import positive
+from ...core.details import NO_USER_DATA, Details, key_of
+from ...core.envelope import Line, net
+from ...core.errors import InvalidAmount, InvalidValue
+from ...core.holds import HoldState, HoldStatus
+from ...core.keys import detail_arguments
+from ...core.names import AccountRef, AssetRef, code_of, fold, reason_of
+from ...core.needs import Needs
+from ...core.receipts import Receipt
+from ...core.resolve import respelled_details
+from ...core.state import Owner
+from ...models import Hold
+from ...models.record import user_data_columns
+from ...store import Store, keys, lookup, postings
+from ...store.ids import new_id
+from .. import expiry, journal
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..spending import Attempt, spend
 
 
 class Terms(NamedTuple):

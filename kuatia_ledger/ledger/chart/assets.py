@@ -4,14 +4,14 @@ from typing import TypedDict
 
 from django.db.models import Q
 
-from ..core import reservations
-from ..core.assets import AssetState, checked_asset
-from ..core.envelope import Envelope, net
-from ..core.errors import AlreadyExists, AssetInUse, InvalidValue
-from ..core.names import AssetRef, fold
-from ..models import Account, Asset, JournalLine, PendingSaga, Posting
-from ..store import Store, feed, gates, lookup
-from .context import Context
+from ...core import reservations
+from ...core.assets import AssetState, checked_asset
+from ...core.envelope import Envelope, net
+from ...core.errors import AlreadyExists, AssetInUse, InvalidValue
+from ...core.names import AssetRef, fold
+from ...models import Account, Asset, JournalLine, PendingSaga, Posting
+from ...store import Store, feed, gates, lookup
+from ..context import Context
 
 
 class AssetChanges(TypedDict, total=False):

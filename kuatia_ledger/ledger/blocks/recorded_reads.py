@@ -5,10 +5,10 @@ same, and so takes the same branches, though the funds have since come or gone.
 from collections.abc import Callable
 from typing import Any
 
-from ..core.errors import LedgerError
-from ..core.keys import key_digest
-from ..store import keys
-from .context import Context
+from ...core.errors import LedgerError
+from ...core.keys import key_digest
+from ...store import keys
+from ..context import Context
 
 Reading = int | dict[str, Any]
 """A figure or a refusal, as JSON."""

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 from django.db.models import QuerySet
 
-from .. import days
-from ..core import errors
-from ..core.reservations import UNDECIDED
-from ..models import PendingSaga, Saga
-from ..store import feed, progress, rollup
-from . import consolidation, expiry, saga_commits, sagas
-from .context import Context
-from .saga_runs import ACTIVE
+from ... import days
+from ...core import errors
+from ...core.reservations import UNDECIDED
+from ...models import PendingSaga, Saga
+from ...store import feed, progress, rollup
+from .. import expiry
+from ..context import Context
+from ..sagas import controls, saga_commits
+from ..sagas.runs import ACTIVE
+from . import consolidation
 
 if TYPE_CHECKING:
-    from .facade import Ledger
+    from ..facade import Ledger
 
 logger = logging.getLogger("kuatia_ledger")
 
@@ -56,7 +58,7 @@ def recover(ledger: "Ledger", context: Context, stopping: Stopping = lambda: Fal
             done.reservations_expired += expiry.free(store, reservation_ids=[id])
     for id in _ids(store.rows(Saga).filter(status__in=ACTIVE, lease_until__lte=now), stopping):
         with _deferring(done):
-            done.sagas_carried_on += sagas.carry_on(ledger, store, id) is not None
+            done.sagas_carried_on += controls.carry_on(ledger, store, id) is not None
     return done
 
 

@@ -4,29 +4,30 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from .. import days
-from ..core import bookkeeping, errors, reservations
-from ..core.canonical import transfer_id
-from ..core.details import DetailArguments, key_of
-from ..core.envelope import Envelope
-from ..core.handmade import amended, checked_envelope, one_key
-from ..core.holds import lifetime
-from ..core.intent import Intent
-from ..core.keys import envelope_arguments, intent_arguments
-from ..core.needs import Needs
-from ..core.receipts import Receipt
-from ..core.reservations import ReservationStatus
-from ..core.resolve import resolve
-from ..core.state import Owner, State
-from ..core.validate import validate
-from ..models import PendingSaga, ReservationPayer
-from ..store import Store, feed, keys, lookup, postings
-from ..store.ids import new_id
-from ..store.postings import Lock
-from . import commits, envelopes, expiry, journal
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
+from ... import days
+from ...core import bookkeeping, errors, reservations
+from ...core.canonical import transfer_id
+from ...core.details import DetailArguments, key_of
+from ...core.envelope import Envelope
+from ...core.handmade import amended, checked_envelope, one_key
+from ...core.holds import lifetime
+from ...core.intent import Intent
+from ...core.keys import envelope_arguments, intent_arguments
+from ...core.needs import Needs
+from ...core.receipts import Receipt
+from ...core.reservations import ReservationStatus
+from ...core.resolve import resolve
+from ...core.state import Owner, State
+from ...core.validate import validate
+from ...models import PendingSaga, ReservationPayer
+from ...store import Store, feed, keys, lookup, postings
+from ...store.ids import new_id
+from ...store.postings import Lock
+from .. import expiry, journal
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..spending import Attempt, spend
+from ..transfers import commits, envelopes
 
 DEFAULT_LIFETIME = timedelta(minutes=15)
 

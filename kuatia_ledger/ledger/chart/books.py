@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from typing import TypedDict
 
-from ..core.accounts import user_flags
-from ..core.errors import AlreadyExists, InvalidValue
-from ..core.names import AccountRef, AssetRef, BookRef, fold, new_code
-from ..models import Book, BookAccount, BookAsset
-from ..store import feed, gates, lookup
-from ..store.ids import new_id
-from .context import Context
+from ...core.accounts import user_flags
+from ...core.errors import AlreadyExists, InvalidValue
+from ...core.names import AccountRef, AssetRef, BookRef, fold, new_code
+from ...models import Book, BookAccount, BookAsset
+from ...store import feed, gates, lookup
+from ...store.ids import new_id
+from ..context import Context
 
 
 class BookArguments(TypedDict, total=False):

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from django.db.models import Count, Q
 
-from ..conf import setting
-from ..core import bookkeeping, limits
-from ..core.envelope import Line, Position, Status
-from ..core.needs import Needs
-from ..core.state import PostingState
-from ..models import Account, Asset
-from ..models.transfers import last_row_id
-from ..store import postings
-from . import journal
-from .context import Context
+from ...conf import setting
+from ...core import bookkeeping, limits
+from ...core.envelope import Line, Position, Status
+from ...core.needs import Needs
+from ...core.state import PostingState
+from ...models import Account, Asset
+from ...models.transfers import last_row_id
+from ...store import postings
+from .. import journal
+from ..context import Context
 
 # Small enough that a payment which needs one of them never waits long.
 _AT_ONCE = 2_000

@@ -5,23 +5,23 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from ..core import limits
-from ..core.details import key_of
-from ..core.errors import InvalidValue, LedgerError
-from ..core.intent import Intent
-from ..core.keys import Key, intent_arguments, key_digest
-from ..core.needs import Needs
-from ..core.receipts import Receipt
-from ..core.resolve import Draft, draft
-from ..store import keys
-from ..store.database import Raced
-from ..store.keys import Used
-from ..store.rows import Entry
-from . import journal
+from ...core import limits
+from ...core.details import key_of
+from ...core.errors import InvalidValue, LedgerError
+from ...core.intent import Intent
+from ...core.keys import Key, intent_arguments, key_digest
+from ...core.needs import Needs
+from ...core.receipts import Receipt
+from ...core.resolve import Draft, draft
+from ...store import keys
+from ...store.database import Raced
+from ...store.keys import Used
+from ...store.rows import Entry
+from .. import journal
+from ..context import Context
+from ..replay import once, receipt_of, require_unused
+from ..spending import Attempt, spend
 from .commits import Request, decide, directory_for, request_for
-from .context import Context
-from .replay import once, receipt_of, require_unused
-from .spending import Attempt, spend
 
 
 def commit_many(context: Context, intents: Iterable[Intent], key: str | None) -> list[Receipt]:

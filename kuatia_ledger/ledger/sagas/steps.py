@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
 
-from ..core import limits
-from ..core.amounts import positive
-from ..core.details import DetailArguments, Details, json_object
-from ..core.errors import InvalidValue, UnknownStep
-from ..core.intent import TransferBuilder
-from ..core.names import AccountRef, AssetRef, code_of, text
-from ..core.reservations import details_from_json, details_to_json
+from ...core import limits
+from ...core.amounts import positive
+from ...core.details import DetailArguments, Details, json_object
+from ...core.errors import InvalidValue, UnknownStep
+from ...core.intent import TransferBuilder
+from ...core.names import AccountRef, AssetRef, code_of, text
+from ...core.reservations import details_from_json, details_to_json
 
 if TYPE_CHECKING:
-    from .facade import Ledger
+    from ..facade import Ledger
 
 StepClass = TypeVar("StepClass", bound="type[Step]")
 

@@ -2,13 +2,13 @@
 
 from datetime import date, datetime
 
-from .. import days
-from ..core.canonical import milliseconds
-from ..core.errors import InvalidDate, PeriodClosed, PeriodNotClosed
-from ..core.names import reason_of
-from ..models import LedgerState, PeriodChange
-from ..store import Store, feed, gates
-from .context import Context
+from ... import days
+from ...core.canonical import milliseconds
+from ...core.errors import InvalidDate, PeriodClosed, PeriodNotClosed
+from ...core.names import reason_of
+from ...models import LedgerState, PeriodChange
+from ...store import Store, feed, gates
+from ..context import Context
 
 
 def closed_through(store: Store) -> date | None:

@@ -10,17 +10,17 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import UUID
 
-from .. import days
-from ..conf import setting
-from ..core import errors, limits
-from ..core.details import json_object
-from ..models import Saga, SagaStep
-from ..store import Store, feed
+from ... import days
+from ...conf import setting
+from ...core import errors, limits
+from ...core.details import json_object
+from ...models import Saga, SagaStep
+from ...store import Store, feed
 from .saga_commits import back_off, lease
 from .steps import LedgerStep, PauseSaga, RetryStep, Step, StepCall, StepFailed, step_named
 
 if TYPE_CHECKING:
-    from .facade import Ledger
+    from ..facade import Ledger
 
 logger = logging.getLogger("kuatia_ledger")
 

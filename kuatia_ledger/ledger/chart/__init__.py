@@ -1,0 +1,1 @@
+"""What money moves within: accounts, assets, books and closed periods."""

@@ -1,0 +1,1 @@
+"""Funds that are set aside: holds, escrows and reservations."""

@@ -1,0 +1,1 @@
+"""Work that takes several transactions, and carries on after a crash."""

@@ -1,0 +1,1 @@
+"""Making transfers: one, many, from an envelope, or in reverse."""

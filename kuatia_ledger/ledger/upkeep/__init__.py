@@ -1,0 +1,1 @@
+"""Background work, which keeps the ledger quick and tidy."""
