@@ -11,7 +11,7 @@ from kuatia_ledger.ledger.upkeep.passes import LAST_UPKEEP
 from kuatia_ledger.models import Event, JournalLine, Posting, Progress, Transfer
 from kuatia_ledger.reports.statements import cursor_after
 from kuatia_ledger.store import store_for
-from kuatia_ledger.store.totals import rolled_up
+from kuatia_ledger.store.caches.totals import rolled_up
 
 from .history import SHOP, WALLETS, YEAR
 from .workloads import wallet

@@ -15,7 +15,8 @@ from .. import audit, days, permissions, reports
 from ..core.envelope import Kind
 from ..ledger.upkeep.passes import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
-from ..store import store_for, totals
+from ..store import store_for
+from ..store.caches import totals
 from . import holds
 from .accounts import account_list
 from .sagas import saga_pages

@@ -10,7 +10,8 @@ from ..core.details import EARLIEST
 from ..core.envelope import Kind
 from ..models import Activity, AmountSum, Checkpoint, JournalLine, Transfer
 from ..models.transfers import last_row_id
-from ..store import Store, rollup, store_for, totals
+from ..store import Store, store_for
+from ..store.caches import rollup, totals
 from . import accounts
 from .results import Problem
 from .scan import PAGE, Problems, Scan

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ..core.errors import InvalidValue
 from ..models import Progress
-from ..store import Store, progress, store_for
+from ..store import Store, store_for
+from ..store.caches import progress
 
 _LAST_AUDIT = "audit"
 _HEAD = re.compile(r"([0-9]{1,18}):([0-9a-f]{64})")

@@ -6,7 +6,8 @@ from .. import days
 from ..core.names import AccountRef, AssetRef, code_of, fold
 from ..core.state import Balance
 from ..models import Account, Asset
-from ..store import lookup, postings, totals
+from ..store import lookup, postings
+from ..store.caches import totals
 from .context import Context
 
 

@@ -10,8 +10,8 @@ from ..core.needs import Needs
 from ..core.state import NOBODY, Directory, Owner, State
 from ..core.validate import effective_at, validate
 from ..store import Store, feed
+from ..store.commit.rows import Entry
 from ..store.postings import Lock
-from ..store.rows import Entry
 
 
 def load(store: Store, needs: Needs, lock: Lock = Lock.SKIP) -> State:

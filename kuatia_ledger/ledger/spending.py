@@ -14,9 +14,9 @@ from ..core.envelope import Position
 from ..core.errors import Contention, FundsReserved, InsufficientFunds
 from ..core.needs import Needs
 from ..core.state import State
-from ..store import Store, claims
+from ..store import Store, reserved_funds
+from ..store.commit.portable import Loaded
 from ..store.database import ATTEMPTS
-from ..store.portable import Loaded
 from ..store.postings import Lock
 from . import expiry
 from .context import Context
@@ -86,7 +86,7 @@ def make_available(context: Context, refusal: InsufficientFunds, needed: int, pa
     That is then done for all of the `payers` at once, since each of them could be the next to fall short.
     """
     with context.store.savepoint():
-        found = claims.on(context.store, refusal.account, refusal.asset, days.now())
+        found = reserved_funds.on(context.store, refusal.account, refusal.asset, days.now())
     if found.available >= needed:
         return True
     if found.available + found.overdue >= needed:

@@ -7,7 +7,8 @@ from .. import days
 from ..core import limits
 from ..core.envelope import Kind
 from ..models import Activity, Transfer
-from ..store import rollup, store_for, totals
+from ..store import store_for
+from ..store.caches import rollup, totals
 
 
 def activity(start: date, end: date, *, using: str | None = None) -> dict[date, int]:

@@ -11,7 +11,8 @@ from django.db.models import Q
 from .. import days
 from ..core.accounts import AccountType
 from ..models import Account, Asset
-from ..store import store_for, totals
+from ..store import store_for
+from ..store.caches import totals
 from .spans import Period, periods
 from .totals import Accounts, chosen, on_normal_side, with_rows
 from .trial_balances import trial_balance

@@ -14,7 +14,8 @@ from ..core.details import EARLIEST, LATEST
 from ..core.errors import InvalidValue
 from ..core.names import AccountRef, AssetRef
 from ..models import Account, AmountSum, Asset, JournalLine
-from ..store import Store, lookup, store_for, totals
+from ..store import Store, lookup, store_for
+from ..store.caches import totals
 from .totals import on_normal_side
 
 _CURSOR = re.compile(r"(-?[0-9]{1,14})_([0-9]{1,19})")

@@ -11,7 +11,8 @@ from ..core.accounts import AccountType
 from ..core.errors import InvalidValue
 from ..core.state import Balance
 from ..models import Account, Asset
-from ..store import Store, postings, store_for, totals
+from ..store import Store, postings, store_for
+from ..store.caches import totals
 from ..store.database import chunks
 
 Accounts = QuerySet[Account] | None

@@ -5,8 +5,8 @@ from django.db import connections, router
 
 from ..conf import setting
 from ..models import Transfer
-from .portable import Store
-from .postgres import PostgresStore
+from .commit.portable import Store
+from .commit.postgres import PostgresStore
 
 __all__ = ["Store", "alias_for", "store_for"]
 

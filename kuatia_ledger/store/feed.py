@@ -14,10 +14,10 @@ from .. import days, signals
 from ..core.canonical import GENESIS, event_hash
 from ..models import Event
 from ..models.events import TRANSFER_COMMITTED, transfer_payload
-from . import gates
+from . import locks
+from .commit.literals import array
+from .commit.rows import Entry
 from .database import Database
-from .literals import array
-from .rows import Entry
 
 _BATCH = 2_000
 _NUMBER = """
@@ -75,7 +75,7 @@ def number(
 
 
 def _number_batch(database: Database, newest: int) -> int:
-    gates.take(database, gates.FEED)
+    locks.take(database, locks.FEED)
     seq, previous = head(database)
     of_transfer = ("transfer__id", "transfer__kind", "transfer__effective_at", "transfer__recorded_at")
     waiting = database.rows(Event).filter(seq__isnull=True, id__lte=newest).order_by("id")

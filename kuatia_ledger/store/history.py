@@ -8,9 +8,9 @@ from ..core.details import Details, json_object
 from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from ..models import AccountVersion, JournalLine, Posting, Transfer
 from ..models.transfers import position_of
+from .commit.rows import PIN
 from .database import Database, chunks
 from .postings import creator
-from .rows import PIN
 
 
 def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelope]:

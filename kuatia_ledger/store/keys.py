@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from ..core.keys import Key, key_digest
 from ..models import IdempotencyKey
+from .commit.literals import array
 from .database import Database, chunks
-from .literals import array
 
 _FIND = """
     SELECT digest, fingerprint, (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE seq = transfer_seq),

@@ -9,7 +9,8 @@ from kuatia_ledger import Flags, audit
 from kuatia_ledger.audit import results
 from kuatia_ledger.models import Hold, Saga
 from kuatia_ledger.sagas import PayStep
-from kuatia_ledger.store import store_for, totals
+from kuatia_ledger.store import store_for
+from kuatia_ledger.store.caches import totals
 from tests.admin.pages import Page
 from tests.admin.scenes import Approval, Provider, Silent, stuck_saga
 

@@ -5,7 +5,7 @@ import pytest
 from django.db import connections, transaction
 
 from kuatia_ledger import TransferBuilder, days
-from kuatia_ledger.store import checkpoints
+from kuatia_ledger.store.caches import checkpoints
 from tests.books import Books
 
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.parametrize("kind", ["postgresql", "sqlite"])
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_without_use_tz_the_hour_that_repeats_in_autumn_is_two_hours(new_ledger, settings, kind, monkeypatch):
-    monkeypatch.setattr("kuatia_ledger.store.checkpoints.STRIDE", 1)
+    monkeypatch.setattr("kuatia_ledger.store.caches.checkpoints.STRIDE", 1)
     settings.USE_TZ, settings.TIME_ZONE = False, "America/New_York"
     books = Books(Ledger(new_ledger(kind)))
     using = books.ledger.using

@@ -19,7 +19,8 @@ from kuatia_ledger.ledger.sagas.runs import Run
 from kuatia_ledger.ledger.transfers import commits
 from kuatia_ledger.models import Event, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
-from kuatia_ledger.store import checkpoints, feed, gates, postings, rollup, store_for, totals
+from kuatia_ledger.store import feed, locks, postings, store_for
+from kuatia_ledger.store.caches import checkpoints, rollup, totals
 from kuatia_ledger.store.database import Raced
 from tests.books import race
 
@@ -166,7 +167,7 @@ def test_a_transaction_that_adds_an_asset_or_a_book_can_pay_while_a_closing_wait
 
 def test_locks_are_taken_in_one_order_whatever_the_order_of_the_lines(ana):
     ids = [500, 3, 130, 64, 40]
-    assert gates.gates_of(ids) == sorted(gates.gates_of(ids))
+    assert locks.gates_of(ids) == sorted(locks.gates_of(ids))
     codes = [f"shop{n}" for n in range(6)]
     ana.open(*codes, policy=Policy.CAPPED_OVERDRAFT, ceilings={"USD": 1})
     needs = Needs(store_for(None).catalogue.look_up(codes, ["USD"]))

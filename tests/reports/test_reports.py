@@ -9,7 +9,8 @@ from django.core.management import CommandError, call_command
 
 from kuatia_ledger import AccountType, Policy, errors, reports
 from kuatia_ledger.models import Account, Checkpoint
-from kuatia_ledger.store import checkpoints, rollup, store_for
+from kuatia_ledger.store import store_for
+from kuatia_ledger.store.caches import checkpoints, rollup
 
 JANUARY, FEBRUARY = date(2025, 1, 15), date(2025, 2, 15)
 

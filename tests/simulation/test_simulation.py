@@ -11,7 +11,7 @@ import pytest
 from django.utils import timezone
 
 from kuatia_ledger import audit
-from kuatia_ledger.store import checkpoints
+from kuatia_ledger.store.caches import checkpoints
 
 from . import claims, keeping, payments, readings, sagas
 from .machine import Machine

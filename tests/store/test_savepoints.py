@@ -7,7 +7,7 @@ import pytest
 from django.db import OperationalError, connection, transaction
 
 from kuatia_ledger import errors
-from kuatia_ledger.store import claims, keys
+from kuatia_ledger.store import keys, reserved_funds
 from tests.books import race
 from tests.store.faults import Interruption, at_statement, failing, impatiently, interrupt
 
@@ -38,10 +38,10 @@ def test_a_statement_that_is_cancelled_before_it_begins_spares_the_callers_work(
     assert ana.balances("luis") == ["1.00"]
 
 
-@pytest.mark.parametrize(("owner", "name"), [(claims, "on"), (keys, "result_of")])
+@pytest.mark.parametrize(("owner", "name"), [(reserved_funds, "on"), (keys, "result_of")])
 def test_a_timeout_in_the_reads_that_follow_a_refusal_spares_the_callers_work(ana, owner, name):
     ana.open("eva", ceilings={"USD": 1})
-    payee, amount = ("luis", "100.01") if owner is claims else ("eva", "1.00")
+    payee, amount = ("luis", "100.01") if owner is reserved_funds else ("eva", "1.00")
     timeout = failing("57014")
     with transaction.atomic():
         ana.deposit("luis", "1.00")

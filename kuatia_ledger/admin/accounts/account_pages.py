@@ -16,7 +16,8 @@ from ... import days, permissions, reports
 from ...core.state import Balance
 from ...models import Account, AccountVersion, Asset, Hold, JournalLine
 from ...models.accounts import AccountSettings
-from ...store import store_for, totals
+from ...store import store_for
+from ...store.caches import totals
 from .. import holds
 from ..reports.statements import PeriodFilters, StatementScreen
 from ..widgets import cells, charts, fields, figures, labels, paging

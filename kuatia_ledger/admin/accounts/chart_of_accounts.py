@@ -7,7 +7,8 @@ from django.utils.translation import gettext_lazy as _
 from ... import days, permissions
 from ...models import Account, Asset
 from ...reports import Row
-from ...store import store_for, totals
+from ...store import store_for
+from ...store.caches import totals
 from ..reports import report_layout
 from ..reports.report_screens import Flat, Report
 from ..widgets import cells, fields, trees

@@ -15,7 +15,7 @@ from ...core.names import AccountRef, BookRef, code_of, fold, reason_of
 from ...core.needs import Needs
 from ...core.state import Balance, Directory
 from ...models import Account, AccountVersion, Hold, JournalLine
-from ...store import Store, gates, postings
+from ...store import Store, locks, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
 from .. import expiry, journal
@@ -41,7 +41,7 @@ def create(context: Context, code: str, settings: AccountArguments, actor: objec
     store, actor, reason = context.store, context.acting(actor), reason_of(reason)
 
     def work() -> Account:
-        gates.share(store, [])
+        locks.share(store, [])
         account = lifecycle.opened(new_id(), code, settings, _named_by(store, settings))
         if taken := store.rows(Account).filter(folded=fold(account.code)).first():
             raise AlreadyExists(f"account {taken.code} already exists", field="code", account=taken.code)
@@ -62,7 +62,7 @@ def update(
         if changed.type != current.type:
             _require_no_closed_lines(store, current, directory)
         if changed.policy is Policy.NO_OVERDRAFT and current.policy is not Policy.NO_OVERDRAFT:
-            gates.require_latest_data(store, "making an account NO_OVERDRAFT")
+            locks.require_latest_data(store, "making an account NO_OVERDRAFT")
             lifecycle.require_no_debt(current, *_balances(store, current))
             _cancel_negative_postings(context, current)
         return changed
@@ -89,7 +89,7 @@ def close(context: Context, ref: AccountRef, actor: object, reason: str) -> Acco
     store = context.store
 
     def decide(current: AccountState) -> AccountState:
-        gates.require_latest_data(store, "closing an account")
+        locks.require_latest_data(store, "closing an account")
         balances, directory = _balances(store, current)
         holds = list(_unsettled_holds(store, current.id).values_list("id", flat=True)[:20])
         closed = lifecycle.closed(current, balances, holds, directory)
@@ -116,7 +116,7 @@ def _change(
 
     def work() -> Account:
         id = context.account(ref).id
-        gates.take_account(store, id)
+        locks.take_account(store, id)
         current = store.rows(Account).select_for_update(no_key=True).get(id=id).as_state()
         store.catalogue.forget([current.code])
         if (changed := decide(current)) is not current:
@@ -150,7 +150,7 @@ def _unsettled_holds(store: Store, account: int) -> QuerySet[Hold]:
 
 
 def _require_no_closed_lines(store: Store, account: AccountState, directory: Directory) -> None:
-    gates.require_latest_data(store, "changing an account's type")
+    locks.require_latest_data(store, "changing an account's type")
     until = directory.closed_until
     if until and store.rows(JournalLine).filter(account=account.id, effective_at__lt=until).exists():
         raise AccountTypeFixed(

@@ -10,7 +10,7 @@ from ...core.envelope import Envelope, net
 from ...core.errors import AlreadyExists, AssetInUse, InvalidValue
 from ...core.names import AssetRef, fold
 from ...models import Account, Asset, JournalLine, PendingSaga, Posting
-from ...store import Store, feed, gates, lookup
+from ...store import Store, feed, locks, lookup
 from ..context import Context
 
 
@@ -24,7 +24,7 @@ def create(context: Context, given: AssetState, actor: object) -> Asset:
     store, asset, actor = context.store, checked_asset(given), context.acting(actor)
 
     def work() -> Asset:
-        gates.share(store, [])
+        locks.share(store, [])
         if taken := store.rows(Asset).filter(folded=fold(asset.code)).first():
             raise AlreadyExists(f"asset {taken.code} already exists", field="code", asset=taken.code)
         row = Asset(
@@ -47,7 +47,7 @@ def update(context: Context, ref: AssetRef, changes: AssetChanges, actor: object
         raise InvalidValue(f"an asset's {name} cannot be changed", field=name)
 
     def work() -> Asset:
-        gates.take(store, gates.LEDGER)
+        locks.take(store, locks.LEDGER)
         row = lookup.asset(store, ref)
         asset = checked_asset(row.as_state()._replace(**changes))
         if asset.decimals != row.decimals:
@@ -61,7 +61,7 @@ def update(context: Context, ref: AssetRef, changes: AssetChanges, actor: object
 
 
 def _require_unused(store: Store, asset: Asset) -> None:
-    gates.require_latest_data(store, "changing an asset's decimals")
+    locks.require_latest_data(store, "changing an asset's decimals")
     if (
         store.rows(JournalLine).filter(asset=asset).exists()
         or store.rows(Posting).filter(asset=asset).exists()

@@ -7,7 +7,7 @@ from ...core.accounts import user_flags
 from ...core.errors import AlreadyExists, InvalidValue
 from ...core.names import AccountRef, AssetRef, BookRef, fold, new_code
 from ...models import Book, BookAccount, BookAsset
-from ...store import feed, gates, lookup
+from ...store import feed, locks, lookup
 from ...store.ids import new_id
 from ..context import Context
 
@@ -22,7 +22,7 @@ def create(context: Context, name: str, given: BookArguments, actor: object) -> 
     store, name, settings = context.store, new_code(name, "name"), _checked(given)
 
     def work() -> Book:
-        gates.share(store, [])
+        locks.share(store, [])
         if taken := store.rows(Book).filter(folded=fold(name)).first():
             raise AlreadyExists(f"book {taken.name} already exists", field="name", book=taken.name)
         return _apply(
@@ -36,7 +36,7 @@ def update(context: Context, ref: BookRef, given: BookArguments, actor: object) 
     store, settings = context.store, _checked(given)
 
     def work() -> Book:
-        gates.take(store, gates.LEDGER)
+        locks.take(store, locks.LEDGER)
         return _apply(context, lookup.book(store, ref), settings, "updated", actor)
 
     return store.transact(work)

@@ -7,7 +7,7 @@ from ...core.canonical import milliseconds
 from ...core.errors import InvalidDate, PeriodClosed, PeriodNotClosed
 from ...core.names import reason_of
 from ...models import LedgerState, PeriodChange
-from ...store import Store, feed, gates
+from ...store import Store, feed, locks
 from ..context import Context
 
 
@@ -54,7 +54,7 @@ def _end_of(day: date) -> datetime:
 
 
 def _lock(store: Store) -> date | None:
-    gates.take(store, gates.LEDGER)
+    locks.take(store, locks.LEDGER)
     return closed_through(store)
 
 

@@ -14,9 +14,9 @@ from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.resolve import Draft, draft
 from ...store import keys
+from ...store.commit.rows import Entry
 from ...store.database import Raced
 from ...store.keys import Used
-from ...store.rows import Entry
 from .. import journal
 from ..context import Context
 from ..replay import once, receipt_of, require_unused

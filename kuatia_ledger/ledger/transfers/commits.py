@@ -12,7 +12,7 @@ from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.resolve import Draft, draft, resolve
 from ...core.state import Directory, State
-from ...store.rows import Entry
+from ...store.commit.rows import Entry
 from .. import journal
 from ..context import Context
 from ..replay import once, receipt_of, require_unused

@@ -12,7 +12,8 @@ from ... import days
 from ...core import errors
 from ...core.reservations import UNDECIDED
 from ...models import PendingSaga, Saga
-from ...store import feed, progress, rollup
+from ...store import feed
+from ...store.caches import progress, rollup
 from .. import expiry
 from ..context import Context
 from ..sagas import controls, saga_commits

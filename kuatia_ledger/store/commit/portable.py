@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-from ..core.envelope import Position
-from ..core.needs import Needs
-from ..core.state import Balance, Directory, PostingState
-from ..models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
-from . import gates, postings, rows
-from .brief import BriefTransaction
-from .catalogue import Catalogue
-from .crowds import Crowds
-from .database import Database, Raced, Result
-from .postings import Lock
+from ...core.envelope import Position
+from ...core.needs import Needs
+from ...core.state import Balance, Directory, PostingState
+from ...models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
+from .. import locks, postings
+from ..brief import BriefTransaction
+from ..catalogue import Catalogue
+from ..database import Database, Raced, Result
+from ..postings import Lock
+from . import rows
+from .busy_accounts import Crowds
 from .rows import Entry, Rows
 
 
@@ -41,7 +42,7 @@ class Store(Database):
         """Take the gates, the turns and the postings, in that order, and read the balances that limits need."""
         directory = needs.directory
         if lock is not Lock.NONE:
-            gates.share(self, {account.id for account in directory.accounts.values()})
+            locks.share(self, {account.id for account in directory.accounts.values()})
         if not self.catalogue.is_current(directory):
             raise self.outdated(directory)
         if lock is not Lock.NONE and self.on_postgresql:

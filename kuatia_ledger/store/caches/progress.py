@@ -1,8 +1,8 @@
 """Where background jobs note how far they have got."""
 
-from .. import days
-from ..models import Progress
-from .database import Database
+from ... import days
+from ...models import Progress
+from ..database import Database
 
 
 def number(database: Database, name: str) -> int:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from django.db.models import Count, OuterRef, Q, Subquery, Value
 from django.db.models.functions import Coalesce
 
-from ..core.details import EARLIEST, LATEST
-from ..models import Account, AmountSum, Checkpoint, JournalLine
-from ..models.fields import InstantField
-from ..models.transfers import last_row_id
-from . import gates
-from .database import Database
+from ...core.details import EARLIEST, LATEST
+from ...models import Account, AmountSum, Checkpoint, JournalLine
+from ...models.fields import InstantField
+from ...models.transfers import last_row_id
+from .. import locks
+from ..database import Database
 from .totals import rolled_up
 
 STRIDE = 128
@@ -44,7 +44,7 @@ class Moment(NamedTuple):
 
 def lay(database: Database, accounts: Sequence[int]) -> tuple[int, list[int]]:
     """Lay checkpoints over the accounts' next lines. Returns how many, and the accounts that have more to come."""
-    gates.take(database, gates.ROLL_UP)
+    locks.take(database, locks.ROLL_UP)
     stretches = _stretches(database, accounts)
     totals, moments = _last_totals(database, stretches), _moments(database, stretches)
     made = [

@@ -6,18 +6,19 @@ from typing import Any
 from django.db import Error
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-from ..core.envelope import Position, PostingId
-from ..core.errors import LedgerError
-from ..core.needs import Needs
-from ..core.state import Balance, Directory, PostingState
-from ..models.transfers import position_of
-from . import brief, bulk
-from .brief import BriefTransaction
-from .database import Conflicted, Raced, Result, conflict_refusal
-from .gates import gates_of
+from ...core.envelope import Position, PostingId
+from ...core.errors import LedgerError
+from ...core.needs import Needs
+from ...core.state import Balance, Directory, PostingState
+from ...models.transfers import position_of
+from .. import brief
+from ..brief import BriefTransaction
+from ..database import Conflicted, Raced, Result, conflict_refusal
+from ..locks import gates_of
+from ..postings import Lock
+from . import bulk
 from .literals import array, record, records
 from .portable import Loaded, Store, lock_for
-from .postings import Lock
 from .rows import Entry, Rows
 
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"

@@ -10,12 +10,12 @@ from typing import Any
 from django.core.exceptions import EmptyResultSet
 from django.db.models import QuerySet
 
-from ..core.details import EARLIEST, LATEST
-from ..models import Account, JournalLine
-from ..models.amounts import from_database
-from ..models.transfers import last_row_id
+from ...core.details import EARLIEST, LATEST
+from ...models import Account, JournalLine
+from ...models.amounts import from_database
+from ...models.transfers import last_row_id
+from ..database import Database
 from . import progress
-from .database import Database
 
 ROLLED_UP = "rolled_up"
 """The name of the progress row with the last transfer that checkpoints account for."""

@@ -12,14 +12,15 @@ from functools import partial
 from django.db.models import Count, QuerySet
 from django.db.models.expressions import RawSQL
 
-from ..core.details import EARLIEST
-from ..core.envelope import Kind
-from ..models import Activity, Checkpoint, JournalLine, Progress, Transfer
-from ..models.fields import InstantField
-from ..models.transfers import last_row_id
-from . import checkpoints, gates, progress
-from .database import chunks
-from .portable import Store
+from ...core.details import EARLIEST
+from ...core.envelope import Kind
+from ...models import Activity, Checkpoint, JournalLine, Progress, Transfer
+from ...models.fields import InstantField
+from ...models.transfers import last_row_id
+from .. import locks
+from ..commit.portable import Store
+from ..database import chunks
+from . import checkpoints, progress
 from .totals import ROLLED_UP, rolled_up
 
 PATIENCE_SECONDS = 2.0
@@ -58,7 +59,7 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     """Bring the roll-up up to date, and return how many checkpoints were laid."""
     # Numbers are drawn under the ledger's gate, so once its present holders are gone, none below this can appear.
     horizon = store.last_seq()
-    if horizon > rolled_up(store) and gates.outlast_writers(store, PATIENCE_SECONDS):
+    if horizon > rolled_up(store) and locks.outlast_writers(store, PATIENCE_SECONDS):
         store.transact(lambda: _advance(store, horizon))
     done = progress.number(store, _LAID)
     mark, laid, after = rolled_up(store), 0, 0
@@ -90,7 +91,7 @@ def discard(store: Store) -> None:
     """Throw the roll-up away. Answers stay right, and the next upkeep builds it again."""
 
     def work() -> None:
-        gates.take(store, gates.ROLL_UP)
+        locks.take(store, locks.ROLL_UP)
         store.rows(Checkpoint).delete()
         store.rows(Activity).delete()
         store.rows(Progress).filter(name__in=[ROLLED_UP, _LAID]).delete()
@@ -99,7 +100,7 @@ def discard(store: Store) -> None:
 
 
 def _advance(store: Store, horizon: int) -> None:
-    gates.take(store, gates.ROLL_UP)
+    locks.take(store, locks.ROLL_UP)
     mark = rolled_up(store)
     if horizon > mark:
         with store.connection.cursor() as cursor:

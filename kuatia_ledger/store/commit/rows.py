@@ -5,11 +5,11 @@ from datetime import datetime
 from struct import Struct
 from typing import Any, NamedTuple
 
-from ..core.envelope import Envelope
-from ..core.keys import Key
-from ..core.state import NOBODY, Directory, Owner, PostingState
-from ..models.events import TRANSFER_COMMITTED
-from ..models.transfers import row_id
+from ...core.envelope import Envelope
+from ...core.keys import Key
+from ...core.state import NOBODY, Directory, Owner, PostingState
+from ...models.events import TRANSFER_COMMITTED
+from ...models.transfers import row_id
 
 PIN = Struct(">qI")
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..database import Database, Raced
 from . import rows
-from .database import Database, Raced
 from .literals import array
 from .rows import Rows
 

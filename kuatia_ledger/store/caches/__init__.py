@@ -1,0 +1,1 @@
+"""The tables that only make reading quicker, and can be made again from the journal."""
