@@ -80,6 +80,4 @@ def last_result(using: str | None = None) -> Verification | None:
 
 
 def record(store: Store, result: Verification) -> None:
-    store.transact(
-        lambda: progress.note(store, _LAST_AUDIT, data=vars(result) | {"at": result.at.isoformat()})
-    )
+    store.write(lambda: progress.note(store, _LAST_AUDIT, data=vars(result) | {"at": result.at.isoformat()}))

@@ -61,7 +61,7 @@ class Context(NamedTuple):
         if fold(code_of(ref, "account")) == ISSUANCE:
             rows = self.store.rows(Account).filter(code=ISSUANCE)
             if not rows.exists():
-                self.store.transact(lambda: None if rows.exists() else self._open_issuance())
+                self.store.write(lambda: None if rows.exists() else self._open_issuance())
         return lookup.account(self.store, ref)
 
     def _open_issuance(self) -> None:

@@ -23,8 +23,8 @@ from .context import Context
 
 def free(store: Store, hold_ids: Iterable[int] = (), reservation_ids: Iterable[int] = ()) -> int:
     """Free those that are due, each in a transaction of its own, and count the ones that this call changed."""
-    freed = sum(store.transact(partial(_expire_hold, store, id)) for id in hold_ids)
-    return freed + sum(store.transact(partial(_expire_reservation, store, id)) for id in reservation_ids)
+    freed = sum(store.write(partial(_expire_hold, store, id)) for id in hold_ids)
+    return freed + sum(store.write(partial(_expire_reservation, store, id)) for id in reservation_ids)
 
 
 def free_overdue(store: Store, account_ids: Sequence[int]) -> None:

@@ -29,7 +29,7 @@ def seal(envelope: Envelope, state: State, key: Key | None = None, owner: Owner 
 
 def write(store: Store, entries: Sequence[Entry], directory: Directory) -> None:
     if entries:
-        store.write(entries, directory)
+        store.append(entries, directory)
         feed.signal_transfers(store, entries)
 
 

@@ -61,7 +61,7 @@ def spend(
     context: Context, work: Callable[[Attempt], Result], lock: Lock = Lock.SKIP, *, briefly: bool = False
 ) -> Result:
     store = context.store
-    transact = store.transact_briefly if briefly else store.transact
+    transact = store.transact_briefly if briefly else store.write
     if lock is Lock.SKIP and not store.on_postgresql:
         lock = Lock.WAIT
     for _ in range(ATTEMPTS):

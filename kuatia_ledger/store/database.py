@@ -63,7 +63,7 @@ class Database:
         self.alias = connection.alias
         self.on_postgresql = connection.vendor == "postgresql"
         self.depth = 0
-        """How many calls of `transact` are under way. A brief transaction is not one."""
+        """How many calls of `write` are under way. A brief transaction is not one."""
         self._reads_committed: bool | None = None
 
     def rows(self, model: type[Row]) -> models.QuerySet[Row]:
@@ -135,7 +135,12 @@ class Database:
                 self._execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
             yield
 
-    def transact(self, work: Callable[[], Result]) -> Result:
+    def read(self, work: Callable[[], Result]) -> Result:
+        """Run `work`, which writes nothing, against one moment."""
+        with self.snapshot():
+            return work()
+
+    def write(self, work: Callable[[], Result]) -> Result:
         """Run `work` in a transaction, and again whenever it loses a race."""
         for _ in range(ATTEMPTS):
             self.depth += 1

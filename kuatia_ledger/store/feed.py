@@ -67,7 +67,7 @@ def number(
     newest = waiting.order_by("-id").values_list("id", flat=True).first()
     numbered = 0
     while newest is not None and not stopping() and (through is None or head(database)[0] < through):
-        count = database.transact(lambda: _number_batch(database, newest))
+        count = database.write(lambda: _number_batch(database, newest))
         numbered += count
         if count < _BATCH:
             break

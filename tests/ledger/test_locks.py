@@ -250,8 +250,7 @@ def test_a_load_that_waited_finds_the_change(ana):
         store = store_for(None)
         _, needs = prepared(ana.intent("ana", "luis", "40.00"))
         return [
-            posting.amount
-            for posting in store.transact(lambda: store.load(needs, postings.Lock.WAIT)).postings
+            posting.amount for posting in store.write(lambda: store.load(needs, postings.Lock.WAIT)).postings
         ]
 
     assert overlapping(lambda: ana.pay("ana", "luis", "60.00"), load) == [40_00]
@@ -308,7 +307,7 @@ def test_a_write_never_takes_a_posting_that_has_gone(ana):
     ana.ledger.finalize(reservation)
     for entries in ([one], [two], [one, other]):
         with pytest.raises(Raced):
-            store._transact_once(partial(store.write, entries, directory))
+            store._transact_once(partial(store.append, entries, directory))
 
 
 # The rows of transfers, holds and reservations
@@ -511,10 +510,10 @@ def test_two_roll_ups_take_turns(ana):
 
     def advance():
         store = store_for(None)
-        store.transact(lambda: rollup._advance(store, store.last_seq()))
+        store.write(lambda: rollup._advance(store, store.last_seq()))
 
     def lay():
-        return store_for(None).transact(lambda: checkpoints.lay(store_for(None), [account]))
+        return store_for(None).write(lambda: checkpoints.lay(store_for(None), [account]))
 
     def discard():
         rollup.discard(store_for(None))

@@ -50,15 +50,15 @@ class Death(BaseException):
 
 @contextmanager
 def dying_after(transactions):
-    real, begun = Database.transact, []
+    real, begun = Database.write, []
 
-    def transact(store, work):
+    def write(store, work):
         begun.extend([] if store.depth else [work])
         if len(begun) > transactions:
             raise Death
         return real(store, work)
 
-    with mock.patch.object(Database, "transact", transact), suppress(Death):
+    with mock.patch.object(Database, "write", write), suppress(Death):
         yield
 
 

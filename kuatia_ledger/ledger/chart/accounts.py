@@ -48,7 +48,7 @@ def create(context: Context, code: str, settings: AccountArguments, actor: objec
         append_version(store, account, "created", actor, reason)
         return store.rows(Account).get(id=account.id)
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def update(
@@ -123,7 +123,7 @@ def _change(
             append_version(store, changed, change, actor, reason)
         return store.rows(Account).get(id=id)
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def _free_overdue(context: Context, ref: AccountRef) -> None:

@@ -38,7 +38,7 @@ def create(context: Context, given: AssetState, actor: object) -> Asset:
         _announce(store, asset, "created", actor)
         return lookup.asset(store, asset.code)
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def update(context: Context, ref: AssetRef, changes: AssetChanges, actor: object) -> Asset:
@@ -57,7 +57,7 @@ def update(context: Context, ref: AssetRef, changes: AssetChanges, actor: object
             _announce(store, asset, "updated", actor)
         return row
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def _require_unused(store: Store, asset: Asset) -> None:

@@ -29,7 +29,7 @@ def create(context: Context, name: str, given: BookArguments, actor: object) -> 
             context, store.insert(Book(id=new_id(), name=name, folded=fold(name))), settings, "created", actor
         )
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def update(context: Context, ref: BookRef, given: BookArguments, actor: object) -> Book:
@@ -39,7 +39,7 @@ def update(context: Context, ref: BookRef, given: BookArguments, actor: object) 
         locks.take(store, locks.LEDGER)
         return _apply(context, lookup.book(store, ref), settings, "updated", actor)
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def _checked(given: BookArguments) -> BookArguments:

@@ -31,7 +31,7 @@ def close(context: Context, through: date, actor: object, reason: str) -> Period
             return context.store.rows(PeriodChange).latest("id")
         return _record(context, "closed", through, actor, reason)
 
-    return context.store.transact(work)
+    return context.store.write(work)
 
 
 def reopen(context: Context, through: date | None, actor: object, reason: str) -> PeriodChange:
@@ -46,7 +46,7 @@ def reopen(context: Context, through: date | None, actor: object, reason: str) -
             )
         return _record(context, "reopened", through, actor, reason)
 
-    return context.store.transact(work)
+    return context.store.write(work)
 
 
 def _end_of(day: date) -> datetime:

@@ -154,7 +154,7 @@ def capture(
         _record_capture(store, row, -lines[0].amount, final, transfer, settled.actor)
         return Receipt(transfer)
 
-    return once(store, key, partial(store.transact, work), partial(receipt_of, store))
+    return once(store, key, partial(store.write, work), partial(receipt_of, store))
 
 
 def void(context: Context, ref: Hold | int, key_text: str | None, actor: object, reason: str) -> Hold:
@@ -172,7 +172,7 @@ def void(context: Context, ref: Hold | int, key_text: str | None, actor: object,
         keys.record(store, key, {"hold": id})
         return row
 
-    return once(store, key, partial(store.transact, work), partial(replayed, store))
+    return once(store, key, partial(store.write, work), partial(replayed, store))
 
 
 def _payees(to: AccountRef | Mapping[Any, int], amount: int | None) -> list[tuple[str, int | None]]:

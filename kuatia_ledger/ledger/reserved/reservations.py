@@ -108,7 +108,7 @@ def finalize(context: Context, ref: PendingSaga | int, key_text: str | None, act
         keys.record(store, key, {"transfer": receipt.transfer_id})
         return receipt
 
-    return once(store, key, partial(store.transact, work), partial(receipt_of, store))
+    return once(store, key, partial(store.write, work), partial(receipt_of, store))
 
 
 def write(context: Context, reservation: PendingSaga, actor: str) -> Receipt:
@@ -140,7 +140,7 @@ def release(context: Context, ref: PendingSaga | int, key_text: str | None, acto
         keys.record(store, key, {"reservation": id})
         return reservation
 
-    return once(store, key, partial(store.transact, work), partial(_replayed, store))
+    return once(store, key, partial(store.write, work), partial(_replayed, store))
 
 
 def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:

@@ -47,7 +47,7 @@ def run(
         saga.replayed = True
         return saga
 
-    saga = once(store, key, partial(store.transact, start), replay)
+    saga = once(store, key, partial(store.write, start), replay)
     saga = saga if saga.replayed else Run(ledger, store, saga).drive()
     if saga.status in ACTIVE:
         raise errors.OutcomeUnknown(
@@ -65,7 +65,7 @@ def carry_on(ledger: "Ledger", store: Store, id: int) -> Saga | None:
             store.change(saga, runner=uuid4(), lease_until=lease())
         return saga
 
-    saga = store.transact(claim)
+    saga = store.write(claim)
     return saga and Run(ledger, store, saga).drive()
 
 
@@ -82,7 +82,7 @@ def resume(
         set_status(store, saga, Saga.Status.RUNNING, runner=uuid4(), actor=context.acting(actor))
         return saga
 
-    return Run(ledger, store, store.transact(work)).drive()
+    return Run(ledger, store, store.write(work)).drive()
 
 
 def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
@@ -102,7 +102,7 @@ def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool,
         set_status(store, saga, status, runner=uuid4(), actor=context.acting(actor))
         return saga
 
-    return Run(ledger, store, store.transact(work)).drive()
+    return Run(ledger, store, store.write(work)).drive()
 
 
 def dismiss(context: Context, ref: Saga | int, actor: object, reason: str) -> Saga:
@@ -114,7 +114,7 @@ def dismiss(context: Context, ref: Saga | int, actor: object, reason: str) -> Sa
         set_status(store, saga, Saga.Status.DISMISSED, actor=context.acting(actor), error=error)
         return saga
 
-    return store.transact(work)
+    return store.write(work)
 
 
 def _checked(given: Iterable[Step]) -> list[Step]:

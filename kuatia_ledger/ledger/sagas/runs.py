@@ -174,7 +174,7 @@ class Run:
                 raise _Superseded
             return work()
 
-        return self.store.transact(fenced)
+        return self.store.write(fenced)
 
 
 def _leaves_doubt(step: Step, failure: Exception, doubted: bool) -> bool:

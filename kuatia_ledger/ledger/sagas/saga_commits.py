@@ -59,14 +59,14 @@ def commit(context: Context, intent: Intent) -> Receipt:
         abandoned = "saga_commit" in result and take_over(store, result["saga_commit"])
         return int(result["saga_commit"]) if abandoned else receipt_of(store, result)
 
-    started: int | Receipt = once(store, key, partial(store.transact, write_ahead), replay)
+    started: int | Receipt = once(store, key, partial(store.write, write_ahead), replay)
     return started if isinstance(started, Receipt) else roll_forward(context, started)
 
 
 def take_over(store: Store, id: int) -> bool:
     """Claim a saga commit whose lease has run out."""
     abandoned = store.rows(PendingSaga).filter(id=id, lease_until__lte=days.now())
-    return bool(store.transact(lambda: abandoned.update(lease_until=lease())))
+    return bool(store.write(lambda: abandoned.update(lease_until=lease())))
 
 
 def roll_forward(context: Context, id: int) -> Receipt:
@@ -88,10 +88,10 @@ def roll_forward(context: Context, id: int) -> Receipt:
 
     try:
         _retrying(partial(spend, context, reserve))
-        return _retrying(partial(store.transact, finalize))
+        return _retrying(partial(store.write, finalize))
     except errors.LedgerError as refusal:
         try:
-            record = _retrying(partial(store.transact, compensate))
+            record = _retrying(partial(store.write, compensate))
         except errors.LedgerError as failure:
             raise errors.OutcomeUnknown(
                 "the saga commit was interrupted, and recovery will settle it; send the call again with the same key"

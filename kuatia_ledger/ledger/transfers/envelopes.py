@@ -50,7 +50,7 @@ def plan(context: Context, intent: Intent) -> Plan:
         transaction.set_rollback(True, using=context.store.alias)
         return planned
 
-    return context.store.transact(dry_run)
+    return context.store.write(dry_run)
 
 
 def commit_envelope(context: Context, given: Envelope, key_text: str | None) -> Receipt:

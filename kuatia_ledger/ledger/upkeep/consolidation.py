@@ -35,12 +35,12 @@ class Group(NamedTuple):
 def consolidate(context: Context, group: Group, stopping: Callable[[], bool] = lambda: False) -> int:
     """Merge each account's active postings, and return how many fewer there are."""
     store, merge_some = context.store, partial(_merge_some, context, group)
-    merged, saved = store.transact(merge_some)
+    merged, saved = store.write(merge_some)
     if merged == _AT_ONCE:
         # Bounded by what is there now, so that a busy account cannot keep this going.
         most = saved + postings.live(store, account__code__in=group.accounts, asset__code=group.asset).count()
         while merged == _AT_ONCE and saved < most and not stopping():
-            merged, fewer = store.transact(merge_some)
+            merged, fewer = store.write(merge_some)
             saved += fewer
     return saved
 

@@ -74,7 +74,7 @@ def upkeep(ledger: "Ledger", context: Context, stopping: Stopping) -> Upkeep:
     with _deferring(done):
         done.checkpoints_laid = rollup.roll_up(store, stopping)
     if not stopping():
-        store.transact(lambda: progress.note(store, LAST_UPKEEP, data=asdict(done)))
+        store.write(lambda: progress.note(store, LAST_UPKEEP, data=asdict(done)))
     return done
 
 
@@ -88,7 +88,7 @@ def _consolidate(context: Context, done: Upkeep, stopping: Stopping) -> None:
         with _deferring(done):
             done.postings_merged += consolidation.consolidate(context, group, stopping)
     if horizon != since and done.deferred == deferred and not stopping():
-        store.transact(lambda: progress.note(store, _CONSOLIDATED, horizon))
+        store.write(lambda: progress.note(store, _CONSOLIDATED, horizon))
 
 
 def _settle(context: Context, id: int) -> bool:

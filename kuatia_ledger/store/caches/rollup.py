@@ -60,7 +60,7 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     # Numbers are drawn under the ledger's gate, so once its present holders are gone, none below this can appear.
     horizon = store.last_seq()
     if horizon > rolled_up(store) and locks.outlast_writers(store, PATIENCE_SECONDS):
-        store.transact(lambda: _advance(store, horizon))
+        store.write(lambda: _advance(store, horizon))
     done = progress.number(store, _LAID)
     mark, laid, after = rolled_up(store), 0, 0
     beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
@@ -72,12 +72,12 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
         [after] = due[-1]
         for accounts in chunks([account for (account,) in due], _TOGETHER):
             while accounts:
-                count, accounts = store.transact(partial(checkpoints.lay, store, accounts))
+                count, accounts = store.write(partial(checkpoints.lay, store, accounts))
                 laid += count
                 if stopping():
                     return laid
     if done < mark:
-        store.transact(lambda: progress.note(store, _LAID, mark))
+        store.write(lambda: progress.note(store, _LAID, mark))
     return laid
 
 
@@ -96,7 +96,7 @@ def discard(store: Store) -> None:
         store.rows(Activity).delete()
         store.rows(Progress).filter(name__in=[ROLLED_UP, _LAID]).delete()
 
-    store.transact(work)
+    store.write(work)
 
 
 def _advance(store: Store, horizon: int) -> None:

@@ -35,8 +35,8 @@ class Store(Database):
         """The brief transaction under way, which has room for one load and one write only."""
 
     def transact_briefly(self, work: Callable[[], Result]) -> Result:
-        """As `transact`, for work that changes nothing but by one `load` and then one `write` of one transfer."""
-        return self.transact(work)
+        """As `write`, for work that changes nothing but by one `load` and then one `write` of one transfer."""
+        return self.write(work)
 
     def load(self, needs: Needs, lock: Lock) -> Loaded:
         """Take the gates, the turns and the postings, in that order, and read the balances that limits need."""
@@ -56,7 +56,7 @@ class Store(Database):
         ]
         return Loaded(found, postings.balances_at(self, needs.floors | needs.ceilings, directory))
 
-    def write(self, entries: Sequence[Entry], directory: Directory) -> None:
+    def append(self, entries: Sequence[Entry], directory: Directory) -> None:
         """Write transfers whose gates and postings this transaction holds."""
         made = Rows(entries, self.next_seqs(len(entries)), directory)
         self._insert(IdempotencyKey, rows.KEY, made.keys)

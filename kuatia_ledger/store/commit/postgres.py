@@ -45,7 +45,7 @@ class PostgresStore(Store):
                 raise conflict_refusal() from None
         except Error as error:
             raise self.refusal(error, committing=False) from error.__cause__
-        return self.transact(work)
+        return self.write(work)
 
     def _transact_briefly(self, work: Callable[[], Result]) -> Result:
         transaction = self.brief = BriefTransaction(self.connection, self._kept_cursor())
@@ -96,7 +96,7 @@ class PostgresStore(Store):
             {position: Balance(*map(int, next(parts).split())) for position in limited},
         )
 
-    def write(self, entries: Sequence[Entry], directory: Directory) -> None:
+    def append(self, entries: Sequence[Entry], directory: Directory) -> None:
         if len(entries) > 1:
             bulk.copy(self, Rows(entries, self.next_seqs(len(entries)), directory))
             return
