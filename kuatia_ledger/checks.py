@@ -9,7 +9,7 @@ from django.core import checks
 from django.db import connections, router
 from django.utils.module_loading import import_string
 
-from . import conf
+from . import conf, extensions
 from .audit import guards
 from .core import limits
 from .core.accounts import Flags
@@ -26,7 +26,8 @@ def _faults() -> Iterator[str]:
     if not isinstance(given, dict):
         yield "must be a dict"
         return
-    yield from (f"has no setting {name!r}" for name in given if name not in conf.DEFAULTS)
+    known = {*conf.DEFAULTS, *(name for app in extensions.installed() for name in app.settings)}
+    yield from (f"has no setting {name!r}" for name in given if name not in known)
     for name, (accepts, form) in _FORMS.items():
         if not accepts(conf.setting(name)):
             yield f"needs {name} to be {form}"

@@ -7,7 +7,7 @@ class LedgerRouter:
     alias = os.environ.get("KUATIA_TEST_ALIAS", "default")
 
     def db_for_write(self, model, **hints):
-        if model._meta.app_label != "kuatia_ledger":
+        if not model._meta.app_label.startswith("kuatia_ledger"):
             return None
         instance = hints.get("instance")
         return (instance is not None and instance._state.db) or LedgerRouter.alias
@@ -15,4 +15,4 @@ class LedgerRouter:
     db_for_read = db_for_write
 
     def allow_migrate(self, db, app_label, **hints):
-        return db == "default" or app_label == "kuatia_ledger"
+        return db == "default" or app_label.startswith("kuatia_ledger")

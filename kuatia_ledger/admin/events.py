@@ -8,6 +8,7 @@ from django.utils.text import Truncator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from .. import extensions
 from ..models import Event, Transfer
 from .widgets import cells, fields
 from .widgets.cells import Cell, Column
@@ -23,6 +24,7 @@ _SUBJECTS = {
     "period": _("Periods"),
     "asset": _("Assets"),
     "book": _("Books"),
+    **{subject: label for app in extensions.installed() for subject, label in app.event_subjects.items()},
 }
 _TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "reason")
 _IDS = {"account": "id", "hold": "hold", "saga": "saga"}

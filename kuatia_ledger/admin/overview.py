@@ -11,7 +11,7 @@ from django.utils.timesince import timesince
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from .. import audit, days, permissions, reports
+from .. import audit, days, extensions, permissions, reports
 from ..core.envelope import Kind
 from ..ledger.upkeep.passes import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
@@ -69,6 +69,7 @@ class Overview(Screen):
             "tasks": [
                 *self._failures(standings, audited),
                 *self._queues(),
+                *(task for app in extensions.installed() for task in app.tasks(self)),
                 *self._upkeep(upkeep, bool(recent)),
             ],
             "recent": self._recent(recent),

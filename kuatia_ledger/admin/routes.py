@@ -3,6 +3,7 @@
 from django.contrib.admin import AdminSite
 from django.db.models import Model
 
+from .. import extensions
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
 from . import assets, books, events, holds, periods
 from .accounts import account_forms, account_list, account_pages, chart_of_accounts, lifecycle
@@ -81,7 +82,10 @@ SEARCH_FIELDS: dict[type[Model], list[str]] = {
 
 def register(site: AdminSite, *, using: str | None = None) -> None:
     """Add the back office to `site`. `using` is the ledger's database alias; by default the routers choose."""
-    for model, routes in ROUTES.items():
+    optional = {
+        model: routes for app in extensions.installed() for model, routes in app.admin_routes().items()
+    }
+    for model, routes in (ROUTES | optional).items():
         searched = SEARCH_FIELDS.get(model, [])
         site.register(
             model, Section, routes=routes, using=using, search_fields=searched, ordering=searched[:1]

@@ -8,7 +8,7 @@ from functools import partial
 
 from django.db import DatabaseError
 
-from .. import days
+from .. import days, extensions
 from ..core.canonical import GENESIS
 from ..core.errors import LedgerError, TransactionOpen
 from ..models import Account, Event, Transfer
@@ -47,6 +47,8 @@ def verify(
     first, so that the head covers them, and the result is kept for `last_result`.
     """
     store, checks = store_for(using), dict(_CHECKS)
+    for app in extensions.installed():
+        checks.update(app.audit_checks())
     if head is not None:
         checks["head"] = partial(events.check_head, noted=Head.parse(head))
     with store.reading():

@@ -4,6 +4,7 @@ from typing import Any
 
 from django import template
 
+from .. import extensions
 from ..models import Transfer
 
 register = template.Library()
@@ -15,3 +16,14 @@ def kuatia_overview(context: template.RequestContext) -> dict[str, Any]:
     request: Any = context.request
     site = request.resolver_match.func.admin_site
     return {"request": request, **site.get_model_admin(Transfer).overview(request)}
+
+
+@register.inclusion_tag("kuatia_ledger/parts/optional_tabs.html", takes_context=True)
+def kuatia_optional_tabs(context: template.RequestContext) -> dict[str, Any]:
+    request: Any = context.request
+    tabs = [
+        (tab.name, tab.label, f"admin:kuatia_ledger_{tab.route}")
+        for app in extensions.installed()
+        if (tab := app.tab) and request.user.has_perm(tab.permission)
+    ]
+    return {"tabs": tabs, "current": context.get("tab")}

@@ -83,7 +83,7 @@ def test_the_groups_grow_in_power_and_keep_what_a_host_gave_them(database):
     Group.objects.create(name="accountant").permissions.add(Permission.objects.get(codename="view_user"))
     for _ in range(2):
         call_command("kuatia_groups", verbosity=0)
-    every = Permission.objects.filter(content_type__app_label="kuatia_ledger").values_list(
+    every = Permission.objects.filter(content_type__app_label__startswith="kuatia_ledger").values_list(
         "codename", flat=True
     )
     assert held("controller") == set(every)

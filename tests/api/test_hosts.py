@@ -59,7 +59,7 @@ def test_a_stale_replica_is_never_read(books, ana, monkeypatch):
     def stale(self, model, **hints):
         instance = hints.get("instance")
         return (instance and instance._state.db) or (
-            "other" if model._meta.app_label == "kuatia_ledger" else None
+            "other" if model._meta.app_label.startswith("kuatia_ledger") else None
         )
 
     with monkeypatch.context() as patch:

@@ -3,6 +3,7 @@
 import inspect
 from typing import Any, NamedTuple
 
+from ... import extensions
 from ...core import errors
 
 
@@ -52,7 +53,7 @@ def status_of(kind: type[errors.LedgerError]) -> int:
 
 CODES = _OWN | {
     kind.code: Code(status_of(kind), inspect.getdoc(kind) or "")
-    for kind in vars(errors).values()
+    for kind in (*vars(errors).values(), *(kind for app in extensions.installed() for kind in app.refusals()))
     if isinstance(kind, type) and issubclass(kind, errors.LedgerError) and kind not in _NEVER_SENT
 }
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from django.db.models import QuerySet
 
-from ... import days
+from ... import days, extensions
 from ...core import errors
 from ...core.reservations import UNDECIDED
 from ...models import PendingSaga, Saga
@@ -69,6 +69,9 @@ def upkeep(ledger: "Ledger", context: Context, stopping: Stopping) -> Upkeep:
         with _deferring(done):
             done.holds_freed += expiry.free(store, hold_ids=[id])
     _consolidate(context, done, stopping)
+    for app in extensions.installed():
+        with _deferring(done):
+            app.upkeep(ledger, stopping)
     with _deferring(done):
         done.events_numbered = feed.number(store, stopping=stopping)
     with _deferring(done):

@@ -4,7 +4,7 @@ from django.apps import apps
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import connections, router, transaction
 
-from ... import permissions
+from ... import extensions, permissions
 
 AUDITOR = (permissions.VIEW,)
 ACCOUNTANT = (
@@ -28,6 +28,10 @@ CONTROLLER = (
 GROUPS = {"auditor": AUDITOR, "accountant": ACCOUNTANT, "controller": CONTROLLER}
 
 
+def _with_optional_apps(group: str) -> list[str]:
+    return [*GROUPS[group], *(name for app in extensions.installed() for name in app.grants.get(group, ()))]
+
+
 class Command(BaseCommand):
     help = (
         "Create the groups auditor, accountant and controller. An existing group keeps whatever else it has."
@@ -43,12 +47,13 @@ class Command(BaseCommand):
             raise CommandError("groups need django.contrib.auth in INSTALLED_APPS")
         group_model, permission_model = (apps.get_model("auth", name) for name in ("Group", "Permission"))
         alias = options["database"] or router.db_for_write(group_model)
-        rows = permission_model.objects.using(alias).filter(content_type__app_label="kuatia_ledger")
-        known = {f"kuatia_ledger.{row.codename}": row for row in rows}
-        if not known.keys() >= set(CONTROLLER):
+        rows = permission_model.objects.using(alias).select_related("content_type")
+        known = {f"{row.content_type.app_label}.{row.codename}": row for row in rows}
+        groups = {name: _with_optional_apps(name) for name in GROUPS}
+        if not all(known.keys() >= set(granted) for granted in groups.values()):
             raise CommandError("the ledger's permissions do not exist yet; run migrate first")
         with transaction.atomic(using=alias):
-            for name, granted in GROUPS.items():
+            for name, granted in groups.items():
                 group, created = group_model.objects.using(alias).get_or_create(name=name)
                 group.permissions.add(*(known[permission] for permission in granted))
                 if options["verbosity"]:

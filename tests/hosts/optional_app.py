@@ -1,0 +1,90 @@
+"""The smallest optional app, and a program that finds each of its parts in a host of its own."""
+
+import django
+from django.conf import settings
+from django.core.management import call_command
+
+from kuatia_ledger.extensions import OptionalApp, Tab
+
+
+class Notes(OptionalApp):
+    name = "tests.hosts"
+    label = "kuatia_ledger_notes"
+    tab = Tab("notes", "Notes", "progress_changelist")
+    settings = ["NOTES"]
+    grants = {"auditor": ["auth.view_user"]}
+    event_subjects = {"note": "Notes taken"}
+
+    def admin_routes(self):
+        from kuatia_ledger.admin.sections import Route
+        from kuatia_ledger.admin.widgets.screens import DetailScreen
+        from kuatia_ledger.models import Progress
+
+        return {Progress: [Route("", "changelist", type("Page", (DetailScreen,), {"tab": "notes"}))]}
+
+    def tasks(self, screen):
+        from kuatia_ledger.admin.overview import Task
+
+        yield Task("3 unread notes", "Read them.")
+
+    def api_resources(self):
+        from kuatia_ledger.api.resources.periods import Periods
+
+        return {"notes": type("Notes", (Periods,), {"noun": "note"})}
+
+    def upkeep(self, ledger, stopping):
+        from kuatia_ledger.store import feed, store_for
+
+        store = store_for(ledger.using)
+        store.write(lambda: feed.emit(store, "note.taken"))
+
+    def audit_checks(self):
+        from kuatia_ledger.audit import Problem
+
+        return {"notes": lambda scan: iter([Problem("notes", "note 1", "is torn")])}
+
+
+def main():
+    from project import settings as host
+
+    apps = [app for app in host.INSTALLED_APPS if not app.startswith("kuatia_ledger.")]
+    settings.configure(
+        **{name: value for name, value in vars(host).items() if name.isupper()}
+        | {
+            "INSTALLED_APPS": [*apps, "__main__.Notes"],
+            "DATABASES": {"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}},
+            "KUATIA_LEDGER": {"NOTES": True},
+            "ALLOWED_HOSTS": ["testserver"],
+        }
+    )
+    django.setup()
+    from django.contrib.auth.models import Group, User
+    from django.db import connection
+    from django.test import Client
+
+    from kuatia_ledger import Ledger, audit
+
+    call_command("check")
+    call_command("migrate", verbosity=0)
+    call_command("kuatia_groups", verbosity=0)
+    assert Group.objects.get(name="auditor").permissions.filter(codename="view_user").exists()
+    assert not [name for name in connection.introspection.table_names() if "reconciliation" in name]
+
+    Ledger().upkeep()
+    assert [event.kind for event in Ledger().events()] == ["note.taken"]
+    assert [str(problem) for problem in audit.verify().problems] == ["notes: note 1 is torn"]
+
+    client = Client()
+    client.force_login(User.objects.create_superuser("ana"))
+    overview = client.get("/admin/kuatia_ledger/").text
+    assert "3 unread notes" in overview
+    assert '<a href="/admin/kuatia_ledger/progress/">Notes</a>' in overview
+    assert "Reconcile" not in overview
+    assert 'aria-current="page">Notes</a>' in client.get("/admin/kuatia_ledger/progress/").text
+    assert "Notes taken" in client.get("/admin/kuatia_ledger/event/").text
+    assert client.get("/api/notes/").status_code == 200
+    assert "/notes/" in client.get("/api/schema/").json()["paths"]
+
+
+if __name__ == "__main__":
+    main()
