@@ -1,6 +1,6 @@
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
-from django.db.models.signals import post_save
+from django.db.models.signals import post_migrate, post_save, pre_migrate
 from django.utils.translation import gettext_lazy as _
 
 
@@ -10,11 +10,15 @@ class KuatiaLedgerConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
-        from . import checks  # noqa: F401
+        from . import checks, sql  # noqa: F401
         from .models import Transfer
         from .models.sqlite import teach_open_connections, teach_sqlite
+        from .sql import migrating, triggers
         from .store.fixtures import advance_sequence
 
         connection_created.connect(teach_sqlite)
         teach_open_connections()
         post_save.connect(advance_sequence, sender=Transfer)
+        sql.register(self.label, triggers.TRIGGERS, sql.functions(sql.__name__, "commit.sql", "guards.sql"))
+        pre_migrate.connect(migrating.before_migrate, sender=self)
+        post_migrate.connect(migrating.after_migrate, sender=self)

@@ -95,8 +95,8 @@ def check_guards(databases: Sequence[str] | None = None, **kwargs: Any) -> list[
         checks.Warning(
             f"Database {alias!r} does not fully guard the ledger against raw SQL: {'; '.join(faults[:5])}"
             + (f"; and {len(faults) - 5} more." if faults[5:] else "."),
-            hint="Apply any pending migration. Otherwise restore the guards as docs/audit.md describes, "
-            "and run kuatia_verify.",
+            hint="Run migrate, which installs this release's guards. If the warning stays, run "
+            "kuatia_verify --reinstall-guards as the owner of the tables.",
             id="kuatia_ledger.W001",
         )
         for alias in databases or ()

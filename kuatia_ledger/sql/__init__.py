@@ -1,11 +1,20 @@
-"""PostgreSQL's part of the schema. A change to one of these files needs a migration that runs it again."""
+"""PostgreSQL's part of the schema: functions, and the triggers that guard the tables.
 
-from importlib.resources import files
+Each app registers what it needs today, and `migrate` ends by installing whatever differs from that. Only
+`release_1_0/` is history: migration 0002 runs it, so it never changes.
+"""
 
-from django.db.backends.base.schema import BaseDatabaseSchemaEditor
+from .definitions import Trigger, append_only, fixed, functions, never_deleted, register
+from .first_release import run
+from .table_locks import MigrationBesidePayments
 
-
-def run(editor: BaseDatabaseSchemaEditor, *names: str) -> None:
-    if editor.connection.vendor == "postgresql":
-        for name in names:
-            editor.execute(files(__name__).joinpath(f"{name}.sql").read_text(encoding="utf-8"), params=None)
+__all__ = [
+    "MigrationBesidePayments",
+    "Trigger",
+    "append_only",
+    "fixed",
+    "functions",
+    "never_deleted",
+    "register",
+    "run",
+]

@@ -1,6 +1,26 @@
 -- The hot statements of a commit, as functions so that PostgreSQL keeps their plans. They lock, load and
 -- write, and hold no money rule. Sequential scans are off because a plan made while a table was small
 -- would otherwise outlive that.
+--
+-- Unlike the guards, they find the tables by the caller's search path, as Django's queries in the same transaction
+-- do. A temporary table would come first for both, so nothing is written while one hides a table of the ledger.
+
+CREATE OR REPLACE FUNCTION kuatia_require_real_tables() RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    hidden pg_catalog.name;
+BEGIN
+    IF pg_my_temp_schema() <> 0 THEN
+        SELECT t.relname INTO hidden FROM pg_catalog.pg_class t
+        WHERE t.relnamespace = pg_my_temp_schema() AND starts_with(t.relname, 'kuatia_ledger_')
+            AND t.relkind <> 'i' AND pg_table_is_visible(t.oid)
+            AND EXISTS (SELECT FROM pg_catalog.pg_class WHERE relname = t.relname AND relpersistence <> 't');
+        IF FOUND THEN
+            RAISE object_not_in_prerequisite_state USING MESSAGE =
+                format('the temporary table %s hides the ledger''s own; drop or rename it', hidden);
+        END IF;
+    END IF;
+    RETURN true;
+END $$;
 
 -- Share the gates, then report whether the accounts and the ledger's rules are still as the caller knows them.
 -- `hashes` are in the order of the accounts' ids.
@@ -8,7 +28,7 @@ CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hash
 RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
     gate integer;
-    done text;
+    done text := kuatia_require_real_tables();
 BEGIN
     FOREACH gate IN ARRAY gates LOOP
         done := pg_advisory_xact_lock_shared('kuatia_ledger_account'::regclass::oid::integer, gate);
@@ -80,7 +100,7 @@ DECLARE
     parts text[];
 BEGIN
     PERFORM FROM kuatia_ledger_idempotencykey WHERE digest = key;
-    IF FOUND THEN
+    IF FOUND AND kuatia_require_real_tables() THEN
         RETURN 'used';
     ELSIF NOT kuatia_enter(gates, accounts, hashes, known_epoch) THEN
         RETURN NULL;
@@ -109,26 +129,38 @@ BEGIN
     RETURN coalesce(array_to_string(parts, ','), '');
 END $$;
 
--- The rows of store/rows.py, as the arguments of kuatia_write. They parse in a third of the time that JSON takes.
-DROP TYPE IF EXISTS kuatia_new_transfer, kuatia_new_posting, kuatia_new_line CASCADE;
-CREATE TYPE kuatia_new_transfer AS (
-    id bytea, kind text, effective_at timestamptz, recorded_at timestamptz, dated boolean,
-    consumed_count integer, created_count integer, line_count smallint, key text, scope text, nonce bytea, pinned bytea,
-    description text, reference text, reason text, actor text, book_id bigint, hold_id bigint, reverses_id bytea,
-    user_data_128 numeric, user_data_64 numeric, user_data_32 numeric, metadata jsonb,
-    key_digest uuid, key_fingerprint uuid);
-CREATE TYPE kuatia_new_posting AS (
-    position integer, account_id bigint, asset_id integer, amount numeric, payer_id bigint, status text,
-    hold_id bigint, reservation_id bigint);
-CREATE TYPE kuatia_new_line AS (position integer, account_id bigint, asset_id integer, amount numeric, memo text);
+-- The number of a new transfer. The newest is read first, so only a sequence that is behind can give a lower one.
+CREATE OR REPLACE FUNCTION kuatia_next_seq() RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    newest bigint;
+    number bigint;
+BEGIN
+    SELECT seq INTO newest FROM kuatia_ledger_transfer ORDER BY seq DESC LIMIT 1;
+    number := nextval('kuatia_ledger_transfer_seq');
+    IF number <= newest THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE =
+            'the sequence that numbers transfers is behind them; manage.py kuatia_verify gives the cure';
+    END IF;
+    -- The transfer's rows are still to come, and the caller may have set all constraints immediate.
+    SET CONSTRAINTS kuatia_balanced DEFERRED;
+    RETURN number;
+END $$;
+
+CREATE OR REPLACE FUNCTION kuatia_next_seqs(wanted integer) RETURNS SETOF bigint LANGUAGE plpgsql
+SET enable_seqscan = off SET jit = off AS $$
+BEGIN
+    RETURN NEXT kuatia_next_seq();
+    RETURN QUERY SELECT nextval('kuatia_ledger_transfer_seq') FROM generate_series(2, wanted);
+END $$;
 
 -- Write one transfer, whose gates and postings this transaction holds. If its key is used, write nothing and
--- return false: a replay is no error, and does not belong in the server's log.
-CREATE FUNCTION kuatia_write(
+-- return false: a replay is no error, and does not belong in the server's log. The types of its arguments are the
+-- rows of store/rows.py, which parse in a third of the time that JSON takes. release_1_0/commit.sql defines them.
+CREATE OR REPLACE FUNCTION kuatia_write(
     t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
 ) RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
-    number bigint := nextval('kuatia_ledger_transfer_seq');
+    number bigint := kuatia_next_seq();
     consumed integer;
 BEGIN
     IF t.key_digest IS NOT NULL THEN

@@ -1,14 +1,17 @@
 -- Guards: PostgreSQL itself refuses to edit history or to commit an unbalanced transfer.
--- No schema is named, so that a database can hold several ledgers; each function keeps the search path
--- that it was created under. Lookups are written per row, so that a cached plan suits one row or 10,000.
+-- No schema is named, so that a database can hold several ledgers. Each function keeps the search path that it is
+-- installed under: the ledger's schema, and only then the temporary one, so that no caller can stand in for a table.
+-- Lookups are written per row, so that a cached plan suits one row or 10,000.
 
-CREATE OR REPLACE FUNCTION kuatia_refuse() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION kuatia_refuse() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
 BEGIN
     RAISE integrity_constraint_violation USING
         MESSAGE = format('%s on %s refused: the ledger''s history is never edited', TG_OP, TG_TABLE_NAME);
 END $$;
 
-CREATE OR REPLACE FUNCTION kuatia_require(holds boolean, problem text) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION kuatia_require(holds boolean, problem text) RETURNS void LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
 BEGIN
     IF holds IS NOT TRUE THEN
         RAISE integrity_constraint_violation USING MESSAGE = problem;
@@ -74,6 +77,9 @@ BEGIN
         fault := 'does not balance';
     ELSIF created <> NEW.created_count OR consumed <> NEW.consumed_count OR lines <> NEW.line_count THEN
         fault := 'does not have the rows that it declares';
+    END IF;
+    IF octet_length(NEW.id) <> 32 THEN
+        fault := 'has an id that is not 32 bytes long';
     END IF;
     IF NEW.book_id IS NOT NULL THEN
         IF NOT EXISTS (SELECT FROM kuatia_ledger_book WHERE id = NEW.book_id) THEN fault := 'has no such book'; END IF;
@@ -188,66 +194,56 @@ BEGIN
     RETURN OLD;
 END $$;
 
-DO $$
-DECLARE
-    name text;
+-- Put off a check until the commit, by when the statements that belong together have all run.
+CREATE OR REPLACE FUNCTION kuatia_defer() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
 BEGIN
-    FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'accountversion', 'periodchange', 'idempotencykey'] LOOP
-        EXECUTE format('CREATE TRIGGER kuatia_no_update BEFORE UPDATE ON kuatia_ledger_%s
-            FOR EACH ROW EXECUTE FUNCTION kuatia_refuse()', name);
-    END LOOP;
-    FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'posting', 'event', 'account', 'accountversion', 'asset',
-        'book', 'hold', 'pendingsaga', 'periodchange', 'ledgerstate'] LOOP
-        EXECUTE format('CREATE TRIGGER kuatia_no_delete BEFORE DELETE ON kuatia_ledger_%s
-            FOR EACH ROW EXECUTE FUNCTION kuatia_refuse()', name);
-    END LOOP;
-    FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'posting', 'event', 'accountversion', 'hold',
-        'idempotencykey', 'ledgerstate', 'account', 'asset', 'book', 'pendingsaga', 'periodchange'] LOOP
-        EXECUTE format('CREATE TRIGGER kuatia_no_truncate AFTER TRUNCATE ON kuatia_ledger_%s
-            FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_truncate()', name);
-    END LOOP;
+    EXECUTE format('SET CONSTRAINTS %I DEFERRED', TG_ARGV[0]);
+    RETURN NULL;
 END $$;
 
-CREATE TRIGGER kuatia_no_delete BEFORE DELETE ON kuatia_ledger_idempotencykey
-    FOR EACH ROW EXECUTE FUNCTION kuatia_check_key();
+-- At commit: a posting that was freed is no longer counted on by its hold or reservation.
+CREATE OR REPLACE FUNCTION kuatia_check_freed() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT SET enable_seqscan = off SET jit = off AS $$
+BEGIN
+    PERFORM kuatia_require(
+        NOT EXISTS (SELECT FROM kuatia_ledger_pendingsaga WHERE id = OLD.reservation_id AND status = 'reserved')
+            AND NOT EXISTS (SELECT FROM kuatia_ledger_hold WHERE id = OLD.hold_id AND remaining <> (
+                SELECT coalesce(sum(amount), 0) FROM kuatia_ledger_posting
+                WHERE hold_id = OLD.hold_id AND status = 'reserved')),
+        format('posting %s is freed only by ending its hold or reservation', OLD.id));
+    RETURN NULL;
+END $$;
 
--- After, here and on events: a trigger that runs before has every updated row locked first, whatever the columns.
-CREATE TRIGGER kuatia_no_update AFTER UPDATE OF id, transfer_seq, account_id, payer_id, asset_id, amount
-    ON kuatia_ledger_posting FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_posting
-    FOR EACH ROW WHEN (OLD.consumed_by_seq IS NOT NULL) EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_sound_insert AFTER INSERT ON kuatia_ledger_posting REFERENCING NEW TABLE AS changed
-    FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_postings();
-CREATE TRIGGER kuatia_sound_update AFTER UPDATE ON kuatia_ledger_posting REFERENCING NEW TABLE AS changed
-    FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_postings();
-CREATE TRIGGER kuatia_sound_insert AFTER INSERT ON kuatia_ledger_journalline REFERENCING NEW TABLE AS changed
-    FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_lines();
-CREATE CONSTRAINT TRIGGER kuatia_balanced AFTER INSERT ON kuatia_ledger_transfer DEFERRABLE INITIALLY DEFERRED
-    FOR EACH ROW EXECUTE FUNCTION kuatia_check_transfer();
+-- At commit: what has left a book's list is back on it, or an event says that it left. That event is among the newest.
+CREATE OR REPLACE FUNCTION kuatia_check_unlisted_account() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+DECLARE
+    account text := (SELECT code FROM kuatia_ledger_account WHERE id = OLD.account_id);
+BEGIN
+    PERFORM FROM kuatia_ledger_bookaccount WHERE book_id = OLD.book_id AND account_id = OLD.account_id;
+    IF NOT FOUND THEN
+        PERFORM kuatia_require(
+            (SELECT data -> 'unlisted' ? account FROM kuatia_ledger_event
+            WHERE kind IN ('book.created', 'book.updated') AND data ->> 'id' = OLD.book_id::text
+                AND (data -> 'unlisted' ? account OR data -> 'listed' ? account) ORDER BY id DESC LIMIT 1),
+            format('%s leaves a book only by update_book', account));
+    END IF;
+    RETURN NULL;
+END $$;
 
-CREATE TRIGGER kuatia_no_update AFTER UPDATE OF id, at, transfer_seq, kind, data ON kuatia_ledger_event
-    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_numbered_once AFTER UPDATE ON kuatia_ledger_event
-    FOR EACH ROW WHEN (OLD.seq IS NOT NULL) EXECUTE FUNCTION kuatia_refuse();
-
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, code, folded, created_at ON kuatia_ledger_account
-    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_versioned BEFORE UPDATE ON kuatia_ledger_account
-    FOR EACH ROW EXECUTE FUNCTION kuatia_check_account();
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, code, folded ON kuatia_ledger_asset
-    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_fixed_decimals BEFORE UPDATE ON kuatia_ledger_asset
-    FOR EACH ROW WHEN (OLD.decimals <> NEW.decimals) EXECUTE FUNCTION kuatia_check_decimals();
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, name, folded ON kuatia_ledger_book
-    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, account_id, authority_id, asset_id, book_id, amount, created_at,
-    expires_at, description, reference, actor, metadata, user_data_128, user_data_64, user_data_32
-    ON kuatia_ledger_hold FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_hold FOR EACH ROW
-    WHEN (NEW.remaining > OLD.remaining OR NEW.captured < OLD.captured
-        OR OLD.status <> 'open' AND (NEW.status, NEW.captured) <> (OLD.status, OLD.captured))
-    EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, request, scope, created_at, expires_at
-    ON kuatia_ledger_pendingsaga FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
-CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_pendingsaga
-    FOR EACH ROW WHEN (OLD.status NOT IN ('pending', 'reserved')) EXECUTE FUNCTION kuatia_refuse();
+CREATE OR REPLACE FUNCTION kuatia_check_unlisted_asset() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+DECLARE
+    asset text := (SELECT code FROM kuatia_ledger_asset WHERE id = OLD.asset_id);
+BEGIN
+    PERFORM FROM kuatia_ledger_bookasset WHERE book_id = OLD.book_id AND asset_id = OLD.asset_id;
+    IF NOT FOUND THEN
+        PERFORM kuatia_require(
+            (SELECT NOT data -> 'assets' ? asset FROM kuatia_ledger_event
+            WHERE kind IN ('book.created', 'book.updated') AND data ->> 'id' = OLD.book_id::text
+            ORDER BY id DESC LIMIT 1),
+            format('%s leaves a book only by update_book', asset));
+    END IF;
+    RETURN NULL;
+END $$;

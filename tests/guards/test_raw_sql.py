@@ -80,7 +80,7 @@ USD, ANA, LUIS, BANK = "(SELECT id FROM $asset WHERE code = 'USD')", *map(accoun
 
 
 def transfer(consumed=0, created=2, lines=2, **links):
-    values = {"seq": SEQ, "id": r"'\xff'", "consumed_count": consumed, "created_count": created}
+    values = {"seq": SEQ, "id": "sha256('new')", "consumed_count": consumed, "created_count": created}
     values |= {"line_count": lines, "effective_at": "now()", **links}
     columns = [field.column for field in Transfer._meta.concrete_fields]
     copied = ", ".join(str(values.get(column, column)) for column in columns)

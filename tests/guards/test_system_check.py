@@ -3,7 +3,7 @@ from django.core import checks
 from django.core.management import call_command
 from django.db import connection
 
-from kuatia_ledger.audit.guards import GUARDS
+from kuatia_ledger.sql.definitions import REGISTERED
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -21,10 +21,12 @@ def test_a_migrated_database_passes(database):
 def test_the_check_knows_every_guard_that_is_installed(database):
     with connection.cursor() as cursor:
         cursor.execute(
-            "SELECT substr(relname, 15), tgname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid "
+            "SELECT relname, tgname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid "
             "WHERE NOT tgisinternal AND pg_table_is_visible(c.oid) AND relname LIKE 'kuatia_ledger%'"
         )
-        assert set(cursor.fetchall()) == {(table, name) for table, names in GUARDS.items() for name in names}
+        assert set(cursor.fetchall()) == {
+            trigger[:2] for app in REGISTERED.values() for trigger in app.triggers
+        }
 
 
 @pytest.mark.parametrize(

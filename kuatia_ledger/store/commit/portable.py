@@ -72,7 +72,7 @@ class Store(Database):
 
     def next_seqs(self, count: int) -> Sequence[int]:
         if self.on_postgresql:
-            sql = "SELECT nextval('kuatia_ledger_transfer_seq') FROM generate_series(1, %s::integer)"
+            sql = "SELECT kuatia_next_seqs(%s::integer)"
             return sorted(seq for (seq,) in self.query(sql, [count]))
         first = self.last_seq() + 1
         return range(first, first + count)

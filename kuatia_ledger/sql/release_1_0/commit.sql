@@ -1,0 +1,167 @@
+-- The hot statements of a commit, as functions so that PostgreSQL keeps their plans. They lock, load and
+-- write, and hold no money rule. Sequential scans are off because a plan made while a table was small
+-- would otherwise outlive that.
+
+-- Share the gates, then report whether the accounts and the ledger's rules are still as the caller knows them.
+-- `hashes` are in the order of the accounts' ids.
+CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hashes text[], known_epoch bigint)
+RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    gate integer;
+    done text;
+BEGIN
+    FOREACH gate IN ARRAY gates LOOP
+        done := pg_advisory_xact_lock_shared('kuatia_ledger_account'::regclass::oid::integer, gate);
+    END LOOP;
+    -- A snapshot hides changes made since it was taken. Locking a changed row raises an error instead.
+    IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+        PERFORM FROM kuatia_ledger_ledgerstate FOR SHARE;
+        PERFORM FROM kuatia_ledger_account WHERE id = ANY (accounts) FOR SHARE;
+    END IF;
+    RETURN coalesce((SELECT epoch FROM kuatia_ledger_ledgerstate WHERE id = 1), 0) = known_epoch AND hashes = ARRAY(
+        SELECT encode(hash, 'hex') FROM kuatia_ledger_account WHERE id = ANY ((SELECT accounts)::bigint[]) ORDER BY id);
+END $$;
+
+-- Lock an account's largest active postings until they cover the amount, and return them as
+-- three words each: the row id, the amount and the transfer's id.
+CREATE OR REPLACE FUNCTION kuatia_cover(account bigint, asset integer, needed numeric, waiting boolean)
+RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    postings refcursor;
+    posting record;
+    missing numeric;
+    taken text[];
+BEGIN
+    LOOP
+        missing := needed;
+        taken := '{}';
+        -- A cursor locks each row only as it is fetched, so no more are claimed than are needed.
+        IF waiting THEN
+            OPEN postings NO SCROLL FOR
+            SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
+            FROM kuatia_ledger_posting
+            WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+                AND status = 'active' ORDER BY amount DESC, id FOR NO KEY UPDATE;
+        ELSE
+            OPEN postings NO SCROLL FOR
+            SELECT id, amount, (SELECT t.id FROM kuatia_ledger_transfer t WHERE seq = transfer_seq) AS transfer
+            FROM kuatia_ledger_posting
+            WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+                AND status = 'active' ORDER BY amount DESC, id FOR NO KEY UPDATE SKIP LOCKED;
+        END IF;
+        WHILE missing > 0 LOOP
+            FETCH postings INTO posting;
+            EXIT WHEN NOT FOUND;
+            missing := missing - posting.amount;
+            taken := array_append(taken, concat_ws(' ', posting.id, posting.amount, encode(posting.transfer, 'hex')));
+        END LOOP;
+        CLOSE postings;
+        EXIT WHEN missing <= 0 OR NOT waiting;
+        -- Whoever was waited for may have left change, which only a new statement can see.
+        EXIT WHEN cardinality(taken) = (
+            SELECT count(*) FROM kuatia_ledger_posting
+            WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+                AND status = 'active');
+    END LOOP;
+    RETURN array_to_string(taken, ' ');
+END $$;
+
+-- Enter and take the turns, then read what a commit needs, with commas between the parts: the postings that cover each
+-- payer's amount, then "total available" for each limited account. Returns 'used' at once if the key is, so that a
+-- replay waits for nobody, and NULL if the caller's directory is out of date.
+CREATE OR REPLACE FUNCTION kuatia_load(
+    key uuid, gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
+    turns bigint[], payers bigint[], assets integer[], amounts numeric[], waiting boolean[],
+    limited bigint[], limited_assets integer[]
+) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+DECLARE
+    turn bigint;
+    part text;
+    parts text[];
+BEGIN
+    PERFORM FROM kuatia_ledger_idempotencykey WHERE digest = key;
+    IF FOUND THEN
+        RETURN 'used';
+    ELSIF NOT kuatia_enter(gates, accounts, hashes, known_epoch) THEN
+        RETURN NULL;
+    END IF;
+    FOREACH turn IN ARRAY turns LOOP
+        INSERT INTO kuatia_ledger_turn (id, taken) VALUES (turn, true) ON CONFLICT (id) DO UPDATE SET taken = true;
+    END LOOP;
+    FOR n IN 1 .. cardinality(payers) LOOP
+        -- The largest posting is usually enough, and is quicker to take without a cursor.
+        SELECT CASE WHEN amount >= amounts[n] THEN concat_ws(
+            ' ', id, amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq)) END
+        INTO part FROM kuatia_ledger_posting
+        WHERE account_id = payers[n] AND asset_id = assets[n] AND consumed_by_seq IS NULL AND amount > 0
+            AND status = 'active' ORDER BY amount DESC, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
+        IF part IS NULL THEN
+            part := kuatia_cover(payers[n], assets[n], amounts[n], waiting[n]);
+        END IF;
+        parts := array_append(parts, part);
+    END LOOP;
+    FOR n IN 1 .. cardinality(limited) LOOP
+        SELECT coalesce(sum(amount), 0) || ' ' || coalesce(sum(amount) FILTER (WHERE status = 'active'), 0)
+        INTO part FROM kuatia_ledger_posting
+        WHERE account_id = limited[n] AND asset_id = limited_assets[n] AND consumed_by_seq IS NULL;
+        parts := array_append(parts, part);
+    END LOOP;
+    RETURN coalesce(array_to_string(parts, ','), '');
+END $$;
+
+-- The rows of store/rows.py, as the arguments of kuatia_write. They parse in a third of the time that JSON takes.
+DROP TYPE IF EXISTS kuatia_new_transfer, kuatia_new_posting, kuatia_new_line CASCADE;
+CREATE TYPE kuatia_new_transfer AS (
+    id bytea, kind text, effective_at timestamptz, recorded_at timestamptz, dated boolean,
+    consumed_count integer, created_count integer, line_count smallint, key text, scope text, nonce bytea, pinned bytea,
+    description text, reference text, reason text, actor text, book_id bigint, hold_id bigint, reverses_id bytea,
+    user_data_128 numeric, user_data_64 numeric, user_data_32 numeric, metadata jsonb,
+    key_digest uuid, key_fingerprint uuid);
+CREATE TYPE kuatia_new_posting AS (
+    position integer, account_id bigint, asset_id integer, amount numeric, payer_id bigint, status text,
+    hold_id bigint, reservation_id bigint);
+CREATE TYPE kuatia_new_line AS (position integer, account_id bigint, asset_id integer, amount numeric, memo text);
+
+-- Write one transfer, whose gates and postings this transaction holds. If its key is used, write nothing and
+-- return false: a replay is no error, and does not belong in the server's log.
+CREATE FUNCTION kuatia_write(
+    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
+) RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    number bigint := nextval('kuatia_ledger_transfer_seq');
+    consumed integer;
+BEGIN
+    IF t.key_digest IS NOT NULL THEN
+        INSERT INTO kuatia_ledger_idempotencykey (digest, fingerprint, transfer_seq)
+        VALUES (t.key_digest, t.key_fingerprint, number) ON CONFLICT DO NOTHING;
+        IF NOT FOUND THEN
+            RETURN false;
+        END IF;
+    END IF;
+    INSERT INTO kuatia_ledger_transfer (
+        seq, id, kind, effective_at, recorded_at, dated, consumed_count, created_count, line_count, key, scope, nonce,
+        pinned, description, reference, reason, actor, book_id, hold_id, reverses_id,
+        user_data_128, user_data_64, user_data_32, metadata)
+    VALUES (
+        number, t.id, t.kind, t.effective_at, t.recorded_at, t.dated, t.consumed_count, t.created_count, t.line_count,
+        t.key, t.scope, t.nonce, t.pinned, t.description, t.reference, t.reason, t.actor, t.book_id, t.hold_id,
+        t.reverses_id, t.user_data_128, t.user_data_64, t.user_data_32, t.metadata);
+    IF t.consumed_count > 0 THEN
+        -- The subquery hides the array's length, which would otherwise have each call planned anew.
+        UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = number
+        WHERE id = ANY ((SELECT inputs)::bigint[]) AND status <> 'consumed';
+        GET DIAGNOSTICS consumed = ROW_COUNT;
+        IF consumed <> t.consumed_count THEN
+            RAISE SQLSTATE 'KL001' USING MESSAGE = 'a posting to consume has gone';
+        END IF;
+    END IF;
+    INSERT INTO kuatia_ledger_posting
+        (id, transfer_seq, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id)
+    SELECT (number << 20) + position, number, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id
+    FROM unnest((SELECT outputs));
+    INSERT INTO kuatia_ledger_journalline (id, transfer_seq, account_id, asset_id, amount, memo, effective_at)
+    SELECT (number << 20) + position, number, account_id, asset_id, amount, memo, t.effective_at
+    FROM unnest((SELECT lines));
+    INSERT INTO kuatia_ledger_event (at, transfer_seq, kind) VALUES (t.recorded_at, number, 'transfer.committed');
+    RETURN true;
+END $$;

@@ -1,0 +1,253 @@
+-- Guards: PostgreSQL itself refuses to edit history or to commit an unbalanced transfer.
+-- No schema is named, so that a database can hold several ledgers; each function keeps the search path
+-- that it was created under. Lookups are written per row, so that a cached plan suits one row or 10,000.
+
+CREATE OR REPLACE FUNCTION kuatia_refuse() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE integrity_constraint_violation USING
+        MESSAGE = format('%s on %s refused: the ledger''s history is never edited', TG_OP, TG_TABLE_NAME);
+END $$;
+
+CREATE OR REPLACE FUNCTION kuatia_require(holds boolean, problem text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF holds IS NOT TRUE THEN
+        RAISE integrity_constraint_violation USING MESSAGE = problem;
+    END IF;
+END $$;
+
+-- Django's flush empties every table in one statement. Anything less would tear a piece out of the books.
+CREATE OR REPLACE FUNCTION kuatia_check_truncate() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM kuatia_require(
+        NOT EXISTS (
+            SELECT FROM kuatia_ledger_asset UNION ALL SELECT FROM kuatia_ledger_account
+            UNION ALL SELECT FROM kuatia_ledger_transfer UNION ALL SELECT FROM kuatia_ledger_posting
+            UNION ALL SELECT FROM kuatia_ledger_journalline UNION ALL SELECT FROM kuatia_ledger_event
+            UNION ALL SELECT FROM kuatia_ledger_idempotencykey),
+        format('TRUNCATE on %s refused: the ledger can only be emptied whole', TG_TABLE_NAME));
+    RETURN NULL;
+END $$;
+
+-- At commit: the transfer has all the rows that it declares, they balance, and their accounts and assets exist.
+CREATE OR REPLACE FUNCTION kuatia_check_transfer() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    part record;
+    created integer := 0;
+    consumed integer := 0;
+    lines integer := 0;
+    asset integer;
+    account bigint;
+    in_asset numeric := 0;
+    in_account numeric := 0;
+    fault text;
+BEGIN
+    FOR part IN
+        SELECT asset_id, account_id, 'created' AS role, amount, true AS on_date FROM kuatia_ledger_posting
+        WHERE transfer_seq = NEW.seq
+        UNION ALL
+        SELECT asset_id, account_id, 'consumed', -amount, true FROM kuatia_ledger_posting
+        WHERE consumed_by_seq = NEW.seq
+        UNION ALL
+        SELECT asset_id, account_id, 'line', -amount, effective_at = NEW.effective_at FROM kuatia_ledger_journalline
+        WHERE transfer_seq = NEW.seq
+        ORDER BY 1, 2
+    LOOP
+        IF part.asset_id <> asset OR part.account_id <> account THEN
+            EXIT WHEN in_account <> 0 OR (part.asset_id <> asset AND in_asset <> 0);
+        END IF;
+        asset := part.asset_id;
+        account := part.account_id;
+        in_account := in_account + part.amount;
+        IF part.role = 'line' THEN
+            lines := lines + 1;
+            IF NOT part.on_date THEN fault := 'has a line of another date'; END IF;
+        ELSE
+            in_asset := in_asset + part.amount;
+            IF part.role = 'created' THEN created := created + 1; ELSE consumed := consumed + 1; END IF;
+        END IF;
+    END LOOP;
+    IF in_account <> 0 THEN
+        fault := 'has lines that differ from its postings';
+    ELSIF in_asset <> 0 THEN
+        fault := 'does not balance';
+    ELSIF created <> NEW.created_count OR consumed <> NEW.consumed_count OR lines <> NEW.line_count THEN
+        fault := 'does not have the rows that it declares';
+    END IF;
+    IF NEW.book_id IS NOT NULL THEN
+        IF NOT EXISTS (SELECT FROM kuatia_ledger_book WHERE id = NEW.book_id) THEN fault := 'has no such book'; END IF;
+    END IF;
+    IF NEW.hold_id IS NOT NULL THEN
+        IF NOT EXISTS (SELECT FROM kuatia_ledger_hold WHERE id = NEW.hold_id) THEN fault := 'has no such hold'; END IF;
+    END IF;
+    IF NEW.reverses_id IS NOT NULL THEN
+        IF NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE id = NEW.reverses_id) THEN
+            fault := 'reverses no transfer';
+        END IF;
+    END IF;
+    IF fault IS NOT NULL THEN
+        PERFORM kuatia_require(false, format('transfer %s %s', encode(NEW.id, 'hex'), fault));
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- A finished transfer has used every position that it declares, so nothing can be added to it later.
+CREATE OR REPLACE FUNCTION kuatia_check_lines() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT SET enable_seqscan = off SET jit = off AS $$
+BEGIN
+    PERFORM FROM changed l
+    WHERE (l.id >> 20 = l.transfer_seq AND l.amount <> 0
+        AND l.id & 1048575 < (SELECT line_count FROM kuatia_ledger_transfer WHERE seq = l.transfer_seq)
+        AND (SELECT true FROM kuatia_ledger_account WHERE id = l.account_id)
+        AND (SELECT true FROM kuatia_ledger_asset WHERE id = l.asset_id)) IS NOT TRUE;
+    IF FOUND THEN
+        PERFORM kuatia_require(false, 'a line must belong to a new transfer, an account and an asset');
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION kuatia_check_postings() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    sound boolean;
+BEGIN
+    IF TG_OP = 'INSERT' THEN
+        -- The least sound of the new rows that are not plainly active, if there is one.
+        SELECT p.sound INTO sound FROM (
+            SELECT p.status = 'active' AND num_nonnulls(p.consumed_by_seq, p.hold_id, p.reservation_id) = 0 AS plain,
+                (p.id >> 20 = p.transfer_seq AND p.amount <> 0
+                AND p.id & 1048575 < (SELECT created_count FROM kuatia_ledger_transfer WHERE seq = p.transfer_seq)
+                AND (SELECT true FROM kuatia_ledger_account WHERE id = p.account_id)
+                AND (p.payer_id IS NULL OR (SELECT true FROM kuatia_ledger_account WHERE id = p.payer_id))
+                AND (SELECT true FROM kuatia_ledger_asset WHERE id = p.asset_id)) IS TRUE AS sound
+            FROM changed p OFFSET 0) p
+        WHERE NOT (p.plain AND p.sound) ORDER BY 1;
+        IF NOT sound THEN
+            PERFORM kuatia_require(false, 'a posting must belong to a new transfer, an account and an asset');
+        END IF;
+    ELSE
+        -- A transfer whose first posting is still to come has yet to pass kuatia_check_transfer, which counts these.
+        PERFORM FROM changed p
+        WHERE (p.status = 'consumed'
+            AND (SELECT created_count > 0 FROM kuatia_ledger_transfer WHERE seq = p.consumed_by_seq)
+            AND (SELECT true FROM kuatia_ledger_posting WHERE id = (p.consumed_by_seq << 20)) IS NULL) IS NOT TRUE;
+    END IF;
+    IF FOUND THEN
+        PERFORM FROM (SELECT DISTINCT status, consumed_by_seq, hold_id, reservation_id FROM changed) p
+        WHERE CASE WHEN p.status = 'consumed' THEN
+            (SELECT count(*) FROM kuatia_ledger_posting WHERE consumed_by_seq = p.consumed_by_seq)
+                <= (SELECT consumed_count FROM kuatia_ledger_transfer WHERE seq = p.consumed_by_seq)
+        ELSE p.consumed_by_seq IS NULL AND p.status IN ('active', 'reserved')
+            AND num_nonnulls(p.hold_id, p.reservation_id) = (p.status = 'reserved')::integer
+            AND (p.hold_id IS NULL OR (SELECT true FROM kuatia_ledger_hold WHERE id = p.hold_id))
+            AND (p.reservation_id IS NULL OR (SELECT true FROM kuatia_ledger_pendingsaga WHERE id = p.reservation_id))
+        END IS NOT TRUE;
+        IF FOUND THEN
+            PERFORM kuatia_require(
+                false, 'a posting is consumed only by a new transfer, and reserved only for one owner that exists');
+        END IF;
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- An account changes only by moving on to a version that was written first, and that says the same.
+CREATE OR REPLACE FUNCTION kuatia_check_account() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM kuatia_require(
+        OLD.flags & 2 = 0 AND NEW.version = OLD.version + 1 AND EXISTS (
+            SELECT FROM kuatia_ledger_accountversion v
+            WHERE v.account_id = NEW.id AND v.version = NEW.version
+                AND (v.hash, v.name, v.type, v.policy, v.flags, v.book_id, v.floors, v.ceilings, v.metadata,
+                    v.user_data_128, v.user_data_64, v.user_data_32)
+                IS NOT DISTINCT FROM (NEW.hash, NEW.name, NEW.type, NEW.policy, NEW.flags, NEW.book_id, NEW.floors,
+                    NEW.ceilings, NEW.metadata, NEW.user_data_128, NEW.user_data_64, NEW.user_data_32)),
+        format('account %s changes only by a new version, and never once closed', OLD.code));
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE FUNCTION kuatia_check_decimals() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM kuatia_require(
+        NOT EXISTS (SELECT FROM kuatia_ledger_journalline WHERE asset_id = OLD.id)
+            AND NOT EXISTS (SELECT FROM kuatia_ledger_posting WHERE asset_id = OLD.id),
+        format('the decimals of %s are fixed, because it is in use', OLD.code));
+    RETURN NEW;
+END $$;
+
+-- Only a saga commit that made no transfer gives its key back.
+CREATE OR REPLACE FUNCTION kuatia_check_key() RETURNS trigger LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM kuatia_require(
+        EXISTS (SELECT FROM kuatia_ledger_pendingsaga
+            WHERE id = (OLD.result ->> 'saga_commit')::bigint AND transfer_seq IS NULL),
+        'DELETE on kuatia_ledger_idempotencykey refused: a used key never expires');
+    RETURN OLD;
+END $$;
+
+DO $$
+DECLARE
+    name text;
+BEGIN
+    FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'accountversion', 'periodchange', 'idempotencykey'] LOOP
+        EXECUTE format('CREATE TRIGGER kuatia_no_update BEFORE UPDATE ON kuatia_ledger_%s
+            FOR EACH ROW EXECUTE FUNCTION kuatia_refuse()', name);
+    END LOOP;
+    FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'posting', 'event', 'account', 'accountversion', 'asset',
+        'book', 'hold', 'pendingsaga', 'periodchange', 'ledgerstate'] LOOP
+        EXECUTE format('CREATE TRIGGER kuatia_no_delete BEFORE DELETE ON kuatia_ledger_%s
+            FOR EACH ROW EXECUTE FUNCTION kuatia_refuse()', name);
+    END LOOP;
+    FOREACH name IN ARRAY ARRAY['transfer', 'journalline', 'posting', 'event', 'accountversion', 'hold',
+        'idempotencykey', 'ledgerstate', 'account', 'asset', 'book', 'pendingsaga', 'periodchange'] LOOP
+        EXECUTE format('CREATE TRIGGER kuatia_no_truncate AFTER TRUNCATE ON kuatia_ledger_%s
+            FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_truncate()', name);
+    END LOOP;
+END $$;
+
+CREATE TRIGGER kuatia_no_delete BEFORE DELETE ON kuatia_ledger_idempotencykey
+    FOR EACH ROW EXECUTE FUNCTION kuatia_check_key();
+
+-- After, here and on events: a trigger that runs before has every updated row locked first, whatever the columns.
+CREATE TRIGGER kuatia_no_update AFTER UPDATE OF id, transfer_seq, account_id, payer_id, asset_id, amount
+    ON kuatia_ledger_posting FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_posting
+    FOR EACH ROW WHEN (OLD.consumed_by_seq IS NOT NULL) EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_sound_insert AFTER INSERT ON kuatia_ledger_posting REFERENCING NEW TABLE AS changed
+    FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_postings();
+CREATE TRIGGER kuatia_sound_update AFTER UPDATE ON kuatia_ledger_posting REFERENCING NEW TABLE AS changed
+    FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_postings();
+CREATE TRIGGER kuatia_sound_insert AFTER INSERT ON kuatia_ledger_journalline REFERENCING NEW TABLE AS changed
+    FOR EACH STATEMENT EXECUTE FUNCTION kuatia_check_lines();
+CREATE CONSTRAINT TRIGGER kuatia_balanced AFTER INSERT ON kuatia_ledger_transfer DEFERRABLE INITIALLY DEFERRED
+    FOR EACH ROW EXECUTE FUNCTION kuatia_check_transfer();
+
+CREATE TRIGGER kuatia_no_update AFTER UPDATE OF id, at, transfer_seq, kind, data ON kuatia_ledger_event
+    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_numbered_once AFTER UPDATE ON kuatia_ledger_event
+    FOR EACH ROW WHEN (OLD.seq IS NOT NULL) EXECUTE FUNCTION kuatia_refuse();
+
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, code, folded, created_at ON kuatia_ledger_account
+    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_versioned BEFORE UPDATE ON kuatia_ledger_account
+    FOR EACH ROW EXECUTE FUNCTION kuatia_check_account();
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, code, folded ON kuatia_ledger_asset
+    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_fixed_decimals BEFORE UPDATE ON kuatia_ledger_asset
+    FOR EACH ROW WHEN (OLD.decimals <> NEW.decimals) EXECUTE FUNCTION kuatia_check_decimals();
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, name, folded ON kuatia_ledger_book
+    FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, account_id, authority_id, asset_id, book_id, amount, created_at,
+    expires_at, description, reference, actor, metadata, user_data_128, user_data_64, user_data_32
+    ON kuatia_ledger_hold FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_hold FOR EACH ROW
+    WHEN (NEW.remaining > OLD.remaining OR NEW.captured < OLD.captured
+        OR OLD.status <> 'open' AND (NEW.status, NEW.captured) <> (OLD.status, OLD.captured))
+    EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_update BEFORE UPDATE OF id, request, scope, created_at, expires_at
+    ON kuatia_ledger_pendingsaga FOR EACH ROW EXECUTE FUNCTION kuatia_refuse();
+CREATE TRIGGER kuatia_no_revival AFTER UPDATE ON kuatia_ledger_pendingsaga
+    FOR EACH ROW WHEN (OLD.status NOT IN ('pending', 'reserved')) EXECUTE FUNCTION kuatia_refuse();
