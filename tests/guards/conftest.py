@@ -1,6 +1,8 @@
 import pytest
 from django.db import connection, transaction
 
+from tests.setups.aliases import connect, new_database, server  # noqa: F401
+
 
 @pytest.fixture
 def sql(database):
