@@ -11,7 +11,7 @@ from .core.envelope import Status as PostingStatus
 from .core.holds import HoldStatus
 from .core.intent import Intent, TransferBuilder
 from .core.names import ISSUANCE
-from .core.receipts import Plan, Receipt
+from .core.receipts import Correction, Plan, Receipt
 from .core.reservations import ReservationStatus
 from .core.slices import Slice
 from .core.state import Balance
@@ -24,6 +24,7 @@ __all__ = [
     "AccountType",
     "Balance",
     "Block",
+    "Correction",
     "DetailArguments",
     "Details",
     "Envelope",

@@ -63,6 +63,8 @@ def _is_seconds(given: Any) -> bool:
 
 _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "TIME_ZONE": (_names_a_zone, 'the name of a time zone, such as "Europe/Paris"'),
+    "FISCAL_YEAR_START": (lambda given: _is_count(given) and 1 <= given <= 12, "a month, from 1 to 12"),
+    "ORGANISATION": (lambda given: isinstance(given, str), "a name, as text"),
     "USER_FLAGS": (_names_user_flags, 'in the form {"USER_0": "Wallet"}'),
     "API_ACCOUNTS": (_is_function, "a function, or the dotted path to one"),
     "TUNED_POSTGRESQL": (lambda given: isinstance(given, bool), "True or False"),

@@ -6,6 +6,8 @@ from django.conf import settings
 
 DEFAULTS: dict[str, Any] = {
     "TIME_ZONE": None,
+    "FISCAL_YEAR_START": 1,
+    "ORGANISATION": "",
     "USER_FLAGS": {},
     "API_ACCOUNTS": None,
     "TUNED_POSTGRESQL": True,

@@ -3,11 +3,12 @@
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+from dateutil.relativedelta import relativedelta
 from django.conf import settings
 from django.utils import timezone
 
 from .conf import setting
-from .core.details import moment, to_millisecond
+from .core.details import EARLIEST, LATEST, moment, to_millisecond
 from .core.errors import InvalidDate
 
 MILLISECOND = timedelta(milliseconds=1)
@@ -42,6 +43,25 @@ def last_instant(when: date | datetime, field: str = "at") -> datetime:
     """An instant as it is, or the last millisecond of a day."""
     when = moment(when, field)
     return when if isinstance(when, datetime) else _start(when + timedelta(days=1)) - MILLISECOND
+
+
+def instants(start: date | datetime | None, end: date | datetime | None) -> tuple[datetime, datetime]:
+    """The first and the last instant of a period, either end of which may be left open."""
+    return (
+        EARLIEST if start is None else first_instant(start, "start"),
+        LATEST if end is None else last_instant(end, "end"),
+    )
+
+
+def start_of_year(day: date) -> date:
+    """The first day of the fiscal year that `day` lies in."""
+    month = setting("FISCAL_YEAR_START")
+    return date(day.year - (day.month < month), month, 1)
+
+
+def start_of_quarter(day: date) -> date:
+    """The first day of the fiscal quarter that `day` lies in."""
+    return day.replace(day=1) - relativedelta(months=(day.month - setting("FISCAL_YEAR_START")) % 3)
 
 
 def whole_day(given: date, field: str) -> date:

@@ -125,7 +125,7 @@ class EditAsset(NewAsset):
 
     def initial(self) -> dict[str, Any]:
         asset = self.asset
-        unit = asset.unit and figures.figure(asset.unit, asset.decimals)
+        unit = asset.unit and figures.typable(asset.unit, asset.decimals)
         return {"code": asset.code, "name": asset.name, "decimals": asset.decimals, "unit": unit}
 
     def form(self, *submitted: Any) -> Any:

@@ -3,12 +3,13 @@
 from typing import Any
 
 from django import forms
-from django.db.models import Prefetch, QuerySet
+from django.db.models import Prefetch, Q, QuerySet
 from django.utils.text import Truncator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from .. import extensions
+from .. import days, extensions
+from ..core import limits
 from ..models import Event, Transfer
 from .widgets import cells, fields
 from .widgets.cells import Cell, Column
@@ -46,6 +47,9 @@ def _about(event: Event, links: Links) -> Cell:
 
 class EventFilters(fields.Filters):
     about = fields.choice(_("About"), dict(_SUBJECTS))
+    start = fields.DayField(label=_("From"), required=False)
+    end = fields.DayField(label=_("To"), required=False)
+    actor = forms.CharField(label=_("User"), required=False, max_length=limits.CODE)
     number = forms.IntegerField(label=_("Number"), required=False, min_value=1)
 
 
@@ -68,6 +72,9 @@ class EventList(ListScreen[Event]):
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Event]:
         transfers = self.rows(Transfer).select_related("reverses")
         events = self.rows(Event).prefetch_related(Prefetch("transfer", transfers))
+        events = events.filter(at__range=days.instants(filters["start"], filters["end"]))
+        if actor := filters["actor"]:
+            events = events.filter(Q(transfer__actor__iexact=actor) | Q(data__actor__iexact=actor))
         if filters["number"]:
             events = events.filter(seq=filters["number"])
         return events.filter(kind__startswith=f"{filters['about']}.") if filters["about"] else events

@@ -3,7 +3,10 @@
 from typing import Any
 
 from django import forms
-from django.db.models import Q, QuerySet
+from django.contrib import messages
+from django.db.models import Q, QuerySet, TextField
+from django.db.models.fields.json import KT
+from django.db.models.functions import Cast
 from django.http import HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
@@ -13,7 +16,7 @@ from .. import access, days, permissions
 from ..core import limits
 from ..core.envelope import Kind
 from ..core.holds import HoldStatus
-from ..models import Hold, Transfer
+from ..models import Event, Hold, Transfer
 from ..models.holds import due
 from .widgets import cells, fields, figures, labels, paging
 from .widgets.cells import Cell, Column, Table
@@ -35,6 +38,15 @@ def status_of(hold: Hold) -> Cell:
         return cells.badge(gettext("Overdue"), "warn")
     tone = {"open": "info", "captured": "good"}.get(hold.status, "")
     return cells.badge(labels.HOLD_STATUSES[hold.status], tone)
+
+
+def awaited_unfreezing(hold: Hold) -> str:
+    """Why an escrow that has ended still has its funds, if a freeze is the reason."""
+    frozen = [account.code for account in (hold.account, hold.authority) if account and account.frozen]
+    if not (hold.due_for_return and frozen):
+        return ""
+    words = gettext("The %(amount)s stay in escrow, and return to the payer on unfreezing %(accounts)s.")
+    return words % {"amount": figures.coded(hold.remaining, hold.asset), "accounts": ", ".join(frozen)}
 
 
 def title_of(hold: Hold) -> str:
@@ -119,6 +131,7 @@ class HoldPage(HoldScreen, DetailScreen):
         more = cells.facts(
             (_("Placed"), cells.time(hold.created_at)),
             (_("By"), cells.text(hold.actor)),
+            *self._voiding(),
             (_("Reference"), cells.text(hold.reference)),
             (_("Book"), self.links.book(hold.book)),
             (_("User data"), cells.user_data(hold.user_data)),
@@ -127,11 +140,28 @@ class HoldPage(HoldScreen, DetailScreen):
         )
         return {
             "title": title_of(hold),
+            "lead": awaited_unfreezing(hold),
             "badges": [status_of(hold)],
             "actions": [] if hold.status != HoldStatus.OPEN else void if is_overdue(hold) else capture + void,
             "facts": self.amounts() + more,
             "tables": [self._transfers()],
         }
+
+    def _voiding(self) -> list[tuple[labels.Words, Cell]]:
+        """Only its event says who voided a hold, and why."""
+        if self.hold.status != HoldStatus.VOIDED:
+            return []
+        # Compared as text, since SQLite would take a JSON string of digits for a number.
+        events = self.rows(Event).filter(kind="hold.voided").alias(hold=Cast(KT("data__hold"), TextField()))
+        return [
+            fact
+            for event in events.filter(hold=str(self.hold.id))
+            for fact in (
+                (_("Voided"), cells.time(event.at).to(self.links.url("event_change", event.id))),
+                (_("Voided by"), cells.text(event.payload["actor"])),
+                (_("Reason"), cells.text(event.payload["reason"])),
+            )
+        ]
 
     def _transfers(self) -> Table:
         page, pager = paging.page_of(self.request, self.rows(Transfer).filter(hold=self.hold), "seq")
@@ -176,7 +206,7 @@ class Capture(Settling):
     def initial(self) -> dict[str, Any]:
         hold = self.hold
         return {
-            "amount": figures.figure(hold.remaining, hold.asset.decimals),
+            "amount": figures.typable(hold.remaining, hold.asset.decimals),
             "description": hold.description,
         }
 
@@ -201,6 +231,7 @@ class Void(Settling):
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
         hold = self.ledger.void(self.hold, reason=form.cleaned_data["reason"])
-        return self.done(
-            gettext("The hold had already ended.") if hold.replayed else gettext("Voided the hold.")
-        )
+        words = gettext("The hold had already ended.") if hold.replayed else gettext("Voided the hold.")
+        if waiting := awaited_unfreezing(hold):
+            return self.done(f"{words} {waiting}", level=messages.WARNING)
+        return self.done(words)

@@ -144,17 +144,17 @@ class Overview(Screen):
 
     def _queues(self) -> Iterator[Task]:
         url = self.links.url
-        if count := _count(self.rows(Saga).filter(saga_pages.stuck())):
-            words = _counted(ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count), count)
+        if count := how_many(self.rows(Saga).filter(saga_pages.stuck())):
+            words = counted(ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count), count)
             yield Task(words, _("Stopped part of the way."), url("saga_changelist", status="stuck"), "bad")
-        if count := _count(self.rows(Saga).filter(status=Saga.Status.PAUSED)):
-            words = _counted(ngettext("%(count)s paused saga", "%(count)s paused sagas", count), count)
+        if count := how_many(self.rows(Saga).filter(status=Saga.Status.PAUSED)):
+            words = counted(ngettext("%(count)s paused saga", "%(count)s paused sagas", count), count)
             yield Task(words, _("Waiting to be resumed."), url("saga_changelist", status="paused"))
-        if count := _count(self.rows(Hold).filter(holds.overdue())):
-            words = _counted(ngettext("%(count)s overdue hold", "%(count)s overdue holds", count), count)
+        if count := how_many(self.rows(Hold).filter(holds.overdue())):
+            words = counted(ngettext("%(count)s overdue hold", "%(count)s overdue holds", count), count)
             yield Task(words, _("The funds are still reserved."), url("hold_changelist", status="overdue"))
-        if count := _count(account_list.with_status(self.rows(Account), "frozen")):
-            words = _counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
+        if count := how_many(account_list.with_status(self.rows(Account), "frozen")):
+            words = counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
             yield Task(
                 words, _("Nothing goes in or out."), url("account_changelist", status="frozen"), "info"
             )
@@ -183,9 +183,9 @@ def _ago(instant: datetime) -> str:
     return _("%s ago") % timesince(instant, days.now(), depth=1)
 
 
-def _count(rows: QuerySet[Any]) -> int:
+def how_many(rows: QuerySet[Any]) -> int:
     return rows[: MOST_COUNTED + 1].count()
 
 
-def _counted(words: str, count: int) -> str:
+def counted(words: str, count: int) -> str:
     return words % {"count": f"{MOST_COUNTED}+" if count > MOST_COUNTED else count}

@@ -1,14 +1,18 @@
 """Closing and reopening periods, and the record of both."""
 
+from datetime import date
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
-from django.http import HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from .. import days, permissions
 from ..models import PeriodChange
+from .checklist import checklist
 from .widgets import cells, fields, figures, labels, presets
 from .widgets.cells import Cell, Column
 from .widgets.screens import FormScreen, ListScreen, Screen
@@ -70,6 +74,7 @@ class ClosingForm(fields.LedgerForm):
 
 
 class ClosePeriod(PeriodFormScreen):
+    template = "close_period.html"
     title = _("Close a period")
     submit = _("Close the period")
     form_class = ClosingForm
@@ -79,7 +84,25 @@ class ClosePeriod(PeriodFormScreen):
     )
 
     def initial(self) -> dict[str, Any]:
-        return {"through": presets.end_of_month_before(days.today())}
+        return {"through": self.through}
+
+    @cached_property
+    def through(self) -> date:
+        """The day that the checklist is for: the one that was sent, or else the end of last month."""
+        try:
+            day: date = fields.DayField().clean((self.request.POST or self.request.GET).get("through"))
+        except ValidationError:
+            return presets.end_of_month_before(days.today())
+        return day
+
+    def content(self) -> dict[str, Any]:
+        tasks = list(checklist(self, self.through))
+        return super().content() | {"tasks": tasks, "through": figures.written_day(self.through)}
+
+    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if "check" in request.POST:
+            return self.show(self.form(request.POST.copy()))
+        return super().post(request, **kwargs)
 
     def act(self, form: ClosingForm) -> HttpResponseBase:
         self.ledger.close_period(**form.cleaned_data)

@@ -7,7 +7,7 @@ from .. import extensions
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
 from . import assets, books, events, holds, periods
 from .accounts import account_forms, account_list, account_pages, chart_of_accounts, lifecycle
-from .journal import entries, imports, reversals, transfer_list, transfers
+from .journal import corrections, entries, imports, reversals, transfer_list, transfers
 from .reports import financial, statements, trial_balances
 from .sagas import interventions, saga_pages
 from .sections import Route, Section
@@ -33,9 +33,12 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("add/", "add", entries.NewEntry),
         Route("pay/", "pay", entries.NewPayment),
         Route("difference/", "difference", entries.Difference),
+        Route("posted/", "posted", entries.Posted),
         Route("import/", "import", imports.Import),
         Route("import/template/", "template", imports.Template),
         Route("<id>/change/", "change", transfers.TransferPage),
+        Route("<id>/copy/", "copy", entries.Copy),
+        Route("<id>/correct/", "correct", corrections.Correct),
         Route("<id>/reverse/", "reverse", reversals.Reverse),
     ],
     Hold: [

@@ -244,6 +244,12 @@ class NotReversible(LedgerError):
     code = "not_reversible"
 
 
+class AlreadyReversed(LedgerError):
+    """The transfer to correct has been reversed, so posting its replacement could count it twice."""
+
+    code = "already_reversed"
+
+
 # Reserved funds
 
 

@@ -15,6 +15,13 @@ class Receipt(NamedTuple):
     replayed: bool = False
 
 
+class Correction(NamedTuple):
+    """The two halves of a correction. Both are `replayed`, or neither."""
+
+    reversal: Receipt
+    replacement: Receipt
+
+
 @dataclass(frozen=True, slots=True)
 class Plan:
     """What committing would do. `before` and `balances` (after) are keyed by account code and asset code."""

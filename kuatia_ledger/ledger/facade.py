@@ -12,7 +12,7 @@ from ..core.envelope import Envelope
 from ..core.handmade import amended
 from ..core.intent import Intent, TransferBuilder
 from ..core.names import AccountRef, AssetRef, BookRef, text
-from ..core.receipts import Plan, Receipt
+from ..core.receipts import Correction, Plan, Receipt
 from ..core.state import Balance
 from ..models import (
     Account,
@@ -38,7 +38,7 @@ from .context import Context
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, commits, envelopes, reversals
+from .transfers import batches, commits, corrections, envelopes, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 
@@ -227,6 +227,17 @@ class Ledger:
     ) -> Receipt:
         """Commit the opposite lines, linked to the original. A second call replays."""
         return reversals.reverse(self._context(), transfer, reason, Details.of(**details))
+
+    def correct(
+        self,
+        transfer: TransferRef,
+        replacement: Intent,
+        *,
+        reason: str = "",
+        **details: Unpack[DetailArguments],
+    ) -> Correction:
+        """Reverse a transfer and commit its replacement, both or neither, on the original's date while that is open."""
+        return corrections.correct(self._context(), transfer, amended(replacement, details), reason)
 
     def atomic(self, **details: Unpack[DetailArguments]) -> Block:
         """A `with` block that cuts money into slices, and commits one transfer as it ends."""

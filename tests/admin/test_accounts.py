@@ -106,7 +106,10 @@ def test_an_account_is_opened_and_edited_and_its_history_says_what_who_and_why(b
 def test_a_refused_account_says_why_beside_the_field(books, visit):
     form = visit("account/add/")
     assert form.submit(code="BANK").errors == {"code": "Account bank already exists."}
-    assert "System or External" in form.submit(code="rent", type="expense").errors["policy"]
+    assert (
+        "System or External"
+        in form.submit(code="rent", type="expense", policy="no_overdraft").errors["policy"]
+    )
     assert list(form.submit({"limits-0-floors": "-5"}, code="x").errors) == ["policy"]
     assert list(form.submit({"limits-0-floors": "5"}, code="x").errors) == ["limits-0-floors"]
 

@@ -4,7 +4,7 @@ import pytest
 from django.core.exceptions import ValidationError
 from django.utils import translation
 
-from kuatia_ledger.admin.widgets.figures import figure, typed_amount
+from kuatia_ledger.admin.widgets.figures import figure, typable, typed_amount
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,8 @@ from kuatia_ledger.admin.widgets.figures import figure, typed_amount
         ("en", "−12", "-12"),
         ("en", "12,34,567.00", "1234567"),
         ("de", "1.234,56", "1234.56"),
-        ("de", "1.000", "1000"),
+        ("de", "1.000,00", "1000"),
+        ("de", "1,2340", "1.234"),
         ("fr", "1\u202f234,56", "1234.56"),
         ("fr", "12.50", "12.50"),
         ("es", "1.234,56", "1234.56"),
@@ -36,6 +37,9 @@ def test_an_amount_is_read_as_its_locale_writes_it(language, typed, meant):
             for typed in ("1,5", "12,50", "0,125", "1.234,56", "1e3", "NaN", "", ".", "-", "1.2.3", "1_000")
         ),
         ("de", "12.50"),
+        ("de", "12,500"),
+        ("de", "12.500"),
+        ("fr", "12,500"),
         ("de", "1,234.56"),
         ("fr", "1.234"),
     ],
@@ -49,7 +53,7 @@ def test_every_locale_reads_back_what_it_writes(settings):
     for language, _name in settings.LANGUAGES:
         with translation.override(language):
             for units, decimals in ((1_000, 0), (1_234, 3), (-123_456_789, 2), (10**37 + 1, 18)):
-                assert typed_amount(figure(units, decimals)) == Decimal(f"{units}e-{decimals}"), language
+                assert typed_amount(typable(units, decimals)) == Decimal(f"{units}e-{decimals}"), language
 
 
 def test_a_figure_keeps_every_digit():

@@ -11,7 +11,8 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import access, permissions
 from ...core import limits
-from ...core.accounts import USER_FLAGS, Policy
+from ...core.accounts import USER_FLAGS, AccountType, Policy
+from ...ledger.chart.branches import Branches
 from ...models import Account
 from ..widgets import fields, figures, labels
 from ..widgets.screens import FormScreen
@@ -50,7 +51,6 @@ class AccountForm(fields.LedgerForm):
     policy = forms.ChoiceField(
         label=_("Policy"),
         choices=labels.POLICIES.items(),
-        initial=Policy.NO_OVERDRAFT.value,
         help_text=_(
             "No overdraft suits a customer’s wallet, External a bank, "
             "and System your own assets, income, expenses and equity."
@@ -71,7 +71,7 @@ class AccountForm(fields.LedgerForm):
         initial = [
             {"asset": asset.code}
             | {
-                name: figures.figure(of[asset.code], asset.decimals)
+                name: figures.typable(of[asset.code], asset.decimals)
                 for name, of in given.items()
                 if asset.code in of
             }
@@ -111,6 +111,38 @@ class AccountForm(fields.LedgerForm):
         }
 
 
+class NewAccountForm(AccountForm):
+    """A type or a policy that is left open follows the code's branch."""
+
+    def __init__(self, *submitted: Any, **options: Any) -> None:
+        super().__init__(*submitted, **options)
+        choices = {"type": labels.TYPES | {"none": _("Without a type")}, "policy": labels.POLICIES}
+        for name, named in choices.items():
+            field: Any = self.fields[name]
+            field.choices, field.required = [("", _("Follow the code’s branch")), *named.items()], False
+
+    def clean(self) -> dict[str, Any]:
+        given, branches = self.cleaned_data, Branches(self.ledger.using)
+        if {"code", "type", "policy"} <= given.keys():
+            given["type"] = (
+                None if given["type"] == "none" else given["type"] or branches.type_for(given["code"])
+            )
+            given["policy"] = given["policy"] or branches.policy_for(given["code"], given["type"])
+            if self.fields["policy"].disabled:
+                self._keep_the_floor()
+        return super().clean()
+
+    def _keep_the_floor(self) -> None:
+        """For a user who may not set policies."""
+        type, self.cleaned_data["policy"] = self.cleaned_data["type"], Policy.NO_OVERDRAFT
+        if type and AccountType(type).debit_normal:
+            words = gettext(
+                "An asset or expense account needs its Policy set to System, which you may not do. "
+                "Ask a controller to open it."
+            )
+            self.add_error("policy", words)
+
+
 class AccountScreen(FormScreen):
     template = "account_form.html"
     tab = "accounts"
@@ -136,6 +168,8 @@ class AccountScreen(FormScreen):
 class NewAccount(AccountScreen):
     title = _("New account")
     submit = _("Open account")
+    again = _("Save and add another")
+    form_class = NewAccountForm
 
     def form(self, *submitted: Any) -> AccountForm:
         return self.fitted(super().form(*submitted), None)
@@ -147,7 +181,15 @@ class NewAccount(AccountScreen):
         self.require(access.to_create_account(form.settings()))
         given = form.cleaned_data
         account = self.ledger.create_account(given["code"], reason=given["reason"], **form.settings())
-        return self.done(gettext("Opened %s.") % account, self.links.url("account_change", account.id))
+        settings = (
+            labels.TYPES.get(account.type or "", _("Without a type")),
+            labels.POLICIES[account.policy],
+        )
+        words = f"{gettext('Opened %s.') % account} {' · '.join(map(str, settings))}"
+        url = self.links.url
+        return self.done(
+            words, url("account_add") if self.wants_another else url("account_change", account.id)
+        )
 
 
 class EditAccount(AccountScreen):

@@ -8,8 +8,9 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ...core import errors, limits
+from ...core.envelope import Kind
 from ...core.intent import Intent, TransferBuilder
-from ...models import Asset
+from ...models import Asset, Transfer
 from ..widgets import fields, figures
 
 MOST_LINES = 150
@@ -90,11 +91,38 @@ def difference_in_words(asset: Asset, debits: int, credits: int) -> str:
     return words % figures.coded(abs(debits - credits), asset)
 
 
+def fits_the_form(transfer: Transfer) -> bool:
+    """Other kinds are tied to a hold or to another transfer, which their lines alone would not say."""
+    return transfer.kind == Kind.PAYMENT and 0 < transfer.line_count <= MOST_LINES
+
+
+def filled_from(transfer: Transfer) -> dict[str, Any]:
+    """What someone would type into `EntryForm` to make this transfer again, apart from its date."""
+    lines = [
+        {
+            "account": line.account.code,
+            "asset": line.asset.code,
+            "memo": line.memo,
+            "debit" if line.debit else "credit": figures.typable(abs(line.amount), line.asset.decimals),
+        }
+        for line in transfer.lines.select_related("account", "asset")
+    ]
+    book = transfer.book and transfer.book.name
+    return {
+        "description": transfer.description,
+        "reference": transfer.reference,
+        "book": book,
+        "lines": lines,
+    }
+
+
 class EntryForm(TransferForm):
     def __init__(self, *submitted: Any, **options: Any) -> None:
         super().__init__(*submitted, **options)
         shared = {"ledger": self.ledger, "assets": fields.assets_of(self.ledger)}
-        self.lines = LineForms(self.data if self.is_bound else None, prefix="lines", form_kwargs=shared)
+        # What was sent stands alone: a line that the form was filled with may have been emptied.
+        given = {"data": self.data} if self.is_bound else {"initial": self.initial.get("lines")}
+        self.lines = LineForms(**given, prefix="lines", form_kwargs=shared)
 
     def filled(self) -> list[LineForm]:
         return [line for line in self.lines if line.has_changed()]

@@ -45,6 +45,11 @@ class Reverse(FormScreen):
             return self.done(_("This was already reversed."), level=messages.WARNING)
         return super().get(request)
 
+    def form(self, *submitted: Any) -> ReversalForm:
+        form: ReversalForm = super().form(*submitted)
+        form.date_like(self.transfer)
+        return form
+
     def back(self) -> str:
         return self.links.url("transfer_change", self.transfer.id)
 

@@ -12,7 +12,9 @@ from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
 from ..widgets import cells, labels, paging
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import title_of
-from ..widgets.screens import DetailScreen
+from ..widgets.screens import DetailScreen, Link
+from . import corrections
+from .entry_forms import fits_the_form
 
 ROWS = 200
 
@@ -36,7 +38,8 @@ class TransferPage(DetailScreen):
             "title": title_of(transfer),
             "lead": cells.day(transfer.effective_at),
             "badges": badges_of(transfer, reversal is not None),
-            "actions": reversing if transfer.kind in REVERSIBLE and not reversal else [],
+            "actions": self._retyping(transfer, reversal is not None)
+            + (reversing if transfer.kind in REVERSIBLE and not reversal else []),
             "reversal": self.links.transfer(reversal),
             "original": self.links.transfer(transfer.reverses),
             "tables": [self._lines(transfer)],
@@ -45,6 +48,14 @@ class TransferPage(DetailScreen):
             or not transfer.line_count,
             "facts": self._facts(transfer),
         }
+
+    def _retyping(self, transfer: Transfer, reversed: bool) -> list[Link]:
+        if not fits_the_form(transfer):
+            return []
+        actions = self.offer(permissions.POST, _("Copy"), self.links.url("transfer_copy", transfer.id))
+        if not reversed and self.may(*corrections.NEEDED):
+            actions.append(Link(_("Correct"), self.links.url("transfer_correct", transfer.id)))
+        return actions
 
     def _facts(self, transfer: Transfer) -> list[tuple[labels.Words, Cell]]:
         return cells.facts(

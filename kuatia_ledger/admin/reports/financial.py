@@ -82,7 +82,7 @@ class IncomeStatement(SheetReport):
             end = fields.DayField().clean(self.request.GET.get("end"))
         except ValidationError:
             end = days.today()
-        return {"start": presets.start_of_year(end), "end": end}
+        return {"start": days.start_of_year(end), "end": end}
 
     def presets(self) -> list[Link]:
         return presets.periods(self.request)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 
+from ...ledger.chart.branches import TYPE_NAMES
 from ...models import Account, Asset
 from ...reports import Section
 from ..widgets import cells, figures, labels, trees
@@ -13,14 +14,6 @@ from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import Links, name_beyond_code
 
 DEEPEST = 6
-
-_HEADINGS = {
-    "asset": ("asset", "assets"),
-    "liability": ("liability", "liabilities"),
-    "equity": ("equity",),
-    "income": ("income", "revenue", "revenues"),
-    "expense": ("expense", "expenses"),
-}
 
 
 class Span(NamedTuple):
@@ -73,7 +66,7 @@ class Sheet:
         heading, type = labels.SECTIONS[section.type], str(section.type or "none")
         rows = [(row.account, self._widened(row.amounts)) for row in section.rows]
         self.table.add(cells.text(heading), style="heading")
-        for twig in self._outline.twigs(trees.grown(rows), _HEADINGS.get(type, ())):
+        for twig in self._outline.twigs(trees.grown(rows), TYPE_NAMES[section.type] if section.type else ()):
             name, style = named(twig, self._links, self._complete_url)
             self.table.add(name, *self._figures(twig.amounts, twig, type), style=style)
         self._flat += [FlatRow(heading, account, amounts) for account, amounts in rows]

@@ -37,6 +37,10 @@ def stuck() -> Q:
     return Q(status=Saga.Status.NEEDS_ATTENTION) | abandoned
 
 
+def unfinished() -> Q:
+    return Q(status__in=[*ACTIVE, Saga.Status.PAUSED, Saga.Status.NEEDS_ATTENTION])
+
+
 def is_abandoned(saga: Saga) -> bool:
     return saga.status in ACTIVE and (saga.lease_until or days.now()) <= days.now() - ABANDONED_AFTER
 
@@ -51,7 +55,9 @@ def _badge(record: Saga | SagaStep) -> Cell:
 
 class SagaFilters(fields.Filters):
     q = fields.search(_("Name or id"))
-    status = fields.choice(_("Status"), {"stuck": _("Stuck"), **dict(Saga.Status.choices)})
+    status = fields.choice(
+        _("Status"), {"stuck": _("Stuck"), "unfinished": _("Unfinished"), **dict(Saga.Status.choices)}
+    )
 
 
 class SagaList(ListScreen[Saga]):
@@ -73,7 +79,7 @@ class SagaList(ListScreen[Saga]):
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Saga]:
         sagas = self.rows(Saga).filter(fields.words_or_id(filters["q"], "name"))
         if status := filters["status"]:
-            sagas = sagas.filter(stuck() if status == "stuck" else Q(status=status))
+            sagas = sagas.filter({"stuck": stuck(), "unfinished": unfinished()}.get(status, Q(status=status)))
         return sagas
 
     def cells(self, record: Saga) -> list[Cell]:

@@ -18,7 +18,8 @@ from ... import days
 from ...core import errors, limits
 from ...core.details import EARLIEST, LATEST
 from ...ledger import Ledger
-from ...models import Account, Asset, Book
+from ...ledger.chart import periods
+from ...models import Account, Asset, Book, Transfer
 from . import figures, labels, refusals
 from .labels import Words
 
@@ -177,7 +178,9 @@ class LedgerForm(forms.Form):
         if amount is None or asset is None:
             return None
         try:
-            return asset.parse(amount)
+            return figures.minor_units(amount, asset)
+        except ValidationError as ambiguous:
+            self.add_error(name, ambiguous)
         except errors.LimitExceeded as refusal:
             self.add_error(name, refusals.in_words(refusal))
         except errors.InvalidAmount:
@@ -217,6 +220,13 @@ class DatedForm(LedgerForm):
     date = DayField(label=_("Date"), initial=days.today)
 
     places: Mapping[str, str] = {"effective_at": "date"}
+
+    def date_like(self, original: Transfer) -> None:
+        """Start on the original's day while that is open, so that its own period is the one put right."""
+        if periods.is_open(original.effective_at, self.ledger.closed_through()):
+            self.initial["date"] = days.day_of(original.effective_at)
+        else:
+            self.fields["date"].help_text = _("The original’s day is in a closed period.")
 
     def effective_at(self) -> datetime.date | None:
         """Today means now, so that the transfer follows the day's others on a statement."""

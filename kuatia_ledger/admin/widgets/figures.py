@@ -15,6 +15,8 @@ from ...models import Asset
 
 MINUS = "\N{MINUS SIGN}"
 
+_LONE_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+
 
 def figure(amount: int, decimals: int = 0) -> str:
     digits = formats.number_format(format_amount(abs(amount), decimals), use_l10n=True, force_grouping=True)
@@ -25,17 +27,26 @@ def coded(amount: int, asset: Asset) -> str:
     return f"{figure(amount, asset.decimals)} {asset.code}"
 
 
+def typable(amount: int, decimals: int) -> str:
+    """An amount to fill a field with, which `typed_amount` reads back. So 1,234 is written 1234, or 1,2340."""
+    digits = figure(abs(amount), decimals)
+    if _point() != "." and _LONE_MARK.fullmatch(digits):
+        digits = f"{digits}0" if decimals else str(abs(amount))
+    return MINUS + digits if amount < 0 else digits
+
+
 def typed_amount(typed: str) -> Decimal:
     """Read an amount. Whatever could mean two things, such as 1,5 in English, is refused rather than guessed."""
-    point = formats.get_format("DECIMAL_SEPARATOR", use_l10n=True)
+    point = _point()
     other = "," if point == "." else "."
     other_groups = formats.get_format("THOUSAND_SEPARATOR", use_l10n=True) == other
     text = typed.strip().replace(MINUS, "-")
     sign, text = ("-", text[1:]) if text.startswith("-") else ("", text)
+    # The browser chooses the locale while the labels may be in English, so its user may mean either reading.
+    if _LONE_MARK.fullmatch(text) and (point != "." or (other in text and not other_groups)):
+        raise _ambiguous(text)
     if not other_groups and re.fullmatch(rf"[0-9]*\{other}[0-9]+", text):
-        # Where spaces group the digits, a keypad's other mark is a decimal mark, unless it could be grouping.
-        if re.fullmatch(rf"[1-9][0-9]{{0,2}}\{other}[0-9]{{3}}", text):
-            raise _unreadable()
+        # Where spaces group the digits, a keypad's other mark is a decimal mark.
         text = text.replace(other, point)
     gap = rf"[{other}\s'’]"
     grouped = rf"[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{2,3}})*{gap}[0-9]{{3}}"
@@ -44,6 +55,26 @@ def typed_amount(typed: str) -> Decimal:
         raise _unreadable()
     whole = re.sub(gap, "", match[1]) or "0"
     return Decimal(f"{sign}{whole}.{match[2]}" if match[2] else sign + whole)
+
+
+def minor_units(amount: Decimal, asset: Asset) -> int:
+    """A typed amount in an asset. Whoever types 12.500 of an asset with two decimals may well mean thousands."""
+    units, digits = asset.parse(amount), f"{amount.copy_abs():f}"
+    if asset.decimals < 3 and _LONE_MARK.fullmatch(digits):
+        raise _ambiguous(digits)
+    return units
+
+
+def _point() -> str:
+    return str(formats.get_format("DECIMAL_SEPARATOR", use_l10n=True))
+
+
+def _ambiguous(typed: str) -> ValidationError:
+    whole, rest = typed[:-4], typed[-3:]
+    fraction = rest[:2] if rest.endswith("0") else f"{rest}0"
+    words = _("%(typed)s is ambiguous. Write %(thousands)s or %(fraction)s.")
+    readings = {"thousands": whole + rest, "fraction": whole + _point() + fraction}
+    return ValidationError(words % {"typed": typed, **readings}, code="ambiguous")
 
 
 def _unreadable() -> ValidationError:

@@ -30,6 +30,9 @@ class Links:
         given = {key: value for key, value in query.items() if value is not None}
         return f"{path}?{urlencode(given, doseq=True)}" if given else path
 
+    def overview(self) -> str:
+        return reverse("admin:app_list", args=["kuatia_ledger"], current_app=self._site.name)
+
     def journal(self, **query: object) -> str:
         return self.url("transfer_changelist", **query)
 
@@ -37,10 +40,16 @@ class Links:
         return self.url("account_statement", account=account.code, asset=asset.code, start=start, end=end)
 
     def account(self, account: Account | None) -> Cell:
-        return cells.code(account.code).to(self.url("account_change", account.id)) if account else cells.BLANK
+        """By its code, and by its name too where the code is a mere number."""
+        if account is None:
+            return cells.BLANK
+        numbered = account.name and not any(map(str.isalpha, account.code))
+        shown = Cell(f"{account.code} {account.name}", account.code) if numbered else cells.code(account.code)
+        return shown.to(self.url("account_change", account.id))
 
     def named_account(self, account: Account) -> Cell:
-        return self.account(account).noting(name_beyond_code(account))
+        coded = cells.code(account.code).to(self.url("account_change", account.id))
+        return coded.noting(name_beyond_code(account))
 
     def transfer(self, transfer: Transfer | None) -> Cell:
         """A transfer by its description."""

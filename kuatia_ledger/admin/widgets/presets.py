@@ -14,18 +14,17 @@ def end_of_month_before(day: date) -> date:
     return day.replace(day=1) - timedelta(days=1)
 
 
-def start_of_year(day: date) -> date:
-    return day.replace(month=1, day=1)
-
-
 def periods(request: HttpRequest) -> list[Link]:
     today = days.today()
-    last_month, last_year = end_of_month_before(today), end_of_month_before(start_of_year(today))
+    quarter, year = days.start_of_quarter(today), days.start_of_year(today)
+    last_month, last_quarter, last_year = map(end_of_month_before, (today, quarter, year))
     return [
         _preset(request, _("This month"), start=today.replace(day=1), end=today),
         _preset(request, _("Last month"), start=last_month.replace(day=1), end=last_month),
-        _preset(request, _("This year"), start=start_of_year(today), end=today),
-        _preset(request, _("Last year"), start=start_of_year(last_year), end=last_year),
+        _preset(request, _("This quarter"), start=quarter, end=today),
+        _preset(request, _("Last quarter"), start=days.start_of_quarter(last_quarter), end=last_quarter),
+        _preset(request, _("This year"), start=year, end=today),
+        _preset(request, _("Last year"), start=days.start_of_year(last_year), end=last_year),
     ]
 
 
@@ -38,7 +37,8 @@ def period_ends(request: HttpRequest) -> list[Link]:
     return [
         _preset(request, _("Today"), at=today),
         _preset(request, _("End of last month"), at=end_of_month_before(today)),
-        _preset(request, _("End of last year"), at=end_of_month_before(start_of_year(today))),
+        _preset(request, _("End of last quarter"), at=end_of_month_before(days.start_of_quarter(today))),
+        _preset(request, _("End of last year"), at=end_of_month_before(days.start_of_year(today))),
     ]
 
 

@@ -1,9 +1,13 @@
 """The ledger's usual refusals in an accountant's words, and in the active locale. The rest keep their own."""
 
+from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from ... import days
-from ...core.errors import LedgerError
+from ...core.accounts import Policy
+from ...core.errors import InsufficientFunds, LedgerError
+from ...ledger.chart import branches
+from ...models import Account
 from . import figures
 from .labels import Words
 
@@ -20,6 +24,7 @@ _WORDS: dict[str, Words] = {
     "idempotency_conflict": _(
         "This form was already posted, with other figures. Send it again to post these as well."
     ),
+    "already_reversed": _("Someone has reversed this entry meanwhile, so nothing was posted."),
     "outcome_unknown": _("The database did not answer. Send the form again: it cannot post twice."),
 }
 
@@ -49,3 +54,14 @@ def in_words(refusal: LedgerError) -> str:
         isinstance(fact, str) and fact and message.startswith(fact) for fact in facts.values()
     )
     return f"{message if opens_with_code else message[0].upper() + message[1:]}."
+
+
+def advice(refusal: LedgerError, accounts: QuerySet[Account]) -> str:
+    """The setting to change, where an account of the chart was refused as though it were a customer's wallet."""
+    if not isinstance(refusal, InsufficientFunds) or refusal.field == "policy":
+        return ""
+    for account in accounts.filter(code=refusal.account, policy=Policy.NO_OVERDRAFT):
+        if branches.is_own(account.type) or branches.type_of_root(account.code):
+            words = _("If it is your own account, edit it and change its Policy from No overdraft to System.")
+            return f" {words}"
+    return ""

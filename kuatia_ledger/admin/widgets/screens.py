@@ -17,11 +17,13 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 
-from ... import access, permissions
+from ... import access, days, permissions
+from ...conf import setting
 from ...core.errors import LedgerError
 from ...files import TableFormat, Value, table_response
 from ...ledger import Ledger
-from . import paging, refusals
+from ...models import Account
+from . import figures, paging, refusals
 from .cells import Cell, Column, Row, Table
 from .fields import Filters, LedgerForm
 from .labels import Words
@@ -77,6 +79,8 @@ class Screen(View):
             "tab": self.tab,
             "views": [self._view(name, label) for name, label in self.views.items()],
             "downloads": downloads if status == 200 else [],
+            "organisation": setting("ORGANISATION") or self.site.site_header,
+            "printed_on": figures.written_day(days.today()),
             "suggestions_url": self.links.url("account_suggestions"),
         }
         return TemplateResponse(
@@ -176,6 +180,8 @@ class FormScreen(Screen):
     template = "form.html"
     form_class: type[LedgerForm] = LedgerForm
     submit: Words = _("Save")
+    again: Words = ""
+    """The label of a second button, which acts and then opens the form anew."""
     style = "primary"
     explanation: Words = ""
 
@@ -189,7 +195,7 @@ class FormScreen(Screen):
         try:
             return self.act(form)
         except LedgerError as refusal:
-            form.refuse(refusal, refusals.in_words(refusal))
+            form.refuse(refusal, refusals.in_words(refusal) + refusals.advice(refusal, self.rows(Account)))
         except refusals.NotPermitted as refusal:
             form.blame(refusal.account, refusal.words)
             return self.show(form, status=403)
@@ -197,6 +203,10 @@ class FormScreen(Screen):
 
     def form(self, *submitted: Any) -> Any:
         return self.form_class(*submitted, ledger=self.ledger, initial=self.initial())
+
+    @property
+    def wants_another(self) -> bool:
+        return "again" in self.request.POST
 
     def initial(self) -> dict[str, Any]:
         return {}
@@ -220,6 +230,7 @@ class FormScreen(Screen):
             "form": form,
             "back": self.back(),
             "submit": self.submit,
+            "again": self.again,
             "style": self.style,
         }
         shown |= {"explanation": self.explanation, **self.content(), **more}

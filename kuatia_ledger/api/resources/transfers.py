@@ -69,6 +69,17 @@ class ReversalRequest(DetailsRequest):
     reason = optional_text(limits.DESCRIPTION)
 
 
+class CorrectionRequest(TransferRequest):
+    """The transfer as it should have been. Without `effective_at` it takes the original's date, while that is open."""
+
+    reason = optional_text(limits.DESCRIPTION)
+
+
+class CorrectionSerializer(serializers.Serializer[Any]):
+    reversal = TransferSerializer()
+    replacement = TransferSerializer()
+
+
 class ExportQuery(serializers.Serializer[Any]):
     format = Choice(_JOURNAL_FORMATS, default="csv")
 
@@ -146,6 +157,27 @@ class Transfers(Resource):
         with self.caller.debiting(access.debited_by_reversal(original), named=False):
             receipt = self.caller.ledger.reverse(original, key=self.key, **body)
         return receipt_reply(self, receipt)
+
+    @action(["POST"], detail=True)
+    @Operation(
+        CorrectionSerializer,
+        (permissions.POST, permissions.REVERSE),
+        CorrectionRequest,
+        keyed=True,
+        status=201,
+        examples={"Another amount": PAYMENT | {"reason": "It was 12.34"}},
+    )
+    def correct(self, request: Request, id: str) -> Response:
+        """Reverse this transfer and make its replacement: both, or neither. One that is reversed is refused."""
+        original, body = self.found(self.caller.transfers(), _ID), self.body()
+        instruction = instruction_of(self.caller, body, self.key)
+        with (
+            self.caller.debiting(access.debited_by_reversal(original), named=False),
+            carrying_out(self.caller, instruction),
+        ):
+            made = self.caller.ledger.correct(original, instruction.intent, reason=body.get("reason", ""))
+        shown = transfer_shapes.committed(self.caller, [receipt.transfer_id for receipt in made])
+        return self.respond(dict(zip(made._fields, shown, strict=True)), replayed=made.replacement.replayed)
 
     @action(["GET"], detail=False)
     @Operation(None, query=ExportQuery, filters=TransferFilters, files=_JOURNAL_FORMATS)

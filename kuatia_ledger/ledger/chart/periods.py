@@ -15,6 +15,10 @@ def closed_through(store: Store) -> date | None:
     return store.rows(LedgerState).values_list("closed_through", flat=True).first()
 
 
+def is_open(instant: datetime, closed_through: date | None) -> bool:
+    return closed_through is None or days.day_of(instant) > closed_through
+
+
 def close(context: Context, through: date, actor: object, reason: str) -> PeriodChange:
     if _end_of(through) > days.now():
         raise InvalidDate(

@@ -1,8 +1,9 @@
-// Forms that act: more lines, the live difference, and previews. No amount is ever a JavaScript number.
+// Forms that act: more lines, the live difference, previews and drafts. No amount is ever a JavaScript number.
 "use strict";
 {
   const form = document.querySelector("form.acting");
   const outcome = () => document.getElementById("outcome");
+  const says = (what) => form.querySelector(`[data-says="${what}"]`);
 
   function addLine(lines) {
     const [total, most] = ["TOTAL", "MAX_NUM"].map((name) => form.elements[`${lines.dataset.lines}-${name}_FORMS`]);
@@ -77,15 +78,73 @@
     else outcome().remove();
   }
 
-  if (form) {
+  // What is typed is kept in the page's entry in the history, which outlives Back and a reload. So is the key.
+  function keepDraft() {
+    const typed = [...new FormData(form)].filter(([name]) => !/^csrf|_FORMS$/.test(name));
+    history.replaceState({ typed, lines: form.querySelectorAll("[data-lines] tbody tr").length }, "");
+  }
+
+  function restoreDraft({ typed, lines }) {
+    const table = form.querySelector("[data-lines]");
+    while (table && table.querySelectorAll("tbody tr").length < lines && addLine(table));
+    for (const [name, value] of typed) if (form.elements[name]) form.elements[name].value = value;
+  }
+
+  async function sayIfPosted() {
+    const response = await fetch(`${form.dataset.posted}?${new URLSearchParams({ key: form.elements.key.value })}`);
+    if (response.ok && !response.redirected) says("posted").hidden = !(await response.json()).posted;
+  }
+
+  // The history holds no POST, which the browser could neither go back to nor reload.
+  async function sendInPlace(event) {
+    event.preventDefault();
+    if (form.hasAttribute("aria-busy")) return;
+    const body = new URLSearchParams(new FormData(form, event.submitter));
+    keepDraft();
+    form.setAttribute("aria-busy", "true");
+    try {
+      const response = await fetch(location.href, { method: "POST", body, headers: { "X-Requested-With": "fetch" } });
+      const onward = response.redirected ? response.url : response.headers.get("Location");
+      if (onward) return location.assign(onward);
+      const answer = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("form.acting");
+      if (!answer && response.status < 500) return form.submit();
+      form.replaceChildren(...answer.childNodes);
+      keepDraft();
+      enliven();
+    } catch {
+      // The server may have posted it, so the preview's word that nothing was posted has to go.
+      dropPreview();
+      says("failure").hidden = false;
+      says("failure").scrollIntoView({ block: "nearest" });
+    }
+    form.removeAttribute("aria-busy");
+  }
+
+  function keepDrafts() {
+    const returning = ["reload", "back_forward"].includes(performance.getEntriesByType("navigation")[0]?.type);
+    if (returning && history.state?.typed) restoreDraft(history.state);
+    for (const type of ["input", "change"]) form.addEventListener(type, keepDraft);
+    form.addEventListener("submit", sendInPlace);
+    window.addEventListener("pageshow", ({ persisted }) => {
+      if (persisted) dropPreview();
+      if (persisted || returning) sayIfPosted();
+    });
+  }
+
+  function enliven() {
     for (const lines of form.querySelectorAll("[data-lines]")) {
       lines.querySelector("[data-add-line]").addEventListener("click", () => addLine(lines)?.querySelector("input, select").focus());
     }
     form.querySelectorAll("[data-difference]").forEach(watchDifference);
+    const first = 'input:not([type="hidden"], [type="date"], :disabled), textarea';
+    (form.querySelector('[aria-invalid="true"]') ?? form.querySelector(".outcome") ?? form.querySelector(first))?.focus();
+  }
+
+  if (form) {
+    if (form.dataset.posted) keepDrafts();
     form.addEventListener("input", dropPreview);
     if ("keepsFile" in form.dataset) form.addEventListener("submit", previewInPlace);
     window.addEventListener("pageshow", () => form.removeAttribute("aria-busy"));
-    const first = 'input:not([type="hidden"], [type="date"], :disabled), textarea';
-    (form.querySelector('[aria-invalid="true"]') ?? form.querySelector(".outcome") ?? form.querySelector(first))?.focus();
+    enliven();
   }
 }

@@ -2,6 +2,8 @@
 "use strict";
 {
   const FOLDED_ABOVE = 25;
+  // Of figures at 7pt, beside the accounts, on A4 or Letter that lies on its side.
+  const CHARACTERS_ACROSS = 140;
   const depthOf = (row) => Number(/depth-(\d)/.exec(row?.className ?? "")?.[1] ?? -1);
 
   function rowsUnder(branch) {
@@ -46,6 +48,39 @@
     });
   }
 
+  // Paper does not scroll. A table too wide for it prints as several, each with the accounts and some of the columns.
+  function splitForPaper() {
+    for (const part of document.querySelectorAll(".on-paper")) part.remove();
+    for (const card of document.querySelectorAll(".broad > .card:has(table)")) {
+      const groups = columnsByPage(card.querySelector("table"));
+      if (groups.length > 1) card.after(...groups.map((columns, page) => onPaper(card, columns, page)));
+    }
+  }
+
+  function columnsByPage(table) {
+    const groups = [];
+    let used = Infinity;
+    for (let column = 1; column < table.rows[0].cells.length; column++) {
+      const width = 2 + [...table.rows].reduce((most, row) => Math.max(most, row.cells[column].textContent.length), 0);
+      if ((used += width) > CHARACTERS_ACROSS) {
+        groups.push([]);
+        used = width;
+      }
+      groups.at(-1).push(column);
+    }
+    return groups;
+  }
+
+  function onPaper(card, columns, page) {
+    const part = card.cloneNode(true);
+    part.classList.add("on-paper");
+    for (const row of part.querySelector("table").rows) {
+      row.replaceChildren(...[0, ...columns].map((column) => row.cells[column]));
+    }
+    if (page) part.prepend(document.querySelector(".letterhead").cloneNode(true));
+    return part;
+  }
+
   // A host's `raw_id_fields` opens a list in a popup, and expects the row that is clicked.
   function answerLookup(event) {
     const path = event.target.closest("a")?.pathname ?? "";
@@ -59,5 +94,7 @@
   document.querySelectorAll("tr.branch").forEach(makeFoldable);
   document.querySelectorAll("tbody:has(.branch)").forEach(showOpenBranches);
   document.querySelectorAll("[data-picking]").forEach(makePickable);
+  window.addEventListener("beforeprint", splitForPaper);
+  matchMedia("print").addEventListener("change", splitForPaper);
   document.querySelector("[data-print]")?.addEventListener("click", () => window.print());
 }

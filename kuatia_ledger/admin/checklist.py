@@ -1,0 +1,65 @@
+"""What to look at before a period is closed. It warns, and blocks nothing."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from django.db.models import Exists, OuterRef
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from .. import audit, days, extensions
+from ..models import Account, Hold, JournalLine, Saga
+from . import holds
+from .overview import Task, counted, how_many
+from .sagas import saga_pages
+from .widgets import figures
+from .widgets.screens import Screen
+
+
+def checklist(screen: Screen, through: date) -> Iterator[Task]:
+    yield from (check(screen, through) for check in (_untyped, _holds, _sagas, _audit))
+    for app in extensions.installed():
+        yield from app.checklist(screen, through)
+
+
+def _untyped(screen: Screen, through: date) -> Task:
+    lines = screen.rows(JournalLine).filter(
+        account=OuterRef("id"), effective_at__lte=days.last_instant(through)
+    )
+    url = screen.links.url("account_changelist", type="none")
+    if count := how_many(screen.rows(Account).filter(Exists(lines), type=None)):
+        words = ngettext(
+            "%(count)s account without a type has lines",
+            "%(count)s accounts without a type have lines",
+            count,
+        )
+        return Task(counted(words, count), _("They are left out of net income until they have one."), url)
+    return Task(_("Every account with lines has a type"), "", url, "good")
+
+
+def _holds(screen: Screen, through: date) -> Task:
+    url = screen.links.url("hold_changelist", status="overdue")
+    if count := how_many(screen.rows(Hold).filter(holds.overdue())):
+        words = ngettext("%(count)s overdue hold", "%(count)s overdue holds", count)
+        return Task(counted(words, count), _("The funds are still reserved."), url)
+    return Task(_("No hold is overdue"), "", url, "good")
+
+
+def _sagas(screen: Screen, through: date) -> Task:
+    url = screen.links.url("saga_changelist", status="unfinished")
+    if count := how_many(screen.rows(Saga).filter(saga_pages.unfinished())):
+        words = ngettext("%(count)s unfinished saga", "%(count)s unfinished sagas", count)
+        return Task(counted(words, count), _("Steps that have posted may yet be undone."), url)
+    return Task(_("Every saga has finished"), "", url, "good")
+
+
+def _audit(screen: Screen, through: date) -> Task:
+    last, url = audit.last_result(screen.ledger.using), screen.links.overview()
+    if last is None:
+        return Task(_("No audit has been run"), _("Have kuatia_verify run."), url)
+    when = figures.written_time(last.at)
+    if not last.ok:
+        return Task(_("The last audit found faults"), f"{when}: {last.problems[0]}", url, "bad")
+    if days.day_of(last.at) <= through:
+        return Task(_("The last audit ran before the period ended"), when, url)
+    return Task(_("The last audit was clean"), when, url, "good")

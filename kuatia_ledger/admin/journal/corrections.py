@@ -1,0 +1,94 @@
+"""Correcting an entry: the form comes filled in, and posting it reverses the original in the same step."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...core.envelope import Line, net
+from ...core.handmade import amended
+from ...core.intent import Intent
+from ...core.reversal import opposite_lines
+from ...ledger.transfers.reversals import without_postings
+from ...models import Transfer
+from ..widgets import fields, figures
+from ..widgets.cells import Table
+from ..widgets.links import title_of
+from .entries import Posting, digest_of
+from .entry_forms import EntryForm, filled_from, fits_the_form
+from .previews import preview
+
+NEEDED = (permissions.POST, permissions.REVERSE)
+
+
+class CorrectionForm(EntryForm):
+    reason = fields.ReasonField(required=False)
+
+
+class Correct(Posting):
+    template = "entry.html"
+    title = _("Correct an entry")
+    form_class = CorrectionForm
+    explanation = _(
+        "The original is reversed and this entry is posted in its place: both, or neither. "
+        "All three stay in the journal."
+    )
+
+    @cached_property
+    def transfer(self) -> Transfer:
+        return self.found(self.rows(Transfer).select_related("book"))
+
+    def permitted(self) -> bool:
+        return self.may(*NEEDED)
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if not fits_the_form(self.transfer):
+            return self.done(_("This transfer cannot be corrected here."), level=messages.WARNING)
+        if self.transfer.reversal:
+            return self.done(_("This was already reversed."), level=messages.WARNING)
+        return super().get(request)
+
+    def back(self) -> str:
+        return self.links.url("transfer_change", self.transfer.id)
+
+    def content(self) -> dict[str, Any]:
+        return {"lead": f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"}
+
+    def initial(self) -> dict[str, Any]:
+        return filled_from(self.transfer)
+
+    def form(self, *submitted: Any) -> CorrectionForm:
+        form: CorrectionForm = super().form(*submitted)
+        form.date_like(self.transfer)
+        return form
+
+    def act(self, form: CorrectionForm) -> HttpResponseBase:
+        original, intent = self.transfer, self._replacement(form)
+        with self.debiting([*access.debited_by_intent(intent), *access.debited_by_reversal(original)]):
+            if not self.previewed(intent):
+                return self.show(form, preview=self._preview(intent), digest=digest_of(intent))
+            made = self.ledger.correct(original, intent, reason=form.cleaned_data["reason"])
+        words = gettext("This was already corrected.") if made.replacement.replayed else gettext("Corrected.")
+        return self.done(words, self.links.url("transfer_change", made.replacement.transfer_id))
+
+    def _replacement(self, form: CorrectionForm) -> Intent:
+        """The form has no fields for the host's own data, which must not be lost with the original."""
+        original = self.transfer
+        return amended(
+            form.intent(),
+            {
+                "effective_at": form.cleaned_data["date"],
+                "metadata": original.metadata,
+                "user_data": original.user_data,
+            },
+        )
+
+    def _preview(self, intent: Intent) -> Table:
+        moved = net([*opposite_lines(without_postings(self.transfer)), *intent.lines])
+        table = preview(self, [Line(*position, amount) for position, amount in moved.items() if amount])
+        table.title, table.empty = _("What the correction changes"), _("No balance changes.")
+        return table

@@ -1,0 +1,88 @@
+"""Correcting a transfer: its reversal and its replacement, in one transaction under one key."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime
+from functools import partial
+from typing import Any
+
+from ... import days
+from ...core.details import Details
+from ...core.errors import AlreadyReversed, CeilingExceeded, InsufficientFunds
+from ...core.intent import Intent, checked_intent
+from ...core.keys import intent_arguments
+from ...core.names import reason_of
+from ...core.receipts import Correction, Receipt
+from ...models import Transfer
+from ...store import Store, keys, lookup
+from ..chart import periods
+from ..context import Context
+from ..replay import once, require_unused
+from . import commits, reversals
+
+Half = Callable[[], Receipt]
+
+
+def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: str) -> Correction:
+    store, id, intent, reason = (
+        context.store,
+        lookup.transfer_id(ref),
+        checked_intent(given),
+        reason_of(reason),
+    )
+    key = context.key(
+        intent.details.key, "correct", intent_arguments(intent) | {"transfer": id, "reason": reason}
+    )
+
+    def work() -> Correction:
+        original = lookup.transfer(store, id, lock=True)
+        require_unused(store, key)
+        _require_unreversed(store, original)
+        undone_at, redone_at = _dates(store, original, intent.details.effective_at)
+        undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
+        redoing = replace(intent, details=replace(intent.details, key=None, effective_at=redone_at))
+        made = _in_either_order(
+            store,
+            partial(reversals.reverse, context, original, reason, undoing),
+            partial(commits.commit, context, redoing),
+        )
+        keys.record(
+            store, key, {"transfer": made.replacement.transfer_id, "reversal": made.reversal.transfer_id}
+        )
+        return made
+
+    return once(store, key, partial(store.write, work), _replayed)
+
+
+def _require_unreversed(store: Store, original: Transfer) -> None:
+    if reversal := store.rows(Transfer).filter(reverses=original).values_list("id", flat=True).first():
+        raise AlreadyReversed(
+            f"transfer {original} has been reversed, so nothing was posted; if a replacement is still due, commit it",
+            field="transfer",
+            transfer_id=original.id,
+            reversal_id=reversal,
+        )
+
+
+def _dates(store: Store, original: Transfer, given: date | None) -> tuple[date | None, date | None]:
+    """The dates of the reversal and of the replacement. While the original's day is open, it is put right."""
+    at = original.effective_at
+    if not periods.is_open(at, periods.closed_through(store)):
+        return given, given
+    same_day = given is None or (not isinstance(given, datetime) and given == days.day_of(at))
+    return at, at if same_day else given
+
+
+def _in_either_order(store: Store, reverse: Half, repost: Half) -> Correction:
+    """A deposit that is partly spent cannot be taken back until its replacement has arrived."""
+    try:
+        return store.write(lambda: Correction(reversal=reverse(), replacement=repost()))
+    except (InsufficientFunds, CeilingExceeded):
+        with suppress(InsufficientFunds, CeilingExceeded):
+            return store.write(lambda: Correction(replacement=repost(), reversal=reverse()))
+        raise
+
+
+def _replayed(result: dict[str, Any]) -> Correction:
+    return Correction(Receipt(result["reversal"], replayed=True), Receipt(result["transfer"], replayed=True))
