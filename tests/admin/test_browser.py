@@ -217,3 +217,52 @@ def test_an_auditor_can_write_nothing_by_button_or_by_url(books, browse):
     for url in writing:
         assert page.request.get(url).status == page.request.post(url, form=sent).status == 403
     assert Event.objects.count() == events
+
+
+def test_back_and_reload_lose_nothing_of_an_entry_and_say_when_it_was_posted(books, browse):
+    def still_there():
+        expect(page.locator("#id_lines-4-account")).to_have_value("ana")
+        expect(page.locator("#id_lines-0-debit")).to_have_value("5")
+        expect(page.locator("#outcome")).to_have_count(0)
+
+    books.open("ana")
+    page = browse("accountant")
+    follow(page, "New transfer")
+    press(page, "+ Another line")
+    for field, typed in {"0-account": "bank", "0-debit": "5", "4-account": "ana", "4-credit": "5"}.items():
+        page.fill(f"#id_lines-{field}", typed)
+    press(page, "Preview")
+    says(page, "Nothing has been posted yet")
+    page.reload()
+    still_there()
+    press(page, "Preview")
+    press(page, "Post")
+    says(page, "Posted.")
+    page.go_back()
+    still_there()
+    expect(page.get_by_text("This has been posted.")).to_be_visible()
+    press(page, "Preview")
+    press(page, "Post")
+    says(page, "This was already posted.")
+    assert books.balances("ana") == ["5.00"]
+
+
+def test_two_years_by_month_print_every_column_under_the_organisations_name(books, browse, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"ORGANISATION": "Kiln School"}
+    books.open("6100", name="Insurance", type="expense", policy="system")
+    for month in range(24):
+        books.pay("6100", "bank", "1234567.89", effective_at=date(2021 + month // 12, 1 + month % 12, 5))
+    page = browse("auditor")
+    page.goto("account/reports/income-statement/?start=2021-01-01&end=2022-12-31&by=month")
+    expect(page.get_by_text("Insurance")).to_be_visible()
+    # The width that Letter, the narrower paper, leaves between its margins.
+    page.set_viewport_size({"width": 980, "height": 700})
+    page.emulate_media(media="print")
+    expect(page.locator("th.figure:visible")).to_have_count(25)
+    expect(page.locator(".letterhead:visible").last).to_contain_text("Kiln School Printed on")
+    assert (
+        page.evaluate(
+            "Math.max(...[...document.querySelectorAll('.on-paper table')].map(t => t.scrollWidth))"
+        )
+        <= 980
+    )

@@ -103,6 +103,7 @@ def _own(books, wallet):
         "POST transfer-preview": Call("transfers/preview/", (can.POST, can.VIEW), pay),
         "POST transfer-batch": Call("transfers/batch/", (can.POST,), {"transfers": [pay]}),
         "POST transfer-reverse": Call(f"transfers/{transfer}/reverse/", (can.REVERSE,)),
+        "POST transfer-correct": Call(f"transfers/{transfer}/correct/", (can.POST, can.REVERSE), pay),
         "POST hold-list": Call("holds/", (can.POST,), {"account": wallet, "asset": "USD", "amount": "1"}),
         "POST hold-capture": Call(f"holds/{hold}/capture/", (can.SETTLE,), {"to": "shop"}),
         "POST hold-void": Call(f"holds/{hold}/void/", (can.SETTLE,)),

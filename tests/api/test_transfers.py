@@ -152,3 +152,21 @@ def test_a_day_is_a_day_of_the_ledger(books, api, settings):
     shop = f"accounts/{books.ledger.account('shop').id}/"
     assert api.read(f"{shop}balances/", at="2024-12-31")["balances"][0]["total"] == "1.00"
     assert api.read(f"{shop}statement/", asset="USD", start="2025-01-01")["opening"] == "1.00"
+
+
+def test_a_correction_gives_both_halves_replays_and_is_refused_once_reversed(books, api):
+    path = f"transfers/{done(api.pay('wallet:ana', 'shop', '53.00'))['id']}/correct/"
+    body = payment("wallet:ana", "shop", "35.00") | {"reason": "Typo"}
+    assert refusal(api.post(path, payment("wallet:ana", "shop", "500"))) == (
+        409,
+        "insufficient_funds",
+        "movements[0].amount",
+    )
+    made, again = done(api.post(path, body, key="fix")), api.post(path, body, key="fix")
+    assert (made["reversal"]["reason"], lines(made["replacement"])[0]) == (
+        "Typo",
+        ("wallet:ana", "35.00", None),
+    )
+    assert (again.json(), again["Idempotent-Replayed"]) == (made, "true")
+    assert refusal(api.post(path, body))[:2] == (409, "already_reversed")
+    assert books.balances("shop") == ["35.00"]

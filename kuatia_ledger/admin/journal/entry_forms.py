@@ -120,9 +120,9 @@ class EntryForm(TransferForm):
     def __init__(self, *submitted: Any, **options: Any) -> None:
         super().__init__(*submitted, **options)
         shared = {"ledger": self.ledger, "assets": fields.assets_of(self.ledger)}
-        # What was sent stands alone: a line that the form was filled with may have been emptied.
+        # Any line may be left blank, even one that the form came filled with.
         given = {"data": self.data} if self.is_bound else {"initial": self.initial.get("lines")}
-        self.lines = LineForms(**given, prefix="lines", form_kwargs=shared)
+        self.lines = LineForms(**given, prefix="lines", form_kwargs=shared | {"empty_permitted": True})
 
     def filled(self) -> list[LineForm]:
         return [line for line in self.lines if line.has_changed()]
