@@ -12,12 +12,16 @@ class KuatiaLedgerConfig(AppConfig):
     def ready(self) -> None:
         from . import checks, sql  # noqa: F401
         from .models import Transfer
+        from .models.arithmetic import teach_expressions
         from .models.sqlite import teach_open_connections, teach_sqlite
+        from .models.transfer_links import teach_links
         from .sql import migrating, triggers
         from .store.fixtures import advance_sequence
 
         connection_created.connect(teach_sqlite)
         teach_open_connections()
+        teach_expressions()
+        teach_links()
         post_save.connect(advance_sequence, sender=Transfer)
         sql.register(self.label, triggers.TRIGGERS, sql.functions(sql.__name__, "commit.sql", "guards.sql"))
         pre_migrate.connect(migrating.before_migrate, sender=self)

@@ -4,7 +4,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any, NamedTuple, TypedDict
+from difflib import get_close_matches
+from typing import Any, NamedTuple, Never, NoReturn, TypedDict
+from uuid import UUID
 
 from . import limits
 from .errors import InvalidDate, InvalidValue, LimitExceeded
@@ -12,6 +14,9 @@ from .names import BookRef, code_of, text
 
 EARLIEST = datetime(100, 1, 1, tzinfo=UTC)
 LATEST = datetime(9_000, 1, 1, tzinfo=UTC)
+
+KeyRef = str | UUID
+"""An idempotency key. A UUID is the same key as its text."""
 
 
 class UserData(NamedTuple):
@@ -28,10 +33,10 @@ NO_USER_DATA = UserData()
 class DetailArguments(TypedDict, total=False):
     """The keyword arguments accepted wherever a transfer is made."""
 
-    key: str | None
+    key: KeyRef | None
     book: BookRef | None
     description: str
-    reference: str
+    reference: str | int | UUID
     effective_at: date | datetime | None
     metadata: Mapping[str, Any] | None
     user_data: tuple[int, ...] | None
@@ -55,20 +60,23 @@ class Details:
     def of(
         cls,
         *,
-        key: str | None = None,
+        key: KeyRef | None = None,
         book: BookRef | None = None,
         description: str = "",
-        reference: str = "",
+        reference: str | int | UUID = "",
         effective_at: date | datetime | None = None,
         metadata: Mapping[str, Any] | None = None,
         user_data: tuple[int, ...] | None = None,
         actor: object = "",
+        **unknown: Never,
     ) -> "Details":
+        for name in unknown:
+            _refuse_detail(name)
         return cls(
             key_of(key),
             None if book is None else code_of(book, "book", "name"),
             text(description, "description", limits.DESCRIPTION),
-            text(reference, "reference", limits.CODE),
+            _reference_of(reference),
             None if effective_at is None else moment(effective_at, "effective_at"),
             json_object(metadata),
             user_data_of(user_data),
@@ -101,7 +109,20 @@ def key_of(key: object) -> str | None:
         return None
     if key == "":
         raise InvalidValue("key cannot be empty; leave it out for a call without one", field="key")
-    return text(key, "key", limits.CODE)
+    return text(str(key) if isinstance(key, UUID) else key, "key", limits.CODE)
+
+
+def _reference_of(reference: object) -> str:
+    """A row's primary key is as good as its text."""
+    is_id = isinstance(reference, UUID) or (type(reference) is int and reference.bit_length() < 800)
+    return text(str(reference) if is_id else reference, "reference", limits.CODE)
+
+
+def _refuse_detail(name: str) -> NoReturn:
+    known = list(DetailArguments.__annotations__)
+    meant = [detail for detail in known if detail in name] or get_close_matches(name, known, 1)
+    hint = f"did you mean {meant[0]!r}?" if meant else f"the details of a transfer are {', '.join(known)}"
+    raise TypeError(f"unexpected keyword argument {name!r}; {hint}")
 
 
 def actor_of(actor: object) -> str:

@@ -73,6 +73,10 @@ class Unbalanced(LedgerError):
     code = "unbalanced"
     amounts = ("difference",)
 
+    asset: str
+    decimals: int
+    difference: int
+
 
 # Names
 
@@ -128,12 +132,27 @@ class InsufficientFunds(LedgerError):
     code = "insufficient_funds"
     amounts = ("available", "required", "shortfall", "floor")
 
+    account: str
+    asset: str
+    decimals: int
+    available: int
+    required: int
+    shortfall: int
+    floor: int
+
 
 class CeilingExceeded(LedgerError):
     """The account would pass its ceiling."""
 
     code = "ceiling_exceeded"
     amounts = ("total", "ceiling", "excess")
+
+    account: str
+    asset: str
+    decimals: int
+    total: int
+    ceiling: int
+    excess: int
 
 
 class AccountFrozen(LedgerError):
@@ -283,6 +302,12 @@ class CaptureExceedsHold(LedgerError):
     code = "capture_exceeds_hold"
     amounts = ("remaining", "requested")
 
+    hold: int
+    asset: str
+    decimals: int
+    remaining: int
+    requested: int
+
 
 class UnknownReservation(LedgerError):
     """No reservation has that id."""
@@ -315,12 +340,24 @@ class FundsReserved(LedgerError):
     retryable = True
     amounts = ("available", "required", "shortfall", "floor")
 
+    account: str
+    asset: str
+    decimals: int
+    available: int
+    required: int
+    shortfall: int
+    floor: int
+
 
 class UnconsumedSlice(LedgerError):
     """An `atomic()` block ended with money that it had not used."""
 
     code = "unconsumed_slice"
     amounts = ("amount",)
+
+    asset: str
+    decimals: int
+    amount: int
 
 
 class SliceAlreadyUsed(LedgerError):

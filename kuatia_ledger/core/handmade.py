@@ -30,7 +30,7 @@ def amended(intent: Intent, given: DetailArguments) -> Intent:
     return replace(intent, details=Details.of(**{**own.arguments(), **stated}))
 
 
-def one_key(details: Details, given: str | None) -> str | None:
+def one_key(details: Details, given: object) -> str | None:
     """The key of a request, from its details or from the call. Dropping either of two could pay twice."""
     key = key_of(given)
     if key and details.key and key != details.key:

@@ -18,14 +18,15 @@ _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 Choice = TypeVar("Choice", bound=Enum)
 
 
+# Not `str`: to some type checkers a model's field is its descriptor. `code_of` checks the value.
 class Coded(Protocol):
     @property
-    def code(self) -> str: ...
+    def code(self) -> object: ...
 
 
 class Named(Protocol):
     @property
-    def name(self) -> str: ...
+    def name(self) -> object: ...
 
 
 AccountRef = str | Coded

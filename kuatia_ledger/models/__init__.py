@@ -10,7 +10,7 @@ from .holds import Hold
 from .transfers import IdempotencyKey, JournalLine, Transfer
 from .sagas import PendingSaga, ReservationPayer, Saga, SagaStep
 from .postings import Posting, Turn
-from .events import Event
+from .events import Consumer, Event
 from .caches import Activity, Checkpoint, Progress
 # isort: on
 
@@ -25,6 +25,7 @@ __all__ = [
     "BookAccount",
     "BookAsset",
     "Checkpoint",
+    "Consumer",
     "Event",
     "Hold",
     "IdempotencyKey",

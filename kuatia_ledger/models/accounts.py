@@ -3,6 +3,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ..core.accounts import CLOSED, FROZEN, AccountState, AccountType, Policy
 from ..core.details import json_object
+from .account_queries import AccountQuerySet
 from .assets import Asset
 from .fields import DigestField, InstantField, choices
 from .record import Annotated, Record, user_data_indexes
@@ -73,12 +74,17 @@ class AccountSettings(Annotated):
 
 
 class Account(AccountSettings):
-    """An account at its latest version. It has no balance field: ask `Ledger.balance`."""
+    """An account at its latest version. It has no balance field: ask `Ledger.balance`, or use `with_balance`."""
 
     id = models.BigIntegerField(primary_key=True)
     code = models.CharField(_("code"), max_length=255, unique=True)
     folded = models.TextField(unique=True, editable=False)
     created_at = InstantField(_("created at"))
+
+    replayed = False
+    """True on the object returned by a call that had already been made."""
+
+    objects = AccountQuerySet.as_manager()  # type: ignore[misc]
 
     class Meta(AccountSettings.Meta):
         verbose_name = _("account")

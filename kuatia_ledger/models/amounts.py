@@ -4,17 +4,24 @@ SQLite turns a number beyond 64 bits into a float. There, an amount is stored as
 and as padded text where it does not, and functions registered on the connection compare and add them.
 """
 
+from contextlib import suppress
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal, overload
 
+from django import forms
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import lookups
+from django.utils.functional import cached_property
+from django.utils.translation import gettext_lazy as _
 
 from .typing import Field, Get, Set
 
 # Padding makes large positive amounts sort by value, and SQLite sorts all text after all numbers.
 _PADDED_DIGITS = 60
+_NOT_WHOLE = _("Enter a whole number of minor units, such as 1299 for 12.99.")
 
 
 def to_sqlite(amount: int) -> int | str:
@@ -27,20 +34,47 @@ def from_database(value: int | str | Decimal | float) -> int:
     return int(value)
 
 
+def _entered(value: object, message: Any) -> int:
+    """Even "12.00" is refused, since whoever typed it meant 1200."""
+    with suppress(ValueError, ArithmeticError):
+        if isinstance(value, str | int) and not isinstance(value, bool):
+            return int(value)
+        if isinstance(value, Decimal) and value == value.to_integral_value():
+            return int(value)
+    raise ValidationError(message, code="invalid")
+
+
+class _AmountFormField(forms.IntegerField):
+    default_error_messages = {"invalid": _NOT_WHOLE}
+
+    def to_python(self, value: Any) -> int | None:
+        return None if value in self.empty_values else _entered(value, self.error_messages["invalid"])
+
+
 class AmountField(Field[Set, Get]):
     """A whole number of up to `digits` digits."""
 
-    _pyi_private_set_type: int
-    _pyi_private_get_type: int
-
     empty_strings_allowed = False
+    default_error_messages = {"invalid": _NOT_WHOLE}
+
+    @overload
+    def __init__(
+        self: "AmountField[int | None, int | None]",
+        *args: Any,
+        null: Literal[True],
+        digits: int = 38,
+        **kwargs: Any,
+    ) -> None: ...
+
+    @overload
+    def __init__(self: "AmountField[int, int]", *args: Any, digits: int = 38, **kwargs: Any) -> None: ...
 
     def __init__(self, *args: Any, digits: int = 38, **kwargs: Any) -> None:
         self.digits = digits
         super().__init__(*args, **kwargs)
 
     def deconstruct(self) -> Any:
-        name, _, args, kwargs = super().deconstruct()
+        name, _path, args, kwargs = super().deconstruct()
         digits = {} if self.digits == 38 else {"digits": self.digits}
         return name, "kuatia_ledger.models.AmountField", args, {**kwargs, **digits}
 
@@ -48,8 +82,16 @@ class AmountField(Field[Set, Get]):
         # A blob column is the one kind in which SQLite converts nothing.
         return "blob" if connection.vendor == "sqlite" else f"numeric({self.digits}, 0)"
 
+    @cached_property
+    def validators(self) -> list[Any]:
+        most = 10**self.digits - 1
+        return [*super().validators, MinValueValidator(-most), MaxValueValidator(most)]
+
+    def formfield(self, *args: Any, **kwargs: Any) -> Any:
+        return super().formfield(*args, **{"form_class": _AmountFormField, **kwargs})
+
     def to_python(self, value: Any) -> int | None:
-        return None if value is None else from_database(value)
+        return None if value is None else _entered(value, self.error_messages["invalid"])
 
     def from_db_value(self, value: Any, expression: Any, connection: BaseDatabaseWrapper) -> int | None:
         return None if value is None else from_database(value)
@@ -57,7 +99,7 @@ class AmountField(Field[Set, Get]):
     def get_prep_value(self, value: Any) -> int | None:
         if isinstance(value, float) or (isinstance(value, Decimal) and value != int(value)):
             raise TypeError(f"{self.name} is a whole number of minor units, not {value!r}")
-        return self.to_python(value)
+        return None if value is None else from_database(value)
 
     def get_db_prep_value(self, value: Any, connection: BaseDatabaseWrapper, prepared: bool = False) -> Any:
         value = super().get_db_prep_value(value, connection, prepared)

@@ -33,6 +33,7 @@ class Event(Record):
     data = models.JSONField(null=True)
 
     transfer_seq: int | None
+    transfer_id: str | None
 
     class Meta(Record.Meta):
         verbose_name = _("event")
@@ -56,3 +57,10 @@ class Event(Record):
         if transfer is None:
             return dict(self.data or {})
         return transfer_payload(transfer.id, transfer.kind, transfer.effective_at, transfer.recorded_at)
+
+
+class Consumer(Record):
+    """A named reader of the feed, and the number of the last event that it has handled."""
+
+    name = models.CharField(max_length=255, primary_key=True)
+    after = models.BigIntegerField(default=0)

@@ -64,7 +64,14 @@ class InstantField(DateTimeField[Set, Get]):
 
 
 class TransferKey(models.ForeignKey[Set, Get]):
-    """A link by a transfer's 8-byte `seq` instead of its 32-byte id. The raw value is `<name>_seq`."""
+    """A link by a transfer's 8-byte `seq` instead of its 32-byte id.
+
+    The raw value is `<name>_seq`. `<name>_id` is the transfer's id, which loads the transfer.
+    """
+
+    def contribute_to_class(self, cls: type[models.Model], name: str, *args: Any, **kwargs: Any) -> None:
+        super().contribute_to_class(cls, name, *args, **kwargs)
+        setattr(cls, f"{name}_id", property(lambda row: getattr(getattr(row, name), "id", None)))
 
     def get_attname(self) -> str:
         return f"{self.name}_seq"

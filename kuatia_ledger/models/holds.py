@@ -57,13 +57,19 @@ class Hold(Annotated):
         return str(self.id)
 
     @property
+    def overdue(self) -> bool:
+        """Past its deadline, and still `open` only because its funds have not been freed yet."""
+        return (
+            self.status == HoldStatus.OPEN and self.expires_at is not None and self.expires_at <= days.now()
+        )
+
+    @property
     def due_for_return(self) -> bool:
         """An escrow that has ended or expired, whose funds wait for upkeep or for a freeze to lift."""
-        expired = self.expires_at is not None and self.expires_at <= days.now()
         return (
             self.authority_id is not None
             and self.remaining > 0
-            and (expired or self.status != HoldStatus.OPEN)
+            and (self.overdue or self.status != HoldStatus.OPEN)
         )
 
     def as_state(self) -> HoldState:

@@ -29,6 +29,7 @@ class LedgerState(Record):
             ("reopen_period", "Can reopen a period"),
             ("manage_assets_and_books", "Can create and update assets and books"),
             ("manage_sagas", "Can retry, resume and dismiss sagas"),
+            ("pay_as_customer", "Can use their own accounts through the API, as a customer"),
         ]
 
 

@@ -36,7 +36,9 @@ class Posting(Record):
     status = models.CharField(_("status"), max_length=8, choices=choices(Status))
 
     transfer_seq: int
+    transfer_id: str
     consumed_by_seq: int | None
+    consumed_by_id: str | None
 
     objects = PostingQuerySet.as_manager()  # type: ignore[misc]
 

@@ -1,7 +1,7 @@
 """What every table shares: it can be read by anyone, and written only by the ledger."""
 
 import json
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 from django.db import connections, models
 
@@ -62,7 +62,7 @@ class Record(_Managed):
 
 
 class AnnotatedQuerySet(RecordQuerySet[Row]):
-    def with_metadata(self, wanted: dict[str, Any]) -> "AnnotatedQuerySet[Row]":
+    def with_metadata(self, wanted: dict[str, Any]) -> Self:
         """Rows whose metadata has each of these top-level keys, with exactly that value."""
         rows = self
         for name, value in wanted.items():
@@ -72,9 +72,7 @@ class AnnotatedQuerySet(RecordQuerySet[Row]):
             rows = rows.filter(metadata__contains=wanted).exclude(metadata={})
         return rows
 
-    def with_user_data(
-        self, u128: int | None = None, u64: int | None = None, u32: int | None = None
-    ) -> "AnnotatedQuerySet[Row]":
+    def with_user_data(self, u128: int | None = None, u64: int | None = None, u32: int | None = None) -> Self:
         """Rows with each of the given values."""
         given = {"user_data_128": u128, "user_data_64": u64, "user_data_32": u32}
         return self.filter(**{column: value for column, value in given.items() if value is not None})

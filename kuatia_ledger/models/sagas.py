@@ -1,6 +1,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from .. import days
 from ..core.reservations import ReservationStatus
 from .accounts import Account
 from .fields import InstantField, TransferKey, choices
@@ -33,6 +34,7 @@ class PendingSaga(Record):
     lease_until = InstantField(null=True)
 
     transfer_seq: int | None
+    transfer_id: str | None
 
     replayed = False
     """True on the object returned by a call that had already been made."""
@@ -54,6 +56,12 @@ class PendingSaga(Record):
     @property
     def is_saga_commit(self) -> bool:
         return self.expires_at is None
+
+    @property
+    def overdue(self) -> bool:
+        """Past its deadline, and still `reserved` only because its funds have not been freed yet."""
+        reserved = self.status == ReservationStatus.RESERVED
+        return reserved and self.expires_at is not None and self.expires_at <= days.now()
 
 
 class ReservationPayer(Record):

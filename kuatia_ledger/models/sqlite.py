@@ -1,12 +1,15 @@
 """The functions that SQLite lacks, registered on each connection."""
 
 import json
+import operator
 from typing import Any
 
 from django.db import connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from .amounts import from_database, to_sqlite
+
+OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
 class _Sum:
@@ -25,6 +28,12 @@ def _compare(left: int | str | None, right: int | str | None) -> int | None:
     return None if left is None or right is None else (int(left) > int(right)) - (int(left) < int(right))
 
 
+def _calculate(left: int | str | None, connector: str, right: int | str | None) -> int | str | None:
+    if left is None or right is None:
+        return None
+    return to_sqlite(OPERATORS[connector](from_database(left), from_database(right)))
+
+
 def _has_entry(document: str, name: str, value: str) -> bool:
     entries = json.loads(document)
     return name in entries and json.dumps(entries[name], sort_keys=True) == value
@@ -33,6 +42,7 @@ def _has_entry(document: str, name: str, value: str) -> bool:
 def teach_sqlite(connection: BaseDatabaseWrapper, **kwargs: Any) -> None:
     if connection.vendor == "sqlite" and connection.connection is not None:
         connection.connection.create_function("kuatia_compare", 2, _compare, deterministic=True)
+        connection.connection.create_function("kuatia_calculate", 3, _calculate, deterministic=True)
         connection.connection.create_function("kuatia_has_entry", 3, _has_entry, deterministic=True)
         connection.connection.create_aggregate("kuatia_sum", 1, _Sum)
 

@@ -94,6 +94,7 @@ class JournalLine(Record):
     memo = models.TextField(_("memo"), blank=True)
 
     transfer_seq: int
+    transfer_id: str
 
     class Meta(Record.Meta):
         verbose_name = _("journal line")

@@ -87,5 +87,5 @@ def test_a_hosts_own_tests_pass_and_tear_down_with_a_uuid_user(run, tmp_path):
         AUTH_USER_MODEL="shop.Member",
         DEFAULT_AUTO_FIELD="django.db.models.BigAutoField",
     )
-    assert "Ran 6 tests" in printed
+    assert "Ran 9 tests" in printed
     assert "Destroying test database" in printed

@@ -25,7 +25,9 @@ CONTROLLER = (
     permissions.MANAGE_ASSETS_AND_BOOKS,
     permissions.MANAGE_SAGAS,
 )
-GROUPS = {"auditor": AUDITOR, "accountant": ACCOUNTANT, "controller": CONTROLLER}
+# Without `view_ledger`, which would show a customer the whole ledger wherever a host forgot the scope.
+CUSTOMER = (permissions.PAY_AS_CUSTOMER,)
+GROUPS = {"auditor": AUDITOR, "accountant": ACCOUNTANT, "controller": CONTROLLER, "ledger_customer": CUSTOMER}
 
 
 def _with_optional_apps(group: str) -> list[str]:
@@ -34,7 +36,8 @@ def _with_optional_apps(group: str) -> list[str]:
 
 class Command(BaseCommand):
     help = (
-        "Create the groups auditor, accountant and controller. An existing group keeps whatever else it has."
+        "Create the groups auditor, accountant, controller and ledger_customer. "
+        "An existing group keeps whatever else it has."
     )
 
     def add_arguments(self, parser: CommandParser) -> None:

@@ -4,7 +4,7 @@ from django.db import transaction
 from django.test import TestCase, TransactionTestCase
 
 from kuatia_ledger import Ledger, Policy, audit
-from kuatia_ledger.models import Transfer
+from kuatia_ledger.models import JournalLine, Transfer
 
 from .models import Member, Order
 
@@ -24,6 +24,13 @@ class Trading:
         assert Order.objects.get().payment.order_set.get() == order
         assert [event.seq for event in self.ledger.events()] == [1, 2, 3, 4]
         assert self.ledger.balance("ana", "USD") == 500
+
+    def test_orders_and_lines_find_each_other(self):
+        receipts = [self.ledger.deposit("ana", "USD", amount, external="bank") for amount in (1, 2)]
+        first, _ = (Order.objects.create(payment_id=receipt.transfer_id) for receipt in receipts)
+        lines = JournalLine.objects.filter(amount=1)
+        assert Order.objects.get(payment__in=lines.values("transfer")) == first
+        assert JournalLine.objects.filter(transfer__in=Order.objects.values("payment")).count() == 4
 
     def test_history_outlives_the_user_who_made_it(self):
         member = Member.objects.create(email="ana@example.com")
