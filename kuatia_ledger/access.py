@@ -1,7 +1,7 @@
 """Which permissions an action needs, where that depends on what it touches. The admin and the API both ask here."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from . import permissions
@@ -26,6 +26,10 @@ def missing(user: Any, needed: Iterable[str]) -> list[str]:
 def debited_by_intent(intent: Intent) -> list[str]:
     """The code of every account with a debit line, even one that a credit cancels out."""
     return list(dict.fromkeys(line.account for line in intent.lines if line.amount < 0))
+
+
+def credited_by_intent(intent: Intent) -> list[str]:
+    return list(dict.fromkeys(line.account for line in intent.lines if line.amount > 0))
 
 
 def debited_by_reversal(transfer: Transfer) -> list[str]:
@@ -53,21 +57,26 @@ def without_floor(codes: Iterable[str], *, using: str | None = None) -> list[str
     return [code for folded, code in spelled.items() if folded in found]
 
 
-@contextmanager
 def debiting(
     user: Any, codes: Collection[str], ledger: Ledger, refusal: Callable[[str], Exception]
-) -> Iterator[None]:
+) -> AbstractContextManager[None]:
     """Around one call of `ledger` that debits these accounts: raises `refusal(code)` if it would create money
     that the user may not create, and then nothing has moved.
     """
+    allowed = not missing(user, [permissions.DEBIT_WITHOUT_FLOOR])
+    return nullcontext() if allowed else with_floors(codes, ledger, refusal)
+
+
+@contextmanager
+def with_floors(
+    codes: Collection[str], ledger: Ledger, refusal: Callable[[str], Exception]
+) -> Iterator[None]:
+    """Around one call of `ledger` that moves value on these accounts: raises `refusal(code)` if one has no floor."""
 
     def require_floors() -> None:
         for code in without_floor(codes, using=ledger.using):
             raise refusal(code)
 
-    if not missing(user, [permissions.DEBIT_WITHOUT_FLOOR]):
-        yield
-        return
     require_floors()
     with ledger.transaction():
         yield

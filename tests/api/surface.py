@@ -7,6 +7,7 @@ RECORD = Path(__file__).with_name("surface.txt")
 
 
 def facts(document):
+    document = _with_values_in_place(document, document["components"]["schemas"])
     found = set()
     for path, methods in document["paths"].items():
         for method, operation in methods.items():
@@ -39,10 +40,23 @@ def demands(document):
     return {f"{name} is required" for name in fields | parameters}
 
 
+def _with_values_in_place(part, schemas):
+    """Giving a name to the type of a plain value changes no JSON."""
+    if not isinstance(part, dict):
+        return [_with_values_in_place(item, schemas) for item in part] if isinstance(part, list) else part
+    named = schemas.get(part.get("$ref", "").rpartition("/")[2], {})
+    return (
+        named
+        if named and "properties" not in named
+        else {k: _with_values_in_place(v, schemas) for k, v in part.items()}
+    )
+
+
 def _shape(name, schema):
     [schema] = schema.get("allOf", [schema])
     yield f"{name}: {schema.get('type') or schema.get('$ref', 'any').rpartition('/')[2]}"
-    yield from (f"{name} = {value}" for value in schema.get("enum", ()) if value is not None)
+    choices = schema.get("enum") or schema.get("x-extensible-enum", ())
+    yield from (f"{name} = {value}" for value in choices if value is not None)
     if "items" in schema:
         yield from _shape(f"{name}[]", schema["items"])
     for field, inner in schema.get("properties", {}).items():

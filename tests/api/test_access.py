@@ -185,3 +185,15 @@ def test_the_hosts_throttles_apply(api, settings, monkeypatch):
     response = api.get("assets/")
     assert refusal(response) == (429, "throttled", None)
     assert 3500 < int(response["Retry-After"]) <= 3600
+
+
+def test_the_customers_permission_opens_these_routes_within_a_scope_and_none_without(books, calls):
+    def opened(user, which):
+        return {name for name, call in which.items() if attempt(books, user, name, call)[0] < 300}
+
+    assert opened(Api("staff", [can.PAY_AS_CUSTOMER]), calls[0]) == {"GET root", "GET schema"}
+    ana = Api("ana", [can.PAY_AS_CUSTOMER], staff=False)
+    reads = {name for name, call in calls[0].items() if name.startswith("GET") and call.reach != "ledger"}
+    writes = {f"POST {name}" for name in ("transfer-list", "transfer-preview", "transfer-batch", "hold-list")}
+    assert opened(ana, calls[0]) == reads | writes
+    assert opened(ana, {name: call for name, call in calls[1].items() if call.reach == "own"}) == set()

@@ -37,7 +37,9 @@ def test_the_document_is_valid_and_lists_every_error_code():
     document = openapi.document("/api/")
     assert not GENERATOR_STATS
     validate_schema(document)
-    assert document["components"]["schemas"]["LedgerProblem"]["properties"]["code"]["enum"] == sorted(CODES)
+    assert document["components"]["schemas"]["LedgerProblem"]["properties"]["code"][
+        "x-extensible-enum"
+    ] == sorted(CODES)
     assert all(f"`{code}`" in document["info"]["description"] for code in CODES)
 
 

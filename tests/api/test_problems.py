@@ -130,7 +130,7 @@ def test_a_bad_query_is_never_an_unfiltered_list(api):
 @pytest.mark.on("postgresql", "sqlite")
 def test_an_id_of_any_form_is_merely_not_found(api):
     for noun in ("asset", "book", "account", "transfer", "hold", "reservation", "saga", "posting"):
-        for id in ("0", "9" * 19, "9" * 50, "-1", "wallet:ana", "%00", "f" * 64):
+        for id in ("0", "9" * 19, "9" * 50, "-1", "wallet:nobody", "%00", "f" * 64):
             assert refusal(api.get(f"{noun}s/{id}/")) == (404, "not_found", None)
 
 

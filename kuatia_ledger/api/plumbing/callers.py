@@ -1,7 +1,7 @@
 """Who is calling: their ledger, their permissions, and the accounts that are theirs."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ from ...core.names import fold
 from ...ledger import Ledger
 from ...models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
 from ...store.database import chunks
+from . import customers
 from .codes import Refusal
 
 Row = TypeVar("Row", bound=models.Model)
@@ -38,6 +39,8 @@ class Caller:
         name = str(actor or id or self.user)
         self.ledger = Ledger(scope=f"api:{name if id is None else id}", actor=name)
         self.using = self.ledger.using
+        self.as_customer = False
+        """Whether only `pay_as_customer` lets this request in, so that its rules apply."""
         self._assets: dict[str, Asset] = {}
 
     def rows(self, model: type[Row]) -> QuerySet[Row]:
@@ -130,8 +133,9 @@ class Caller:
             found.update(self.scope.filter(folded__in=part).values_list("folded", flat=True))
         return {code for code, name in folded.items() if name in found}
 
-    def may_know(self, actor: str) -> str:
-        return actor if not self.scoped or actor == self.ledger.actor else ""
+    def may_know(self, actor: str) -> bool:
+        """Whether they may learn who made a change, and why. Within a scope, only of their own."""
+        return not self.scoped or actor == self.ledger.actor
 
     def discreet(self, refusal: LedgerError) -> LedgerError:
         """The refusal, without the balance, limits or version of an account that is not theirs."""
@@ -144,6 +148,15 @@ class Caller:
         return plain
 
     # What they may do
+
+    @property
+    def is_customer(self) -> bool:
+        return not access.missing(self.user, [permissions.PAY_AS_CUSTOMER]) and self.scoped
+
+    def admit(self, needed: Sequence[str], *, customers_too: bool) -> None:
+        self.as_customer = customers_too and bool(access.missing(self.user, needed)) and self.is_customer
+        if not self.as_customer:
+            self.require(needed)
 
     def require(self, needed: Iterable[str]) -> None:
         if lacking := access.missing(self.user, needed):
@@ -170,6 +183,12 @@ class Caller:
         """Goes around the ledger's call. The reply is made after it, once all has committed."""
         self.require_own(codes, named=named)
         return access.debiting(self.user, codes, self.ledger, _creates_money)
+
+    def crediting(self, codes: Sequence[str]) -> AbstractContextManager[None]:
+        """Goes around the ledger's call too. A customer can credit only accounts that have a floor."""
+        if not self.as_customer:
+            return nullcontext()
+        return access.with_floors(codes, self.ledger, customers.leaves_the_ledger)
 
 
 def _creates_money(code: str) -> Refusal:

@@ -21,6 +21,7 @@ REPLIES = {
         "version": 1,
         "hash": "9d41" * 16,
         "created_at": _WHEN,
+        "balances": None,
     },
     "BalanceSerializer": {"asset": "USD", "total": "100.00", "available": "70.00", "reserved": "30.00"},
     "TransferSerializer": {
@@ -52,6 +53,7 @@ REPLIES = {
         "captured": "0.00",
         "remaining": "30.00",
         "status": "open",
+        "overdue": False,
         "due_for_return": False,
         "description": "Order 17",
         "reference": "",

@@ -42,8 +42,9 @@ def locating(*bodies: Sequence[Place]) -> Iterator[None]:
         raise
     except Refusal as refusal:
         named = fold(refusal.facts.get("account", ""))
-        debits = (place for places in bodies for place in places if place.debit)
-        refusal.field = next((place.account_field for place in debits if fold(place.account) == named), None)
+        found = [place for places in bodies for place in places if fold(place.account) == named]
+        found.sort(key=lambda place: not place.debit)
+        refusal.field = found[0].account_field if found else None
         raise
 
 

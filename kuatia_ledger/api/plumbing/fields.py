@@ -76,6 +76,7 @@ def optional_text(max_length: int = limits.CODE, **options: Any) -> Text:
 
 class Choice(serializers.ChoiceField):
     def __init__(self, choices: Any, **options: Any) -> None:
+        self.title = getattr(choices, "__name__", "")
         names = [str(choice) for choice in choices]
         super().__init__(
             names, error_messages={"invalid_choice": f"must be one of {', '.join(names)}"}, **options
@@ -85,6 +86,10 @@ class Choice(serializers.ChoiceField):
         if not isinstance(data, str | StrEnum):
             self.fail("invalid_choice")
         return super().to_internal_value(data)
+
+
+class GrowingChoice(Choice):
+    """In a reply, one of a list that later releases add to. A generated client must not refuse a new one."""
 
 
 class Whole(serializers.IntegerField):
@@ -102,6 +107,12 @@ class Truth(AnyField):
         if not isinstance(data, bool):
             raise ValidationError("must be true or false")
         return data
+
+
+@extend_schema_field({"type": "boolean"})
+class QueryTruth(Truth):
+    def to_internal_value(self, data: Any) -> bool:
+        return super().to_internal_value({"true": True, "false": False}.get(data))
 
 
 class Seconds(Whole):
@@ -190,12 +201,19 @@ class Day(AnyField):
         return instant_text(value) if isinstance(value, datetime) else value.isoformat()
 
 
-@extend_schema_field({"type": "string", "anyOf": [{"format": "date"}, {"format": "date-time"}]})
+@extend_schema_field(
+    {"type": "string", "anyOf": [{"type": "string", "format": form} for form in ("date", "date-time")]}
+)
 class Moment(Day):
     pattern = f"{_DAY}|{_INSTANT}"
     expected = (
         "a day, such as 2026-01-31, or a time with its zone, such as 2026-01-31T09:30:00Z (+ is %2B in a URL)"
     )
+
+
+@extend_schema_field({"type": "string", "description": "The day or the time that was asked for."})
+class EchoedMoment(Moment):
+    """Plain text to a generated client, which would try it as a day first and so drop the time."""
 
 
 @extend_schema_field({"type": "object", "additionalProperties": {}})
@@ -239,7 +257,18 @@ class Actor(serializers.CharField):
         super().__init__(allow_blank=True, help_text=meaning, **options)
 
     def to_representation(self, value: str) -> str:
-        return str(self.context["caller"].may_know(value))
+        return value if self.context["caller"].may_know(value) else ""
+
+
+class Reason(serializers.CharField):
+    """Why a row's `actor` acted. It is hidden wherever the actor is."""
+
+    def __init__(self, **options: Any) -> None:
+        meaning = "Empty if none was given, or it is not yours to see."
+        super().__init__(allow_blank=True, help_text=meaning, **options)
+
+    def get_attribute(self, instance: Any) -> Any:
+        return super().get_attribute(instance) if self.context["caller"].may_know(instance.actor) else ""
 
 
 class ReasonRequest(Strict):

@@ -18,7 +18,7 @@ from ...core.names import fold
 from ...core.state import unknown_account
 from ...models import Account, Asset
 from .callers import Caller, Row
-from .fields import Amount, AnyField, Choice, Digits, Metadata, Moment, Text
+from .fields import Amount, AnyField, Choice, Digits, Metadata, Moment, QueryTruth, Text
 
 Narrow = Callable[[Any, Any, Caller], Any]
 
@@ -99,6 +99,16 @@ def by_choice(column: str, choices: Any, implied: Mapping[Any, Q], help_text: st
         return rows.filter(implied.get(choice, Q()), **{column: choice})
 
     return By(Choice(choices), narrow, help_text)
+
+
+def by_overdue(status: str, implied: Q) -> By:
+    """`status` is the one that a row keeps, past its deadline, until its funds are freed. See `by_choice`."""
+
+    def narrow(rows: Any, wanted: bool, _: Caller) -> Any:
+        overdue = Q(implied, status=status, expires_at__lte=days.now())
+        return rows.filter(overdue if wanted else ~overdue)
+
+    return By(QueryTruth(), narrow, f"Past its deadline, though its `status` is still `{status}`.")
 
 
 def from_start(column: str) -> By:

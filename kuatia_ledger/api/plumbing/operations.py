@@ -22,8 +22,9 @@ from rest_framework.viewsets import ViewSet
 from ... import permissions
 from ...core.details import key_of
 from ...core.errors import LedgerError, OutcomeUnknown
+from ...core.names import fold
 from ...store import store_for
-from . import json_bodies
+from . import customers, json_bodies
 from .callers import Caller, Row
 from .codes import Refusal
 from .fields import unknown
@@ -38,7 +39,10 @@ Shape = type[serializers.Serializer[Any]]
 
 @dataclass(frozen=True)
 class Operation:
-    """`needs` lists permissions that are always required. `files` are the formats that it can download in."""
+    """`needs` lists permissions that are always required. `files` are the formats that it can download in.
+
+    Within a scope, `pay_as_customer` stands in for `needs` on every read, and on a write that is `for_customers`.
+    """
 
     reply: Shape | None
     needs: Sequence[str] = (permissions.VIEW,)
@@ -48,6 +52,7 @@ class Operation:
     paged: bool = False
     keyed: bool = False
     ledger_wide: bool = False
+    for_customers: bool = False
     status: int = 200
     files: Sequence[str] = ()
     examples: Mapping[str, Any] = field(default_factory=dict)
@@ -55,6 +60,10 @@ class Operation:
     def __call__(self, handler: Handler) -> Handler:
         handler.operation = self  # type: ignore[attr-defined]
         return handler
+
+    @property
+    def admits_customers(self) -> bool:
+        return self.for_customers or tuple(self.needs) == (permissions.VIEW,)
 
     def parameters(self) -> dict[str, serializers.Field[Any, Any, Any, Any]]:
         shapes = [shape for shape in (self.query, PageQuery if self.paged else None) if shape]
@@ -78,6 +87,8 @@ class Resource(ViewSet):
     lookup_value_regex = "[^/]+"
 
     noun: ClassVar[str]
+    coded: ClassVar[str] = ""
+    """The field that a URL can give in place of the id, if there is one."""
     query: dict[str, Any]
 
     @classmethod
@@ -111,7 +122,7 @@ class Resource(ViewSet):
     def check_permissions(self, request: Request) -> None:
         if not getattr(request.user, "is_authenticated", False):
             raise exceptions.NotAuthenticated
-        self.caller.require(self.operation.needs)
+        self.caller.admit(self.operation.needs, customers_too=self.operation.admits_customers)
         if self.operation.ledger_wide:
             self.caller.require_whole_ledger()
 
@@ -125,6 +136,8 @@ class Resource(ViewSet):
         assert self.operation.body is not None
         given = self.operation.body(data=json_bodies.body_of(self.request))
         given.is_valid(raise_exception=True)
+        if self.caller.as_customer:
+            customers.require_dated_now(given.validated_data)
         return dict(given.validated_data)
 
     @property
@@ -139,6 +152,8 @@ class Resource(ViewSet):
         """The row that the URL names. One that is not the caller's does not exist."""
         id = self.kwargs["id"]
         for row in rows.filter(id=id) if re.fullmatch(pattern, id) else ():
+            return row
+        for row in rows.filter(folded=fold(id)) if self.coded and "\x00" not in id else ():
             return row
         raise Refusal("not_found", f"there is no {self.noun} {id[:64]!r}")
 

@@ -14,15 +14,20 @@ from rest_framework.response import Response
 from rest_framework.settings import api_settings
 
 from ...core.amounts import format_amount
-from ...core.errors import LedgerError
+from ...core.errors import LedgerError, UnknownAccount, UnknownAsset, UnknownBook
 from .codes import CODES, Refusal, status_of
-from .fields import instant_text
+from .fields import GrowingChoice, instant_text
 
 MEDIA_TYPE = "application/problem+json"
 KEY_HEADER = "Idempotency-Key"
 MOST_FAULTS = 100
 
 _IDS = ("hold", "holds", "reservation", "saga")
+_NAMED: dict[type, tuple[str, str]] = {
+    UnknownAccount: ("account", "code"),
+    UnknownAsset: ("asset", "code"),
+    UnknownBook: ("book", "name"),
+}
 _FIELD_CODES = {"required": "missing_field", "max_length": "limit_exceeded"}
 _BY_STATUS = {code.status: name for name, code in CODES.items() if code.status in (401, 404, 405, 415, 429)}
 
@@ -34,7 +39,7 @@ class Fault(NamedTuple):
 
 
 class FaultSerializer(serializers.Serializer[Any]):
-    code = serializers.ChoiceField(sorted(CODES))
+    code = GrowingChoice(sorted(CODES))
     detail = serializers.CharField()
     field = serializers.CharField(allow_null=True, help_text="As in `movements[0].amount`.")
 
@@ -106,8 +111,17 @@ def _of_ledger(error: LedgerError) -> Problem:
     facts = {name: _fact(error, name, value) for name, value in error.facts.items()}
     if error.index is not None:
         facts["index"] = error.index
-    fault = Fault(error.code, error.message, KEY_HEADER if error.field == "key" else error.field)
+    fault = Fault(error.code, _detail(error), KEY_HEADER if error.field == "key" else error.field)
     return Problem(status_of(type(error)), [fault], facts, 1 if error.retryable else None)
+
+
+def _detail(error: LedgerError) -> str:
+    """An id where a code belongs is an easy slip, since URLs take either."""
+    noun, naming = _NAMED.get(type(error), ("", ""))
+    given = error.facts.get(noun, "")
+    if given.isdecimal():
+        return f"no {noun} has the {naming} {given!r}; bodies and filters take the {naming}, and not the id"
+    return error.message
 
 
 def _fact(error: LedgerError, name: str, value: Any) -> Any:

@@ -6,11 +6,12 @@ from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent, get_doc
 from drf_spectacular.utils import OpenApiParameter
 
+from ... import permissions
 from ...core import limits
 from ...files.downloads import CONTENT_TYPES
 from .codes import CODES
 from .examples import REFUSALS, REPLIES
-from .fields import Strict
+from .fields import AnyField, Choice, GrowingChoice, Metadata, Strict
 from .problems import KEY_HEADER, MEDIA_TYPE, ProblemSerializer
 
 REPLAYED_HEADER = "Idempotent-Replayed"
@@ -33,6 +34,8 @@ class OperationSchema(AutoSchema):
     def get_description(self) -> str:  # type: ignore[override]
         rest = str(get_doc(getattr(self.view, self.view.action))).partition("\n")[2].strip()
         needs = " and ".join(f"`{name}`" for name in self.view.operation.needs)
+        if self.view.operation.admits_customers:
+            needs += f", or within a scope `{permissions.PAY_AS_CUSTOMER}`"
         return f"{rest}\n\nNeeds {needs}.".strip() if needs else rest
 
     def get_serializer_name(self, serializer: Any, direction: Any) -> str:
@@ -48,20 +51,37 @@ class OperationSchema(AutoSchema):
     def get_override_parameters(self) -> list[Any]:
         operation, parameters = self.view.operation, []
         if "{id}" in self.path:
-            parameters.append(
-                OpenApiParameter("id", str, "path", description=f"The {self.view.noun}'s `id`.")
-            )
+            instead = f", or its `{self.view.coded}` if that has no slash" if self.view.coded else ""
+            meaning = f"The {self.view.noun}'s `id`{instead}."
+            parameters.append(OpenApiParameter("id", str, "path", description=meaning))
         if operation.keyed:
             text = {"type": "string", "minLength": 1, "maxLength": limits.CODE}
             meaning = "With a key, the request takes effect once. Keys are ASCII, per user, and never expire."
             parameters.append(OpenApiParameter(KEY_HEADER, text, "header", description=meaning))
         for name, reader in operation.parameters().items():
-            schema = self._map_serializer_field(reader, "request")  # type: ignore[no-untyped-call]
+            schema = self._map_serializer_field(reader, "request")
             # Swagger UI would fill an example in, and so filter every list that is tried out.
             schema.pop("example", None)
             meaning = schema.pop("description", "")
             parameters.append(OpenApiParameter(name, schema, required=reader.required, description=meaning))
         return parameters
+
+    def _map_serializer_field(self, field: Any, direction: Any, bypass_extensions: bool = False) -> Any:
+        schema = super()._map_serializer_field(field, direction, bypass_extensions)  # type: ignore[no-untyped-call]
+        if isinstance(field, GrowingChoice):
+            schema["x-extensible-enum"] = schema.pop("enum")
+        elif isinstance(field, Choice) and field.allow_null and field.title:
+            return self._nullable(field, field.title, {"type": "string", "enum": list(field.choices)})
+        elif isinstance(field, Metadata) and field.allow_null:
+            return self._nullable(field, "Metadata", {"type": "object", "additionalProperties": {}})
+        return schema
+
+    def _nullable(self, field: AnyField, title: str, schema: dict[str, Any]) -> dict[str, Any]:
+        """By name, since generators invent a meaningless one for each unnamed type that may be null."""
+        named = ResolvedComponent(f"Ledger{title}", ResolvedComponent.SCHEMA, schema, title)  # type: ignore[no-untyped-call]
+        self.registry.register_on_missing(named)
+        meaning = {"description": str(field.help_text)} if field.help_text else {}
+        return {"allOf": [named.ref], "nullable": True, **meaning}
 
     def _map_basic_serializer(self, serializer: Any, direction: Any) -> Any:
         mapped = super()._map_basic_serializer(serializer, direction)  # type: ignore[no-untyped-call]
@@ -98,9 +118,9 @@ class OperationSchema(AutoSchema):
                 "schema": self._page(operation.reply) if operation.paged else self._ref(operation.reply)
             }
         for format in operation.files:
-            content[CONTENT_TYPES[format].partition(";")[0]] = {
-                "schema": {"type": "string", "format": "binary"}
-            }
+            media_type = CONTENT_TYPES[format].partition(";")[0]
+            binary = {} if media_type.startswith("text/") else {"format": "binary"}
+            content[media_type] = {"schema": {"type": "string", **binary}}
         replayed = {
             "schema": {"type": "string", "enum": ["true"]},
             "description": "Present when this had been done already, and nothing moved now.",

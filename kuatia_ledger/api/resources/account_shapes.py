@@ -19,9 +19,12 @@ from ..plumbing.fields import (
     Choice,
     Digest,
     Digits,
+    EchoedMoment,
     Instant,
     Metadata,
     Moment,
+    QueryTruth,
+    Reason,
     ReasonRequest,
     Text,
     UserDataSerializer,
@@ -60,17 +63,10 @@ class _SettingsSerializer(serializers.Serializer[Any]):
     hash = Digest()
 
 
-class AccountSerializer(_SettingsSerializer):
-    created_at = Instant()
-
-    def get_fields(self) -> dict[str, Any]:
-        return {"id": Digits(), "code": serializers.CharField(), **super().get_fields()}
-
-
 class AccountVersionSerializer(_SettingsSerializer):
     change = serializers.CharField(help_text="created, updated, frozen, unfrozen or closed.")
     actor = Actor()
-    reason = serializers.CharField(allow_blank=True)
+    reason = Reason()
     recorded_at = Instant()
 
 
@@ -92,9 +88,28 @@ def figures(asset: Asset, balance: Balance) -> dict[str, Any]:
     }
 
 
+class AccountSerializer(_SettingsSerializer):
+    created_at = Instant()
+    balances = BalanceSerializer(
+        many=True,
+        allow_null=True,
+        source="listed_balances",
+        help_text="Null, unless a list was asked for them.",
+    )
+
+    def get_fields(self) -> dict[str, Any]:
+        return {"id": Digits(), "code": serializers.CharField(), **super().get_fields()}
+
+
+class AccountsQuery(serializers.Serializer[Any]):
+    balances = QueryTruth(
+        required=False, help_text="Include each account's balance in every asset that it has."
+    )
+
+
 class BalancesSerializer(serializers.Serializer[Any]):
     account = serializers.CharField()
-    at = Moment(allow_null=True)
+    at = EchoedMoment(allow_null=True)
     balances = BalanceSerializer(many=True)
 
 
@@ -134,6 +149,7 @@ def _with_bits(rows: QuerySet[Account], mask: int, bits: int) -> QuerySet[Accoun
 class AccountFilters(filters.AnnotationFilters):
     code = filters.by_code()
     code_prefix = By(Text(), lambda rows, prefix, _: filters.starting_with(rows, prefix), filters.CODE_PREFIX)
+    under = By(Text(), lambda rows, branch, _: rows.under(branch), "A branch of the chart, such as `wallet`.")
     type = By(Choice(AccountType), "type")
     policy = By(Choice(Policy), "policy")
     status = By(Choice(_STATUSES), lambda rows, name, _: _with_bits(rows, FROZEN | CLOSED, _STATUSES[name]))

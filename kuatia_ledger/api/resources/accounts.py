@@ -6,7 +6,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import access, permissions
+from ... import access, permissions, reports
 from ...models import Account, AccountVersion, Asset
 from ...models.accounts import AccountSettings
 from ..plumbing.codes import Refusal
@@ -23,8 +23,9 @@ _WHY = {"With a reason": {"reason": "Under review"}}
 
 class Accounts(Resource):
     noun = "account"
+    coded = "code"
 
-    @Operation(AccountSerializer, filters=shapes.AccountFilters, paged=True)
+    @Operation(AccountSerializer, query=shapes.AccountsQuery, filters=shapes.AccountFilters, paged=True)
     def list(self, request: Request) -> Response:
         """List accounts, by code."""
         return self.page(self.caller.accounts().select_related("book"), BY_CODE)
@@ -124,6 +125,13 @@ class Accounts(Resource):
     def postings(self, request: Request, id: str) -> Response:
         """List an account's postings, newest first."""
         return self.page(with_links(self.caller.postings().filter(account=self._account())), NEWEST_FIRST)
+
+    def shown(self, rows: Sequence[Any]) -> Any:
+        if self.query.get("balances"):
+            found = reports.current_balances(rows, using=self.caller.using)
+            for row in rows:
+                row.listed_balances = [shapes.figures(*held) for held in found[row.id].items()]
+        return super().shown(rows)
 
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:
         settings = [row for row in rows if isinstance(row, AccountSettings)]

@@ -49,6 +49,7 @@ class AssetFilters(Filters):
 
 class Assets(Resource):
     noun = "asset"
+    coded = "code"
 
     @Operation(AssetSerializer, filters=AssetFilters, paged=True)
     def list(self, request: Request) -> Response:

@@ -45,6 +45,7 @@ class BookFilters(Filters):
 
 class Books(Resource):
     noun = "book"
+    coded = "name"
 
     @Operation(BookSerializer, filters=BookFilters, paged=True)
     def list(self, request: Request) -> Response:

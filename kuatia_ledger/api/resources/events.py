@@ -30,8 +30,9 @@ class EventSerializer(serializers.Serializer[Any]):
 
     def to_representation(self, instance: Event) -> dict[str, Any]:
         shown = super().to_representation(instance)
-        if "actor" in shown["payload"]:
-            shown["payload"]["actor"] = self.context["caller"].may_know(shown["payload"]["actor"])
+        payload = shown["payload"]
+        if not self.context["caller"].may_know(payload.get("actor", "")):
+            payload.update(dict.fromkeys(payload.keys() & {"actor", "reason"}, ""))
         return shown
 
 

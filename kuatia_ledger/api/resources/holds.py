@@ -1,4 +1,5 @@
 from typing import Any
+from uuid import uuid4
 
 from django.db.models import Q, QuerySet
 from rest_framework import serializers
@@ -12,7 +13,7 @@ from ...core.amounts import positive
 from ...core.holds import HoldStatus
 from ...core.names import fold
 from ...models import Hold
-from ..plumbing import filters
+from ..plumbing import customers, filters
 from ..plumbing.codes import Refusal
 from ..plumbing.field_errors import Place, blaming, locating
 from ..plumbing.fields import (
@@ -37,6 +38,7 @@ from .transfer_shapes import TransferSerializer
 from .transfers import receipt_reply
 
 _SETTLE = (permissions.SETTLE,)
+_LIVE = ~Q(remaining=0)
 
 
 class HoldSerializer(serializers.Serializer[Any]):
@@ -48,6 +50,7 @@ class HoldSerializer(serializers.Serializer[Any]):
     captured = Amount()
     remaining = Amount(help_text="Still reserved.")
     status = Choice(HoldStatus)
+    overdue = serializers.BooleanField(help_text="Past its deadline, though upkeep has yet to expire it.")
     due_for_return = serializers.BooleanField(help_text="An ended escrow that waits for a freeze to lift.")
     description = serializers.CharField(allow_blank=True)
     reference = serializers.CharField(allow_blank=True)
@@ -78,7 +81,7 @@ class CaptureRequest(DetailsRequest):
     to = Text(required=False)
     amount = Amount(required=False, help_text="By default all that the hold has left.")
     payees = PayeeRequest(many=True, required=False, min_length=1, max_length=limits.LINES - 1)  # type: ignore[call-arg]
-    final = Truth(default=True, help_text="A final capture frees the rest.")
+    final = Truth(required=False, help_text="A final capture, as by default, frees the rest.")
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         if "payees" in attrs and attrs.keys() & {"to", "amount"}:
@@ -95,7 +98,8 @@ class HoldFilters(filters.AmountFilters, filters.AnnotationFilters):
     account = filters.by_account()
     authority = filters.by_account("authority")
     code_prefix = filters.by_code_prefix()
-    status = filters.by_choice("status", HoldStatus, {HoldStatus.OPEN: ~Q(remaining=0)})
+    status = filters.by_choice("status", HoldStatus, {HoldStatus.OPEN: _LIVE})
+    overdue = filters.by_overdue(HoldStatus.OPEN, _LIVE)
     book = filters.by_book()
     reference = By(Text(), "reference")
     start = filters.from_start("created_at")
@@ -119,6 +123,7 @@ class Holds(Resource):
         HoldSerializer,
         (permissions.POST,),
         HoldRequest,
+        for_customers=True,
         keyed=True,
         status=201,
         examples={
@@ -134,8 +139,11 @@ class Holds(Resource):
         places = [Place(account, asset.code, True, "account", "amount")]
         if body.get("authority"):
             places.insert(0, Place(body["authority"], asset.code, False, "authority", "amount"))
-        with locating(places), self.caller.debiting([account]):
-            hold = self.caller.ledger.hold(account, asset, amount, key=self.key, **body)
+        credited = [place.account for place in places if not place.debit]
+        # Only a keyed transfer records its scope, and that is how a customer's own hold is known later.
+        key = self.key or (uuid4() if self.caller.is_customer else None)
+        with locating(places), self.caller.debiting([account]), self.caller.crediting(credited):
+            hold = self.caller.ledger.hold(account, asset, amount, key=key, **body)
         return self.respond(self.shown([hold])[0] | _as_placed(hold), replayed=hold.replayed)
 
     @action(["POST"], detail=True)
@@ -143,6 +151,7 @@ class Holds(Resource):
         TransferSerializer,
         _SETTLE,
         CaptureRequest,
+        for_customers=True,
         keyed=True,
         status=201,
         examples={
@@ -164,15 +173,21 @@ class Holds(Resource):
             locating(places),
             blaming(amount="payees" if split else "amount"),
             self.caller.debiting(access.debited_by_capture(hold)),
+            self.caller.crediting([*amounts]),
         ):
             receipt = self.caller.ledger.capture(
-                hold, to, amount, final=body["final"], key=self.key, **details_of(body)
+                hold, to, amount, final=body.get("final", True), key=self.key, **details_of(body)
             )
         return receipt_reply(self, receipt)
 
     @action(["POST"], detail=True)
     @Operation(
-        HoldSerializer, _SETTLE, ReasonRequest, keyed=True, examples={"Cancelled": {"reason": "Out of stock"}}
+        HoldSerializer,
+        _SETTLE,
+        ReasonRequest,
+        for_customers=True,
+        keyed=True,
+        examples={"Cancelled": {"reason": "Out of stock"}},
     )
     def void(self, request: Request, id: str) -> Response:
         """Free all that a hold has left. Only its authority can void an escrow."""
@@ -188,13 +203,20 @@ class Holds(Resource):
             raise Refusal(
                 "out_of_scope", f"only its authority, {hold.authority.code}, can settle this escrow"
             )
+        if self.caller.as_customer and not hold.authority and _scope_of(hold) != self.caller.ledger.scope:
+            raise customers.not_their_hold()
         return hold
+
+
+def _scope_of(hold: Hold) -> str | None:
+    """Whose key placed it. Its actor would not do, since a host's own code may name the customer as actor."""
+    return hold.transfers.order_by("seq").values_list("scope", flat=True).first()
 
 
 def _as_placed(hold: Hold) -> dict[str, Any]:
     """What may have changed since, as it was at first, so that a replay says the same."""
     amounts = {"captured": hold.asset.format(0), "remaining": hold.asset.format(hold.amount)}
-    return amounts | {"status": HoldStatus.OPEN, "due_for_return": False}
+    return amounts | {"status": HoldStatus.OPEN, "overdue": False, "due_for_return": False}
 
 
 def _amount(hold: Hold, payee: dict[str, Any], at: str) -> Any:

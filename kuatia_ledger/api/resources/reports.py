@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -9,7 +10,7 @@ from rest_framework.request import Request
 from ... import days, reports
 from ...files import report_tables, table_response
 from ...models import Asset
-from ..plumbing.fields import Amount, Choice, Day, Moment, Text
+from ..plumbing.fields import Amount, Choice, Day, EchoedMoment, Moment, Text
 from ..plumbing.filters import starting_with
 from ..plumbing.operations import Operation, Resource
 from .statements import FormatQuery
@@ -46,8 +47,14 @@ class TrialBalanceSerializer(Shown):
     balanced = serializers.BooleanField()
 
 
-class TrialBalancesSerializer(Shown):
-    at = Moment(allow_null=True)
+class _Covering(Shown):
+    partial = serializers.BooleanField(  # type: ignore[assignment]
+        help_text="Whether `code_prefix` or your scope leaves accounts out. A partial report need not balance."
+    )
+
+
+class TrialBalancesSerializer(_Covering):
+    at = EchoedMoment(allow_null=True)
     results = TrialBalanceSerializer(many=True)
 
 
@@ -74,8 +81,8 @@ class BalanceSheetSerializer(Shown):
     balanced = serializers.BooleanField()
 
 
-class BalanceSheetsSerializer(Shown):
-    at = Moment(allow_null=True)
+class BalanceSheetsSerializer(_Covering):
+    at = EchoedMoment(allow_null=True)
     results = BalanceSheetSerializer(many=True)
 
 
@@ -93,7 +100,7 @@ class IncomeStatementSerializer(Shown):
     net = serializers.ListField(child=Amount())
 
 
-class IncomeStatementsSerializer(PeriodSerializer):
+class IncomeStatementsSerializer(PeriodSerializer, _Covering):
     results = IncomeStatementSerializer(many=True)
 
 
@@ -136,6 +143,10 @@ class Reports(Resource):
             for report in reports.income_statement(start, end, **options)
         ]
         return self.reply({"start": start, "end": end, "results": results})
+
+    def shown(self, rows: Sequence[Any]) -> list[Any]:
+        partial = self.caller.scoped or "code_prefix" in self.query
+        return super().shown([row | {"partial": partial} for row in rows])
 
     def _covering(self) -> dict[str, Any]:
         accounts = self.caller.accounts()

@@ -2,7 +2,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from django.db.models import QuerySet, TextField
+from django.db.models import Q, QuerySet, TextField
 from django.db.models.fields.json import KT
 from django.db.models.functions import Cast
 from rest_framework import serializers
@@ -39,7 +39,7 @@ from .transfers import PAYMENT, receipt_reply
 _SETTLE = (permissions.SETTLE,)
 _REFERENCE = Cast(KT("request__details__reference"), TextField())
 # A replay says what the first reply said, whatever has happened since.
-_AS_MADE = {"status": ReservationStatus.RESERVED, "transfer": None}
+_AS_MADE = {"status": ReservationStatus.RESERVED, "overdue": False, "transfer": None}
 
 
 def _lines(reservation: PendingSaga) -> list[Line]:
@@ -49,6 +49,7 @@ def _lines(reservation: PendingSaga) -> list[Line]:
 class ReservationSerializer(serializers.Serializer[Any]):
     id = Digits()
     status = Choice(ReservationStatus)
+    overdue = serializers.BooleanField(help_text="Past its deadline, though upkeep has yet to expire it.")
     lines = LineSerializer(many=True, source="lines_in_view")
     description = serializers.CharField(source="details.description", allow_blank=True)
     reference = serializers.CharField(source="details.reference", allow_blank=True)
@@ -79,6 +80,7 @@ class ReservationFilters(filters.Filters):
     account = filters.by_account("payers")
     reference = By(Text(), lambda rows, text, _: rows.alias(said=_REFERENCE).filter(said=text))
     status = By(Choice(ReservationStatus), "status")
+    overdue = filters.by_overdue(ReservationStatus.RESERVED, Q())
     start = filters.from_start("created_at")
     end = filters.through_end("created_at")
 

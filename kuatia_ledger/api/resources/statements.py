@@ -15,7 +15,7 @@ from ...files import report_tables, table_response
 from ...models import Account
 from ..plumbing.codes import Refusal
 from ..plumbing.field_errors import blaming
-from ..plumbing.fields import Amount, Choice, Digest, Instant, Moment, Text
+from ..plumbing.fields import Amount, Choice, Digest, GrowingChoice, Instant, Moment, Text
 from ..plumbing.pages import PageQuery
 from .transfer_shapes import sides
 
@@ -32,7 +32,7 @@ class StatementQuery(FormatQuery, PageQuery):
 
 class StatementLineSerializer(serializers.Serializer[Any]):
     transfer = Digest(source="transfer.id")
-    kind = Choice(Kind, source="transfer.kind")
+    kind = GrowingChoice(Kind, source="transfer.kind")
     effective_at = Instant(source="transfer.effective_at")
     description = serializers.CharField(source="transfer.description", allow_blank=True)
     reference = serializers.CharField(source="transfer.reference", allow_blank=True)

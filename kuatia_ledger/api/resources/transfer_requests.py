@@ -92,9 +92,11 @@ def instruction_of(caller: Caller, body: Body, key: str | None = None) -> Instru
 
 @contextmanager
 def carrying_out(caller: Caller, *made: Instruction) -> Iterator[None]:
-    """Lets the ledger be called only if the caller may make these debits, and locates any refusal."""
+    """Lets the ledger be called only if the caller may make these debits and credits, and locates any refusal."""
     debited = [code for instruction in made for code in access.debited_by_intent(instruction.intent)]
-    with locating(*(instruction.places for instruction in made)), caller.debiting(debited):
+    credited = [code for instruction in made for code in access.credited_by_intent(instruction.intent)]
+    places = [instruction.places for instruction in made]
+    with locating(*places), caller.debiting(debited), caller.crediting(credited):
         yield
 
 

@@ -14,7 +14,16 @@ from ...files.journal import JournalRow
 from ...files.numbers import EXACT
 from ...models import Asset, JournalLine, Transfer
 from ..plumbing.callers import Caller
-from ..plumbing.fields import Actor, Amount, Choice, Digest, Digits, Instant, Metadata, UserDataSerializer
+from ..plumbing.fields import (
+    Actor,
+    Amount,
+    Digest,
+    Digits,
+    GrowingChoice,
+    Instant,
+    Metadata,
+    UserDataSerializer,
+)
 
 OTHERS = f"{SYSTEM_PREFIX}others"
 """Stands in an export for the lines that are out of view, so that each entry still balances."""
@@ -56,7 +65,7 @@ def visible_lines(lines: Sequence[Line], own: set[str], assets: dict[str, Asset]
 
 class TransferSerializer(serializers.Serializer[Any]):
     id = Digest()
-    kind = Choice(Kind)
+    kind = GrowingChoice(Kind)
     lines = LineSerializer(many=True, source="lines_in_view")
     description = serializers.CharField(allow_blank=True)
     reference = serializers.CharField(allow_blank=True)

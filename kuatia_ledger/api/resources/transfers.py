@@ -99,7 +99,13 @@ class Transfers(Resource):
         return self.reply(self.found(transfer_shapes.with_lines(self.caller.transfers()), _ID))
 
     @Operation(
-        TransferSerializer, (permissions.POST,), TransferRequest, keyed=True, status=201, examples=_EXAMPLES
+        TransferSerializer,
+        (permissions.POST,),
+        TransferRequest,
+        for_customers=True,
+        keyed=True,
+        status=201,
+        examples=_EXAMPLES,
     )
     def create(self, request: Request) -> Response:
         """Make a transfer.
@@ -112,7 +118,13 @@ class Transfers(Resource):
         return receipt_reply(self, receipt)
 
     @action(["POST"], detail=False)
-    @Operation(PreviewSerializer, (permissions.POST, permissions.VIEW), TransferRequest, examples=_EXAMPLES)
+    @Operation(
+        PreviewSerializer,
+        (permissions.POST, permissions.VIEW),
+        TransferRequest,
+        for_customers=True,
+        examples=_EXAMPLES,
+    )
     def preview(self, request: Request) -> Response:
         """See the postings and balances that a transfer would give, or its refusal. Nothing moves."""
         instruction = instruction_of(self.caller, self.body())
@@ -125,6 +137,7 @@ class Transfers(Resource):
         BatchSerializer,
         (permissions.POST,),
         BatchRequest,
+        for_customers=True,
         keyed=True,
         status=201,
         examples={
