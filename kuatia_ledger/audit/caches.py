@@ -22,9 +22,7 @@ _WINDOW = timedelta(days=100)
 def rebuild_caches(using: str | None = None) -> None:
     """Throw the caches away and make them again from the journal. It is safe beside live traffic."""
     store = store_for(using)
-    with store.reading():
-        rollup.discard(store)
-        rollup.roll_up(store)
+    store.run(lambda: rollup.rebuild(store))
 
 
 def check_checkpoints(scan: Scan) -> Problems:

@@ -64,8 +64,7 @@ class Verification:
 def last_result(using: str | None = None) -> Verification | None:
     """The result of the last audit that could write to this database, if there was one."""
     store = store_for(using)
-    with store.reading():
-        data = store.rows(Progress).filter(name=_LAST_AUDIT).values_list("data", flat=True).first()
+    data = store.run(store.rows(Progress).filter(name=_LAST_AUDIT).values_list("data", flat=True).first)
     if not data:
         return None
     return Verification(

@@ -51,14 +51,12 @@ def verify(
         checks.update(app.audit_checks())
     if head is not None:
         checks["head"] = partial(events.check_head, noted=Head.parse(head))
-    with store.reading():
-        _require_snapshot(store)
-        writable = feed.can_number(store)
+    store.run(lambda: _require_snapshot(store))
+    writable = store.run(lambda: feed.can_number(store))
     if writable:
         with _if_possible("number the waiting events"):
             feed.number(store)
-    with store.snapshot():
-        result = _run(Scan(store, progress), checks)
+    result = store.read(lambda: _run(Scan(store, progress), checks))
     if writable:
         with _if_possible("keep its result"):
             results.record(store, result)

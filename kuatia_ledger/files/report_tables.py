@@ -9,6 +9,7 @@ from .. import days, reports
 from ..core.names import AccountRef, AssetRef
 from ..models import Asset, JournalLine
 from ..reports.totals import Accounts
+from ..store import moments, store_for
 from .numbers import exact_amount
 from .tables import Value
 
@@ -67,9 +68,19 @@ def statement(
     account: AccountRef, asset: AssetRef, *, start: When = None, end: When = None, using: str | None = None
 ) -> Table:
     """Read a page at a time as the rows are used. The first is read now, so that a refusal comes at once."""
+    moment = (store := store_for(using)).run(lambda: moments.now(store))
 
     def page_after(cursor: str | None) -> reports.Statement:
-        return reports.statement(account, asset, start=start, end=end, after=cursor, limit=_PAGE, using=using)
+        # Asked for again, since a download's later pages may be read by another thread.
+        store = store_for(using)
+
+        def read() -> reports.Statement:
+            moments.keep_to(store, moment)
+            return reports.statement(
+                account, asset, start=start, end=end, after=cursor, limit=_PAGE, using=using
+            )
+
+        return store.read(read)
 
     def rows(page: reports.Statement) -> Iterator[Sequence[Value]]:
         yield (None, "Opening balance", None, None, None, None, *_figures(page.asset, page.opening), None)

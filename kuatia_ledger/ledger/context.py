@@ -49,9 +49,7 @@ class Context(NamedTuple):
             assets.add(part[1])
         names = [book for book in books if book is not None]
         directory = self.store.catalogue.look_up(accounts, assets, names)
-        # Only within the ledger's own transaction, so that a refusal takes the new account with it.
-        missing = accounts - directory.accounts.keys()
-        if missing and self.store.depth and not self.store.brief and ISSUANCE in map(fold, missing):
+        if ISSUANCE in map(fold, accounts - directory.accounts.keys()):
             self._open_issuance()
             return self.store.catalogue.look_up(accounts, assets, names)
         return directory

@@ -32,9 +32,11 @@ def free_overdue(store: Store, account_ids: Sequence[int]) -> None:
     for ids in chunks(account_ids, 450):
         holds_due = due_holds(store).filter(Q(account__in=ids) | Q(authority__in=ids))
         reservations_due = due_reservations(store).filter(Q(payers__in=ids) | Q(postings__account__in=ids))
-        free(
-            store, *(sorted(set(rows.values_list("id", flat=True))) for rows in (holds_due, reservations_due))
-        )
+        free(store, _ids_of(store, holds_due), _ids_of(store, reservations_due))
+
+
+def _ids_of(store: Store, rows: QuerySet[Hold] | QuerySet[PendingSaga]) -> list[int]:
+    return store.run(lambda: sorted(set(rows.values_list("id", flat=True))))
 
 
 def due_holds(store: Store) -> QuerySet[Hold]:

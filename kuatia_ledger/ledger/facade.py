@@ -1,9 +1,9 @@
 """`Ledger`, the public front. The work is in the modules beside it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from datetime import date, datetime, timedelta
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from ..core import limits
 from ..core.assets import AssetState
@@ -41,6 +41,8 @@ from .sagas.steps import Step
 from .transfers import batches, commits, corrections, envelopes, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
+
+Result = TypeVar("Result")
 
 
 class Ledger:
@@ -114,48 +116,39 @@ class Ledger:
 
     def account(self, account: AccountRef) -> Account:
         """The account as it now stands."""
-        with self._reading() as context:
-            return context.account(account)
+        return self._run(lambda context: context.account(account))
 
     def asset(self, asset: AssetRef) -> Asset:
         """The asset as it now stands."""
-        with self._reading() as context:
-            return lookup.asset(context.store, asset)
+        return self._run(lambda context: lookup.asset(context.store, asset))
 
     def book(self, book: BookRef) -> Book:
         """The book as it now stands."""
-        with self._reading() as context:
-            return lookup.book(context.store, book)
+        return self._run(lambda context: lookup.book(context.store, book))
 
     def transfer(self, transfer: TransferRef) -> Transfer:
         """The transfer of a receipt, or with this id."""
-        with self._reading() as context:
-            return lookup.transfer(context.store, transfer)
+        return self._run(lambda context: lookup.transfer(context.store, transfer))
 
     def account_history(self, account: AccountRef) -> list[AccountVersion]:
         """Every version of the account, oldest first."""
-        with self._reading() as context:
-            return accounts.history(context, account)
+        return self._run(lambda context: accounts.history(context, account))
 
     def balance(self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None) -> int:
         """The total now, or `at` an instant or the end of a day. Positive is a credit balance."""
-        with self._reading() as context:
-            return balances.balance(context, account, asset, at).total
+        return self._run(lambda context: balances.balance(context, account, asset, at).total)
 
     def balances(self, account: AccountRef, *, at: date | datetime | None = None) -> dict[str, Balance]:
         """Total, available and reserved, by asset code. An asset that the account lacks reads as zero."""
-        with self._reading() as context:
-            return balances.balances(context, account, at)
+        return self._run(lambda context: balances.balances(context, account, at))
 
     def events(self, after: int = 0, limit: int = 100) -> list[Event]:
         """The events numbered above `after`, in order and with no gap."""
-        with self._reading() as context:
-            return events.events(context.store, after, limit)
+        return self._run(lambda context: events.events(context.store, after, limit))
 
     def committed_keys(self, keys: Iterable[str]) -> set[str]:
         """Those of the keys that are used in this ledger's scope."""
-        with self._reading() as context:
-            return batches.committed_keys(context, keys)
+        return self._run(lambda context: batches.committed_keys(context, keys))
 
     # Moving value
 
@@ -337,32 +330,25 @@ class Ledger:
 
     def closed_through(self) -> date | None:
         """The last closed day."""
-        with self._reading() as context:
-            return periods.closed_through(context.store)
+        return self._run(lambda context: periods.closed_through(context.store))
 
     # Upkeep
 
     def recover(self) -> Upkeep:
         """Settle what dead processes left: saga commits, expired reservations and sagas."""
-        with self._reading() as context:
-            return passes.recover(self, context)
+        return self._run(lambda context: passes.recover(self, context))
 
     def consolidate(self, account: AccountRef, asset: AssetRef) -> int:
         """Merge an account's active postings now, and return how many fewer there are."""
-        with self._reading() as context:
-            group = consolidation.Group([self.account(account).code], self.asset(asset).code)
-            return consolidation.consolidate(context, group)
+        return self._run(lambda context: consolidation.consolidate_account(context, account, asset))
 
     def upkeep(self, *, stopping: Callable[[], bool] = lambda: False) -> Upkeep:
         """One pass of recovering, expiring, consolidating, numbering and rolling up; cut short by `stopping()`."""
-        with self._reading() as context:
-            return passes.upkeep(self, context, stopping)
+        return self._run(lambda context: passes.upkeep(self, context, stopping))
 
     def _context(self) -> Context:
         return Context(store_for(self._using), self.scope, self.actor)
 
-    @contextmanager
-    def _reading(self) -> Iterator[Context]:
+    def _run(self, work: Callable[[Context], Result]) -> Result:
         context = self._context()
-        with context.store.reading():
-            yield context
+        return context.store.run(lambda: work(context))

@@ -27,10 +27,15 @@ def seal(envelope: Envelope, state: State, key: Key | None = None, owner: Owner 
     )
 
 
-def write(store: Store, entries: Sequence[Entry], directory: Directory) -> None:
+def write(store: Store, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
     if entries:
-        store.append(entries, directory)
+        store.append(entries, directory, last=last)
         feed.signal_transfers(store, entries)
+
+
+def write_unloaded(store: Store, entry: Entry, directory: Directory) -> None:
+    store.append_unloaded(entry, directory)
+    feed.signal_transfers(store, [entry])
 
 
 def post(

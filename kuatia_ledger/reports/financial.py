@@ -14,7 +14,7 @@ from ..models import Account, Asset
 from ..store import store_for
 from ..store.caches import totals
 from .spans import Period, periods
-from .totals import Accounts, chosen, on_normal_side, with_rows
+from .totals import Accounts, chosen, on_normal_side, settled, with_rows
 from .trial_balances import trial_balance
 
 
@@ -99,16 +99,20 @@ def income_statement(
         days.first_instant(start) - days.MILLISECOND,
         *(days.last_instant(period.end) for period in columns),
     ]
-    with store.snapshot():
-        sums = [totals.totals(store, covered, edge) for edge in edges]
+
+    def movements() -> list[tuple[Asset, Row]]:
+        fixed = settled(store, covered)
+        sums = [totals.totals(store, fixed, edge) for edge in edges]
         moved = {
             ids: tuple(after.get(ids, 0) - before.get(ids, 0) for before, after in pairwise(sums))
             for ids in sums[-1]
         }
         pairs = with_rows(store, [ids for ids, amounts in moved.items() if any(amounts)])
+        return [(asset, Row(account, moved[account.id, asset.id])) for account, asset in pairs]
+
     statements = []
-    for asset, group in groupby(pairs, key=lambda pair: pair[1]):
-        rows = [Row(account, moved[account.id, asset.id]) for account, _ in group]
+    for asset, group in groupby(store.read(movements), key=lambda pair: pair[0]):
+        rows = [row for _, row in group]
         sections = (
             _section(type, rows, len(columns)) for type in (AccountType.INCOME, AccountType.EXPENSE, None)
         )

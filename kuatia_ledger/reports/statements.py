@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 
 from .. import days
 from ..core import limits
@@ -14,7 +14,7 @@ from ..core.details import EARLIEST, LATEST
 from ..core.errors import InvalidValue
 from ..core.names import AccountRef, AssetRef
 from ..models import Account, AmountSum, Asset, JournalLine
-from ..store import Store, lookup, store_for
+from ..store import Store, lookup, moments, store_for
 from ..store.caches import totals
 from .totals import on_normal_side
 
@@ -63,7 +63,8 @@ def statement(
     if first and last:
         days.require_order(first, last)
     store = store_for(using)
-    with store.snapshot():
+
+    def read() -> Statement:
         journal = _Lines(store, lookup.account(store, account), lookup.asset(store, asset))
         opening = forward = journal.balance_through(first - days.MILLISECOND) if first else 0
         rows = journal.lines.filter(effective_at__range=(first or EARLIEST, last or LATEST))
@@ -73,11 +74,13 @@ def statement(
         page = list(rows.select_related("transfer").order_by("effective_at", "id")[: limit + 1])
         return journal.statement(opening, forward, page, limit, journal.balance_through(last))
 
+    return store.read(read)
+
 
 class _Lines:
     def __init__(self, store: Store, account: Account, asset: Asset) -> None:
         self.store, self.account, self.asset = store, account, asset
-        self.lines: QuerySet[JournalLine] = store.rows(JournalLine).filter(account=account.id, asset=asset.id)
+        self.lines = moments.seen(store, store.rows(JournalLine).filter(account=account.id, asset=asset.id))
 
     def balance_through(self, instant: datetime | None) -> int:
         sums = totals.totals(self.store, self.store.rows(Account).filter(id=self.account.id), instant)

@@ -5,14 +5,16 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
 
 from .. import days
 from ..core.accounts import AccountType
 from ..core.errors import InvalidValue
 from ..core.state import Balance
 from ..models import Account, Asset
-from ..store import Store, postings, store_for
+from ..store import Store, moments, postings, store_for
 from ..store.caches import totals
+from ..store.commit.literals import array
 from ..store.database import chunks
 
 Accounts = QuerySet[Account] | None
@@ -45,10 +47,13 @@ def account_totals(
 ) -> list[AccountTotal]:
     """Every non-zero balance `at` an instant or the end of a day, by asset and then by account."""
     store = store_for(using)
-    with store.snapshot():
+
+    def read() -> list[AccountTotal]:
         sums = totals.totals(store, chosen(store, accounts), None if at is None else days.last_instant(at))
         pairs = with_rows(store, [ids for ids, balance in sums.items() if balance])
         return [AccountTotal(account, asset, sums[account.id, asset.id]) for account, asset in pairs]
+
+    return store.read(read)
 
 
 def current_balances(
@@ -59,13 +64,28 @@ def current_balances(
     if rows is None or not all(isinstance(account, Account) for account in rows):
         raise InvalidValue("accounts must be a list or a queryset of Account", field="accounts")
     found: dict[int, dict[Asset, Balance]] = {account.id: {} for account in rows}
-    with store.reading():
-        for ids in chunks(list(found)):
+
+    def read() -> None:
+        # On PostgreSQL in one statement, so that a transfer is never seen on one of its accounts alone.
+        for ids in [_among(found)] if store.on_postgresql else chunks(list(found)):
             sums = postings.balances(postings.live(store, account__in=ids), "account", "asset")
             assets = store.rows(Asset).in_bulk({asset for _, asset in sums})
             for (account, asset), balance in sorted(sums.items(), key=lambda item: assets[item[0][1]].code):
                 found[account][assets[asset]] = balance
+
+    (store.run if store.on_postgresql else store.read)(read)
     return found
+
+
+def settled(store: Store, accounts: QuerySet[Account]) -> QuerySet[Account]:
+    """The same accounts for every statement of a read, though one is edited meanwhile and no longer matches."""
+    if moments.of(store) is None or not store.on_postgresql:
+        return accounts
+    return store.rows(Account).filter(id__in=_among(accounts.values_list("id", flat=True)))
+
+
+def _among(ids: Iterable[int]) -> RawSQL:
+    return RawSQL("SELECT unnest(%s::bigint[])", [array(ids)])
 
 
 def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:

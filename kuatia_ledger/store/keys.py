@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 from ..core.keys import Key, key_digest
 from ..models import IdempotencyKey
 from .commit.literals import array
-from .database import Database, chunks
+from .database import Database, Raced, chunks
 
 _FIND = """
     SELECT digest, fingerprint, (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE seq = transfer_seq),
         result::text
     FROM kuatia_ledger_idempotencykey WHERE digest = ANY (%s::uuid[])"""
+
+
+class KeyUsed(Raced):
+    """The next try is to replay the key's first result."""
 
 
 class Used(NamedTuple):
@@ -45,6 +49,11 @@ def result_of(database: Database, key: Key | None) -> dict[str, Any] | None:
         return None
     key.require_same_request(used.fingerprint)
     return used.result
+
+
+def require_unused(database: Database, key: Key | None) -> None:
+    if key and find(database, [key.digest]):
+        raise KeyUsed
 
 
 def record(database: Database, key: Key | None, result: dict[str, Any]) -> None:

@@ -51,7 +51,8 @@ def take_account(database: Database, account_id: int) -> None:
 
 
 def require_latest_data(database: Database, action: str) -> None:
-    if database.on_postgresql and database.query(f"SELECT {_ON_SNAPSHOT}")[0][0]:
+    bound = database.on_postgresql and database.in_callers_transaction
+    if bound and database.query(f"SELECT {_ON_SNAPSHOT}")[0][0]:
         raise UnsupportedIsolation(
             f"{action} must see every committed transfer, which REPEATABLE READ and SERIALIZABLE hide; "
             "call it outside your transaction"

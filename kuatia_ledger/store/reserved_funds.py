@@ -11,7 +11,7 @@ from .database import Database
 
 
 @dataclass
-class Claims:
+class ReservedFunds:
     """`overdue` would become available by expiring what is due; `tied_change`, by finalizing the rest."""
 
     available: int = 0
@@ -19,14 +19,14 @@ class Claims:
     tied_change: int = 0
 
 
-def on(database: Database, account: str, asset: str, now: datetime) -> Claims:
-    claims = Claims()
+def on(database: Database, account: str, asset: str, now: datetime) -> ReservedFunds:
+    funds = ReservedFunds()
     escrows = database.rows(Hold).filter(due(now), account__code=account, asset__code=asset)
     for remaining, flags in escrows.filter(authority__isnull=False).values_list(
         "remaining", "authority__flags"
     ):
         if not flags & FROZEN:
-            claims.overdue += remaining
+            funds.overdue += remaining
     # One statement, so that a reservation which ends meanwhile is counted on one side or the other.
     owners = postings.live(database, account__code=account, asset__code=asset).values_list(
         "hold",
@@ -41,9 +41,9 @@ def on(database: Database, account: str, asset: str, now: datetime) -> Claims:
     ).order_by():
         ends = hold_ends or reservation_ends
         if hold is None and reservation is None:
-            claims.available = amount
+            funds.available = amount
         elif authority is None and ends is not None and ends <= now:
-            claims.overdue += amount
+            funds.overdue += amount
         elif reservation is not None:
-            claims.tied_change += sum(tied for *position, tied in change if position == [account, asset])
-    return claims
+            funds.tied_change += sum(tied for *position, tied in change if position == [account, asset])
+    return funds

@@ -306,8 +306,8 @@ def test_a_write_never_takes_a_posting_that_has_gone(ana):
         postings.reserve(store, two.inputs, reservation.id)
     ana.ledger.finalize(reservation)
     for entries in ([one], [two], [one, other]):
-        with pytest.raises(Raced):
-            store._transact_once(partial(store.append, entries, directory))
+        with pytest.raises(errors.Contention, match="kept getting there first"):
+            store.write(partial(store.append, entries, directory))
 
 
 # The rows of transfers, holds and reservations

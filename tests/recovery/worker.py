@@ -8,10 +8,9 @@ import django
 
 django.setup()
 
-from django.db.backends.base.base import BaseDatabaseWrapper  # noqa: E402
-
 from kuatia_ledger import Ledger, TransferBuilder  # noqa: E402
 from kuatia_ledger.sagas import DepositStep, PayStep, WithdrawStep  # noqa: E402
+from kuatia_ledger.store.transactions import Purpose, Transaction  # noqa: E402
 
 
 def saga_commit(payer):
@@ -36,23 +35,16 @@ JOBS = {
 
 
 def die_after(commits):
-    """Each boundary between transactions follows a commit, which a brief transaction sends with its last statement."""
-    from kuatia_ledger.store.brief import BriefTransaction
+    """Each boundary between transactions follows the commit of one that writes."""
+    left, real = [commits], Transaction.commit
 
-    left = [commits]
+    def commit(self):
+        real(self)
+        left[0] -= self.own and self.purpose is Purpose.WRITE
+        if not left[0]:
+            os.kill(os.getpid(), signal.SIGKILL)
 
-    def counted(method, ends_transaction):
-        def wrapper(self, *arguments, **options):
-            result = method(self, *arguments, **options)
-            left[0] -= ends_transaction(self)
-            if not left[0]:
-                os.kill(os.getpid(), signal.SIGKILL)
-            return result
-
-        return wrapper
-
-    BaseDatabaseWrapper.commit = counted(BaseDatabaseWrapper.commit, lambda connection: True)
-    BriefTransaction.select = counted(BriefTransaction.select, lambda transaction: transaction.committing)
+    Transaction.commit = commit
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from kuatia_ledger.ledger.reserved import reservations
 from kuatia_ledger.models import PendingSaga
 from kuatia_ledger.sagas import DepositStep, PauseSaga, PayStep, Step, WithdrawStep, register_step
 from kuatia_ledger.store.database import Database
+from kuatia_ledger.store.transactions import Purpose
 
 from . import choices as pick
 from .choices import chance
@@ -52,11 +53,11 @@ class Death(BaseException):
 def dying_after(transactions):
     real, begun = Database.write, []
 
-    def write(store, work):
-        begun.extend([] if store.depth else [work])
+    def write(store, work, remedy=None):
+        begun.extend([] if store.current and store.current.purpose is Purpose.WRITE else [work])
         if len(begun) > transactions:
             raise Death
-        return real(store, work)
+        return real(store, work, remedy)
 
     with mock.patch.object(Database, "write", write), suppress(Death):
         yield

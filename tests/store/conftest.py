@@ -5,6 +5,6 @@ import pytest
 def ana(books):
     books.deposit("ana", "100.00")
     books.open("luis")
-    # What the connection remembers from another test would send the first payment the ordinary way.
+    # What the connection remembers from another test would cost the first payment a try.
     books.ledger.plan(books.intent("ana", "luis", "1.00"))
     return books

@@ -2,9 +2,12 @@
 
 import os
 import socket
+import threading
 from contextlib import contextmanager
+from unittest import mock
 
 from django.db import connection
+from django.db.backends.utils import CursorWrapper
 
 from tests.books import race
 
@@ -24,20 +27,34 @@ def impatiently(call):
 
 
 @contextmanager
+def around_statements(wrapper):
+    """As `execute_wrapper`, but beneath Django, where the ledger cannot tell and so still takes its direct way."""
+    real, thread = CursorWrapper._execute, threading.current_thread()
+
+    def execute(cursor, sql, params, *rest):
+        if threading.current_thread() is not thread:
+            return real(cursor, sql, params, *rest)
+        return wrapper(lambda sql: real(cursor, sql, params, *rest), sql)
+
+    with mock.patch.object(CursorWrapper, "_execute", execute):
+        yield
+
+
+@contextmanager
 def at_statement(word, *, before=None, after=None):
     """Calls `before` and `after` around the first statement that has the word in it."""
     waiting = [word]
 
-    def wrapper(execute, sql, *arguments):
+    def wrapper(execute, sql):
         chosen = waiting and word in sql and waiting.pop()
         if chosen and before:
             before()
-        result = execute(sql, *arguments)
+        result = execute(sql)
         if chosen and after:
             after()
         return result
 
-    with connection.execute_wrapper(wrapper):
+    with around_statements(wrapper):
         yield
     assert not waiting
 

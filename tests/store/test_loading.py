@@ -13,7 +13,7 @@ pytestmark = [pytest.mark.on("postgresql", "portable"), pytest.mark.commits]
 @pytest.fixture(autouse=True)
 def _no_crowds(database):
     """An earlier test's hint that an account is crowded would send its payments to the queue."""
-    store_for(None).queued.__init__()
+    store_for(None).busy.__init__()
 
 
 def test_a_replay_does_not_queue_for_the_payers_funds(ana):
@@ -36,7 +36,7 @@ def test_an_account_that_may_owe_waits_for_no_posting_though_another_payer_queue
     ana.deposit("house", "5.00")
 
     def queued_payment():
-        store_for(None).queued.note(["house"])
+        store_for(None).busy.note(["house"])
         return ana.pay("house", "luis", "1.00")
 
     with transaction.atomic():

@@ -4,7 +4,8 @@ from contextlib import suppress
 from unittest import mock
 
 import pytest
-from django.db import OperationalError, connection, transaction
+from django.db import connection, transaction
+from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger import errors
 from kuatia_ledger.store import keys, reserved_funds
@@ -34,11 +35,11 @@ def test_a_statement_that_is_cancelled_before_it_begins_spares_the_callers_work(
     with transaction.atomic():
         ana.deposit("luis", "1.00")
         with at_statement(statement, before=failing("57014")), pytest.raises(errors.Contention):
-            ana.deposit("luis", "2.00")
+            ana.ledger.deposit("luis", "USD", 2_00, external="bank")
     assert ana.balances("luis") == ["1.00"]
 
 
-@pytest.mark.parametrize(("owner", "name"), [(reserved_funds, "on"), (keys, "result_of")])
+@pytest.mark.parametrize(("owner", "name"), [(reserved_funds, "on"), (keys, "find")])
 def test_a_timeout_in_the_reads_that_follow_a_refusal_spares_the_callers_work(ana, owner, name):
     ana.open("eva", ceilings={"USD": 1})
     payee, amount = ("luis", "100.01") if owner is reserved_funds else ("eva", "1.00")
@@ -53,13 +54,13 @@ def test_a_timeout_in_the_reads_that_follow_a_refusal_spares_the_callers_work(an
     assert ana.balances("luis") == ["1.00"]
 
 
-@pytest.mark.parametrize("statement", ["SAVEPOINT kuatia", "kuatia_load", "kuatia_write"])
+@pytest.mark.parametrize("statement", ["SAVEPOINT", "kuatia_load", "kuatia_write"])
 def test_an_interruption_just_after_a_statement_undoes_that_payment_and_no_other(ana, statement):
     with transaction.atomic():
         for _ in range(2):
             ana.deposit("luis", "1.00")
             with at_statement(statement, after=interrupt), pytest.raises(Interruption):
-                ana.pay("ana", "luis", "50.00")
+                ana.ledger.pay("ana", "luis", "USD", 50_00)
         assert not impatiently(lambda: ana.pay("ana", "bank", "100.00")).replayed
     assert ana.balances("luis") == ["2.00"]
 
@@ -68,7 +69,7 @@ def test_an_interruption_just_after_the_release_undoes_nothing(ana):
     with transaction.atomic():
         ana.deposit("luis", "1.00")
         with at_statement("RELEASE", after=interrupt), pytest.raises(Interruption):
-            ana.deposit("luis", "2.00")
+            ana.ledger.deposit("luis", "USD", 2_00, external="bank")
     assert ana.balances("luis") == ["3.00"]
 
 
@@ -92,10 +93,10 @@ def test_a_deposit_refused_for_a_new_freeze_does_not_hold_up_its_lifting(ana):
 @pytest.mark.parametrize("amount", ["1.00", "100.01"], ids=["paid", "refused"])
 def test_no_savepoint_is_left_behind(ana, amount):
     with transaction.atomic():
-        with suppress(errors.InsufficientFunds):
+        with CaptureQueriesContext(connection) as captured, suppress(errors.InsufficientFunds):
             ana.pay("ana", "luis", amount)
-        with pytest.raises(OperationalError, match="does not exist"):
-            connection.cursor().execute("RELEASE SAVEPOINT kuatia")
+        verbs = [query["sql"].split()[0] for query in captured]
+        assert verbs.count("SAVEPOINT") == verbs.count("RELEASE") > 0
 
 
 def test_a_conflict_is_the_callers_to_run_again(ana):

@@ -52,4 +52,4 @@ def test_a_refusal_under_the_locks_is_not_tried_again(books):
         with pytest.raises(errors.CeilingExceeded):
             books.ledger.deposit("eva", "USD", 1, external="bank")
 
-    assert len(statements(refused)) == 1
+    assert sum("kuatia_load" in sql for sql in statements(refused)) == 1

@@ -206,7 +206,7 @@ class Resource(ViewSet):
         return self.caller.discreet(error) if isinstance(error, LedgerError) and error.facts else error
 
     def _explained(self, failure: db.Error) -> Exception:
-        refusal = store_for(None).refusal(failure, committing=False)
+        refusal = store_for(None).explain(failure)
         if isinstance(refusal, LedgerError) and self.request.method not in ("GET", "HEAD"):
             # It may have struck while reading back what had just been committed.
             return OutcomeUnknown("the database failed during the request; send it again with the same key")

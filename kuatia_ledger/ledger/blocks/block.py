@@ -19,13 +19,13 @@ from ...core.state import Balance, Directory
 from ...core.validate import require_open_accounts, short
 from ...models import Hold
 from ...store import keys, lookup
-from .. import balances, expiry
+from .. import attempts, balances, expiry, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, require_unused
 from ..reserved import holds
-from ..spending import Attempt, make_available, spend
+from ..shortfalls import make_available
 from ..transfers import commits
-from .recorded_reads import Readings
+from .recorded_reads import RecordedReads
 
 
 class _Outcome(NamedTuple):
@@ -49,7 +49,7 @@ class Block:
         self._terms: list[holds.Terms] = []
         self._promised: list[Hold] = []
         self._assets: dict[str, AssetState] = {}
-        self._readings = Readings(context, details.key)
+        self._reads = RecordedReads(context, details.key)
 
     def money(
         self, account: AccountRef, asset: AssetRef, amount: int | None = None, *, memo: str = ""
@@ -57,10 +57,10 @@ class Block:
         """Take an amount from an account, or with no amount all that it has available."""
         code, counted = code_of(account, "account"), self._asset(asset)
         if amount is None:
-            swept = self._readings.take(partial(self._all_available, code, counted))
+            swept = self._reads.take(partial(self._all_available, code, counted))
             return self._purse.draw(code, counted, swept, sweep=True, memo=memo)
         amount = positive(amount)
-        self._readings.check(partial(self._require_cover, code, counted, amount))
+        self._reads.check(partial(self._require_cover, code, counted, amount))
         return self._purse.draw(code, counted, amount, sweep=False, memo=memo)
 
     def mint(self, asset: AssetRef, amount: int, *, memo: str = "") -> Slice:
@@ -83,7 +83,7 @@ class Block:
         shared = replace(self._details, key=None).arguments()
         terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**shared | details))
         payer, counted, amount = terms.line.account, self._asset(asset), terms.line.amount
-        self._readings.check(partial(self._require_cover, payer, counted, amount))
+        self._reads.check(partial(self._require_cover, payer, counted, amount))
         self._purse.set_aside(payer, counted, amount, terms.authority, terms.arguments())
         self._terms.append(terms)
         self._promised.append(Hold())
@@ -92,7 +92,7 @@ class Block:
     def balance(self, account: AccountRef, asset: AssetRef) -> int:
         """The account's total, as the block so far would leave it."""
         code, counted = code_of(account, "account"), self._asset(asset)
-        return self._readings.take(
+        return self._reads.take(
             lambda: self._stored(code, counted).total + self._purse.moved(code, counted).total
         )
 
@@ -111,18 +111,22 @@ class Block:
         self._purse.require_all_used()
         arguments = detail_arguments(self._details) | {"script": self._purse.script}
         key = self._context.key(self._details.key, "atomic", arguments)
-        commit = partial(spend, self._context, partial(self._commit, key))
-        self.receipt, placed = once(self._context.store, key, commit, self._replay)
+        self.receipt, placed = attempts.write(
+            self._context.store, partial(self._commit, key), key, self._replay
+        )
         for promised, hold in zip(self._promised, placed, strict=True):
             vars(promised).update(vars(hold))
         self.holds = self._promised
 
     def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
         context, receipt = self._context, None
-        require_unused(context.store, key)
         if self._purse.lines:
             intent = intent_of(self._purse.lines, context.settled(self._details))
-            receipt = Receipt(commits.post(context, commits.Request(intent, None), attempt))
+            drafted, needs = commits.prepare(context, intent)
+            entry = commits.decide(context, drafted, None, attempt.load(needs))
+            journal.write(context.store, [entry], needs.directory)
+            attempt.moved(drafted.nets)
+            receipt = Receipt(entry.id)
         # All at once, or each account that has changed since it was remembered would cost a try.
         if self._terms:
             context.store.catalogue.forget(
@@ -130,7 +134,7 @@ class Block:
             )
         placed = [holds.place(context, terms, attempt) for terms in self._terms]
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}
-        keys.record(context.store, key, result | {"readings": self._readings.taken})
+        keys.record(context.store, key, result | {"readings": self._reads.taken})
         return _Outcome(receipt, placed)
 
     def _replay(self, result: dict[str, Any]) -> _Outcome:
@@ -143,8 +147,8 @@ class Block:
         self._purse.require_open()
         code = code_of(ref, "asset")
         if code not in self._assets:
-            with self._context.store.reading():
-                self._assets[code] = lookup.asset(self._context.store, code).as_state()
+            store = self._context.store
+            self._assets[code] = store.run(lambda: lookup.asset(store, code)).as_state()
         return self._assets[code]
 
     def _stored(self, code: str, asset: AssetState) -> Balance:
@@ -165,5 +169,7 @@ class Block:
             stored = self._stored(code, asset).available
             refusal = short(position, stored + self._purse.moved(code, asset).available, amount, directory)
             needed = stored + refusal.shortfall
-            if refusal.shortfall > 0 and not make_available(self._context, refusal, needed, [account.id]):
+            if refusal.shortfall > 0 and not make_available(
+                self._context.store, refusal, needed, [account.id]
+            ):
                 raise refusal

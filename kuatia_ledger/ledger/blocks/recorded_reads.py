@@ -3,6 +3,7 @@ same, and so takes the same branches, though the funds have since come or gone.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ...core.errors import LedgerError
@@ -16,7 +17,7 @@ Reading = int | dict[str, Any]
 _PASSED = 0
 
 
-class Readings:
+class RecordedReads:
     def __init__(self, context: Context, key: str | None) -> None:
         self.taken: list[Reading] = []
         self._store = context.store
@@ -52,16 +53,14 @@ class Readings:
 
     def _look(self, read: Callable[[], int]) -> Reading:
         try:
-            with self._store.reading():
-                return read()
+            return self._store.run(read)
         except LedgerError as refusal:
             return {name: getattr(refusal, name) for name in ("code", "message", "field", "facts")}
 
     def _find_record(self) -> None:
         if self._digest and self._recorded is None:
-            with self._store.reading():
-                for used in keys.find(self._store, [self._digest]).values():
-                    self._recorded = used.result.get("readings", [])
+            for used in self._store.run(partial(keys.find, self._store, [self._digest])).values():
+                self._recorded = used.result.get("readings", [])
 
     def _keep(self, reading: Reading) -> int:
         self.taken.append(reading)

@@ -1,7 +1,6 @@
 """Creating and changing accounts. A change takes the account's gate alone, so no transfer straddles it."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from itertools import groupby
 from typing import Any, TypedDict
 
@@ -80,8 +79,11 @@ def unfreeze(context: Context, ref: AccountRef, actor: object, reason: str) -> A
     account = _change(context, ref, lifecycle.unfrozen, "unfrozen", actor, reason)
     # Afterwards, because a return needs the other account's gate too. Upkeep makes up for a crash in between,
     # and for a failure here, which must not be reported as if the account were still frozen.
-    with suppress(Contention, LedgerUnavailable, OutcomeUnknown), context.store.reading():
+    try:
         expiry.free_overdue(context.store, [account.id])
+    except (Contention, LedgerUnavailable, OutcomeUnknown):
+        if context.store.has_lost_callers_transaction:
+            raise
     return account
 
 
@@ -128,9 +130,8 @@ def _change(
 
 def _free_overdue(context: Context, ref: AccountRef) -> None:
     """What has expired must not stand in a change's way just because upkeep has not run."""
-    with context.store.reading():
-        accounts = context.store.rows(Account).filter(folded=fold(code_of(ref, "account")))
-        expiry.free_overdue(context.store, list(accounts.values_list("id", flat=True)))
+    accounts = context.store.rows(Account).filter(folded=fold(code_of(ref, "account")))
+    expiry.free_overdue(context.store, context.store.run(lambda: list(accounts.values_list("id", flat=True))))
 
 
 def _named_by(store: Store, settings: AccountArguments) -> Directory:

@@ -23,10 +23,10 @@ from ...models import Hold
 from ...models.record import user_data_columns
 from ...store import Store, keys, lookup, postings
 from ...store.ids import new_id
-from .. import expiry, journal
+from .. import attempts, expiry, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
-from ..spending import Attempt, spend
+from ..transfers.replays import receipt_of
 
 
 class Terms(NamedTuple):
@@ -71,12 +71,11 @@ def hold(context: Context, terms: Terms) -> Hold:
     store, key = context.store, context.key(terms.details.key, "hold", terms.arguments())
 
     def work(attempt: Attempt) -> Hold:
-        require_unused(store, key)
         placed = place(context, terms, attempt)
         keys.record(store, key, {"hold": placed.id})
         return placed
 
-    return once(store, key, partial(spend, context, work), partial(replayed, store))
+    return attempts.write(store, work, key, partial(replayed, store))
 
 
 def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
@@ -115,6 +114,7 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     )
     store.insert(row)
     journal.write(store, [entry], directory)
+    attempt.moved({(wanted.payer, wanted.asset.code): -amount})
     expiry.emit_hold(store, row, "created", asset=wanted.asset.code, amount=str(amount), actor=details.actor)
     return row
 
@@ -136,16 +136,15 @@ def capture(
     }
     key = context.key(details.key, "capture", arguments if final else arguments | {"final": False})
 
-    def work() -> Receipt:
+    def work(attempt: Attempt) -> Receipt:
         row = lookup.by_id(store, Hold, id, lock=True)
-        require_unused(store, key)
         held_for, owner, settled = row.as_state(), Owner(hold=id), _inherited(context.settled(details), row)
         holds.require_capturable(held_for, days.now())
         accounts = [held_for.payer, *(code for code, _ in payees)]
         directory = context.directory([Line(*held_for.position, 0)], [settled.book], accounts)
         parts = [(directory.account(code).code, part or held_for.remaining) for code, part in payees]
         lines = holds.capture_lines(held_for, parts)
-        state = journal.load(store, Needs(directory).moving(net(lines)))
+        state = attempt.load(Needs(directory).moving(net(lines)))
         [held] = postings.read(postings.owned_by(store, owner))
         state.add(held)
         settled = respelled_details(settled, directory)
@@ -154,16 +153,15 @@ def capture(
         _record_capture(store, row, -lines[0].amount, final, transfer, settled.actor)
         return Receipt(transfer)
 
-    return once(store, key, partial(store.write, work), partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store))
 
 
 def void(context: Context, ref: Hold | int, key_text: str | None, actor: object, reason: str) -> Hold:
     store, id, reason = context.store, lookup.id_of(Hold, ref), reason_of(reason)
     key = context.key(key_of(key_text), "void", {"hold": id} | ({"reason": reason} if reason else {}))
 
-    def work() -> Hold:
+    def work(attempt: Attempt) -> Hold:
         row = lookup.by_id(store, Hold, id, lock=True)
-        require_unused(store, key)
         holds.require_not_captured(row.as_state())
         if row.status == HoldStatus.OPEN:
             expiry.end_hold(store, row, HoldStatus.VOIDED, context.acting(actor), reason)
@@ -172,7 +170,7 @@ def void(context: Context, ref: Hold | int, key_text: str | None, actor: object,
         keys.record(store, key, {"hold": id})
         return row
 
-    return once(store, key, partial(store.write, work), partial(replayed, store))
+    return attempts.write(store, work, key, partial(replayed, store))
 
 
 def _payees(to: AccountRef | Mapping[Any, int], amount: int | None) -> list[tuple[str, int | None]]:

@@ -23,11 +23,11 @@ from ...models import PendingSaga, ReservationPayer
 from ...store import Store, feed, keys, lookup, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
-from .. import expiry, journal
+from .. import attempts, expiry, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
-from ..spending import Attempt, spend
 from ..transfers import commits, envelopes
+from ..transfers.replays import receipt_of
 
 DEFAULT_LIFETIME = timedelta(minutes=15)
 
@@ -42,7 +42,6 @@ def reserve(
     key = context.key(one_key(request.details, details.get("key")), "reserve", arguments)
 
     def work(attempt: Attempt) -> PendingSaga:
-        require_unused(store, key)
         reservation = write_ahead(
             context, request, expires_at=days.first_instant(days.now() + lasts, "expires_in")
         )
@@ -50,7 +49,7 @@ def reserve(
         keys.record(store, key, {"reservation": reservation.id})
         return reservation
 
-    return once(store, key, partial(spend, context, work), partial(_replayed, store))
+    return attempts.write(store, work, key, partial(_replayed, store))
 
 
 def write_ahead(
@@ -101,14 +100,13 @@ def finalize(context: Context, ref: PendingSaga | int, key_text: str | None, act
     store, id = context.store, lookup.id_of(PendingSaga, ref)
     key = context.key(key_of(key_text), "finalize", {"reservation": id})
 
-    def work() -> Receipt:
+    def work(attempt: Attempt) -> Receipt:
         reservation = lookup.by_id(store, PendingSaga, id, lock=True)
-        require_unused(store, key)
         receipt = write(context, reservation, context.acting(actor))
         keys.record(store, key, {"transfer": receipt.transfer_id})
         return receipt
 
-    return once(store, key, partial(store.write, work), partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store))
 
 
 def write(context: Context, reservation: PendingSaga, actor: str) -> Receipt:
@@ -129,9 +127,8 @@ def release(context: Context, ref: PendingSaga | int, key_text: str | None, acto
     store, id = context.store, lookup.id_of(PendingSaga, ref)
     key = context.key(key_of(key_text), "release", {"reservation": id})
 
-    def work() -> PendingSaga:
+    def work(attempt: Attempt) -> PendingSaga:
         reservation = lookup.by_id(store, PendingSaga, id, lock=True)
-        require_unused(store, key)
         if reservation.status == ReservationStatus.FINALIZED:
             raise errors.ReservationFinalized(
                 f"reservation {id} was finalized; reverse its transfer instead", reservation=id
@@ -140,7 +137,7 @@ def release(context: Context, ref: PendingSaga | int, key_text: str | None, acto
         keys.record(store, key, {"reservation": id})
         return reservation
 
-    return once(store, key, partial(store.write, work), partial(_replayed, store))
+    return attempts.write(store, work, key, partial(_replayed, store))
 
 
 def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:

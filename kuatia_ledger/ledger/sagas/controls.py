@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
@@ -17,8 +16,9 @@ from ...core.reservations import details_from_json
 from ...models import Saga, SagaStep
 from ...store import Store, feed, keys, lookup
 from ...store.ids import new_id
+from .. import attempts
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, require_unused
 from .runs import ACTIVE, Run, set_status
 from .saga_commits import lease, require_no_transaction
 from .steps import LedgerStep, Step, step_named
@@ -36,19 +36,22 @@ def run(
     )
     require_no_transaction(store, "a saga")
 
-    def start() -> Saga:
-        require_unused(store, key)
+    def start(attempt: Attempt) -> Saga:
         saga = _insert(store, steps, name, context.acting(actor))
         keys.record(store, key, {"saga": saga.id})
         return saga
 
     def replay(result: dict[str, Any]) -> Saga:
-        saga = carry_on(ledger, store, result["saga"]) or lookup.by_id(store, Saga, result["saga"])
+        saga = lookup.by_id(store, Saga, result["saga"])
         saga.replayed = True
         return saga
 
-    saga = once(store, key, partial(store.write, start), replay)
-    saga = saga if saga.replayed else Run(ledger, store, saga).drive()
+    saga = attempts.write(store, start, key, replay)
+    if not saga.replayed:
+        saga = Run(ledger, store, saga).drive()
+    elif saga.status in ACTIVE:
+        saga = carry_on(ledger, store, saga.id) or saga
+        saga.replayed = True
     if saga.status in ACTIVE:
         raise errors.OutcomeUnknown(
             f"saga {saga.id} is under way; send the call again with the same key", saga=saga.id

@@ -78,9 +78,8 @@ class Run:
         return self.saga
 
     def _reload(self) -> Saga:
-        with self.store.reading():
-            self.saga = self.store.rows(Saga).get(id=self.saga.id)
-            self.steps = list(self.store.rows(SagaStep).filter(saga=self.saga.id))
+        saga, steps = self.store.rows(Saga), self.store.rows(SagaStep).filter(saga=self.saga.id)
+        self.saga, self.steps = self.store.run(lambda: (saga.get(id=self.saga.id), list(steps)))
         return self.saga
 
     def _forward(self) -> None:

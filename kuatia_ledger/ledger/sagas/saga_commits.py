@@ -18,11 +18,12 @@ from ...core.receipts import Receipt
 from ...core.reservations import ReservationStatus
 from ...models import PendingSaga
 from ...store import Store, keys, lookup
+from .. import attempts
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
 from ..reserved import reservations
-from ..spending import Attempt, spend
 from ..transfers import commits
+from ..transfers.replays import receipt_of
 
 Result = TypeVar("Result")
 
@@ -36,9 +37,8 @@ def back_off(attempt: int) -> None:
 
 
 def require_no_transaction(store: Store, action: str) -> None:
-    with store.reading():
-        if store.in_callers_transaction:
-            raise errors.TransactionOpen(f"{action} commits as it goes; call it outside transaction.atomic()")
+    if store.run(lambda: store.in_callers_transaction):
+        raise errors.TransactionOpen(f"{action} commits as it goes; call it outside transaction.atomic()")
 
 
 def commit(context: Context, intent: Intent) -> Receipt:
@@ -49,8 +49,7 @@ def commit(context: Context, intent: Intent) -> Receipt:
         )
     require_no_transaction(store, "a saga commit")
 
-    def write_ahead() -> int:
-        require_unused(store, key)
+    def write_ahead(attempt: Attempt) -> int | Receipt:
         record = reservations.write_ahead(context, settled, lease_until=lease())
         keys.record(store, key, {"saga_commit": record.id})
         return record.id
@@ -59,7 +58,7 @@ def commit(context: Context, intent: Intent) -> Receipt:
         abandoned = "saga_commit" in result and take_over(store, result["saga_commit"])
         return int(result["saga_commit"]) if abandoned else receipt_of(store, result)
 
-    started: int | Receipt = once(store, key, partial(store.write, write_ahead), replay)
+    started = attempts.write(store, write_ahead, key, replay)
     return started if isinstance(started, Receipt) else roll_forward(context, started)
 
 
@@ -87,7 +86,7 @@ def roll_forward(context: Context, id: int) -> Receipt:
         return record
 
     try:
-        _retrying(partial(spend, context, reserve))
+        _retrying(partial(attempts.write, store, reserve))
         return _retrying(partial(store.write, finalize))
     except errors.LedgerError as refusal:
         try:

@@ -1,7 +1,6 @@
 """Many intents in one transaction: one load, resolved in memory with the change chained, and one write."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -17,11 +16,11 @@ from ...store import keys
 from ...store.commit.rows import Entry
 from ...store.database import Raced
 from ...store.keys import Used
-from .. import journal
+from .. import attempts, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
-from ..spending import Attempt, spend
 from .commits import Request, decide, directory_for, request_for
+from .replays import receipt_of
 
 
 def commit_many(context: Context, intents: Iterable[Intent], key: str | None) -> list[Receipt]:
@@ -44,12 +43,11 @@ def commit_many(context: Context, intents: Iterable[Intent], key: str | None) ->
     _require_own_key(whole, requests)
 
     def work(attempt: Attempt) -> list[Receipt]:
-        require_unused(context.store, whole)
         receipts = _Batch(context, requests).post(attempt)
         keys.record(context.store, whole, {"transfers": [receipt.transfer_id for receipt in receipts]})
         return receipts
 
-    return once(context.store, whole, partial(spend, context, work), _receipts_of)
+    return attempts.write(context.store, work, whole, _receipts_of)
 
 
 def committed_keys(context: Context, given: Iterable[str]) -> set[str]:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from ... import days
+from ...core.errors import LedgerError
 from ...core.intent import Intent, checked_intent
 from ...core.keys import Key, intent_arguments
 from ...core.needs import Needs
@@ -13,10 +15,10 @@ from ...core.receipts import Receipt
 from ...core.resolve import Draft, draft, resolve
 from ...core.state import Directory, State
 from ...store.commit.rows import Entry
-from .. import journal
+from .. import attempts, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
-from ..spending import Attempt, spend
+from .replays import receipt_of
 
 
 class Request(NamedTuple):
@@ -37,22 +39,29 @@ def request_for(context: Context, given: Intent) -> Request:
     return Request(intent if details is intent.details else replace(intent, details=details), key)
 
 
-def commit(context: Context, intent: Intent) -> Receipt:
-    request, store = request_for(context, intent), context.store
+def commit(context: Context, given: Intent) -> Receipt:
+    store, (intent, key) = context.store, request_for(context, given)
 
     def work(attempt: Attempt) -> Receipt:
-        require_unused(store, request.key)
-        return Receipt(post(context, request, attempt))
+        drafted, needs = prepare(context, intent)
+        if entry := _without_loading(context, drafted, key, needs):
+            journal.write_unloaded(store, entry, needs.directory)
+        else:
+            entry = decide(context, drafted, key, attempt.load(needs, key))
+            journal.write(store, [entry], needs.directory, last=True)
+        return Receipt(entry.id)
 
-    return once(store, request.key, partial(spend, context, work, briefly=True), partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
 
-def post(context: Context, request: Request, attempt: Attempt) -> str:
-    """Commit one request within the current transaction, and return its transfer's id."""
-    drafted, needs = prepare(context, request.intent)
-    entry = decide(context, drafted, request.key, attempt.load(needs))
-    journal.write(context.store, [entry], needs.directory)
-    return entry.id
+def _without_loading(context: Context, drafted: Draft, key: Key | None, needs: Needs) -> Entry | None:
+    """A deposit reads nothing, so it is decided from memory. A refusal is not, since the memory may be stale."""
+    if needs.spend or needs.floors or needs.ceilings:
+        return None
+    try:
+        return decide(context, drafted, key, State(needs.directory, days.now()))
+    except LedgerError:
+        return None
 
 
 def prepare(context: Context, intent: Intent) -> tuple[Draft, Needs]:

@@ -16,9 +16,10 @@ from ...core.names import reason_of
 from ...core.receipts import Correction, Receipt
 from ...models import Transfer
 from ...store import Store, keys, lookup
+from .. import attempts
+from ..attempts import Attempt
 from ..chart import periods
 from ..context import Context
-from ..replay import once, require_unused
 from . import commits, reversals
 
 Half = Callable[[], Receipt]
@@ -35,9 +36,8 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
         intent.details.key, "correct", intent_arguments(intent) | {"transfer": id, "reason": reason}
     )
 
-    def work() -> Correction:
+    def work(attempt: Attempt) -> Correction:
         original = lookup.transfer(store, id, lock=True)
-        require_unused(store, key)
         _require_unreversed(store, original)
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)
         undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
@@ -52,7 +52,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
         )
         return made
 
-    return once(store, key, partial(store.write, work), _replayed)
+    return attempts.write(store, work, key, _replayed)
 
 
 def _require_unreversed(store: Store, original: Transfer) -> None:

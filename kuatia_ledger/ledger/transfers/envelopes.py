@@ -18,16 +18,18 @@ from ...core.validate import validate
 from ...models import Transfer
 from ...store import keys, postings
 from ...store.postings import Lock
-from .. import journal
+from .. import attempts, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
-from ..spending import Attempt, spend
 from . import commits
+from .replays import receipt_of
 
 
 def resolve(context: Context, intent: Intent) -> Envelope:
     request = commits.request_for(context, intent).intent
-    return spend(context, lambda attempt: _resolve(context, request, attempt)[0], Lock.NONE)
+    return attempts.write(
+        context.store, lambda attempt: _resolve(context, request, attempt)[0], lock=Lock.NONE
+    )
 
 
 def plan(context: Context, intent: Intent) -> Plan:
@@ -46,7 +48,7 @@ def plan(context: Context, intent: Intent) -> Plan:
 
     def dry_run() -> Plan:
         # A commit would free expired holds and open the issuance account; a plan does the same, and undoes it.
-        planned = spend(context, work, Lock.NONE)
+        planned = attempts.write(context.store, work, lock=Lock.NONE)
         transaction.set_rollback(True, using=context.store.alias)
         return planned
 
@@ -61,15 +63,15 @@ def commit_envelope(context: Context, given: Envelope, key_text: str | None) -> 
     def work(attempt: Attempt) -> Receipt:
         complete, state = load(context, envelope, attempt)
         if not is_committed(context, complete):
-            require_unused(store, key)
+            keys.require_unused(store, key)
             return Receipt(journal.post(store, complete, state, key))
         # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
         if complete.details.key is None:
-            require_unused(store, key)
+            keys.require_unused(store, key)
             keys.record(store, key, {"transfer": transfer_id(complete)})
         return Receipt(transfer_id(complete), replayed=True)
 
-    return once(store, key, partial(spend, context, work, Lock.WAIT), partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store), lock=Lock.WAIT, checks_key=True)
 
 
 def settled(context: Context, envelope: Envelope) -> Envelope:

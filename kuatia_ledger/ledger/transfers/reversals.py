@@ -21,10 +21,10 @@ from ...core.reversal import Original
 from ...models import Posting, Transfer
 from ...store import Store, keys, lookup, postings
 from ...store.postings import Lock
-from .. import journal
+from .. import attempts, journal
+from ..attempts import Attempt
 from ..context import Context
-from ..replay import once, receipt_of, require_unused
-from ..spending import Attempt, spend
+from .replays import receipt_of
 
 
 def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Details) -> Receipt:
@@ -34,7 +34,6 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
 
     def work(attempt: Attempt) -> Receipt:
         transfer = lookup.transfer(store, id, lock=True)
-        require_unused(store, key)
         if earlier := store.rows(Transfer).filter(reverses=transfer).values_list("id", flat=True).first():
             keys.record(store, key, {"transfer": earlier})
             return Receipt(earlier, replayed=True)
@@ -53,7 +52,7 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
         envelope = reversal.reversal(original, drafted, state, scope=context.scope, reason=reason)
         return Receipt(journal.post(store, envelope, state, key))
 
-    return once(store, key, partial(spend, context, work), partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store))
 
 
 def _created_by(store: Store, transfer: Transfer) -> QuerySet[Posting]:

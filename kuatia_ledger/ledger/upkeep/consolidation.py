@@ -10,11 +10,12 @@ from django.db.models import Count, Q
 from ...conf import setting
 from ...core import bookkeeping, limits
 from ...core.envelope import Line, Position, Status
+from ...core.names import AccountRef, AssetRef
 from ...core.needs import Needs
 from ...core.state import PostingState
 from ...models import Account, Asset
 from ...models.transfers import last_row_id
-from ...store import postings
+from ...store import lookup, postings
 from .. import journal
 from ..context import Context
 
@@ -30,6 +31,12 @@ class Group(NamedTuple):
 
     accounts: list[str]
     asset: str
+
+
+def consolidate_account(context: Context, account: AccountRef, asset: AssetRef) -> int:
+    return consolidate(
+        context, Group([context.account(account).code], lookup.asset(context.store, asset).code)
+    )
 
 
 def consolidate(context: Context, group: Group, stopping: Callable[[], bool] = lambda: False) -> int:

@@ -4,6 +4,11 @@ from ... import days
 from ...models import Progress
 from ..database import Database
 
+ROLLED_UP = "rolled_up"
+"""The name of the row with the mark: the last transfer that checkpoints account for."""
+
+STORED_MARK = f"coalesce((SELECT number FROM kuatia_ledger_progress WHERE name = '{ROLLED_UP}'), 0)"
+
 
 def number(database: Database, name: str) -> int:
     return database.rows(Progress).filter(name=name).values_list("number", flat=True).first() or 0

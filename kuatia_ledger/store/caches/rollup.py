@@ -21,7 +21,8 @@ from .. import locks
 from ..commit.portable import Store
 from ..database import chunks
 from . import checkpoints, progress
-from .totals import ROLLED_UP, rolled_up
+from .progress import ROLLED_UP
+from .totals import rolled_up
 
 PATIENCE_SECONDS = 2.0
 SLOT_SECONDS = 900
@@ -85,6 +86,13 @@ def count_by_slot(store: Store, transfers: QuerySet[Transfer]) -> list[tuple[dat
     """What the activity table would say of these transfers."""
     slot = RawSQL(_SLOT[store.connection.vendor], [], output_field=InstantField())
     return list(transfers.annotate(slot=slot).values_list("slot").annotate(count=Count("*")).order_by())
+
+
+def rebuild(store: Store) -> None:
+    # On a snapshot, the mark could pass a transfer that has committed unseen, which no report would then count.
+    locks.require_latest_data(store, "rebuilding the caches")
+    discard(store)
+    roll_up(store)
 
 
 def discard(store: Store) -> None:

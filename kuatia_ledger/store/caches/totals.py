@@ -14,13 +14,11 @@ from ...core.details import EARLIEST, LATEST
 from ...models import Account, JournalLine
 from ...models.amounts import from_database
 from ...models.transfers import last_row_id
+from .. import moments
+from ..commit.literals import array
 from ..database import Database
 from . import progress
-
-ROLLED_UP = "rolled_up"
-"""The name of the progress row with the last transfer that checkpoints account for."""
-
-_STORED_MARK = f"coalesce((SELECT number FROM kuatia_ledger_progress WHERE name = '{ROLLED_UP}'), 0)"
+from .progress import ROLLED_UP, STORED_MARK
 
 # Each sums one account's lines at a time, so that the plan never depends on the table's size.
 _RECENT = {
@@ -47,8 +45,17 @@ _TOTALS = """
             SELECT account_id, asset_id, amount, effective_at FROM kuatia_ledger_journalline
             WHERE id > {last_rolled_line} AND EXISTS (SELECT 1 FROM bases WHERE at > %s) {fence}) l
         CROSS JOIN bases b WHERE l.account_id = b.account AND l.effective_at <= b.at
+        {less_unseen}
     ) parts GROUP BY account, asset_id
     UNION ALL SELECT NULL, NULL, {stored_mark}"""
+# Checkpoints may have taken in lines that came after the reader's moment, so those are taken off, not left out.
+_LESS_UNSEEN = """
+    UNION ALL SELECT l.account_id, l.asset_id, {negated} FROM ({unseen}) l
+    CROSS JOIN bases b WHERE l.account_id = b.account AND l.effective_at <= %s"""
+_LINES = "SELECT account_id, asset_id, amount, effective_at FROM kuatia_ledger_journalline"
+_IN_GAPS = f"""
+    UNION ALL SELECT l.* FROM unnest(%s::bigint[], %s::bigint[]) gap (after, through),
+        LATERAL ({_LINES} WHERE id > gap.after AND id <= gap.through OFFSET 0) l"""
 
 
 def rolled_up(database: Database) -> int:
@@ -58,7 +65,7 @@ def rolled_up(database: Database) -> int:
 def totals(
     database: Database, accounts: QuerySet[Account], through: datetime | None
 ) -> dict[tuple[int, int], int]:
-    """The sum of lines dated up to `through`, by account id and asset id, from one snapshot."""
+    """The sum of lines dated up to `through`, by account id and asset id, at the read's moment."""
     # As a constant, the mark lets the planner see how few lines lie past it. If upkeep moves it meanwhile,
     # the statement reads it for itself.
     mark = rolled_up(database)
@@ -67,7 +74,7 @@ def totals(
     except EmptyResultSet:
         return {}
     if found.pop((None, None)) != mark:
-        found = _run(database, accounts, through, f"({_STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
+        found = _run(database, accounts, through, f"({STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
         del found[None, None]
     return dict(found)
 
@@ -76,18 +83,38 @@ def _run(
     database: Database, accounts: QuerySet[Account], through: datetime | None, last_rolled_line: str
 ) -> Any:
     selection, selection_params = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
+    less_unseen, unseen_params = _less_unseen(database)
     sql = _TOTALS.format(
+        less_unseen=less_unseen,
         materialized="MATERIALIZED" if database.on_postgresql else "",
         accounts=selection,
         sum="sum" if database.on_postgresql else "kuatia_sum",
         recent=_RECENT[database.connection.vendor],
         last_rolled_line=last_rolled_line,
         fence="OFFSET 0" if database.on_postgresql else "LIMIT -1",
-        stored_mark=_STORED_MARK,
+        stored_mark=STORED_MARK,
     )
     field = JournalLine._meta.get_field("effective_at")
     start, end = (
         field.get_db_prep_value(instant, database.connection) for instant in (EARLIEST, through or LATEST)
     )
-    rows = database.query(sql, [end, start, *selection_params, end, start])
+    late = [*unseen_params, end] if less_unseen else []
+    rows = database.query(sql, [end, start, *selection_params, end, start, *late])
     return {(account, asset): from_database(amount) for account, asset, amount in rows}
+
+
+def _less_unseen(database: Database) -> tuple[str, list[object]]:
+    if (moment := moments.of(database)) is None:
+        return "", []
+    unseen, params = f"{_LINES} WHERE id > {last_row_id(moment.last)}", list[object]()
+    if moment.gaps:
+        unseen += _IN_GAPS
+        params = [
+            array(last_row_id(first - 1) for first, _ in moment.gaps),
+            array(last_row_id(last) for _, last in moment.gaps),
+        ]
+    if database.on_postgresql:
+        return _LESS_UNSEEN.format(negated="-l.amount", unseen=f"{unseen} OFFSET 0"), params
+    return _LESS_UNSEEN.format(
+        negated="kuatia_calculate(0, '-', l.amount)", unseen=f"{unseen} LIMIT -1"
+    ), params

@@ -6,7 +6,7 @@ _USES = 50
 _ACCOUNTS = 1_000
 
 
-class Crowds:
+class BusyAccounts:
     def __init__(self) -> None:
         self._uses_left: dict[str, int] = {}
 

@@ -1,23 +1,23 @@
 """The two steps of a commit, load and write, in Django's ORM. They work on every supported database."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ...core.envelope import Position
+from ...core.keys import Key
 from ...core.needs import Needs
 from ...core.state import Balance, Directory, PostingState
 from ...models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
-from .. import locks, postings
-from ..brief import BriefTransaction
+from .. import keys, locks, postings
 from ..catalogue import Catalogue
-from ..database import Database, Raced, Result
+from ..database import Database, Raced
 from ..postings import Lock
 from . import rows
-from .busy_accounts import Crowds
+from .busy_accounts import BusyAccounts
 from .rows import Entry, Rows
 
 
@@ -30,16 +30,14 @@ class Store(Database):
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         super().__init__(connection)
         self.catalogue = Catalogue(self)
-        self.queued = Crowds()
-        self.brief: BriefTransaction | None = None
-        """The brief transaction under way, which has room for one load and one write only."""
+        self.busy = BusyAccounts()
 
-    def transact_briefly(self, work: Callable[[], Result]) -> Result:
-        """As `write`, for work that changes nothing but by one `load` and then one `write` of one transfer."""
-        return self.write(work)
+    def load(self, needs: Needs, lock: Lock, key: Key | None = None) -> Loaded:
+        """Take the gates, the turns and the postings, in that order, and read the balances that limits need.
 
-    def load(self, needs: Needs, lock: Lock) -> Loaded:
-        """Take the gates, the turns and the postings, in that order, and read the balances that limits need."""
+        A `key` that is used raises `KeyUsed` before anything is locked, so that a replay waits for nobody.
+        """
+        keys.require_unused(self, key)
         directory = needs.directory
         if lock is not Lock.NONE:
             locks.share(self, {account.id for account in directory.accounts.values()})
@@ -56,8 +54,8 @@ class Store(Database):
         ]
         return Loaded(found, postings.balances_at(self, needs.floors | needs.ceilings, directory))
 
-    def append(self, entries: Sequence[Entry], directory: Directory) -> None:
-        """Write transfers whose gates and postings this transaction holds."""
+    def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
+        """Write transfers whose gates and postings this transaction holds. After the `last`, it sends nothing more."""
         made = Rows(entries, self.next_seqs(len(entries)), directory)
         self._insert(IdempotencyKey, rows.KEY, made.keys)
         self._insert(Transfer, rows.TRANSFER, [(*row[:-1], json.loads(row[-1])) for row in made.transfers])
@@ -69,6 +67,11 @@ class Store(Database):
         self._insert(Posting, rows.POSTING, made.postings)
         self._insert(JournalLine, rows.LINE, made.lines)
         self._insert(Event, rows.EVENT, made.events)
+
+    def append_unloaded(self, entry: Entry, directory: Directory) -> None:
+        """Load and append in one, as a transaction's only step, for a transfer that needs no posting and no balance."""
+        self.load(Needs(directory), Lock.SKIP, entry.key)
+        self.append([entry], directory)
 
     def next_seqs(self, count: int) -> Sequence[int]:
         if self.on_postgresql:

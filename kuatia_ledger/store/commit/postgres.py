@@ -1,19 +1,17 @@
 """The same load and write, tuned for PostgreSQL: one statement each, calling sql/commit.sql."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from django.db import Error
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ...core.envelope import Position, PostingId
-from ...core.errors import LedgerError
+from ...core.keys import Key
 from ...core.needs import Needs
 from ...core.state import Balance, Directory, PostingState
 from ...models.transfers import position_of
-from .. import brief
-from ..brief import BriefTransaction
-from ..database import Conflicted, Raced, Result, conflict_refusal
+from .. import driver
+from ..keys import KeyUsed
 from ..locks import gates_of
 from ..postings import Lock
 from . import bulk
@@ -31,51 +29,19 @@ _DJANGOS_BACKEND = "django.db.backends.postgresql.base"
 class PostgresStore(Store):
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         super().__init__(connection)
+        # Another backend may rely on being asked for each cursor: one for tenants chooses the schema then.
+        self.direct = type(connection).__module__ == _DJANGOS_BACKEND and driver.is_psycopg3(connection)
         self._cursor: Any = None
 
-    def transact_briefly(self, work: Callable[[], Result]) -> Result:
-        """A brief transaction first, and an ordinary one if that loses a race."""
-        try:
-            if brief.is_possible(self.connection):
-                return self._transact_briefly(work)
-        except Raced:
-            pass
-        except Conflicted:
-            if self.in_transaction:
-                raise conflict_refusal() from None
-        except Error as error:
-            raise self.refusal(error, committing=False) from error.__cause__
-        return self.write(work)
-
-    def _transact_briefly(self, work: Callable[[], Result]) -> Result:
-        transaction = self.brief = BriefTransaction(self.connection, self._kept_cursor())
-        try:
-            try:
-                transaction.begin()
-                return work()
-            finally:
-                self.brief = None
-                transaction.undo()
-        except Error as error:
-            raise self.explained(error, committing=transaction.committing) from error.__cause__
-        except LedgerError:
-            if transaction.entered:
-                raise
-            # Nothing was locked, so the refusal may rest on a directory that is out of date.
-            raise Raced from None
-
-    def load(self, needs: Needs, lock: Lock) -> Loaded:
+    def load(self, needs: Needs, lock: Lock, key: Key | None = None) -> Loaded:
         if lock is Lock.NONE:
-            return super().load(needs, lock)
+            return super().load(needs, lock, key)
         directory, limited = needs.directory, list(needs.floors | needs.ceilings)
-        if self.brief and not needs.spend and not limited:
-            # With nothing to read, the write can take the gates.
-            return Loaded([], {})
         accounts, assets = directory.accounts, directory.assets
         found = self._select(
             _LOAD,
             [
-                self.brief and self.brief.key,
+                key and key.digest,
                 *_known(directory),
                 array(needs.turns(queued=lock is Lock.WAIT)),
                 array([accounts[account].id for account, _ in needs.spend]),
@@ -89,41 +55,49 @@ class PostgresStore(Store):
         if found is None:
             raise self.outdated(directory)
         if found == "used":
-            raise Raced("the key is used")
+            raise KeyUsed()
         parts = iter(found.split(","))
         return Loaded(
             [posting for position in needs.spend for posting in _postings(position, next(parts))],
             {position: Balance(*map(int, next(parts).split())) for position in limited},
         )
 
-    def append(self, entries: Sequence[Entry], directory: Directory) -> None:
-        if len(entries) > 1:
+    def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
+        if len(entries) == 1:
+            self._write(_WRITE, _arguments(entries[0], directory), directory, last=last)
+        elif driver.is_psycopg3(self.connection):
             bulk.copy(self, Rows(entries, self.next_seqs(len(entries)), directory))
-            return
-        sql, params = _WRITE, _arguments(entries[0], directory)
-        if self.brief and not self.brief.entered:
-            sql, params = sql + _ENTERING, params + _known(directory)
-        written = self._select(sql, params, last=True)
-        if not written:
-            raise self.outdated(directory) if written is None else Raced("the key is used")
-        if self.brief:
-            self.brief.keep()
-            # What runs next, a signal's receiver for one, is outside the brief transaction.
-            self.brief = None
+        else:
+            super().append(entries, directory)
+
+    def append_unloaded(self, entry: Entry, directory: Directory) -> None:
+        self._write(
+            _WRITE + _ENTERING, _arguments(entry, directory) + _known(directory), directory, last=True
+        )
+
+    def _write(self, sql: str, params: Sequence[Any], directory: Directory, *, last: bool) -> None:
+        if not (written := self._select(sql, params, last=last)):
+            raise self.outdated(directory) if written is None else KeyUsed()
 
     def _select(self, sql: str, params: Sequence[Any], *, last: bool = False) -> Any:
-        if self.brief:
-            return self.brief.select(sql, params, last=last)
-        return next((value for (value,) in self.query(sql, params)), None)
+        """The statement's one value, or None if it gives no row."""
+        cursor = self._kept_cursor()
+        if last and self.current:
+            self.current.execute_last(cursor, sql, params)
+        else:
+            cursor.execute(sql, params)
+        row = cursor.cursor.fetchone()
+        return row and row[0]
 
     def _kept_cursor(self) -> Any:
-        """Making a cursor is slow, so one is kept. It holds nothing on the server."""
+        """Making a cursor is slow, so one is kept, unless someone is watching them. It holds nothing on the server."""
         connection = self.connection
-        # Another backend may rely on being asked for each cursor: one for tenants chooses the schema then.
-        if connection.queries_logged or type(connection).__module__ != _DJANGOS_BACKEND:
-            return brief.new_cursor(connection)
+        if not self.direct:
+            return connection.cursor()
+        if connection.queries_logged or "cursor" in vars(connection):
+            return driver.client_cursor(connection)
         if self._cursor is None or self._cursor.cursor.connection is not connection.connection:
-            self._cursor = brief.new_cursor(connection)
+            self._cursor = driver.client_cursor(connection)
         return self._cursor
 
 

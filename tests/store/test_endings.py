@@ -1,4 +1,4 @@
-"""Django does not know of a brief transaction, so however it ends, it must leave the connection as it found it."""
+"""However a payment ends, it leaves the connection as it found it."""
 
 from contextlib import nullcontext
 from unittest import mock

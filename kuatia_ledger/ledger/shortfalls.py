@@ -1,0 +1,39 @@
+"""Before a caller is refused: whether freeing what has expired, or waiting, would change the answer."""
+
+from collections.abc import Sequence
+
+from .. import days
+from ..core.accounts import FROZEN
+from ..core.errors import CeilingExceeded, FundsReserved, InsufficientFunds
+from ..store import Store, reserved_funds
+from . import expiry
+
+
+def make_available(store: Store, refusal: InsufficientFunds, needed: int, payers: Sequence[int]) -> bool:
+    """Whether the refused account now has `needed` available, perhaps by freeing what has expired.
+
+    That is then done for all of the `payers` at once, since each of them could be the next to fall short.
+    """
+    found = store.run(lambda: reserved_funds.on(store, refusal.account, refusal.asset, days.now()))
+    if found.available >= needed:
+        return True
+    if found.available + found.overdue >= needed:
+        expiry.free_overdue(store, payers)
+        return True
+    if found.available + found.overdue + found.tied_change >= needed:
+        reserved = FundsReserved(
+            f"{refusal.message}, until a reservation returns its change; try again",
+            field=refusal.field,
+            **refusal.facts,
+        )
+        reserved.index = refusal.index
+        raise reserved from None
+    return False
+
+
+def make_room(store: Store, refusal: CeilingExceeded) -> bool:
+    """Whether escrows that are due to leave the refused account would make enough room, and some have now left."""
+    due = expiry.due_holds(store).filter(authority__code=refusal.account, asset__code=refusal.asset)
+    escrows = store.run(lambda: list(due.order_by("id").values_list("id", "remaining", "account__flags")))
+    leaving = {id: remaining for id, remaining, payer_flags in escrows if not payer_flags & FROZEN}
+    return sum(leaving.values()) >= refusal.excess and expiry.free(store, leaving) > 0

@@ -1,0 +1,92 @@
+"""What only the database's driver knows: whether a statement is running, and what the server answered.
+
+No driver is imported up here, since a project on SQLite has none, and one on PostgreSQL may have psycopg 2 or 3.
+"""
+
+import time
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any
+
+from django.db.backends.base.base import BaseDatabaseWrapper
+
+_CANCEL_SECONDS = 5
+_CANCEL_AGAIN_SECONDS = 0.1
+_COPYING = (3, 4)
+
+
+class Status(IntEnum):
+    """libpq's transaction statuses."""
+
+    IDLE = 0
+    RUNNING = 1
+    IN_TRANSACTION = 2
+    FAILED = 3
+    LOST = 4
+
+
+def status(connection: BaseDatabaseWrapper) -> int:
+    raw = connection.connection
+    if raw is None:
+        return Status.LOST
+    if connection.vendor == "sqlite":
+        return Status.IDLE
+    if is_psycopg3(connection):
+        return int(raw.pgconn.transaction_status)
+    return Status.LOST if raw.closed else int(raw.get_transaction_status())
+
+
+def is_psycopg3(connection: BaseDatabaseWrapper) -> bool:
+    return bool(connection.Database.__name__ == "psycopg")  # type: ignore[attr-defined]
+
+
+def error_code(error: BaseException) -> str:
+    """The SQLSTATE behind one of Django's errors, or SQLite's name for it. A silent server gives none."""
+    names = ("sqlstate", "pgcode", "sqlite_errorname")
+    return next(filter(None, [getattr(error.__cause__, name, None) for name in names]), "")
+
+
+def binds_here(cursor: Any) -> bool:
+    """Whether the driver's cursor can send several statements at once. The server binds to one only."""
+    from psycopg import ClientCursor
+
+    return isinstance(cursor, ClientCursor)
+
+
+def client_cursor(connection: BaseDatabaseWrapper) -> Any:
+    """Django's cursor on psycopg 3, binding its parameters here whatever the options."""
+    from psycopg import ClientCursor
+
+    cursor = connection.cursor()
+    if not binds_here(cursor.cursor):
+        cursor.cursor = ClientCursor(connection.connection)
+    return cursor
+
+
+def stop_statement(connection: BaseDatabaseWrapper) -> None:
+    """Cancel a statement that an exception has left running, and wait for its end. Failing that, hang up."""
+    if status(connection) != Status.RUNNING:
+        return
+    raw = connection.connection
+    if is_psycopg3(connection):
+        with suppress(connection.Database.Error):  # type: ignore[attr-defined]
+            _cancel_and_drain(raw)
+    if status(connection) == Status.RUNNING:
+        raw.close()
+
+
+def _cancel_and_drain(raw: Any) -> None:
+    pgconn, cancel_at = raw.pgconn, time.monotonic()
+    deadline = cancel_at + _CANCEL_SECONDS
+    while (now := time.monotonic()) < deadline:
+        pgconn.flush()
+        pgconn.consume_input()
+        if not pgconn.is_busy():
+            if (result := pgconn.get_result()) is None or result.status in _COPYING:
+                return
+        elif now >= cancel_at:
+            # More than once, since the server ignores a cancel that arrives before it has read the statement.
+            raw.cancel_safe(timeout=_CANCEL_SECONDS)
+            cancel_at = time.monotonic() + _CANCEL_AGAIN_SECONDS
+        else:
+            time.sleep(0.001)
