@@ -19,7 +19,7 @@ from ..reading.sources import Source
 from .amounts import Amounts, Number, minor_units
 from .chart import Chart
 from .dates import Dates, is_serial
-from .margins import Margins
+from .decoration import Decoration
 from .records import Record
 
 _TEXT_LIMITS = {
@@ -66,7 +66,7 @@ class PartReader:
         self._header, self._chart, self._options, self._log = source.header, chart, options, log
         self._amounts = Amounts(options.decimal_mark)
         self._dates = Dates(options.date_order, source.epoch)
-        self._margins = Margins(source, self._amounts, log)
+        self._decoration = Decoration(source, self._amounts, log)
         self._previous: Part | None = None
         self._open: Counter[str] = Counter()
         if "date" not in self._header.positions and not options.date:
@@ -87,7 +87,7 @@ class PartReader:
         records = [Record(row, self._header, self._log) for row in rows]
         self._chart.load(record.text(c) for record in records for c in ACCOUNTS if c in record.cells)
         for row, record in zip(rows, records, strict=True):
-            if not self._margins.sets_aside(row, record):
+            if not self._decoration.sets_aside(row, record):
                 self._previous = self._part(record)
                 yield self._previous
 
@@ -218,7 +218,7 @@ class PartReader:
             except Unreadable as error:
                 record.refuse(column, error)
                 continue
-            self._margins.add(column, asset.code, exact_amount(amounts[column], asset.decimals))
+            self._decoration.add(column, asset.code, exact_amount(amounts[column], asset.decimals))
             if noisy:
                 cause = "a formula's binary noise, under a millionth of the smallest unit, is left off"
                 record.notice(column, "noise_removed", cause)

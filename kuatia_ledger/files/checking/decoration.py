@@ -22,7 +22,7 @@ _AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
 _ONE_AMOUNT = re.compile(r"[^\d,]{0,3}(?:\d{1,3},\d{3}(?P<decimals>\.\d+)?|\d+,\d\d)\)?")
 
 
-class Margins:
+class Decoration:
     """Sees every row in order, and says which ones are not part of an entry."""
 
     def __init__(self, source: Source, amounts: Amounts, log: Log) -> None:
