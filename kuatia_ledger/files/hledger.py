@@ -63,6 +63,9 @@ def _account(code: str) -> str:
 
 
 def _asset(code: str) -> str:
+    if code == "AUTO":
+        # hledger's own name for an amount that is left out, even in quotes.
+        return '"%41UTO"'
     return code if code.isalpha() else f'"{_IN_ASSET.sub(_percent, code)}"'
 
 

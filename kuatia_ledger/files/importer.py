@@ -14,14 +14,17 @@ from .checking.parts import PartReader
 from .options import ImportOptions, Progress
 from .posting.batches import Batches
 from .posting.drafts import Drafter
+from .posting.repeats import Repeats
 from .posting.staging import Staging
-from .problems import Log, Problem, Unreadable
-from .reading.headers import Header
+from .posting.stored import KEY_SCOPE
+from .problems import Findings, Log, Problem, Unreadable
 from .reading.sources import Source, open_source
 from .results import ImportResult, Total
 
-KEY_SCOPE = "import"
 PAGE = 1_000
+
+# These are about what the ledger holds, and stand however the file is read.
+_ABOUT_THE_LEDGER = {"idempotency_conflict", "edited_transfer", "maybe_imported"}
 
 
 def import_file(
@@ -59,16 +62,21 @@ class _Import:
     def __init__(self, ledger: Ledger, staging: Staging, options: ImportOptions, log: Log) -> None:
         self._ledger, self._staging, self._options, self._log = ledger, staging, options, log
         self._progress: Progress = options.progress or (lambda stage, done, total: None)
+        self._read_whole = False
 
     def run(self, source: Source) -> ImportResult:
         chart = Chart(self._ledger, self._options)
         reader = PartReader(source, chart, self._options, self._log)
         rows = self._read(source, reader)
+        self._read_whole = not self._log.problems
         # A dry run is the real thing rolled back, so it cannot disagree with it.
         with self._ledger.transaction():
             self._check(reader, rows)
-            result = self._post(source.header, chart)
-            if self._log.problems or self._options.dry_run:
+            result = self._post(source, chart)
+            # Today's reading of a file that is all there may name other accounts, which nothing would use.
+            if all_there := result.already_there and not result.new:
+                result = replace(result, created_accounts=(), created_assets=())
+            if self._log.problems or self._options.dry_run or all_there:
                 transaction.set_rollback(True, using=self._ledger.using)
         return result
 
@@ -92,26 +100,44 @@ class _Import:
             self._staging.keep_parts(list(reader.read(page)))
             done += len(page)
             self._progress("checking", done, rows)
+        reader.finish()
 
-    def _post(self, header: Header, chart: Chart) -> ImportResult:
+    def _post(self, source: Source, chart: Chart) -> ImportResult:
+        header, entries = source.header, self._staging.group()
+        repeats = Repeats(self._ledger, source, self._staging, self._options, self._log)
         drafter = Drafter(header, chart, self._staging, self._options, self._log)
-        batches = Batches(self._ledger, header, self._options, self._log)
-        entries = self._staging.group()
+        batches = Batches(self._ledger, header, repeats, self._log)
         for done, entry in enumerate(self._staging.entries()):
             if done % PAGE == 0:
                 self._progress("posting", done, entries)
-            if draft := drafter.draft(entry):
+            if not repeats.was_posted_otherwise(entry) and (draft := drafter.draft(entry)):
                 batches.add(draft)
         batches.flush()
+        repeats.finish()
+        if repeats.first_release.whole and not batches.new and self._excuse_problems():
+            repeats.already_there = repeats.first_release.found
         self._progress("posting", entries, entries)
         totals = sorted(batches.totals.items())
         return ImportResult(
             dry_run=self._options.dry_run,
             layout=header.layout,
+            program=header.program.name,
             new=batches.new,
-            already_there=batches.already_there,
+            already_there=repeats.already_there,
             skipped=drafter.skipped,
             totals=tuple(Total(code, chart.asset(code).decimals, amount) for code, amount in totals),
             created_accounts=tuple(chart.created_accounts),
             created_assets=tuple(chart.created_assets),
         )
+
+    def _excuse_problems(self) -> bool:
+        """A file that is wholly there has nothing to post, so what would stop it today is only a notice."""
+        problems = self._log.problems.in_order()
+        if not problems or not self._read_whole or any(p.code in _ABOUT_THE_LEDGER for p in problems):
+            return False
+        for problem in problems:
+            self._log.notices.add(
+                replace(problem, cause=f"already there, but in a new file: {problem.cause}")
+            )
+        self._log.problems = Findings()
+        return True

@@ -8,12 +8,14 @@ from typing import NamedTuple
 from django.db.models import Max, QuerySet
 
 from .. import days
+from ..core import limits
 from ..models import JournalLine, Transfer
 from ..models.transfers import last_row_id, row_id
 from .numbers import exact_amount
 
 PAGE = 900
 LINES_PAGE = 10_000
+REVERSAL_OF = "Reversal of "
 
 _LINE_FIELDS = (
     "id",
@@ -67,8 +69,18 @@ def journal_rows(
 def _headings(transfers: QuerySet[Transfer]) -> dict[int, _Heading]:
     """The first page by `seq`, which also folds the repeats that a filter across a join gives."""
     zone = days.zone()
-    page = transfers.values_list("seq", "id", "effective_at", "description", "reference")[:PAGE]
-    return {seq: _Heading(id, instant.astimezone(zone), *texts) for seq, id, instant, *texts in page}
+    fields = ("seq", "id", "effective_at", "reference", "description", "reverses", "reverses__description")
+    return {
+        seq: _Heading(id, instant.astimezone(zone), _description(*texts), reference)
+        for seq, id, instant, reference, *texts in transfers.values_list(*fields)[:PAGE]
+    }
+
+
+def _description(own: str, original: str | None, original_description: str | None) -> str:
+    # Never translated: the description is part of the key under which another ledger imports the entry.
+    if own or not original:
+        return own
+    return (REVERSAL_OF + (original_description or f"transfer {original[:12]}"))[: limits.DESCRIPTION]
 
 
 def _rows(page: dict[int, _Heading], using: str) -> Iterator[JournalRow]:

@@ -26,6 +26,8 @@ class ImportResult:
     dry_run: bool
     layout: Layout | None = None
     """None where the file has no header that fits."""
+    program: str = ""
+    """The bookkeeping program whose layout was recognised, such as `Xero`."""
     new: int = 0
     """Sound entries that were not yet in the ledger."""
     already_there: int = 0

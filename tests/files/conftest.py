@@ -1,9 +1,13 @@
 import csv
 import io
+import re
+import zipfile
+from collections import Counter
 
 import openpyxl
 import pytest
 from django.core.management import call_command
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from kuatia_ledger import days
 from kuatia_ledger.files import ImportOptions, import_file
@@ -67,3 +71,43 @@ def trial_balance(ledger):
         return sorted(list(csv.reader(out.getvalue().splitlines()))[1:])
 
     return trial_balance
+
+
+@pytest.fixture
+def balances(ledger):
+    """Each account's balance as text, debit positive, leaving out those of zero."""
+
+    def balances():
+        sums = Counter()
+        for line in JournalLine.objects.using(ledger.using).select_related("account", "asset"):
+            sums[line.account.code, line.asset] -= line.amount
+        return {code: asset.format(amount) for (code, asset), amount in sums.items() if amount}
+
+    return balances
+
+
+@pytest.fixture
+def saved_by_excel(xlsx):
+    """Makes a workbook whose texts are shared, each spelt in the file as it is given here."""
+
+    def saved_by_excel(rows):
+        texts = []
+
+        def share(match):
+            texts.append(f"<si>{match[1]}</si>")
+            return f't="s"><v>{len(texts) - 1}</v>'
+
+        plain = zipfile.ZipFile(io.BytesIO(xlsx(Sheet=rows)))
+        parts = {name: plain.read(name).decode() for name in plain.namelist()}
+        sheet = "xl/worksheets/sheet1.xml"
+        parts[sheet] = re.sub(r't="inlineStr"><is>(.*?)</is>', share, parts[sheet])
+        assert texts
+        parts["xl/sharedStrings.xml"] = f'<sst xmlns="{SHEET_MAIN_NS}">{"".join(texts)}</sst>'
+        listed = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{SHARED_STRINGS}"/></Types>'
+        parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", listed)
+        with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+            for name, text in parts.items():
+                archive.writestr(name, text)
+        return file.getvalue()
+
+    return saved_by_excel

@@ -10,6 +10,7 @@ from django.core.management import CommandError, call_command
 
 from kuatia_ledger.management.commands import kuatia_export
 from tests.books import child_environment
+from tests.files import samples
 
 PAYMENTS = """\
 date,from,to,amount,asset,description
@@ -44,6 +45,18 @@ def test_the_import_says_what_it_did(run, file):
         "Posted 3 entries.",
     ]
     assert run("kuatia_import", file) == "Posted 0 entries; 3 already there.\n"
+
+
+@pytest.mark.on("sqlite")
+def test_the_import_names_the_layout_and_survives_a_terminal_without_accents(ledger, file):
+    file.write_bytes(samples.FIREFLY.replace("Giro", "Zoë").encode())
+    call_command(
+        "kuatia_import", file, "--create-missing", stdout=(out := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    )
+    out.seek(0)
+    first, *middle, last = out.read().splitlines()
+    assert (first, last) == ("Recognised the layout of Firefly III.", "Posted 2 entries.")
+    assert "Created 3 accounts: Zo\\xeb, Employer, Transit" in middle
 
 
 def test_the_import_fails_with_every_problem(run, file):

@@ -77,7 +77,7 @@ def test_hledger_agrees_whatever_the_names_and_texts_hold(ledger, audit, trial_b
         "a:",
         "ñ:x",
     ]
-    assets = {"$": 2, "A1": 0, 'q";': 3, "ETH": 18, "₲": 0, "E": 3}
+    assets = {"$": 2, "A1": 0, 'q";': 3, "ETH": 18, "₲": 0, "E": 3, "AUTO": 2}
     ledger.create_account("source", policy=Policy.SYSTEM)
     for code, decimals in assets.items():
         ledger.create_asset(code, decimals=decimals)

@@ -117,9 +117,9 @@ def test_a_time_column_keeps_the_offset_of_its_date(load):
     assert Transfer.objects.get().effective_at == datetime(2026, 1, 2, 4, 30, tzinfo=UTC)
 
 
-def test_a_side_with_no_amount_to_apply_to_is_named_as_unread(load):
+def test_a_side_that_contradicts_the_debit_and_credit_columns_stops_the_file(load):
     result = load("date,account,debit,credit,side\n2026-01-01,a,5,,C\n,b,,5,D\n", asset="USD")
-    assert [(notice.code, notice.column) for notice in result.notices] == [("column_unread", "side")]
+    assert [(problem.line, problem.column) for problem in result.problems] == [(2, "side"), (3, "side")]
 
 
 @pytest.mark.parametrize("number", [1, 2, 2**63])

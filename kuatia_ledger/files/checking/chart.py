@@ -73,7 +73,9 @@ class Chart:
         if not self._options.create_missing:
             cause = f"no such account{self._nearest_account(fold(code))}; mend the code, or create it"
             raise Unreadable("unknown_account", cause, option="create_missing")
-        kind = _TYPES.get(fold(stated_type)) or _TYPES.get(fold(code.partition(":")[0]))
+        kind = _TYPES.get(fold(stated_type).removesuffix(" account")) or _TYPES.get(
+            fold(code.partition(":")[0])
+        )
         try:
             account = self._ledger.create_account(code, policy=Policy.SYSTEM, type=kind)
         except LedgerError as error:
@@ -101,6 +103,10 @@ class Chart:
             cause = f"no asset {code[:40]!r}{near}; mend the code, or create it"
             raise Unreadable("unknown_asset", cause, option="create_missing")
         return self._create_asset(code, stated_decimals)
+
+    def knows_asset(self, code: str) -> bool:
+        """Whether the ledger has this asset, or the options describe it."""
+        return fold(code) in self._assets or fold(code) in self._decimals
 
     def require_sign(self, sign: str, asset: AssetState) -> None:
         if fold(sign) != fold(asset.code) and asset.code.upper() not in codes_of_sign(sign):

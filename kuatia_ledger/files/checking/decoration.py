@@ -1,4 +1,4 @@
-"""What a table holds besides its entries: totals, remarks, repeated headers and unread columns."""
+"""What a table holds besides its entries: opening, total and closing rows, remarks, unread columns."""
 
 import re
 from collections import defaultdict
@@ -8,15 +8,22 @@ from functools import reduce
 from ...core.names import fold
 from ..numbers import EXACT
 from ..problems import Log, Problem, Unreadable
+from ..reading.columns import WATCHED
 from ..reading.delimited import SEPARATORS
 from ..reading.headers import ACCOUNTS, AMOUNTS
 from ..reading.rows import Row, text_of
 from ..reading.sources import Source
 from .amounts import Amounts, Number
 from .records import Record
+from .sides import CREDIT, side_named, split_side
 
 _LABEL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|totales|sum|summe|suma|gesamt)\b", re.IGNORECASE)
-_TOTAL = re.compile(rf"{_LABEL.pattern}(?: for .*|\W*)", re.IGNORECASE)
+_TOTAL = re.compile(rf"'?{_LABEL.pattern}(?: for .*|\W*)", re.IGNORECASE)
+_BALANCE = re.compile(
+    r"'?(?:(?:opening|closing)(?: balances?)?|(?:beginning|starting|initial|ending) balance"
+    r"|(?:balance )?(?:(?:brought|carried) (?:forward|down)|[bc]/[fd]))(?: \(.*\))?\W*",
+    re.IGNORECASE,
+)
 _BEFORE_COMMA = re.compile(r"\D{0,3}\d+")
 _AFTER_COMMA = re.compile(r"\d{1,3}(?:\.\d+)?\)?")
 _ONE_AMOUNT = re.compile(r"[^\d,]{0,3}(?:\d{1,3},\d{3}(?P<decimals>\.\d+)?|\d+,\d\d)\)?")
@@ -29,13 +36,16 @@ class Decoration:
         self._header, self._amounts, self._log = source.header, amounts, log
         self._separator = source.separator
         names, read = self._header.names, set(self._header.positions.values())
+        read.update(n for column in WATCHED for n in self._header.watched.get(column, ()))
+        read.update(position for position, _ in self._header.cautions)
         self._width = max(n for n, name in enumerate(names) if name) + 1
         self._unread = {n for n in range(self._width) if n not in read}
         self._amount_positions = [self._header.positions[c] for c in AMOUNTS if c in self._header.positions]
         self._overall = _Sums()
         self._section = _Sums()
 
-    def sets_aside(self, row: Row, record: Record) -> bool:
+    def sets_aside(self, record: Record, *, within_entry: bool) -> bool:
+        row = record.row
         if row.cells[: self._width] == self._header.names[: self._width]:
             return self._skip(row, "the header again, so not imported")
         if self._is_unsplit(row):
@@ -45,6 +55,11 @@ class Decoration:
         if row.hidden:
             cause = "hidden and filtered rows are imported like any other; delete those that should not be"
             self._log.notices.add(Problem("hidden_row", cause, row.line), any_value=True)
+        if self._is_balance(record, within_entry):
+            cause = (
+                "an opening or closing balance, so not imported; balances from before the file need an entry"
+            )
+            return self._skip(row, cause)
         if self._is_totals(row, record):
             self._check_totals(record)
             return self._skip(row, "a totals row, so not imported")
@@ -58,6 +73,25 @@ class Decoration:
     def add(self, column: str, asset: str, value: Decimal) -> None:
         self._overall.add(column, asset, value)
         self._section.add(column, asset, value)
+
+    def add_void(self, column: str, asset: str, value: Decimal) -> None:
+        self._overall.add_void(column, asset, value)
+        self._section.add_void(column, asset, value)
+
+    def _is_balance(self, record: Record, within_entry: bool) -> bool:
+        """Whether the row is a report's own opening or closing line. An account may have such a name too."""
+        accounts = [record.text(column) for column in ACCOUNTS if column in record.cells]
+        if not accounts:
+            labelled = any(isinstance(cell, str) and _BALANCE.fullmatch(cell) for cell in record.row.cells)
+            return labelled and "entry" not in record.cells and bool(record.cells.keys() & set(AMOUNTS))
+        if (
+            len(accounts) > 1
+            or record.cells.keys() & {"date", "entry"}
+            or not _BALANCE.fullmatch(accounts[0])
+        ):
+            return False
+        may_be_account = within_entry or "date" not in self._header.positions or self._header.as_first_release
+        return accounts[0].startswith("'") or not may_be_account
 
     def _is_unsplit(self, row: Row) -> bool:
         """A row quoted whole, or written with another separator, which would otherwise pass for a remark."""
@@ -92,10 +126,13 @@ class Decoration:
         return [c for c in AMOUNTS if c in record.cells and not self._adds_up(c, record)]
 
     def _adds_up(self, column: str, record: Record) -> bool:
+        figure, side = split_side(record.cells[column])
         try:
-            stated = self._amounts.read(record.cells[column])
+            stated = self._amounts.read(figure)
         except Unreadable:
             return False
+        if column == "amount" and side_named(side) == CREDIT:
+            stated = stated._replace(value=stated.value.copy_negate())
         sums = [*self._overall.candidates(column), *self._section.candidates(column)]
         return any(_agree(stated, value) for value in sums)
 
@@ -161,21 +198,32 @@ class _Sums:
 
     def __init__(self) -> None:
         self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+        self._void: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
 
     def add(self, column: str, asset: str, value: Decimal) -> None:
         self._sums[column, asset] = EXACT.add(self._sums[column, asset], value)
 
+    def add_void(self, column: str, asset: str, value: Decimal) -> None:
+        self._void[column, asset] = EXACT.add(self._void[column, asset], value)
+
     def forget(self, asset: str) -> None:
         """Start again from zero: for one asset, or for all where none is named."""
-        for key in [key for key in self._sums if fold(asset) in ("", fold(key[1]))]:
-            del self._sums[key]
+        for sums in (self._sums, self._void):
+            for key in [key for key in sums if fold(asset) in ("", fold(key[1]))]:
+                del sums[key]
 
     def of(self, column: str) -> Decimal:
         return reduce(EXACT.add, self._by_asset(column), Decimal(0))
 
     def candidates(self, column: str) -> list[Decimal]:
-        """What a total of this column may fairly be: that of all assets, or of one."""
-        return [self.of(column), *self._by_asset(column)]
+        """What a total of this column may fairly be: that of all assets or of one, with the void rows or without."""
+        live = [self.of(column), *self._by_asset(column)]
+        void = [value for (summed, _), value in self._void.items() if summed == column]
+        return [
+            EXACT.add(one, more)
+            for one in live
+            for more in {Decimal(0), *void, reduce(EXACT.add, void, Decimal(0))}
+        ]
 
     def _by_asset(self, column: str) -> list[Decimal]:
         return [value for (summed, _), value in self._sums.items() if summed == column]

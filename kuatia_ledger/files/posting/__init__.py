@@ -1,5 +1,6 @@
 """An import's last stage: from parts to transfers.
 
 `staging` gathers the parts into `entries`, `drafts` gives each its key and its intent, and `batches` commits those
-that are new.
+that are new. `repeats` says which are not, from what is `stored`: by today's keys, by those of the `first_release`,
+and where no key can tell, by `overlaps` of their lines.
 """

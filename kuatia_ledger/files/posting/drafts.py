@@ -6,31 +6,31 @@ from ...core import limits
 from ...core.errors import LedgerError
 from ...core.intent import Intent, TransferBuilder
 from ..checking.chart import Chart
-from ..checking.parts import Line, Part
+from ..checking.lines import Line
+from ..checking.parts import Part
 from ..options import ImportOptions
 from ..problems import Findings, Log, Problem
 from ..reading.headers import Header
 from ..reading.rows import as_resaved
-from .entries import Entry, content_key, repeated_key, wording
+from .entries import Entry, Keys, wording
 from .staging import Staging
 
 
 class Draft(NamedTuple):
     entry: Entry
-    day: str
     intent: Intent
     key: str
-    keyed_by_content: bool
 
 
 class Drafter:
-    """Sees every entry in order, since an entry's key counts the identical ones before it."""
+    """Sees every entry in order."""
 
     def __init__(
         self, header: Header, chart: Chart, staging: Staging, options: ImportOptions, log: Log
     ) -> None:
         self._header, self._chart, self._staging = header, chart, staging
         self._options, self._log = options, log
+        self._keys = Keys(staging.count, options.repeat)
         self.skipped = 0
 
     def draft(self, entry: Entry) -> Draft | None:
@@ -38,16 +38,14 @@ class Drafter:
             cause = f"the entry has more than {limits.LINES:,} rows; split it"
             self._report(self._log.problems, entry, "limit_exceeded", cause)
             return None
-        if not all(part.sound for part in entry.parts) or self._is_empty(entry):
+        if not all(part.sound and not part.void for part in entry.parts) or self._is_empty(entry):
             return None
         dated, balanced = self._dated(entry), self._is_balanced(entry)
         if not dated or not balanced or not self._has_own_key_or_none(entry):
             return None
-        given = as_resaved(_first(entry, "key"))
-        day = dated.day or ""
-        key = repeated_key(given or self._content_key(entry, day), self._options.repeat)
+        key = self._keys.of(entry)
         try:
-            return Draft(entry, day, self._intent(entry, dated, key, not given), key, not given)
+            return Draft(entry, self._intent(entry, dated, key, not entry.given_key), key)
         except LedgerError as error:
             self._report(self._log.problems, entry, error.code, error.message)
             return None
@@ -80,8 +78,20 @@ class Drafter:
         if differences:
             cause = "the entry is unbalanced: " + " and ".join(map(self._excess, differences.items()))
             cause += "; its other rows have another date" if entry.number_reused else ""
-            self._report(self._log.problems, entry, "unbalanced", cause + _rows(entry))
+            self._report(self._log.problems, entry, "unbalanced", cause + _rows(entry) + self._cure(entry))
         return not differences
+
+    def _cure(self, entry: Entry) -> str:
+        differences = entry.differences().values()
+        if min(differences) < 0 < max(differences):
+            advice = self._header.program.on_prices or "add a line in each asset for a conversion account"
+            return f"; prices are not read, and each asset must balance by itself, so {advice}"
+        texts = (text for part in entry.parts for text in part.texts)
+        if "account" in self._header.program.unwrap and any(text.startswith("(") for text in texts):
+            return (
+                "; a virtual line in round brackets must balance here too, so delete it or add its other side"
+            )
+        return ""
 
     def _excess(self, difference: tuple[str, int]) -> str:
         asset, amount = difference
@@ -99,12 +109,8 @@ class Drafter:
         self._log.problems.add(Problem("duplicate_key", cause, entry.line, self._header.name("key"), keys[0]))
         return False
 
-    def _content_key(self, entry: Entry, day: str) -> str:
-        content = entry.content(day)
-        return content_key(content, self._staging.count(content, entry.line)[0])
-
     def _intent(self, entry: Entry, dated: Part, key: str, by_content: bool) -> Intent:
-        description, reference = _first(entry, "description"), _first(entry, "reference")
+        description, reference = next(iter(entry.distinct("description")), ""), entry.reference
         builder = TransferBuilder()
         for part in entry.parts:
             # What a later row says differently is kept on its line.
@@ -141,10 +147,6 @@ def _add(builder: TransferBuilder, line: Line, memo: str) -> None:
 
 def _adds_to(text: str, *said: str) -> bool:
     return text not in said and wording(text) not in map(wording, said)
-
-
-def _first(entry: Entry, field: str) -> str:
-    return next(iter(entry.distinct(field)), "")
 
 
 def _rows(entry: Entry) -> str:

@@ -20,10 +20,15 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\n|\r(?=[^\n]))")
 _BAD_QUOTES = 'a cell opens with a quote (") that does not close at its end; close it, or double it'
 
 
-def read_delimited(file: IO[bytes], encoding: str, separator: str, problems: Findings) -> Iterator[Row]:
-    """Each record, numbered by the line on which it starts."""
+def read_delimited(
+    file: IO[bytes], encoding: str, separator: str, problems: Findings, *, backslashes: bool = False
+) -> Iterator[Row]:
+    """Each record, numbered by the line on which it starts. With `backslashes`, one can escape a quote."""
     record: list[str] = []
-    reader = _reader(_remembered(_lines(file, encoding), record), separator)
+    lines = _lines(file, encoding)
+    if backslashes:
+        lines = (line.replace('\\"', '""') for line in lines)
+    reader = _reader(_remembered(lines, record), separator)
     while True:
         line = reader.line_num + 1
         record.clear()

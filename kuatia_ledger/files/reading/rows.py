@@ -23,6 +23,18 @@ class Row(NamedTuple):
     hidden: bool = False
 
 
+class Reread(str):
+    """A workbook's text that release 1.0 read otherwise, and so made another key from."""
+
+    formerly: str
+
+    @classmethod
+    def of(cls, text: str, formerly: str) -> "Reread":
+        cell = cls(text)
+        cell.formerly = formerly
+        return cell
+
+
 def text_of(cell: Cell) -> str:
     """The cell as a person would type it: account 1000 is not `1000.0`."""
     if isinstance(cell, str):

@@ -53,7 +53,8 @@ def _open_text(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
     }
     separator = max(found, key=lambda mark: _merit(found[mark]))
     header = _header(found[separator])
-    rows = read_delimited(file, encoding, separator, log.problems)
+    # The one program that writes no header also has its own way to put a quote in a text.
+    rows = read_delimited(file, encoding, separator, log.problems, backslashes=not header.line)
     return Source(header, _below(header, rows, log), separator)
 
 
@@ -61,15 +62,36 @@ def _open_workbook(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
     book = Workbook(file, options.max_unpacked_bytes)
     found = {name: _likeliest(book.rows(name), options) for name in _eligible(book, options.sheet)}
     fitting = [name for name, candidate in found.items() if candidate and candidate.layouts]
-    if len(fitting) > 1:
+    if len(fitting) > 1 and not _continue_one_another(fitting, found):
         cause = f"the sheets {_listed(fitting)} all hold entries; choose one"
         raise Unreadable("unknown_sheet", cause, option="sheet")
-    chosen = max(found, key=lambda name: _merit(found[name]), default="")
-    header = _header(found.get(chosen))
-    if others := [name for name in book.sheets if name != chosen]:
-        cause = f"only the sheet {chosen!r} is read, not {_listed(others)}"
+    chosen = fitting or [max(found, key=lambda name: _merit(found[name]), default="")]
+    header = _header(found.get(chosen[0]))
+    if others := [name for name in book.sheets if name not in chosen]:
+        cause = f"only the sheet {chosen[0]!r} is read, not {_listed(others)}"
         log.notices.add(Problem("sheets_unread", cause, option="sheet"))
-    return Source(header, _below(header, book.rows(chosen), log), epoch=book.epoch)
+    return Source(header, _below(header, _joined(book, chosen, log), log), epoch=book.epoch)
+
+
+def _continue_one_another(names: list[str], found: dict[str, Candidate | None]) -> bool:
+    """Whether these are `Journal`, `Journal 2` and so on under one header, as in a long export."""
+    headers = {(each.line, *each.names) for each in map(found.get, names) if each}
+    numbered = [f"{names[0]} {number}" for number in range(2, len(names) + 1)]
+    return names[1:] == numbered and len(headers) == 1 and headers.pop()[0] == 1
+
+
+def _joined(book: Workbook, sheets: list[str], log: Log) -> Iterator[Row]:
+    """The rows of several sheets, numbered as if they were one."""
+    line = 0
+    for line, cells, hidden in book.rows(sheets[0]):
+        yield Row(line, cells, hidden)
+    for sheet in sheets[1:]:
+        before = line - 1
+        cause = f"the sheet {sheet!r} continues the one before it, so its row 2 counts as this line"
+        log.notices.add(Problem("sheets_joined", cause, before + 2))
+        for row in islice(book.rows(sheet), 1, None):
+            line = before + row.line
+            yield row._replace(line=line)
 
 
 def _eligible(book: Workbook, wanted: str) -> list[str]:
@@ -82,13 +104,14 @@ def _eligible(book: Workbook, wanted: str) -> list[str]:
 
 
 def _likeliest(rows: Iterator[Row], options: ImportOptions) -> Candidate | None:
-    best = None
+    best = above = headless = None
     for row in islice((row for row in rows if _filled(row)), HEADER_WITHIN):
-        candidate = Candidate(row, options.columns)
+        candidate = Candidate(row, options.columns, above=above)
         if candidate.layouts:
             return candidate
-        best = max(best, candidate, key=_merit)
-    return best
+        headless = headless if above else Candidate.for_headless(row, options.columns)
+        best, above = max(best, candidate, key=_merit), row
+    return headless or best
 
 
 def _merit(candidate: Candidate | None) -> tuple[bool, int, int]:

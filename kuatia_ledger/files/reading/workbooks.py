@@ -1,12 +1,12 @@
 """Rows of an XLSX workbook.
 
-This drives openpyxl's sheet parser, which is private, so the dependency is pinned to one minor version. The public
-`iter_rows` of a read-only sheet is not as safe:
+openpyxl reads the list of sheets and the styles, through private names, so the dependency is pinned to one minor
+version. The rows are read here, since its `iter_rows` is not as safe:
 
-- It gives None both for an empty cell and for a formula with no saved result. Telling them apart takes a second pass.
+- It gives None both for an empty cell and for a formula with no saved result.
 - It does not say which rows are hidden or filtered out.
 - It drops, without a word, a row whose number does not follow the one before.
-- It keeps the height and style of every row that it has passed, so its memory grows with the sheet.
+- It holds every shared text, and something of every row that it has passed, so its memory grows with the sheet.
 """
 
 import datetime
@@ -16,74 +16,99 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import IO, Any
+from xml.etree.ElementTree import Element
 
-import openpyxl
-from openpyxl.utils.escape import unescape
-from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.stylesheet import apply_stylesheet
+from openpyxl.utils import column_index_from_string
+from openpyxl.utils.datetime import from_excel, from_ISO8601
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from ..options import MEGABYTE
 from ..problems import Unreadable
-from .rows import UNSAVED, Cell, Row, trimmed
+from .rows import UNSAVED, Cell, Row
+from .sheet_xml import SharedTexts, cell_text, content, items
 
-# Sheets stream, but every other part (the shared texts above all) is held in memory.
+# Sheets and their shared texts stream. Every other part that is read is held in memory.
 MOST_HELD_BYTES = 60 * MEGABYTE
+MOST_TEXTS = 10_000_000
 LAST_ROW = 2**32 - 1
+
+_NOT_HELD = ("xl/worksheets/", "xl/media/", "xl/sharedStrings.xml", "xl/calcChain.xml")
+_VALUE, _FORMULA, _INLINE = (f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("v", "f", "is"))
 
 
 class Workbook:
-    """A workbook opened for one pass over each sheet. Formulas give their last computed values."""
+    """A workbook whose sheets are read row by row. Formulas give their last computed values."""
 
     def __init__(self, file: IO[bytes], max_unpacked_bytes: int) -> None:
+        self._texts = SharedTexts()
         with _damage_reported(), warnings.catch_warnings(action="ignore"):
             _require_size(file, max_unpacked_bytes)
-            self._book: Any = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        self.epoch: datetime.datetime = self._book.epoch
-        self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
-        self.hidden = {sheet.title for sheet in self._book.worksheets if sheet.sheet_state != "visible"}
+            reader: Any = ExcelReader(file, read_only=True, keep_links=False)
+            reader.read_manifest()
+            reader.read_workbook()
+            apply_stylesheet(reader.archive, reader.wb)
+            if texts := reader.package.find(SHARED_STRINGS):
+                with reader.archive.open(texts.PartName[1:]) as source:
+                    self._texts.load(source, MOST_TEXTS)
+            found = [
+                (sheet, link.target)
+                for sheet, link in reader.parser.find_sheets()
+                if link.target in reader.valid_files and "chartsheet" not in link.Type
+            ]
+        self._archive: zipfile.ZipFile = reader.archive
+        self._paths = {sheet.name: path for sheet, path in found}
+        self._date_styles = {str(style) for style in reader.wb._date_formats}
+        self.epoch: datetime.datetime = reader.wb.epoch
+        self.sheets: list[str] = list(self._paths)
+        self.hidden = {sheet.name for sheet, _ in found if sheet.state != "visible"}
 
     def rows(self, name: str) -> Iterator[Row]:
-        sheet, previous = self._book[name], 0
-        with _damage_reported(), sheet._get_source() as source:
-            parser = _Parser(
-                source,
-                sheet._shared_strings,
-                data_only=True,
-                epoch=self.epoch,
-                date_formats=self._book._date_formats,
-            )
-            for line, found in parser.parse():
+        previous = 0
+        with _damage_reported(), self._archive.open(self._paths[name]) as source:
+            for row in items(source, "sheetData", "row"):
+                line = int(Decimal(row.get("r", previous + 1)))
                 if not previous < line <= LAST_ROW:
                     raise ValueError(f"row {line} follows row {previous}")
                 previous = line
-                hidden = any(shape.get("hidden") in ("1", "true") for shape in parser.row_dimensions.values())
-                parser.row_dimensions.clear()
-                filled = {cell["column"]: cell["value"] for cell in found if cell["value"] is not None}
-                yield Row(line, [_cell(filled.get(n + 1, "")) for n in range(max(filled, default=0))], hidden)
+                yield Row(line, self._cells(row), row.get("hidden") in ("1", "true"))
+
+    def _cells(self, row: Element) -> list[Cell]:
+        filled: dict[int, Cell] = {}
+        column = 0
+        for cell in row:
+            place = cell.get("r")
+            column = column_index_from_string(place.rstrip("0123456789")) if place else column + 1
+            if (value := self._value(cell)) is not None:
+                filled[column] = value
+        return [filled.get(n, "") for n in range(1, max(filled, default=0) + 1)]
+
+    def _value(self, cell: Element) -> Cell | None:
+        kind = cell.get("t", "n")
+        if kind == "inlineStr" and (text := cell.find(_INLINE)) is not None:
+            return cell_text(content(text))
+        if not (stored := cell.findtext(_VALUE)):
+            return UNSAVED if kind != "str" and cell.find(_FORMULA) is not None else None
+        if kind == "s":
+            return self._texts[int(stored)]
+        if kind == "n":
+            # The file holds a binary number. Its shortest spelling is what the spreadsheet shows.
+            number = int(stored) if stored.lstrip("-").isdigit() else float(stored)
+            return self._date(number) if cell.get("s", "0") in self._date_styles else Decimal(repr(number))
+        if kind == "d":
+            return _moment(from_ISO8601(stored))
+        return str(bool(int(stored))) if kind == "b" else cell_text(stored)
+
+    def _date(self, days: float) -> Cell:
+        try:
+            return _moment(from_excel(days, self.epoch))
+        except (OverflowError, ValueError):
+            return "#VALUE!"
 
 
-class _Parser(WorkSheetParser):
-    """Tells a formula that no spreadsheet has computed yet from an empty cell."""
-
-    def parse_cell(self, element: Any) -> dict[str, Any]:
-        cell: dict[str, Any] = super().parse_cell(element)
-        if cell["value"] is None and element.get("t") != "str" and element.find(FORMULA_TAG) is not None:
-            cell["value"] = UNSAVED
-        return cell
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, str):
-        return trimmed(_unescaped(value) if "_x" in value else value)
-    if isinstance(value, datetime.datetime | datetime.time):
-        return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Decimal(repr(value))
-    return str(value)
-
-
-def _unescaped(text: str) -> str:
-    # An escape is one UTF-16 unit, so an emoji comes as two halves.
-    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+def _moment(value: object) -> Cell:
+    return value if isinstance(value, datetime.datetime | datetime.time) else str(value)
 
 
 def _require_size(file: IO[bytes], limit: int) -> None:
@@ -92,10 +117,10 @@ def _require_size(file: IO[bytes], limit: int) -> None:
         sizes = {part.filename: part.file_size for part in archive.infolist()}
     if "[Content_Types].xml" not in sizes:
         raise Unreadable("unknown_format", "the file is an archive, not a workbook; save it as XLSX or CSV")
-    held = sum(size for name, size in sizes.items() if not name.startswith(("xl/worksheets/", "xl/media/")))
+    held = sum(size for name, size in sizes.items() if not name.startswith(_NOT_HELD))
     for what, size, most in (
         ("the workbook unpacks", sum(sizes.values()), limit),
-        ("the workbook's texts and styles unpack", held, MOST_HELD_BYTES),
+        ("the workbook's styles and other parts unpack", held, MOST_HELD_BYTES),
     ):
         if size > most:
             cause = f"{what} to {size:,} bytes, over the limit of {most:,}; split it, or save it as CSV"

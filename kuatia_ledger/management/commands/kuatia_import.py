@@ -57,8 +57,10 @@ class Command(LedgerCommand):
                 progress=progress,
             )
             result = import_file(file, settings, using=ledger.using)
+        if result.program and options["verbosity"]:
+            self._say(f"Recognised the layout of {result.program}.")
         for notice in result.notices if options["verbosity"] else ():
-            self.stdout.write(f"Notice: {notice}")
+            self._say(f"Notice: {notice}")
         if not result.ok:
             raise CommandError("\n".join([result.summary, *map(str, result.problems)]))
         if options["verbosity"]:
@@ -69,10 +71,15 @@ class Command(LedgerCommand):
         for noun, codes in (("asset", result.created_assets), ("account", result.created_accounts)):
             named = codes if everything or len(codes) <= MOST_NAMED else (*codes[:3], "... (-v 2 lists all)")
             if codes:
-                self.stdout.write(f"{verb} {len(codes):,} {noun}{'s' * (len(codes) > 1)}: {', '.join(named)}")
+                self._say(f"{verb} {len(codes):,} {noun}{'s' * (len(codes) > 1)}: {', '.join(named)}")
         for total in result.totals:
-            self.stdout.write(f"Total: {total}")
-        self.stdout.write(self.style.SUCCESS(result.summary))
+            self._say(f"Total: {total}")
+        self._say(self.style.SUCCESS(result.summary))
+
+    def _say(self, text: str) -> None:
+        # By now the entries are posted, so a letter that the terminal lacks must not end the command.
+        encoding = getattr(self.stdout, "encoding", None) or "utf-8"
+        self.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _opened(path: str) -> AbstractContextManager[IO[bytes]]:

@@ -1,0 +1,75 @@
+"""What the ledger holds of earlier imports."""
+
+import datetime
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from ... import days
+from ...core.keys import key_digest
+from ...ledger import Ledger
+from ...models import IdempotencyKey, JournalLine, Transfer
+from ..checking.lines import Line
+
+KEY_SCOPE = "import"
+
+
+class Stored(NamedTuple):
+    """The transfer that a key has made."""
+
+    id: str
+    reference: str
+    is_reversed: bool
+
+    def __str__(self) -> str:
+        return f"transfer {self.id[:12]}"
+
+
+class DatedLine(NamedTuple):
+    day: str
+    account: str
+    asset: str
+    amount: int
+    """A debit is positive, as in a file."""
+
+
+def by_key(ledger: Ledger, keys: Sequence[str]) -> dict[str, Stored]:
+    used = {key_digest(KEY_SCOPE, key): key for key in ledger.committed_keys(keys)}
+    rows = IdempotencyKey.objects.using(ledger.using).filter(digest__in=used)
+    found = rows.values_list("digest", "transfer__id", "transfer__reference", "transfer__reversals__seq")
+    # A key that made no single transfer is used all the same.
+    stored = dict.fromkeys(used.values(), Stored("", "", False))
+    return stored | {
+        used[digest.hex]: Stored(id, text, bool(undone)) for digest, id, text, undone in found if id
+    }
+
+
+def by_id(ledger: Ledger, ids: Sequence[str]) -> dict[str, Stored]:
+    found = (
+        Transfer.objects.using(ledger.using)
+        .filter(id__in=ids)
+        .values_list("id", "reference", "reversals__seq")
+    )
+    return {id: Stored(id, reference, bool(undone)) for id, reference, undone in found}
+
+
+def lines_of(ledger: Ledger, ids: Sequence[str]) -> dict[str, Counter[DatedLine]]:
+    lines = JournalLine.objects.using(ledger.using).filter(transfer__id__in=ids)
+    columns = ("transfer__id", "effective_at", "account__code", "asset__code", "amount")
+    stored: dict[str, Counter[DatedLine]] = defaultdict(Counter)
+    for id, at, account, asset, amount in lines.values_list(*columns):
+        stored[id][DatedLine(str(days.day_of(at)), account, asset, -amount)] += 1
+    return stored
+
+
+def dated(day: str, lines: Sequence[Line]) -> Counter[DatedLine]:
+    """A file's lines, to compare with `lines_of`."""
+    return Counter(DatedLine(day, line.account, line.asset, line.amount) for line in lines if line.amount)
+
+
+def imported(ledger: Ledger, first_day: str, last_day: str) -> QuerySet[Transfer]:
+    start, end = map(datetime.date.fromisoformat, (first_day, last_day))
+    period = (days.first_instant(start), days.last_instant(end))
+    return Transfer.objects.using(ledger.using).filter(scope=KEY_SCOPE, effective_at__range=period)
