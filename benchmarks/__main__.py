@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 
-from . import busy, scale, throughput
+from . import busy, scale, throughput, workbooks
 from .server import Server
 from .tables import progress
 from .workloads import WORKLOADS
@@ -47,6 +47,10 @@ def parse(arguments: list[str]) -> Namespace:
     add("--sizes", nargs=2, type=_above(200, int), default=[100_000, 1_000_000], metavar=("SMALL", "LARGE"))
     add("--parts", nargs="+", choices=scale.PARTS, default=scale.PARTS[:-1], help="by default all but memory")
     add("--keep", action="store_true", help="keep the ledgers at DATABASE_URL, and use those kept before")
+
+    mode = modes.add_parser("workbooks", help="the memory that importing a long workbook takes")
+    mode.set_defaults(main=workbooks.main)
+    mode.add_argument("--lines", type=_above(999, int), default=1_000_000, help="(default 1000000)")
 
     mode = modes.add_parser("busy", help="a freeze and upkeep, under full load")
     mode.set_defaults(main=busy.main)
