@@ -2,6 +2,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from tests.admin.pages import Page
+from tests.files import samples
 
 HEADER = "date,from,to,amount,asset,description\n"
 PAYOUT = HEADER + "2021-01-05,bank,ana,1200.50,USD,Payout\n"
@@ -21,6 +22,12 @@ def test_a_file_is_previewed_then_posted_and_only_once(books, visit):
     assert "Posted 1 entry." in preview.confirm(file=upload(PAYOUT)).text
     assert "Posted 0 entries. 1 was already there." in preview.confirm(file=upload(PAYOUT)).text
     assert books.balances("ana") == ["1200.50"]
+
+
+def test_the_preview_says_whose_layout_it_recognised(books, visit):
+    form = visit("transfer/import/")
+    assert "Recognised the layout of Xero." in form.submit(file=upload(samples.XERO), asset="USD").text
+    assert "Recognised" not in form.submit(file=upload(PAYOUT)).text
 
 
 def test_another_file_or_option_than_was_previewed_is_previewed_again(books, visit):

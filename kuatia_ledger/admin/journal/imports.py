@@ -23,6 +23,10 @@ from ..widgets.cells import Column, Table
 from ..widgets.screens import FORMATS, FormScreen, Link, Screen
 from . import entries
 
+LEAD = _(
+    "A CSV, TSV or Excel file is posted whole, or not at all."
+    " A journal from another bookkeeping program can usually be imported as it is."
+)
 LAYOUTS = ("journal", "payments")
 TO_CREATE = (*access.to_create_account({"policy": Policy.SYSTEM}), permissions.MANAGE_ASSETS_AND_BOOKS)
 
@@ -111,7 +115,7 @@ class Import(FormScreen):
             ]
             for layout in LAYOUTS
         }
-        return {"templates": templates, "lead": _("A CSV, TSV or Excel file is posted whole, or not at all.")}
+        return {"templates": templates, "lead": LEAD}
 
     def form(self, *submitted: Any) -> Any:
         form = super().form(*submitted)

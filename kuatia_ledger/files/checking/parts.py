@@ -101,8 +101,9 @@ class PartReader:
             record.text, ("description", "reference", "comment", "key")
         )
         texts = tuple(filter(None, map(text_of, record.row.cells))) if self._keeps_texts else ()
-        details = (when, description, reference, comment, key)
-        return Part(record.line, *place, *details, lines, record.sound, texts=texts)
+        return Part(
+            record.line, *place, when, description, reference, comment, key, lines, record.sound, texts=texts
+        )
 
     def _void_part(self, record: Record) -> Part:
         """It stands alone, and is kept only to tell whether an earlier import has posted it."""

@@ -108,10 +108,11 @@ class Overlaps:
     def _has_this_label(self, first: JournalRow, lines: list[Line]) -> bool:
         """A label is hashed into its keys, so this makes the key again. Later rows' descriptions are in the memos."""
         memos = [line.memo for line in lines]
-        readings = ([], memos, [memo.partition("; ")[0] for memo in memos])
+        readings = [memos, [memo.partition("; ")[0] for memo in memos], []]
         day = str(first.moment.date())
         keys = {first_key(day, [first.description, *more], lines, self._label) for more in readings}
-        return self._first_release.made(first.transfer) or bool(self._ledger.committed_keys(keys))
+        made = {transfer.id for transfer in stored.by_key(self._ledger, list(keys)).values()}
+        return first.transfer in made or self._first_release.made(first.transfer)
 
     def _old(self, first: JournalRow, lines: list[Line]) -> Iterator[tuple[str, str, str]]:
         pieces = list(_pieces(lines))
