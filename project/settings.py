@@ -33,6 +33,7 @@ INSTALLED_APPS = [
     "drf_spectacular",
     "drf_spectacular_sidecar",
     "kuatia_ledger",
+    "kuatia_ledger.webhooks",
     "project",
 ]
 
@@ -93,4 +94,8 @@ SPECTACULAR_SETTINGS = {
     "POSTPROCESSING_HOOKS": [],
 }
 
-KUATIA_LEDGER = {"USER_FLAGS": {"USER_0": "Wallet", "USER_1": "Bank"}}
+KUATIA_LEDGER = {
+    "USER_FLAGS": {"USER_0": "Wallet", "USER_1": "Bank"},
+    # So that a receiver on this machine can be tried out. A real host lists only its own services' networks.
+    "WEBHOOK_ALLOWED_NETWORKS": ["127.0.0.1/32"],
+}

@@ -15,7 +15,7 @@ from django.db import models
 from kuatia_ledger import errors
 
 RECORD = Path(__file__).with_name("surface.txt")
-MODULES = ["", ".audit", ".files", ".reports", ".sagas", ".testing"]
+MODULES = ["", ".audit", ".files", ".reports", ".sagas", ".testing", ".webhooks"]
 MADE_BY_THE_LEDGER = ["Block", "Slice"]
 MODELS = """
     Asset Account AccountVersion Book Transfer JournalLine Posting Hold PendingSaga Saga SagaStep PeriodChange Event"""
@@ -27,7 +27,7 @@ def commands():
     parsers = {
         name: load_command_class(app, name).create_parser("", name)
         for name, app in get_commands().items()
-        if app == "kuatia_ledger"
+        if app.startswith("kuatia_ledger")
     }
     return {name: sorted(set(parser._option_string_actions) - common) for name, parser in parsers.items()}
 

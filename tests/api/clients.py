@@ -9,8 +9,11 @@ from rest_framework.authtoken.models import Token
 
 from kuatia_ledger import permissions
 from kuatia_ledger.models import Account
+from kuatia_ledger.webhooks.permissions import MANAGE as MANAGE_WEBHOOKS
 
-EVERYTHING = frozenset(value for name, value in vars(permissions).items() if name.isupper())
+EVERYTHING = frozenset(value for name, value in vars(permissions).items() if name.isupper()) | {
+    MANAGE_WEBHOOKS
+}
 
 
 def own_wallets(request):

@@ -5,9 +5,10 @@ from datetime import date
 from typing import NamedTuple
 
 from kuatia_ledger import permissions as can
+from kuatia_ledger import webhooks
 from kuatia_ledger.models import Posting
 from kuatia_ledger.sagas import PayStep
-from tests.api.clients import payment
+from tests.api.clients import MANAGE_WEBHOOKS, payment
 
 
 def tells_of_bob(content):
@@ -33,7 +34,7 @@ def build(books):
     book = ledger.create_book("sales", accounts=["wallet:ana", "wallet:bob", "shop"])
     saga = ledger.run_saga([PayStep("wallet:bob", "shop", "USD", 1)], name="bob's")
     ledger.close_period(date(2025, 11, 30), reason="bob's")
-    shared = _shared(books.usd.id, book.id, saga.id)
+    shared = _shared(books.usd.id, book.id, saga.id) | _webhooks()
     calls = shared | _own(books, "wallet:ana"), shared | _own(books, "wallet:bob")
     # Now, because the calls are tried inside a transaction, where events get no numbers.
     ledger.events(0, 1_000)
@@ -71,6 +72,27 @@ def _shared(asset, book, saga):
         "PATCH book-detail": Call(f"books/{book}/", manage, {"accounts": []}, "ledger"),
         "POST period-close": Call("periods/close/", (can.CLOSE_PERIOD,), {"through": "2025-12-31"}, "ledger"),
         "POST period-reopen": Call("periods/reopen/", (can.REOPEN_PERIOD,), {"through": None}, "ledger"),
+    }
+
+
+def _webhooks():
+    """No route sends anything, so the URL is never called."""
+    url = "https://shop.example/bob's"
+    one = f"webhooks/{webhooks.add_endpoint(url).id}/"
+    calls = {
+        "GET webhook-list": ("webhooks/", None),
+        "GET webhook-detail": (one, None),
+        "GET webhook-attempts": (f"{one}attempts/", None),
+        "POST webhook-list": ("webhooks/", {"url": url}),
+        "PATCH webhook-detail": (one, {"kinds": ["hold"]}),
+        "POST webhook-replay": (f"{one}replay/", {"seq": 1}),
+        **{
+            f"POST webhook-{n}": (f"{one}{n}/", None)
+            for n in ("rotate", "disable", "enable", "test", "remove")
+        },
+    }
+    return {
+        name: Call(path, (can.VIEW, MANAGE_WEBHOOKS), body, "ledger") for name, (path, body) in calls.items()
     }
 
 

@@ -59,7 +59,10 @@ def test_a_user_without_permissions_gets_only_the_description_of_the_api(books, 
 def test_a_viewer_reads_everything_and_writes_nothing(books, calls):
     viewer = Api("viewer", [can.VIEW])
     statuses = {name: attempt(books, viewer, name, call)[0] for name, call in calls[0].items()}
-    assert statuses == {name: 200 if name.startswith("GET") else 403 for name in calls[0]}
+    reads = {
+        name for name, call in calls[0].items() if name.startswith("GET") and set(call.needs) <= {can.VIEW}
+    }
+    assert statuses == {name: 200 if name in reads else 403 for name in calls[0]}
 
 
 def test_each_write_needs_its_own_permission_and_no_other(books, calls):

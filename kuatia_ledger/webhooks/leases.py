@@ -1,0 +1,112 @@
+"""A worker's right to one endpoint, and everything that it writes under that right.
+
+Each write names the lease, so a worker that has lost it changes nothing. It also names the revision that the worker
+read, so a person's change ends the worker's turn at the next message.
+"""
+
+import random
+import secrets
+from datetime import datetime, timedelta
+from http import HTTPStatus
+from typing import Any
+
+from django.db.models import Q
+
+from .. import conf as ledger_conf
+from .. import days
+from ..store import Store
+from . import conf
+from .endpoints import NOT_FAILING, emit
+from .models import Attempt, Endpoint
+from .rules import retries
+
+
+def _until() -> datetime:
+    """Renewed before each attempt, and so long enough for one."""
+    seconds = conf.setting("WEBHOOK_TIMEOUT_SECONDS") + ledger_conf.setting("LEASE_SECONDS")
+    return days.now() + timedelta(seconds=seconds)
+
+
+def _ready(now: datetime) -> Q:
+    return Q(status=Endpoint.Status.ENABLED) & (Q(retry_at=None) | Q(retry_at__lte=now))
+
+
+def take_due(store: Store, head: int, besides: list[int]) -> list["Lease"]:
+    """Lease every endpoint that has something to be sent now, and that no other worker has."""
+    now, token = days.now(), secrets.token_hex(16)
+    free = store.rows(Endpoint).filter(Q(lease_until=None) | Q(lease_until__lte=now)).exclude(id__in=besides)
+    due = free.filter(Q(test_wanted=True) | (_ready(now) & Q(cursor__lt=head)))
+
+    def work() -> list[Lease]:
+        taken = list(due.select_for_update(skip_locked=True).order_by("id"))
+        rows = store.rows(Endpoint).filter(id__in=[endpoint.id for endpoint in taken])
+        rows.update(lease_token=token, lease_until=_until())
+        ready = set(rows.filter(_ready(now)).values_list("id", flat=True))
+        return [Lease(store, endpoint, token, endpoint.id in ready) for endpoint in taken]
+
+    return store.write(work) if store.run(due.exists) else []
+
+
+class Lease:
+    """A method that returns False has found that the turn is over."""
+
+    def __init__(self, store: Store, endpoint: Endpoint, token: str, ready: bool) -> None:
+        self.store = store
+        self.endpoint = endpoint
+        self.ready = ready
+        """Whether events may be sent. If not, it was taken for a test alone."""
+        self._held = store.rows(Endpoint).filter(id=endpoint.id, lease_token=token)
+        self._unchanged = self._held.filter(revision=endpoint.revision)
+
+    def pass_over(self, seq: int) -> bool:
+        """Move the cursor past events that are not wanted."""
+        return self._write(None, cursor=seq)
+
+    def tested(self, attempt: Attempt) -> bool:
+        return self._write(attempt, test_wanted=False)
+
+    def delivered(self, attempt: Attempt) -> bool:
+        recovered = NOT_FAILING if self.endpoint.failures else {}
+        return self._write(attempt, cursor=attempt.seq, previous=attempt.seq, **recovered)
+
+    def failed(self, attempt: Attempt, retry_after: str) -> None:
+        now, failures = days.now(), self.endpoint.failures + 1
+        since = self.endpoint.failing_since or now
+        if attempt.status == HTTPStatus.GONE:
+            outcome = _giving_up("It answered 410 Gone.")
+        elif retries.is_hopeless(failures, now - since):
+            outcome = _giving_up(f"It failed for {(now - since).days} days. The last time, {attempt.error}.")
+        else:
+            first = timedelta(seconds=conf.setting("WEBHOOK_RETRY_SECONDS"))
+            wait = max(
+                retries.backoff(failures, first, random.random()), retries.asked_wait(retry_after, now)
+            )
+            outcome = {"retry_at": now + wait}
+        self._write(attempt, failures=failures, failing_since=since, **outcome)
+
+    def release(self) -> None:
+        self.store.write(lambda: self._held.update(lease_token="", lease_until=None))
+
+    def _write(self, attempt: Attempt | None, **values: Any) -> bool:
+        def work() -> bool:
+            unchanged = bool(self._unchanged.update(lease_until=_until(), **values))
+            if attempt and (unchanged or self._despite_a_change(attempt)):
+                attempt.pk = None
+                self.store.insert(attempt)
+            if unchanged and "status" in values:
+                emit(self.store, self.endpoint, "gave_up", "", reason=values["reason"])
+            return unchanged
+
+        if unchanged := self.store.write(work):
+            vars(self.endpoint).update(values)
+        return unchanged
+
+    def _despite_a_change(self, attempt: Attempt) -> bool:
+        """A message that was accepted stays delivered, unless the change was a replay. Says if the lease holds."""
+        if attempt.succeeded and attempt.seq:
+            self._held.filter(cursor=self.endpoint.cursor).update(cursor=attempt.seq, previous=attempt.seq)
+        return bool(self._held.update(lease_until=_until()))
+
+
+def _giving_up(reason: str) -> dict[str, Any]:
+    return {"status": Endpoint.Status.GAVE_UP, "reason": reason, "retry_at": None}

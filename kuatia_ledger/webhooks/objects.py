@@ -1,0 +1,84 @@
+"""What an event is about, as the API shows it. The API's own resources are asked, so the two cannot differ."""
+
+import logging
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+from django import db
+
+from .. import permissions
+from ..api.plumbing.callers import Caller
+from ..api.plumbing.codes import Refusal
+from ..api.resources import transfer_shapes
+from ..api.routes import router
+from ..core.errors import Contention, LedgerUnavailable
+from ..ledger import Ledger
+from ..models import Event, Transfer
+from .rules.kinds import subject_of
+
+logger = logging.getLogger("kuatia_ledger")
+
+Shown = dict[str, Any] | None
+
+
+class _Viewer:
+    """Stands for a user who may view the ledger, and do nothing."""
+
+    pk = None
+    is_authenticated = True
+
+    def get_username(self) -> str:
+        return "webhooks"
+
+    def has_perm(self, name: str) -> bool:
+        return name == permissions.VIEW
+
+
+def of_events(events: Sequence[Event], using: str) -> list[Shown]:
+    caller = _caller(using)
+    seqs = [event.transfer_seq for event in events if event.transfer_seq]
+    rows = list(transfer_shapes.with_lines(caller.rows(Transfer).filter(seq__in=seqs)))
+    transfers = dict(
+        zip((row.seq for row in rows), transfer_shapes.shown_transfers(caller, rows), strict=True)
+    )
+    return [
+        transfers[event.transfer_seq] if event.transfer_seq else _other(caller, event) for event in events
+    ]
+
+
+def _caller(using: str) -> Caller:
+    request: Any = SimpleNamespace(user=_Viewer())
+    caller = Caller(request)
+    caller.ledger, caller.using, caller.scope = Ledger(using), using, None
+    return caller
+
+
+def _other(caller: Caller, event: Event) -> Shown:
+    try:
+        return _retrieved(caller, subject_of(event.kind), event.payload)
+    except Refusal:
+        return None
+    except (db.Error, Contention, LedgerUnavailable):
+        raise
+    except Exception:
+        # The event itself must still go out, or every endpoint would stop at it for good.
+        logger.exception("Event %s is sent without its object, which cannot be shown", event.seq)
+        return None
+
+
+def _retrieved(caller: Caller, subject: str, payload: dict[str, Any]) -> Shown:
+    """From the resource whose noun is the subject, by the id that the payload has as `id` or under the subject."""
+    if subject == "period":
+        return _ask(caller, subject, "current")
+    id = caller.asset(payload["asset"]).id if subject == "asset" else payload.get("id", payload.get(subject))
+    return None if id is None else _ask(caller, subject, "retrieve", id=str(id))
+
+
+def _ask(caller: Caller, noun: str, action: str, **kwargs: str) -> Shown:
+    resource: Any
+    for _, resource, name in router.registry:
+        if name == noun and hasattr(resource, action):
+            view = resource(action=action, kwargs=kwargs, request=caller.request, caller=caller, query={})
+            return dict(getattr(view, action)(caller.request, **kwargs).data)
+    return None

@@ -1,0 +1,1 @@
+"""The rules of webhooks, in plain Python: no Django, network or clock."""

@@ -1,0 +1,105 @@
+"""One endpoint's turn with a worker: a message at a time, each recorded before the next is sent."""
+
+import time
+from collections import deque
+from concurrent.futures import Future
+from datetime import datetime
+from typing import NamedTuple
+
+from .. import days
+from . import backlogs, conf, messages
+from .client import Client, Reply
+from .leases import Lease
+from .messages import Message
+from .models import LONGEST_ERROR, Attempt
+from .rules import destinations, signatures
+
+PAGE = 100
+WINDOW = 50_000
+"""How many events one query looks through for those of some kinds, which no index serves."""
+
+_NO_SECRET = Reply(error="it has no secret, since dumps leave those out; rotate its secret")
+
+
+class Sending(NamedTuple):
+    """`began` and `deadline` are on the monotonic clock."""
+
+    message: Message
+    at: datetime
+    began: float
+    deadline: float
+    future: Future[None]
+
+
+class Turn:
+    sending: Sending
+
+    def __init__(self, lease: Lease) -> None:
+        self.lease = lease
+        self.endpoint = endpoint = lease.endpoint
+        self._client = self._new_client()
+        self._queue = deque([messages.of_test(endpoint.previous)] if endpoint.test_wanted else [])
+
+    def send_next(self, head: int) -> bool:
+        """Start an attempt, unless nothing up to number `head` is left."""
+        while not self._queue:
+            if not (self.lease.ready and self.endpoint.cursor < head and self._load(head)):
+                return False
+        message, at, began = self._queue.popleft(), days.now(), time.monotonic()
+        deadline = began + conf.setting("WEBHOOK_TIMEOUT_SECONDS")
+        self.sending = Sending(message, at, began, deadline, self._post(message, at, deadline))
+        return True
+
+    def is_answered_or_late(self) -> bool:
+        return self.sending.future.done() or time.monotonic() >= self.sending.deadline
+
+    def record(self) -> tuple[bool, bool]:
+        """End the attempt. Says whether it succeeded, and whether the turn goes on."""
+        message, at, began, _, future = self.sending
+        done, reply = future.done(), self._client.reply
+        if not done:
+            self._client.close()
+            self._client = self._new_client()
+        attempt = Attempt(
+            endpoint_id=self.endpoint.id,
+            seq=message.seq,
+            kind=message.kind,
+            at=at,
+            milliseconds=round((time.monotonic() - began) * 1000),
+            status=reply.status,
+            error=reply.error[:LONGEST_ERROR],
+        )
+        if message.seq is None:
+            return attempt.succeeded, self.lease.tested(attempt)
+        if attempt.succeeded:
+            return True, self.lease.delivered(attempt)
+        self.lease.failed(attempt, reply.retry_after)
+        return False, False
+
+    def end(self) -> None:
+        self._client.close()
+        self.lease.release()
+
+    def _new_client(self) -> Client:
+        return Client(destinations.parse(self.endpoint.url), conf.allowed_networks())
+
+    def _post(self, message: Message, at: datetime, deadline: float) -> Future[None]:
+        if secrets := self.endpoint.signing_secrets(at):
+            return self._client.post(
+                signatures.headers(message.id, message.body, secrets, at), message.body, deadline
+            )
+        self._client.reply = _NO_SECRET
+        unsent: Future[None] = Future()
+        unsent.set_result(None)
+        return unsent
+
+    def _load(self, head: int) -> bool:
+        endpoint, store = self.endpoint, self.lease.store
+        reach = min(head, endpoint.cursor + WINDOW)
+        waiting = backlogs.wanted(endpoint).filter(seq__gt=endpoint.cursor, seq__lte=reach).order_by("seq")
+        page = waiting.select_related("transfer")[: 1 if endpoint.failures else PAGE]
+        self._queue = store.read(
+            lambda: deque(messages.of_events(list(page.all()), endpoint.previous, store.alias))
+        )
+        # With messages to send this only renews the lease, which a slow load may have used up.
+        return self.lease.pass_over(endpoint.cursor if self._queue else reach)

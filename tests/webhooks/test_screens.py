@@ -1,0 +1,88 @@
+import re
+
+import pytest
+
+from kuatia_ledger import webhooks
+from kuatia_ledger.webhooks.models import Endpoint
+from kuatia_ledger.webhooks.screens.routes import ROUTES
+from tests.admin.pages import Page
+
+pytestmark = pytest.mark.on("sqlite")
+
+ROOT = "/admin/kuatia_ledger_webhooks/endpoint/"
+
+
+def secrets_on(page):
+    return re.findall(r"whsec_\S+", page.text)
+
+
+def every_url(endpoint):
+    return [ROOT + route.path.replace("<id>", str(endpoint.id)) for route in ROUTES[Endpoint]]
+
+
+def test_the_secret_is_shown_once_and_a_reload_neither_adds_nor_rotates_again(books, visit, receiver):
+    form = visit().follow("Webhooks").follow("New endpoint")
+    added = form.submit(url=receiver.url, kinds="hold, account")
+    rotating = added.follow("Done").follow("Rotate secret")
+    rotated = rotating.submit()
+    again = [form.submit(url=receiver.url, kinds="account\nhold"), rotating.submit()]
+
+    endpoint = Endpoint.objects.get()
+    assert (secrets_on(added), secrets_on(rotated)) == ([endpoint.old_secret], [endpoint.secret])
+    assert "no-store" in added.response["Cache-Control"]
+    assert "whsec_" not in str([added.client.cookies, dict(added.client.session)])
+    assert (endpoint.kinds, endpoint.actor) == (["account", "hold"], "controller")
+    for page in [*again, *map(visit, every_url(endpoint)), visit("event/")]:
+        assert (page.status, secrets_on(page)) == (200, []), page.url
+    assert visit(ROOT).follow("CSV").csv[1] == [receiver.url, "account, hold", "Enabled", "0"]
+
+
+def test_a_refusal_stands_beside_its_field(endpoint, visit):
+    assert list(visit(f"{ROOT}add/").submit(url="ftp://shop.example/").errors) == ["url"]
+    assert list(visit(f"{ROOT}{endpoint.id}/edit/").submit(kinds="payments").errors) == ["kinds"]
+    assert "cannot skip" in visit(f"{ROOT}{endpoint.id}/replay/").submit(seq=999).errors["seq"]
+    assert {visit(f"{ROOT}{id}/change/").status for id in ("x", "9" * 30, "%00")} == {404}
+
+
+def test_an_endpoint_that_gave_up_needs_a_person_who_can_test_enable_and_replay(
+    books, endpoint, receiver, visit
+):
+    books.open("luis", "mia")
+    receiver.script = [410]
+    webhooks.deliver()
+    assert visit(ROOT).rows == [[receiver.url, "All", "Disabled after failing", "2"]]
+    assert f"Webhooks to {endpoint} have stopped" in visit().text
+
+    page = visit(f"{ROOT}{endpoint.id}/change/")
+    assert page.url in visit().links.values()
+    assert "A test waits" in page.follow("Send a test").submit().text
+    page.follow("Enable").submit()
+    assert "have stopped" not in visit().text
+    webhooks.deliver()
+    assert [row[2:4] for row in visit(page.url).rows] == [
+        ["account.created", "Delivered 204"],
+        ["account.created", "Delivered 204"],
+        ["webhook.test", "Delivered 204"],
+        ["account.created", "Failed It answered 410"],
+    ]
+    assert "Backlog 1 " in page.follow("Replay").submit(seq=receiver.seqs[-1]).text
+
+
+def test_a_person_retries_edits_disables_and_removes(books, endpoint, receiver, visit):
+    books.open("luis")
+    receiver.script = [500]
+    webhooks.deliver()
+    page = visit(f"{ROOT}{endpoint.id}/change/").follow("Retry now").submit()
+    assert webhooks.deliver().sent == 1
+    assert "Kinds hold " in page.follow("Edit").submit(kinds="hold").text
+    assert "<b>Moving</b>" in page.follow("Disable").submit(reason="<b>Moving</b>").text
+    assert "have stopped" not in visit().text
+    assert "No endpoint matches" in page.follow("Remove").submit().text
+
+
+def test_the_screens_need_their_own_permission_and_that_to_view_the_ledger(endpoint, signed_in):
+    accountant, blind = signed_in("accountant"), signed_in("ida", "manage_webhooks")
+    assert "Webhooks" not in Page.get(accountant).links
+    for url in every_url(endpoint):
+        for client in (accountant, blind):
+            assert client.get(url).status_code == client.post(url).status_code == 403, url
