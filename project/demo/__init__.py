@@ -2,7 +2,7 @@
 
 from kuatia_ledger import Ledger, errors
 
-from . import chart, exchange, marketplace, oversight, payouts, shop, year
+from . import chart, exchange, listeners, marketplace, oversight, payouts, shop, year
 
 ASSETS = [
     ("USD", 2, "US dollar"),
@@ -25,6 +25,7 @@ def load(ledger: Ledger) -> None:
         payouts.load(ledger)
         ledger.upkeep()
         marketplace.leave_a_hold_overdue(ledger)
+    listeners.load(ledger)
 
 
 def _create_assets(ledger: Ledger) -> None:

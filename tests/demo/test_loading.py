@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from kuatia_ledger import days
 from kuatia_ledger.models import Account, Event, Hold, PendingSaga, Saga, Transfer
+from kuatia_ledger.webhooks.models import Attempt, Endpoint
 from project import demo
 from project.demo import chart, oversight, year
 from tests.books import assert_sound
@@ -30,6 +31,8 @@ def test_the_demo_fills_every_screen_and_loading_it_again_changes_nothing(ledger
     )
     assert statuses(Saga) == {"completed": 1, "paused": 1, "needs_attention": 1, "compensated": 1}
     assert statuses(Hold) == {"open": 3, "captured": 3, "voided": 1}
+    assert statuses(Endpoint) == {"disabled": 1, "gave_up": 1}
+    assert statuses(Attempt).keys() == {204, 410}
     assert statuses(PendingSaga) == {"reserved": 1}
     assert ledger.account(oversight.FROZEN).as_state().frozen
     assert ledger.balance(oversight.CREDIT_LINE, "USD") == -900_00
