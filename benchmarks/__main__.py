@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 
-from . import busy, scale, throughput, workbooks
+from . import busy, scale, throughput, webhooks, workbooks
 from .server import Server
 from .tables import progress
 from .workloads import WORKLOADS
@@ -58,6 +58,10 @@ def parse(arguments: list[str]) -> Namespace:
     mode.add_argument(
         "--seconds", type=_above(0, float), default=180, help="of load beside upkeep (default 180)"
     )
+
+    mode = modes.add_parser("webhooks", help="messages a second to one endpoint, and the sender's memory")
+    mode.set_defaults(main=webhooks.main)
+    mode.add_argument("--backlog", type=_above(19, int), default=100_000, help="events (default 100000)")
 
     named = arguments and arguments[0] in (*modes.choices, "-h", "--help")
     return parser.parse_args(arguments if named else ["throughput", *arguments])

@@ -6,7 +6,7 @@ from datetime import timedelta
 from random import Random
 from uuid import uuid4
 
-from kuatia_ledger import Ledger, days, reports
+from kuatia_ledger import Ledger, TransferBuilder, days, reports, webhooks
 from kuatia_ledger.ledger.upkeep.passes import LAST_UPKEEP
 from kuatia_ledger.models import Event, JournalLine, Posting, Progress, Transfer
 from kuatia_ledger.reports.statements import cursor_after
@@ -86,3 +86,12 @@ def backlog(busiest: str) -> dict[str, int]:
         "transfers to roll up": Transfer.objects.filter(seq__gt=rolled_up(store_for(None))).count(),
         "live postings on the fee account": Posting.objects.live().filter(account__code=busiest).count(),
     }
+
+
+def leave_a_backlog(url: str, size: int) -> None:
+    """An endpoint, and then that many transfers, whose events the sender has still to number."""
+    ledger.create_account("shop")
+    webhooks.add_endpoint(url)
+    payment = TransferBuilder().pay("funding", "shop", "USD", 12_34).build(description="Order")
+    for done in range(0, size, 1_000):
+        ledger.commit_many([payment] * min(1_000, size - done))
