@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from kuatia_ledger import Ledger, TransferBuilder, days, reports, webhooks
 from kuatia_ledger.ledger.upkeep.passes import LAST_UPKEEP
-from kuatia_ledger.models import Event, JournalLine, Posting, Progress, Transfer
+from kuatia_ledger.models import Account, Event, JournalLine, Posting, Progress, Transfer
 from kuatia_ledger.reports.statements import cursor_after
 from kuatia_ledger.store import store_for
 from kuatia_ledger.store.caches.totals import rolled_up
@@ -35,7 +35,7 @@ def time_operation(name: str, calls: int) -> list[float]:
 
 
 def _operation(name: str) -> Callable[[], object]:
-    if name.endswith("page"):
+    if name in ("first page", "middle page", "last page"):
         after = _cursor(name)
         return lambda: reports.statement(SHOP, "USD", after=after, limit=PAGE)
     operations: dict[str, Callable[[], object]] = {
@@ -44,10 +44,17 @@ def _operation(name: str) -> Callable[[], object]:
         ),
         "balance": lambda: ledger.balance(SHOP, "USD"),
         "past balance": lambda: ledger.balance(SHOP, "USD", at=days.today() - YEAR * random.random()),
+        "newest page": _history,
+        "accounts": lambda: list(Account.objects.with_balance("USD").order_by("folded")[:PAGE]),
         "trial balance": reports.trial_balance,
         "past trial balance": lambda: reports.trial_balance(days.today() - YEAR * random.random()),
     }
     return operations[name]
+
+
+def _history() -> object:
+    page = reports.statement(SHOP, "USD", limit=PAGE, newest_first=True)
+    return [line.other_accounts for line in page.lines]
 
 
 def _cursor(page: str) -> str | None:

@@ -41,6 +41,8 @@ OPERATIONS = [
     Operation("first page", "its statement, first 100 lines", 10, 2, 0.05),
     Operation("middle page", "its statement, middle 100 lines", 10, 2, 0.05),
     Operation("last page", "its statement, last 100 lines", 10, 2, 0.05),
+    Operation("newest page", "its history, newest 100 lines with their other accounts", 10, 2, 0.05),
+    Operation("accounts", "100 accounts with their balances, that one among them", 10, 2, 0.05),
     Operation("trial balance", "the trial balance over 1,000 accounts", 2, seconds=1),
     Operation("past trial balance", "the same on a random past day", 2, seconds=1),
     Operation("payment", "a payment to that account", 100, 1.5),

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from .. import days
 from ..core.names import AccountRef, AssetRef, code_of, fold
-from ..core.state import Balance
+from ..core.state import Balance, unknown_account
 from ..models import Account, Asset
 from ..store import lookup, postings
 from ..store.caches import totals
@@ -40,6 +40,18 @@ def balance(context: Context, account: AccountRef, asset: AssetRef, at: date | d
     context.account(account)
     lookup.asset(store, asset)
     return Balance()
+
+
+def branch_total(context: Context, branch: AccountRef, asset: AssetRef, at: date | datetime | None) -> int:
+    store = context.store
+    accounts, asset_id = Account.objects.using(store.alias).under(branch), lookup.asset(store, asset).id
+    if not accounts.exists():
+        raise unknown_account(code_of(branch, "account"))
+    if at is None:
+        live = postings.live(store, account__in=accounts.values("id"), asset=asset_id)
+        return postings.balances(live, "asset").get(asset_id, Balance()).total
+    sums = totals.totals(store, accounts, days.last_instant(at))
+    return sum(total for (_, held), total in sums.items() if held == asset_id)
 
 
 class _Balances(dict[str, Balance]):

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, Unpack
 
 from ..core import limits
 from ..core.assets import AssetState
-from ..core.details import DetailArguments, Details, actor_of
+from ..core.details import DetailArguments, Details, KeyRef, actor_of
 from ..core.envelope import Envelope
 from ..core.handmade import amended
 from ..core.intent import Intent, TransferBuilder
@@ -38,7 +38,7 @@ from .context import Context
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, commits, corrections, envelopes, reversals
+from .transfers import batches, by_key, commits, corrections, envelopes, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 
@@ -71,6 +71,12 @@ class Ledger:
         """Add an asset. With a `unit`, it is credited in fragments of at most that size."""
         return assets.create(self._context(), AssetState(0, code, decimals, unit, name), actor)
 
+    def get_or_create_asset(
+        self, code: str, decimals: int, *, name: str = "", unit: int | None = None, actor: object = ""
+    ) -> tuple[Asset, bool]:
+        """The asset, and whether this call added it. One that exists with other `decimals` is refused."""
+        return assets.get_or_create(self._context(), AssetState(0, code, decimals, unit, name), actor)
+
     def update_asset(self, asset: AssetRef, *, actor: object = "", **changes: Unpack[AssetChanges]) -> Asset:
         """Change `name` or `unit`, or `decimals` while the asset is unused."""
         return assets.update(self._context(), asset, changes, actor)
@@ -84,10 +90,22 @@ class Ledger:
         return books.update(self._context(), book, allowed, actor)
 
     def create_account(
-        self, code: str, *, actor: object = "", reason: str = "", **settings: Unpack[AccountArguments]
+        self,
+        code: str,
+        *,
+        key: KeyRef | None = None,
+        actor: object = "",
+        reason: str = "",
+        **settings: Unpack[AccountArguments],
     ) -> Account:
         """Open an account, `NO_OVERDRAFT` unless it is given another `policy`."""
-        return accounts.create(self._context(), code, settings, actor, reason)
+        return accounts.create(self._context(), code, settings, actor, reason, key)
+
+    def get_or_create_account(
+        self, code: str, *, actor: object = "", reason: str = "", **settings: Unpack[AccountArguments]
+    ) -> tuple[Account, bool]:
+        """The account, and whether this call opened it. One that exists keeps the settings that it has."""
+        return accounts.get_or_create(self._context(), code, settings, actor, reason)
 
     def update_account(
         self,
@@ -130,12 +148,23 @@ class Ledger:
         """The transfer of a receipt, or with this id."""
         return self._run(lambda context: lookup.transfer(context.store, transfer))
 
+    def transfer_by_key(self, key: KeyRef) -> Transfer:
+        """The transfer that was made with this key, in this ledger's scope."""
+        return self._run(lambda context: by_key.transfer(context.store, context.scope, key))
+
     def account_history(self, account: AccountRef) -> list[AccountVersion]:
         """Every version of the account, oldest first."""
         return self._run(lambda context: accounts.history(context, account))
 
-    def balance(self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None) -> int:
-        """The total now, or `at` an instant or the end of a day. Positive is a credit balance."""
+    def balance(
+        self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None, branch: bool = False
+    ) -> int:
+        """The total now, or `at` an instant or the end of a day. Positive is a credit balance.
+
+        With `branch`, it is the total of every account under that code, as in `Account.objects.under`.
+        """
+        if branch:
+            return self._run(lambda context: balances.branch_total(context, account, asset, at))
         return self._run(lambda context: balances.balance(context, account, asset, at).total)
 
     def balances(self, account: AccountRef, *, at: date | datetime | None = None) -> dict[str, Balance]:
@@ -146,7 +175,15 @@ class Ledger:
         """The events numbered above `after`, in order and with no gap."""
         return self._run(lambda context: events.events(context.store, after, limit))
 
-    def committed_keys(self, keys: Iterable[str]) -> set[str]:
+    def consume(self, name: str, handler: Callable[[Event], object], *, limit: int = 100) -> int:
+        """Give `handler` the next events that the consumer `name` has not had, and return how many.
+
+        Its place is stored in the same transaction as the handler's work, so on this database that happens exactly
+        once. If the handler raises, so does this, and that event comes again.
+        """
+        return events.consume(self._context().store, name, handler, limit)
+
+    def committed_keys(self, keys: Iterable[KeyRef]) -> set[str]:
         """Those of the keys that are used in this ledger's scope."""
         return self._run(lambda context: batches.committed_keys(context, keys))
 
@@ -199,7 +236,7 @@ class Ledger:
         """Make the transfer in one transaction, or with `saga=True` in several behind a write-ahead record."""
         return (saga_commits.commit if saga else commits.commit)(self._context(), amended(intent, details))
 
-    def commit_many(self, intents: Iterable[Intent], *, key: str | None = None) -> list[Receipt]:
+    def commit_many(self, intents: Iterable[Intent], *, key: KeyRef | None = None) -> list[Receipt]:
         """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
         return batches.commit_many(self._context(), intents, key)
 
@@ -211,7 +248,7 @@ class Ledger:
         """Choose the postings, without locking them."""
         return envelopes.resolve(self._context(), amended(intent, details))
 
-    def commit_envelope(self, envelope: Envelope, *, key: str | None = None) -> Receipt:
+    def commit_envelope(self, envelope: Envelope, *, key: KeyRef | None = None) -> Receipt:
         """Commit exactly this envelope. The same one again replays."""
         return envelopes.commit_envelope(self._context(), envelope, key)
 
@@ -268,7 +305,9 @@ class Ledger:
         """Pay all of a hold, or `amount`, or a dict of payees to amounts. A final capture frees the rest."""
         return holds.capture(self._context(), hold, to, amount, final, Details.of(**details))
 
-    def void(self, hold: Hold | int, *, reason: str = "", key: str | None = None, actor: object = "") -> Hold:
+    def void(
+        self, hold: Hold | int, *, reason: str = "", key: KeyRef | None = None, actor: object = ""
+    ) -> Hold:
         """Free all that a hold has left."""
         return holds.void(self._context(), hold, key, actor, reason)
 
@@ -283,13 +322,13 @@ class Ledger:
         return reservations.reserve(self._context(), request, expires_in, details)
 
     def finalize(
-        self, reservation: PendingSaga | int, *, key: str | None = None, actor: object = ""
+        self, reservation: PendingSaga | int, *, key: KeyRef | None = None, actor: object = ""
     ) -> Receipt:
         """Commit a reserved transfer. If it is refused, the funds stay reserved."""
         return reservations.finalize(self._context(), reservation, key, actor)
 
     def release(
-        self, reservation: PendingSaga | int, *, key: str | None = None, actor: object = ""
+        self, reservation: PendingSaga | int, *, key: KeyRef | None = None, actor: object = ""
     ) -> PendingSaga:
         """Give a reservation's funds back."""
         return reservations.release(self._context(), reservation, key, actor)
@@ -297,7 +336,7 @@ class Ledger:
     # Sagas
 
     def run_saga(
-        self, steps: Iterable[Step], *, name: str = "", key: str | None = None, actor: object = ""
+        self, steps: Iterable[Step], *, name: str = "", key: KeyRef | None = None, actor: object = ""
     ) -> Saga:
         """Run steps in order, undoing the finished ones if one fails. The result's `status` says how it ended."""
         return controls.run(self, self._context(), steps, name, key, actor)

@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import cached_property
 from typing import NamedTuple
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from .. import days
 from ..core import limits
@@ -16,10 +17,14 @@ from ..core.names import AccountRef, AssetRef
 from ..models import Account, AmountSum, Asset, JournalLine
 from ..store import Store, lookup, moments, store_for
 from ..store.caches import totals
+from ..store.database import chunks
 from .totals import on_normal_side
 
 _CURSOR = re.compile(r"(-?[0-9]{1,14})_([0-9]{1,19})")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+_Place = tuple[datetime, int]
+"""Where a line comes: its date and its id."""
 
 
 class StatementLine(NamedTuple):
@@ -28,13 +33,21 @@ class StatementLine(NamedTuple):
     line: JournalLine
     balance: int
 
+    @property
+    def other_accounts(self) -> list[Account]:
+        """The transfer's other accounts, in the order of its lines. The first use loads them for the whole page."""
+        parties: _Parties = getattr(self.line, "_parties", None) or _Parties([self.line])
+        return [
+            party for party in parties.by_transfer[self.line.transfer_seq] if party.id != self.line.account_id
+        ]
+
 
 @dataclass(frozen=True)
 class Statement:
     """Every balance here is positive on the account type's normal side (credit, without a type).
 
-    `opening` and `closing` are those of the whole period, `brought_forward` is the balance before this page, and
-    `next` is the `after` of the following page, if there is one.
+    `opening` and `closing` are those of the whole period, `brought_forward` is the balance before this page's
+    oldest line, and `next` is the `after` of the following page, if there is one.
     """
 
     account: Account
@@ -54,6 +67,7 @@ def statement(
     end: date | datetime | None = None,
     after: str | None = None,
     limit: int = 100,
+    newest_first: bool = False,
     using: str | None = None,
 ) -> Statement:
     """One page of lines dated from `start` through `end`. Lines with one time keep the order of their recording."""
@@ -66,13 +80,26 @@ def statement(
 
     def read() -> Statement:
         journal = _Lines(store, lookup.account(store, account), lookup.asset(store, asset))
-        opening = forward = journal.balance_through(first - days.MILLISECOND) if first else 0
+        opening = journal.balance_through(first - days.MILLISECOND) if first else 0
+        closing = journal.balance_through(last)
         rows = journal.lines.filter(effective_at__range=(first or EARLIEST, last or LATEST))
-        if after is not None and (place := _place(after)) >= (first or place[0], 0):
-            rows = rows.filter(Q(effective_at__gt=place[0]) | Q(id__gt=place[1]), effective_at__gte=place[0])
-            forward = journal.balance_after(*place)
-        page = list(rows.select_related("transfer").order_by("effective_at", "id")[: limit + 1])
-        return journal.statement(opening, forward, page, limit, journal.balance_through(last))
+        rows, place = rows.select_related("transfer"), None if after is None else _place(after)
+        if newest_first:
+            rows, balance = journal.earlier(
+                rows, place if place and place[0] <= (last or LATEST) else None, closing
+            )
+        else:
+            rows, balance = journal.later(
+                rows, place if place and place[0] >= (first or EARLIEST) else None, opening
+            )
+        found = list(rows[: limit + 1])
+        page, following = found[:limit], cursor_after(found[limit - 1]) if len(found) > limit else None
+        forward = balance - sum(line.amount for line in page) if newest_first else balance
+        lines = journal.running(forward, page[::-1])[::-1] if newest_first else journal.running(forward, page)
+        opening, forward, closing = (
+            on_normal_side(journal.account.type, b) for b in (opening, forward, closing)
+        )
+        return Statement(journal.account, journal.asset, opening, forward, lines, closing, following)
 
     return store.read(read)
 
@@ -90,25 +117,65 @@ class _Lines:
         tied = self.lines.filter(effective_at=instant, id__lte=id).aggregate(sum=AmountSum("amount"))["sum"]
         return self.balance_through(instant - days.MILLISECOND) + int(tied or 0)
 
-    def statement(
-        self, opening: int, forward: int, page: list[JournalLine], limit: int, closing: int
-    ) -> Statement:
-        sign, running, lines = on_normal_side(self.account.type, 1), forward, []
-        for line in page[:limit]:
-            running += line.amount
+    def later(
+        self, rows: QuerySet[JournalLine], place: _Place | None, opening: int
+    ) -> tuple[QuerySet[JournalLine], int]:
+        """The rows after a place, oldest first, and the balance before them."""
+        rows = rows.order_by("effective_at", "id")
+        if place is None:
+            return rows, opening
+        instant, id = place
+        rows = rows.filter(Q(effective_at__gt=instant) | Q(id__gt=id), effective_at__gte=instant)
+        return rows, self.balance_after(instant, id)
+
+    def earlier(
+        self, rows: QuerySet[JournalLine], place: _Place | None, closing: int
+    ) -> tuple[QuerySet[JournalLine], int]:
+        """The rows before a place, newest first, and the balance after them."""
+        rows = rows.order_by("-effective_at", "-id")
+        if place is None:
+            return rows, closing
+        instant, id = place
+        rows = rows.filter(Q(effective_at__lt=instant) | Q(id__lt=id), effective_at__lte=instant)
+        return rows, self.balance_after(instant, id - 1)
+
+    def running(self, balance: int, oldest_first: list[JournalLine]) -> list[StatementLine]:
+        lines, parties = [], _Parties(oldest_first)
+        for line in oldest_first:
+            balance += line.amount
             line.account, line.asset = self.account, self.asset
-            lines.append(StatementLine(line, sign * running))
-        following = cursor_after(page[limit - 1]) if len(page) > limit else None
-        return Statement(
-            self.account, self.asset, sign * opening, sign * forward, lines, sign * closing, following
-        )
+            vars(line)["_parties"] = parties
+            lines.append(StatementLine(line, on_normal_side(self.account.type, balance)))
+        return lines
+
+
+class _Parties:
+    """The accounts in the transfers of some lines. A transfer's lines never change, so they can be read later."""
+
+    def __init__(self, lines: list[JournalLine]) -> None:
+        self.transfers = list({line.transfer_seq for line in lines})
+        self.using = lines[0]._state.db if lines else None
+
+    @cached_property
+    def by_transfer(self) -> dict[int, list[Account]]:
+        store = store_for(self.using)
+        return store.run(lambda: self._load(store))
+
+    def _load(self, store: Store) -> dict[int, list[Account]]:
+        found: dict[int, list[Account]] = {seq: [] for seq in self.transfers}
+        for part in chunks(self.transfers):
+            lines = store.rows(JournalLine).filter(transfer__in=part)
+            accounts = store.rows(Account).filter(id__in=lines.values("account")).in_bulk()
+            for seq, account in dict.fromkeys(lines.values_list("transfer", "account")):
+                found[seq].append(accounts[account])
+        return found
 
 
 def cursor_after(line: JournalLine) -> str:
     return f"{milliseconds(line.effective_at)}_{line.id}"
 
 
-def _place(cursor: object) -> tuple[datetime, int]:
+def _place(cursor: object) -> _Place:
     match = _CURSOR.fullmatch(cursor) if isinstance(cursor, str) else None
     if not match or int(match[2]) >= 2**63 or int(match[1]) < milliseconds(EARLIEST):
         raise InvalidValue("after must be the `next` of an earlier page", field="after")

@@ -2,7 +2,8 @@
 
 from datetime import timedelta
 
-from tests.api.clients import done, refusal
+from kuatia_ledger import TransferBuilder
+from tests.api.clients import done, payment, refusal
 
 
 def test_a_url_takes_a_code_and_a_body_says_that_it_takes_no_id(books, api):
@@ -67,3 +68,45 @@ def test_the_list_of_accounts_can_include_balances(books, api):
         [{"asset": "USD", "total": "100.00", "available": "70.00", "reserved": "30.00"}],
         [],
     ]
+
+
+def test_opening_an_account_replays_its_first_reply(books, api):
+    wallet = {"code": "wallet:mia", "ceilings": {"USD": "5.00"}}
+    first = api.post("accounts/", wallet, key="k")
+    books.ledger.freeze("wallet:mia")
+    again = api.post("accounts/", wallet, key="k")
+    assert (again.status_code, again["Idempotent-Replayed"], again.json()) == (201, "true", done(first))
+    assert "Idempotent-Replayed" not in first
+    assert refusal(api.post("accounts/", {"code": "x"}, key="k")) == (
+        409,
+        "idempotency_conflict",
+        "Idempotency-Key",
+    )
+    assert refusal(api.post("accounts/", wallet))[1] == "already_exists"
+
+
+def test_a_key_finds_only_ones_own_transfers(api, ana):
+    paid = [done(user.pay("wallet:ana", "shop", "1.00", key="k"))["id"] for user in (api, ana)]
+    assert [user.column("transfers/", "id", key="k") for user in (api, ana)] == [[id] for id in paid]
+    done(api.post("transfers/batch/", {"transfers": [payment("wallet:ana", "shop", "1.00")] * 2}, key="both"))
+    assert [len(user.column("transfers/", "id", key="both")) for user in (api, ana)] == [2, 0]
+
+
+def test_a_history_names_only_the_accounts_that_its_reader_may_see(books, api, ana):
+    books.open("wallet:bob", "wallet:ana:savings")
+    payroll = TransferBuilder().debit("bank", "USD", 3_00)
+    for payee in ("wallet:ana", "wallet:bob", "wallet:ana:savings"):
+        payroll.credit(payee, "USD", 1_00)
+    books.ledger.commit(payroll.build())
+    order = TransferBuilder().debit("wallet:ana", "USD", 10_00).credit("shop", "USD", 9_00)
+    books.ledger.commit(order.credit("fees", "USD", 1_00).build())
+    path, query = "accounts/wallet:ana/statement/", {"asset": "USD", "newest_first": "true", "limit": 2}
+    page = ana.read(path, **query)
+    rows = page["results"] + ana.read(page["next"])["results"]
+    assert [(row["balance"], row["other_accounts"]) for row in rows] == [
+        ("91.00", ["shop", "fees"]),
+        ("101.00", ["wallet:ana:savings"]),
+        ("100.00", ["bank"]),
+    ]
+    assert api.column(path, "other_accounts", **query)[1] == ["bank", "wallet:bob", "wallet:ana:savings"]
+    assert refusal(api.get(path, **query, format="csv")) == (400, "invalid_value", "newest_first")

@@ -62,7 +62,7 @@ then = accounts_balances.sync("shop", client=client, at=datetime(2026, 2, 2, 9, 
 assert expect(models.LedgerBalances, then).at == "2026-02-02T09:30:00.000Z"
 
 wallet = models.LedgerAccountRequest(code="wallet:mia", type_=models.LedgerAccountType.LIABILITY)
-opened = expect(models.LedgerAccount, accounts_create.sync(client=client, body=wallet))
+opened = expect(models.LedgerAccount, accounts_create.sync(client=client, body=wallet, idempotency_key="mia"))
 assert opened.type_ is models.LedgerAccountType.LIABILITY
 
 assert paid[0].id in expect(str, transfers_export.sync(client=client))

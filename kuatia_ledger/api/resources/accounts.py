@@ -39,6 +39,7 @@ class Accounts(Resource):
         AccountSerializer,
         (permissions.MANAGE_ACCOUNTS,),
         shapes.AccountRequest,
+        keyed=True,
         status=201,
         examples={
             "A wallet": {"code": "wallet:mia", "type": "liability", "flags": ["USER_0"]},
@@ -53,7 +54,8 @@ class Accounts(Resource):
         body = self.body()
         self.caller.require(access.to_create_account(body))
         settings = shapes.in_minor_units(self.caller, body)
-        return self._keeping_it(lambda: self.caller.ledger.create_account(**settings))
+        account = self._keeping_it(lambda: self.caller.ledger.create_account(key=self.key, **settings))
+        return self.reply(_as_opened(account) if account.replayed else account, replayed=account.replayed)
 
     @Operation(
         AccountSerializer,
@@ -72,7 +74,7 @@ class Accounts(Resource):
         account, body = self._account(), self.body()
         self.caller.require(access.to_update_account(body.keys() - {"reason"}))
         settings = shapes.in_minor_units(self.caller, body)
-        return self._keeping_it(lambda: self.caller.ledger.update_account(account, **settings))
+        return self.reply(self._keeping_it(lambda: self.caller.ledger.update_account(account, **settings)))
 
     @action(["POST"], detail=True)
     @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
@@ -108,10 +110,10 @@ class Accounts(Resource):
     @action(["GET"], detail=True)
     @Operation(statements.StatementSerializer, query=statements.StatementQuery, files=("csv", "xlsx"))
     def statement(self, request: Request, id: str) -> HttpResponseBase:
-        """Read an account's lines in one asset, oldest first, with a running balance."""
+        """Read an account's lines in one asset, with a running balance."""
         if self.query["format"] != "json":
             return statements.download(self._account(), self.query, self.caller.using)
-        return self.reply(statements.page(self._account(), self.query, request, self.caller.using))
+        return self.reply(statements.page(self._account(), self.query, request, self.caller))
 
     @action(["GET"], detail=True)
     @Operation(shapes.AccountVersionSerializer, paged=True)
@@ -141,12 +143,19 @@ class Accounts(Resource):
     def _account(self) -> Account:
         return self.found(self.caller.accounts().select_related("book"))
 
-    def _keeping_it(self, change: Callable[[], Account]) -> Response:
+    def _keeping_it(self, change: Callable[[], Account]) -> Account:
         """A scope may rest on codes or metadata, and its user must not make an account someone else's."""
         if not self.caller.scoped:
-            return self.reply(change())
+            return change()
         with self.caller.ledger.transaction():
             account = change()
             if not self.caller.own([account.code]):
                 raise Refusal("out_of_scope", f"{account.code} would not be one of your accounts")
-        return self.reply(account)
+        return account
+
+
+def _as_opened(account: Account) -> AccountVersion:
+    """Its first version, dressed as the account, so that a replay says the same."""
+    first = account.versions.get(version=1)
+    vars(first).update(id=account.id, code=account.code, created_at=account.created_at)
+    return first

@@ -6,8 +6,11 @@ from typing import Any
 from django.db.models import F, Q, QuerySet
 
 from ...core.envelope import Kind
+from ...ledger.transfers import by_key
 from ...models import JournalLine, Transfer
+from ...store import store_for
 from ..plumbing import filters
+from ..plumbing.callers import Caller
 from ..plumbing.fields import Digest, Digits, Text
 from ..plumbing.filters import By
 from ..plumbing.pages import Order, Page
@@ -21,6 +24,11 @@ _LINKS = {
 }
 
 
+def _made_with(rows: QuerySet[Transfer], key: str, caller: Caller) -> QuerySet[Transfer]:
+    made = by_key.made_with(store_for(caller.using), caller.ledger.scope, key)
+    return rows.filter(seq__in=made.values("seq"))
+
+
 class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
     """One line must meet all the filters on lines, and be the caller's own, so that they reveal no other."""
 
@@ -29,6 +37,7 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
     book = filters.by_book()
     kind = filters.by_choice("kind", Kind, _LINKS, "Bookkeeping is left out unless it is asked for.")
     reference = By(Text(), "reference")
+    key = By(Text(), _made_with, "Made with this `Idempotency-Key`, or this key in a batch, of your own.")
     hold = By(Digits(), "hold__id")
     reverses = By(Digest(), "reverses")
     start = filters.from_start("effective_at")

@@ -1,6 +1,7 @@
 """An account's statement, as a page of JSON or as a whole file."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.http import HttpResponseBase
@@ -12,12 +13,13 @@ from rest_framework.utils.urls import replace_query_param
 from ... import reports
 from ...core.envelope import Kind
 from ...files import report_tables, table_response
-from ...models import Account
+from ...models import Account, JournalLine
+from ..plumbing.callers import Caller
 from ..plumbing.codes import Refusal
 from ..plumbing.field_errors import blaming
-from ..plumbing.fields import Amount, Choice, Digest, GrowingChoice, Instant, Moment, Text
+from ..plumbing.fields import Amount, Choice, Digest, GrowingChoice, Instant, Moment, QueryTruth, Text
 from ..plumbing.pages import PageQuery
-from .transfer_shapes import sides
+from .transfer_shapes import sees_whole, sides
 
 
 class FormatQuery(serializers.Serializer[Any]):
@@ -28,6 +30,9 @@ class StatementQuery(FormatQuery, PageQuery):
     asset = Text(help_text="An asset's code.")
     start = Moment(required=False, help_text="From this time, or the start of this day.")
     end = Moment(required=False, help_text="Through this time, or the end of this day.")
+    newest_first = QueryTruth(
+        required=False, help_text="By default the oldest line comes first, as in a file."
+    )
 
 
 class StatementLineSerializer(serializers.Serializer[Any]):
@@ -37,6 +42,10 @@ class StatementLineSerializer(serializers.Serializer[Any]):
     description = serializers.CharField(source="transfer.description", allow_blank=True)
     reference = serializers.CharField(source="transfer.reference", allow_blank=True)
     memo = serializers.CharField(allow_blank=True)
+    other_accounts = serializers.ListField(
+        child=serializers.CharField(),
+        help_text="The transfer's other accounts, as far as you may see its lines.",
+    )
     debit = Amount(allow_null=True)
     credit = Amount(allow_null=True)
     balance = Amount()
@@ -49,33 +58,59 @@ class StatementSerializer(serializers.Serializer[Any]):
     asset = serializers.CharField(source="asset.code")
     opening = Amount(help_text="Before the period.")
     closing = Amount(help_text="After the period.")
-    brought_forward = Amount(help_text="Before this page.")
+    brought_forward = Amount(help_text="Before this page's oldest line.")
     next = serializers.CharField(allow_null=True)
     results = StatementLineSerializer(many=True)
 
 
-def page(account: Account, query: Mapping[str, Any], request: Request, using: str) -> dict[str, Any]:
+def page(account: Account, query: Mapping[str, Any], request: Request, caller: Caller) -> dict[str, Any]:
     with blaming(after="cursor"):
         found = reports.statement(
             account,
             query["asset"],
             after=query.get("cursor"),
             limit=query["limit"],
-            using=using,
+            newest_first=query.get("newest_first", False),
+            using=caller.using,
             **_period(query),
         )
     results = [
-        {"transfer": line.transfer, "asset": found.asset, "memo": line.memo, "balance": balance}
+        {
+            "transfer": line.transfer,
+            "asset": found.asset,
+            "memo": line.memo,
+            "balance": balance,
+            "other_accounts": others,
+        }
         | sides(line.amount)
-        for line, balance in found.lines
+        for (line, balance), others in zip(found.lines, _other_accounts(caller, found.lines), strict=True)
     ]
     following = found.next and replace_query_param(request.build_absolute_uri(), "cursor", found.next)
     return vars(found) | {"next": following, "results": results}
 
 
+def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> list[list[str]]:
+    others = [[account.code for account in row.other_accounts] for row in rows]
+    if not caller.scoped:
+        return others
+    debits = caller.rows(JournalLine).filter(
+        transfer__in=[row.line.transfer_seq for row in rows], amount__lt=0
+    )
+    debtors = defaultdict(set)
+    for seq, code in debits.values_list("transfer", "account__code"):
+        debtors[seq].add(code)
+    own = caller.own(set().union(*others, *debtors.values()))
+    whole = [sees_whole(line.transfer.line_count, debtors[line.transfer_seq], own) for line, _ in rows]
+    return [
+        [code for code in codes if seen or code in own] for codes, seen in zip(others, whole, strict=True)
+    ]
+
+
 def download(account: Account, query: Mapping[str, Any], using: str) -> HttpResponseBase:
-    if "cursor" in query:
-        raise Refusal("invalid_value", "a file holds the whole statement; leave cursor out", field="cursor")
+    for name in ("cursor", "newest_first"):
+        if query.get(name):
+            message = f"a file holds the whole statement, oldest first; leave {name} out"
+            raise Refusal("invalid_value", message, field=name)
     table = report_tables.statement(account, query["asset"], using=using, **_period(query))
     name = slugify(f"statement {account.code.replace(':', ' ')}")[:100]
     return table_response(*table, query["format"], name=name)

@@ -43,13 +43,17 @@ def sides(amount: int) -> dict[str, int | None]:
     return {"debit": -amount if amount < 0 else None, "credit": amount if amount > 0 else None}
 
 
-def _in_view(lines: Sequence[Line] | Sequence[JournalRow], debtors: set[str], own: set[str]) -> list[bool]:
-    """Which of a transfer's lines to show.
+def sees_whole(line_count: int, debtors: set[str], own: set[str]) -> bool:
+    """Whether to show all of a transfer's lines, or only those of the caller's `own` accounts.
 
     Whoever paid for all of it sees where the money went, and one payment shows both its ends. In anything
     else, such as a payroll, the other lines are other people's business.
     """
-    whole = len(lines) == 2 or debtors <= own
+    return line_count == 2 or debtors <= own
+
+
+def _in_view(lines: Sequence[Line] | Sequence[JournalRow], debtors: set[str], own: set[str]) -> list[bool]:
+    whole = sees_whole(len(lines), debtors, own)
     return [whole or line.account in own for line in lines]
 
 

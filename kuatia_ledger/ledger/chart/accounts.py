@@ -1,6 +1,7 @@
 """Creating and changing accounts. A change takes the account's gate alone, so no transfer straddles it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import groupby
 from typing import Any, TypedDict
 
@@ -8,17 +9,26 @@ from django.db.models import Q, QuerySet
 
 from ...core import bookkeeping, lifecycle
 from ...core.accounts import AccountState, AccountType, Policy
+from ...core.details import key_of
 from ...core.envelope import Line, Status
-from ...core.errors import AccountTypeFixed, AlreadyExists, Contention, LedgerUnavailable, OutcomeUnknown
+from ...core.errors import (
+    AccountTypeFixed,
+    AlreadyExists,
+    Contention,
+    LedgerUnavailable,
+    OutcomeUnknown,
+    UnknownAccount,
+)
 from ...core.names import AccountRef, BookRef, code_of, fold, reason_of
 from ...core.needs import Needs
 from ...core.state import Balance, Directory
 from ...models import Account, AccountVersion, Hold, JournalLine
-from ...store import Store, locks, postings
+from ...store import Store, keys, locks, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
-from .. import expiry, journal
+from .. import attempts, expiry, journal
 from ..account_versions import append_version
+from ..attempts import Attempt
 from ..context import Context
 
 
@@ -36,18 +46,46 @@ class AccountArguments(TypedDict, total=False):
     metadata: Mapping[str, Any] | None
 
 
-def create(context: Context, code: str, settings: AccountArguments, actor: object, reason: str) -> Account:
+def create(
+    context: Context,
+    code: str,
+    settings: AccountArguments,
+    actor: object,
+    reason: str,
+    key_text: object = None,
+) -> Account:
     store, actor, reason = context.store, context.acting(actor), reason_of(reason)
+    key = None
+    if (text := key_of(key_text)) is not None:
+        # The hash of the account as it would be without an id says all that was asked, however it was spelled.
+        wanted = lifecycle.opened(0, code, settings, store.run(lambda: _named_by(store, settings)))
+        key = context.key(text, "create_account", {"account": wanted.hash, "reason": reason})
 
-    def work() -> Account:
+    def work(attempt: Attempt) -> Account:
         locks.share(store, [])
         account = lifecycle.opened(new_id(), code, settings, _named_by(store, settings))
         if taken := store.rows(Account).filter(folded=fold(account.code)).first():
             raise AlreadyExists(f"account {taken.code} already exists", field="code", account=taken.code)
         append_version(store, account, "created", actor, reason)
+        keys.record(store, key, {"account": account.id})
         return store.rows(Account).get(id=account.id)
 
-    return store.write(work)
+    def replay(result: dict[str, Any]) -> Account:
+        account = store.rows(Account).get(id=result["account"])
+        account.replayed = True
+        return account
+
+    return attempts.write(store, work, key, replay)
+
+
+def get_or_create(
+    context: Context, code: str, settings: AccountArguments, actor: object, reason: str
+) -> tuple[Account, bool]:
+    with suppress(UnknownAccount):
+        return context.store.run(lambda: context.account(code)), False
+    with suppress(AlreadyExists):
+        return create(context, code, settings, actor, reason), True
+    return context.store.run(lambda: context.account(code)), False
 
 
 def update(

@@ -1,5 +1,6 @@
 """Creating and changing assets."""
 
+from contextlib import suppress
 from typing import TypedDict
 
 from django.db.models import Q
@@ -39,6 +40,22 @@ def create(context: Context, given: AssetState, actor: object) -> Asset:
         return lookup.asset(store, asset.code)
 
     return store.write(work)
+
+
+def get_or_create(context: Context, given: AssetState, actor: object) -> tuple[Asset, bool]:
+    store, wanted = context.store, checked_asset(given)
+    if not store.run(store.rows(Asset).filter(folded=fold(wanted.code)).exists):
+        with suppress(AlreadyExists):
+            return create(context, wanted, actor), True
+    row = store.run(lambda: lookup.asset(store, wanted.code))
+    if row.decimals != wanted.decimals:
+        # Every amount that the caller went on to give would be out by a power of ten.
+        raise AlreadyExists(
+            f"asset {row.code} already exists, with {row.decimals} decimals and not {wanted.decimals}",
+            field="decimals",
+            asset=row.code,
+        )
+    return row, False
 
 
 def update(context: Context, ref: AssetRef, changes: AssetChanges, actor: object) -> Asset:

@@ -156,7 +156,7 @@ def capture(
     return attempts.write(store, work, key, partial(receipt_of, store))
 
 
-def void(context: Context, ref: Hold | int, key_text: str | None, actor: object, reason: str) -> Hold:
+def void(context: Context, ref: Hold | int, key_text: object, actor: object, reason: str) -> Hold:
     store, id, reason = context.store, lookup.id_of(Hold, ref), reason_of(reason)
     key = context.key(key_of(key_text), "void", {"hold": id} | ({"reason": reason} if reason else {}))
 

@@ -96,7 +96,7 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt) -> N
     feed.emit(store, "reservation.created", reservation=str(reservation.id), actor=envelope.details.actor)
 
 
-def finalize(context: Context, ref: PendingSaga | int, key_text: str | None, actor: object) -> Receipt:
+def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: object) -> Receipt:
     store, id = context.store, lookup.id_of(PendingSaga, ref)
     key = context.key(key_of(key_text), "finalize", {"reservation": id})
 
@@ -123,7 +123,7 @@ def write(context: Context, reservation: PendingSaga, actor: str) -> Receipt:
     return Receipt(id, replayed)
 
 
-def release(context: Context, ref: PendingSaga | int, key_text: str | None, actor: object) -> PendingSaga:
+def release(context: Context, ref: PendingSaga | int, key_text: object, actor: object) -> PendingSaga:
     store, id = context.store, lookup.id_of(PendingSaga, ref)
     key = context.key(key_of(key_text), "release", {"reservation": id})
 

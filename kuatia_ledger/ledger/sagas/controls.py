@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    ledger: "Ledger", context: Context, given: Iterable[Step], name: str, key_text: str | None, actor: object
+    ledger: "Ledger", context: Context, given: Iterable[Step], name: str, key_text: object, actor: object
 ) -> Saga:
     store, steps, name = context.store, _checked(given), text(name, "name", limits.CODE)
     key = context.key(

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from ...core import limits
-from ...core.details import key_of
+from ...core.details import KeyRef, key_of
 from ...core.errors import InvalidValue, LedgerError
 from ...core.intent import Intent
 from ...core.keys import Key, intent_arguments, key_digest
@@ -23,7 +23,7 @@ from .commits import Request, decide, directory_for, request_for
 from .replays import receipt_of
 
 
-def commit_many(context: Context, intents: Iterable[Intent], key: str | None) -> list[Receipt]:
+def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -> list[Receipt]:
     if not isinstance(intents, Iterable):
         raise InvalidValue("expected a list of intents", field="intents")
     listed = list(islice(intents, limits.BATCH + 1))
@@ -36,7 +36,7 @@ def commit_many(context: Context, intents: Iterable[Intent], key: str | None) ->
         refusal.index = len(requests)
         raise
     whole = None
-    if key_of(key) is not None:
+    if (key := key_of(key_text)) is not None:
         whole = context.key(
             key, "batch", [[intent.details.key, intent_arguments(intent)] for intent in listed]
         )
@@ -50,7 +50,7 @@ def commit_many(context: Context, intents: Iterable[Intent], key: str | None) ->
     return attempts.write(context.store, work, whole, _receipts_of)
 
 
-def committed_keys(context: Context, given: Iterable[str]) -> set[str]:
+def committed_keys(context: Context, given: Iterable[KeyRef]) -> set[str]:
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InvalidValue("expected a list of keys", field="keys")
     digests = {key_digest(context.scope, key): key for key in map(key_of, given) if key}

@@ -55,7 +55,7 @@ def plan(context: Context, intent: Intent) -> Plan:
     return context.store.write(dry_run)
 
 
-def commit_envelope(context: Context, given: Envelope, key_text: str | None) -> Receipt:
+def commit_envelope(context: Context, given: Envelope, key_text: object) -> Receipt:
     store, checked = context.store, checked_envelope(given, context.scope)
     key = context.key(one_key(checked.details, key_text), "commit_envelope", envelope_arguments(checked))
     envelope = settled(context, checked)
