@@ -8,7 +8,7 @@
 Each `*_response` has a plain form that yields bytes: `write_template`, `write_table`, `export_journal`.
 
 The way in starts at `importer`, and has a folder for each stage: `reading`, `checking`, `posting`. The way out starts
-at `exporter` (the `journal`) or `report_tables`, and goes through `tables` or `hledger` to `downloads`.
+at `exporter` (the `journal`) or `report_tables`, and goes through `tables` (and `xlsx`) or `hledger` to `downloads`.
 """
 
 from .downloads import table_response

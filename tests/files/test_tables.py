@@ -1,7 +1,7 @@
 import csv
 import io
 import zipfile
-from datetime import date
+from datetime import UTC, date, datetime
 
 import openpyxl
 import pytest
@@ -74,3 +74,11 @@ def test_a_download_sends_its_start_before_it_has_read_every_row():
     assert async_to_sync(first_chunk)().startswith(b"\xef\xbb\xbfa\r\nxxx")
     assert len(list(rows)) > 900
     assert response["Content-Disposition"] == "attachment; filename*=utf-8''a%C3%B1o.csv"
+
+
+def test_xlsx_keeps_markup_spaces_moments_and_formats_for_a_reader_that_streams():
+    row = (" <a> & b ", datetime(2024, 1, 31, 14, 30, tzinfo=UTC), True, None, exact_amount(1500, 3))
+    data = b"".join(write_table(list("abcde"), [row, row], "xlsx"))
+    _, first, second = openpyxl.load_workbook(io.BytesIO(data), read_only=True).active.iter_rows()
+    assert [cell.value for cell in second] == [row[0], row[1].replace(tzinfo=None), True, None, 1.5]
+    assert first[4].number_format == "#,##0.000"
