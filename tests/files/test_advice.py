@@ -231,6 +231,13 @@ def test_the_nearest_account_mends_the_code(load, balances):
     assert balances() == {"a": "6.00", "bank": "-6.00"}
 
 
+def test_a_numbered_account_is_not_opened_twice_for_a_decimal_point(load, balances):
+    file = PAYMENT.replace(",a,", ",4000,")
+    load(file, asset="USD")
+    assert "drop the .0" in said(load(file.replace("4000", "4000.0"), asset="USD").problems)
+    assert (load(file, asset="USD").already_there, balances()) == (1, {"4000": "5.00", "b": "-5.00"})
+
+
 def test_an_edited_export_posts_once_numbered_anew(load, balances):
     load(PAYMENT, asset="USD")
     edited = b"".join(export_journal(Transfer.objects.all())).decode().replace("5.00", "2.00")

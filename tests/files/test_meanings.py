@@ -68,6 +68,13 @@ def test_a_status_on_an_entrys_first_row_voids_all_of_it(load, balances, total):
     assert balances() == FIVE
 
 
+def test_an_entry_in_two_journals_is_told_so(load):
+    result = load(
+        "entry,journal,date,account,amount\n1,VT,2025-01-05,a,5\n1,AC,2025-01-05,b,-5\n", asset="USD"
+    )
+    assert ["another journal" in problem.cause for problem in result.problems] == [True, True]
+
+
 def test_half_of_an_entry_cannot_be_void(load):
     rows = "1,2025-01-05,a,7,,posted\n1,2025-01-05,b,,7,void\n"
     assert codes(load(f"{JOURNAL},status\n{rows}", asset="USD").problems) == ["unbalanced"]

@@ -54,7 +54,8 @@ class Chart:
         """Look up a page's accounts together, before `account` is asked for them."""
         if len(self._accounts) > MOST_REMEMBERED:
             self._accounts.clear()
-        wanted = [code for code in set(map(fold, codes)) - self._accounts.keys() if "\0" not in code]
+        named = {name for code in map(fold, set(codes)) for name in (code, _as_whole(code))}
+        wanted = [code for code in named - self._accounts.keys() if "\0" not in code]
         for start in range(0, len(wanted), 900):
             for account in self._stored.filter(folded__in=wanted[start : start + 900]):
                 self._remember(account)
@@ -70,6 +71,9 @@ class Chart:
         if fold(code) == ISSUANCE:
             # The ledger makes it when first named.
             return self._remember(Account(code=ISSUANCE, policy=Policy.SYSTEM, type=AccountType.EQUITY))
+        if (whole := _as_whole(code)) in self._accounts:
+            cause = f"no such account, but there is {whole!r}; drop the .0, or open this account beforehand"
+            raise Unreadable("unknown_account", cause)
         if not self._options.create_missing:
             cause = f"no such account{self._nearest_account(fold(code))}; mend the code, or create it"
             raise Unreadable("unknown_account", cause, option="create_missing")
@@ -162,6 +166,11 @@ def refusal(error: LedgerError) -> Unreadable:
     if error.retryable and error.code != "funds_reserved":
         raise error
     return Unreadable(error.code, error.message)
+
+
+def _as_whole(code: str) -> str:
+    """A numbered account without the `.0` that a program adds when it takes the code for a number."""
+    return code[:-2] if code.endswith(".0") and code[:-2].isdecimal() else code
 
 
 def _nearest(folded: str, codes: dict[str, str]) -> str:

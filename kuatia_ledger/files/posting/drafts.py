@@ -78,6 +78,7 @@ class Drafter:
         if differences:
             cause = "the entry is unbalanced: " + " and ".join(map(self._excess, differences.items()))
             cause += "; its other rows have another date" if entry.number_reused else ""
+            cause += "; its other rows have another journal" if entry.number_shared else ""
             self._report(self._log.problems, entry, "unbalanced", cause + _rows(entry) + self._cure(entry))
         return not differences
 

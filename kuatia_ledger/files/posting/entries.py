@@ -23,6 +23,8 @@ class Entry:
     parts: list[Part]
     number_reused: bool
     """Whether rows of another date have the same entry number."""
+    number_shared: bool
+    """Whether rows of another journal have the same number and date."""
 
     @property
     def line(self) -> int:

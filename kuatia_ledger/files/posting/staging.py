@@ -28,13 +28,14 @@ _GROUP = """
     UPDATE parts SET journal = (
         SELECT min(journal) FROM parts AS other WHERE other.entry = parts.entry AND other.day IS parts.day
     ) WHERE journal IS NULL AND EXISTS (SELECT 1 FROM parts WHERE journal IS NOT NULL);
-    CREATE TABLE entries (line INTEGER PRIMARY KEY, entry TEXT, day TEXT, journal TEXT, reused INTEGER);
+    CREATE TABLE entries (line INTEGER PRIMARY KEY, entry TEXT, day TEXT, journal TEXT, reused, shared);
     INSERT INTO entries
-    SELECT min(line), entry, day, journal, count(*) OVER (PARTITION BY entry, journal) > 1
+    SELECT min(line), entry, day, journal,
+        count(*) OVER (PARTITION BY entry, journal) > 1, count(*) OVER (PARTITION BY entry, day) > 1
     FROM parts GROUP BY entry, day, journal;
 """
 _ENTRIES = """
-    SELECT entries.line, reused, part
+    SELECT entries.line, reused, shared, part
     FROM entries CROSS JOIN parts
     ON parts.entry = entries.entry AND parts.day IS entries.day AND parts.journal IS entries.journal
     ORDER BY entries.line, parts.line
@@ -74,10 +75,10 @@ class Staging:
 
     def entries(self) -> Iterator[Entry]:
         """The entries, in the order of their first lines."""
-        for (_, reused), records in groupby(self.db.execute(_ENTRIES), key=lambda record: record[:2]):
+        for (_, reused, shared), records in groupby(self.db.execute(_ENTRIES), key=lambda record: record[:3]):
             # One row past the limit is enough to refuse the entry.
-            parts = [pickle.loads(record[2]) for record in islice(records, limits.LINES + 1)]
-            yield Entry(parts, bool(reused))
+            parts = [pickle.loads(record[3]) for record in islice(records, limits.LINES + 1)]
+            yield Entry(parts, bool(reused), bool(shared))
 
     def count(self, name: str, line: int) -> tuple[int, int]:
         """Note one more sighting. Returns how many that makes, and the line of the first."""
