@@ -100,7 +100,7 @@ class UnknownBook(LedgerError):
 
 
 class UnknownTransfer(LedgerError):
-    """No transfer has that id."""
+    """No transfer has that id or key."""
 
     code = "unknown_transfer"
 

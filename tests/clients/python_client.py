@@ -68,3 +68,4 @@ assert opened.type_ is models.LedgerAccountType.LIABILITY
 assert paid[0].id in expect(str, transfers_export.sync(client=client))
 workbook = transfers_export.sync_detailed(client=client, format_=models.TransfersExportFormat.XLSX)
 assert workbook.content.startswith(b"PK")
+assert "wallet:ana" in client.get_httpx_client().get("reports/trial-balance/?format=csv").text
