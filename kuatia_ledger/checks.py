@@ -10,7 +10,7 @@ from django.db import connections, router
 from django.utils.module_loading import import_string
 
 from . import conf, extensions
-from .audit import guards
+from .audit import guards, sequence
 from .core import limits
 from .core.accounts import Flags
 from .models import Transfer
@@ -104,3 +104,38 @@ def check_guards(databases: Sequence[str] | None = None, **kwargs: Any) -> list[
         for alias in databases or ()
         if (faults := guards.faults(alias))
     ]
+
+
+@checks.register(checks.Tags.database)
+def check_sequence(databases: Sequence[str] | None = None, **kwargs: Any) -> list[checks.CheckMessage]:
+    return [
+        checks.Warning(
+            f"In database {alias!r}, the sequence {sequence.SEQUENCE} {fault}.",
+            hint=sequence.CURE,
+            id="kuatia_ledger.W011",
+        )
+        for alias in databases or ()
+        if (fault := sequence.fault(alias))
+    ]
+
+
+@checks.register(checks.Tags.database)
+def check_encoding(databases: Sequence[str] | None = None, **kwargs: Any) -> list[checks.CheckMessage]:
+    # A warning, because a ledger whose every text fits the encoding works, and must still be able to migrate.
+    return [
+        checks.Warning(
+            f"Database {alias!r} has the encoding {encoding}, so the ledger cannot store every text in it.",
+            hint="Create a database with ENCODING 'UTF8', and move the data there with pg_dump and pg_restore.",
+            id="kuatia_ledger.W012",
+        )
+        for alias in databases or ()
+        if router.allow_migrate_model(alias, Transfer) and (encoding := _encoding(alias)) != "UTF8"
+    ]
+
+
+def _encoding(alias: str) -> str:
+    if connections[alias].vendor != "postgresql":
+        return "UTF8"
+    with connections[alias].cursor() as cursor:
+        cursor.execute("SHOW server_encoding")
+        return str(cursor.fetchone()[0])

@@ -1,9 +1,9 @@
-"""The event chain, a head noted earlier, and the ledger-wide rules that events vouch for."""
+"""The event chain, and a head noted earlier."""
 
 from collections.abc import Sequence
 
-from ..core.canonical import GENESIS, event_hash, milliseconds
-from ..models import Asset, Event, LedgerState
+from ..core.canonical import GENESIS, event_hash
+from ..models import Event
 from ..models.events import transfer_payload
 from ..store import Store
 from .results import Head, Problem
@@ -35,31 +35,6 @@ def check_head(scan: Scan, noted: Head) -> Problems:
         yield Problem(
             "head", f"event {noted.seq}", f"has hash {found}: history was rewritten since it was noted"
         )
-
-
-def check_assets(scan: Scan) -> Problems:
-    """No transfer's id covers decimals, yet changing them would rescale every amount."""
-    announced = {}
-    events = scan.store.rows(Event).filter(kind__in=["asset.created", "asset.updated"])
-    for event in events.order_by("id"):
-        announced[event.payload["asset"]] = event.payload["decimals"]
-    stored = dict(scan.store.rows(Asset).values_list("code", "decimals"))
-    for code in announced | stored:
-        if announced.get(code) != stored.get(code):
-            yield Problem(
-                "assets", f"asset {code}", "does not have the code and decimals that its events give it"
-            )
-
-
-def check_period(scan: Scan) -> Problems:
-    events = scan.store.rows(Event).filter(kind__in=["period.closed", "period.reopened"])
-    last = events.order_by("id").values_list("data", flat=True).last() or {}
-    state = scan.store.rows(LedgerState).first() or LedgerState()
-    day, until = state.closed_through, state.closed_until
-    stored = day and day.isoformat(), until and milliseconds(until)
-    if stored != (last.get("through"), last.get("closed_until")):
-        message = f"is not as its last event left it, closed through {last.get('through') or 'no day'}"
-        yield Problem("periods", "the closed period", message)
 
 
 def _examine(store: Store, seqs: Sequence[int]) -> Problems:

@@ -151,11 +151,9 @@ def check_transfer_events(scan: Scan) -> Problems:
 
 def check_version_events(scan: Scan) -> Problems:
     """This is what puts accounts under the chain's head."""
-    postgresql = scan.store.on_postgresql
-    fact = "data ->> '{}'" if postgresql else "json_extract(data, '$.{}')"
     sql = _VERSION_EVENTS.format(
-        hex="encode(hash, 'hex')" if postgresql else "lower(hex(hash))",
-        **{name: fact.format(name) for name in ("id", "account_version", "hash", "actor", "reason")},
+        hex="encode(hash, 'hex')" if scan.store.on_postgresql else "lower(hex(hash))",
+        **{name: scan.fact(name) for name in ("id", "account_version", "hash", "actor", "reason")},
     )
     for account, version, stored in scan.offenders(sql):
         message = "that no single event reports" if stored else "in an event, but not as a row"

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db import DataError, OperationalError
@@ -16,6 +16,7 @@ Progress = Callable[[str, int, int], None]
 """Told a stage's name, how many of its rows are done, and how many it has."""
 
 Problems = Iterator[Problem]
+Id = TypeVar("Id")
 
 LISTED = 100
 """How many problems are listed for each check."""
@@ -61,9 +62,9 @@ class Scan:
 
     def each(
         self,
-        keys: Sequence[int],
-        examine: Callable[[Store, Sequence[int]], Iterable[Problem]],
-        name: Callable[[Store, int], str],
+        keys: Sequence[Id],
+        examine: Callable[[Store, Sequence[Id]], Iterable[Problem]],
+        name: Callable[[Store, Id], str],
     ) -> Problems:
         """Examine rows together. If that fails, halve them until the unreadable ones stand alone."""
         try:
@@ -79,3 +80,7 @@ class Scan:
     def offenders(self, sql: str) -> list[tuple[Any, ...]]:
         """The first rows of a query that should have none. The database does the sorting and the joining."""
         return self.store.query(f"{sql} LIMIT {LISTED + 1}")
+
+    def fact(self, name: str) -> str:
+        """SQL for one field of an event's payload."""
+        return f"data ->> '{name}'" if self.store.on_postgresql else f"json_extract(data, '$.{name}')"

@@ -7,9 +7,9 @@ from django.db.models import F
 
 from ..core.canonical import transfer_id
 from ..core.envelope import Envelope, Line, net
-from ..core.keys import key_digest
-from ..models import IdempotencyKey, Posting, Transfer
+from ..models import Posting, Transfer
 from ..store import Store, history
+from . import keys
 from .results import Problem
 from .scan import Problems, Scan
 
@@ -51,7 +51,7 @@ def _examine(store: Store, seqs: Sequence[int]) -> Problems:
     for transfer, envelope in zip(transfers, history.envelopes(store, transfers), strict=True):
         for check, message in _faults(transfer, envelope, spent[transfer.seq]):
             yield Problem(check, f"transfer {transfer.id}", message)
-    yield from _forgotten_keys(store, transfers)
+    yield from keys.of_transfers(store, transfers)
 
 
 def _spent(store: Store, span: tuple[int, int]) -> dict[int, list[Line]]:
@@ -84,11 +84,3 @@ def _faults(transfer: Transfer, envelope: Envelope, spent: Sequence[Line]) -> It
             yield "lines", f"has lines and postings that move different sums of {asset} on {account}"
     if not transfer.dated and transfer.effective_at != transfer.recorded_at:
         yield "dates", "was given no date, yet is not dated when it was recorded"
-
-
-def _forgotten_keys(store: Store, transfers: Sequence[Transfer]) -> Problems:
-    keyed = {key_digest(row.scope, row.key): row for row in transfers if row.key is not None}
-    for digest in store.rows(IdempotencyKey).filter(digest__in=list(keyed)).values_list("digest", flat=True):
-        del keyed[digest.hex]
-    for row in keyed.values():
-        yield Problem("keys", f"transfer {row.id}", f"has key {row.key!r}, which would not replay")

@@ -13,7 +13,21 @@ from ..core.canonical import GENESIS
 from ..core.errors import LedgerError, TransactionOpen
 from ..models import Account, Event, Transfer
 from ..store import Store, feed, store_for
-from . import accounts, caches, events, holds, links, results, transfers
+from . import (
+    accounts,
+    caches,
+    events,
+    holds,
+    keys,
+    links,
+    open_work,
+    reservations,
+    results,
+    rules,
+    sagas,
+    sequence,
+    transfers,
+)
 from .results import Head, Problem, Verification
 from .scan import LISTED, Problems, Progress, Scan, is_corruption, unreadable
 
@@ -29,9 +43,16 @@ _CHECKS: dict[str, Check] = {
     "accounts": accounts.check_accounts,
     "versions": accounts.check_versions,
     "holds": holds.check_holds,
+    "reservations": reservations.check_reservations,
+    "sagas": sagas.check_sagas,
+    "statuses": open_work.check_statuses,
+    "terms": open_work.check_terms,
+    "keys": keys.check_results,
     "chain": events.check_chain,
-    "assets": events.check_assets,
-    "periods": events.check_period,
+    "assets": rules.check_assets,
+    "books": rules.check_books,
+    "periods": rules.check_period,
+    "sequence": sequence.check_sequence,
     "checkpoints": caches.check_checkpoints,
     "activity": caches.check_activity,
 }

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from hashlib import sha256
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from .details import NO_USER_DATA, Details
 from .envelope import Envelope, Line
@@ -12,6 +13,10 @@ from .intent import Intent
 from .names import fold
 
 VERSION = 1
+SAGA_SCOPE = "saga"
+
+_BATCH = b"batch"
+_BATCH_NONCE_BYTES = len(_BATCH) + 32
 
 _encode = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False).encode
 
@@ -34,6 +39,22 @@ class Key(NamedTuple):
 
 def key_digest(scope: str, key: str) -> str:
     return sha256(f"{scope}\x00{key}".encode()).hexdigest()[:32]
+
+
+def step_key(token: UUID, position: int) -> str:
+    """The key of a saga's step, within `SAGA_SCOPE`."""
+    return f"{token.hex}:{position}"
+
+
+def batch_nonce(key: Key, random: bytes) -> bytes:
+    """A nonce that records a batch's key under a transfer's id. It is longer than any that a caller may give."""
+    return _BATCH + bytes.fromhex(key.digest) + random
+
+
+def batch_of(nonce: bytes) -> str | None:
+    """The digest of the key that a nonce records."""
+    marked = len(nonce) == _BATCH_NONCE_BYTES and nonce.startswith(_BATCH)
+    return nonce.removeprefix(_BATCH)[:16].hex() if marked else None
 
 
 def request_key(scope: str, key: str | None, operation: str, arguments: object) -> Key | None:

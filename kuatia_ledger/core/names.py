@@ -14,6 +14,9 @@ ISSUANCE = "system:issuance"
 # Folding can lengthen a code many times over, and the folded form has to fit an index.
 _FOLDED_BYTES = 2_000
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+# Invisible, but part of how Persian and Sinhala are spelled.
+_JOINERS = "\u200c\u200d"
+_WITHOUT_JOINERS = str.maketrans("", "", _JOINERS)
 
 Choice = TypeVar("Choice", bound=Enum)
 
@@ -35,10 +38,19 @@ BookRef = str | Named
 
 
 def fold(code: str) -> str:
-    """The form in which codes are compared: without letter case, outer spaces or Unicode variants."""
+    """The form in which codes are compared: without letter case, outer spaces, Unicode variants or joiners."""
     if code.isascii():
         return code.strip().lower()
-    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", code).casefold()).strip()
+    return fold_text(code.translate(_WITHOUT_JOINERS))
+
+
+def fold_text(words: str) -> str:
+    """As `fold`, but with the joiners. It is for text that may go into a key without ever having been a code."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", words).casefold()).strip()
+
+
+def is_printable(character: str) -> bool:
+    return character.isprintable() or character in _JOINERS
 
 
 def text(value: object, field: str, limit: int) -> str:
@@ -61,7 +73,7 @@ def reason_of(value: object) -> str:
 def new_code(value: object, field: str = "code", limit: int = limits.CODE) -> str:
     """The code of a new account or asset, or the name of a new book."""
     code = text(value, field, limit).strip()
-    if not fold(code) or not all(c.isprintable() or unicodedata.category(c) == "Zs" for c in code):
+    if not fold(code) or not all(is_printable(c) or unicodedata.category(c) == "Zs" for c in code):
         raise InvalidValue(f"{field} must be printable text, and not empty", field=field)
     limits.require_at_most(len(fold(code).encode()), _FOLDED_BYTES, field, "bytes once normalised")
     return code

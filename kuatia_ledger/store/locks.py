@@ -30,7 +30,7 @@ def share(database: Database, account_ids: Collection[int]) -> None:
         return
     sql = f"""
         SELECT {_ON_SNAPSHOT}, pg_advisory_xact_lock_shared({_NAMESPACE}::integer, gate)
-        FROM unnest(%s::integer[]) gate"""
+        FROM unnest(%s::integer[]) gate WHERE kuatia_require_real_tables()"""
     if database.query(sql, [gates_of(account_ids)])[0][0]:
         # A snapshot hides changes made since it was taken. Locking a changed row raises an error instead.
         database.query(f"SELECT 1 FROM {LedgerState._meta.db_table} FOR SHARE")
@@ -42,7 +42,8 @@ def share(database: Database, account_ids: Collection[int]) -> None:
 
 def take(database: Database, gate: int) -> None:
     if database.on_postgresql:
-        database.query(f"SELECT pg_advisory_xact_lock({_NAMESPACE}::integer, %s::integer)", [gate])
+        lock = f"pg_advisory_xact_lock({_NAMESPACE}::integer, %s::integer)"
+        database.query(f"SELECT {lock} WHERE kuatia_require_real_tables()", [gate])
 
 
 def take_account(database: Database, account_id: int) -> None:

@@ -5,16 +5,44 @@ import pytest
 from django.db import connections, transaction
 
 from kuatia_ledger import TransferBuilder, days
+from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from kuatia_ledger.store.caches import checkpoints
 from tests.books import Books
+
+
+@register_step
+class Approval(Step):
+    name = "audit.approval"
+
+    def run(self, call):
+        raise PauseSaga
+
+
+def _open_work(books):
+    """More of what is settled later, and of what a key can make. It leaves the other accounts alone."""
+    ledger, hour = books.ledger, timedelta(hours=1)
+    books.deposit("bea", "50.00", "50.00", "50.00")
+    batch = ledger.commit_many([books.intent("bea", "eve", "1.00")] * 2, key="payroll")
+    steps = [PayStep("bea", "eve", "USD", 2_00), Approval(), PayStep("eve", "bea", "USD", 1_00)]
+    refused = PayStep("eve", "bea", "USD", 1_000_00)
+    return {
+        "batch": batch[0].transfer_id,
+        "escrow": books.hold("bea", "5.00", authority="market", key="escrow", expires_in=hour).id,
+        "voided": ledger.void(books.hold("bea", "1.00")).id,
+        "saga": ledger.run_saga(steps, key="saga").id,
+        "undone": ledger.run_saga([steps[0], refused]).id,
+        "finalized": ledger.finalize(done := ledger.reserve(books.intent("bea", "eve", "3.00"))) and done.id,
+        "keyed": ledger.reserve(books.intent("bea", "eve", "4.00"), key="reserved").id,
+    }
 
 
 @pytest.fixture
 def past(ledger):
     """A short history with a row of every kind, numbered and rolled up."""
     books, today = Books(ledger), days.today()
-    ledger.create_book("sales")
-    books.open("ana")
+    books.open("ana", "luis", "bea", "eve")
+    ledger.create_book("sales", assets=["USD"], accounts=["ana", "luis", "bank", "eve"])
+    ledger.update_book("sales", accounts=["ana", "luis", "bank"])
     cents = TransferBuilder().debit("bank", "USD", 100_00)
     for _ in range(checkpoints.STRIDE):
         cents.debit("ana", "USD", 1)
@@ -28,6 +56,7 @@ def past(ledger):
     ledger.capture(hold, "luis", 4_00, final=False)
     ledger.void(books.hold("ana", "3.00", authority="market"))
     reservation = ledger.reserve(books.intent("luis", "ana", "1.00"))
+    work = _open_work(books)
     ledger.freeze("market", reason="Review")
     ledger.close_period(today - timedelta(days=30))
     ledger.upkeep()
@@ -36,8 +65,9 @@ def past(ledger):
         books=books,
         hold=hold.id,
         reservation=reservation.id,
+        **work,
         **{name: ledger.transfer(receipt) for name, receipt in transfers.items()},
-        **{code: ledger.account(code).id for code in ("ana", "luis", "cafe", "market")},
+        **{code: ledger.account(code).id for code in ("ana", "luis", "cafe", "market", "bea", "eve")},
     )
 
 

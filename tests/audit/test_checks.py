@@ -1,257 +1,21 @@
 """Each check, shown to name the row that was corrupted with the guards off."""
 
+import re
+from itertools import product
+
+import pytest
+from django.apps import apps
 from django.db import connections
 
 from kuatia_ledger import audit
 from kuatia_ledger.models import Event, IdempotencyKey, Posting
-
-RENT_POSTING = "id = CAST({rent.seq} AS bigint) * 1048576"
-RENT_LINE = "UPDATE $journalline SET %s WHERE " + RENT_POSTING
-
-# What is done to the rows, the check that must notice, and the row that it must name.
-CORRUPTIONS = {
-    "description": (
-        "UPDATE $transfer SET description = 'Tea' WHERE seq = {coffee.seq}",
-        "ids",
-        "transfer {coffee.id}",
-    ),
-    "metadata": (
-        "UPDATE $transfer SET metadata = '{{}}' WHERE seq = {coffee.seq}",
-        "ids",
-        "transfer {coffee.id}",
-    ),
-    "book": ("UPDATE $transfer SET book_id = NULL WHERE seq = {rent.seq}", "ids", "transfer {rent.id}"),
-    "memo": (RENT_LINE % "memo = 'x'", "ids", "transfer {rent.id}"),
-    "payer": ("UPDATE $posting SET payer_id = NULL WHERE " + RENT_POSTING, "ids", "transfer {rent.id}"),
-    "count": ("UPDATE $transfer SET line_count = 3 WHERE seq = {rent.seq}", "ids", "transfer {rent.id}"),
-    "amount": (
-        "UPDATE $posting SET amount = 9999 WHERE " + RENT_POSTING,
-        "conservation",
-        "transfer {rent.id}",
-    ),
-    "balance": ("UPDATE $posting SET amount = 9999 WHERE " + RENT_POSTING, "lines", "account luis"),
-    "line": (RENT_LINE % "account_id = {luis}", "lines", "transfer {rent.id}"),
-    "line's account": (RENT_LINE % "account_id = {luis}", "lines", "account ana"),
-    "line's date": (RENT_LINE % "effective_at = '2020-01-01 00:00:00'", "dates", "line {first}"),
-    "transfer's date": (
-        "UPDATE $transfer SET effective_at = '2020-01-01 00:00:00' WHERE seq = {coffee.seq}",
-        "dates",
-        "transfer {coffee.id}",
-    ),
-    "consumed twice": (
-        "UPDATE $posting SET consumed_by_seq = {coffee.seq} WHERE consumed_by_seq = {rent.seq}",
-        "consumption",
-        "transfer {rent.id}",
-    ),
-    "revived": (
-        "UPDATE $posting SET consumed_by_seq = NULL, status = 'active' WHERE consumed_by_seq = {rent.seq}",
-        "consumption",
-        "transfer {rent.id}",
-    ),
-    "consumed by nothing": (
-        "UPDATE $posting SET status = 'consumed', consumed_by_seq = 999999999 WHERE " + RENT_POSTING,
-        "consumption",
-        "posting {first}",
-    ),
-    "consumed too early": (
-        "UPDATE $posting SET status = 'consumed', consumed_by_seq = {funding.seq} WHERE " + RENT_POSTING,
-        "consumption",
-        "posting {first}",
-    ),
-    "status": (
-        "UPDATE $posting SET status = 'consumed' WHERE " + RENT_POSTING,
-        "consumption",
-        "posting {first}",
-    ),
-    "posting without a transfer": (
-        "DELETE FROM $transfer WHERE seq = {rent.seq}",
-        "links",
-        "posting {first}",
-    ),
-    "line without a transfer": ("DELETE FROM $transfer WHERE seq = {rent.seq}", "links", "line {first}"),
-    "moved line": (RENT_LINE % "transfer_seq = {coffee.seq}", "links", "line {first}"),
-    "unknown account": (RENT_LINE % "account_id = 1", "links", "line {first}"),
-    "unknown asset": ("UPDATE $posting SET asset_id = -1 WHERE " + RENT_POSTING, "links", "posting {first}"),
-    "lost original": ("DELETE FROM $transfer WHERE seq = {coffee.seq}", "links", "transfer {refund.id}"),
-    "lost hold": ("DELETE FROM $hold WHERE id = {hold}", "links", "transfer {held.transfer.id}"),
-    "version gap": (
-        "DELETE FROM $accountversion WHERE account_id = {market} AND version = 1",
-        "versions",
-        "account market",
-    ),
-    "edited version": (
-        "UPDATE $accountversion SET name = 'x' WHERE account_id = {market} AND version = 1",
-        "versions",
-        "account market",
-    ),
-    "edited reason": (
-        "UPDATE $accountversion SET reason = '' WHERE account_id = {market}",
-        "versions",
-        "account market",
-    ),
-    "edited account": ("UPDATE $account SET policy = 'system' WHERE id = {ana}", "versions", "account ana"),
-    "edited spelling": ("UPDATE $account SET folded = 'eva' WHERE id = {ana}", "versions", "account ana"),
-    "account without versions": (
-        "DELETE FROM $accountversion WHERE account_id = {ana}",
-        "versions",
-        "account ana",
-    ),
-    "funded closed account": (
-        "UPDATE $posting SET account_id = {cafe} WHERE " + RENT_POSTING,
-        "closed",
-        "account cafe",
-    ),
-    "reopened account": (
-        "UPDATE $account SET version = 3, flags = 0 WHERE id = {cafe}",
-        "closed",
-        "account cafe",
-    ),
-    "debt": ("UPDATE $posting SET amount = -1 WHERE " + RENT_POSTING, "policies", "account luis"),
-    "ended hold": (
-        "UPDATE $hold SET status = 'voided', remaining = 0 WHERE id = {hold}",
-        "reserved",
-        "posting {held.id}",
-    ),
-    "ended reservation": ("UPDATE $pendingsaga SET status = 'released'", "reserved", "posting {first}"),
-    "no owner": ("UPDATE $posting SET hold_id = NULL WHERE id = {held.id}", "reserved", "posting {held.id}"),
-    "two owners": (
-        "UPDATE $posting SET hold_id = {hold} WHERE " + RENT_POSTING,
-        "reserved",
-        "posting {first}",
-    ),
-    "half freed": (
-        "UPDATE $posting SET status = 'active' WHERE id = {held.id}",
-        "reserved",
-        "posting {held.id}",
-    ),
-    "freed behind a hold": (
-        "UPDATE $posting SET status = 'active', hold_id = NULL WHERE id = {held.id}",
-        "reserved",
-        "hold {hold}",
-    ),
-    "forgotten capture": (
-        "UPDATE $hold SET captured = 0, amount = 600 WHERE id = {hold}",
-        "reserved",
-        "hold {hold}",
-    ),
-    "voided but not freed": (
-        "UPDATE $hold SET status = 'voided' WHERE id = {hold}",
-        "reserved",
-        "hold {hold}",
-    ),
-    "finalized without a transfer": (
-        "UPDATE $pendingsaga SET status = 'finalized'",
-        "reserved",
-        "reservation {reservation}",
-    ),
-    "lost key": ("DELETE FROM $idempotencykey", "keys", "transfer {rent.id}"),
-    "stray key": ("UPDATE $idempotencykey SET transfer_seq = 999999999", "keys", "key {key}"),
-    "no event": ("DELETE FROM $event WHERE transfer_seq = {rent.seq}", "events", "transfer {rent.id}"),
-    "two events": (
-        "INSERT INTO $event (at, transfer_seq, kind) SELECT at, transfer_seq, kind FROM $event WHERE id = {event.id}",
-        "events",
-        "transfer {rent.id}",
-    ),
-    "event without a transfer": (
-        "DELETE FROM $transfer WHERE seq = {rent.seq}",
-        "events",
-        "transfer number {rent.seq}",
-    ),
-    "event with two payloads": (
-        "UPDATE $event SET data = '{{}}' WHERE id = {event.id}",
-        "events",
-        "event with id {event.id}",
-    ),
-    "removed event": ("DELETE FROM $event WHERE id = {event.id}", "chain", "event {event.seq}"),
-    "removed first event": ("DELETE FROM $event WHERE seq = 1", "chain", "event 1"),
-    "edited event": ("UPDATE $event SET kind = 'account.frozen' WHERE seq = 2", "chain", "event 2"),
-    "event without a hash": ("UPDATE $event SET hash = NULL WHERE seq = 2", "chain", "event 2"),
-    "event below the first": ("UPDATE $event SET seq = -1 WHERE seq = 2", "chain", "event -1"),
-    "time of recording": (
-        "UPDATE $transfer SET recorded_at = '2020-01-01 00:00:00' WHERE seq = {rent.seq}",
-        "chain",
-        "event {event.seq}",
-    ),
-    "decimals": ("UPDATE $asset SET decimals = 0", "assets", "asset USD"),
-    "period": ("UPDATE $ledgerstate SET closed_until = NULL", "periods", "the closed period"),
-    "checkpoint": ("UPDATE $checkpoint SET total = 1 WHERE account_id = {ana}", "caches", "account ana"),
-    "checkpoint's asset": (
-        "UPDATE $checkpoint SET asset_id = -1 WHERE account_id = {ana}",
-        "caches",
-        "account ana",
-    ),
-    "activity": (
-        "UPDATE $activity SET transfers = 7",
-        "caches",
-        "activity at {rent.effective_at:%Y-%m-%dT%H:%M:%S}+00:00",
-    ),
-    "lost activity": (
-        "DELETE FROM $activity",
-        "caches",
-        "activity at {funding.effective_at:%Y-%m-%dT%H:%M:%S}+00:00",
-    ),
-    "mark": ("UPDATE $progress SET number = 999999999 WHERE name = 'rolled_up'", "caches", "the roll-up"),
-    "unknown kind": (
-        "UPDATE $transfer SET kind = 'gift' WHERE seq = {rent.seq}",
-        "readable",
-        "transfer {rent.id}",
-    ),
-    "torn snapshots": (
-        "UPDATE $transfer SET pinned = id WHERE seq = {rent.seq}",
-        "readable",
-        "transfer {rent.id}",
-    ),
-    "float in metadata": (
-        """UPDATE $transfer SET metadata = '{{"a": 0.5}}' WHERE seq = {rent.seq}""",
-        "readable",
-        "transfer {rent.id}",
-    ),
-    "unknown policy": ("UPDATE $account SET policy = 'lax' WHERE id = {ana}", "readable", "account ana"),
-    "floors as a list": (
-        "UPDATE $accountversion SET floors = '[1]' WHERE account_id = {ana}",
-        "readable",
-        "account ana",
-    ),
-    "payload as a list": (
-        "UPDATE $event SET data = '[]' WHERE seq = 1",
-        "readable",
-        "a row of the check on assets",
-    ),
-}
-ONLY_ON = {
-    "postgresql": {
-        "endless date": (
-            "UPDATE $transfer SET effective_at = 'infinity' WHERE seq = {rent.seq}",
-            "readable",
-            "transfer {rent.id}",
-        ),
-        "not a number": (
-            "UPDATE $posting SET amount = 'NaN' WHERE " + RENT_POSTING,
-            "readable",
-            "transfer {rent.id}",
-        ),
-    },
-    "sqlite": {
-        "text for an amount": (
-            "UPDATE $posting SET amount = 'x' WHERE " + RENT_POSTING,
-            "readable",
-            "account luis",
-        ),
-        "float for an amount": (RENT_LINE % "amount = 0.5", "readable", "transfer {rent.id}"),
-        "text for a hash": ("UPDATE $event SET hash = 'x'", "readable", "event 1"),
-        "text for a date": (
-            "UPDATE $transfer SET recorded_at = 'x' WHERE seq = {rent.seq}",
-            "readable",
-            "event {event.seq}",
-        ),
-    },
-}
+from tests.audit.corruptions import CORRUPTIONS, NEED_NEWER_EVENTS, ONLY_ON, UNCHECKED
 
 
 def test_a_sound_ledger_has_no_problems(past):
     result = audit.verify()
     assert (result.ok, result.problems, result.truncated) == (True, [], False)
-    assert (result.accounts, result.events) == (5, result.head.seq)
+    assert (result.accounts, result.events) == (7, result.head.seq)
 
 
 def test_an_empty_ledger_has_no_problems(ledger):
@@ -259,27 +23,54 @@ def test_an_empty_ledger_has_no_problems(ledger):
     assert (result.ok, str(result.head)) == (True, "0:" + "0" * 64)
 
 
-def test_every_corruption_is_named_by_its_check(past, tamper, database):
-    # One history serves them all, since building it takes longer than auditing it.
+def missed(past, tamper, database, corruptions):
+    """The corruptions that the audit does not name, each with what it found instead."""
+    key = IdempotencyKey.objects.get(transfer=past.rent).digest
     names = vars(past) | {
         "first": past.rent.created_postings.order_by("id")[0].id,
         "held": Posting.objects.get(hold=past.hold, status="reserved"),
         "event": Event.objects.get(transfer=past.rent),
-        "key": IdempotencyKey.objects.get().digest
-        if database == "default"
-        else IdempotencyKey.objects.get().digest.hex,
+        "key": key if database == "default" else key.hex,
+        "dashed_key": key,
+        "closed": past.books.ledger.closed_through(),
     }
-    missed = {}
-    for name, (sql, check, row) in (CORRUPTIONS | ONLY_ON[connections[database].vendor]).items():
+    unnamed = {}
+    # One history serves them all, since building it takes longer than auditing it.
+    for name, (sql, check, row) in corruptions.items():
         # Through the connection: under READ COMMITTED the audit refuses to run inside atomic().
         undo = connections[database].savepoint()
         tamper(sql.format(**names))
         found = [problem[:2] for problem in audit.verify().problems]
         connections[database].savepoint_rollback(undo)
         if (check, row.format(**names)) not in found:
-            missed[name] = found
-    assert missed == {}
+            unnamed[name] = found
+    return unnamed
+
+
+def test_every_corruption_is_named_by_its_check(past, tamper, database):
+    assert missed(past, tamper, database, CORRUPTIONS | ONLY_ON[connections[database].vendor]) == {}
     assert audit.verify().ok
+
+
+@pytest.mark.on("sqlite")
+def test_open_work_of_the_first_release_is_checked_from_its_own_evidence(past, tamper, database):
+    with connections[database].cursor() as cursor:
+        older = "json_remove(data, '$.terms', '$.key')"
+        cursor.execute(f"UPDATE kuatia_ledger_event SET data = {older}, seq = NULL, hash = NULL")
+    assert audit.verify().problems == []
+    cases = {
+        name: case
+        for name, case in CORRUPTIONS.items()
+        if case[2].startswith(("hold", "reservation", "saga"))
+    }
+    assert set(missed(past, tamper, database, cases)) == NEED_NEWER_EVENTS
+
+
+def test_every_table_has_a_case_for_a_changed_and_for_a_missing_row_or_a_reason():
+    tables = [model._meta.model_name for model in apps.get_app_config("kuatia_ledger").get_models()]
+    firsts = [re.match(r"(\w+)[ A-Z]* \$(\w+)", sql) for sql, _, _ in CORRUPTIONS.values()]
+    covered = {(first[2], first[1]) for first in firsts}
+    assert set(product(tables, ["UPDATE", "DELETE"])) - covered == set(UNCHECKED)
 
 
 def test_one_bad_row_does_not_condemn_its_neighbours(past, tamper):

@@ -94,7 +94,7 @@ def test_small_pages_reach_every_row(past, tamper, monkeypatch):
     assert all(done == total for done, total in told.values())
     assert [told[stage][0] for stage in ("transfers", "events")] == [result.transfers, result.events]
     tamper("UPDATE $transfer SET reference = 'x'")
-    assert len(found()) == result.transfers
+    assert [check for check, _ in found()].count("ids") == result.transfers
 
 
 def test_a_flood_of_one_problem_does_not_hide_another(past, tamper):
@@ -107,7 +107,7 @@ def test_a_flood_of_one_problem_does_not_hide_another(past, tamper):
 @pytest.mark.commits
 @pytest.mark.on("postgresql")
 def test_what_commits_meanwhile_is_not_seen(books):
-    books.deposit("ana", "100.00")
+    books.deposit("ana", "1000.00")
     books.open("luis")
 
     def traffic():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
 
-from ...core.names import fold
+from ...core.names import fold, fold_text
 from ..checking.lines import Line
 from ..checking.parts import Part
 from ..reading.rows import as_resaved
@@ -94,7 +94,7 @@ def moves(part: Part, *, sign: int = 1) -> str:
 
 def wording(text: str) -> str:
     """A text without what retyping or saving it again can change: letter case, spacing, leading zeros."""
-    return as_resaved(" ".join(fold(text).split()))
+    return as_resaved(" ".join(fold_text(text).split()))
 
 
 def _content(day: str, descriptions: Iterable[str], lines: Iterable[Line]) -> str:

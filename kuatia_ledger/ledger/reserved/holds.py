@@ -23,6 +23,7 @@ from ...models import Hold
 from ...models.record import user_data_columns
 from ...store import Store, keys, lookup, postings
 from ...store.ids import new_id
+from ...store.terms import digest_of_hold
 from .. import attempts, expiry, journal
 from ..attempts import Attempt
 from ..context import Context
@@ -115,7 +116,8 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     store.insert(row)
     journal.write(store, [entry], directory)
     attempt.moved({(wanted.payer, wanted.asset.code): -amount})
-    expiry.emit_hold(store, row, "created", asset=wanted.asset.code, amount=str(amount), actor=details.actor)
+    facts = {"asset": wanted.asset.code, "amount": str(amount), "terms": digest_of_hold(row)}
+    expiry.emit_hold(store, row, "created", **facts, actor=details.actor)
     return row
 
 

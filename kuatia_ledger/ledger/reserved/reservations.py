@@ -23,6 +23,7 @@ from ...models import PendingSaga, ReservationPayer
 from ...store import Store, feed, keys, lookup, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
+from ...store.terms import digest_of_reservation
 from .. import attempts, expiry, journal
 from ..attempts import Attempt
 from ..context import Context
@@ -93,7 +94,8 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt) -> N
     store.rows(ReservationPayer).bulk_create(
         [ReservationPayer(reservation_id=reservation.id, account_id=payer) for payer in sorted(payers)]
     )
-    feed.emit(store, "reservation.created", reservation=str(reservation.id), actor=envelope.details.actor)
+    facts = {"reservation": str(reservation.id), "terms": digest_of_reservation(reservation)}
+    feed.emit(store, "reservation.created", **facts, actor=envelope.details.actor)
 
 
 def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: object) -> Receipt:

@@ -10,12 +10,13 @@ from django.db import connections
 from ... import days
 from ...core import errors, limits
 from ...core.details import json_object, key_of
-from ...core.keys import detail_arguments
-from ...core.names import fold, reason_of, text
+from ...core.keys import Key, detail_arguments
+from ...core.names import fold_text, reason_of, text
 from ...core.reservations import details_from_json
 from ...models import Saga, SagaStep
 from ...store import Store, feed, keys, lookup
 from ...store.ids import new_id
+from ...store.terms import digest_of_saga
 from .. import attempts
 from ..attempts import Attempt
 from ..context import Context
@@ -37,7 +38,7 @@ def run(
     require_no_transaction(store, "a saga")
 
     def start(attempt: Attempt) -> Saga:
-        saga = _insert(store, steps, name, context.acting(actor))
+        saga = _insert(store, steps, name, context.acting(actor), key)
         keys.record(store, key, {"saga": saga.id})
         return saga
 
@@ -140,7 +141,7 @@ def _checked(given: Iterable[Step]) -> list[Step]:
     return steps
 
 
-def _insert(store: Store, steps: list[Step], name: str, actor: str) -> Saga:
+def _insert(store: Store, steps: list[Step], name: str, actor: str, key: Key | None) -> Saga:
     now, pending = days.now(), SagaStep.Status.PENDING
     saga = Saga(
         id=new_id(),
@@ -154,11 +155,12 @@ def _insert(store: Store, steps: list[Step], name: str, actor: str) -> Saga:
         updated_at=now,
     )
     store.insert(saga)
-    store.rows(SagaStep).bulk_create(
+    rows = store.rows(SagaStep).bulk_create(
         SagaStep(saga_id=saga.id, position=position, name=step.name, input=step.input, status=pending)
         for position, step in enumerate(steps)
     )
-    feed.emit(store, "saga.started", saga=str(saga.id), actor=actor)
+    facts = {"saga": str(saga.id), "terms": digest_of_saga(saga, rows), "key": key and key.digest}
+    feed.emit(store, "saga.started", **facts, actor=actor)
     return saga
 
 
@@ -166,8 +168,11 @@ def _request(step: Step) -> dict[str, Any]:
     """The step's input as a request: a ledger step's has no actor, and its codes in their compared form."""
     if not isinstance(step, LedgerStep):
         return step.input
-    codes = {name: fold(step.input[name]) for name in ("from", "to", "asset")}
-    return step.input | codes | {"details": detail_arguments(details_from_json(step.input["details"]))}
+    # A saga's key is stored even if its codes name nothing, so they keep their joiners, as format 1 has it.
+    codes = {name: fold_text(step.input[name]) for name in ("from", "to", "asset")}
+    details = details_from_json(step.input["details"])
+    book = {} if details.book is None else {"book": fold_text(details.book)}
+    return step.input | codes | {"details": detail_arguments(details) | book}
 
 
 def _locked(store: Store, ref: Saga | int, status: Saga.Status) -> Saga:

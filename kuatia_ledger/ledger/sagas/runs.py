@@ -14,6 +14,7 @@ from ... import days
 from ...conf import setting
 from ...core import errors, limits
 from ...core.details import json_object
+from ...core.keys import SAGA_SCOPE, step_key
 from ...models import Saga, SagaStep
 from ...store import Store, feed
 from .saga_commits import back_off, lease
@@ -26,7 +27,6 @@ logger = logging.getLogger("kuatia_ledger")
 
 Result = TypeVar("Result")
 
-SCOPE = "saga"
 ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
 
 
@@ -55,7 +55,7 @@ def set_status(
 
 class Run:
     def __init__(self, ledger: "Ledger", store: Store, saga: Saga) -> None:
-        self.ledger = type(ledger)(using=store.alias, scope=SCOPE, actor=saga.actor)
+        self.ledger = type(ledger)(using=store.alias, scope=SAGA_SCOPE, actor=saga.actor)
         self.store = store
         self.saga = saga
         self.runner = saga.runner
@@ -152,7 +152,7 @@ class Run:
             return failure
 
     def _call(self, step: SagaStep, *, undo: bool) -> StepCall:
-        key = f"{self.saga.token.hex}:{step.position}" + (":undo" if undo else "")
+        key = step_key(self.saga.token, step.position) + (":undo" if undo else "")
         outputs = [earlier.output or {} for earlier in self.steps[: step.position]]
         return StepCall(self.ledger, self.saga.id, key, step.input, outputs, step.output, step.resumed_with)
 

@@ -43,7 +43,7 @@ def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -
     _require_own_key(whole, requests)
 
     def work(attempt: Attempt) -> list[Receipt]:
-        receipts = _Batch(context, requests).post(attempt)
+        receipts = _Batch(context, requests, whole).post(attempt)
         keys.record(context.store, whole, {"transfers": [receipt.transfer_id for receipt in receipts]})
         return receipts
 
@@ -70,8 +70,9 @@ def _receipts_of(result: dict[str, Any]) -> list[Receipt]:
 class _Batch:
     """One try at a batch. `index` is the request being worked on, for the sake of a refusal."""
 
-    def __init__(self, context: Context, requests: Sequence[Request]) -> None:
+    def __init__(self, context: Context, requests: Sequence[Request], key: Key | None) -> None:
         self.context = context
+        self.key = key
         self.requests = requests
         self.digests = [request.key.digest for request in requests if request.key]
         self.used = keys.find(context.store, self.digests)
@@ -112,13 +113,15 @@ class _Batch:
     ) -> tuple[list[Receipt], list[Entry]]:
         state = attempt.load(needs)
         receipts, entries = [], []
+        # The first transfer that has no key of its own records the batch's, so that the audit would miss it.
+        witness = next((index for index in drafts if self.requests[index].key is None), None)
         for index, (_, key) in enumerate(self.requests):
             self.index = index
             if key and (used := self.used.get(key.digest)):
                 key.require_same_request(used.fingerprint)
                 receipts.append(receipt_of(self.context.store, used.result))
                 continue
-            entry = decide(self.context, drafts[index], key, state)
+            entry = decide(self.context, drafts[index], key, state, self.key if index == witness else None)
             state.apply(entry.envelope, entry.id)
             entries.append(entry)
             receipts.append(Receipt(entry.id))

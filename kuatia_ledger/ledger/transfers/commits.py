@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ... import days
 from ...core.errors import LedgerError
 from ...core.intent import Intent, checked_intent
-from ...core.keys import Key, intent_arguments
+from ...core.keys import Key, batch_nonce, intent_arguments
 from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.resolve import Draft, draft, resolve
@@ -79,6 +79,9 @@ def nonce() -> bytes:
     return secrets.token_bytes(16)
 
 
-def decide(context: Context, drafted: Draft, key: Key | None, state: State) -> Entry:
-    envelope = resolve(drafted, state, scope=context.scope, nonce=b"" if key else nonce())
+def decide(
+    context: Context, drafted: Draft, key: Key | None, state: State, batch: Key | None = None
+) -> Entry:
+    salt = b"" if key else batch_nonce(batch, nonce()) if batch else nonce()
+    envelope = resolve(drafted, state, scope=context.scope, nonce=salt)
     return journal.seal(envelope, state, key)

@@ -7,6 +7,7 @@ from typing import Any
 from django.core.management.base import CommandError, CommandParser
 
 from ... import days
+from ...core.names import is_printable
 from ...files import Value, report_tables, write_table
 from ...ledger import Ledger
 from ..base import LedgerCommand, day
@@ -86,4 +87,4 @@ def _shown(value: Value) -> str:
     if isinstance(value, Decimal):
         return f"{value:,f}"
     # What users typed must not break a row, or reach the terminal as a control sequence.
-    return "".join(character if character.isprintable() else " " for character in str(value or ""))
+    return "".join(character if is_printable(character) else " " for character in str(value or ""))
