@@ -1,9 +1,11 @@
-"""The event chain, and a head noted earlier."""
+"""The event chain, a head noted earlier, and the consumers that follow the chain."""
 
 from collections.abc import Sequence
 
+from django.db.models import Max
+
 from ..core.canonical import GENESIS, event_hash
-from ..models import Event
+from ..models import Consumer, Event
 from ..models.events import transfer_payload
 from ..store import Store
 from .results import Head, Problem
@@ -35,6 +37,12 @@ def check_head(scan: Scan, noted: Head) -> Problems:
         yield Problem(
             "head", f"event {noted.seq}", f"has hash {found}: history was rewritten since it was noted"
         )
+
+
+def check_consumers(scan: Scan) -> Problems:
+    last = scan.store.rows(Event).aggregate(last=Max("seq"))["last"] or 0
+    for name, after in scan.store.rows(Consumer).filter(after__gt=last).values_list("name", "after"):
+        yield Problem("consumers", f"consumer {name}", f"is past event {after}, but the last is {last}")
 
 
 def _examine(store: Store, seqs: Sequence[int]) -> Problems:

@@ -7,7 +7,7 @@ from uuid import UUID
 from django.db.models import Model
 
 from ..core.keys import batch_of, key_digest
-from ..models import Hold, IdempotencyKey, PendingSaga, Saga, Transfer
+from ..models import Account, Hold, IdempotencyKey, PendingSaga, Saga, Transfer
 from ..store import Store, keys
 from ..store.database import chunks
 from .results import Problem
@@ -18,6 +18,7 @@ _MADE: dict[type[Model], tuple[str, ...]] = {
     Hold: ("hold", "holds"),
     PendingSaga: ("reservation", "saga_commit"),
     Saga: ("saga",),
+    Account: ("account",),
 }
 """Where a key's result names each kind of row."""
 
@@ -65,5 +66,5 @@ def _examine(store: Store, digests: Sequence[UUID]) -> Iterator[Problem]:
             wanted -= set(store.rows(model).filter(pk__in=ids).values_list("pk", flat=True))
         for digest, result in used.items():
             if not wanted.isdisjoint(named(result, model)):
-                message = f"replays a {model._meta.verbose_name} that does not exist"
+                message = f"has lost the {model._meta.verbose_name} that it replays"
                 yield Problem("keys", f"key {UUID(digest)}", message)

@@ -49,6 +49,7 @@ _CHECKS: dict[str, Check] = {
     "terms": open_work.check_terms,
     "keys": keys.check_results,
     "chain": events.check_chain,
+    "consumers": events.check_consumers,
     "assets": rules.check_assets,
     "books": rules.check_books,
     "periods": rules.check_period,
@@ -73,6 +74,7 @@ def verify(
     if head is not None:
         checks["head"] = partial(events.check_head, noted=Head.parse(head))
     store.run(lambda: _require_snapshot(store))
+    store.run(lambda: _require_real_tables(store))
     writable = store.run(lambda: feed.can_number(store))
     if writable:
         with _if_possible("number the waiting events"):
@@ -89,6 +91,12 @@ def _require_snapshot(store: Store) -> None:
         return
     if store.query("SHOW transaction_isolation")[0][0] not in ("repeatable read", "serializable"):
         raise TransactionOpen("an audit needs a snapshot of its own; call it outside transaction.atomic()")
+
+
+def _require_real_tables(store: Store) -> None:
+    # A ledger that has lost its functions can still be audited.
+    if store.on_postgresql and store.query("SELECT to_regproc('kuatia_require_real_tables')")[0][0]:
+        store.query("SELECT kuatia_require_real_tables()")
 
 
 def _run(scan: Scan, checks: dict[str, Check]) -> Verification:

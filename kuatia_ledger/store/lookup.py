@@ -75,6 +75,11 @@ def id_of(model: type[Row], ref: Row | int) -> int:
 def by_id(database: Database, model: type[Row], ref: Row | int, *, lock: bool = False) -> Row:
     id = id_of(model, ref)
     rows = database.rows(model).filter(pk=id)
+    if lock and database.on_postgresql:
+        # What is settled under a row's lock may take no gate, which is where other writes are asked this.
+        rows = rows.filter(
+            models.Func(function="kuatia_require_real_tables", output_field=models.BooleanField())
+        )
     for row in rows.select_for_update(no_key=True) if lock else rows:
         return row
     noun, unknown = _BY_ID[model]

@@ -60,6 +60,7 @@ def past(ledger):
     ledger.freeze("market", reason="Review")
     ledger.close_period(today - timedelta(days=30))
     ledger.upkeep()
+    ledger.consume("mailer", lambda event: None, limit=1)
     transfers = {"funding": funding, "rent": rent, "coffee": coffee, "refund": refund}
     return SimpleNamespace(
         books=books,

@@ -342,6 +342,7 @@ CORRUPTIONS |= {
     "lost posting": ("DELETE FROM $posting WHERE " + RENT_POSTING, "ids", "transfer {rent.id}"),
     "lost line": ("DELETE FROM $journalline WHERE " + RENT_POSTING, "ids", "transfer {rent.id}"),
     "lost mark": ("DELETE FROM $progress", "caches", "account ana"),
+    "consumer ahead": ('UPDATE $consumer SET "after" = 999999', "consumers", "consumer mailer"),
     "lost state": ("DELETE FROM $ledgerstate", "periods", "the closed period"),
     **all_of(
         "periods",
@@ -358,10 +359,19 @@ NEED_NEWER_EVENTS = {
 }
 """What only the `terms` and `key` of an event can show. The events of release 1.0 have neither."""
 
+ELSEWHERE = {
+    ("webhooks_endpoint", "UPDATE"): "test_the_audit_names_an_endpoint_that_is_ahead_and_a_replay_mends_it",
+}
+"""The tests that hold the cases of the optional apps' tables."""
+
 UNCHECKED = {
     ("turn", "UPDATE"): "only its lock matters, and nothing reads its value",
     ("turn", "DELETE"): "the next payment makes it again",
     ("checkpoint", "DELETE"): "a balance is then summed from the checkpoint before, and is the same",
+    ("consumer", "DELETE"): "nothing else records that it exists, and deleting it is how it starts again",
+    ("webhooks_endpoint", "DELETE"): "it decides no money and no replay",
+    ("webhooks_attempt", "UPDATE"): "it is a log, which decides nothing",
+    ("webhooks_attempt", "DELETE"): "upkeep prunes it",
 }
 """Why a table needs no case of its own for a changed or a missing row."""
 

@@ -9,7 +9,7 @@ from django.db import connections
 
 from kuatia_ledger import audit
 from kuatia_ledger.models import Event, IdempotencyKey, Posting
-from tests.audit.corruptions import CORRUPTIONS, NEED_NEWER_EVENTS, ONLY_ON, UNCHECKED
+from tests.audit.corruptions import CORRUPTIONS, ELSEWHERE, NEED_NEWER_EVENTS, ONLY_ON, UNCHECKED
 
 
 def test_a_sound_ledger_has_no_problems(past):
@@ -66,11 +66,14 @@ def test_open_work_of_the_first_release_is_checked_from_its_own_evidence(past, t
     assert set(missed(past, tamper, database, cases)) == NEED_NEWER_EVENTS
 
 
-def test_every_table_has_a_case_for_a_changed_and_for_a_missing_row_or_a_reason():
-    tables = [model._meta.model_name for model in apps.get_app_config("kuatia_ledger").get_models()]
+def test_every_table_has_a_case_for_a_changed_and_for_a_missing_row_or_a_reason(request):
+    names = [model._meta.db_table for model in apps.get_models()]
+    tables = [name.removeprefix("kuatia_ledger_") for name in names if name.startswith("kuatia_ledger_")]
     firsts = [re.match(r"(\w+)[ A-Z]* \$(\w+)", sql) for sql, _, _ in CORRUPTIONS.values()]
-    covered = {(first[2], first[1]) for first in firsts}
+    covered = {(first[2], first[1]) for first in firsts} | set(ELSEWHERE)
     assert set(product(tables, ["UPDATE", "DELETE"])) - covered == set(UNCHECKED)
+    suite = "".join(path.read_text() for path in request.config.rootpath.glob("tests/**/test_*.py"))
+    assert [test for test in ELSEWHERE.values() if f"def {test}(" not in suite] == []
 
 
 def test_one_bad_row_does_not_condemn_its_neighbours(past, tamper):

@@ -1,13 +1,19 @@
-"""What PostgreSQL itself refuses. These tests speak only SQL, so they hold however the guards are written."""
+"""What PostgreSQL itself refuses. These tests speak only SQL, so they hold however the guards are written.
+
+Each runs as the owner of the tables, and as the application's role beside temporary tables and functions of the same
+names.
+"""
 
 from datetime import timedelta
 
 import pytest
 from django.apps import apps
 from django.db import IntegrityError, connection, transaction
+from django.db.migrations.loader import MigrationLoader
 
 from kuatia_ledger import audit, days
 from kuatia_ledger.models import Hold, PendingSaga, Posting, Transfer
+from kuatia_ledger.sagas import PayStep
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -15,7 +21,9 @@ SEQ = 900_000_000
 HISTORY = (
     *("transfer", "journalline", "posting", "event", "idempotencykey", "account", "accountversion"),
     *("asset", "book", "hold", "pendingsaga", "periodchange", "ledgerstate"),
+    *("bookaccount", "bookasset", "reservationpayer", "saga", "sagastep"),
 )
+DISPOSABLE = ("activity", "checkpoint", "progress", "turn")
 # Every other column of these tables is fixed.
 CHANGEABLE = {
     "asset": {"name", "unit"},
@@ -23,6 +31,8 @@ CHANGEABLE = {
     "hold": {"status", "remaining", "captured"},
     "pendingsaga": {"status", "change", "transfer_seq", "lease_until"},
     "ledgerstate": {"id", "epoch", "closed_through", "closed_until"},
+    "saga": {"status", "error", "runner", "lease_until", "updated_at"},
+    "sagastep": {"status", "error", "attempts", "in_doubt", "output", "resumed_with"},
 }
 OTHER_VALUE = {
     "bytea": r"'\x01'",
@@ -36,21 +46,30 @@ OTHER_VALUE = {
 }
 
 
+@pytest.fixture(params=["owner", "app"])
+def role(request):
+    return request.param
+
+
 @pytest.fixture
-def history(books, sql):
+def history(books, sql, role):
     ledger = books.ledger
-    ledger.create_book("sales")
     books.deposit("ana", "100.00", "20.00")
+    ledger.create_book("sales", assets=["USD"], accounts=["ana", "bank"])
     books.pay("ana", "luis", "30.00", key="rent")
     ledger.commit(books.intent("ana", "luis", "1.00", key="saga"), saga=True)
     ledger.void(books.hold("ana", "3.00"))
     ledger.capture(books.hold("ana", "10.00"), "luis", 4_00, final=False)
     ledger.release(ledger.reserve(books.intent("luis", "ana", "1.00")))
+    ledger.run_saga([PayStep("ana", "luis", "USD", 1)])
+    ledger.reserve(books.intent("luis", "ana", "2.00"))
     books.open("cafe")
     ledger.close("cafe")
     ledger.close_period(days.today() - timedelta(days=2))
     ledger.events()
     sql()
+    if role == "app":
+        sql.become_the_app()
     return books
 
 
@@ -105,6 +124,11 @@ def both(position, owner, amount, **where):
     return posting(position, owner, amount, **where), line(position, owner, amount, **where)
 
 
+def test_every_table_of_the_first_release_is_guarded_or_disposable(database):
+    first = MigrationLoader(None).project_state(("kuatia_ledger", "0001_initial"))
+    assert {name for _, name in first.models} == {*HISTORY, *DISPOSABLE}
+
+
 def test_no_column_of_history_can_be_edited(history, sql):
     with connection.cursor() as cursor:
         cursor.execute(
@@ -137,6 +161,7 @@ def test_no_row_of_history_can_be_deleted(history, sql):
     assert accepted(sql, alone(*deletions)) == []
 
 
+@pytest.mark.parametrize("role", ["owner"])
 def test_the_ledger_is_emptied_whole_or_not_at_all(history, sql):
     tables = [model._meta.db_table for model in apps.get_app_config("kuatia_ledger").get_models()]
     everything = f"TRUNCATE {', '.join(tables)} CASCADE"
@@ -177,6 +202,9 @@ def test_a_live_posting_leaves_only_by_a_new_transfer_or_for_an_owner(history, s
         f"UPDATE $posting SET status = 'reserved', hold_id = 1 {live}",
         f"UPDATE $posting SET status = 'reserved', reservation_id = 1 {live}",
         "UPDATE $posting SET status = 'active' WHERE status = 'reserved'",
+        "UPDATE $posting SET status = 'active', hold_id = NULL WHERE status = 'reserved' AND hold_id > 0",
+        "UPDATE $posting SET status = 'active', reservation_id = NULL WHERE status = 'reserved' AND reservation_id > 0",
+        "UPDATE $posting SET hold_id = (SELECT max(id) FROM $hold), reservation_id = NULL WHERE status = 'reserved'",
     )
     assert accepted(sql, attempts) == []
 
@@ -203,6 +231,7 @@ def test_only_a_whole_and_balanced_transfer_commits(history, sql):
         "no such account": [transfer(), *debit, *both(1, 1, 5)],
         "no such payer": [transfer(), *debit, posting(1, ANA, 5, payer=1), credit[1]],
         "no such asset": [transfer(), *both(0, BANK, -5, asset=-1), *both(1, ANA, 5, asset=-1)],
+        "a long id": [transfer(id="sha512('new')"), *debit, *credit],
         "no such book": [transfer(book_id=1), *debit, *credit],
         "no such hold": [transfer(hold_id=1), *debit, *credit],
         "no such original": [transfer(reverses_id=r"'\x01'"), *debit, *credit],
@@ -223,6 +252,34 @@ def test_only_a_whole_and_balanced_transfer_commits(history, sql):
     assert accepted(sql, attempts) == ["sound"]
 
 
+@pytest.mark.parametrize("role", ["app"])
+def test_a_forged_temporary_table_vouches_for_nothing(history, sql):
+    def forged(statement):
+        return statement.replace("INSERT INTO $", "INSERT INTO pg_temp.kuatia_ledger_")
+
+    known = [forged(f"INSERT INTO ${table} SELECT * FROM ${table}") for table in ("account", "asset")]
+    attempts = {
+        "a posting from nothing": [*known, forged(transfer(created=1)), posting(0, ANA, 10_000_00)],
+        "a line from nothing": [*known, forged(transfer(lines=1)), line(0, ANA, 10_000_00)],
+        "balanced by a forged debit": [
+            *(*known, transfer(), forged(transfer()), *both(1, ANA, 5)),
+            *map(forged, (*both(0, BANK, -5), *both(1, ANA, 5))),
+        ],
+    }
+    assert accepted(sql, attempts) == []
+
+
+def test_a_books_list_is_rewritten_only_as_its_events_say(history, sql):
+    history.ledger.update_book("sales", accounts=["ana"])
+    history.ledger.update_book("sales", accounts=["ana", "bank"])
+    removal = f"DELETE FROM $bookaccount WHERE account_id = {BANK}"
+    attempts = {
+        "once unlisted, since listed again": [removal],
+        "put back": [removal, f"INSERT INTO $bookaccount (book_id, account_id) SELECT id, {BANK} FROM $book"],
+    }
+    assert accepted(sql, attempts) == ["put back"]
+
+
 def test_what_has_ended_stays_ended(history, sql):
     voided, open = (Hold.objects.get(status=status).id for status in ("voided", "open"))
     released, finalized = (PendingSaga.objects.get(status=status).id for status in ("released", "finalized"))
@@ -234,6 +291,7 @@ def test_what_has_ended_stays_ended(history, sql):
         f"UPDATE $hold SET captured = 0 WHERE id = {open}",
         f"UPDATE $pendingsaga SET status = 'reserved' WHERE id = {released}",
         f"UPDATE $pendingsaga SET transfer_seq = NULL WHERE id = {finalized}",
+        "UPDATE $saga SET status = 'compensating'",
         "UPDATE $event SET seq = NULL, hash = NULL WHERE seq = 1",
     )
     assert accepted(sql, attempts) == []

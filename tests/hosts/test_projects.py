@@ -89,3 +89,17 @@ def test_a_hosts_own_tests_pass_and_tear_down_with_a_uuid_user(run, tmp_path):
     )
     assert "Ran 9 tests" in printed
     assert "Destroying test database" in printed
+
+
+def test_a_hosts_own_tests_pass_without_migrations(run, tmp_path):
+    shutil.copytree(HERE / "shop", tmp_path / "shop")
+    printed = run(
+        "from django.db import connection\n"
+        'connection.settings_dict["TEST"]["MIGRATE"] = False\n'
+        'call_command("test", "shop.suite", interactive=False)',
+        INSTALLED_APPS=["django.contrib.auth", "django.contrib.contenttypes", "kuatia_ledger", "shop"],
+        AUTH_USER_MODEL="shop.Member",
+        DEFAULT_AUTO_FIELD="django.db.models.BigAutoField",
+    )
+    assert "Ran 6 tests" in printed
+    assert "W001" not in printed

@@ -6,6 +6,7 @@ import pytest
 from django.core.management import call_command
 from django.db import connections
 
+from kuatia_ledger import extensions
 from tests.clusters import Postgres
 
 _numbers = itertools.count()
@@ -26,7 +27,9 @@ def remove_alias(alias):
 
 
 def migrate(alias, *target):
-    call_command("migrate", "kuatia_ledger", *target, database=alias, verbosity=0)
+    """The ledger to a target, or with none, the ledger and its optional apps to their ends."""
+    for label in ["kuatia_ledger", *(() if target else [app.label for app in extensions.installed()])]:
+        call_command("migrate", label, *target, database=alias, verbosity=0)
 
 
 @pytest.fixture(scope="session")
