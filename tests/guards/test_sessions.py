@@ -84,9 +84,7 @@ def test_nothing_is_written_or_audited_while_a_temporary_table_hides_one_of_the_
     hold = books.hold("ana", "1.00")
     calls += [lambda: books.ledger.freeze("ana"), lambda: books.ledger.void(hold)]
     before = books.rows()
-    run(
-        f"CREATE TEMPORARY TABLE {name} (LIKE {name} INCLUDING ALL); INSERT INTO {name} SELECT * FROM public.{name}"
-    )
+    run(f"CREATE TEMPORARY TABLE {name} (LIKE {name}); INSERT INTO {name} SELECT * FROM public.{name}")
     for call in calls:
         with pytest.raises(errors.LedgerUnavailable, match=f"temporary table {name} hides"):
             call()
