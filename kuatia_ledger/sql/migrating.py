@@ -92,23 +92,20 @@ def _start_without_migrations(installation: Installation) -> None:
 
 def _losses(connection: BaseDatabaseWrapper, before: Apps, after: Apps) -> Iterator[str]:
     """The tables and columns that would go, and hold something. A host's may depend on the ledger's migrations."""
-    kept = {model._meta.db_table: _columns(model) for model in after.get_models(include_auto_created=True)}
-    existing = connection.introspection.table_names()
-    for model in before.get_models(include_auto_created=True):
-        table, rows = model._meta.db_table, models.QuerySet(model, using=connection.alias)
-        if table not in existing or not model._meta.managed or model._meta.proxy:
-            continue
-        if table not in kept:
-            if rows.exists():
-                yield table
-            continue
-        for column, field in _columns(model).items():
-            if column not in kept[table] and _filled(rows, field).exists():
-                yield f"{table}.{column}"
+    kept, existing = _tables(after), connection.introspection.table_names()
+    for table, model in _tables(before).items():
+        rows: models.QuerySet[Any] = models.QuerySet(model, using=connection.alias)
+        if table in existing and table in kept:
+            columns = {field.column for field in kept[table]._meta.local_concrete_fields}
+            dropped = [field for field in model._meta.local_concrete_fields if field.column not in columns]
+            yield from (f"{table}.{field.column}" for field in dropped if _filled(rows, field).exists())
+        elif table in existing and rows.exists():
+            yield table
 
 
-def _columns(model: type[models.Model]) -> dict[str, Any]:
-    return {str(field.column): field for field in model._meta.concrete_model._meta.local_concrete_fields}
+def _tables(apps: Apps) -> dict[str, Any]:
+    found = apps.get_models(include_auto_created=True)
+    return {model._meta.db_table: model for model in found if model._meta.managed and not model._meta.proxy}
 
 
 def _filled(rows: models.QuerySet[Any], field: Any) -> models.QuerySet[Any]:
