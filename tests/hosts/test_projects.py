@@ -101,5 +101,6 @@ def test_a_hosts_own_tests_pass_without_migrations(run, tmp_path):
         AUTH_USER_MODEL="shop.Member",
         DEFAULT_AUTO_FIELD="django.db.models.BigAutoField",
     )
-    assert "Ran 6 tests" in printed
+    assert "\nOK\n" in printed
+    assert "Ran 0 tests" not in printed
     assert "W001" not in printed

@@ -9,7 +9,7 @@ import kuatia_ledger.models.fields
 class Migration(migrations.Migration):
     initial = True
 
-    dependencies = []
+    dependencies = [("kuatia_ledger", "0001_initial")]
 
     operations = [
         migrations.CreateModel(
