@@ -27,7 +27,7 @@ _SUBJECTS = {
     "book": _("Books"),
     **{subject: label for app in extensions.installed() for subject, label in app.event_subjects.items()},
 }
-_TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "reason")
+_TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "host", "reason")
 _IDS = {"account": "id", "hold": "hold", "saga": "saga"}
 """Where the payload has the id of a subject that has a page."""
 

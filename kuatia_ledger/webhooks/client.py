@@ -56,8 +56,8 @@ class Client:
         self.reply = TOO_SLOW
         """What the present attempt has come to so far. A status counts, however the rest of the reply ends."""
 
-    def post(self, headers: Mapping[str, str], body: bytes, deadline: float) -> Future[None]:
-        """`deadline` is on the monotonic clock."""
+    def post(self, headers: Mapping[str, str], body: bytes, deadline: float) -> Future[float]:
+        """The future gives the time at which the attempt ended. That and `deadline` are on the monotonic clock."""
         self.reply = TOO_SLOW
         sent = {"Host": self._destination.authority, **_HEADERS, **headers}
         return self._thread.submit(self._attempt, sent, body, deadline)
@@ -74,7 +74,7 @@ class Client:
         self._thread.submit(self._disconnect)
         self._thread.shutdown(wait=False)
 
-    def _attempt(self, headers: Mapping[str, str], body: bytes, deadline: float) -> None:
+    def _attempt(self, headers: Mapping[str, str], body: bytes, deadline: float) -> float:
         try:
             connection = self._connected(
                 checked_addresses(self._destination, self._allowed, resolve), deadline
@@ -87,6 +87,7 @@ class Client:
             if self.reply.status is None:
                 self.reply = _explained(failure)
             self._disconnect()
+        return time.monotonic()
 
     def _connected(self, addresses: Sequence[str], deadline: float) -> HTTPConnection:
         kept = self._connection

@@ -28,7 +28,7 @@ class Sending(NamedTuple):
     at: datetime
     began: float
     deadline: float
-    future: Future[None]
+    future: Future[float]
 
 
 class Turn:
@@ -55,7 +55,7 @@ class Turn:
 
     def record(self) -> tuple[bool, bool]:
         """End the attempt. Says whether it succeeded, and whether the turn goes on."""
-        message, at, began, _, future = self.sending
+        message, at, began, deadline, future = self.sending
         done, reply = future.done(), self._client.reply
         if not done:
             self._client.close()
@@ -65,7 +65,7 @@ class Turn:
             seq=message.seq,
             kind=message.kind,
             at=at,
-            milliseconds=round((time.monotonic() - began) * 1000),
+            milliseconds=round(((future.result() if done else deadline) - began) * 1000),
             status=reply.status,
             error=reply.error[:LONGEST_ERROR],
         )
@@ -83,14 +83,14 @@ class Turn:
     def _new_client(self) -> Client:
         return Client(destinations.parse(self.endpoint.url), conf.allowed_networks())
 
-    def _post(self, message: Message, at: datetime, deadline: float) -> Future[None]:
+    def _post(self, message: Message, at: datetime, deadline: float) -> Future[float]:
         if secrets := self.endpoint.signing_secrets(at):
             return self._client.post(
                 signatures.headers(message.id, message.body, secrets, at), message.body, deadline
             )
         self._client.reply = _NO_SECRET
-        unsent: Future[None] = Future()
-        unsent.set_result(None)
+        unsent: Future[float] = Future()
+        unsent.set_result(time.monotonic())
         return unsent
 
     def _load(self, head: int) -> bool:

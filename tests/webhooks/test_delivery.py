@@ -261,3 +261,19 @@ def test_the_command_says_what_it_did(books, endpoint, receiver):
     for _ in range(2):
         call_command("kuatia_webhooks", stdout=out)
     assert out.getvalue() == "sent: 1, failed: 1\nNothing to do.\n"
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql")
+def test_a_database_lost_after_a_send_costs_one_repeat(books, endpoint, receiver):
+    def cut():
+        with connections["default"].cursor() as cursor:
+            cursor.execute("SELECT pg_terminate_backend(%s, 5000)", [worker])
+
+    first, second = pay(books, 2)
+    worker = connections["default"].connection.info.backend_pid
+    receiver.script = [meanwhile(cut)]
+    with pytest.raises(errors.LedgerUnavailable):
+        webhooks.deliver()
+    webhooks.deliver()
+    assert receiver.seqs == [first, first, second]

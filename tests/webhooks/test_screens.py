@@ -51,13 +51,13 @@ def test_an_endpoint_that_gave_up_needs_a_person_who_can_test_enable_and_replay(
     receiver.script = [410]
     webhooks.deliver()
     assert visit(ROOT).rows == [[receiver.url, "All", "Disabled after failing", "2"]]
-    assert f"Webhooks to {endpoint} have stopped" in visit().text
+    assert f"A webhook endpoint is disabled {endpoint}: It answered 410 Gone." in visit().text
 
     page = visit(f"{ROOT}{endpoint.id}/change/")
     assert page.url in visit().links.values()
     assert "A test waits" in page.follow("Send a test").submit().text
     page.follow("Enable").submit()
-    assert "have stopped" not in visit().text
+    assert "endpoint is disabled" not in visit().text
     webhooks.deliver()
     assert [row[2:4] for row in visit(page.url).rows] == [
         ["account.created", "Delivered 204"],
@@ -76,7 +76,7 @@ def test_a_person_retries_edits_disables_and_removes(books, endpoint, receiver, 
     assert webhooks.deliver().sent == 1
     assert "Kinds hold " in page.follow("Edit").submit(kinds="hold").text
     assert "<b>Moving</b>" in page.follow("Disable").submit(reason="<b>Moving</b>").text
-    assert "have stopped" not in visit().text
+    assert "endpoint is disabled" not in visit().text
     assert "No endpoint matches" in page.follow("Remove").submit().text
 
 

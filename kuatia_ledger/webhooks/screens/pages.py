@@ -29,7 +29,7 @@ def tasks(screen: Screen) -> Iterator[Task]:
             if screen.may(permissions.MANAGE)
             else ""
         )
-        yield Task(gettext("Webhooks to %s have stopped") % endpoint, endpoint.reason, url, "bad")
+        yield Task(gettext("A webhook endpoint is disabled"), f"{endpoint}: {endpoint.reason}", url, "bad")
 
 
 def _is_retrying(endpoint: Endpoint) -> bool:
