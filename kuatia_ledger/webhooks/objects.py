@@ -1,13 +1,13 @@
 """What an event is about, as the API shows it. The API's own resources are asked, so the two cannot differ."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 from django import db
 
-from .. import permissions
+from .. import extensions, permissions
 from ..api.plumbing.callers import Caller
 from ..api.plumbing.codes import Refusal
 from ..api.resources import transfer_shapes
@@ -68,11 +68,21 @@ def _other(caller: Caller, event: Event) -> Shown:
 
 
 def _retrieved(caller: Caller, subject: str, payload: dict[str, Any]) -> Shown:
-    """From the resource whose noun is the subject, by the id that the payload has as `id` or under the subject."""
     if subject == "period":
         return _ask(caller, subject, "current")
-    id = caller.asset(payload["asset"]).id if subject == "asset" else payload.get("id", payload.get(subject))
-    return None if id is None else _ask(caller, subject, "retrieve", id=str(id))
+    own_id = caller.asset(payload["asset"]).id if subject == "asset" else payload.get("id")
+    for noun, id in _named(subject, own_id, payload):
+        if id is not None and (shown := _ask(caller, noun, "retrieve", id=str(id))):
+            return shown
+    return None
+
+
+def _named(subject: str, own_id: object, payload: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    """The nouns of the resources that might show it, with their ids: the subject, then the rest of its app's."""
+    yield subject, own_id or payload.get(subject)
+    for app in extensions.installed():
+        for resource in app.api_resources().values() if subject in app.event_subjects else ():
+            yield resource.noun, payload.get(resource.noun.replace("-", "_"))
 
 
 def _ask(caller: Caller, noun: str, action: str, **kwargs: str) -> Shown:
@@ -80,5 +90,6 @@ def _ask(caller: Caller, noun: str, action: str, **kwargs: str) -> Shown:
     for _, resource, name in router.registry:
         if name == noun and hasattr(resource, action):
             view = resource(action=action, kwargs=kwargs, request=caller.request, caller=caller, query={})
+            caller.require(view.operation.needs)
             return dict(getattr(view, action)(caller.request, **kwargs).data)
     return None

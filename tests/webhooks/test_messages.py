@@ -1,10 +1,11 @@
 import json
 from datetime import date
+from types import SimpleNamespace
 
 import pytest
 from standardwebhooks import WebhookVerificationError
 
-from kuatia_ledger import TransferBuilder, signals, webhooks
+from kuatia_ledger import TransferBuilder, extensions, signals, webhooks
 from kuatia_ledger.api.resources.books import Books
 from kuatia_ledger.api.routes import router
 from kuatia_ledger.sagas import PayStep
@@ -103,6 +104,23 @@ def test_the_events_of_other_apps_are_sent_with_their_object_if_it_has_one(books
     note, counted, gone = (got.data for got in receiver.received)
     assert (note["payload"], note["object"]) == ({"version": 1, "words": "Hello"}, None)
     assert (counted["object"]["name"], gone["object"]) == ("front", None)
+
+
+def test_an_app_whose_subject_is_no_resource_sends_the_one_that_its_event_names(
+    books, endpoint, receiver, another_app, monkeypatch
+):
+    app = SimpleNamespace(event_subjects={"note": "Notes"}, api_resources=lambda: {"books": Books})
+    monkeypatch.setattr(extensions, "installed", lambda: [app])
+    emit("note.taken", book=str(books.ledger.create_book("front").id))
+    webhooks.deliver()
+    assert (receiver.kinds[-1], receiver.received[-1].data["object"]["name"]) == ("note.taken", "front")
+
+
+def test_an_object_that_needs_more_than_viewing_the_ledger_is_not_sent(books, receiver):
+    webhooks.add_endpoint(receiver.url, ["webhook"])
+    webhooks.disable_endpoint(webhooks.add_endpoint(f"{receiver.url}?token=theirs"))
+    webhooks.deliver()
+    assert [got.data["object"] for got in receiver.received] == [None] * 3
 
 
 def test_an_object_that_cannot_be_shown_is_logged_and_holds_nothing_up(
