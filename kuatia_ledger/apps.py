@@ -10,7 +10,7 @@ class KuatiaLedgerConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
-        from . import checks, sql  # noqa: F401
+        from . import checks, query_caches, sql  # noqa: F401
         from .models import Transfer
         from .models.arithmetic import teach_expressions
         from .models.sqlite import teach_open_connections, teach_sqlite
@@ -20,6 +20,7 @@ class KuatiaLedgerConfig(AppConfig):
 
         connection_created.connect(teach_sqlite)
         teach_open_connections()
+        query_caches.exempt_tables()
         teach_expressions()
         teach_links()
         post_save.connect(advance_sequence, sender=Transfer)

@@ -64,6 +64,17 @@ def start_of_quarter(day: date) -> date:
     return day.replace(day=1) - relativedelta(months=(day.month - setting("FISCAL_YEAR_START")) % 3)
 
 
+def not_before(earliest: datetime, given: date | datetime | None, refusal: str) -> datetime | None:
+    """The date of what must follow `earliest`, or None for now. The same day means that very instant."""
+    if given is None:
+        # A clock that is behind must not put it first.
+        return earliest if now() < earliest else None
+    when = earliest if given == day_of(earliest) else first_instant(given)
+    if when < earliest:
+        raise InvalidDate(refusal, field="effective_at")
+    return when
+
+
 def whole_day(given: date, field: str) -> date:
     if isinstance(moment(given, field), datetime):
         raise InvalidDate(f"{field} must be a day; give a date, not a datetime", field=field)

@@ -75,7 +75,7 @@ class OptionalApp(AppConfig):
         return ()
 
     def upkeep(self, ledger: "Ledger", stopping: Callable[[], bool]) -> None:
-        """Runs in every pass of upkeep. A refusal counts as deferred, and the pass goes on."""
+        """Runs in every pass of upkeep. A failure counts as deferred, and the pass goes on."""
 
     def audit_checks(self) -> Mapping[str, "Check"]:
         return {}

@@ -13,6 +13,7 @@ from django.utils.translation import ngettext
 
 from .. import audit, days, extensions, permissions, reports
 from ..core.envelope import Kind
+from ..ledger.upkeep import deferrals
 from ..ledger.upkeep.passes import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
 from ..store import store_for
@@ -27,6 +28,7 @@ from .widgets.screens import Link, Screen
 ACTIVITY_DAYS = 91
 UPKEEP_LATE = timedelta(minutes=15)
 MOST_COUNTED = 999
+MOST_DEFERRED = 5
 
 
 class Task(NamedTuple):
@@ -162,6 +164,13 @@ class Overview(Screen):
     def _upkeep(self, last: Progress | None, in_use: bool) -> Iterator[Task]:
         if in_use and (last is None or days.now() - last.at > UPKEEP_LATE):
             yield Task(_("Upkeep is not running"), _("Expired holds stay reserved until kuatia_upkeep runs."))
+        for item in deferrals.deferred(store_for(self.using), MOST_DEFERRED):
+            words = (
+                _("Upkeep has given up on %(what)s") if item.given_up else _("Upkeep has put off %(what)s")
+            )
+            what = f"{labels.DEFERRED[item.kind]} {item.id}"
+            url = "" if item.kind == "reservation" else self.links.url(f"{item.kind}_change", item.id)
+            yield Task(words % {"what": what}, item.error, url, "bad" if item.given_up else "warn")
 
     def _first_steps(self) -> list[Link]:
         url, has_assets = self.links.url, self.rows(Asset).exists()

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from django.contrib.admin import ModelAdmin
-from django.db import connections, transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.urls import URLPattern, path, reverse_lazy
 
 from .. import permissions
 from ..store import alias_for
+from ..views import self_committing
 from .overview import Overview
 from .widgets.screens import Screen
 
@@ -36,9 +36,7 @@ class Section(BaseAdmin):
 
     def _view(self, screen: type[Screen]) -> Callable[..., Any]:
         view = self.admin_site.admin_view(screen.as_view(site=self.admin_site, using=self.using))
-        # Ledger runs its own transactions, and a saga refuses to run inside that of ATOMIC_REQUESTS.
-        for alias in connections:
-            view = transaction.non_atomic_requests(alias)(view)
+        view = self_committing(view, self.using)
         view.login_url = self._login_url()  # type: ignore[attr-defined]
         return view
 

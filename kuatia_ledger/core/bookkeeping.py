@@ -15,6 +15,14 @@ def merge(postings: Sequence[PostingState], directory: Directory) -> Envelope:
     return Envelope(tuple(posting.id for posting in postings), tuple(creates), kind=Kind.BOOKKEEPING)
 
 
+def tidied(postings: Sequence[PostingState], directory: Directory) -> Envelope | None:
+    """The merge, if it leaves fewer postings, or cuts up one that is larger than a fragment."""
+    merged = merge(postings, directory)
+    if len(merged.creates) < len(postings):
+        return merged
+    return merged if merged.creates[0].amount < max(posting.amount for posting in postings) else None
+
+
 def borrow(position: Position, amount: int, nonce: bytes) -> Envelope:
     """Set aside what a credit line lends: a reserved posting, and an active debt of the same size."""
     creates = tuple(

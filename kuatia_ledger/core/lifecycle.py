@@ -50,21 +50,29 @@ def unfrozen(account: AccountState) -> AccountState:
 
 
 def closed(
-    account: AccountState, balances: Mapping[str, Balance], holds: Sequence[int], directory: Directory
+    account: AccountState,
+    balances: Mapping[str, Balance],
+    holds: Sequence[int],
+    sagas: Sequence[int],
+    directory: Directory,
 ) -> AccountState:
-    """`holds` are the open holds and escrows that the account pays or is the authority of."""
+    """`holds` are the open holds and escrows that the account pays or is the authority of.
+
+    `sagas` are the unfinished ones that would need it in order to undo a step.
+    """
     _require_not_closed(account)
     if account.code == ISSUANCE:
         raise errors.ReservedAccount(f"{ISSUANCE} cannot be closed", account=ISSUANCE)
     left = {code: balance for code, balance in balances.items() if any(balance)}
-    if left or holds:
+    if left or holds or sagas:
         remains = [_remains(balance, code, directory) for code, balance in left.items()]
-        remains += [f"open hold {hold}" for hold in holds]
+        remains += [f"open hold {hold}" for hold in holds] + [f"unfinished saga {saga}" for saga in sagas]
         raise errors.AccountNotEmpty(
             f"{account.code} still has {', '.join(remains)}; settle that first",
             account=account.code,
             assets=list(left),
             holds=list(holds),
+            sagas=list(sagas),
         )
     return _next(replace(account, flags=account.flags & ~FROZEN | CLOSED))
 

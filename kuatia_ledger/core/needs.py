@@ -12,11 +12,12 @@ class Needs:
     and nobody else may move it toward the limit meanwhile. A plain credit needs nothing at all.
     """
 
-    __slots__ = ("ceilings", "directory", "floors", "queues", "spend")
+    __slots__ = ("ceilings", "credits", "directory", "floors", "queues", "spend")
 
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
         self.spend: dict[Position, int] = {}
+        self.credits: dict[Position, int] = {}
         self.floors: set[Position] = set()
         self.ceilings: set[Position] = set()
         self.queues: set[str] = set()
@@ -26,8 +27,10 @@ class Needs:
             account = self.directory.accounts[position[0]]
             if amount < 0 and account.policy is Policy.CAPPED_OVERDRAFT:
                 self.floors.add(position)
-            elif amount > 0 and position[1] in account.ceilings:
-                self.ceilings.add(position)
+            elif amount > 0:
+                self.credits[position] = self.credits.get(position, 0) + amount
+                if position[1] in account.ceilings:
+                    self.ceilings.add(position)
         return self
 
     def spending(self, debits: Mapping[Position, int]) -> "Needs":
@@ -47,6 +50,10 @@ class Needs:
     def must_wait_for(self, position: Position) -> bool:
         """Any other policy can take a negative posting instead of waiting for a locked one."""
         return self.directory.accounts[position[0]].policy is Policy.NO_OVERDRAFT
+
+    def least(self, position: Position) -> int:
+        """With less than this to spend there, the request is sure to be refused, whichever postings are chosen."""
+        return self.spend[position] - self.credits.get(position, 0) if self.must_wait_for(position) else 0
 
     def turns(self, *, queued: bool) -> list[int]:
         """The turns to take: an account's id for its debits, and the id negated for its credits."""

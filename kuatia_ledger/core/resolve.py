@@ -47,7 +47,8 @@ def resolve(draft: Draft, state: State, *, scope: str, nonce: bytes) -> Envelope
         if left < 0 and state.directory.accounts[position[0]].policy is Policy.NO_OVERDRAFT:
             _refuse(draft, state, position, amount + left)
         consumes += [posting.id for posting in chosen]
-        creates += holding(position, left, state.directory)
+        # Change is less than the last posting chosen. Cutting it up would multiply a large balance's fragments.
+        creates += [NewPosting(*position, left)] if left > 0 else holding(position, left, state.directory)
     keyed = draft.details.key is not None
     return Envelope(
         tuple(consumes),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from . import limits
 from .accounts import Policy
 from .envelope import Envelope, Kind, Line, NewPosting, Status
-from .errors import InvalidDate, NotReversible
+from .errors import NotReversible
 from .resolve import Draft, resolve, snapshots
 from .state import PostingState, State
 
@@ -38,17 +38,6 @@ def opposite_lines(original: Original) -> list[Line]:
         Line(original.refund_to if original.refund_to and amount < 0 else account, asset, -amount, memo)
         for account, asset, amount, memo in original.lines
     ]
-
-
-def reversal_date(original: Original, given: datetime | None, now: datetime) -> datetime | None:
-    """The date to seal, or None for "now". A clock that is behind must not put a reversal first."""
-    if given is None:
-        return original.effective_at if now < original.effective_at else None
-    if given < original.effective_at:
-        raise InvalidDate(
-            "a reversal cannot be dated before the transfer that it reverses", field="effective_at"
-        )
-    return given
 
 
 def can_restore(original: Original, state: State) -> bool:

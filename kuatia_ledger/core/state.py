@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from hashlib import sha256
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -33,6 +34,15 @@ class PostingState(NamedTuple):
     status: Status = Status.ACTIVE
     owner: Owner = NOBODY
     payer: str | None = None
+
+    @property
+    def is_stored(self) -> bool:
+        return self.age > 0
+
+
+def all_there_is(position: Position, amount: int) -> PostingState:
+    """Stands for all of an account's postings where they cannot be enough, so that a refusal need lock none."""
+    return PostingState(PostingId(sha256(repr(position).encode()).hexdigest(), 0), *position, amount, age=0)
 
 
 class Balance(NamedTuple):

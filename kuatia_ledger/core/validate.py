@@ -201,10 +201,10 @@ def account_closed(code: str) -> errors.AccountClosed:
 
 
 def short(
-    position: Position, available: int, required: int, directory: Directory
+    position: Position, available: int, required: int, directory: Directory, *, floor: int | None = None
 ) -> errors.InsufficientFunds:
     code, asset = position[0], directory.assets[position[1]]
-    floor = directory.accounts[code].floor(asset.code)
+    floor = directory.accounts[code].floor(asset.code) if floor is None else floor
     shortfall = required + floor - available
     limit = f" and a floor of {asset.show(floor)}" if floor else ""
     return errors.InsufficientFunds(

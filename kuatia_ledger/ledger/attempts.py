@@ -86,7 +86,7 @@ class Attempt:
     def remedy(self, refusal: errors.LedgerError) -> bool:
         if self.replaying or (refusal.retryable and not isinstance(refusal, errors.FundsReserved)):
             return False
-        if isinstance(refusal, errors.InsufficientFunds) and self.lock is Lock.SKIP and self._needs:
+        if isinstance(refusal, errors.InsufficientFunds) and self._skipped_postings():
             self.store.busy.note([refusal.account])
             self.lock = Lock.WAIT
             return True
@@ -101,6 +101,12 @@ class Attempt:
         payers = [needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.floors)]
         return shortfalls.make_available(
             self.store, refusal, self._found(position) + refusal.shortfall, payers
+        )
+
+    def _skipped_postings(self) -> bool:
+        """Whether the try may have fallen short only because others had locked some. A sum counts those too."""
+        return (
+            bool(self._needs) and self.lock is Lock.SKIP and all(p.is_stored for p in self._loaded.postings)
         )
 
     def _key_is_used(self) -> bool:

@@ -1,19 +1,20 @@
 """Giving reserved funds back, whether someone asked or time ran out."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date, datetime
 from functools import partial
 
 from django.db.models import Q, QuerySet
 
 from .. import days
-from ..core import holds
+from ..core import bookkeeping, holds
 from ..core.details import Details
-from ..core.envelope import Line
+from ..core.envelope import Kind, Line
 from ..core.holds import HoldStatus
 from ..core.needs import Needs
 from ..core.reservations import ReservationStatus
 from ..core.state import Owner
-from ..models import Hold, PendingSaga
+from ..models import Hold, PendingSaga, Transfer
 from ..models.holds import due
 from ..store import Store, feed, lookup, postings
 from ..store.database import chunks
@@ -23,8 +24,8 @@ from .context import Context
 
 def free(store: Store, hold_ids: Iterable[int] = (), reservation_ids: Iterable[int] = ()) -> int:
     """Free those that are due, each in a transaction of its own, and count the ones that this call changed."""
-    freed = sum(store.write(partial(_expire_hold, store, id)) for id in hold_ids)
-    return freed + sum(store.write(partial(_expire_reservation, store, id)) for id in reservation_ids)
+    freed = sum(store.write(partial(expire_hold, store, id)) for id in hold_ids)
+    return freed + sum(store.write(partial(expire_reservation, store, id)) for id in reservation_ids)
 
 
 def free_overdue(store: Store, account_ids: Sequence[int]) -> None:
@@ -58,12 +59,11 @@ def give_back(store: Store, hold: Hold, actor: str = "") -> bool:
     """Free what an ended hold has left. An escrow under a freeze stays due for return."""
     if not hold.remaining:
         return False
-    owner = Owner(hold=hold.id)
     if hold.authority is None:
-        postings.release(store, owner)
+        _release(store, hold)
         store.change(hold, remaining=0)
         return True
-    terms = hold.as_state()
+    terms, owner = hold.as_state(), Owner(hold=hold.id)
     home = Line(terms.payer, terms.asset.code, hold.remaining)
     directory = Context(store).directory([home], also=[terms.authority])
     state = journal.load(store, Needs(directory).moving({home[:2]: home.amount}))
@@ -71,11 +71,37 @@ def give_back(store: Store, hold: Hold, actor: str = "") -> bool:
         return False
     [held] = postings.read(postings.owned_by(store, owner))
     state.add(held)
-    details = Details(description=hold.description, reference=hold.reference, actor=actor)
+    details = Details(
+        description=hold.description,
+        reference=hold.reference,
+        effective_at=date_after_escrow(store, hold, None),
+        actor=actor,
+    )
     transfer = journal.post(store, holds.escrow_return(terms, held, details, directory), state, owner=owner)
     store.change(hold, remaining=0)
     emit_hold(store, hold, "returned", transfer=transfer, actor=actor)
     return True
+
+
+def date_after_escrow(store: Store, hold: Hold, given: date | datetime | None) -> datetime | None:
+    """The date of a capture or a return, which must not take from an authority what had not yet reached it."""
+    if hold.authority_id is None:
+        return None if given is None else days.first_instant(given)
+    placed = store.rows(Transfer).values_list("effective_at", flat=True).get(hold=hold, kind=Kind.ESCROW)
+    return days.not_before(placed, given, "a capture cannot be dated before the escrow that it pays from")
+
+
+def _release(store: Store, hold: Hold) -> None:
+    """A hold is one posting, which goes back as fragments if its asset has a unit."""
+    owner, unit = Owner(hold=hold.id), hold.asset.unit
+    if unit is None or hold.remaining <= unit:
+        postings.release(store, owner)
+        return
+    directory = Context(store).directory([Line(hold.account.code, hold.asset.code, 0)])
+    state = journal.load(store, Needs(directory))
+    [held] = postings.read(postings.owned_by(store, owner))
+    state.add(held)
+    journal.post(store, bookkeeping.merge([held], directory), state, owner=owner)
 
 
 def end_reservation(
@@ -101,7 +127,7 @@ def is_overdue(reservation: PendingSaga) -> bool:
     )
 
 
-def _expire_hold(store: Store, id: int) -> bool:
+def expire_hold(store: Store, id: int) -> bool:
     hold = lookup.by_id(store, Hold, id, lock=True)
     if holds.is_overdue(hold.as_state(), days.now()):
         end_hold(store, hold, HoldStatus.EXPIRED)
@@ -109,7 +135,7 @@ def _expire_hold(store: Store, id: int) -> bool:
     return hold.due_for_return and give_back(store, hold)
 
 
-def _expire_reservation(store: Store, id: int) -> bool:
+def expire_reservation(store: Store, id: int) -> bool:
     reservation = lookup.by_id(store, PendingSaga, id, lock=True)
     if overdue := is_overdue(reservation):
         end_reservation(store, reservation, ReservationStatus.EXPIRED)

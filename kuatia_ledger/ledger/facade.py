@@ -339,17 +339,17 @@ class Ledger:
         self, steps: Iterable[Step], *, name: str = "", key: KeyRef | None = None, actor: object = ""
     ) -> Saga:
         """Run steps in order, undoing the finished ones if one fails. The result's `status` says how it ended."""
-        return controls.run(self, self._context(), steps, name, key, actor)
+        return controls.run(type(self), self._context(), steps, name, key, actor)
 
     def resume_saga(
         self, saga: Saga | int, data: Mapping[str, Any] | None = None, *, actor: object = ""
     ) -> Saga:
         """Run a paused saga's step again, with `data` as its `resumed_with`."""
-        return controls.resume(self, self._context(), saga, data, actor)
+        return controls.resume(type(self), self._context(), saga, data, actor)
 
     def retry_saga(self, saga: Saga | int, *, compensate: bool = False, actor: object = "") -> Saga:
         """Carry on a saga that needs attention. `compensate` says that its stuck step did not happen: undo the rest."""
-        return controls.retry(self, self._context(), saga, compensate, actor)
+        return controls.retry(type(self), self._context(), saga, compensate, actor)
 
     def dismiss_saga(self, saga: Saga | int, *, reason: str = "", actor: object = "") -> Saga:
         """Record that a saga which needs attention was settled by other means."""
@@ -375,7 +375,7 @@ class Ledger:
 
     def recover(self) -> Upkeep:
         """Settle what dead processes left: saga commits, expired reservations and sagas."""
-        return self._run(lambda context: passes.recover(self, context))
+        return self._run(lambda context: passes.recover(type(self), context))
 
     def consolidate(self, account: AccountRef, asset: AssetRef) -> int:
         """Merge an account's active postings now, and return how many fewer there are."""
@@ -383,7 +383,7 @@ class Ledger:
 
     def upkeep(self, *, stopping: Callable[[], bool] = lambda: False) -> Upkeep:
         """One pass of recovering, expiring, consolidating, numbering and rolling up; cut short by `stopping()`."""
-        return self._run(lambda context: passes.upkeep(self, context, stopping))
+        return self._run(lambda context: passes.upkeep(type(self), context, stopping))
 
     def _context(self) -> Context:
         return Context(store_for(self._using), self.scope, self.actor)

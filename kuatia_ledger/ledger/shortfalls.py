@@ -21,14 +21,15 @@ def make_available(store: Store, refusal: InsufficientFunds, needed: int, payers
         expiry.free_overdue(store, payers)
         return True
     if found.available + found.overdue + found.tied_change >= needed:
-        reserved = FundsReserved(
-            f"{refusal.message}, until a reservation returns its change; try again",
-            field=refusal.field,
-            **refusal.facts,
-        )
-        reserved.index = refusal.index
-        raise reserved from None
+        raise until_change_returns(refusal) from None
     return False
+
+
+def until_change_returns(refusal: InsufficientFunds) -> FundsReserved:
+    message = f"{refusal.message}, until a reservation returns its change; try again"
+    reserved = FundsReserved(message, field=refusal.field, **refusal.facts)
+    reserved.index = refusal.index
+    return reserved
 
 
 def make_room(store: Store, refusal: CeilingExceeded) -> bool:

@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import date
 from typing import Any
 
@@ -14,10 +14,13 @@ from tqdm import tqdm
 
 from ..core.errors import LedgerError
 from ..ledger import Ledger
+from ..store.transactions import autocommitting
 
 
 class LedgerCommand(BaseCommand):
     """Takes `--database`, and reports a refusal as a message rather than a traceback."""
+
+    from_shell = False
 
     def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
         parser = super().create_parser(prog_name, subcommand, **kwargs)
@@ -25,6 +28,7 @@ class LedgerCommand(BaseCommand):
         return parser
 
     def run_from_argv(self, argv: list[str]) -> None:
+        self.from_shell = True
         try:
             super().run_from_argv(argv)
             sys.stdout.flush()
@@ -34,8 +38,12 @@ class LedgerCommand(BaseCommand):
             sys.exit(1)
 
     def handle(self, *args: Any, **options: Any) -> None:
+        ledger = Ledger(using=options["database"])
+        # Under `call_command`, a transaction that is managed by hand is its caller's to commit.
+        committing = autocommitting(connections[ledger.using]) if self.from_shell else nullcontext()
         try:
-            self.run(Ledger(using=options["database"]), **options)
+            with committing:
+                self.run(ledger, **options)
         except LedgerError as refusal:
             raise CommandError(str(refusal)) from refusal
 

@@ -86,15 +86,35 @@ BEGIN
     RETURN array_to_string(taken, ' ');
 END $$;
 
+-- The sum of an account's active postings, added up only until it is enough. Nothing is locked.
+CREATE OR REPLACE FUNCTION kuatia_spendable(account bigint, asset integer, enough numeric)
+RETURNS numeric LANGUAGE plpgsql AS $$
+DECLARE
+    part numeric;
+    total numeric := 0;
+BEGIN
+    FOR part IN
+        SELECT amount FROM kuatia_ledger_posting
+        WHERE account_id = account AND asset_id = asset AND consumed_by_seq IS NULL AND amount > 0
+            AND status = 'active' ORDER BY amount DESC, id
+    LOOP
+        total := total + part;
+        EXIT WHEN total >= enough;
+    END LOOP;
+    RETURN total;
+END $$;
+
 -- Enter and take the turns, then read what a commit needs, with commas between the parts: the postings that cover each
 -- payer's amount, then "total available" for each limited account. Returns 'used' at once if the key is, so that a
--- replay waits for nobody, and NULL if the caller's directory is out of date.
+-- replay waits for nobody, and NULL if the caller's directory is out of date. A payer that has less than its
+-- `minimum` gives "only <sum>" instead of postings.
 CREATE OR REPLACE FUNCTION kuatia_load(
     key uuid, gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
     turns bigint[], payers bigint[], assets integer[], amounts numeric[], waiting boolean[],
-    limited bigint[], limited_assets integer[]
+    limited bigint[], limited_assets integer[], minimum numeric[]
 ) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
 DECLARE
+    spendable numeric;
     turn bigint;
     part text;
     parts text[];
@@ -110,13 +130,15 @@ BEGIN
     END LOOP;
     FOR n IN 1 .. cardinality(payers) LOOP
         -- The largest posting is usually enough, and is quicker to take without a cursor.
-        SELECT CASE WHEN amount >= amounts[n] THEN concat_ws(
-            ' ', id, amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq)) END
+        SELECT concat_ws(
+            ' ', id, amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq))
         INTO part FROM kuatia_ledger_posting
-        WHERE account_id = payers[n] AND asset_id = assets[n] AND consumed_by_seq IS NULL AND amount > 0
+        WHERE account_id = payers[n] AND asset_id = assets[n] AND consumed_by_seq IS NULL AND amount >= amounts[n]
             AND status = 'active' ORDER BY amount DESC, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
         IF part IS NULL THEN
-            part := kuatia_cover(payers[n], assets[n], amounts[n], waiting[n]);
+            spendable := CASE WHEN minimum[n] > 0 THEN kuatia_spendable(payers[n], assets[n], minimum[n]) END;
+            part := CASE WHEN spendable < minimum[n] THEN 'only ' || spendable
+                ELSE kuatia_cover(payers[n], assets[n], amounts[n], waiting[n]) END;
         END IF;
         parts := array_append(parts, part);
     END LOOP;
@@ -127,6 +149,17 @@ BEGIN
         parts := array_append(parts, part);
     END LOOP;
     RETURN coalesce(array_to_string(parts, ','), '');
+END $$;
+
+-- As release 1.0 calls it.
+CREATE OR REPLACE FUNCTION kuatia_load(
+    key uuid, gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
+    turns bigint[], payers bigint[], assets integer[], amounts numeric[], waiting boolean[],
+    limited bigint[], limited_assets integer[]
+) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN kuatia_load(
+        key, gates, accounts, hashes, known_epoch, turns, payers, assets, amounts, waiting, limited, limited_assets, NULL);
 END $$;
 
 -- The number of a new transfer. The newest is read first, so only a sequence that is behind can give a lower one.

@@ -7,7 +7,7 @@ from typing import Any, NoReturn, TypeVar
 from django.db import Error, models
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-from ..core.errors import Contention, LedgerError
+from ..core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
 from . import driver, transactions
 from .failures import Raced
 from .transactions import Purpose, State, Transaction
@@ -39,6 +39,8 @@ class Database:
         self.on_postgresql = connection.vendor == "postgresql"
         self.current: Transaction | None = None
         """The innermost transaction of the ledger's that is under way."""
+        self.commits = 0
+        """How many of the ledger's own transactions have committed."""
 
     # Transactions
 
@@ -65,6 +67,7 @@ class Database:
                     result = work()
                     transaction.commit()
                     self.current = outer
+                    self.commits += transaction.has_committed
                     return result
                 except BaseException as failure:
                     _raise(transaction.fail(failure), failure)
@@ -87,6 +90,7 @@ class Database:
             yield
             working = False
             transaction.commit()
+            self.commits += transaction.has_committed
         except BaseException as failure:
             told = transaction.fail(failure)
             _raise(failure if working or isinstance(told, Raced) else told, failure)
@@ -98,6 +102,14 @@ class Database:
             transaction.begin()
         told = transaction.fail(error)
         return told if isinstance(told, LedgerError) else error
+
+    def since(self, commits: int, refusal: LedgerError) -> LedgerError:
+        """What to tell whoever asked for several calls, when one fails. After a commit, "nothing moved" is untrue."""
+        if self.commits != commits and isinstance(refusal, Contention | LedgerUnavailable):
+            return OutcomeUnknown(
+                "the database failed part of the way; send the request again with the same key"
+            )
+        return refusal
 
     @property
     def reading(self) -> Transaction | None:

@@ -33,7 +33,7 @@ def meaning(error: Error, *, lost: bool, repeatable: bool) -> Exception:
     if code in _CONFLICT:
         return Raced(code) if repeatable else conflict()
     if code.startswith((*_BUSY, _CANCELLED)):
-        return Contention("timed out waiting for another transaction; try again")
+        return timed_out()
     if code == _UNFIT:
         return LedgerUnavailable(str(error).partition("\n")[0])
     if code == _UNTRANSLATABLE:
@@ -48,6 +48,10 @@ def meaning(error: Error, *, lost: bool, repeatable: bool) -> Exception:
 def proves_rollback(failure: BaseException) -> bool:
     """Whether an answer to COMMIT shows that it failed. A cancel does not: it can strike just after the commit."""
     return isinstance(failure, Error) and error_code(failure).startswith(_BEFORE_COMMIT)
+
+
+def timed_out() -> Contention:
+    return Contention("timed out waiting for another transaction; try again")
 
 
 def conflict() -> Contention:

@@ -8,8 +8,9 @@ table is finite. The account table's oid keeps ledgers in one database apart. SQ
 import time
 from collections.abc import Collection
 
-from ..core.errors import UnsupportedIsolation
+from ..core.errors import Contention, UnsupportedIsolation
 from ..models import Account, LedgerState
+from . import driver, failures
 from .database import Database, chunks
 
 LEDGER = 0
@@ -18,6 +19,22 @@ ROLL_UP = -2
 _STRIPES = 127
 _NAMESPACE = "'kuatia_ledger_account'::regclass::oid"
 _ON_SNAPSHOT = "current_setting('transaction_isolation') IN ('repeatable read', 'serializable')"
+_QUEUE_SECONDS = 0.2
+
+_TAKE = f"SELECT pg_{{how}}advisory_xact_lock({_NAMESPACE}::integer, %s::integer) WHERE kuatia_require_real_tables()"
+_SET_TIMEOUT = "SELECT set_config('lock_timeout', %s, true)"
+_GRANTED = f"""
+    FROM pg_locks WHERE locktype = 'advisory' AND classid = {_NAMESPACE} AND objsubid = 2 AND granted
+        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"""
+_HOLDERS = f"""
+    SELECT virtualtransaction {_GRANTED} AND objid::integer = %s AND pid IS DISTINCT FROM pg_backend_pid()"""
+# The host's limit on a wait, in seconds, and whether this transaction already holds this gate or a later one.
+# Two that did could each stay out of the queue for the other for ever.
+_STANDING = f"""
+    SELECT (SELECT min(setting::bigint) / 1000.0 FROM pg_settings
+            WHERE name IN ('lock_timeout', 'statement_timeout') AND setting <> '0'),
+        EXISTS (SELECT {_GRANTED} AND objid::integer >= %s AND pid = pg_backend_pid())"""
+_WAITED_FOR = "SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
 
 
 def gates_of(account_ids: Collection[int]) -> list[int]:
@@ -41,14 +58,44 @@ def share(database: Database, account_ids: Collection[int]) -> None:
 
 
 def take(database: Database, gate: int) -> None:
-    if database.on_postgresql:
-        lock = f"pg_advisory_xact_lock({_NAMESPACE}::integer, %s::integer)"
-        database.query(f"SELECT {lock} WHERE kuatia_require_real_tables()", [gate])
+    """Take a gate alone.
+
+    Whoever queues for a gate holds up every transfer behind them. So after a moment this steps out of the queue,
+    lets the long transactions end, and tries again, each time with more patience.
+    """
+    if not database.on_postgresql or database.query(_TAKE.format(how="try_"), [gate])[0][0]:
+        return
+    patience, [(limit, out_of_order)] = _QUEUE_SECONDS, database.query(_STANDING, [gate])
+    deadline = time.monotonic() + float(limit or "inf")
+    while gate >= LEDGER and not out_of_order and patience < float(limit or "inf"):
+        if _take_within(database, gate, patience):
+            return
+        if not _outlast_holders(database, gate, deadline):
+            break
+        patience *= 2
+    database.query(_TAKE.format(how=""), [gate])
 
 
-def take_account(database: Database, account_id: int) -> None:
+def take_accounts(database: Database, alone: Collection[int], shared: Collection[int] = ()) -> None:
+    """Take these accounts' gates alone, and share those of some others, all in the one order."""
     share(database, [])
-    take(database, gates_of([account_id])[1])
+    exclusive = gates_of(alone)[1:]
+    for gate in gates_of([*alone, *shared])[1:] if database.on_postgresql else ():
+        if gate in exclusive:
+            take(database, gate)
+        else:
+            database.query(f"SELECT pg_advisory_xact_lock_shared({_NAMESPACE}::integer, %s::integer)", [gate])
+
+
+def holders(database: Database, gate: int) -> set[str]:
+    """The other transactions that hold the gate."""
+    return {name for (name,) in database.query(_HOLDERS, [gate])} if database.on_postgresql else set()
+
+
+def wait_briefly(database: Database) -> None:
+    """For background work: for the rest of its own transaction, a lock that is busy raises `Contention`."""
+    if database.on_postgresql and database.current and database.current.own:
+        database.query(_SET_TIMEOUT, [f"{_QUEUE_SECONDS}s"])
 
 
 def require_latest_data(database: Database, action: str) -> None:
@@ -60,18 +107,29 @@ def require_latest_data(database: Database, action: str) -> None:
         )
 
 
-def outlast_writers(database: Database, seconds: float) -> bool:
-    """Wait, holding nobody up, until the transactions that are now writing transfers have ended."""
-    if not database.on_postgresql:
-        return True
-    sql = f"""
-        SELECT virtualtransaction FROM pg_locks
-        WHERE locktype = 'advisory' AND classid = {_NAMESPACE} AND objid = {LEDGER} AND objsubid = 2 AND granted
-            AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-            AND pid IS DISTINCT FROM pg_backend_pid()"""
-    writers = set(database.query(sql))
-    deadline = time.monotonic() + seconds
-    while writers and time.monotonic() < deadline:
-        time.sleep(0.02)
-        writers &= set(database.query(sql))
-    return not writers
+def _take_within(database: Database, gate: int, seconds: float) -> bool:
+    def work() -> None:
+        [(timeout,)] = database.query("SHOW lock_timeout")
+        database.query(_SET_TIMEOUT, [f"{seconds}s"])
+        database.query(_TAKE.format(how=""), [gate])
+        database.query(_SET_TIMEOUT, [timeout])
+
+    try:
+        database.write(work)
+    except Contention as refusal:
+        if driver.error_code(refusal.__cause__ or refusal) != failures.LOCK_TIMEOUT:
+            raise
+        return False
+    return True
+
+
+def _outlast_holders(database: Database, gate: int, deadline: float) -> bool:
+    """False if someone waits for this transaction. That may be a deadlock, which the server sees only in its queues."""
+    awaited = holders(database, gate)
+    while awaited := awaited & holders(database, gate):
+        if time.monotonic() > deadline:
+            raise failures.timed_out()
+        if database.query(_WAITED_FOR):
+            return False
+        time.sleep(0.05)
+    return True

@@ -12,6 +12,8 @@ from ..models import AmountSum, Posting, Transfer
 from ..models.transfers import position_of, row_id
 from .database import Database, Raced, chunks
 
+_USUALLY_ENOUGH = 32
+
 
 class Lock(StrEnum):
     """What to do about postings that another transaction has locked."""
@@ -77,7 +79,7 @@ def named(database: Database, ids: Sequence[PostingId], lock: Lock) -> list[Post
 
 def covering(rows: QuerySet[Posting], amount: int, lock: Lock) -> list[PostingState]:
     """The largest active postings that cover the amount, or all that could be had."""
-    spendable = rows.filter(status=Status.ACTIVE, amount__gt=0).order_by("-amount", "id")
+    spendable = _spendable(rows)
     while True:
         taken = _largest(spendable, amount, lock)
         if lock is not Lock.WAIT or sum(posting.amount for posting in taken) >= amount:
@@ -85,6 +87,19 @@ def covering(rows: QuerySet[Posting], amount: int, lock: Lock) -> list[PostingSt
         # Whoever was waited for may have left change, which only a new statement can see.
         if spendable.count() == len(taken):
             return taken
+
+
+def sum_if_below(rows: QuerySet[Posting], least: int) -> int | None:
+    """The sum of the active postings, if it is less than `least`. Nothing is locked."""
+    spendable = _spendable(rows)
+    if least <= 0 or sum(spendable.values_list("amount", flat=True)[:_USUALLY_ENOUGH]) >= least:
+        return None
+    total: int = spendable.aggregate(sum=AmountSum("amount"))["sum"] or 0
+    return total if total < least else None
+
+
+def _spendable(rows: QuerySet[Posting]) -> QuerySet[Posting]:
+    return rows.filter(status=Status.ACTIVE, amount__gt=0).order_by("-amount", "id")
 
 
 def _largest(spendable: QuerySet[Posting], missing: int, lock: Lock) -> list[PostingState]:

@@ -56,6 +56,10 @@ class Transaction:
         self._found: tuple[bool, int, int] | None = None
         self._dirty = False
 
+    @property
+    def has_committed(self) -> bool:
+        return self.purpose is Purpose.WRITE and self.state is State.COMMITTED
+
     def begin(self) -> None:
         connection = self.connection
         self.own = not connection.in_atomic_block and connection.get_autocommit()

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 
 from kuatia_ledger import TransferBuilder
@@ -64,3 +66,34 @@ def test_seventy_thousand_pieces_can_be_spent_at_once(books):
     books.ledger.commit(funding.build())
     assert books.ledger.transfer(books.pay("ana", "luis", "700.00")).consumed_count == 70_000
     assert books.balances("ana", "luis") == ["0.00", "700.00"]
+
+
+def test_small_payments_from_a_large_balance_add_no_fragments(books):
+    books.ledger.update_asset("USD", unit=100_00)
+    books.deposit("treasury", "100000000.00")
+    for _ in range(5):
+        books.pay("treasury", "shop", "10.00")
+    assert len(books.postings("treasury")) == 100
+
+
+def test_funds_that_a_hold_gives_back_are_cut_again(books, clock):
+    books.ledger.update_asset("USD", unit=10_00)
+    books.deposit("ana", "30.00")
+    hold = books.hold("ana", "25.00")
+    books.ledger.freeze("ana")
+    books.ledger.void(hold)
+    assert books.postings("ana") == ["10.00", "10.00", "5.00", "5.00"]
+    books.ledger.unfreeze("ana")
+    books.hold("ana", "30.00", expires_in=timedelta(minutes=1))
+    clock(minutes=2)
+    books.ledger.upkeep()
+    assert (books.postings("ana"), books.funds("ana")[2]) == (["10.00"] * 3, "0.00")
+
+
+def test_consolidating_cuts_up_what_was_credited_before_the_asset_had_a_unit(books):
+    books.deposit("ana", "30.00")
+    books.ledger.update_asset("USD", unit=10_00)
+    assert [books.ledger.consolidate("ana", "USD"), books.postings("ana")] == [0, ["10.00"] * 3]
+    before = books.rows()
+    books.ledger.consolidate("ana", "USD")
+    assert books.rows() == before

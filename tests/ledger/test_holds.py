@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from kuatia_ledger import ISSUANCE, errors
+from kuatia_ledger import ISSUANCE, days, errors
 from kuatia_ledger.models import Hold, JournalLine
 
 HOUR = timedelta(hours=1)
@@ -211,3 +211,33 @@ def test_a_hold_can_be_named_as_its_event_names_it(books):
     hold = books.hold("ana", "1.00")
     [named] = [event.payload["hold"] for event in books.ledger.events() if event.kind == "hold.created"]
     assert books.ledger.void(named).id == hold.id
+
+
+def test_a_capture_cannot_be_dated_before_its_escrow(books):
+    day = days.today() - timedelta(days=3)
+    books.deposit("ana", "100.00", effective_at=day - timedelta(days=9))
+    books.open("shop")
+    noon = days.first_instant(day) + timedelta(hours=12)
+    escrow = books.hold("ana", "100.00", authority="agent", effective_at=noon)
+    with pytest.raises(errors.InvalidDate, match="before the escrow"):
+        books.ledger.capture(escrow, "shop", effective_at=day - timedelta(days=1))
+    assert books.ledger.transfer(books.ledger.capture(escrow, "shop", effective_at=day)).effective_at == noon
+
+
+@pytest.mark.parametrize("by", ["hold", "deposit"])
+def test_an_expired_escrow_makes_room_under_its_authoritys_ceiling(books, clock, by):
+    def credit(amount):
+        return (
+            books.hold("ana", amount, authority="agent") if by == "hold" else books.deposit("agent", amount)
+        )
+
+    books.deposit("ana", "500.00")
+    books.open("agent", ceilings={"USD": 100_00})
+    books.hold("ana", "100.00", authority="agent", expires_in=timedelta(minutes=1))
+    clock(minutes=2)
+    before = books.rows()
+    with pytest.raises(errors.CeilingExceeded):
+        credit("100.01")
+    assert books.rows() == before
+    credit("1.00")
+    assert books.balances("agent") == ["1.00"]

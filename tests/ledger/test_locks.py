@@ -1,5 +1,6 @@
 """Each lock, shown by the one interleaving that needs it. Nothing here depends on timing."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from datetime import timedelta
@@ -9,7 +10,7 @@ from unittest import mock
 import pytest
 from django.db import connection, connections, transaction
 
-from kuatia_ledger import Policy, Receipt, audit, days, errors, reports
+from kuatia_ledger import Ledger, Policy, Receipt, audit, days, errors, reports
 from kuatia_ledger.core.needs import Needs
 from kuatia_ledger.ledger import journal
 from kuatia_ledger.ledger.context import Context
@@ -23,6 +24,7 @@ from kuatia_ledger.store import feed, locks, postings, store_for
 from kuatia_ledger.store.caches import checkpoints, rollup, totals
 from kuatia_ledger.store.database import Raced
 from tests.books import race
+from tests.store.faults import impatiently
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
 both_stores = pytest.mark.on("postgresql", "portable")
@@ -175,6 +177,48 @@ def test_locks_are_taken_in_one_order_whatever_the_order_of_the_lines(ana):
     assert (len(turns), turns) == (6, sorted(turns))
 
 
+@pytest.mark.parametrize("change", ["update_book", "freeze"])
+def test_a_change_that_waits_for_a_long_transaction_lets_other_payments_pass(ana, change):
+    ana.ledger.create_book("sales")
+    call = (
+        partial(ana.ledger.freeze, "luis") if change == "freeze" else partial(ana.ledger.update_book, "sales")
+    )
+
+    def pay():
+        # Only so that the test fails instead of hanging: without the fix, this waits for the transaction below.
+        connection.cursor().execute("SET lock_timeout = '20s'")
+        return ana.pay("ana", "luis", "1.00")
+
+    with ThreadPoolExecutor(1) as pool, transaction.atomic():
+        ana.deposit("luis", "1.00")
+        changed = started(pool, call)
+        assert (code(*race(pay)), changed.done()) == ("done", False)
+    assert code(*changed.result()) == "done"
+
+
+@pytest.mark.parametrize("setting", ["lock_timeout", "statement_timeout"])
+def test_a_change_that_waits_outside_the_queue_keeps_the_hosts_timeout(ana, setting):
+    def freeze():
+        connection.cursor().execute(f"SET {setting} = '500ms'")
+        return ana.ledger.freeze("luis")
+
+    with transaction.atomic():
+        ana.deposit("luis", "1.00")
+        assert code(*race(freeze)) == "contention"
+
+
+def test_two_transactions_that_each_wait_for_the_others_gate_do_not_wait_for_ever(ana):
+    both_paid = threading.Barrier(2)
+
+    def pay_and_freeze():
+        with transaction.atomic():
+            ana.deposit("luis", "1.00")
+            both_paid.wait()
+            return ana.ledger.freeze("luis")
+
+    assert sorted(map(code, race(pay_and_freeze, pay_and_freeze))) == ["contention", "done"]
+
+
 # Turns
 
 
@@ -211,17 +255,11 @@ def test_only_the_head_of_an_accounts_queue_waits_for_its_postings(ana):
     envelope = ana.ledger.resolve(ana.intent("ana", "luis", "1.00"))
     turn = f"INSERT INTO kuatia_ledger_turn VALUES ({ana.ledger.account('ana').id}, true)"
 
-    def impatiently(call):
-        def run():
-            connection.cursor().execute("SET lock_timeout = '1ms'")
-            return call()
-
-        return run
-
     with transaction.atomic():
         connection.cursor().execute(turn)
-        for call in (lambda: ana.pay("ana", "luis", "200.00"), lambda: ana.ledger.commit_envelope(envelope)):
-            assert code(*race(impatiently(call))) == "contention"
+        ana.pay("ana", "luis", "1.00")
+        for call in (lambda: ana.pay("ana", "luis", "2.00"), lambda: ana.ledger.commit_envelope(envelope)):
+            assert code(impatiently(call)) == "contention"
 
 
 # Postings
@@ -308,6 +346,25 @@ def test_a_write_never_takes_a_posting_that_has_gone(ana):
     for entries in ([one], [two], [one, other]):
         with pytest.raises(errors.Contention, match="kept getting there first"):
             store.write(partial(store.append, entries, directory))
+
+
+@both_stores
+@pytest.mark.parametrize("call", ["pay", "hold", "batch"])
+def test_a_payer_that_is_short_is_refused_from_a_sum_and_waits_for_no_posting(ana, call):
+    ana.deposit("ana", "1.00", "1.00")
+    calls = {
+        "pay": lambda: ana.pay("ana", "luis", "102.01"),
+        "hold": lambda: ana.hold("ana", "102.01"),
+        "batch": lambda: ana.ledger.commit_many([ana.intent("ana", "luis", a) for a in ("100.00", "2.01")]),
+    }
+    with transaction.atomic():
+        connection.cursor().execute("SELECT FROM kuatia_ledger_posting FOR UPDATE")
+        refusal = impatiently(calls[call])
+    assert (code(refusal), refusal.shortfall, refusal.index) == (
+        "insufficient_funds",
+        1,
+        1 if call == "batch" else None,
+    )
 
 
 # The rows of transfers, holds and reservations
@@ -404,6 +461,15 @@ class Wait(Step):
             raise PauseSaga
 
 
+def test_a_saga_is_not_resumed_past_a_reversal_that_is_committing(ana):
+    saga = ana.ledger.run_saga([PayStep("ana", "luis", "USD", 1_00), Wait()])
+    step = saga.steps.first().output["transfer"]
+    assert (
+        overlapping(lambda: ana.ledger.reverse(step), lambda: ana.ledger.resume_saga(saga)).status
+        == "needs_attention"
+    )
+
+
 def test_a_paused_saga_is_resumed_by_one(ana):
     saga = ana.ledger.run_saga([Wait()])
 
@@ -418,10 +484,10 @@ def test_an_abandoned_saga_is_taken_over_by_one_and_its_old_runner_is_fenced_off
     ledger, store = ana.ledger, store_for(None)
     with mock.patch.object(Run, "drive", side_effect=Death), pytest.raises(Death):
         ledger.run_saga([PayStep("ana", "luis", "USD", 1_00)])
-    stalled = Run(ledger, store, Saga.objects.get())
+    stalled = Run(Ledger, store, Saga.objects.get())
 
     def claim():
-        return controls.carry_on(ledger, store_for(None), stalled.saga.id)
+        return controls.carry_on(Ledger, store_for(None), stalled.saga.id)
 
     def take_over():
         clock(minutes=2)

@@ -237,7 +237,7 @@ def test_the_feed_misses_nothing_that_commits_out_of_order(books):
 @on_postgresql
 def test_the_roll_up_waits_for_a_transfer_that_commits_late(books, monkeypatch):
     monkeypatch.setattr("kuatia_ledger.store.caches.checkpoints.STRIDE", 1)
-    monkeypatch.setattr("kuatia_ledger.store.caches.rollup.PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr("kuatia_ledger.store.caches.horizon.PATIENCE_SECONDS", 0.05)
     books.open("ana")
     with OpenTransaction(lambda: books.deposit("ana", "1.00")):
         books.ledger.commit_many([books.intent("bank", "ana", "1.00")] * 130)

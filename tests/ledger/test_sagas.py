@@ -1,11 +1,13 @@
 import sys
+from contextlib import suppress
 
 import pytest
 from django.db import transaction
 
 from kuatia_ledger import Ledger, errors
 from kuatia_ledger.ledger.sagas import steps as registry
-from kuatia_ledger.models import Saga
+from kuatia_ledger.ledger.sagas.controls import TAKEOVERS
+from kuatia_ledger.models import Progress, Saga
 from kuatia_ledger.sagas import (
     DepositStep,
     PauseSaga,
@@ -18,7 +20,13 @@ from kuatia_ledger.sagas import (
 )
 from tests.books import Books, assert_sound
 
-FAILURES = {"retry": RetryStep, "timeout": TimeoutError, "refuse": ValueError, "never": StepFailed}
+FAILURES = {
+    "retry": RetryStep,
+    "timeout": TimeoutError,
+    "refuse": ValueError,
+    "never": StepFailed,
+    "pause": PauseSaga,
+}
 calls = []
 
 
@@ -113,6 +121,99 @@ def test_a_step_cut_off_by_a_crash_is_in_doubt_while_it_cannot_be_asked(books, c
         books.ledger.recover()
     assert statuses(Saga.objects.get()) == ("needs_attention", ["done", "pending"])
     assert books.ledger.retry_saga(Saga.objects.get()).status == "completed"
+
+
+def test_a_pause_does_not_settle_an_earlier_doubt(books):
+    saga = books.ledger.run_saga(payout(run=["timeout", "pause", "refuse"]))
+    assert (saga.status, saga.steps.get(position=1).in_doubt) == ("paused", True)
+    assert books.ledger.resume_saga(saga).status == "needs_attention"
+    assert books.balances("ana") == ["60.00"]
+
+
+def test_a_pause_without_doubt_can_still_be_compensated(books):
+    saga = books.ledger.run_saga(payout(run=["pause", "refuse"]))
+    assert books.ledger.resume_saga(saga).status == "compensated"
+
+
+def test_a_ledger_step_that_is_interrupted_after_its_transfer_is_not_passed_over_by_the_undo(
+    books, monkeypatch
+):
+    real = PayStep.run
+
+    def interrupted(self, call):
+        real(self, call)
+        raise RuntimeError("soft time limit")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(PayStep, "run", interrupted)
+        saga = books.ledger.run_saga(payout())
+    assert saga.status == "needs_attention"
+    assert books.ledger.retry_saga(saga).status == "completed"
+    assert books.balances("ana", "payouts") == ["60.00", "0.00"]
+
+
+@pytest.mark.parametrize("stopped_by", [["timeout"] * 4, ["pause"]], ids=["stuck", "paused"])
+def test_a_saga_with_a_step_reversed_from_outside_cannot_go_forward(books, stopped_by):
+    ledger = books.ledger
+    books.deposit("payouts", "500.00")
+    saga = ledger.run_saga(payout(run=stopped_by))
+    ledger.reverse(saga.steps.first().output["transfer"])
+    saga = ledger.resume_saga(saga) if saga.status == "paused" else ledger.retry_saga(saga)
+    assert statuses(saga) == ("needs_attention", ["done", "pending", "pending"])
+    assert ("reversed from outside" in saga.error, len(calls)) == (True, len(stopped_by))
+    assert ledger.retry_saga(saga, compensate=True).status == "compensated"
+    assert books.balances("ana", "payouts") == ["100.00", "500.00"]
+
+
+@pytest.mark.also("other")
+def test_a_step_reversed_on_another_ledger_stops_the_saga_too(books):
+    abroad = Books(Ledger(using="other"))
+    abroad.open("luis")
+    saga = books.ledger.run_saga(
+        [DepositStep("luis", "USD", 1, external="bank", using="other"), Provider(wait=True)]
+    )
+    abroad.ledger.reverse(saga.steps.first().output["transfer"])
+    assert books.ledger.resume_saga(saga).status == "needs_attention"
+
+
+def test_a_step_cannot_be_reversed_while_a_later_one_is_paying_out(books, monkeypatch):
+    def reverse_meanwhile(self, call):
+        with pytest.raises(errors.SagaStateConflict, match="running"):
+            books.ledger.reverse(call.outputs[0]["transfer"])
+
+    monkeypatch.setattr(Provider, "run", reverse_meanwhile)
+    assert books.ledger.run_saga(payout()).status == "completed"
+
+
+def test_an_account_that_a_saga_may_have_to_refund_cannot_be_closed(books):
+    steps = [WithdrawStep("ana", "USD", 100_00, external="bank"), Provider(wait=True)]
+    saga = books.ledger.run_saga(steps)
+    with pytest.raises(errors.AccountNotEmpty, match="unfinished saga") as refusal:
+        books.ledger.close("ana")
+    assert refusal.value.sagas == [saga.id]
+    assert books.ledger.close("payouts").closed
+    books.ledger.resume_saga(saga)
+    assert books.ledger.close("ana").closed
+
+
+def test_a_step_that_keeps_ending_its_process_is_left_to_a_person(books, clock, monkeypatch):
+    deaths = []
+    monkeypatch.setattr(Provider, "run", lambda *_: sys.exit(deaths.append(1)))
+    with pytest.raises(SystemExit):
+        books.ledger.run_saga(payout())
+    for _ in range(TAKEOVERS + 3):
+        clock(minutes=2)
+        with suppress(SystemExit):
+            books.ledger.upkeep()
+    saga = Saga.objects.get()
+    assert (saga.status, len(deaths), saga.steps.get(position=1).in_doubt) == (
+        "needs_attention",
+        TAKEOVERS + 1,
+        True,
+    )
+    assert not Progress.objects.filter(name__startswith="takeovers").exists()
+    monkeypatch.setattr(Provider, "run", lambda *_: None)
+    assert books.ledger.retry_saga(saga).status == "completed"
 
 
 def test_a_saga_that_fails_at_its_first_step_is_final(books, clock):

@@ -5,14 +5,17 @@ from typing import Any
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.functional import cached_property
+from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import access, permissions
 from ...core import limits
 from ...core.reversal import REVERSIBLE, opposite_lines
+from ...ledger import saga_transfers
 from ...ledger.transfers.reversals import without_postings
 from ...models import Transfer
+from ...store import store_for
 from ..widgets import fields, figures
 from ..widgets.links import title_of
 from ..widgets.screens import FormScreen
@@ -58,8 +61,23 @@ class Reverse(FormScreen):
         reversible = self.transfer.kind in REVERSIBLE
         return {
             "lead": lead,
+            "warning": self._saga_warning(),
             "tables": [preview(self, opposite_lines(without_postings(self.transfer)))] if reversible else [],
         }
+
+    def _saga_warning(self) -> str:
+        saga = saga_transfers.saga_of(store_for(self.using), self.transfer)
+        if saga is None:
+            return ""
+        if saga.status not in saga_transfers.UNFINISHED:
+            return format_html(
+                gettext("This is a step of the saga {}, which has ended."), self.links.saga(saga)
+            )
+        words = gettext(
+            "This is a step of the unfinished saga {}. Once it is reversed, that saga can only be undone or dismissed. "
+            "First make sure that no later step has paid the money out."
+        )
+        return format_html(words, self.links.saga(saga))
 
     def act(self, form: ReversalForm) -> HttpResponseBase:
         description = gettext("Reversal of %s") % title_of(self.transfer)

@@ -8,7 +8,9 @@ from django.utils.translation import gettext as _
 from ... import permissions
 from ...core.envelope import Kind, Status
 from ...core.reversal import REVERSIBLE
+from ...ledger import saga_transfers
 from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
+from ...store import store_for
 from ..widgets import cells, labels, paging
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import title_of
@@ -69,6 +71,7 @@ class TransferPage(DetailScreen):
             (_("Reason"), cells.text(transfer.reason)),
             (_("Book"), self.links.book(transfer.book)),
             (_("Hold"), self.links.hold(transfer.hold_id)),
+            (_("Saga"), self.links.saga(saga_transfers.saga_of(store_for(self.using), transfer))),
             (_("User data"), cells.user_data(transfer.user_data)),
             (_("Metadata"), cells.data(transfer.metadata)),
             (_("Key"), cells.text(transfer.key, "id")),

@@ -10,7 +10,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days, permissions
-from ...ledger.sagas.runs import ACTIVE
+from ...ledger.saga_transfers import ACTIVE, UNFINISHED
 from ...models import Saga, SagaStep, Transfer
 from ...sagas import DepositStep, PayStep, WithdrawStep
 from ..widgets import cells, fields
@@ -38,7 +38,7 @@ def stuck() -> Q:
 
 
 def unfinished() -> Q:
-    return Q(status__in=[*ACTIVE, Saga.Status.PAUSED, Saga.Status.NEEDS_ATTENTION])
+    return Q(status__in=UNFINISHED)
 
 
 def is_abandoned(saga: Saga) -> bool:

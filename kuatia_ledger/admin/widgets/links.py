@@ -7,7 +7,7 @@ from django.contrib.admin import AdminSite
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from ...models import Account, Asset, Book, Transfer
+from ...models import Account, Asset, Book, Saga, Transfer
 from . import cells, labels
 from .cells import Cell
 
@@ -59,6 +59,9 @@ class Links:
 
     def hold(self, id: int | None) -> Cell:
         return cells.text(str(id), "id").to(self.url("hold_change", id)) if id else cells.BLANK
+
+    def saga(self, saga: Saga | None) -> Cell:
+        return cells.text(str(saga)).to(self.url("saga_change", saga.id)) if saga else cells.BLANK
 
     def book(self, book: Book | None) -> Cell:
         return cells.text(book.name).to(self.url("book_change", book.id)) if book else cells.BLANK

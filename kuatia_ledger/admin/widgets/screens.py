@@ -23,6 +23,7 @@ from ...core.errors import LedgerError
 from ...files import TableFormat, Value, table_response
 from ...ledger import Ledger
 from ...models import Account
+from ...store import store_for
 from . import figures, paging, refusals
 from .cells import Cell, Column, Row, Table
 from .fields import Filters, LedgerForm
@@ -192,12 +193,14 @@ class FormScreen(Screen):
         form = self.form(request.POST.copy(), request.FILES)
         if not form.is_valid():
             return self.show(form)
+        commits = (store := store_for(self.using)).commits
         try:
             return self.act(form)
-        except LedgerError as refusal:
+        except LedgerError as failure:
+            refusal = store.since(commits, failure)
             form.refuse(refusal, refusals.in_words(refusal) + refusals.advice(refusal, self.rows(Account)))
-        except refusals.NotPermitted as refusal:
-            form.blame(refusal.account, refusal.words)
+        except refusals.NotPermitted as denial:
+            form.blame(denial.account, denial.words)
             return self.show(form, status=403)
         return self.show(form)
 

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 from django import db
-from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpResponseBase
 from rest_framework import exceptions, serializers
@@ -24,6 +23,7 @@ from ...core.details import key_of
 from ...core.errors import LedgerError, OutcomeUnknown
 from ...core.names import fold
 from ...store import store_for
+from ...views import self_committing
 from . import customers, json_bodies
 from .callers import Caller, Row
 from .codes import Refusal
@@ -90,15 +90,11 @@ class Resource(ViewSet):
     coded: ClassVar[str] = ""
     """The field that a URL can give in place of the id, if there is one."""
     query: dict[str, Any]
+    commits: int | None = None
 
     @classmethod
     def as_view(cls, actions: Any = None, **initkwargs: Any) -> Any:
-        # Each ledger call is one transaction already. Inside a request's, events could not be numbered, a deadlock
-        # could not be retried, and a reply could promise what the commit then failed to do.
-        view = super().as_view(actions, **initkwargs)
-        for alias in db.connections:
-            view = transaction.non_atomic_requests(using=alias)(view)
-        return view
+        return self_committing(super().as_view(actions, **initkwargs))
 
     def get_authenticators(self) -> list[Any]:
         return [kind() for kind in api_settings.DEFAULT_AUTHENTICATION_CLASSES]
@@ -128,6 +124,7 @@ class Resource(ViewSet):
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
+        self.commits = store_for(None).commits
         self.query = _read_query(request, self.operation)
 
     # For the handler
@@ -203,6 +200,12 @@ class Resource(ViewSet):
     def _discreet(self, error: Exception) -> Exception:
         if isinstance(error, db.Error):
             return self._explained(error)
+        if (
+            isinstance(error, LedgerError)
+            and self.commits is not None
+            and self.request.method not in ("GET", "HEAD")
+        ):
+            error = store_for(None).since(self.commits, error)
         return self.caller.discreet(error) if isinstance(error, LedgerError) and error.facts else error
 
     def _explained(self, failure: db.Error) -> Exception:

@@ -22,7 +22,7 @@ MEDIA_TYPE = "application/problem+json"
 KEY_HEADER = "Idempotency-Key"
 MOST_FAULTS = 100
 
-_IDS = ("hold", "holds", "reservation", "saga")
+_IDS = ("hold", "holds", "sagas", "reservation", "saga")
 _NAMED: dict[type, tuple[str, str]] = {
     UnknownAccount: ("account", "code"),
     UnknownAsset: ("asset", "code"),

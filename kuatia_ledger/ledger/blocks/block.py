@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self, Unpack
 from ...core.amounts import positive
 from ...core.assets import AssetState
 from ...core.details import DetailArguments, Details
+from ...core.envelope import Position
 from ...core.errors import InvalidValue, SliceAlreadyUsed
 from ...core.intent import intent_of
 from ...core.keys import Key, detail_arguments
@@ -19,12 +20,13 @@ from ...core.state import Balance, Directory
 from ...core.validate import require_open_accounts, short
 from ...models import Hold
 from ...store import keys, lookup
-from .. import attempts, balances, expiry, journal
+from .. import attempts, balances, journal
 from ..attempts import Attempt
 from ..context import Context
 from ..reserved import holds
 from ..shortfalls import make_available
 from ..transfers import commits
+from . import sweeps
 from .recorded_reads import RecordedReads
 
 
@@ -49,6 +51,7 @@ class Block:
         self._terms: list[holds.Terms] = []
         self._promised: list[Hold] = []
         self._assets: dict[str, AssetState] = {}
+        self._swept: dict[Position, int] = {}
         self._reads = RecordedReads(context, details.key)
 
     def money(
@@ -58,6 +61,8 @@ class Block:
         code, counted = code_of(account, "account"), self._asset(asset)
         if amount is None:
             swept = self._reads.take(partial(self._all_available, code, counted))
+            if swept:
+                self._swept[code, counted.code] = swept - self._purse.moved(code, counted).available
             return self._purse.draw(code, counted, swept, sweep=True, memo=memo)
         amount = positive(amount)
         self._reads.check(partial(self._require_cover, code, counted, amount))
@@ -123,7 +128,7 @@ class Block:
         if self._purse.lines:
             intent = intent_of(self._purse.lines, context.settled(self._details))
             drafted, needs = commits.prepare(context, intent)
-            entry = commits.decide(context, drafted, None, attempt.load(needs))
+            entry = commits.decide(context, drafted, None, sweeps.load(attempt, needs, self._swept))
             journal.write(context.store, [entry], needs.directory)
             attempt.moved(drafted.nets)
             receipt = Receipt(entry.id)
@@ -155,8 +160,8 @@ class Block:
         return balances.balance(self._context, code, asset.code, None)
 
     def _all_available(self, code: str, asset: AssetState) -> int:
-        expiry.free_overdue(self._context.store, [self._context.account(code).id])
-        return max(self._stored(code, asset).available + self._purse.moved(code, asset).available, 0)
+        stored = sweeps.available(self._context.store, self._context.account(code).as_state(), asset)
+        return max(stored + self._purse.moved(code, asset).available, 0)
 
     def _require_cover(self, code: str, asset: AssetState, amount: int) -> None:
         if fold(code) == ISSUANCE:

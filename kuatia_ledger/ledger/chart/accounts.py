@@ -26,7 +26,7 @@ from ...models import Account, AccountVersion, Hold, JournalLine
 from ...store import Store, keys, locks, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
-from .. import attempts, expiry, journal
+from .. import attempts, expiry, journal, saga_transfers
 from ..account_versions import append_version
 from ..attempts import Attempt
 from ..context import Context
@@ -132,7 +132,8 @@ def close(context: Context, ref: AccountRef, actor: object, reason: str) -> Acco
         locks.require_latest_data(store, "closing an account")
         balances, directory = _balances(store, current)
         holds = list(_unsettled_holds(store, current.id).values_list("id", flat=True)[:20])
-        closed = lifecycle.closed(current, balances, holds, directory)
+        sagas = saga_transfers.awaiting(store, current.id)[:20]
+        closed = lifecycle.closed(current, balances, holds, sagas, directory)
         _cancel_negative_postings(context, current)
         return closed
 
@@ -156,7 +157,7 @@ def _change(
 
     def work() -> Account:
         id = context.account(ref).id
-        locks.take_account(store, id)
+        locks.take_accounts(store, [id])
         current = store.rows(Account).select_for_update(no_key=True).get(id=id).as_state()
         store.catalogue.forget([current.code])
         if (changed := decide(current)) is not current:

@@ -142,6 +142,7 @@ def capture(
         row = lookup.by_id(store, Hold, id, lock=True)
         held_for, owner, settled = row.as_state(), Owner(hold=id), _inherited(context.settled(details), row)
         holds.require_capturable(held_for, days.now())
+        settled = replace(settled, effective_at=expiry.date_after_escrow(store, row, details.effective_at))
         accounts = [held_for.payer, *(code for code, _ in payees)]
         directory = context.directory([Line(*held_for.position, 0)], [settled.book], accounts)
         parts = [(directory.account(code).code, part or held_for.remaining) for code, part in payees]

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from functools import partial
+from typing import Any
 from uuid import uuid4
 
 from django.db import connections
@@ -15,21 +17,23 @@ from ...core.names import fold_text, reason_of, text
 from ...core.reservations import details_from_json
 from ...models import Saga, SagaStep
 from ...store import Store, feed, keys, lookup
+from ...store.caches import progress
 from ...store.ids import new_id
 from ...store.terms import digest_of_saga
 from .. import attempts
 from ..attempts import Attempt
 from ..context import Context
-from .runs import ACTIVE, Run, set_status
+from ..saga_transfers import ACTIVE
+from .runs import Run, set_status
 from .saga_commits import lease, require_no_transaction
-from .steps import LedgerStep, Step, step_named
+from .steps import Ledgers, LedgerStep, Step, step_named
 
-if TYPE_CHECKING:
-    from ..facade import Ledger
+TAKEOVERS = 3
+"""How often a saga is carried on from one place. A step that ends its process must not end upkeep's for ever."""
 
 
 def run(
-    ledger: "Ledger", context: Context, given: Iterable[Step], name: str, key_text: object, actor: object
+    ledgers: Ledgers, context: Context, given: Iterable[Step], name: str, key_text: object, actor: object
 ) -> Saga:
     store, steps, name = context.store, _checked(given), text(name, "name", limits.CODE)
     key = context.key(
@@ -49,9 +53,9 @@ def run(
 
     saga = attempts.write(store, start, key, replay)
     if not saga.replayed:
-        saga = Run(ledger, store, saga).drive()
+        saga = Run(ledgers, store, saga).drive()
     elif saga.status in ACTIVE:
-        saga = carry_on(ledger, store, saga.id) or saga
+        saga = carry_on(ledgers, store, saga.id) or saga
         saga.replayed = True
     if saga.status in ACTIVE:
         raise errors.OutcomeUnknown(
@@ -60,21 +64,38 @@ def run(
     return saga
 
 
-def carry_on(ledger: "Ledger", store: Store, id: int) -> Saga | None:
+def carry_on(ledgers: Ledgers, store: Store, id: int) -> Saga | None:
     """Take over a saga whose lease has run out, and drive it. Returns None if it is someone else's."""
 
     def claim() -> Saga | None:
         abandoned = store.rows(Saga).filter(id=id, status__in=ACTIVE, lease_until__lte=days.now())
         if saga := abandoned.select_for_update(skip_locked=True, no_key=True).first():
             store.change(saga, runner=uuid4(), lease_until=lease())
+            if _count_takeover(store, saga, counter) > TAKEOVERS:
+                error = f"Its process has ended {TAKEOVERS + 1} times at the same step"
+                set_status(store, saga, Saga.Status.NEEDS_ATTENTION, error=error)
+                progress.forget(store, counter)
         return saga
 
-    saga = store.write(claim)
-    return saga and Run(ledger, store, saga).drive()
+    counter = f"takeovers:{id}"
+    if (saga := store.write(claim)) and saga.status in ACTIVE:
+        saga = Run(ledgers, store, saga).drive()
+        # The saga has moved whether or not this is recorded, so a failure is no refusal.
+        with suppress(errors.LedgerError):
+            store.write(partial(progress.forget, store, counter))
+    return saga
+
+
+def _count_takeover(store: Store, saga: Saga, counter: str) -> int:
+    place = [saga.status, store.rows(SagaStep).filter(saga=saga, status=SagaStep.Status.DONE).count()]
+    earlier = progress.data(store, counter)
+    count: int = earlier["count"] + 1 if earlier.get("place") == place else 1
+    progress.note(store, counter, data={"place": place, "count": count})
+    return count
 
 
 def resume(
-    ledger: "Ledger", context: Context, ref: Saga | int, data: Mapping[str, Any] | None, actor: object
+    ledgers: Ledgers, context: Context, ref: Saga | int, data: Mapping[str, Any] | None, actor: object
 ) -> Saga:
     store, given = context.store, json.loads(json_object(data, "data"))
     require_no_transaction(store, "resuming a saga")
@@ -86,10 +107,10 @@ def resume(
         set_status(store, saga, Saga.Status.RUNNING, runner=uuid4(), actor=context.acting(actor))
         return saga
 
-    return Run(ledger, store, store.write(work)).drive()
+    return Run(ledgers, store, store.write(work)).drive()
 
 
-def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
+def retry(ledgers: Ledgers, context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
     store = context.store
     if not isinstance(compensate, bool):
         raise errors.InvalidValue("compensate must be True or False", field="compensate")
@@ -99,14 +120,13 @@ def retry(ledger: "Ledger", context: Context, ref: Saga | int, compensate: bool,
         saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
         steps = store.rows(SagaStep).filter(saga=saga)
         backward = steps.filter(status=SagaStep.Status.FAILED).exists()
-        if compensate and not backward:
-            stuck = steps.exclude(status=SagaStep.Status.DONE)[0]
+        if compensate and not backward and (stuck := steps.exclude(status=SagaStep.Status.DONE).first()):
             store.change(stuck, status=SagaStep.Status.FAILED, in_doubt=False)
         status = Saga.Status.COMPENSATING if backward or compensate else Saga.Status.RUNNING
         set_status(store, saga, status, runner=uuid4(), actor=context.acting(actor))
         return saga
 
-    return Run(ledger, store, store.write(work)).drive()
+    return Run(ledgers, store, store.write(work)).drive()
 
 
 def dismiss(context: Context, ref: Saga | int, actor: object, reason: str) -> Saga:

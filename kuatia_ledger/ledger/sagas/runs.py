@@ -7,27 +7,36 @@ nothing. A ledger step runs under that same row lock, so a stalled worker cannot
 import json
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar
 from uuid import UUID
 
 from ... import days
 from ...conf import setting
 from ...core import errors, limits
 from ...core.details import json_object
+from ...core.doubt import AFTER, Move, Outcome
 from ...core.keys import SAGA_SCOPE, step_key
 from ...models import Saga, SagaStep
-from ...store import Store, feed
+from ...store import Store, feed, store_for
+from .. import saga_transfers
+from ..saga_transfers import ACTIVE
 from .saga_commits import back_off, lease
-from .steps import LedgerStep, PauseSaga, RetryStep, Step, StepCall, StepFailed, step_named
-
-if TYPE_CHECKING:
-    from ..facade import Ledger
+from .steps import (
+    Ledgers,
+    LedgerStep,
+    PauseSaga,
+    RetryStep,
+    Step,
+    StepCall,
+    StepFailed,
+    is_ledger_step,
+    step_named,
+)
 
 logger = logging.getLogger("kuatia_ledger")
 
 Result = TypeVar("Result")
-
-ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
 
 
 class _Superseded(Exception):
@@ -41,6 +50,11 @@ class _NeedsPerson(Exception):
 # After one of these the step may have taken effect. OSError covers timeouts and lost connections.
 _UNCERTAIN = (errors.OutcomeUnknown, OSError)
 _TRANSIENT = (*_UNCERTAIN, RetryStep)
+_STOPS = {
+    Move.PAUSE: (SagaStep.Status.PAUSED, Saga.Status.PAUSED),
+    Move.COMPENSATE: (SagaStep.Status.FAILED, Saga.Status.COMPENSATING),
+    Move.ASK_A_PERSON: (SagaStep.Status.PENDING, Saga.Status.NEEDS_ATTENTION),
+}
 
 
 def set_status(
@@ -54,12 +68,13 @@ def set_status(
 
 
 class Run:
-    def __init__(self, ledger: "Ledger", store: Store, saga: Saga) -> None:
-        self.ledger = type(ledger)(using=store.alias, scope=SAGA_SCOPE, actor=saga.actor)
+    def __init__(self, ledgers: Ledgers, store: Store, saga: Saga) -> None:
+        self.ledger = ledgers(using=store.alias, scope=SAGA_SCOPE, actor=saga.actor)
         self.store = store
         self.saga = saga
         self.runner = saga.runner
         self.steps: list[SagaStep] = []
+        self._checked = False
 
     def drive(self) -> Saga:
         """Go on until the saga ends or pauses, and return it as it then stands."""
@@ -87,14 +102,24 @@ class Run:
         if step is None:
             self._as_runner(lambda: self._set(Saga.Status.COMPLETED, error=""))
             return
-        failure = self._try(step, undo=False)
-        if isinstance(failure, PauseSaga):
-            self._stop(step, SagaStep.Status.PAUSED, Saga.Status.PAUSED, "")
-        elif failure is not None and (step.in_doubt or isinstance(failure, _NeedsPerson)):
-            # Undoing the earlier steps could give money back for something that did happen.
-            self._stop(step, SagaStep.Status.PENDING, Saga.Status.NEEDS_ATTENTION, _describe(failure))
-        elif failure is not None:
-            self._stop(step, SagaStep.Status.FAILED, Saga.Status.COMPENSATING, _describe(failure))
+        if reversed_step := self._reversed_from_outside():
+            error = "it was reversed from outside, so the saga cannot go forward; undo it, or dismiss it"
+            self._stop(reversed_step, SagaStep.Status.DONE, Saga.Status.NEEDS_ATTENTION, error)
+        elif failure := self._try(step, undo=False):
+            # The last try has already moved the doubt, and a second look at the same outcome moves it no further.
+            move = AFTER[step.in_doubt, _outcome(step, failure)].move
+            self._stop(step, *_STOPS[move], "" if move is Move.PAUSE else _describe(failure))
+
+    def _reversed_from_outside(self) -> SagaStep | None:
+        """Asked once a run, since the ledger reverses no step of a saga that is running."""
+        checked, self._checked = self._checked, True
+        for step in self.steps if not checked else ():
+            store = store_for(_alias_of(step) or self.store.alias)
+            if step.status == SagaStep.Status.DONE and store.run(
+                partial(saga_transfers.is_reversed, store, self.saga, step)
+            ):
+                return step
+        return None
 
     def _backward(self) -> None:
         step = next((step for step in reversed(self.steps) if step.status == SagaStep.Status.DONE), None)
@@ -123,9 +148,8 @@ class Run:
 
         def record(outcome: dict[str, Any] | Exception) -> Exception | None:
             if isinstance(outcome, Exception):
-                self.store.change(
-                    row, attempts=attempts, in_doubt=not undo and _leaves_doubt(step, outcome, doubted)
-                )
+                in_doubt = not undo and AFTER[doubted, _outcome(row, outcome)].in_doubt
+                self.store.change(row, attempts=attempts, in_doubt=in_doubt)
                 return outcome
             self.store.change(row, attempts=attempts, in_doubt=False, error="", **outcome)
             return None
@@ -176,15 +200,22 @@ class Run:
         return self.store.write(fenced)
 
 
-def _leaves_doubt(step: Step, failure: Exception, doubted: bool) -> bool:
-    """Whether the step may have taken effect, given this failure and the tries before it."""
+def _outcome(step: SagaStep, failure: Exception) -> Outcome:
     if isinstance(failure, (*_UNCERTAIN, _NeedsPerson)):
-        return True
-    # A ledger refuses only after finding the step's key unused.
-    refused = (
-        isinstance(step, LedgerStep) and isinstance(failure, errors.LedgerError) and not failure.retryable
-    )
-    return doubted and not refused and not isinstance(failure, StepFailed | PauseSaga)
+        return Outcome.UNKNOWN
+    if isinstance(failure, PauseSaga):
+        return Outcome.PAUSED
+    if is_ledger_step(step.name) and not isinstance(failure, StepFailed | RetryStep):
+        if not isinstance(failure, errors.LedgerError):
+            # A signal handler's exception, for one, can come just after the transfer.
+            return Outcome.UNKNOWN
+        # A ledger refuses for good only after finding the step's key unused.
+        return Outcome.FAILED if failure.retryable else Outcome.NEVER
+    return Outcome.NEVER if isinstance(failure, StepFailed) else Outcome.FAILED
+
+
+def _alias_of(step: SagaStep) -> str | None:
+    return step.input["using"] if is_ledger_step(step.name) else None
 
 
 def _stored(output: object) -> dict[str, Any]:

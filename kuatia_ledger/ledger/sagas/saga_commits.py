@@ -17,7 +17,7 @@ from ...core.intent import Intent
 from ...core.receipts import Receipt
 from ...core.reservations import ReservationStatus
 from ...models import PendingSaga
-from ...store import Store, keys, lookup
+from ...store import Store, keys, locks, lookup
 from .. import attempts
 from ..attempts import Attempt
 from ..context import Context
@@ -65,7 +65,12 @@ def commit(context: Context, intent: Intent) -> Receipt:
 def take_over(store: Store, id: int) -> bool:
     """Claim a saga commit whose lease has run out."""
     abandoned = store.rows(PendingSaga).filter(id=id, lease_until__lte=days.now())
-    return bool(store.write(lambda: abandoned.update(lease_until=lease())))
+
+    def work() -> bool:
+        locks.wait_briefly(store)
+        return bool(abandoned.update(lease_until=lease()))
+
+    return store.write(work)
 
 
 def roll_forward(context: Context, id: int) -> Receipt:

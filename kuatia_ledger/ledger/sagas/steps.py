@@ -1,7 +1,7 @@
 """Saga steps: the base class, the registry, and the three that move money."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
 
@@ -15,6 +15,9 @@ from ...core.reservations import details_from_json, details_to_json
 
 if TYPE_CHECKING:
     from ..facade import Ledger
+
+Ledgers = Callable[..., "Ledger"]
+"""Makes a `Ledger`. Steps are handed one, and the class comes from above, so that nothing here imports it to run."""
 
 StepClass = TypeVar("StepClass", bound="type[Step]")
 
@@ -77,6 +80,10 @@ def register_step(step: StepClass) -> StepClass:
         raise ValueError(f"the step name {name!r} belongs to {taken.__qualname__}")
     _registered[name] = step
     return step
+
+
+def is_ledger_step(name: str) -> bool:
+    return issubclass(_registered.get(name, Step), LedgerStep)
 
 
 def step_named(name: str, input: dict[str, Any]) -> Step:

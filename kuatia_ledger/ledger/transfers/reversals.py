@@ -1,7 +1,6 @@
 """Reversing a transfer, at most once."""
 
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
 from django.db.models import QuerySet
@@ -12,7 +11,7 @@ from ...core.details import Details
 from ...core.envelope import Kind, Line
 from ...core.errors import InvalidValue
 from ...core.intent import intent_of
-from ...core.keys import detail_arguments
+from ...core.keys import SAGA_SCOPE, detail_arguments
 from ...core.names import fold, reason_of
 from ...core.needs import Needs
 from ...core.receipts import Receipt
@@ -21,7 +20,7 @@ from ...core.reversal import Original
 from ...models import Posting, Transfer
 from ...store import Store, keys, lookup, postings
 from ...store.postings import Lock
-from .. import attempts, journal
+from .. import attempts, journal, saga_transfers
 from ..attempts import Attempt
 from ..context import Context
 from .replays import receipt_of
@@ -33,6 +32,9 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
     key = context.key(details.key, "reverse", arguments)
 
     def work(attempt: Attempt) -> Receipt:
+        if context.scope != SAGA_SCOPE:
+            # Before the transfer's row, since a saga that undoes a step locks them in this order.
+            saga_transfers.require_not_running(store, lookup.transfer(store, id))
         transfer = lookup.transfer(store, id, lock=True)
         if earlier := store.rows(Transfer).filter(reverses=transfer).values_list("id", flat=True).first():
             keys.record(store, key, {"transfer": earlier})
@@ -47,8 +49,9 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
         )
         drafted = draft(intent_of(lines, _details(context, details, transfer, original)), directory)
         state = attempt.load(Needs(directory).moving(drafted.nets).spending(drafted.debits))
-        for posting in postings.read(_created_by(store, transfer), Lock.SKIP):
-            state.add(posting)
+        if all(posting.is_stored for posting in state.postings.values()):
+            for posting in postings.read(_created_by(store, transfer), Lock.SKIP):
+                state.add(posting)
         envelope = reversal.reversal(original, drafted, state, scope=context.scope, reason=reason)
         return Receipt(journal.post(store, envelope, state, key))
 
@@ -83,11 +86,6 @@ def _details(context: Context, given: Details, transfer: Transfer, original: Ori
     book = transfer.book.name if transfer.book else None
     if given.book is not None and fold(given.book) != fold(book or ""):
         raise InvalidValue("a reversal is made under the original's book; leave book out", field="book")
-    when = given.effective_at
-    if when is not None and not isinstance(when, datetime):
-        when = (
-            original.effective_at if when == days.day_of(original.effective_at) else days.first_instant(when)
-        )
-    return context.settled(
-        replace(given, book=book, effective_at=reversal.reversal_date(original, when, days.now()))
-    )
+    refusal = "a reversal cannot be dated before the transfer that it reverses"
+    when = days.not_before(original.effective_at, given.effective_at, refusal)
+    return context.settled(replace(given, book=book, effective_at=when))

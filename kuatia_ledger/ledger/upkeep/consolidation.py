@@ -93,8 +93,7 @@ def _merge_some(context: Context, group: Group) -> tuple[int, int]:
     for posting in postings.smallest(store, group.accounts, group.asset, directory, _AT_ONCE):
         by_account[posting.account].append(posting)
         state.add(posting)
-    merges = [bookkeeping.merge(found, directory) for found in by_account.values()]
-    merges = [merge for merge in merges if len(merge.creates) < len(merge.consumes)]
+    merges = [merge for found in by_account.values() if (merge := bookkeeping.tidied(found, directory))]
     journal.write(store, [journal.seal(merge, state) for merge in merges], directory)
     merged = sum(len(merge.consumes) for merge in merges)
-    return merged, merged - sum(len(merge.creates) for merge in merges)
+    return merged, sum(max(len(merge.consumes) - len(merge.creates), 0) for merge in merges)

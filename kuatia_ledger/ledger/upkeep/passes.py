@@ -1,29 +1,27 @@
 """Recovery and upkeep. Any number of workers can run them at once, beside live traffic."""
 
-import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
 
 from django.db.models import QuerySet
 
 from ... import days, extensions
 from ...core import errors
 from ...core.reservations import UNDECIDED
-from ...models import PendingSaga, Saga
-from ...store import feed
-from ...store.caches import progress, rollup
+from ...models import Account, PendingSaga, Saga
+from ...store import Store, feed, locks
+from ...store.caches import horizon, progress, rollup
 from .. import expiry
 from ..context import Context
+from ..saga_transfers import ACTIVE
 from ..sagas import controls, saga_commits
-from ..sagas.runs import ACTIVE
+from ..sagas.steps import Ledgers
 from . import consolidation
-
-if TYPE_CHECKING:
-    from ..facade import Ledger
-
-logger = logging.getLogger("kuatia_ledger")
+from .consolidation import Group
+from .deferrals import Deferrals
 
 LAST_UPKEEP = "upkeep"
 """The name of the progress row that says when upkeep last finished."""
@@ -35,7 +33,7 @@ Stopping = Callable[[], bool]
 
 @dataclass
 class Upkeep:
-    """What one pass did. `deferred` counts the items that it left for the next, because they were busy."""
+    """What one pass did. `deferred` counts the items that it left for later, because they were busy or failed."""
 
     saga_commits_settled: int = 0
     reservations_expired: int = 0
@@ -47,51 +45,90 @@ class Upkeep:
     deferred: int = 0
 
 
-def recover(ledger: "Ledger", context: Context, stopping: Stopping = lambda: False) -> Upkeep:
-    store, now, done = context.store, days.now(), Upkeep()
-    saga_commits.require_no_transaction(store, "recovery")
-    undecided = store.rows(PendingSaga).filter(status__in=UNDECIDED)
-    for id in _ids(undecided.filter(lease_until__lte=now), stopping):
-        with _deferring(done):
-            done.saga_commits_settled += _settle(context, id)
-    for id in _ids(expiry.due_reservations(store), stopping):
-        with _deferring(done):
-            done.reservations_expired += expiry.free(store, reservation_ids=[id])
-    for id in _ids(store.rows(Saga).filter(status__in=ACTIVE, lease_until__lte=now), stopping):
-        with _deferring(done):
-            done.sagas_carried_on += controls.carry_on(ledger, store, id) is not None
-    return done
+def recover(ledgers: Ledgers, context: Context) -> Upkeep:
+    saga_commits.require_no_transaction(context.store, "recovery")
+    run = _Pass(ledgers, context, lambda: False)
+    run.recover()
+    return run.result()
 
 
-def upkeep(ledger: "Ledger", context: Context, stopping: Stopping) -> Upkeep:
-    store, done = context.store, recover(ledger, context, stopping)
-    for id in _ids(expiry.due_holds(store), stopping):
-        with _deferring(done):
-            done.holds_freed += expiry.free(store, hold_ids=[id])
-    _consolidate(context, done, stopping)
-    for app in extensions.installed():
-        with _deferring(done):
-            app.upkeep(ledger, stopping)
-    with _deferring(done):
-        done.events_numbered = feed.number(store, stopping=stopping)
-    with _deferring(done):
-        done.checkpoints_laid = rollup.roll_up(store, stopping)
+def upkeep(ledgers: Ledgers, context: Context, stopping: Stopping) -> Upkeep:
+    saga_commits.require_no_transaction(store := context.store, "recovery")
+    run = _Pass(ledgers, context, stopping)
+    run.recover()
+    run.free_holds()
+    run.consolidate()
+    run.run_jobs()
     if not stopping():
-        store.write(lambda: progress.note(store, LAST_UPKEEP, data=asdict(done)))
-    return done
+        run.later.forget_settled()
+        store.write(lambda: progress.note(store, LAST_UPKEEP, data=asdict(run.result())))
+    return run.result()
 
 
-def _consolidate(context: Context, done: Upkeep, stopping: Stopping) -> None:
-    """Tidy the accounts that have new postings, so that a pass over a quiet ledger costs nothing."""
-    store, deferred = context.store, done.deferred
-    since, horizon = progress.number(store, _CONSOLIDATED), store.last_seq()
-    for group in consolidation.untidy(context, since):
-        if stopping():
-            return
-        with _deferring(done):
-            done.postings_merged += consolidation.consolidate(context, group, stopping)
-    if horizon != since and done.deferred == deferred and not stopping():
-        store.write(lambda: progress.note(store, _CONSOLIDATED, horizon))
+class _Pass:
+    def __init__(self, ledgers: Ledgers, context: Context, stopping: Stopping) -> None:
+        self.ledgers, self.context, self.store, self.stopping = ledgers, context, context.store, stopping
+        self.done, self.later = Upkeep(), Deferrals(context.store)
+
+    def result(self) -> Upkeep:
+        return replace(self.done, deferred=self.later.left)
+
+    def recover(self) -> None:
+        store, now, done = self.store, days.now(), self.done
+        commits = store.rows(PendingSaga).filter(status__in=UNDECIDED, lease_until__lte=now)
+        done.saga_commits_settled = self._each("reservation", commits, partial(_settle, self.context))
+        expire = partial(self._expire, expiry.expire_reservation)
+        done.reservations_expired = self._each("reservation", expiry.due_reservations(store), expire)
+        sagas = store.rows(Saga).filter(status__in=ACTIVE, lease_until__lte=now)
+        done.sagas_carried_on = self._each(
+            "saga", sagas, lambda id: bool(controls.carry_on(self.ledgers, store, id))
+        )
+
+    def free_holds(self) -> None:
+        expire = partial(self._expire, expiry.expire_hold)
+        self.done.holds_freed = self._each("hold", expiry.due_holds(self.store), expire)
+
+    def consolidate(self) -> None:
+        """Tidy the accounts that have new postings, so that a pass over a quiet ledger costs nothing."""
+        store, waiting = self.store, self.later.left - self.later.given_up
+        since, settled = progress.number(store, _CONSOLIDATED), horizon.settled(store)
+        for group in consolidation.untidy(self.context, since):
+            if self.stopping():
+                return
+            self.done.postings_merged += self._merge(group)
+        if settled > since and self.later.left - self.later.given_up == waiting and not self.stopping():
+            store.write(lambda: progress.note(store, _CONSOLIDATED, settled))
+
+    def run_jobs(self) -> None:
+        store, job, stopping = self.store, self.later.job, self.stopping
+        ledger = self.ledgers(using=store.alias, scope=self.context.scope, actor=self.context.actor)
+        for app in extensions.installed():
+            job(app.name, partial(app.upkeep, ledger, stopping))
+        self.done.events_numbered = job(
+            "the numbering of events", partial(feed.number, store, stopping=stopping)
+        )
+        self.done.checkpoints_laid = job("the checkpoints", partial(rollup.roll_up, store, stopping))
+
+    def _each(self, kind: str, rows: QuerySet[Any], work: Callable[[int], int]) -> int:
+        return sum(self.later.attempt(kind, id, partial(work, id)) for id in _ids(rows, self.stopping))
+
+    def _expire(self, expire: Callable[[Store, int], bool], id: int) -> bool:
+        def work() -> bool:
+            locks.wait_briefly(self.store)
+            return expire(self.store, id)
+
+        return self.store.write(work)
+
+    def _merge(self, group: Group) -> int:
+        merge = partial(consolidation.consolidate, self.context, stopping=self.stopping)
+        if len(group.accounts) > 1:
+            # One account can fail them all. They are then tried singly, which finds it.
+            with suppress(Exception):
+                return merge(group)
+        ids = self.store.rows(Account).filter(code__in=group.accounts).values_list("id", "code")
+        return sum(
+            self.later.attempt("account", id, partial(merge, Group([code], group.asset))) for id, code in ids
+        )
 
 
 def _settle(context: Context, id: int) -> bool:
@@ -113,15 +150,3 @@ def _ids(rows: QuerySet[Any], stopping: Stopping) -> Iterator[int]:
             if stopping():
                 return
             yield last
-
-
-@contextmanager
-def _deferring(done: Upkeep) -> Iterator[None]:
-    """One busy or refused item must not stop the rest. A lost database does."""
-    try:
-        yield
-    except errors.LedgerUnavailable:
-        raise
-    except errors.LedgerError as refusal:
-        logger.warning("Upkeep left an item for its next pass: %s", refusal)
-        done.deferred += 1

@@ -1,5 +1,7 @@
 """Where background jobs note how far they have got."""
 
+from typing import Any
+
 from ... import days
 from ...models import Progress
 from ..database import Database
@@ -19,3 +21,11 @@ def note(database: Database, name: str, number: int = 0, data: dict[str, object]
     database.rows(Progress).bulk_create(
         [progress], update_conflicts=True, unique_fields=["name"], update_fields=["number", "data", "at"]
     )
+
+
+def data(database: Database, name: str) -> dict[str, Any]:
+    return database.rows(Progress).filter(name=name).values_list("data", flat=True).first() or {}
+
+
+def forget(database: Database, name: str) -> None:
+    database.rows(Progress).filter(name=name).delete()

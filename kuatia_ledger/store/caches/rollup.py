@@ -20,11 +20,10 @@ from ...models.transfers import last_row_id
 from .. import locks
 from ..commit.portable import Store
 from ..database import chunks
-from . import checkpoints, progress
+from . import checkpoints, horizon, progress
 from .progress import ROLLED_UP
 from .totals import rolled_up
 
-PATIENCE_SECONDS = 2.0
 SLOT_SECONDS = 900
 _LAID = "checkpoints_laid"
 _PAGE = 20_000
@@ -58,10 +57,8 @@ _DUE = f"""
 
 def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     """Bring the roll-up up to date, and return how many checkpoints were laid."""
-    # Numbers are drawn under the ledger's gate, so once its present holders are gone, none below this can appear.
-    horizon = store.last_seq()
-    if horizon > rolled_up(store) and locks.outlast_writers(store, PATIENCE_SECONDS):
-        store.write(lambda: _advance(store, horizon))
+    if store.last_seq() > (mark := rolled_up(store)) and (settled := horizon.settled(store)) > mark:
+        store.write(lambda: _advance(store, settled))
     done = progress.number(store, _LAID)
     mark, laid, after = rolled_up(store), 0, 0
     beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
@@ -107,15 +104,15 @@ def discard(store: Store) -> None:
     store.write(work)
 
 
-def _advance(store: Store, horizon: int) -> None:
+def _advance(store: Store, through: int) -> None:
     locks.take(store, locks.ROLL_UP)
     mark = rolled_up(store)
-    if horizon > mark:
+    if through > mark:
         with store.connection.cursor() as cursor:
-            cursor.execute(_OUTDATED, [last_row_id(mark), last_row_id(horizon)])
-            added = store.rows(Transfer).filter(seq__gt=mark, seq__lte=horizon).exclude(kind=Kind.BOOKKEEPING)
+            cursor.execute(_OUTDATED, [last_row_id(mark), last_row_id(through)])
+            added = store.rows(Transfer).filter(seq__gt=mark, seq__lte=through).exclude(kind=Kind.BOOKKEEPING)
             stored = partial(InstantField().get_db_prep_value, connection=store.connection)
             cursor.executemany(
                 _ACTIVITY, [(stored(start), count) for start, count in count_by_slot(store, added)]
             )
-        progress.note(store, ROLLED_UP, horizon)
+        progress.note(store, ROLLED_UP, through)

@@ -10,7 +10,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from ...core.envelope import Position
 from ...core.keys import Key
 from ...core.needs import Needs
-from ...core.state import Balance, Directory, PostingState
+from ...core.state import Balance, Directory, PostingState, all_there_is
 from ...models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
 from .. import keys, locks, postings
 from ..catalogue import Catalogue
@@ -45,13 +45,7 @@ class Store(Database):
             raise self.outdated(directory)
         if lock is not Lock.NONE and self.on_postgresql:
             self._take_turns(needs.turns(queued=lock is Lock.WAIT))
-        found = [
-            posting
-            for position, amount in needs.spend.items()
-            for posting in postings.covering(
-                postings.at(self, position, directory), amount, lock_for(position, needs, lock)
-            )
-        ]
+        found = [posting for position in needs.spend for posting in self._covering(position, needs, lock)]
         return Loaded(found, postings.balances_at(self, needs.floors | needs.ceilings, directory))
 
     def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
@@ -86,6 +80,12 @@ class Store(Database):
     def outdated(self, directory: Directory) -> Raced:
         self.catalogue.forget(directory.accounts)
         return Raced("the directory is out of date")
+
+    def _covering(self, position: Position, needs: Needs, lock: Lock) -> list[PostingState]:
+        rows = postings.at(self, position, needs.directory)
+        if (spendable := postings.sum_if_below(rows, needs.least(position))) is not None:
+            return [all_there_is(position, spendable)]
+        return postings.covering(rows, needs.spend[position], lock_for(position, needs, lock))
 
     def _take_turns(self, turns: Sequence[int]) -> None:
         # An update, not just a lock, so that a transaction on an older snapshot fails instead of misreading.

@@ -8,7 +8,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from ...core.envelope import Position, PostingId
 from ...core.keys import Key
 from ...core.needs import Needs
-from ...core.state import Balance, Directory, PostingState
+from ...core.state import Balance, Directory, PostingState, all_there_is
 from ...models.transfers import position_of
 from .. import driver
 from ..keys import KeyUsed
@@ -19,7 +19,7 @@ from .literals import array, record, records
 from .portable import Loaded, Store, lock_for
 from .rows import Entry, Rows
 
-_LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
+_LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
 _WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
 # With this condition a statement gives no row, and does nothing, if the caller's directory is out of date.
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
@@ -50,6 +50,7 @@ class PostgresStore(Store):
                 array([lock_for(position, needs, lock) is Lock.WAIT for position in needs.spend]),
                 array([accounts[account].id for account, _ in limited]),
                 array([assets[asset].id for _, asset in limited]),
+                array(map(needs.least, needs.spend)),
             ],
         )
         if found is None:
@@ -120,6 +121,8 @@ def _arguments(entry: Entry, directory: Directory) -> list[object]:
 
 
 def _postings(position: Position, text: str) -> list[PostingState]:
+    if text.startswith("only "):
+        return [all_there_is(position, int(text[5:]))]
     words = iter(text.split())
     return [
         PostingState(PostingId(transfer, position_of(int(id))), *position, int(amount), int(id))

@@ -1,0 +1,33 @@
+"""How far background work can trust the numbers of transfers: a lower number can commit after a higher one.
+
+Numbers are drawn under the ledger's gate, so once all who hold it now are gone, none below today's last can appear.
+"""
+
+import time
+from functools import partial
+
+from .. import locks
+from ..commit.portable import Store
+from . import progress
+
+PATIENCE_SECONDS = 0.2
+_NAME = "horizon"
+
+
+def settled(store: Store) -> int:
+    """A number at or below which no further transfer can appear.
+
+    A long transaction is not waited for. It is noted, and a later call takes up where this one would have ended.
+    """
+    last, deadline = store.last_seq(), time.monotonic() + PATIENCE_SECONDS
+    writers = locks.holders(store, locks.LEDGER)
+    while writers and time.monotonic() < deadline:
+        time.sleep(0.02)
+        writers &= locks.holders(store, locks.LEDGER)
+    if not writers:
+        return last
+    noted = progress.data(store, _NAME)
+    if writers.intersection(noted.get("writers", ())):
+        return 0
+    store.write(partial(progress.note, store, _NAME, data={"last": last, "writers": sorted(writers)}))
+    return min(int(noted.get("last", 0)), last)
