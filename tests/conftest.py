@@ -28,6 +28,7 @@ def pytest_configure(config):
         "markers", "commits: runs outside a transaction, as races and other processes need"
     )
     config.addinivalue_line("markers", "on(*stores): runs only on these of postgresql, portable and sqlite")
+    config.addinivalue_line("markers", "slow: left to .ci/run, or to `make test ARGS='-m slow'`")
     config.addinivalue_line("markers", "also(*aliases): uses these database aliases too")
 
 

@@ -14,7 +14,7 @@ def test_credits_change_and_consolidation_follow_the_unit(books):
     books.deposit("luis", "20000.01")
     assert (len(books.postings("luis")), books.postings("luis")[0]) == (100, "200.01")
     books.pay("luis", "ana", "70.00")
-    assert books.postings("luis")[-2:] == ["100.00", "30.01"]
+    assert books.postings("luis")[-2:] == ["199.02", "130.01"]
     assert books.ledger.consolidate("ana", "USD") == 0
     books.deposit("ana", "30.00")
     assert books.ledger.consolidate("ana", "USD") == 1

@@ -112,4 +112,4 @@ def test_the_roll_up_moves_on_though_some_long_transaction_is_always_under_way(b
         with transaction.atomic():
             books.deposit("ana", "1.00")
             race(books.ledger.upkeep)
-    assert marks[0] <= totals.rolled_up(store) < marks[1]
+    assert totals.rolled_up(store) == marks[0]

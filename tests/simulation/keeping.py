@@ -70,8 +70,8 @@ def unfreeze(m):
     )
 
 
-def close(m):
-    code = pick.account(m, besides="bank")
+def close(m, code=None):
+    code = code or pick.account(m, besides="bank")
     if chance(m, 0.6):
         for asset in pick.SCALES:
             if left := m.model.available(code, asset):

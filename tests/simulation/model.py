@@ -133,6 +133,11 @@ class Model:
     def spendable(self, code, asset):
         return self.available(code, asset) - self.accounts[code].floors.get(asset, 0)
 
+    def tied_change(self, *position):
+        live = [r for r in self.reservations.values() if not self.is_overdue(r)]
+        tied = [(r.tied.get(position, 0), nets(r.request.lines)[position]) for r in live]
+        return sum(min(held, max(held + net, 0)) for held, net in tied)
+
     def is_overdue(self, claim):
         return claim.status in ("open", "reserved") and bool(claim.deadline) and claim.deadline <= self.now
 
@@ -157,17 +162,12 @@ class Model:
         missing = amount - self.spendable(code, asset)
         if amount <= 0 or missing <= 0 or self.accounts[code].policy not in WITH_FLOOR:
             return set()
-        overdue = change = 0
+        overdue, change = 0, self.tied_change(code, asset)
         for hold in self.holds.values():
             stuck = hold.authority and self.accounts[hold.authority].frozen
             if (hold.payer, hold.asset) == (code, asset) and self.is_overdue(hold) and not stuck:
                 overdue += hold.remaining
-        for reservation in self.reservations.values():
-            tied = reservation.tied.get((code, asset), 0)
-            if self.is_overdue(reservation):
-                overdue += tied
-            else:
-                change += min(tied, max(tied + nets(reservation.request.lines)[code, asset], 0))
+        overdue += sum(r.tied.get((code, asset), 0) for r in self.reservations.values() if self.is_overdue(r))
         if overdue >= missing:
             # No refusal has this code, so unless something else is wrong too, the ledger is at fault.
             return {"expired funds should have been freed"}
@@ -204,9 +204,12 @@ class Model:
         )
         return len(self.journal) - 1
 
+    def is_reversed(self, number):
+        return any(entry.reverses == number for entry in self.journal)
+
     def reverse(self, number, when=None):
         original = self.journal[number]
-        if any(entry.reverses == number for entry in self.journal):
+        if self.is_reversed(number):
             return
         require(original.kind in ("payment", "capture", "reversal"), "not_reversible")
         at = original.at if when == day_of(original.at) else instant(when or max(self.now, original.at))
@@ -235,10 +238,16 @@ class Model:
         require(paid <= hold.remaining, "capture_exceeds_hold")
         require(hold.authority or hold.payer not in payees, "self_payment")
         lines = ((hold.authority or hold.payer, hold.asset, -paid), *credits)
-        self.post(Request(lines, hold.book), "capture", drawn={}, hold=id)
+        self.post(Request(lines, hold.book, self.settling_at(id)), "capture", drawn={}, hold=id)
         self.holds[id] = hold._replace(remaining=hold.remaining - paid)
         if final or paid == hold.remaining:
             self.end_hold(id, "captured")
+
+    def settling_at(self, id):
+        """Now, unless the clock has gone back to before the escrow."""
+        return max(
+            [self.now, *(entry.at for entry in self.journal if (entry.kind, entry.hold) == ("escrow", id))]
+        )
 
     def void(self, id):
         require(self.holds[id].status != "captured", "hold_captured")
@@ -251,7 +260,7 @@ class Model:
             if self.accounts[hold.payer].frozen or self.accounts[hold.authority].frozen:
                 return
             lines = ((hold.authority, hold.asset, -hold.remaining), (hold.payer, hold.asset, hold.remaining))
-            self.journal.append(Entry("return", lines, None, self.now, id))
+            self.journal.append(Entry("return", lines, None, self.settling_at(id), id))
         self.holds[id] = hold._replace(remaining=0)
 
     # Reservations
@@ -325,6 +334,19 @@ class Model:
         totals, reserved = self.totals(), self.reserved()
         require(not any(totals[p] or reserved[p] for p in self.positions(code)), "account_not_empty")
         require(not any(h.payer == code and h.remaining for h in self.holds.values()), "account_not_empty")
+        require(code not in self.awaited_by_sagas(), "account_not_empty")
+
+    def steps_of_unfinished_sagas(self):
+        return [
+            n
+            for saga in self.sagas.values()
+            if saga.status in ("paused", "needs_attention")
+            for n in saga.done
+        ]
+
+    def awaited_by_sagas(self):
+        standing = [number for number in self.steps_of_unfinished_sagas() if not self.is_reversed(number)]
+        return sorted({code for number in standing for code, _, _ in self.journal[number].lines})
 
     def positions(self, code):
         return [position for position in {**self.totals(), **self.reserved()} if position[0] == code]

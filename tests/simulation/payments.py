@@ -150,10 +150,10 @@ def commit_envelope(m):
     )
 
 
-def reverse(m):
+def reverse(m, number=None):
     if not m.stored:
         return
-    number = pick.recent(m, m.stored)
+    number = pick.recent(m, m.stored) if number is None else number
     id, when, key = m.stored[number][1], pick.when(m), pick.key(m)
 
     def send():
@@ -166,7 +166,7 @@ def reverse(m):
 def block(m):
     """Draw once, cut a fee, split the rest, and perhaps place a hold as well."""
     payer, payee, asset, size = pick.movement(m)
-    source = m.random.choice(("money", "money", "sweep", "mint"))
+    source = m.random.choice(("money", "money", "mint" if m.overdue() else "sweep", "mint"))
     payer = ISSUANCE if source == "mint" else payer
     other, wasteful, key = pick.account(m), chance(m, 0.05), pick.key(m)
     held = (pick.account(m), asset, m.random.randint(1, 30)) if chance(m, 0.3) else None
@@ -197,6 +197,8 @@ def block(m):
         model.tolerated |= (
             {"insufficient_funds", "funds_reserved"} if held and not passes(model, lines) else set()
         )
+        if source == "sweep":
+            require_sweepable(model, payer, asset)
         if source == "money":
             model.refuse(model.barriers([(payer, asset)]) | model.shortage(payer, asset, size))
         model.tolerated |= {"insufficient_funds", "funds_reserved"} if held and wasteful and fee else set()
@@ -209,6 +211,38 @@ def block(m):
     m.perform(
         Call(f"block {source} {payer} {size} {asset} to {payee}, {other}; hold {held}", send, expect, key)
     )
+
+
+def require_sweepable(model, *position):
+    change = model.tied_change(*position)
+    require(not change or model.available(*position) + change <= 0, "funds_reserved")
+
+
+def sweep(m):
+    """The account pays, or is paid, between the reading of its balance and the end of the block."""
+    code, payee, asset, size = pick.movement(m)
+    if m.overdue():
+        return
+    block, swept = m.ledger.atomic(), max(m.model.available(code, asset), 0)
+
+    def begin():
+        block.__enter__().money(code, asset).transfer_to(payee)
+        return block
+
+    def expect(model, _):
+        request = Request(pick.lines_of(code, payee, asset, swept))
+        if swept and model.available(code, asset) < swept:
+            raise Refused("insufficient_funds", *model.objections(request))
+        if swept:
+            model.post(request)
+
+    if m.perform(
+        Call(f"begin_sweep {code} {asset}", begin, lambda model, _: require_sweepable(model, code, asset))
+    ):
+        pay(m, (code, payee, asset, size) if chance(m, 0.6) else (payee, code, asset, size))
+        m.perform(
+            Call(f"sweep {code} {swept} {asset} to {payee}", lambda: block.__exit__(None, None, None), expect)
+        )
 
 
 def passes(model, lines):

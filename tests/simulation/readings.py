@@ -2,12 +2,18 @@
 
 from collections import Counter
 from datetime import timedelta
+from functools import partial
+
+from django.db import connections, transaction
 
 from kuatia_ledger import reports
 from kuatia_ledger.models import Event, Transfer
+from tests.books import race
+from tests.store.faults import around_statements
 
 from . import choices as pick
-from .model import day_of, instant, last_instant
+from .machine import Call
+from .model import Request, day_of, instant, last_instant
 
 
 def _moment(m):
@@ -67,6 +73,50 @@ def read_statement(m):
         if not (after := page.next):
             break
     assert (found, page.closing) == (expected, sign * m.model.totals(end)[code, asset])
+
+
+def read_in_transaction(m):
+    """Within the caller's transaction, while another connection backdates a deposit between two statements."""
+    code, asset, start, end = (
+        pick.account(m),
+        pick.asset(m),
+        day_of(m.model.now) - timedelta(4),
+        day_of(m.model.now),
+    )
+    m.trace.append(f"read {code} in {asset} from {start}, in a transaction")
+    sign, kind = (
+        -1 if m.model.accounts[code].type in ("asset", "expense") else 1,
+        m.random.choice(("page", "income")),
+    )
+
+    def read():
+        if kind == "income":
+            return +Counter({s.asset.code: abs(sum(s.net)) for s in reports.income_statement(start, end)})
+        page = reports.statement(code, asset, start=start, end=end, limit=10_000)
+        return sign * page.opening, sum(line.amount for line, _ in page.lines), sign * page.closing
+
+    def expected():
+        before, after = m.model.totals(start - timedelta(1)), m.model.totals(end)
+        if kind == "page":
+            return before[code, asset], after[code, asset] - before[code, asset], after[code, asset]
+        after.subtract(before)
+        return +Counter({name: abs(net) for name, net in _by_type(m, after, "income", "expense").items()})
+
+    def backdate():
+        request = Request(pick.lines_of("bank", code, asset, 3), None, start - timedelta(1), ("bank",))
+        send = partial(m.ledger.deposit, code, asset, 3, external="bank", effective_at=request.when)
+        m.perform(Call(f"deposit {request}", send, lambda model, _: model.post(request)))
+
+    waits, moments = iter(range(m.random.randint(1, 9), -999, -1)), [expected()]
+
+    def wrapper(execute, sql):
+        if not next(waits) and code != "bank" and connections[m.ledger.using].vendor == "postgresql":
+            race(backdate)
+            moments.append(expected())
+        return execute(sql)
+
+    with transaction.atomic(m.ledger.using), around_statements(wrapper):
+        assert read() in moments
 
 
 def read_events(m, limit=40):

@@ -14,10 +14,10 @@ from kuatia_ledger.store.transactions import Purpose
 from . import choices as pick
 from .choices import chance
 from .claims import reserved
-from .keeping import freeze, update_account, upkeep
+from .keeping import close, freeze, update_account, upkeep
 from .machine import Call
 from .model import Refused, Request, require
-from .payments import pay
+from .payments import pay, reverse
 
 APPROVAL = "approval"
 
@@ -117,6 +117,8 @@ def recover_saga_commit(m):
 def drive(model, saga, approved=None):
     """The saga after it has gone as far as it can, forward and then if need be backward."""
     ahead, done, status = saga
+    if status == "running" and any(map(model.is_reversed, done)):
+        return Saga(ahead, done, "needs_attention")
     while ahead and status == "running":
         if ahead[0] == APPROVAL and approved is None:
             return Saga(ahead, done, "paused")
@@ -154,6 +156,10 @@ def _step(m):
 def run_saga(m):
     tidy(m)
     steps, requests = zip(*(_step(m) for _ in range(m.random.randint(1, 4))), strict=True)
+    start_saga(m, steps, requests)
+
+
+def start_saga(m, steps, requests):
     key, lives = pick.key(m, 1), m.random.randint(1, 6) if chance(m, 0.4) else None
 
     def send():
@@ -182,17 +188,36 @@ def attend_to_saga(m):
     actions = {
         "resume": lambda: m.ledger.resume_saga(id, {"approved": approved}),
         "retry": lambda: m.ledger.retry_saga(id),
+        "undo": lambda: m.ledger.retry_saga(id, compensate=True),
         "dismiss": lambda: m.ledger.dismiss_saga(id),
     }
-    action = m.random.choices(list(actions), (20 if saga.status == "paused" else 1, 3, 3))[0]
+    action = m.random.choices(list(actions), (20 if saga.status == "paused" else 1, 3, 3, 3))[0]
 
     def expect(model, result):
         require(saga.status == ("paused" if action == "resume" else "needs_attention"), "saga_state_conflict")
         if action == "dismiss":
             model.sagas[id] = saga._replace(status="dismissed")
         else:
-            going = "running" if action == "resume" else "compensating"
+            going = "running" if action == "resume" or (action == "retry" and saga.ahead) else "compensating"
             model.sagas[id] = drive(model, saga._replace(status=going), approved)
         assert result.status == model.sagas[id].status
 
     m.perform(Call(f"{action}_saga {saga} {approved}", actions[action], expect))
+
+
+def meddle_with_saga(m):
+    """While a saga waits, someone reverses one of its steps, or closes an account that it may have to refund."""
+    tidy(m)
+    payer, asset = pick.account(m, besides="bank"), pick.asset(m)
+    steps = [
+        PayStep("bank", payer, asset, 5),
+        PayStep(payer, pick.account(m, besides=payer), asset, 5),
+        Approval(),
+    ]
+    requests = [Request(pick.lines_of(s.input["from"], s.input["to"], asset, 5)) for s in steps[:-1]]
+    start_saga(m, steps, (*requests, APPROVAL))
+    if (numbers := m.model.steps_of_unfinished_sagas()) and chance(m, 0.5):
+        reverse(m, numbers[-1])
+        attend_to_saga(m)
+    elif codes := [code for code in m.model.awaited_by_sagas() if code != "bank"]:
+        close(m, m.random.choice(codes))

@@ -33,6 +33,7 @@ NESTABLE = {
     payments.commit_envelope: 2,
     payments.reverse: 7,
     payments.block: 5,
+    payments.sweep: 4,
     payments.reuse_key: 1,
     claims.hold: 8,
     claims.capture: 7,
@@ -59,12 +60,14 @@ MOVES = NESTABLE | {
     payments.retry: 6,
     keeping.jump: 6,
     readings.read_events: 1,
+    readings.read_in_transaction: 3,
 }
 # Sagas start from a tidy ledger, so these are left out of the stretches that run with no upkeep at all.
 WITH_UPKEEP = MOVES | {
     keeping.upkeep: 4,
     sagas.run_saga: 6,
     sagas.attend_to_saga: 5,
+    sagas.meddle_with_saga: 4,
     sagas.recover_saga_commit: 3,
 }
 MOVES[sagas.saga_commit] = WITH_UPKEEP[sagas.saga_commit] = 3

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 
 from django.db import InterfaceError, OperationalError, connection
+from django.db.backends.utils import CursorWrapper
 from django.db.models import Q
 
 from kuatia_ledger import Ledger, errors
@@ -16,7 +17,38 @@ from kuatia_ledger.models import AmountSum, Posting
 
 from . import workload
 
-CUT, LOSE_REPLY = signal.SIGUSR1, signal.SIGUSR2
+CUT, LOSE_REPLY, INTERRUPT = SIGNALS = signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP
+
+
+class Interrupted(Exception):
+    pass
+
+
+class Alarm:
+    """When signalled, has a handler raise at a random instant of each of the next calls, as a time limit would."""
+
+    left, calling = 0, False
+
+    @classmethod
+    def install(cls):
+        signal.signal(INTERRUPT, lambda *_: setattr(cls, "left", 10))
+        signal.signal(signal.SIGALRM, cls._ring)
+
+    @classmethod
+    def during(cls, call):
+        try:
+            if cls.left:
+                cls.left, cls.calling = cls.left - 1, True
+                signal.setitimer(signal.ITIMER_REAL, 10 ** random.uniform(-3.5, -1.5))
+            return call()
+        finally:
+            cls.calling = False
+
+    @classmethod
+    def _ring(cls, *_):
+        if cls.calling:
+            cls.calling = False
+            raise Interrupted
 
 
 class Cable:
@@ -26,15 +58,19 @@ class Cable:
         self.armed = False
         signal.signal(CUT, lambda *_: self._shut(socket.SHUT_RDWR))
         signal.signal(LOSE_REPLY, lambda *_: setattr(self, "armed", True))
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [CUT, LOSE_REPLY])
+        Alarm.install()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
         commit = connection.commit
         connection.commit = lambda: (self._before_commit(), commit())
-        connection.execute_wrappers.append(self._execute)
+        # Not an execute wrapper, with which the ledger would leave its usual way.
+        real = CursorWrapper._execute
 
-    def _execute(self, execute, sql, *arguments):
-        if sql.endswith("; COMMIT"):
-            self._before_commit()
-        return execute(sql, *arguments)
+        def execute(cursor, sql, *arguments):
+            if sql.endswith("; COMMIT"):
+                self._before_commit()
+            return real(cursor, sql, *arguments)
+
+        CursorWrapper._execute = execute
 
     def _before_commit(self):
         if self.armed:
@@ -56,6 +92,8 @@ def persist(call, tries):
     while True:
         try:
             return call()
+        except Interrupted:
+            tries["interrupted"] += 1
         except errors.LedgerError as refusal:
             if not refusal.retryable:
                 raise
@@ -90,7 +128,7 @@ def client(shared, diary, number):
 
 def _send(ledger, shared, diary, number, operation, tries):
     try:
-        answer = persist(lambda: workload.perform(ledger, operation), tries)
+        answer = persist(lambda: Alarm.during(lambda: workload.perform(ledger, operation)), tries)
     except errors.LedgerError as refusal:
         answer = {"refused": refusal.code}
     if operation["do"] == "open":

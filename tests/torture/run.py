@@ -74,7 +74,7 @@ class Run:
             role(self.shared, self.diaries[name], *arguments)
 
         # Held back until the child has its handlers.
-        signal.pthread_sigmask(signal.SIG_BLOCK, [processes.CUT, processes.LOSE_REPLY])
+        signal.pthread_sigmask(signal.SIG_BLOCK, processes.SIGNALS)
         self.living[name] = _FORK.Process(target=live, name=name)
         self.living[name].start()
 
@@ -85,6 +85,8 @@ class Run:
             self._terminate_a_backend,
             self._lose_a_reply,
             self._kill_reader_or_upkeep,
+            self._cancel_statements,
+            self._interrupt_calls,
         ]
         total, stages = self.options.operations, self.options.faults + 1
         for stage in range(1, stages + 1):
@@ -126,6 +128,16 @@ class Run:
                 SELECT pid FROM pg_stat_activity WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()
                 ORDER BY backend_xid IS NULL, random() LIMIT 1) writer""")
 
+    def _cancel_statements(self):
+        for _ in range(5):
+            self.server.sql("""
+                SELECT pg_cancel_backend(pid) FROM pg_stat_activity
+                WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()""")
+
+    def _interrupt_calls(self):
+        for name in self.random.sample(self.clients, min(len(self.clients), 4)):
+            os.kill(self.living[name].pid, processes.INTERRUPT)
+
     def _crash_the_server(self):
         self.server.stop()
         self.server.start()
@@ -157,6 +169,7 @@ class Run:
         return [
             *self.problems,
             *verdict.exactly_once(answers, history),
+            *verdict.refusals_moved_nothing(answers),
             *verdict.holds_and_versions_kept(answers, evidence.holds(), history),
             *verdict.limits_kept(history, workload.FLOORS, workload.CEILINGS),
             *verdict.samples_within_limits(samples, workload.FLOORS, workload.CEILINGS),

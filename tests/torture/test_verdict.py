@@ -75,3 +75,9 @@ def test_a_diary_drops_the_line_that_a_kill_cut_short(tmp_path):
     diary.write([4])
     diary.file.close()
     assert diary.entries() == [[1], [2], [4]]
+
+
+def test_a_replay_after_nothing_but_refusals_is_found():
+    answer = {"key": "k", "do": "pay", "replayed": True}
+    assert list(verdict.refusals_moved_nothing([answer | {"tries": {"contention": 1}}])) != []
+    assert list(verdict.refusals_moved_nothing([answer | {"tries": {"outcome_unknown": 1}}])) == []

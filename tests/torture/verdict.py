@@ -40,6 +40,18 @@ def exactly_once(answers, history):
             yield f"{id} was reversed {count} times"
 
 
+def refusals_moved_nothing(answers):
+    """A call that had only been refused cannot turn out to be a replay when it is sent again."""
+    for answer in answers:
+        doubted = answer.get("resent") or answer["tries"].keys() & {
+            "outcome_unknown",
+            "interrupted",
+            "inherited",
+        }
+        if answer.get("replayed") and not doubted and answer["do"] != "reverse":
+            yield f"{answer['key']} had taken effect, though it was told {dict(answer['tries'])}"
+
+
 def _as_asked(answer, transfers):
     if "moves" in answer:
         asked = [[(payer, -amount), (payee, amount)] for payer, payee, amount in answer["moves"]]

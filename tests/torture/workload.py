@@ -51,7 +51,9 @@ def choose(random, key, last, guest):
         }
     [name] = random.choices(list(WEIGHTS), list(WEIGHTS.values()))
     if name == "resend" and last and "transfers" in last:
-        return {field: last[field] for field in last.keys() - {"transfers", "tries"}} | {"resent": True}
+        return {field: last[field] for field in last.keys() - {"transfers", "replayed", "tries"}} | {
+            "resent": True
+        }
     accounts = [*REGULARS, f"guest:{guest}"]
 
     def movement():
@@ -134,4 +136,7 @@ def perform(ledger, operation):
             change = ledger.create_account if name == "open" else getattr(ledger, name)
             account = change(operation["account"])
             return {"version": [account.version, account.flags]}
-    return {"transfers": [receipt.transfer_id for receipt in receipts]}
+    return {
+        "transfers": [receipt.transfer_id for receipt in receipts],
+        "replayed": any(r.replayed for r in receipts),
+    }

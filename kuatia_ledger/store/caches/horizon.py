@@ -26,8 +26,8 @@ def settled(store: Store) -> int:
         writers &= locks.holders(store, locks.LEDGER)
     if not writers:
         return last
-    noted = progress.data(store, _NAME)
-    if writers.intersection(noted.get("writers", ())):
-        return 0
-    store.write(partial(progress.note, store, _NAME, data={"last": last, "writers": sorted(writers)}))
-    return min(int(noted.get("last", 0)), last)
+    noted, known = progress.data(store, _NAME), progress.number(store, _NAME)
+    if not writers.intersection(noted.get("writers", ())):
+        known = noted.get("last", 0)
+        store.write(partial(progress.note, store, _NAME, known, {"last": last, "writers": sorted(writers)}))
+    return min(known, last)
