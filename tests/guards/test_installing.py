@@ -15,6 +15,7 @@ from django.db.migrations.executor import MigrationExecutor
 from kuatia_ledger import Ledger, audit, sql
 from kuatia_ledger.audit import guards
 from kuatia_ledger.sql.definitions import REGISTERED, Definitions
+from kuatia_ledger.sql.installation import Installation
 from tests.books import Books
 from tests.clusters import wait_until
 from tests.setups.aliases import migrate
@@ -180,6 +181,23 @@ def test_an_optional_app_goes_back_over_an_empty_column_and_is_removed_by_zero(b
     call_command("migrate", NOTES, "zero", database=alias, verbosity=0)
     assert guards.faults(alias) == []
     books.pay("ana", "luis", "1.00")
+
+
+def test_the_guards_as_they_are_adapted_for_citus_still_guard(books, alias):
+    installation = Installation.on(connections[alias])
+    installation.on_citus = True
+    installation.install(REGISTERED["kuatia_ledger"])
+    assert installation.faulty_functions(REGISTERED["kuatia_ledger"]) == {}
+    assert [fault.split()[2] for fault in guards.faults(alias)] == [
+        "kuatia_check_lines",
+        "kuatia_check_postings",
+    ]
+    books.pay("ana", "luis", "1.00")
+    with pytest.raises(IntegrityError, match="new transfer"):
+        run(
+            alias,
+            "UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = 1 WHERE status = 'active'",
+        )
 
 
 def add_a_column(alias):
