@@ -9,6 +9,7 @@ from .core.accounts import Policy
 from .core.intent import Intent
 from .core.names import ISSUANCE, fold
 from .ledger import Ledger
+from .ledger.chart import periods
 from .models import Account, Hold, PendingSaga, Transfer
 from .store import alias_for
 from .store.database import chunks
@@ -82,6 +83,24 @@ def with_floors(
         yield
         # A policy may have changed since the first look. It cannot now: this transaction holds the accounts' gates.
         require_floors()
+
+
+@contextmanager
+def marking(user: Any, transfer: Transfer, ledger: Ledger, refusal: Exception) -> Iterator[None]:
+    """Around one call of `ledger` that marks or unmarks a closing entry, and so changes the reports of its period.
+
+    Raises `refusal` if that period is closed and the user may not reopen it, and then nothing has changed.
+    """
+    with ledger.transaction():
+        yield
+        # Afterwards, since by now this transaction holds the gate that closing a period waits for.
+        if missing(user, to_mark(transfer, ledger)):
+            raise refusal
+
+
+def to_mark(transfer: Transfer, ledger: Ledger) -> list[str]:
+    is_open = periods.is_open(transfer.effective_at, ledger.closed_through())
+    return [permissions.POST] if is_open else [permissions.POST, permissions.REOPEN_PERIOD]
 
 
 def to_create_account(settings: Mapping[str, Any]) -> list[str]:

@@ -13,6 +13,7 @@ hold_changed = Signal()
 reservation_changed = Signal()
 saga_changed = Signal()
 period_changed = Signal()
+closing_changed = Signal()
 asset_changed = Signal()
 book_changed = Signal()
 
@@ -23,6 +24,7 @@ BY_SUBJECT = {
     "reservation": reservation_changed,
     "saga": saga_changed,
     "period": period_changed,
+    "closing": closing_changed,
     "asset": asset_changed,
     "book": book_changed,
 }

@@ -23,13 +23,19 @@ _SUBJECTS = {
     "reservation": _("Reservations"),
     "saga": _("Sagas"),
     "period": _("Periods"),
+    "closing": _("Closing entries"),
     "asset": _("Assets"),
     "book": _("Books"),
     **{subject: label for app in extensions.installed() for subject, label in app.event_subjects.items()},
 }
 _TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "host", "reason")
-_IDS = {"account": "id", "hold": "hold", "saga": "saga"}
-"""Where the payload has the id of a subject that has a page."""
+_PAGES = {
+    "account": ("account_change", "id"),
+    "hold": ("hold_change", "hold"),
+    "saga": ("saga_change", "saga"),
+    "closing": ("transfer_change", "transfer"),
+}
+"""The page of each subject that has one, and where the payload has its id."""
 
 
 def _actor(event: Event) -> Cell:
@@ -41,8 +47,10 @@ def _about(event: Event, links: Links) -> Cell:
         return links.transfer(event.transfer)
     data, subject = event.data or {}, event.kind.partition(".")[0]
     told = " · ".join(str(word) for word in map(data.get, _TOLD_FIRST) if word)
-    url = links.url(f"{subject}_change", data[_IDS[subject]]) if subject in _IDS else ""
-    return Cell(Truncator(told).chars(140), told, url)
+    if subject not in _PAGES:
+        return Cell(Truncator(told).chars(140), told)
+    page, id = _PAGES[subject]
+    return Cell(Truncator(told or data[id]).chars(140), told, links.url(page, data[id]))
 
 
 class EventFilters(fields.Filters):

@@ -182,6 +182,7 @@ class Overview(Screen):
                 "" if has_assets else "primary",
             ),
             *self.offer(permissions.MANAGE_ACCOUNTS, _("Open an account"), url("account_add")),
+            *self.offer(permissions.MANAGE_ACCOUNTS, _("Import a chart"), url("account_import")),
             *self.offer(permissions.POST, _("Import a spreadsheet"), url("transfer_import")),
         ]
 

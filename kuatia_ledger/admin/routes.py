@@ -6,8 +6,8 @@ from django.db.models import Model
 from .. import extensions
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
 from . import assets, books, events, holds, periods
-from .accounts import account_forms, account_list, account_pages, chart_of_accounts, lifecycle
-from .journal import corrections, entries, imports, reversals, transfer_list, transfers
+from .accounts import account_forms, account_list, account_pages, chart_import, chart_of_accounts, lifecycle
+from .journal import closings, corrections, entries, imports, reversals, transfer_list, transfers
 from .reports import financial, statements, trial_balances
 from .sagas import interventions, saga_pages
 from .sections import Route, Section
@@ -17,6 +17,8 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("", "changelist", account_list.AccountList),
         Route("add/", "add", account_forms.NewAccount),
         Route("chart/", "chart", chart_of_accounts.ChartOfAccounts),
+        Route("import/", "import", chart_import.ImportChart),
+        Route("export/", "export", chart_import.ExportChart),
         Route("suggestions/", "suggestions", account_list.Suggestions),
         Route("freeze/", "freeze", lifecycle.Freeze),
         Route("unfreeze/", "unfreeze", lifecycle.Unfreeze),
@@ -39,6 +41,8 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/change/", "change", transfers.TransferPage),
         Route("<id>/copy/", "copy", entries.Copy),
         Route("<id>/correct/", "correct", corrections.Correct),
+        Route("<id>/mark-closing/", "mark_closing", closings.MarkClosing),
+        Route("<id>/unmark-closing/", "unmark_closing", closings.UnmarkClosing),
         Route("<id>/reverse/", "reverse", reversals.Reverse),
     ],
     Hold: [

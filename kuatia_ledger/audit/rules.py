@@ -1,12 +1,24 @@
-"""The ledger-wide rules against the events that vouch for them: assets, books and the closed period."""
+"""The ledger-wide rules against the events that vouch for them: assets, books, the closed period and closing marks."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date, datetime
 from typing import Any
 
+from django.db.models import OuterRef, Subquery
+
 from ..core.canonical import milliseconds
 from ..core.names import fold
-from ..models import Asset, Book, BookAccount, BookAsset, Event, LedgerState, PeriodChange
+from ..models import (
+    Asset,
+    Book,
+    BookAccount,
+    BookAsset,
+    ClosingMark,
+    Event,
+    LedgerState,
+    PeriodChange,
+    Transfer,
+)
 from .results import Problem
 from .scan import Problems, Scan
 
@@ -80,3 +92,22 @@ def _period(through: date | None, until: datetime | None) -> tuple[object, objec
 
 def _told(payload: dict[str, Any]) -> tuple[object, object]:
     return payload.get("through"), payload.get("closed_until")
+
+
+def check_closing_marks(scan: Scan) -> Problems:
+    """A mark changes the financial statements, so each transfer's marks must be those that its events tell of."""
+    told: dict[str, list[object]] = defaultdict(list)
+    stored: dict[str, list[object]] = defaultdict(list)
+    events = scan.store.rows(Event).filter(kind__in=["closing.marked", "closing.unmarked"])
+    for event in events.order_by("id"):
+        said = event.payload
+        told[said["transfer"]].append((event.kind == "closing.marked", said["actor"], said["reason"]))
+    ids = scan.store.rows(Transfer).filter(seq=OuterRef("transfer")).values("id")
+    marks = scan.store.rows(ClosingMark).annotate(entry=Subquery(ids)).order_by("id")
+    for id, *mark in marks.values_list("entry", "marked", "actor", "reason"):
+        stored[id].append(tuple(mark))
+    for id in told | stored:
+        if told.get(id) != stored.get(id):
+            yield Problem(
+                "periods", f"transfer {id}", "does not have the closing marks that its events give it"
+            )

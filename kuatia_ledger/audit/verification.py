@@ -53,6 +53,7 @@ _CHECKS: dict[str, Check] = {
     "assets": rules.check_assets,
     "books": rules.check_books,
     "periods": rules.check_period,
+    "closing marks": rules.check_closing_marks,
     "sequence": sequence.check_sequence,
     "checkpoints": caches.check_checkpoints,
     "activity": caches.check_activity,

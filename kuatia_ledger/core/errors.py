@@ -269,6 +269,12 @@ class AlreadyReversed(LedgerError):
     code = "already_reversed"
 
 
+class NotAClosingEntry(LedgerError):
+    """Only a journal entry wholly on income, expense and equity accounts can be marked as a closing entry."""
+
+    code = "not_a_closing_entry"
+
+
 # Reserved funds
 
 

@@ -11,6 +11,7 @@ The way in starts at `importer`, and has a folder for each stage: `reading`, `ch
 at `exporter` (the `journal`) or `report_tables`, and goes through `tables` (and `xlsx`) or `hledger` to `downloads`.
 """
 
+from .chart_of_accounts import ChartChange, ChartResult, export_chart, import_chart
 from .downloads import table_response
 from .exporter import JournalFormat, export_journal, journal_response
 from .importer import import_file
@@ -24,6 +25,8 @@ from .tables import TableFormat, Value, write_table
 from .templates import template_response, write_template
 
 __all__ = [
+    "ChartChange",
+    "ChartResult",
     "ImportOptions",
     "ImportResult",
     "JournalFormat",
@@ -34,7 +37,9 @@ __all__ = [
     "Total",
     "Value",
     "exact_amount",
+    "export_chart",
     "export_journal",
+    "import_chart",
     "import_file",
     "journal_response",
     "table_response",

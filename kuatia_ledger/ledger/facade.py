@@ -30,7 +30,7 @@ from ..store import alias_for, lookup, store_for
 from ..store.lookup import TransferRef
 from . import balances, events
 from .blocks.block import Block
-from .chart import accounts, assets, books, periods
+from .chart import accounts, assets, books, closings, periods
 from .chart.accounts import AccountArguments
 from .chart.assets import AssetChanges
 from .chart.books import BookArguments
@@ -366,6 +366,14 @@ class Ledger:
     ) -> PeriodChange:
         """Leave the books closed only through this earlier day, or with none, not at all."""
         return periods.reopen(self._context(), through, actor, reason)
+
+    def mark_closing(self, transfer: TransferRef, *, reason: str = "", actor: object = "") -> bool:
+        """Record that this is a closing entry, which the financial statements leave out. False if it was marked."""
+        return closings.set_mark(self._context(), transfer, True, actor, reason)
+
+    def unmark_closing(self, transfer: TransferRef, *, reason: str = "", actor: object = "") -> bool:
+        """Count a marked entry as any other again. False if it was not marked."""
+        return closings.set_mark(self._context(), transfer, False, actor, reason)
 
     def closed_through(self) -> date | None:
         """The last closed day."""

@@ -8,6 +8,7 @@ from .accounts import Account, AccountVersion, Book, BookAccount, BookAsset
 from .periods import LedgerState, PeriodChange
 from .holds import Hold
 from .transfers import IdempotencyKey, JournalLine, Transfer
+from .closings import ClosingMark
 from .sagas import PendingSaga, ReservationPayer, Saga, SagaStep
 from .postings import Posting, Turn
 from .events import Consumer, Event
@@ -25,6 +26,7 @@ __all__ = [
     "BookAccount",
     "BookAsset",
     "Checkpoint",
+    "ClosingMark",
     "Consumer",
     "Event",
     "Hold",

@@ -92,6 +92,7 @@ _CHART = [
     *_book_list("kuatia_ledger_bookasset", "kuatia_check_unlisted_asset()"),
     *never_deleted("kuatia_ledger_ledgerstate"),
     *append_only("kuatia_ledger_periodchange"),
+    *append_only("kuatia_ledger_closingmark"),
 ]
 
 _OPEN_WORK = [

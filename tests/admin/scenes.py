@@ -100,10 +100,13 @@ def furnish(books, said="Rent", tag=""):
         *(f"{row._meta.model_name}/{row.id}/edit/" for row in (account, asset, book)),
         *(f"account/{name}/?id={account.id}" for name in ("freeze", "close")),
         f"account/unfreeze/?id={ledger.account(luis).id}",
-        *(f"transfer/{paid.transfer_id}/{name}/" for name in ("reverse", "correct", "copy")),
+        *(
+            f"transfer/{paid.transfer_id}/{name}/"
+            for name in ("reverse", "correct", "copy", "mark-closing", "unmark-closing")
+        ),
         *(f"hold/{hold.id}/{name}/" for name in ("capture", "void")),
         *(f"saga/{saga.id}/{name}/" for name in ("retry", "undo", "dismiss")),
         f"saga/{paused.id}/resume/",
-        *("periodchange/close/", "periodchange/reopen/"),
+        *("account/import/", "periodchange/close/", "periodchange/reopen/"),
     ]
     return reading, writing

@@ -20,7 +20,13 @@ def test_the_scene_has_every_screen(books, client):
     named = {
         f"kuatia_ledger_{m._meta.model_name}_{route.name}" for m, routes in ROUTES.items() for route in routes
     }
-    not_pages = {"account_suggestions", "transfer_difference", "transfer_posted", "transfer_template"}
+    not_pages = {
+        "account_export",
+        "account_suggestions",
+        "transfer_difference",
+        "transfer_posted",
+        "transfer_template",
+    }
     assert {name.removeprefix("kuatia_ledger_") for name in named - seen} == not_pages
 
 

@@ -34,14 +34,16 @@ def build(books):
     book = ledger.create_book("sales", accounts=["wallet:ana", "wallet:bob", "shop"])
     saga = ledger.run_saga([PayStep("wallet:bob", "shop", "USD", 1)], name="bob's")
     ledger.close_period(date(2025, 11, 30), reason="bob's")
-    shared = _shared(books.usd.id, book.id, saga.id) | _webhooks()
+    books.open("retained", "drawings", type="equity", policy="system")
+    closing = books.pay("retained", "drawings", "1.00").transfer_id
+    shared = _shared(books.usd.id, book.id, saga.id, closing) | _webhooks()
     calls = shared | _own(books, "wallet:ana"), shared | _own(books, "wallet:bob")
     # Now, because the calls are tried inside a transaction, where events get no numbers.
     ledger.events(0, 1_000)
     return calls
 
 
-def _shared(asset, book, saga):
+def _shared(asset, book, saga, closing):
     lists = (
         "asset",
         "book",
@@ -70,6 +72,10 @@ def _shared(asset, book, saga):
         "PATCH asset-detail": Call(f"assets/{asset}/", manage, {"name": "Dollar"}, "ledger"),
         "POST book-list": Call("books/", manage, {"name": "fx"}, "ledger"),
         "PATCH book-detail": Call(f"books/{book}/", manage, {"accounts": []}, "ledger"),
+        **{
+            f"POST transfer-{name}": Call(f"transfers/{closing}/{name}/", (can.POST,), reach="ledger")
+            for name in ("mark-closing", "unmark-closing")
+        },
         "POST period-close": Call("periods/close/", (can.CLOSE_PERIOD,), {"through": "2025-12-31"}, "ledger"),
         "POST period-reopen": Call("periods/reopen/", (can.REOPEN_PERIOD,), {"through": None}, "ledger"),
     }

@@ -360,9 +360,11 @@ NEED_NEWER_EVENTS = {
 """What only the `terms` and `key` of an event can show. The events of release 1.0 have neither."""
 
 ELSEWHERE = {
+    ("closingmark", "UPDATE"): "test_a_changed_or_missing_closing_mark_is_named",
+    ("closingmark", "DELETE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("webhooks_endpoint", "UPDATE"): "test_the_audit_names_an_endpoint_that_is_ahead_and_a_replay_mends_it",
 }
-"""The tests that hold the cases of the optional apps' tables."""
+"""The tests that hold the cases of the tables that `past` leaves empty."""
 
 UNCHECKED = {
     ("turn", "UPDATE"): "only its lock matters, and nothing reads its value",

@@ -17,7 +17,7 @@ from ...models import Account
 from ..widgets import cells, fields, labels, paging
 from ..widgets.cells import Cell, Column, Row
 from ..widgets.links import name_beyond_code
-from ..widgets.screens import ListScreen, Screen, download
+from ..widgets.screens import Link, ListScreen, Screen, download
 
 _STATUS_BITS = {"open": 0, "frozen": FROZEN, "closed": CLOSED}
 SUGGESTIONS = 12
@@ -47,6 +47,14 @@ def type_of(account: Account) -> Cell:
 def exported(account: Account) -> list[Cell]:
     """The cells that open an account's row in a download: its code, name and type."""
     return [cells.text(account.code), cells.text(account.name), type_of(account)]
+
+
+def opening(screen: Screen) -> list[Link]:
+    url, needed = screen.links.url, permissions.MANAGE_ACCOUNTS
+    return [
+        *screen.offer(needed, _("Import a chart"), url("account_import")),
+        *screen.offer(needed, _("New account"), url("account_add"), "primary"),
+    ]
 
 
 class AccountFilters(fields.Filters):
@@ -87,9 +95,7 @@ class AccountList(ListScreen[Account]):
     def content(self) -> dict[str, Any]:
         url = self.links.url
         return {
-            "actions": self.offer(
-                permissions.MANAGE_ACCOUNTS, _("New account"), url("account_add"), "primary"
-            ),
+            "actions": opening(self),
             "bulk": [
                 *self.offer(permissions.FREEZE, _("Freeze"), url("account_freeze")),
                 *self.offer(permissions.FREEZE, _("Unfreeze"), url("account_unfreeze")),

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
-from ... import days, permissions
+from ... import days
 from ...models import Account, Asset
 from ...reports import Row
 from ...store import store_for
@@ -24,8 +24,7 @@ class ChartOfAccounts(Report):
     name = "chart-of-accounts"
 
     def content(self) -> dict[str, Any]:
-        adding = self.links.url("account_add")
-        return {"actions": self.offer(permissions.MANAGE_ACCOUNTS, _("New account"), adding, "primary")}
+        return {"actions": account_list.opening(self)}
 
     def carried_to(self, view: str) -> dict[str, str | None]:
         return {}

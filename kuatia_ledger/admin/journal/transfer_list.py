@@ -11,8 +11,9 @@ from ... import permissions
 from ...files import journal_response
 from ...models import JournalLine, Transfer
 from ...models.transfers import row_id
+from ...store import closings, store_for
 from ..widgets import cells, figures, paging
-from ..widgets.cells import BLANK, Column, Table
+from ..widgets.cells import BLANK, Cell, Column, Table
 from ..widgets.screens import FORMATS, Screen
 from .searches import JournalFilters, Place, Search
 from .transfers import badges_of
@@ -60,9 +61,10 @@ class Journal(Screen):
         reversed_ids = set(
             rows.filter(reverses__in=[t.id for t in transfers]).values_list("reverses", flat=True)
         )
-        lines = self._lines_shown(search, transfers)
+        lines, closing = self._lines_shown(search, transfers), closings.left_out(store_for(self.using))
         for transfer in transfers:
-            self._add(table, transfer, lines[transfer.seq], transfer.id in reversed_ids)
+            badges = badges_of(transfer, transfer.id in reversed_ids, transfer.seq in closing)
+            self._add(table, transfer, lines[transfer.seq], badges)
         return table
 
     def _lines_shown(self, search: Search, transfers: list[Transfer]) -> dict[int, list[JournalLine]]:
@@ -78,11 +80,11 @@ class Journal(Screen):
             lines[line.transfer_seq].append(line)
         return lines
 
-    def _add(self, table: Table, transfer: Transfer, lines: list[JournalLine], reversed: bool) -> None:
+    def _add(self, table: Table, transfer: Transfer, lines: list[JournalLine], badges: list[Cell]) -> None:
         name = self.links.transfer(transfer)
         heading = [
             cells.day(transfer.effective_at),
-            cells.beside(name.noting(transfer.reference), *badges_of(transfer, reversed)),
+            cells.beside(name.noting(transfer.reference), *badges),
         ]
         rows = [
             [

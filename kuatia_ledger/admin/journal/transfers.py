@@ -6,24 +6,46 @@ from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from ... import permissions
+from ...core.accounts import AccountType
+from ...core.closings import CLOSABLE
 from ...core.envelope import Kind, Status
 from ...core.reversal import REVERSIBLE
 from ...ledger import saga_transfers
 from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
-from ...store import store_for
+from ...store import closings, store_for
 from ..widgets import cells, labels, paging
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import title_of
-from ..widgets.screens import DetailScreen, Link
+from ..widgets.screens import DetailScreen, Link, Screen
 from . import corrections
 from .entry_forms import fits_the_form
 
 ROWS = 200
 
 
-def badges_of(transfer: Transfer, reversed: bool) -> list[Cell]:
+def badges_of(transfer: Transfer, reversed: bool, closing: bool) -> list[Cell]:
     kind = [] if transfer.kind == Kind.PAYMENT else [cells.badge(labels.KINDS[transfer.kind])]
+    kind += [cells.closing_badge()] if closing else []
     return [*kind, cells.badge(_("Reversed"), "warn")] if reversed else kind
+
+
+def lines_of(screen: Screen, transfer: Transfer) -> Table:
+    lines = screen.rows(JournalLine).filter(transfer=transfer)
+    page, pager = paging.page_of(screen.request, lines.select_related("account", "asset"), "id", size=ROWS)
+    columns = [Column(_("Account"), "wide"), Column(_("Debit"), "figure")]
+    columns += [Column(_("Credit"), "figure"), Column(_("Asset"), "unit")]
+    table = Table(columns, title=_("Lines"), pager=pager)
+    table.empty = _("Bookkeeping moves no money between accounts, so it has no lines.")
+    for line in page:
+        account = cells.stack([screen.links.named_account(line.account), cells.text(line.memo, "memo")])
+        table.add(account, *cells.sides(line.amount, line.asset), cells.text(line.asset.code))
+    debits, credits = (AmountSum("amount", filter=side) for side in (Q(amount__lt=0), Q(amount__gt=0)))
+    sums = list(lines.order_by("asset").values_list("asset").annotate(debits=debits, credits=credits))
+    assets = screen.rows(Asset).in_bulk([row[0] for row in sums])
+    for id, debit, credit in sums:
+        both = (cells.money(abs(side or 0), assets[id]) for side in (debit, credit))
+        table.add(cells.text(_("Total")), *both, cells.text(assets[id].code), style="subtotal")
+    return table
 
 
 class TransferPage(DetailScreen):
@@ -36,20 +58,43 @@ class TransferPage(DetailScreen):
         reversing = self.offer(
             permissions.REVERSE, _("Reverse"), self.links.url("transfer_reverse", transfer.id)
         )
+        store = store_for(self.using)
+        marked = closings.marks(store).filter(transfer=transfer).exists()
+        closing = transfer.seq in closings.left_out(store)
+        lapsed = _(
+            "This is marked as a closing entry, but an account’s type has changed, so the reports count it."
+        )
         return {
             "title": title_of(transfer),
+            "notices": [lapsed] if marked and not closing else [],
             "lead": cells.day(transfer.effective_at),
-            "badges": badges_of(transfer, reversal is not None),
-            "actions": self._retyping(transfer, reversal is not None)
+            "badges": badges_of(transfer, reversal is not None, closing),
+            "actions": self._marking(transfer, marked)
+            + self._retyping(transfer, reversal is not None)
             + (reversing if transfer.kind in REVERSIBLE and not reversal else []),
             "reversal": self.links.transfer(reversal),
             "original": self.links.transfer(transfer.reverses),
-            "tables": [self._lines(transfer)],
+            "tables": [lines_of(self, transfer)],
             "postings": [self._consumed(transfer), self._created(transfer)],
             "tracing": bool({"trace", "consumed_after", "created_after"} & self.request.GET.keys())
             or not transfer.line_count,
             "facts": self._facts(transfer),
         }
+
+    def _marking(self, transfer: Transfer, marked: bool) -> list[Link]:
+        url = self.links.url
+        if marked:
+            return self.offer(
+                permissions.POST, _("Remove the closing mark"), url("transfer_unmark_closing", transfer.id)
+            )
+        lines = self.rows(JournalLine).filter(transfer=transfer)
+        types = set(lines.values_list("account__type", flat=True))
+        # An entry with no equity line qualifies too, but it closes nothing, so it is not offered.
+        if transfer.kind == Kind.PAYMENT and AccountType.EQUITY in types and types <= set(CLOSABLE):
+            return self.offer(
+                permissions.POST, _("Mark as a closing entry"), url("transfer_mark_closing", transfer.id)
+            )
+        return []
 
     def _retyping(self, transfer: Transfer, reversed: bool) -> list[Link]:
         if not fits_the_form(transfer):
@@ -77,24 +122,6 @@ class TransferPage(DetailScreen):
             (_("Key"), cells.text(transfer.key, "id")),
             (_("Id"), cells.text(transfer.id, "id")),
         )
-
-    def _lines(self, transfer: Transfer) -> Table:
-        lines = self.rows(JournalLine).filter(transfer=transfer)
-        page, pager = paging.page_of(self.request, lines.select_related("account", "asset"), "id", size=ROWS)
-        columns = [Column(_("Account"), "wide"), Column(_("Debit"), "figure")]
-        columns += [Column(_("Credit"), "figure"), Column(_("Asset"), "unit")]
-        table = Table(columns, title=_("Lines"), pager=pager)
-        table.empty = _("Bookkeeping moves no money between accounts, so it has no lines.")
-        for line in page:
-            account = cells.stack([self.links.named_account(line.account), cells.text(line.memo, "memo")])
-            table.add(account, *cells.sides(line.amount, line.asset), cells.text(line.asset.code))
-        debits, credits = (AmountSum("amount", filter=side) for side in (Q(amount__lt=0), Q(amount__gt=0)))
-        sums = list(lines.order_by("asset").values_list("asset").annotate(debits=debits, credits=credits))
-        assets = self.rows(Asset).in_bulk([row[0] for row in sums])
-        for id, debit, credit in sums:
-            both = (cells.money(abs(side or 0), assets[id]) for side in (debit, credit))
-            table.add(cells.text(_("Total")), *both, cells.text(assets[id].code), style="subtotal")
-        return table
 
     def _consumed(self, transfer: Transfer) -> Table:
         table, page = self._postings(_("Consumed"), _("Came from"), "consumed_after", consumed_by=transfer)

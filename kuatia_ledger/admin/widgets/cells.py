@@ -76,6 +76,10 @@ def verdict(balanced: bool) -> Cell:
     return badge(_("Balanced"), "good") if balanced else badge(_("Out of balance"), "bad")
 
 
+def closing_badge() -> Cell:
+    return badge(_("Closing entry"), "info")
+
+
 def count(number: int | None) -> Cell:
     return BLANK if number is None else Cell(figures.figure(number), number)
 

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,8 @@ from ...core.receipts import Receipt
 from ...files import export_journal
 from ...files.downloads import Download
 from ...models import Transfer
-from ..plumbing.fields import Choice, Strict, Text, optional_text
+from ..plumbing.codes import Refusal
+from ..plumbing.fields import Choice, Digest, ReasonRequest, Strict, Text, optional_text
 from ..plumbing.operations import Operation, Resource
 from . import transfer_shapes
 from .previews import PreviewSerializer, preview_of
@@ -42,6 +43,7 @@ _EXAMPLES = {
         ]
     },
 }
+_CLOSING = {"A year's end": {"reason": "Closes 2025"}}
 _ID = "[0-9a-fA-F]{64}"
 _JOURNAL_FORMATS = ("csv", "xlsx", "hledger")
 
@@ -78,6 +80,11 @@ class CorrectionRequest(TransferRequest):
 class CorrectionSerializer(serializers.Serializer[Any]):
     reversal = TransferSerializer()
     replacement = TransferSerializer()
+
+
+class ClosingSerializer(serializers.Serializer[Any]):
+    transfer = Digest()
+    closing = serializers.BooleanField(help_text="Whether it is now marked as a closing entry.")
 
 
 class ExportQuery(serializers.Serializer[Any]):
@@ -192,6 +199,21 @@ class Transfers(Resource):
         shown = transfer_shapes.committed(self.caller, [receipt.transfer_id for receipt in made])
         return self.respond(dict(zip(made._fields, shown, strict=True)), replayed=made.replacement.replayed)
 
+    @action(["POST"], detail=True, url_path="mark-closing")
+    @Operation(ClosingSerializer, (permissions.POST,), ReasonRequest, ledger_wide=True, examples=_CLOSING)
+    def mark_closing(self, request: Request, id: str) -> Response:
+        """Record that this is a closing entry, which the income statement and the balance sheet leave out.
+
+        In a closed period it also needs `kuatia_ledger.reopen_period`, though nothing is reopened.
+        """
+        return self._set_mark(self.caller.ledger.mark_closing, closing=True)
+
+    @action(["POST"], detail=True, url_path="unmark-closing")
+    @Operation(ClosingSerializer, (permissions.POST,), ReasonRequest, ledger_wide=True, examples=_CLOSING)
+    def unmark_closing(self, request: Request, id: str) -> Response:
+        """Count a marked entry as any other again. It needs the same permissions as marking."""
+        return self._set_mark(self.caller.ledger.unmark_closing, closing=False)
+
     @action(["GET"], detail=False)
     @Operation(None, query=ExportQuery, filters=TransferFilters, files=_JOURNAL_FORMATS)
     def export(self, request: Request) -> HttpResponseBase:
@@ -202,6 +224,19 @@ class Transfers(Resource):
 
     def shown(self, rows: Sequence[Any]) -> Any:
         return transfer_shapes.shown_transfers(self.caller, rows)
+
+    def _set_mark(self, mark: Callable[..., bool], *, closing: bool) -> Response:
+        transfer, body, needed = (
+            self.found(self.caller.transfers(), _ID),
+            self.body(),
+            permissions.REOPEN_PERIOD,
+        )
+        refusal = Refusal(
+            "permission_denied", f"the entry's period is closed, so this needs {needed}", permission=needed
+        )
+        with access.marking(self.caller.user, transfer, self.caller.ledger, refusal):
+            changed = mark(transfer, **body)
+        return self.respond({"transfer": transfer.id, "closing": closing}, replayed=not changed)
 
     def _commit_many(self, made: Sequence[Instruction]) -> Sequence[Receipt]:
         intents = [instruction.intent for instruction in made]

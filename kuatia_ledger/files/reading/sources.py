@@ -35,6 +35,11 @@ class Source:
 
 def open_source(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
     require_known_columns(options.columns)
+    return (_open_workbook if is_workbook(file, options) else _open_text)(file, options, log)
+
+
+def is_workbook(file: IO[bytes], options: ImportOptions) -> bool:
+    """Otherwise it is text. A file that is too large, or in some other format, is refused."""
     if (size := file.seek(0, io.SEEK_END)) > options.max_bytes:
         cause = f"the file has {size:,} bytes, over the limit of {options.max_bytes:,}; split it"
         raise Unreadable("too_large", cause)
@@ -42,7 +47,7 @@ def open_source(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
     start = file.read(4)
     if start in _OTHER_FORMATS:
         raise Unreadable("unknown_format", f"the file is {_OTHER_FORMATS[start]}; save it as XLSX or CSV")
-    return (_open_workbook if start == b"PK\x03\x04" else _open_text)(file, options, log)
+    return start == b"PK\x03\x04"
 
 
 def _open_text(file: IO[bytes], options: ImportOptions, log: Log) -> Source:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from django.db.models import Q
-
 from ...core.accounts import AccountType, Policy
 from ...core.names import fold
 from ...models import Account
@@ -61,6 +59,6 @@ class Branches:
     def _in(self, branch: str) -> set[Member]:
         folded = fold(branch)
         if folded and folded not in self._members:
-            rows = self._accounts.filter(Q(folded=folded) | Q(folded__startswith=f"{folded}:"))
+            rows = self._accounts.under(branch)
             self._members[folded] = {Member(*row) for row in rows.values_list("type", "policy").distinct()}
         return self._members.get(folded, set())

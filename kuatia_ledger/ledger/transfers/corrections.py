@@ -9,16 +9,17 @@ from typing import Any
 
 from ... import days
 from ...core.details import Details
-from ...core.errors import AlreadyReversed, CeilingExceeded, InsufficientFunds
+from ...core.errors import AlreadyReversed, CeilingExceeded, InsufficientFunds, NotAClosingEntry
 from ...core.intent import Intent, checked_intent
 from ...core.keys import intent_arguments
 from ...core.names import reason_of
 from ...core.receipts import Correction, Receipt
 from ...models import Transfer
-from ...store import Store, keys, lookup
+from ...store import Store, closings, keys, lookup
 from .. import attempts
 from ..attempts import Attempt
 from ..chart import periods
+from ..chart.closings import set_mark
 from ..context import Context
 from . import commits, reversals
 
@@ -47,9 +48,11 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
             partial(reversals.reverse, context, original, reason, undoing),
             partial(commits.commit, context, redoing),
         )
-        keys.record(
-            store, key, {"transfer": made.replacement.transfer_id, "reversal": made.reversal.transfer_id}
-        )
+        if closings.marks(store).filter(transfer=original).exists():
+            # Or the replacement of a closing entry would empty the income statement again.
+            with suppress(NotAClosingEntry):
+                set_mark(context, made.replacement, True, intent.details.actor, reason)
+        keys.record(store, key, {"transfers": [half.transfer_id for half in made]})
         return made
 
     return attempts.write(store, work, key, _replayed)
@@ -85,4 +88,4 @@ def _in_either_order(store: Store, reverse: Half, repost: Half) -> Correction:
 
 
 def _replayed(result: dict[str, Any]) -> Correction:
-    return Correction(Receipt(result["reversal"], replayed=True), Receipt(result["transfer"], replayed=True))
+    return Correction(*(Receipt(id, replayed=True) for id in result["transfers"]))

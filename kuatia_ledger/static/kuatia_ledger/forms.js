@@ -61,8 +61,8 @@
       const answer = new DOMParser().parseFromString(await response.text(), "text/html");
       outcome().replaceChildren(...answer.getElementById("outcome").childNodes);
       const options = answer.getElementById("options");
-      options.open ||= document.getElementById("options").open;
-      document.getElementById("options").replaceWith(options);
+      if (options) options.open ||= document.getElementById("options").open;
+      document.getElementById("options")?.replaceWith(options);
     } catch {
       const textContent = outcome().dataset.failure;
       outcome().replaceChildren(Object.assign(document.createElement("p"), { textContent, className: "notice bad" }));

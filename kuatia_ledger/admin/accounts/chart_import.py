@@ -1,0 +1,108 @@
+"""Importing a chart of accounts, and exporting it in the same form. As with entries, the file is sent twice."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.translation import gettext, ngettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...files import ChartResult, export_chart, import_chart, table_response
+from ..widgets import cells, fields, figures, labels
+from ..widgets.cells import Column, Table
+from ..widgets.screens import FORMATS, FormScreen, Link, Screen
+from . import account_list
+
+
+class ChartForm(fields.LedgerForm):
+    file = forms.FileField(label=_("File"), widget=forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx"}))
+
+    def digest(self) -> str:
+        upload = self.cleaned_data["file"].file
+        upload.seek(0)
+        return hashlib.file_digest(upload, "sha256").hexdigest()
+
+
+class ImportChart(FormScreen):
+    template = "chart_import.html"
+    tab = "accounts"
+    title = _("Import a chart of accounts")
+    submit = _("Preview")
+    form_class = ChartForm
+    permission = permissions.MANAGE_ACCOUNTS
+
+    def back(self) -> str:
+        return self.links.url("account_chart")
+
+    def content(self) -> dict[str, Any]:
+        return {
+            "lead": _("A CSV, TSV or Excel file is taken whole, or not at all."),
+            "exports": [
+                Link(name, self.links.url("account_export", export=code)) for code, name in FORMATS.items()
+            ],
+        }
+
+    def act(self, form: ChartForm) -> HttpResponseBase:
+        digest = form.digest()
+        previewed = self.request.POST.get("previewed") == digest
+        result = import_chart(
+            form.cleaned_data["file"].file,
+            dry_run=not previewed,
+            actor=self.ledger.actor,
+            permit=self._permit,
+            using=self.ledger.using,
+        )
+        if result.ok and previewed:
+            return self.done(gettext("Accounts opened: %(opened)s. Changed: %(changed)s.") % _counts(result))
+        table = _changes(result) if result.ok else _problems(result)
+        return self.show(form, result=result, digest=digest, summary=_summary(result), table=table)
+
+    def _permit(self, opening: bool, settings: Mapping[str, Any]) -> bool:
+        return self.may(*(access.to_create_account if opening else access.to_update_account)(settings))
+
+
+def _counts(result: ChartResult) -> dict[str, str]:
+    counts = {"opened": result.opened, "changed": result.changed, "same": result.unchanged}
+    return {name: figures.figure(count) for name, count in counts.items()}
+
+
+def _summary(result: ChartResult) -> str:
+    if result.ok:
+        return gettext("To open: %(opened)s. To change: %(changed)s. Already there: %(same)s.") % _counts(
+            result
+        )
+    count = len(result.problems)
+    return ngettext("%s problem. Nothing was changed.", "%s problems. Nothing was changed.", count) % count
+
+
+def _changes(result: ChartResult) -> Table:
+    columns = [Column(_("Account"), "wide"), Column(_("Type")), Column(_("Policy"), "minor"), Column("")]
+    table = Table(columns, title=_("Accounts"))
+    for _line, account, opened in result.changes:
+        table.add(
+            cells.code(account.code).noting(account.name),
+            account_list.type_of(account) or cells.badge(_("Without a type"), "warn"),
+            cells.text(labels.POLICIES[account.policy]),
+            cells.badge(_("New"), "good") if opened else cells.badge(_("Changed"), "info"),
+        )
+    return table
+
+
+def _problems(result: ChartResult) -> Table:
+    columns = [Column(_("Line"), "figure"), Column(_("Account"), "wide"), Column(_("Cause"), "wide")]
+    table = Table(columns, title=_("Problems"))
+    for problem in result.problems:
+        cause = cells.text(problem.cause).noting(problem.also)
+        table.add(cells.count(problem.line), cells.text(problem.value, "data"), cause)
+    return table
+
+
+class ExportChart(Screen):
+    formats = FORMATS
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        table = export_chart(using=self.ledger.using)
+        return table_response(*table, self.wanted_format() or "csv", name="accounts")
