@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
+from urllib.parse import urlencode
 
 from django.db.models import QuerySet
 from django.utils.timesince import timesince
@@ -20,6 +21,7 @@ from ..store import store_for
 from ..store.caches import totals
 from . import holds
 from .accounts import account_list
+from .money_charts import money_charts
 from .sagas import saga_pages
 from .widgets import cells, charts, fields, figures, labels
 from .widgets.cells import Column, Table
@@ -60,24 +62,28 @@ class Overview(Screen):
         audited = audit.last_result(self.ledger.using)
         transfers = self.rows(Transfer).exclude(kind=Kind.BOOKKEEPING).select_related("reverses")
         recent = list(transfers.order_by("-effective_at", "-seq")[:5])
-        return {
-            "visible": True,
-            "balanced": all(standing.balanced for standing in standings),
-            "totals": self._totals(standings),
-            "closed_through": cells.day(self.ledger.closed_through()),
-            "upkeep": upkeep and _ago(upkeep.at),
-            "audit": audited,
-            "audited": audited and figures.written_time(audited.at),
-            "tasks": [
-                *self._failures(standings, audited),
-                *self._queues(),
-                *(task for app in extensions.installed() for task in app.tasks(self)),
-                *self._upkeep(upkeep, bool(recent)),
-            ],
-            "recent": self._recent(recent),
-            "first_steps": [] if recent else self._first_steps(),
-            "today": figures.written_day(days.today()),
-        } | self._activity(recent)
+        return (
+            {
+                "visible": True,
+                "balanced": all(standing.balanced for standing in standings),
+                "totals": self._totals(standings),
+                "closed_through": cells.day(self.ledger.closed_through()),
+                "upkeep": upkeep and _ago(upkeep.at),
+                "audit": audited,
+                "audited": audited and figures.written_time(audited.at),
+                "tasks": [
+                    *self._failures(standings, audited),
+                    *self._queues(),
+                    *(task for app in extensions.installed() for task in app.tasks(self)),
+                    *self._upkeep(upkeep, bool(recent)),
+                ],
+                "recent": self._recent(recent),
+                "first_steps": [] if recent else self._first_steps(),
+                "today": figures.written_day(days.today()),
+            }
+            | self._activity(recent)
+            | self._money(standings, recent)
+        )
 
     def _standings(self) -> list[Standing]:
         """Not from the balance sheet, which would load every account just to have it added up."""
@@ -136,6 +142,21 @@ class Overview(Screen):
         total = sum(counts.values())
         words = ngettext("%(count)s transfer in 13 weeks", "%(count)s transfers in 13 weeks", total)
         return {"chart": charts.bars(points), "activity": words % {"count": figures.figure(total)}}
+
+    def _money(self, standings: list[Standing], recent: list[Transfer]) -> dict[str, Any]:
+        """In the asset that the address names, or else the first that is in use."""
+        assets = [
+            standing.asset for standing in standings if standing.by_type.keys() - {None} or standing.debits
+        ]
+        if not (recent and assets):
+            return {}
+        asset = next((each for each in assets if each.code == self.request.GET.get("asset")), assets[0])
+        others = [
+            Link(each.code, f"?{urlencode({'asset': each.code})}", "current" * (each == asset))
+            for each in assets
+        ]
+        shown = money_charts(self, asset, days.day_of(recent[0].effective_at))
+        return shown | {"charted_assets": others if len(assets) > 1 else []}
 
     def _failures(self, standings: list[Standing], audited: audit.Verification | None) -> Iterator[Task]:
         for code in (standing.asset.code for standing in standings if not standing.balanced):

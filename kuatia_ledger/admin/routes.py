@@ -7,8 +7,8 @@ from .. import extensions
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
 from . import assets, books, events, holds, periods
 from .accounts import account_forms, account_list, account_pages, chart_import, chart_of_accounts, lifecycle
-from .journal import closings, corrections, entries, imports, reversals, transfer_list, transfers
-from .reports import financial, statements, trial_balances
+from .journal import closings, corrections, entries, imports, reversals, totals, transfer_list, transfers
+from .reports import cash_flows, financial, statements, trial_balances
 from .sagas import interventions, saga_pages
 from .sections import Route, Section
 
@@ -26,6 +26,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("reports/trial-balance/", "trial_balance", trial_balances.TrialBalance),
         Route("reports/balance-sheet/", "balance_sheet", financial.BalanceSheet),
         Route("reports/income-statement/", "income_statement", financial.IncomeStatement),
+        Route("reports/cash-flow/", "cash_flow", cash_flows.CashFlow),
         Route("reports/statement/", "statement", statements.StatementReport),
         Route("<id>/change/", "change", account_pages.AccountPage),
         Route("<id>/edit/", "edit", account_forms.EditAccount),
@@ -33,6 +34,7 @@ ROUTES: dict[type[Model], list[Route]] = {
     Transfer: [
         Route("", "changelist", transfer_list.Journal),
         Route("add/", "add", entries.NewEntry),
+        Route("totals/", "totals", totals.JournalTotals),
         Route("pay/", "pay", entries.NewPayment),
         Route("difference/", "difference", entries.Difference),
         Route("posted/", "posted", entries.Posted),

@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from .. import days, reports
 from ..core.names import AccountRef, AssetRef
-from ..models import Asset, JournalLine
+from ..models import Account, Asset, JournalLine
+from ..reports.cash_flows import Cash
+from ..reports.sections import percent_change, side_by_side
+from ..reports.spans import period_name
 from ..reports.totals import Accounts
 from ..store import moments, store_for
 from .numbers import exact_amount
@@ -15,6 +18,7 @@ from .tables import Value
 
 When = date | datetime | None
 _PAGE = 2_000
+_COMPARED = ("previous", "change", "percent")
 
 
 class Table(NamedTuple):
@@ -23,45 +27,103 @@ class Table(NamedTuple):
 
 
 def trial_balance(
-    at: When, *, totals: bool = False, accounts: Accounts = None, using: str | None = None
+    at: When,
+    *,
+    totals: bool = False,
+    year_only: bool = False,
+    accounts: Accounts = None,
+    using: str | None = None,
 ) -> Table:
     rows: list[Sequence[Value]] = []
-    for trial in reports.trial_balance(at, accounts=accounts, using=using):
-        asset = trial.asset
+    for trial in reports.trial_balance(at, year_only=year_only, accounts=accounts, using=using):
+        asset, retained = trial.asset, trial.retained_earnings
         rows += [(row.account.code, asset.code, *_sides(asset, row.debit, row.credit)) for row in trial.rows]
+        if retained:
+            rows.append(
+                ("Retained earnings", asset.code, *_sides(asset, max(-retained, 0), max(retained, 0)))
+            )
         if totals:
             rows.append(("Total", asset.code, *_figures(asset, trial.debit, trial.credit)))
     return Table(("account", "asset", "debit", "credit"), rows)
 
 
-def balance_sheet(at: When, *, accounts: Accounts = None, using: str | None = None) -> Table:
+def balance_sheet(
+    at: When, *, compare: str | None = None, accounts: Accounts = None, using: str | None = None
+) -> Table:
     rows: list[Sequence[Value]] = []
-    for sheet in reports.balance_sheet(at, accounts=accounts, using=using):
-        asset = sheet.asset
-        rows += _section("Assets", sheet.assets, asset)
-        rows += _section("Liabilities", sheet.liabilities, asset)
-        rows += _section("Equity", sheet.equity, asset)
-        rows += _section("Without a type", sheet.untyped, asset)
-        rows.append(("Earnings to date", None, asset.code, *_figures(asset, sheet.earnings)))
-        rows.append(("Total against assets", None, asset.code, *_figures(asset, sheet.claims)))
-    return Table(("section", "account", "asset", "amount"), rows)
+    for sheet in reports.balance_sheet(at, compare=compare, accounts=accounts, using=using):
+        both = [sheet, sheet.previous] if sheet.previous else [sheet]
+        laid = _Rows(sheet.asset, compared=bool(compare))
+        laid.section("Assets", *(each.assets for each in both))
+        laid.section("Liabilities", *(each.liabilities for each in both))
+        laid.section("Equity", *(each.equity for each in both))
+        laid.section("Without a type", *(each.untyped for each in both))
+        laid.add("Earnings to date", [each.earnings for each in both])
+        laid.add("Retained earnings", [each.retained_earnings for each in both])
+        laid.add("Current earnings", [each.current_earnings for each in both])
+        laid.add("Total against assets", [each.claims for each in both])
+        rows += laid.rows
+    return Table(("section", "account", "asset", "amount", *(_COMPARED if compare else ())), rows)
 
 
 def income_statement(
-    start: date, end: date, *, by: str | None = None, accounts: Accounts = None, using: str | None = None
+    start: date,
+    end: date,
+    *,
+    by: str | None = None,
+    compare: str | None = None,
+    accounts: Accounts = None,
+    using: str | None = None,
 ) -> Table:
     rows: list[Sequence[Value]] = []
-    for report in reports.income_statement(start, end, by=by, accounts=accounts, using=using):
-        asset = report.asset
-        rows += _section("Income", report.income, asset)
-        rows += _section("Expenses", report.expenses, asset)
-        rows.append(("Net income", None, asset.code, *_figures(asset, *report.net)))
-        rows += _section("Without a type", report.untyped, asset)
-    headings = [
-        {"month": f"{day:%Y-%m}", "year": str(day.year)}.get(by or "", "amount")
-        for day, _ in reports.periods(start, end, by)
-    ]
-    return Table(("section", "account", "asset", *headings), rows)
+    for report in reports.income_statement(
+        start, end, by=by, compare=compare, accounts=accounts, using=using
+    ):
+        both = [report, report.previous] if report.previous else [report]
+        laid = _Rows(report.asset, compared=bool(compare))
+        laid.section("Income", *(each.income for each in both))
+        laid.section("Expenses", *(each.expenses for each in both))
+        laid.add("Net income", [net for each in both for net in each.net])
+        laid.section("Without a type", *(each.untyped for each in both))
+        rows += laid.rows
+    return Table(
+        ("section", "account", "asset", *_headings(start, end, by), *(_COMPARED if compare else ())), rows
+    )
+
+
+def cash_flow(
+    start: date, end: date, cash: Cash, by: str | None = None, *, using: str | None = None
+) -> Table:
+    rows: list[Sequence[Value]] = []
+    for flow in reports.cash_flow(start, end, cash, by, using=using):
+        laid = _Rows(flow.asset)
+        laid.add("Opening cash", flow.opening)
+        laid.section("Money in", flow.money_in)
+        laid.section("Money out", flow.money_out)
+        laid.add("Net change", flow.net)
+        laid.add("Closing cash", flow.closing)
+        rows += laid.rows
+    return Table(("section", "account", "asset", *_headings(start, end, by)), rows)
+
+
+def journal_totals(totals: Iterable[reports.JournalTotal], by: str | None) -> Table:
+    """`row` says what each is, since a description could read "Total". `net` is the debits less the credits."""
+    rows: list[Sequence[Value]] = []
+    for total in totals:
+        sums: list[tuple[str, str | None, int, int]] = [
+            ("group", group_name(key), debit, credit) for key, debit, credit in total.groups
+        ]
+        sums += [("others", None, *total.rest)] if any(total.rest) else []
+        for kind, name, debit, credit in (*sums, ("total", None, total.debit, total.credit)):
+            figures = _figures(total.asset, debit, credit, debit - credit)
+            rows.append((kind, *([name] if by else []), total.asset.code, *figures))
+    return Table(("row", *([by] if by else []), "asset", "debit", "credit", "net"), rows)
+
+
+def group_name(key: Account | str | date) -> str:
+    return (
+        key.code if isinstance(key, Account) else period_name(key, "month") if isinstance(key, date) else key
+    )
 
 
 def statement(
@@ -100,13 +162,29 @@ def _statement_row(line: JournalLine, balance: int, asset: Asset) -> Sequence[Va
     return (*details, *_sides(asset, line.debit, line.credit), *_figures(asset, balance), transfer.id)
 
 
-def _section(title: str, section: reports.Section, asset: Asset) -> list[Sequence[Value]]:
-    if not section.rows:
-        return []
-    rows: list[Sequence[Value]] = [
-        (title, row.account.code, asset.code, *_figures(asset, *row.amounts)) for row in section.rows
-    ]
-    return [*rows, (f"Total {title.lower()}", None, asset.code, *_figures(asset, *section.totals))]
+class _Rows:
+    """One asset's rows. If `compared`, each has two figures, and their change and its percentage follow."""
+
+    def __init__(self, asset: Asset, *, compared: bool = False) -> None:
+        self._asset, self._compared = asset, compared
+        self.rows: list[Sequence[Value]] = []
+
+    def section(self, title: str, *columns: reports.Section) -> None:
+        section = side_by_side(columns)
+        for row in section.rows:
+            self.add(title, row.amounts, row.account.code)
+        if section.rows:
+            self.add(f"Total {title.lower()}", section.totals)
+
+    def add(self, title: str, amounts: Sequence[int], account: str | None = None) -> None:
+        figures: list[Value] = [*_figures(self._asset, *amounts)]
+        if self._compared:
+            figures += [*_figures(self._asset, amounts[0] - amounts[1]), percent_change(*amounts)]
+        self.rows.append((title, account, self._asset.code, *figures))
+
+
+def _headings(start: date, end: date, by: str | None) -> list[str]:
+    return [period_name(day, by) if by else "amount" for day, _ in reports.periods(start, end, by)]
 
 
 def _figures(asset: Asset, *amounts: int) -> list[Decimal]:

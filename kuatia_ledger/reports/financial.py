@@ -1,39 +1,37 @@
-"""The balance sheet and the income statement. Accounts without a type get a section of their own."""
+"""The balance sheet and the income statement. Accounts without a type get a section of their own.
 
+Both leave out the entries that are marked as closing entries, and their reversals.
+"""
+
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from functools import cache
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from .. import days
 from ..core.accounts import AccountType
-from ..models import Account, Asset
+from ..core.closings import EARNINGS
+from ..core.errors import InvalidValue
+from ..models import Account, Asset, Transfer
 from ..store import store_for
-from ..store.caches import totals
-from .spans import Period, periods
-from .totals import Accounts, chosen, on_normal_side, settled, with_rows
-from .trial_balances import trial_balance
+from .closings import WithoutClosings, unmarked_closings
+from .sections import Change, Row, Section, changes_in, rows_by_asset, section_of
+from .spans import Period, day_before, period_before, periods
+from .totals import Accounts, Sums, chosen, settled
 
-
-class Row(NamedTuple):
-    """An account with a figure for each column, positive on its type's normal side (credit, without a type)."""
-
-    account: Account
-    amounts: tuple[int, ...]
-
-
-class Section(NamedTuple):
-    type: AccountType | None
-    rows: list[Row]
-    totals: tuple[int, ...]
+When = date | datetime | None
 
 
 @dataclass(frozen=True)
 class BalanceSheet:
-    """In one asset, with one column. `earnings` is all income less all expenses to date."""
+    """In one asset, with one column. `earnings` is all income less all expenses to date.
+
+    Of those, `retained_earnings` are from before the fiscal year. `previous` is the sheet to compare with, if one
+    was asked for, and has the same accounts.
+    """
 
     asset: Asset
     assets: Section
@@ -41,6 +39,14 @@ class BalanceSheet:
     equity: Section
     untyped: Section
     earnings: int
+    retained_earnings: int = 0
+    at: When = None
+    previous: "BalanceSheet | None" = None
+
+    @property
+    def current_earnings(self) -> int:
+        """The net income of the fiscal year so far."""
+        return self.earnings - self.retained_earnings
 
     @property
     def claims(self) -> int:
@@ -51,16 +57,33 @@ class BalanceSheet:
     def balanced(self) -> bool:
         return self.assets.totals[0] == self.claims
 
+    @property
+    def changes(self) -> list[Change]:
+        """Every figure beside that of `previous`."""
+        if self.previous is None:
+            return []
+        totals = ("retained_earnings", "current_earnings", "earnings", "claims")
+        return [
+            *_section_changes(self, self.previous, "assets", "liabilities", "equity", "untyped"),
+            *(Change(name, None, getattr(self, name), getattr(self.previous, name)) for name in totals),
+        ]
+
 
 @dataclass(frozen=True)
 class IncomeStatement:
-    """In one asset, with a column for each period. `untyped` is shown, but is no part of `net`."""
+    """In one asset, with a column for each period. `untyped` is shown, but is no part of `net`.
+
+    `unmarked_closings` are entries that look like closing entries, and so hide income and expenses until they are
+    marked. `previous` is the statement to compare with, if one was asked for, and has the same accounts.
+    """
 
     asset: Asset
     periods: Sequence[Period]
     income: Section
     expenses: Section
     untyped: Section
+    unmarked_closings: Sequence[Transfer] = ()
+    previous: "IncomeStatement | None" = None
 
     @property
     def net(self) -> tuple[int, ...]:
@@ -68,62 +91,133 @@ class IncomeStatement:
             earned - spent for earned, spent in zip(self.income.totals, self.expenses.totals, strict=True)
         )
 
+    @property
+    def changes(self) -> list[Change]:
+        """Every figure beside that of `previous`."""
+        if self.previous is None:
+            return []
+        sections = _section_changes(self, self.previous, "income", "expenses", "untyped")
+        return [*sections, Change("net", None, self.net[0], self.previous.net[0])]
+
 
 def balance_sheet(
-    at: date | datetime | None = None, *, accounts: Accounts = None, using: str | None = None
+    at: When = None, *, compare: str | None = None, accounts: Accounts = None, using: str | None = None
 ) -> list[BalanceSheet]:
-    """One balance sheet for each asset, `at` an instant or the end of a day, or now."""
-    sheets = []
-    for trial in trial_balance(at, accounts=accounts, using=using):
-        rows = [Row(row.account, (row.balance,)) for row in trial.rows]
-        assets, liabilities, equity, income, expenses, untyped = (
-            _section(type, rows, 1) for type in (*AccountType, None)
-        )
-        sheets.append(
-            BalanceSheet(
-                trial.asset, assets, liabilities, equity, untyped, income.totals[0] - expenses.totals[0]
+    """One balance sheet for each asset, `at` an instant or the end of a day, or now.
+
+    `compare` gives each a `previous`: at the end of the month before ("period"), or a "year" earlier.
+    """
+    store = store_for(using)
+    dates = [at] if compare is None else [at, day_before(day_at(at), compare)]
+
+    def read() -> list[BalanceSheet]:
+        books, covered = WithoutClosings(store), settled(store, chosen(store, accounts))
+        balances = [
+            books.totals(covered, None if when is None else days.last_instant(when)) for when in dates
+        ]
+        retained = [by_asset(before_the_year(books, covered, when)) for when in dates]
+        sheets = []
+        for asset, rows in rows_by_asset(store, balances).items():
+            sheet, *earlier = (
+                _sheet(asset, rows, n, retained[n][asset.id], when) for n, when in enumerate(dates)
             )
-        )
-    return sheets
+            sheets.append(replace(sheet, previous=earlier[0]) if earlier else sheet)
+        return sheets
+
+    return store.read(read)
 
 
 def income_statement(
-    start: date, end: date, *, by: str | None = None, accounts: Accounts = None, using: str | None = None
+    start: date,
+    end: date,
+    *,
+    by: str | None = None,
+    compare: str | None = None,
+    accounts: Accounts = None,
+    using: str | None = None,
 ) -> list[IncomeStatement]:
-    """One income statement for each asset, over whole days; `by` "month" or "year" sets those side by side."""
+    """One income statement for each asset, over whole days; `by` "month", "quarter" or "year" sets those side by side.
+
+    `compare` gives each a `previous`: for the "period" just before, or for the same days a "year" earlier.
+    """
     store, columns = store_for(using), periods(start, end, by)
-    covered = chosen(store, accounts).filter(
-        Q(type__in=[AccountType.INCOME, AccountType.EXPENSE]) | Q(type=None)
-    )
-    edges = [
-        days.first_instant(start) - days.MILLISECOND,
-        *(days.last_instant(period.end) for period in columns),
-    ]
+    if by is not None and compare is not None:
+        raise InvalidValue("a comparison is of one total with another; leave by out", field="compare")
+    earlier = [] if compare is None else [period_before(columns[0], compare)]
+    covered = chosen(store, accounts).filter(Q(type__in=EARNINGS) | Q(type=None))
 
-    def movements() -> list[tuple[Asset, Row]]:
+    def read() -> list[IncomeStatement]:
         fixed = settled(store, covered)
-        sums = [totals.totals(store, fixed, edge) for edge in edges]
-        moved = {
-            ids: tuple(after.get(ids, 0) - before.get(ids, 0) for before, after in pairwise(sums))
-            for ids in sums[-1]
-        }
-        pairs = with_rows(store, [ids for ids, amounts in moved.items() if any(amounts)])
-        return [(asset, Row(account, moved[account.id, asset.id])) for account, asset in pairs]
+        found = rows_by_asset(store, _movements(WithoutClosings(store), fixed, [*columns, *earlier]))
+        suspects = [
+            entry for span in (*earlier, (start, end)) for entry in unmarked_closings(*span, using=using)
+        ]
+        hiding = _by_their_assets(list(dict.fromkeys(suspects)), fixed)
+        statements = []
+        # An unmarked closing entry can leave an asset with no figure at all, which is when it must be told of.
+        for asset in sorted({*found, *hiding}, key=lambda asset: asset.code):
+            rows, own = found.get(asset, []), range(len(columns))
+            previous = _statement(asset, rows, earlier, [len(columns)]) if earlier else None
+            statement = _statement(asset, rows, columns, own)
+            statements.append(replace(statement, unmarked_closings=hiding.get(asset, ()), previous=previous))
+        return statements
 
-    statements = []
-    for asset, group in groupby(store.read(movements), key=lambda pair: pair[0]):
-        rows = [row for _, row in group]
-        sections = (
-            _section(type, rows, len(columns)) for type in (AccountType.INCOME, AccountType.EXPENSE, None)
-        )
-        statements.append(IncomeStatement(asset, columns, *sections))
-    return statements
+    return store.read(read)
 
 
-def _section(type: AccountType | None, signed: Sequence[Row], columns: int) -> Section:
-    rows = [
-        Row(row.account, tuple(on_normal_side(type, amount) for amount in row.amounts))
-        for row in signed
-        if row.account.type == type
+def day_at(at: When) -> date:
+    return days.today() if at is None else days.day_of(days.last_instant(at))
+
+
+def before_the_year(books: WithoutClosings, accounts: QuerySet[Account], at: When) -> Sums:
+    """The income and the expenses among these accounts, as they stood when the fiscal year of `at` began."""
+    new_year = days.first_instant(days.start_of_year(day_at(at)), "at")
+    return books.totals(accounts.filter(type__in=EARNINGS), new_year - days.MILLISECOND)
+
+
+def by_asset(sums: Sums) -> Counter[int]:
+    totals: Counter[int] = Counter()
+    for (_, asset), amount in sums.items():
+        totals[asset] += amount
+    return totals
+
+
+def _sheet(asset: Asset, rows: list[Row], column: int, retained: int, at: When) -> BalanceSheet:
+    assets, liabilities, equity, income, expenses, untyped = (
+        section_of(type, rows, [column]) for type in (*AccountType, None)
+    )
+    earnings = income.totals[0] - expenses.totals[0]
+    return BalanceSheet(asset, assets, liabilities, equity, untyped, earnings, retained, at)
+
+
+def _statement(asset: Asset, rows: list[Row], spans: list[Period], columns: Sequence[int]) -> IncomeStatement:
+    income, expenses, untyped = (section_of(type, rows, columns) for type in (*EARNINGS, None))
+    return IncomeStatement(asset, spans, income, expenses, untyped)
+
+
+def _movements(books: WithoutClosings, accounts: QuerySet[Account], spans: Sequence[Period]) -> list[Sums]:
+    through, columns = cache(lambda instant: books.totals(accounts, instant)), []
+    for span in spans:
+        first, last = days.instants(*span)
+        before, after = through(first - days.MILLISECOND), through(last)
+        columns.append({ids: amount - before.get(ids, 0) for ids, amount in after.items()})
+    return columns
+
+
+def _by_their_assets(entries: list[Transfer], accounts: QuerySet[Account]) -> dict[Asset, list[Transfer]]:
+    """The entries under each asset in which they have a line on one of the accounts."""
+    found: dict[Asset, list[Transfer]] = {}
+    for entry in entries:
+        for asset in {
+            line.asset for line in entry.lines.filter(account__in=accounts).select_related("asset")
+        }:
+            found.setdefault(asset, []).append(entry)
+    return found
+
+
+def _section_changes(current: object, previous: object, *names: str) -> list[Change]:
+    return [
+        change
+        for name in names
+        for change in changes_in(name, getattr(current, name), getattr(previous, name))
     ]
-    return Section(type, rows, tuple(sum(row.amounts[column] for row in rows) for column in range(columns)))

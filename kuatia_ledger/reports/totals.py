@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.db.models.expressions import RawSQL
 
 from .. import days
@@ -19,6 +19,12 @@ from ..store.database import chunks
 
 Accounts = QuerySet[Account] | None
 """The accounts that a report covers; None is all of them."""
+
+
+Sums = dict[tuple[int, int], int]
+"""Signed amounts, by account id and asset id."""
+
+_MOST_LISTED = 2_000
 
 
 class AccountTotal(NamedTuple):
@@ -96,6 +102,12 @@ def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:
     rows = accounts.using(store.alias)
     # Django cannot filter or reorder a slice.
     return store.rows(Account).filter(id__in=rows.values("id")) if rows.query.is_sliced else rows
+
+
+def on_accounts(accounts: QuerySet[Account]) -> Q:
+    """The lines of these accounts. Given their ids, the database knows whether it faces busy accounts or quiet ones."""
+    ids = list(accounts.order_by().values_list("id", flat=True)[: _MOST_LISTED + 1])
+    return Q(account__in=ids if len(ids) <= _MOST_LISTED else accounts.order_by().values("id"))
 
 
 def with_rows(store: Store, ids: Iterable[tuple[int, int]]) -> list[tuple[Account, Asset]]:

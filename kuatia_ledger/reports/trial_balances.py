@@ -1,27 +1,32 @@
 """The trial balance: every account's balance in a Debit or a Credit column."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
 from itertools import groupby
 
+from .. import days
 from ..models import Asset
-from .totals import Accounts, AccountTotal, account_totals
+from ..store import Store, store_for
+from .closings import WithoutClosings
+from .financial import When, before_the_year, by_asset
+from .sections import rows_by_asset
+from .totals import Accounts, AccountTotal, account_totals, chosen, settled
 
 
 @dataclass(frozen=True)
 class TrialBalance:
-    """The trial balance of one asset."""
+    """The trial balance of one asset. `retained_earnings`, a credit if positive, counts in its totals."""
 
     asset: Asset
     rows: list[AccountTotal]
+    retained_earnings: int = 0
 
     @property
     def debit(self) -> int:
-        return sum(row.debit for row in self.rows)
+        return sum(row.debit for row in self.rows) + max(-self.retained_earnings, 0)
 
     @property
     def credit(self) -> int:
-        return sum(row.credit for row in self.rows)
+        return sum(row.credit for row in self.rows) + max(self.retained_earnings, 0)
 
     @property
     def balanced(self) -> bool:
@@ -29,8 +34,26 @@ class TrialBalance:
 
 
 def trial_balance(
-    at: date | datetime | None = None, *, accounts: Accounts = None, using: str | None = None
+    at: When = None, *, year_only: bool = False, accounts: Accounts = None, using: str | None = None
 ) -> list[TrialBalance]:
-    """One trial balance for each asset that has a balance `at` an instant or the end of a day, or now."""
+    """One trial balance for each asset that has a balance `at` an instant or the end of a day, or now.
+
+    With `year_only`, income and expenses are those of the fiscal year, and the rest are `retained_earnings`.
+    Marked closing entries are then left out.
+    """
+    if year_only:
+        store = store_for(using)
+        return store.read(lambda: _for_the_year(store, at, accounts))
     totals = account_totals(at, accounts=accounts, using=using)
     return [TrialBalance(asset, list(rows)) for asset, rows in groupby(totals, key=lambda row: row.asset)]
+
+
+def _for_the_year(store: Store, at: When, accounts: Accounts) -> list[TrialBalance]:
+    books, covered = WithoutClosings(store), settled(store, chosen(store, accounts))
+    balances = books.totals(covered, None if at is None else days.last_instant(at))
+    earlier = before_the_year(books, covered, at)
+    retained, trials = by_asset(earlier), []
+    for asset, rows in rows_by_asset(store, [balances, earlier]).items():
+        totals = [AccountTotal(account, asset, now - then) for account, (now, then) in rows if now != then]
+        trials.append(TrialBalance(asset, totals, retained[asset.id]))
+    return trials

@@ -89,6 +89,8 @@ def furnish(books, said="Rent", tag=""):
         ),
         *(f"account/reports/{name}/" for name in ("trial-balance", "balance-sheet", "income-statement")),
         "account/reports/income-statement/?by=month",
+        "account/reports/cash-flow/",
+        "transfer/totals/?by=description",
         f"account/reports/statement/?account={ana}",
         f"transfer/?account={ana}&amount=5",
         f"account/{account.id}/change/",

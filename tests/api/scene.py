@@ -56,13 +56,14 @@ def _shared(asset, book, saga, closing):
         "event",
         "period",
     )
-    reports = ("trial-balance", "balance-sheet", "income-statement")
+    reports = ("trial-balance", "balance-sheet", "income-statement", "journal-totals")
     manage = (can.MANAGE_ASSETS_AND_BOOKS,)
     return {
         "GET root": Call("", ()),
         "GET schema": Call("schema/", ()),
         **{f"GET {noun}-list": Call(f"{noun}s/") for noun in lists},
         **{f"GET report-{name}": Call(f"reports/{name}/") for name in reports},
+        "GET report-cash-flow": Call("reports/cash-flow/?account=bank", reach="ledger"),
         "GET transfer-export": Call("transfers/export/"),
         "GET asset-detail": Call(f"assets/{asset}/"),
         "GET book-detail": Call(f"books/{book}/"),

@@ -14,17 +14,22 @@ from typing import Any, NamedTuple
 from django import forms
 from django.core.exceptions import BadRequest
 from django.db.models import Exists, F, Max, Min, OuterRef, Q, QuerySet, Subquery
+from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import days
+from ... import days, reports
 from ...core import errors, limits
 from ...core.canonical import milliseconds
 from ...core.details import EARLIEST
 from ...core.envelope import Kind
-from ...core.names import fold
 from ...models import Account, JournalLine, Transfer
 from ...models.transfers import last_row_id, row_id
+from ...reports.cash_flows import against
+from ...reports.search_totals import has_few
+from ...reports.searches import Criteria, described_as, lines_saying, of_transfer, transfers_saying
+from ...reports.totals import on_accounts
+from ...store import closings, store_for
 from ..widgets import fields, labels
 
 WINDOW = 50_000
@@ -60,26 +65,17 @@ class Found(NamedTuple):
     cut_short: bool = False
 
 
-class AccountOrBranchField(fields.AccountField):
-    """An account, or as text ending in a colon, the folded code of a branch of the chart."""
-
-    def account(self, code: str) -> Any:
-        if not code.endswith(":"):
-            with suppress(errors.UnknownAccount):
-                return self.ledger.account(code)
-        branch = f"{fold(code).removesuffix(':')}:"
-        if Account.objects.using(self.ledger.using).filter(folded__startswith=branch).exists():
-            return branch
-        return super().account(code)
-
-
 class JournalFilters(fields.Filters):
-    q = fields.search(_("Description, reference or id"))
-    account = AccountOrBranchField(label=_("Account"), required=False)
+    q = fields.search(_("Description, memo, reference or id"))
+    account = fields.AccountOrBranchField(label=_("Account"), required=False)
     amount = fields.AmountField(label=_("Amount"), signed=True, required=False)
     start = fields.DayField(label=_("From"), required=False)
     end = fields.DayField(label=_("To"), required=False)
     reference = forms.CharField(label=_("Exact reference"), required=False, max_length=limits.CODE)
+    description = forms.CharField(
+        label=_("Exact description"), required=False, max_length=limits.DESCRIPTION, strip=False
+    )
+    against = fields.AccountOrBranchField(label=_("Other account"), required=False)
     asset = fields.AssetField(blank=_("All"))
     type = fields.choice(
         _("Account type"),
@@ -93,8 +89,13 @@ class JournalFilters(fields.Filters):
     kind = fields.choice(_("Kind"), labels.KINDS)
     book = fields.BookField(blank=_("All"))
     bookkeeping = forms.BooleanField(label=_("Show bookkeeping"), required=False)
+    against_cash = forms.BooleanField(label=_("Only against cash"), required=False)
+    without_closing = forms.BooleanField(label=_("Leave closing entries out"), required=False)
 
-    extras = ("reference", "asset", "type", "kind", "book", "bookkeeping")
+    extras = (
+        *("reference", "description", "against", "asset", "type", "kind", "book"),
+        *("bookkeeping", "against_cash", "without_closing"),
+    )
 
     def clean(self) -> dict[str, Any]:
         if self.cleaned_data.get("amount") == 0:
@@ -140,16 +141,21 @@ class Search:
         self._transfers = Transfer.objects.using(self._ledger.using)
         self._lines = JournalLine.objects.using(self._ledger.using)
         self._ids = self._ids_starting(self._given["q"])
+        self._words = "" if self._ids else self._given["q"]
+        self._span = days.instants(self._given["start"], self._given["end"])
+        self._dated = Q(effective_at__range=self._span)
         account = self._given["account"]
         self._account = account if isinstance(account, Account) else None
 
     def transfers(self, window: Q | None = None) -> QuerySet[Transfer]:
         """Everything that matches, or only that whose lines lie in a `window`."""
-        rows = self._transfers.filter(self._dated(), self._on_transfer())
-        if of_line := self._on_line():
-            lines = self._lines.filter(window or Q())
-            rows = rows.filter(Exists(lines.filter(of_line, transfer=OuterRef("seq"))))
-        return rows
+        rows = self._transfers.filter(self._dated, self._on_transfer(), self._without("seq"))
+        if not (self._ids or self._given["bookkeeping"] or self._given["kind"]):
+            rows = rows.exclude(kind=Kind.BOOKKEEPING)
+        lines = self._lines.filter(window or Q(), self._on_line)
+        if self._on_line:
+            rows = rows.filter(Exists(lines.filter(transfer=OuterRef("seq"))))
+        return rows.filter(transfers_saying(self._words, lines))
 
     def page(self, after: Place | None, size: int) -> Found:
         if self._ids or self._given["reference"]:
@@ -158,12 +164,14 @@ class Search:
             # An account's own lines are in date order too, however few or old they are.
             walk, lines = (
                 _Walk("transfer_seq", after),
-                self._lines.filter(self._dated(), account=self._account),
+                self._lines.filter(self._dated, account=self._account),
             )
             if self._sifts():
                 walk.limit(lines)
-            return walk.found(lines.filter(self._on_line(), self._on_transfer("transfer__")).distinct(), size)
-        walk, dated = _Walk("seq", after), self._transfers.filter(self._dated())
+            wanted = self.criteria()
+            lines = lines.filter(wanted.on_line, of_transfer(wanted.on_transfer), lines_saying(wanted.words))
+            return walk.found(lines.distinct(), size)
+        walk, dated = _Walk("seq", after), self._transfers.filter(self._dated)
         if not self._sifts():
             return walk.found(self.transfers(), size)
         walk.limit(dated)
@@ -182,18 +190,33 @@ class Search:
 
     def matching_lines(self, seqs: list[int]) -> dict[int, int]:
         """By `seq`, the id of a line for which each of these transfers was found, if the search is for lines."""
-        if not (of_line := self._on_line()):
+        if not (of_line := self._on_line & lines_saying(self._words)):
             return {}
         # With the date, the index of an account's lines serves as well as that of a transfer's.
         lines = self._lines.filter(of_line, transfer=OuterRef("seq"), effective_at=OuterRef("effective_at"))
         line = Subquery(lines.order_by().values("id")[:1])
         return dict(self._transfers.filter(seq__in=seqs).values_list("seq", line))
 
+    def criteria(self) -> Criteria:
+        """The same search, to be added up."""
+        return Criteria(
+            self._words, self._span, self._on_line & self._without("transfer"), self._on_transfer()
+        )
+
+    def is_quick_to_add_up(self) -> bool:
+        """Whether the lines to go through are few. A search for words goes through the transfers of its days."""
+        if self._ids or self._given["reference"] or has_few(self._transfers.filter(self._dated)):
+            return True
+        return bool(
+            self._account
+            and not self._words
+            and has_few(self._lines.filter(self._dated, account=self._account))
+        )
+
     def _sifts(self) -> bool:
         branch = self._given["account"] and not self._account
-        return bool(branch) or any(
-            self._given[name] for name in ("q", "amount", "asset", "type", "kind", "book")
-        )
+        sifting = ("q", "description", "amount", "asset", "type", "kind", "book", "against", "against_cash")
+        return bool(branch) or any(self._given[name] for name in sifting)
 
     def _ids_starting(self, words: str) -> list[str]:
         if not _ID.fullmatch(words):
@@ -201,46 +224,44 @@ class Search:
         span = (words.ljust(64, "0"), words.ljust(64, "f"))
         return list(self._transfers.filter(id__range=span).values_list("id", flat=True)[:50])
 
-    def _dated(self) -> Q:
-        start, end = self._given["start"], self._given["end"]
-        since = Q(effective_at__gte=days.first_instant(start)) if start else Q()
-        return since & Q(effective_at__lte=days.last_instant(end)) if end else since
-
-    def _on_transfer(self, via: str = "") -> Q:
-        def where(lookup: str, value: object) -> Q:
-            return Q(**{via + lookup: value})
-
+    def _on_transfer(self) -> Q:
         given = self._given
-        wanted = Q(*(where(name, given[name]) for name in ("reference", "kind", "book") if given[name]))
+        wanted = Q(**{name: given[name] for name in ("reference", "kind", "book") if given[name]})
         if given["reference"]:
             # Implied, but SQLite needs it said to use the index.
-            wanted &= ~where("reference", "")
-        if self._ids:
-            return wanted & where("id__in", self._ids)
-        wanted &= fields.every_word(given["q"], f"{via}description", f"{via}reference")
-        # Bookkeeping has no lines, so a search by way of lines need not look for it.
-        return (
-            wanted
-            if given["bookkeeping"] or given["kind"] or via
-            else wanted & ~where("kind", Kind.BOOKKEEPING)
-        )
+            wanted &= ~Q(reference="")
+        if given["description"]:
+            wanted &= described_as(given["description"])
+        return wanted & Q(id__in=self._ids) if self._ids else wanted
 
+    def _without(self, seq: str) -> Q:
+        """Leaves out closing entries by this column, if that was asked for."""
+        if not self._given["without_closing"]:
+            return Q()
+        return ~Q((f"{seq}__in", closings.left_out(store_for(self._ledger.using))))
+
+    @cached_property
     def _on_line(self) -> Q:
         """What one and the same line must match."""
         given, wanted = self._given, Q()
-        if self._account:
-            wanted &= Q(account=self._account)
-        elif branch := given["account"]:
-            wanted &= Q(account__folded=branch[:-1]) | Q(account__folded__startswith=branch)
-        if type := given["type"]:
-            wanted &= (
-                Q(account__type=None)
-                if type == "none"
-                else Q(account__type__in=_TYPE_GROUPS.get(type, [type]))
-            )
+        if given["account"] or given["type"]:
+            wanted &= on_accounts(self._accounts())
         if given["asset"]:
             wanted &= Q(asset=given["asset"])
+        if given["against"]:
+            wanted &= against(self._lines, fields.accounts_in(self._ledger, given["against"]), self._span)
+        if given["against_cash"]:
+            wanted &= against(self._lines, reports.cash_accounts(using=self._ledger.using), self._span)
         return wanted & self._of_amount() if given["amount"] else wanted
+
+    def _accounts(self) -> QuerySet[Account]:
+        chosen, type = self._given["account"], self._given["type"]
+        accounts = (
+            fields.accounts_in(self._ledger, chosen) if chosen else Account.objects.using(self._ledger.using)
+        )
+        if type == "none":
+            return accounts.filter(type=None)
+        return accounts.filter(type__in=_TYPE_GROUPS.get(type, [type])) if type else accounts
 
     def _of_amount(self) -> Q:
         # A term for each sum and not for each asset, since SQLite refuses a condition of over 1,000 terms.

@@ -14,8 +14,9 @@ from ...models.transfers import row_id
 from ...store import closings, store_for
 from ..widgets import cells, figures, paging
 from ..widgets.cells import BLANK, Cell, Column, Table
-from ..widgets.screens import FORMATS, Screen
+from ..widgets.screens import FORMATS
 from .searches import JournalFilters, Place, Search
+from .totals import Searching
 from .transfers import badges_of
 
 LINES_SHOWN = 6
@@ -29,9 +30,8 @@ COLUMNS = (
 )
 
 
-class Journal(Screen):
+class Journal(Searching):
     template = "journal.html"
-    tab = "journal"
     title = _("Journal")
     formats = FORMATS | {"hledger": "hledger"}
 
@@ -44,7 +44,8 @@ class Journal(Screen):
         if format := self.wanted_format():
             return journal_response(search.transfers(), format)
         after = Place.parse(request.GET["after"]) if request.GET.get("after") else None
-        return self.render(filters=filters, actions=actions, table=self._table(search, after))
+        summary = self.summary(self.added_up(search) if search.is_quick_to_add_up() else None)
+        return self.render(filters=filters, actions=actions, table=self._table(search, after), **summary)
 
     def _table(self, search: Search, after: Place | None) -> Table:
         found = search.page(after, paging.PAGE)

@@ -5,17 +5,23 @@ from datetime import date
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.utils.functional import cached_property
+from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import days, reports
+from ... import days, permissions, reports
 from ...core.errors import LimitExceeded
+from ...models import Transfer
+from ...reports.financial import day_at
+from ...reports.sections import side_by_side
 from ...reports.spans import MOST_PERIODS
 from ..widgets import cells, fields, figures, presets
 from ..widgets.cells import Table
+from ..widgets.labels import Words
 from ..widgets.screens import Link
 from .report_layout import Sheet, Span
-from .report_screens import Flat, Report
+from .report_screens import DayFilters, Flat, Report
 
 
 class SheetReport(Report):
@@ -27,39 +33,66 @@ class SheetReport(Report):
 
     def flat(self) -> Flat:
         found = self.sheets()
-        titles = [_("Asset"), _("Section"), _("Account"), _("Name")]
-        periods = [span.title for sheet in found[:1] for span in sheet.spans]
-        return Flat([*titles, *periods], (row for sheet in found for row in sheet.flat()))
+        titles = [_("Asset"), _("Section"), _("Account"), _("Name"), *(found[0].titles if found else ())]
+        return Flat(titles, (row for sheet in found for row in sheet.flat()))
+
+
+class BalanceSheetFilters(DayFilters):
+    compare = fields.choice(
+        _("Compare with"), {"period": _("Previous month"), "year": _("Previous year")}, _("Nothing")
+    )
 
 
 class BalanceSheet(SheetReport):
     title = _("Balance sheet")
     name = "balance-sheet"
+    filters = BalanceSheetFilters
 
     def sheets(self) -> list[Sheet]:
-        found = reports.balance_sheet(self.chosen["at"], using=self.ledger.using)
+        compare = self.chosen["compare"] or None
+        found = reports.balance_sheet(self.chosen["at"], compare=compare, using=self.ledger.using)
         return [self._sheet(report) for report in self.in_chosen_assets(found)]
 
     def _sheet(self, report: reports.BalanceSheet) -> Sheet:
-        at = self.chosen["at"]
-        sheet = Sheet(report.asset, [Span(figures.written_day(at), None, at)], self.links, self.complete_url)
+        both = [report, report.previous] if report.previous else [report]
+        spans = [Span(figures.written_day(at), None, at) for at in (day_at(each.at) for each in both)]
+        sheet = Sheet(self, report.asset, spans, compared=len(both) > 1)
         sheet.table.mark = cells.verdict(report.balanced)
-        sheet.section(report.assets, gettext("Total assets"), "total")
-        sheet.section(report.liabilities, gettext("Total liabilities"))
-        sheet.section(report.equity, gettext("Total equity"), earnings=report.earnings)
-        if report.untyped.rows:
-            sheet.section(report.untyped, gettext("Total without a type"))
+        sheet.section(gettext("Total assets"), *(each.assets for each in both), style="total")
+        sheet.section(gettext("Total liabilities"), *(each.liabilities for each in both))
+        self._equity(sheet, both)
         label = gettext("Total liabilities and equity")
-        sheet.total(
-            gettext("Total liabilities, equity and other") if report.untyped.rows else label, [report.claims]
-        )
+        if report.untyped.rows:
+            sheet.section(gettext("Total without a type"), *(each.untyped for each in both))
+            label = gettext("Total liabilities, equity and other")
+        sheet.total(label, [each.claims for each in both])
         return sheet
+
+    def _equity(self, sheet: Sheet, both: list[reports.BalanceSheet]) -> None:
+        sheet.accounts(side_by_side([each.equity for each in both]))
+        sheet.total(
+            gettext("Earnings to date"), [each.earnings for each in both], "earnings", "depth-0 branch"
+        )
+        years = [(days.start_of_year(at), at) for at in (day_at(each.at) for each in both)]
+        earlier = [
+            sheet.journal(Span("", None, presets.end_of_month_before(first)), type="earnings")
+            for first, _at in years
+        ]
+        current = [sheet.journal(Span("", *year), type="earnings") for year in years]
+        sheet.row(gettext("Retained earnings"), [each.retained_earnings for each in both], earlier, "depth-1")
+        sheet.row(gettext("Current earnings"), [each.current_earnings for each in both], current, "depth-1")
+        capital = [each.equity.totals[0] + each.earnings for each in both]
+        sheet.total(gettext("Total equity"), capital, "capital", "subtotal")
 
 
 class SpanFilters(fields.Filters):
     start = fields.DayField(label=_("From"))
     end = fields.DayField(label=_("To"))
-    by = fields.choice(_("Columns"), {"month": _("By month"), "year": _("By year")}, _("One total"))
+    by = fields.choice(
+        _("Columns"),
+        {"month": _("By month"), "quarter": _("By quarter"), "year": _("By year")},
+        _("One total"),
+    )
     asset = fields.AssetField(blank=_("All"))
 
     def clean(self) -> dict[str, Any]:
@@ -72,10 +105,8 @@ class SpanFilters(fields.Filters):
         return given
 
 
-class IncomeStatement(SheetReport):
-    title = _("Income statement")
-    name = "income-statement"
-    filters = SpanFilters
+class SpanReport(SheetReport):
+    """A report on some days, which are the fiscal year so far unless others are chosen."""
 
     def defaults(self) -> dict[str, date]:
         try:
@@ -90,24 +121,65 @@ class IncomeStatement(SheetReport):
     def lead(self) -> str:
         return figures.written_period(self.chosen["start"], self.chosen["end"])
 
+    def spans(self, periods: Sequence[reports.Period]) -> list[Span]:
+        whole, by = Span(gettext("Total"), self.chosen["start"], self.chosen["end"]), self.chosen["by"]
+        if not by:
+            return [whole]
+        spans = [Span(figures.written_column(period.start, by), *period) for period in periods]
+        return [*spans, whole] if len(spans) > 1 else spans
+
+
+class IncomeFilters(SpanFilters):
+    compare = fields.choice(
+        _("Compare with"), {"period": _("Previous period"), "year": _("Previous year")}, _("Nothing")
+    )
+
+    def clean(self) -> dict[str, Any]:
+        if self.cleaned_data.get("by") and self.cleaned_data.get("compare"):
+            self.add_error("compare", gettext("To compare, set Columns to One total."))
+        return super().clean()
+
+
+class IncomeStatement(SpanReport):
+    title = _("Income statement")
+    name = "income-statement"
+    filters = IncomeFilters
+
+    @cached_property
+    def statements(self) -> list[reports.IncomeStatement]:
+        start, end = self.chosen["start"], self.chosen["end"]
+        options = {name: self.chosen[name] or None for name in ("by", "compare")}
+        return self.in_chosen_assets(reports.income_statement(start, end, **options, using=self.ledger.using))
+
     def sheets(self) -> list[Sheet]:
-        start, end, by = (self.chosen[name] for name in ("start", "end", "by"))
-        found = reports.income_statement(start, end, by=by or None, using=self.ledger.using)
-        return [self._sheet(report) for report in self.in_chosen_assets(found)]
+        return [self._sheet(report) for report in self.statements]
+
+    def notices(self) -> list[Words]:
+        entries = dict.fromkeys(entry for report in self.statements for entry in report.unmarked_closings)
+        return [self._looks_like_closing(entry) for entry in entries]
+
+    def _looks_like_closing(self, entry: Transfer) -> str:
+        words = gettext(
+            "{entry}, of {day}, looks like a closing entry. It hides the income and expenses that it closes."
+        )
+        notice = format_html(
+            words, entry=self.links.transfer(entry), day=figures.written_day(entry.effective_at)
+        )
+        if not self.may(permissions.POST):
+            return notice
+        offer = cells.text(_("Mark as a closing entry")).to(self.links.url("transfer_mark_closing", entry.id))
+        return format_html("{} {}", notice, offer)
 
     def _sheet(self, report: reports.IncomeStatement) -> Sheet:
-        sheet = Sheet(report.asset, self._spans(report.periods), self.links, self.complete_url)
-        sheet.section(report.income, gettext("Total income"))
-        sheet.section(report.expenses, gettext("Total expenses"))
-        sheet.total(gettext("Net income"), report.net, "earnings")
+        both, spans = [report], self.spans(report.periods)
+        if report.previous:
+            both.append(report.previous)
+            spans = [Span(figures.written_period(*each.periods[0]), *each.periods[0]) for each in both]
+        sheet = Sheet(self, report.asset, spans, compared=len(both) > 1)
+        sheet.section(gettext("Total income"), *(each.income for each in both))
+        sheet.section(gettext("Total expenses"), *(each.expenses for each in both))
+        sheet.total(gettext("Net income"), [net for each in both for net in each.net], "earnings")
         if report.untyped.rows:
-            sheet.section(report.untyped, gettext("Net credits without a type, not in net income"))
+            label = gettext("Net credits without a type, not in net income")
+            sheet.section(label, *(each.untyped for each in both))
         return sheet
-
-    def _spans(self, periods: Sequence[reports.Period]) -> list[Span]:
-        whole = Span(gettext("Total"), self.chosen["start"], self.chosen["end"])
-        if not self.chosen["by"]:
-            return [whole]
-        monthly = self.chosen["by"] == "month"
-        spans = [Span(figures.written_month(p.start) if monthly else str(p.start.year), *p) for p in periods]
-        return [*spans, whole] if len(spans) > 1 else spans

@@ -9,9 +9,11 @@ from django.utils.translation import gettext as _
 from ...ledger.chart.branches import TYPE_NAMES
 from ...models import Account, Asset
 from ...reports import Section
+from ...reports.sections import percent_change, side_by_side
 from ..widgets import cells, figures, labels, trees
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import Links, name_beyond_code
+from .report_screens import Report
 
 DEEPEST = 6
 
@@ -51,36 +53,40 @@ def named(twig: trees.Twig, links: Links, complete_url: str) -> tuple[Cell, str]
 class Sheet:
     """`table` is the tree to show; `flat` has the same figures an account to a row, to download."""
 
-    def __init__(self, asset: Asset, spans: Sequence[Span], links: Links, complete_url: str) -> None:
-        """`complete_url` is that of the report with nothing summed up, or empty if this is it."""
-        self.asset, self.spans, self._links, self._complete_url = asset, spans, links, complete_url
-        columns = [Column(_("Account"), "wide"), *(Column(span.title, "figure") for span in spans)]
-        self.table = Table(columns, title=titled(asset))
-        self._flat: list[FlatRow] = []
-        self._outline = trees.Outline(complete=not complete_url)
-
-    def section(
-        self, section: Section, total: str, total_style: str = "subtotal", earnings: int | None = None
+    def __init__(
+        self, screen: Report, asset: Asset, spans: Sequence[Span], *, compared: bool = False
     ) -> None:
-        """`earnings` adds a row for them, as equity has."""
-        heading, type = labels.SECTIONS[section.type], str(section.type or "none")
+        """If `compared`, there are two spans, and their change and its percentage follow."""
+        self.asset, self.spans, self._screen, self._compared = asset, spans, screen, compared
+        self.titles = [*(span.title for span in spans), *([_("Change"), "%"] if compared else [])]
+        columns = [Column(_("Account"), "wide"), *(Column(title, "figure") for title in self.titles)]
+        self.table = Table(columns, title=titled(asset))
+        self._links, self._complete_url = screen.links, screen.complete_url
+        self._flat: list[FlatRow] = []
+        self._outline = trees.Outline(complete=not self._complete_url)
+
+    def section(self, total: str, *columns: Section, style: str = "subtotal") -> None:
+        section = side_by_side(columns)
+        self.accounts(section)
+        self.total(total, section.totals, section.type or "none", style)
+
+    def accounts(self, section: Section, heading: str = "") -> None:
+        title, type = heading or labels.SECTIONS[section.type], str(section.type or "none")
         rows = [(row.account, self._widened(row.amounts)) for row in section.rows]
-        self.table.add(cells.text(heading), style="heading")
+        self.table.add(cells.text(title), style="heading")
         for twig in self._outline.twigs(trees.grown(rows), TYPE_NAMES[section.type] if section.type else ()):
             name, style = named(twig, self._links, self._complete_url)
-            self.table.add(name, *self._figures(twig.amounts, twig, type), style=style)
-        self._flat += [FlatRow(heading, account, amounts) for account, amounts in rows]
-        if earnings is None:
-            self.total(total, section.totals, type, total_style)
-        else:
-            self.total(_("Earnings to date"), [earnings], "earnings", "depth-0")
-            self.total(total, [section.totals[0] + earnings], "capital", total_style)
+            urls = [self.lines_of(twig, type, span) for span in self.spans]
+            self.table.add(name, *self._figures(twig.amounts, urls, nil=True), style=style)
+        self._flat += [FlatRow(title, account, amounts) for account, amounts in rows]
 
     def total(
         self, label: str, amounts: Sequence[int], type: str | None = None, style: str = "total"
     ) -> None:
-        amounts = self._widened(amounts)
-        self.table.add(cells.text(label), *self._figures(amounts, None, type), style=style)
+        self.row(label, self._widened(amounts), [self.journal(span, type=type) for span in self.spans], style)
+
+    def row(self, label: str, amounts: Sequence[int], urls: Sequence[str], style: str) -> None:
+        self.table.add(cells.text(label), *self._figures(amounts, urls), style=style)
         self._flat.append(FlatRow(label, None, amounts))
 
     def flat(self) -> list[list[Cell]]:
@@ -88,32 +94,35 @@ class Sheet:
             [
                 *map(cells.text, (self.asset.code, label)),
                 *map(cells.text, (account.code, account.name) if account else ("", "")),
-                *(cells.money(amount, self.asset) for amount in amounts),
+                *self._figures(amounts, [""] * len(amounts)),
             ]
             for label, account, amounts in self._flat
         ]
+
+    def lines_of(self, twig: trees.Twig, type: str, span: Span) -> str:
+        if twig.account:
+            return self._links.statement(twig.account, self.asset, span.start, span.end)
+        return self._complete_url if twig.more else self.journal(span, account=twig.under, type=type)
+
+    def journal(self, span: Span, **filters: object) -> str:
+        period = {"asset": self.asset.code, "start": span.start, "end": span.end}
+        return self._links.journal(**filters, **period, **self._screen.without_closing)
 
     def _widened(self, amounts: Sequence[int]) -> Sequence[int]:
         """With their sum, where the last column totals the others."""
         return amounts if len(amounts) == len(self.spans) else (*amounts, sum(amounts))
 
-    def _figures(self, amounts: Sequence[int], twig: trees.Twig | None, type: str | None) -> list[Cell]:
-        return [
-            cells.money(amount, self.asset).to(self._lines(twig, type, span))
-            if amount or not twig
-            else cells.NIL
-            for amount, span in zip(amounts, self.spans, strict=True)
+    def _figures(self, amounts: Sequence[int], urls: Sequence[str], *, nil: bool = False) -> list[Cell]:
+        figures = [
+            cells.NIL if nil and not amount else cells.money(amount, self.asset).to(url)
+            for amount, url in zip(amounts, urls, strict=True)
         ]
-
-    def _lines(self, twig: trees.Twig | None, type: str | None, span: Span) -> str:
-        if twig and twig.account:
-            return self._links.statement(twig.account, self.asset, span.start, span.end)
-        if twig and twig.more:
-            return self._complete_url
-        under = twig.under if twig else None
-        return self._links.journal(
-            account=under, type=type, asset=self.asset.code, start=span.start, end=span.end
-        )
+        if self._compared:
+            figures += [
+                cells.money(amounts[0] - amounts[1], self.asset),
+                cells.percent(percent_change(*amounts)),
+            ]
+        return figures
 
 
 def titled(asset: Asset) -> str:

@@ -5,12 +5,15 @@ from datetime import date
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days
+from ...core.errors import InvalidDate
 from ...models import Asset
-from ..widgets import fields, figures, paging, presets
+from ...store import closings, store_for
+from ..widgets import fields, figures, paging, presets, refusals
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.labels import Words
 from ..widgets.screens import FORMATS, Link, Screen, download
@@ -43,6 +46,7 @@ class ReportScreen(Screen):
     views = {
         "account_balance_sheet": _("Balance sheet"),
         "account_income_statement": _("Income statement"),
+        "account_cash_flow": _("Cash flow"),
         "account_trial_balance": _("Trial balance"),
         "account_statement": _("Account statement"),
     }
@@ -51,7 +55,7 @@ class ReportScreen(Screen):
         at, start, end, asset = (
             self.request.GET.get(name) or None for name in ("at", "start", "end", "asset")
         )
-        if view in ("account_income_statement", "account_statement"):
+        if view in ("account_income_statement", "account_cash_flow", "account_statement"):
             return {"start": start, "end": at or end, "asset": asset}
         return {"at": at or end, "asset": asset}
 
@@ -74,11 +78,24 @@ class Report(ReportScreen):
         if not filters.is_valid():
             return self.render(status=400, **shown)
         self.chosen = filters.cleaned_data
+        try:
+            return self._answer(shown)
+        except InvalidDate as refusal:
+            # What is compared with can lie before the first day that the ledger knows.
+            filters.add_error(next(iter(self.defaults())), refusals.in_words(refusal))
+            return self.render(status=400, **shown)
+
+    def _answer(self, shown: dict[str, Any]) -> HttpResponseBase:
         if format := self.wanted_format():
             flat, dates = self.flat(), (str(self.chosen[name]) for name in self.defaults())
             return download(map(Column, flat.titles), flat.rows, format, "-".join([self.name, *dates]))
         empty = gettext("There is nothing to report for these dates.")
-        return self.render(tables=self.tables(), lead=self.lead(), empty=empty, **shown)
+        return self.render(
+            tables=self.tables(), lead=self.lead(), notices=self.notices(), empty=empty, **shown
+        )
+
+    def notices(self) -> list[Words]:
+        return []
 
     def defaults(self) -> dict[str, date]:
         return {"at": days.today()}
@@ -98,6 +115,11 @@ class Report(ReportScreen):
     def in_chosen_assets(self, results: list[Result]) -> list[Result]:
         wanted = (result for result in results if self.chosen["asset"] in (None, result.asset))
         return sorted(wanted, key=lambda result: result.asset.id)
+
+    @cached_property
+    def without_closing(self) -> dict[str, str]:
+        """What a link to the journal adds, so that the lines there come to a figure that leaves closing entries out."""
+        return {"without_closing": "on"} if closings.marks(store_for(self.using)).exists() else {}
 
     @property
     def complete_url(self) -> str:

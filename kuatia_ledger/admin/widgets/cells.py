@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from decimal import Decimal
 from html import escape
 from typing import NamedTuple, Self
 
@@ -89,6 +90,14 @@ def money(amount: int, asset: Asset, *, coded: bool = False) -> Cell:
     if coded:
         shown = format_html('{} <span class="unit">{}</span>', shown, asset.code)
     return Cell(shown, exact_amount(amount, asset.decimals), style="negative" if amount < 0 else "")
+
+
+def percent(number: Decimal | None) -> Cell:
+    """A percentage with one decimal."""
+    if number is None:
+        return NIL
+    shown = figures.figure(int(f"{number:f}".replace(".", "")), 1)
+    return Cell(f"{shown}%", number, style="negative" if number < 0 else "")
 
 
 def sides(amount: int, asset: Asset) -> list[Cell]:

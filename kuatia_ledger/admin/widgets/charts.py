@@ -1,6 +1,6 @@
 """Geometry for the charts, which are plain SVG. It is all whole numbers, so no float touches money even here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from . import figures
@@ -23,6 +23,7 @@ class Mark(NamedTuple):
     height: int
     tip: str
     url: str
+    style: str = ""
 
 
 class Chart(NamedTuple):
@@ -63,6 +64,22 @@ def bars(points: Sequence[Point]) -> Chart:
         for y in [scale.y(point.amount)]
     ]
     return Chart(marks, scale.labels(0), _ends(points))
+
+
+def paired_bars(series: Mapping[str, Sequence[Point]], decimals: int) -> Chart:
+    """Bars side by side for each label, from zero up or down. Each series is named, and has a colour of its own."""
+    scale, first = (
+        _Scale([point for points in series.values() for point in points]),
+        next(iter(series.values())),
+    )
+    pitch, zero = WIDTH // len(first), scale.y(0)
+    width, marks = pitch * 3 // 4 // len(series), []
+    for place, (name, points) in enumerate(series.items()):
+        for n, point in enumerate(points):
+            x, y = n * pitch + pitch // 8 + place * width, scale.y(point.amount)
+            tip = f"{name}, {_tip(point, decimals)}"
+            marks.append(Mark(x, width, min(y, zero), abs(zero - y), tip, point.url, f"series-{place}"))
+    return Chart(marks, scale.labels(decimals), _ends(first))
 
 
 def curve(points: Sequence[Point], decimals: int) -> Chart:

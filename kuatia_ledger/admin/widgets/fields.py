@@ -3,23 +3,24 @@
 import datetime
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
-from functools import reduce
-from operator import or_
 from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days
 from ...core import errors, limits
 from ...core.details import EARLIEST, LATEST
+from ...core.names import fold
 from ...ledger import Ledger
 from ...ledger.chart import periods
 from ...models import Account, Asset, Book, Transfer
+from ...reports.searches import every_word
 from . import figures, labels, refusals
 from .labels import Words
 
@@ -68,6 +69,25 @@ class AccountField(forms.CharField):
 
     def account(self, code: str) -> Account:
         return account_coded(self.ledger, code)
+
+
+class AccountOrBranchField(AccountField):
+    """An account, or as text ending in a colon, a branch of the chart."""
+
+    def account(self, code: str) -> Any:
+        if not code.endswith(":"):
+            with suppress(errors.UnknownAccount):
+                return self.ledger.account(code)
+        branch = f"{code.removesuffix(':')}:"
+        if Account.objects.using(self.ledger.using).filter(folded__startswith=fold(branch)).exists():
+            return branch
+        return super().account(code)
+
+
+def accounts_in(ledger: Ledger, chosen: Account | str) -> QuerySet[Account]:
+    """Those that an `AccountOrBranchField` stands for."""
+    accounts = Account.objects.using(ledger.using)
+    return accounts.filter(id=chosen.id) if isinstance(chosen, Account) else accounts.under(chosen)
 
 
 def account_coded(ledger: Ledger, code: str) -> Account:
@@ -130,13 +150,6 @@ def choice(label: Words, choices: Mapping[Any, Words], blank: Words = _("All")) 
 def search(hint: Words) -> forms.CharField:
     widget = forms.SearchInput({"placeholder": hint})
     return forms.CharField(label=_("Search"), required=False, max_length=limits.CODE, widget=widget)
-
-
-def every_word(words: str, *columns: str) -> Q:
-    """What a search matches: the rows that have each of the words in one of the columns."""
-    return Q(
-        *(reduce(or_, (Q((f"{column}__icontains", word)) for column in columns)) for word in words.split())
-    )
 
 
 def words_or_id(words: str, *columns: str) -> Q:
@@ -253,6 +266,20 @@ class Filters(LedgerForm):
     @property
     def in_use(self) -> bool:
         return any(self.data.get(name) for name in self.fields)
+
+    def in_words(self) -> str:
+        """The filters in use, for a page that is printed without its form."""
+        said = []
+        for name, value in self.cleaned_data.items():
+            field = self.fields[name]
+            if value is True:
+                said.append(str(field.label))
+            elif value:
+                shown = dict(getattr(field, "choices", ())).get(value, value)
+                said.append(
+                    f"{field.label}: {figures.written_day(value) if isinstance(field, DayField) else shown}"
+                )
+        return " · ".join(said)
 
     @property
     def extras_in_use(self) -> bool:

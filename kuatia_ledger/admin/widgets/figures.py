@@ -12,6 +12,7 @@ from django.utils.translation import pgettext
 from ... import days
 from ...core.amounts import format_amount
 from ...models import Asset
+from ...reports.spans import period_name
 
 MINUS = "\N{MINUS SIGN}"
 
@@ -92,6 +93,11 @@ def written_day(when: date) -> str:
 
 def written_month(day: date) -> str:
     return dateformat.format(day, pgettext("date format", "M Y"))
+
+
+def written_column(day: date, by: str) -> str:
+    """The title of the month, the quarter or the year that a day lies in."""
+    return written_month(day) if by == "month" else period_name(day, by).replace("-", " ")
 
 
 def written_time(instant: datetime) -> str:

@@ -81,6 +81,13 @@
     return part;
   }
 
+  // The list does not wait for a total that has many lines to go through. If this fails, the link still says so.
+  async function addUp(link) {
+    const answer = new DOMParser().parseFromString(await (await fetch(link.href)).text(), "text/html");
+    const sums = answer.getElementById("sums");
+    if (sums) document.getElementById("sums").replaceChildren(...sums.childNodes);
+  }
+
   // A host's `raw_id_fields` opens a list in a popup, and expects the row that is clicked.
   function answerLookup(event) {
     const path = event.target.closest("a")?.pathname ?? "";
@@ -94,6 +101,7 @@
   document.querySelectorAll("tr.branch").forEach(makeFoldable);
   document.querySelectorAll("tbody:has(.branch)").forEach(showOpenBranches);
   document.querySelectorAll("[data-picking]").forEach(makePickable);
+  document.querySelectorAll("[data-add-up]").forEach(addUp);
   window.addEventListener("beforeprint", splitForPaper);
   matchMedia("print").addEventListener("change", splitForPaper);
   document.querySelector("[data-print]")?.addEventListener("click", () => window.print());

@@ -1,0 +1,66 @@
+"""The overview's charts of money, month by month: income beside expenses, and cash."""
+
+from datetime import date
+from typing import Any
+
+from dateutil.relativedelta import relativedelta
+from django.utils.translation import gettext as _
+
+from .. import days, reports
+from ..core.closings import EARNINGS
+from ..models import Account, Asset
+from ..store import store_for
+from ..store.caches import totals
+from .widgets import charts, fields, figures
+from .widgets.screens import Screen
+
+MONTHS = 13
+"""So that the last month stands beside the same one of the year before."""
+
+
+def money_charts(screen: Screen, asset: Asset, end: date) -> dict[str, Any]:
+    start = max(end + relativedelta(months=1 - MONTHS, day=1), fields.FIRST_DAY)
+    months = reports.periods(start, end, "month")
+    if len(months) < 2:
+        return {}
+    return {
+        "charted_asset": asset.code,
+        "earnings_chart": _earnings(screen, asset, months),
+        "cash_chart": _cash(screen, asset, months),
+    }
+
+
+def _earnings(screen: Screen, asset: Asset, months: list[reports.Period]) -> charts.Chart | None:
+    typed = screen.rows(Account).filter(type__in=EARNINGS)
+    found = reports.income_statement(
+        months[0].start, months[-1].end, by="month", accounts=typed, using=screen.ledger.using
+    )
+
+    def points(section: reports.Section) -> list[charts.Point]:
+        return [
+            charts.Point(
+                figures.written_month(month.start),
+                amount,
+                screen.links.url("account_income_statement", asset=asset.code, **month._asdict()),
+            )
+            for month, amount in zip(months, section.totals, strict=True)
+        ]
+
+    for report in (report for report in found if report.asset == asset):
+        series = {_("Income"): points(report.income), _("Expenses"): points(report.expenses)}
+        return charts.paired_bars(series, asset.decimals)
+    return None
+
+
+def _cash(screen: Screen, asset: Asset, months: list[reports.Period]) -> charts.Chart | None:
+    """From balances, since a cash flow would go through every line."""
+    store, cash = store_for(screen.using), reports.cash_accounts(using=screen.ledger.using)
+
+    def held(day: date) -> int:
+        sums = totals.totals(store, cash, days.last_instant(day))
+        return -sum(amount for (_account, id), amount in sums.items() if id == asset.id)
+
+    points = store.read(
+        lambda: [charts.Point(figures.written_day(month.end), held(month.end)) for month in months]
+    )
+    return charts.curve(points, asset.decimals) if any(point.amount for point in points) else None

@@ -1,0 +1,117 @@
+"""Where cash came from and where it went, by the other account of each transfer that touched it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from itertools import accumulate
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from .. import days
+from ..core.accounts import AccountType, Policy
+from ..core.errors import InvalidValue
+from ..core.names import AccountRef
+from ..models import Account, Asset, JournalLine
+from ..store import Store, line_sums, lookup, moments, store_for
+from ..store.caches import totals
+from .financial import by_asset
+from .sections import Section, rows_by_asset, summed
+from .spans import Period, periods
+from .totals import Sums, chosen, on_accounts, settled
+
+Cash = QuerySet[Account] | Iterable[AccountRef] | None
+
+_CASH_WORDS = r"(^|[^a-z])(banks?|cash|checking|chequing|savings)([^a-z]|$)"
+
+
+@dataclass(frozen=True)
+class CashFlow:
+    """In one asset, with a column for each period. Cash in hand, money in and money out are all positive."""
+
+    asset: Asset
+    periods: Sequence[Period]
+    opening: tuple[int, ...]
+    money_in: Section
+    money_out: Section
+
+    @property
+    def net(self) -> tuple[int, ...]:
+        return tuple(
+            came - went for came, went in zip(self.money_in.totals, self.money_out.totals, strict=True)
+        )
+
+    @property
+    def closing(self) -> tuple[int, ...]:
+        return tuple(opening + net for opening, net in zip(self.opening, self.net, strict=True))
+
+
+def cash_accounts(*, using: str | None = None) -> QuerySet[Account]:
+    """A guess: the external accounts, and the assets with bank, cash, checking or savings in their code or name."""
+    named = Q(code__iregex=_CASH_WORDS) | Q(name__iregex=_CASH_WORDS)
+    external = Q(policy=Policy.EXTERNAL)
+    return (
+        store_for(using)
+        .rows(Account)
+        .filter(Q(named | external, type=AccountType.ASSET) | Q(external, type=None))
+    )
+
+
+def cash_flow(
+    start: date, end: date, cash: Cash = None, by: str | None = None, *, using: str | None = None
+) -> list[CashFlow]:
+    """One cash flow for each asset, over whole days. Moves between the `cash` accounts cancel out.
+
+    `cash` is a queryset, or a list of accounts or codes; by default `cash_accounts()`.
+    """
+    store, columns = store_for(using), periods(start, end, by)
+
+    def read() -> list[CashFlow]:
+        accounts = settled(store, _accounts(store, cash))
+        held = by_asset(totals.totals(store, accounts, days.first_instant(start) - days.MILLISECOND))
+        came, went = (rows_by_asset(store, side) for side in _flows(store, accounts, columns))
+        idle = store.rows(Asset).filter(id__in=[id for id, amount in held.items() if amount])
+        flows = []
+        for asset in sorted({*came, *went, *idle}, key=lambda asset: asset.code):
+            money_in, money_out = (summed(side.get(asset, []), len(columns)) for side in (came, went))
+            nets = (a - b for a, b in zip(money_in.totals, money_out.totals, strict=True))
+            opening = tuple(accumulate(nets, initial=-held[asset.id]))[:-1]
+            flows.append(CashFlow(asset, columns, opening, money_in, money_out))
+        return flows
+
+    return store.read(read)
+
+
+def against(lines: QuerySet[JournalLine], accounts: QuerySet[Account], span: tuple[datetime, datetime]) -> Q:
+    """The other lines, in the same asset, of the transfers that have one on these accounts."""
+    own = on_accounts(accounts)
+    beside = lines.filter(
+        own, effective_at__range=span, transfer=OuterRef("transfer"), asset=OuterRef("asset")
+    )
+    return ~own & Exists(beside)
+
+
+def _accounts(store: Store, cash: Cash) -> QuerySet[Account]:
+    if cash is None:
+        return cash_accounts(using=store.alias)
+    if isinstance(cash, QuerySet):
+        return chosen(store, cash)
+    if isinstance(cash, str) or not isinstance(cash, Iterable):
+        raise InvalidValue("cash must be a queryset, or a list of accounts or codes", field="cash")
+    return store.rows(Account).filter(id__in=[lookup.account(store, account).id for account in cash])
+
+
+def _flows(
+    store: Store, accounts: QuerySet[Account], columns: Sequence[Period]
+) -> tuple[list[Sums], list[Sums]]:
+    """Cash comes from the accounts that are credited beside it, and goes to those that are debited."""
+    lines, span = store.rows(JournalLine), days.instants(columns[0].start, columns[-1].end)
+    others = moments.seen(store, lines).filter(against(lines, accounts, span), effective_at__range=span)
+    numbered = others.annotate(
+        span=line_sums.SpanNumber([days.first_instant(period.start) for period in columns])
+    )
+    came: list[Sums] = [{} for _ in columns]
+    went: list[Sums] = [{} for _ in columns]
+    sums = numbered.order_by().values_list("span", "account", "asset").annotate(**line_sums.sides())
+    for number, account, asset, debits, credits in sums:
+        came[number - 1][account, asset], went[number - 1][account, asset] = credits or 0, -(debits or 0)
+    return came, went

@@ -1,0 +1,75 @@
+"""What a search of the journal matches, for the list of its transfers and for its totals alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from ..core.details import EARLIEST, LATEST
+from ..models import JournalLine
+
+_OWN = ("description", "reference")
+_HEADING = (*_OWN, "reverses__description")
+"""A reversal is found by its original's words too, or a total would count a payment that was taken back."""
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """A line matches if it meets `on_line`, its transfer meets `on_transfer`, and it has all the `words`.
+
+    A word may be in the line's own memo, or in its transfer's description or reference.
+    """
+
+    words: str = ""
+    span: tuple[datetime, datetime] = (EARLIEST, LATEST)
+    on_line: Q = field(default_factory=Q)
+    on_transfer: Q = field(default_factory=Q)
+
+
+def every_word(words: str, *columns: str) -> Q:
+    """The rows that have each of the words in one of the columns."""
+    return Q(
+        *(reduce(or_, (Q((f"{column}__icontains", word)) for column in columns)) for word in words.split())
+    )
+
+
+def of_transfer(condition: Q) -> Q:
+    """A condition on transfers, as one on their lines."""
+    children: list[Any] = condition.children
+    moved = (of_transfer(c) if isinstance(c, Q) else (f"transfer__{c[0]}", c[1]) for c in children)
+    return Q(*moved, _connector=condition.connector, _negated=condition.negated)
+
+
+def lines_saying(words: str) -> Q:
+    return every_word(words, "memo", *(f"transfer__{column}" for column in _HEADING))
+
+
+def transfers_saying(words: str, lines: QuerySet[JournalLine]) -> Q:
+    """The transfers that have the words themselves, or with the help of the memo of one of these lines."""
+    if not words.split():
+        return Q()
+    helping = lines.filter(_in_memo(words), lines_saying(words), transfer=OuterRef("seq"))
+    return every_word(words, *_HEADING) | Exists(helping)
+
+
+def ways_of_saying(words: str) -> Sequence[Q]:
+    """`lines_saying`, cut into parts that share no line. Each starts from one table, which an OR of them cannot."""
+    if not words.split():
+        return [Q()]
+    plainly, reversal = of_transfer(every_word(words, *_OWN)), Q(transfer__reverses__isnull=False)
+    by_memo = _in_memo(words) & every_word(words, "memo", *(f"transfer__{column}" for column in _OWN))
+    return [plainly, ~plainly & ~reversal & by_memo, ~plainly & reversal & lines_saying(words)]
+
+
+def described_as(description: str) -> Q:
+    """The transfers that totals put under this description."""
+    return Q(reverses=None, description=description) | Q(reverses__description=description)
+
+
+def _in_memo(words: str) -> Q:
+    # Most lines have no memo, and finding that out is quicker than looking for a word.
+    return ~Q(memo="") & reduce(or_, (Q(memo__icontains=word) for word in words.split()))

@@ -1,0 +1,98 @@
+"""Adding up many journal lines in the database, grouped by an account, a text or a span of time."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from django.core.exceptions import EmptyResultSet
+from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.models import Expression, F, Func, IntegerField, Q, QuerySet
+
+from ..models import AmountSum, JournalLine
+from ..models.amounts import from_database
+from ..models.fields import InstantField
+from .database import Database
+
+# A subtotal is read from the same rows as its groups, so that the lines are gone through once.
+_SUMS = """
+    WITH parts (asset, label, debit, credit) AS ({parts}),
+    grouped AS (
+        SELECT asset, label, coalesce({sum}(debit), 0) AS debit, coalesce({sum}(credit), 0) AS credit
+        FROM parts GROUP BY asset, label),
+    totals AS (SELECT asset, {sum}(debit) AS debit, {sum}(credit) AS credit FROM grouped GROUP BY asset)
+    SELECT t.asset, g.label, g.debit, g.credit, t.debit, t.credit FROM totals t, {groups}"""
+_EVERY_GROUP = "grouped g WHERE g.asset = t.asset"
+_LARGEST = """LATERAL (
+    SELECT * FROM grouped WHERE asset = t.asset
+    ORDER BY abs(credit + debit) DESC, credit - debit DESC, label{collation} LIMIT {limit}) g"""
+
+
+class Part(NamedTuple):
+    """Some lines, and what to group them by. No line may be in two parts."""
+
+    lines: QuerySet[JournalLine]
+    label: Expression | F
+
+
+class Sum(NamedTuple):
+    """A group's debits and credits, and those of all the groups in its asset. None is negative."""
+
+    asset: int
+    label: Any
+    debit: int
+    credit: int
+    all_debits: int
+    all_credits: int
+
+
+class SpanNumber(Func):
+    """How many of these instants, which are in order, a line is dated at or after."""
+
+    output_field = IntegerField()
+
+    def __init__(self, starts: Sequence[datetime]) -> None:
+        super().__init__(F("effective_at"))
+        self.starts = tuple(starts)
+
+    def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper, *args: Any, **kwargs: Any) -> Any:
+        column, params = compiler.compile(self.get_source_expressions()[0])
+        starts = [str(InstantField().get_db_prep_value(start, connection)) for start in self.starts]
+        if connection.vendor == "postgresql":
+            return f"width_bucket({column}, %s::timestamptz[])", (*params, "{" + ",".join(starts) + "}")
+        # Spelled out, since there can be more of them than SQLite takes parameters.
+        cases = " ".join(f"WHEN {column} < '{start}' THEN {number}" for number, start in enumerate(starts))
+        return f"CASE {cases} ELSE {len(starts)} END", params
+
+
+def sides() -> dict[str, AmountSum]:
+    """The sum of the debits, which is negative, and that of the credits. Either is None where there is none."""
+    return {
+        "debits": AmountSum("amount", filter=Q(amount__lt=0)),
+        "credits": AmountSum("amount", filter=Q(amount__gt=0)),
+    }
+
+
+def sums(
+    database: Database, parts: Sequence[Part], largest: int | None = None, *, text: bool = False
+) -> list[Sum]:
+    """In one statement. With `largest`, the database may leave out all but so many groups of each asset."""
+    selects, params = [], []
+    for lines, label in parts:
+        rows = lines.order_by().annotate(label=label).values_list("asset", "label").annotate(**sides())
+        with suppress(EmptyResultSet):
+            select, own = rows.query.get_compiler(database.alias).as_sql()
+            selects.append(select)
+            params += own
+    if not selects:
+        return []
+    cut = largest is not None and database.on_postgresql
+    sql = _SUMS.format(
+        parts=" UNION ALL ".join(selects),
+        sum="sum" if database.on_postgresql else "kuatia_sum",
+        groups=_LARGEST.format(limit=largest, collation=' COLLATE "C"' * text) if cut else _EVERY_GROUP,
+    )
+    return [
+        Sum(asset, label, *(abs(from_database(amount)) for amount in amounts))
+        for asset, label, *amounts in database.query(sql, params)
+    ]
