@@ -10,7 +10,7 @@ def test_the_defaults_pass(settings):
 
 @pytest.mark.parametrize("name", [*conf.DEFAULTS, "TIMEZONE"])
 def test_no_setting_goes_unchecked(settings, name):
-    settings.KUATIA_LEDGER = {name: "America"}
+    settings.KUATIA_LEDGER = {name: 7 if name == "ORGANISATION" else "America"}
     [error] = checks.check_settings()
     assert (error.id, name in error.msg) == ("kuatia_ledger.E001", True)
 
@@ -21,6 +21,8 @@ def test_no_setting_goes_unchecked(settings, name):
         [],
         {"SAGA_RETRIES": 2.5},
         {"SAGA_RETRIES": -1},
+        {"FISCAL_YEAR_START": 0},
+        {"FISCAL_YEAR_START": 13},
         {"LEASE_SECONDS": float("inf")},
         {"USER_FLAGS": {"FROZEN": "Cold"}},
     ],

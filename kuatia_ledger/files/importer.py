@@ -13,6 +13,7 @@ from .checking.chart import Chart
 from .checking.parts import PartReader
 from .options import ImportOptions, Progress
 from .posting.batches import Batches
+from .posting.closing_entries import ClosingEntries
 from .posting.drafts import Drafter
 from .posting.repeats import Repeats
 from .posting.staging import Staging
@@ -63,6 +64,7 @@ class _Import:
         self._ledger, self._staging, self._options, self._log = ledger, staging, options, log
         self._progress: Progress = options.progress or (lambda stage, done, total: None)
         self._read_whole = False
+        self._closing = ClosingEntries(ledger, options, log)
 
     def run(self, source: Source) -> ImportResult:
         chart = Chart(self._ledger, self._options)
@@ -73,8 +75,9 @@ class _Import:
         with self._ledger.transaction():
             self._check(reader, rows)
             result = self._post(source, chart)
+            self._closing.finish()
             # Today's reading of a file that is all there may name other accounts, which nothing would use.
-            if all_there := result.already_there and not result.new:
+            if all_there := result.already_there and not (result.new or self._closing.marked):
                 result = replace(result, created_accounts=(), created_assets=())
             if self._log.problems or self._options.dry_run or all_there:
                 transaction.set_rollback(True, using=self._ledger.using)
@@ -110,6 +113,7 @@ class _Import:
         for done, entry in enumerate(self._staging.entries()):
             if done % PAGE == 0:
                 self._progress("posting", done, entries)
+            self._closing.observe(entry)
             if not repeats.was_posted_otherwise(entry) and (draft := drafter.draft(entry)):
                 batches.add(draft)
         batches.flush()

@@ -42,6 +42,8 @@ class ImportOptions:
     """The book to post under."""
     repeat: str = ""
     """A label that makes the entries new again. The same label twice still posts once."""
+    mark_closing: bool = False
+    """Mark the entries that look like closing entries, which otherwise get a notice."""
     actor: str = ""
     may_debit: Callable[[Account], bool] | None = None
     """Asked about each account that the file debits. `False` makes those lines problems."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import chain
 from typing import NamedTuple
 
 from .. import days, reports
@@ -11,8 +12,8 @@ from ..models import Account, Asset, JournalLine
 from ..reports.cash_flows import Cash
 from ..reports.sections import percent_change, side_by_side
 from ..reports.spans import period_name
+from ..reports.statements import every_page
 from ..reports.totals import Accounts
-from ..store import moments, store_for
 from .numbers import exact_amount
 from .tables import Value
 
@@ -127,33 +128,34 @@ def group_name(key: Account | str | date) -> str:
 
 
 def statement(
-    account: AccountRef, asset: AssetRef, *, start: When = None, end: When = None, using: str | None = None
+    account: AccountRef,
+    asset: AssetRef,
+    *,
+    start: When = None,
+    end: When = None,
+    branch: bool = False,
+    other_accounts: bool = False,
+    using: str | None = None,
 ) -> Table:
     """Read a page at a time as the rows are used. The first is read now, so that a refusal comes at once."""
-    moment = (store := store_for(using)).run(lambda: moments.now(store))
+    more = [*(["account"] if branch else []), *(["other_accounts"] if other_accounts else [])]
 
     def page_after(cursor: str | None) -> reports.Statement:
-        # Asked for again, since a download's later pages may be read by another thread.
-        store = store_for(using)
+        return reports.statement(
+            account, asset, start=start, end=end, after=cursor, limit=_PAGE, branch=branch, using=using
+        )
 
-        def read() -> reports.Statement:
-            moments.keep_to(store, moment)
-            return reports.statement(
-                account, asset, start=start, end=end, after=cursor, limit=_PAGE, using=using
-            )
+    def rows(first: reports.Statement) -> Iterator[Sequence[Value]]:
+        opening = _figures(first.asset, first.opening)
+        yield (None, "Opening balance", None, None, None, None, *opening, None, *[None] * len(more))
+        for row in (row for page in chain([first], pages) for row in page.lines):
+            own = [row.line.account.code] if branch else []
+            others = ["; ".join(other.code for other in row.other_accounts)] if other_accounts else []
+            yield (*_statement_row(*row, first.asset), *own, *others)
 
-        return store.read(read)
-
-    def rows(page: reports.Statement) -> Iterator[Sequence[Value]]:
-        yield (None, "Opening balance", None, None, None, None, *_figures(page.asset, page.opening), None)
-        while True:
-            yield from (_statement_row(line, balance, page.asset) for line, balance in page.lines)
-            if page.next is None:
-                return
-            page = page_after(page.next)
-
-    columns = ("date", "description", "reference", "memo", "debit", "credit", "balance", "transfer")
-    return Table(columns, rows(page_after(None)))
+    pages = every_page(page_after, using)
+    columns = ("date", "description", "reference", "memo", "debit", "credit", "balance", "transfer", *more)
+    return Table(columns, rows(next(pages)))
 
 
 def _statement_row(line: JournalLine, balance: int, asset: Asset) -> Sequence[Value]:

@@ -16,7 +16,6 @@ from ..store.database import chunks
 from .totals import Sums, on_accounts
 
 MOST_EQUITY_LINES = 5_000
-MOST_EXAMINED = 24
 
 
 class WithoutClosings:
@@ -41,13 +40,16 @@ class WithoutClosings:
         return sums
 
 
-def unmarked_closings(start: date, end: date, *, using: str | None = None) -> list[Transfer]:
+def unmarked_closings(start: date, end: date, *, limit: int = 24, using: str | None = None) -> list[Transfer]:
     """The entries of these days that look like closing entries, and are neither marked nor reversed; oldest first.
 
     Such an entry is wholly on income, expense and equity accounts, and empties the first two into the third.
+    Only the last `limit` entries that move income or expenses into equity are examined.
     """
     store, span = store_for(using), days.instants(start, end)
-    return store.read(lambda: [entry for entry in _candidates(store, span) if _empties(store, entry)][::-1])
+    return store.read(
+        lambda: [entry for entry in _candidates(store, span)[:limit] if _empties(store, entry)][::-1]
+    )
 
 
 def _candidates(store: Store, span: tuple[datetime, datetime]) -> list[Transfer]:
@@ -68,7 +70,7 @@ def _candidates(store: Store, span: tuple[datetime, datetime]) -> list[Transfer]
         kind=Kind.PAYMENT,
     )
     found = [entry for part in chunks(list(seqs)) for entry in entries.filter(seq__in=part)]
-    return sorted(found, key=lambda entry: (entry.effective_at, entry.seq), reverse=True)[:MOST_EXAMINED]
+    return sorted(found, key=lambda entry: (entry.effective_at, entry.seq), reverse=True)
 
 
 def _empties(store: Store, entry: Transfer) -> bool:

@@ -1,24 +1,26 @@
-"""An account's statement in one asset: its lines in order, a page at a time, with a running balance."""
+"""The statement of an account, or of a whole branch, in one asset: its lines in order, a page at a time, with a running balance."""
 
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import Max, Min, OuterRef, Q, QuerySet, Subquery
 
 from .. import days
 from ..core import limits
 from ..core.canonical import milliseconds
 from ..core.details import EARLIEST, LATEST
 from ..core.errors import InvalidValue
-from ..core.names import AccountRef, AssetRef
+from ..core.names import AccountRef, AssetRef, code_of
+from ..core.state import unknown_account
 from ..models import Account, AmountSum, Asset, JournalLine
 from ..store import Store, lookup, moments, store_for
 from ..store.caches import totals
 from ..store.database import chunks
-from .totals import on_normal_side
+from .totals import on_accounts, on_normal_side
 
 _CURSOR = re.compile(r"(-?[0-9]{1,14})_([0-9]{1,19})")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -46,6 +48,7 @@ class StatementLine(NamedTuple):
 class Statement:
     """Every balance here is positive on the account type's normal side (credit, without a type).
 
+    That of a branch has an unsaved `account` with the branch's code, and the type that all its accounts share.
     `opening` and `closing` are those of the whole period, `brought_forward` is the balance before this page's
     oldest line, and `next` is the `after` of the following page, if there is one.
     """
@@ -68,9 +71,13 @@ def statement(
     after: str | None = None,
     limit: int = 100,
     newest_first: bool = False,
+    branch: bool = False,
     using: str | None = None,
 ) -> Statement:
-    """One page of lines dated from `start` through `end`. Lines with one time keep the order of their recording."""
+    """One page of lines dated from `start` through `end`. Lines with one time keep the order of their recording.
+
+    With `branch`, it covers every account under the code too.
+    """
     limits.require_page_size(limit, "lines")
     first = None if start is None else days.first_instant(start, "start")
     last = None if end is None else days.last_instant(end, "end")
@@ -79,7 +86,7 @@ def statement(
     store = store_for(using)
 
     def read() -> Statement:
-        journal = _Lines(store, lookup.account(store, account), lookup.asset(store, asset))
+        journal = _Lines(store, *(_branch if branch else _one)(store, account), lookup.asset(store, asset))
         opening = journal.balance_through(first - days.MILLISECOND) if first else 0
         closing = journal.balance_through(last)
         rows = journal.lines.filter(effective_at__range=(first or EARLIEST, last or LATEST))
@@ -92,6 +99,13 @@ def statement(
             rows, balance = journal.later(
                 rows, place if place and place[0] >= (first or EARLIEST) else None, opening
             )
+        if branch:
+            since, until = first or EARLIEST, last or LATEST
+            if place:
+                since, until = (
+                    (since, min(until, place[0])) if newest_first else (max(since, place[0]), until)
+                )
+            rows = journal.nearest(rows, (since, until), limit + 1, newest_first).prefetch_related("account")
         found = list(rows[: limit + 1])
         page, following = found[:limit], cursor_after(found[limit - 1]) if len(found) > limit else None
         forward = balance - sum(line.amount for line in page) if newest_first else balance
@@ -104,14 +118,48 @@ def statement(
     return store.read(read)
 
 
+def every_page(read_page: Callable[[str | None], Statement], using: str | None) -> Iterator[Statement]:
+    """All the pages that `read_page` gives for one cursor after another, as the journal stood at the first."""
+    moment = (store := store_for(using)).run(lambda: moments.now(store))
+
+    def page_after(cursor: str | None) -> Statement:
+        # Asked for again, since a download's later pages may be read by another thread.
+        store = store_for(using)
+
+        def read() -> Statement:
+            moments.keep_to(store, moment)
+            return read_page(cursor)
+
+        return store.read(read)
+
+    yield (page := page_after(None))
+    while page.next is not None:
+        yield (page := page_after(page.next))
+
+
+def _one(store: Store, ref: AccountRef) -> tuple[Account, QuerySet[Account]]:
+    account = lookup.account(store, ref)
+    return account, store.rows(Account).filter(id=account.id)
+
+
+def _branch(store: Store, ref: AccountRef) -> tuple[Account, QuerySet[Account]]:
+    code = code_of(ref, "account").removesuffix(":")
+    accounts = store.rows(Account).under(code)
+    types = list(accounts.order_by().values_list("type", flat=True).distinct())
+    if not types:
+        raise unknown_account(code)
+    return Account(code=code, type=types[0] if len(types) == 1 else None), accounts
+
+
 class _Lines:
-    def __init__(self, store: Store, account: Account, asset: Asset) -> None:
-        self.store, self.account, self.asset = store, account, asset
-        self.lines = moments.seen(store, store.rows(JournalLine).filter(account=account.id, asset=asset.id))
+    def __init__(self, store: Store, account: Account, accounts: QuerySet[Account], asset: Asset) -> None:
+        self.store, self.account, self.accounts, self.asset = store, account, accounts, asset
+        own = Q(account=account.id) if account.id else on_accounts(accounts)
+        self.lines = moments.seen(store, store.rows(JournalLine).filter(own, asset=asset.id))
 
     def balance_through(self, instant: datetime | None) -> int:
-        sums = totals.totals(self.store, self.store.rows(Account).filter(id=self.account.id), instant)
-        return sums.get((self.account.id, self.asset.id), 0)
+        sums = totals.totals(self.store, self.accounts, instant)
+        return sum(amount for (_, asset), amount in sums.items() if asset == self.asset.id)
 
     def balance_after(self, instant: datetime, id: int) -> int:
         tied = self.lines.filter(effective_at=instant, id__lte=id).aggregate(sum=AmountSum("amount"))["sum"]
@@ -139,11 +187,35 @@ class _Lines:
         rows = rows.filter(Q(effective_at__lt=instant) | Q(id__lt=id), effective_at__lte=instant)
         return rows, self.balance_after(instant, id - 1)
 
+    def nearest(
+        self, rows: QuerySet[JournalLine], span: tuple[datetime, datetime], count: int, backwards: bool
+    ) -> QuerySet[JournalLine]:
+        """The rows of a stretch of time just long enough to hold the first `count`.
+
+        Each account's lines are in date order, but a branch's have to be sorted, and all of them could be millions.
+        """
+        lines = self.store.rows(JournalLine).filter(
+            account=OuterRef("id"), asset=self.asset, effective_at__range=span
+        )
+        dates = lines.order_by("-effective_at" if backwards else "effective_at").values("effective_at")
+        near = self.accounts.aggregate(at=(Max if backwards else Min)(Subquery(dates[:1])))["at"]
+        if near is None:
+            return rows.none()
+        length, longest = timedelta(minutes=1), near - span[0] if backwards else span[1] - near
+        while length < longest:
+            stretch = rows.filter(
+                effective_at__range=(near - length, near) if backwards else (near, near + length)
+            )
+            if stretch.order_by()[count - 1 : count].exists():
+                return stretch
+            length *= 16
+        return rows
+
     def running(self, balance: int, oldest_first: list[JournalLine]) -> list[StatementLine]:
         lines, parties = [], _Parties(oldest_first)
         for line in oldest_first:
             balance += line.amount
-            line.account, line.asset = self.account, self.asset
+            line.account, line.asset = self.account if self.account.id else line.account, self.asset
             vars(line)["_parties"] = parties
             lines.append(StatementLine(line, on_normal_side(self.account.type, balance)))
         return lines

@@ -43,6 +43,8 @@ def test_the_balance_sheet_balances_with_earnings_and_accounts_without_a_type(fi
         ["Equity"],
         ["Capital", "5,000.00"],
         ["Earnings to date", "−330.00"],
+        ["Retained earnings", "0.00"],
+        ["Current earnings", "−330.00"],
         ["Total equity", "4,670.00"],
         ["Accounts without a type"],
         ["suspense", "7.00"],

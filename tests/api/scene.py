@@ -64,6 +64,7 @@ def _shared(asset, book, saga, closing):
         **{f"GET {noun}-list": Call(f"{noun}s/") for noun in lists},
         **{f"GET report-{name}": Call(f"reports/{name}/") for name in reports},
         "GET report-cash-flow": Call("reports/cash-flow/?account=bank", reach="ledger"),
+        "GET report-statement": Call("reports/statement/?account=wallet&asset=USD", reach="ledger"),
         "GET transfer-export": Call("transfers/export/"),
         "GET asset-detail": Call(f"assets/{asset}/"),
         "GET book-detail": Call(f"books/{book}/"),

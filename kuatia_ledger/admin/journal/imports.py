@@ -77,6 +77,7 @@ class ImportForm(fields.LedgerForm):
     sheet = forms.CharField(label=_("Sheet"), required=False, max_length=100)
     encoding = forms.CharField(label=_("Encoding"), required=False, max_length=40)
     repeat = forms.CharField(label=_("Post again, under the label"), required=False, max_length=100)
+    mark_closing = forms.BooleanField(label=_("Mark closing entries"), required=False)
     columns = PairsField("date=Booked", label=_("The file’s own headers"))
     decimals = DecimalsField("BTC=8", label=_("Decimals of new assets"))
 
@@ -177,7 +178,8 @@ def _described(result: ImportResult, form: ImportForm) -> dict[str, Any]:
             [words % figures.figure(faults or result.new), *([] if faults else _left_out(result))]
         ),
         "tables": [table for table in tables if table.rows],
-        "needs_options": any(problem.option not in ("", "create_missing") for problem in result.problems),
+        "needs_options": any(problem.option not in ("", "create_missing") for problem in result.problems)
+        or any(notice.option == "mark_closing" for notice in result.notices),
     }
 
 

@@ -19,6 +19,7 @@ from ..plumbing.filters import starting_with
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import limit_field
 from . import report_shapes as shapes
+from . import statements
 from .statements import FormatQuery
 
 _FILES = ("csv", "xlsx")
@@ -71,6 +72,10 @@ class JournalTotalsQuery(_Query):
     closing_entries = QueryTruth(required=False, help_text="False leaves marked closing entries out.")
     by = Choice(GROUPINGS, required=False, help_text="Months come in order, and the others largest first.")
     limit = limit_field()
+
+
+class BranchStatementQuery(statements.StatementQuery):
+    account = Text(help_text="The code of the branch, which need not be an account itself.")
 
 
 class Reports(Resource):
@@ -138,6 +143,14 @@ class Reports(Resource):
         if self._wants_file:
             return self._download(report_tables.journal_totals(totals, self.query.get("by")))
         return self.reply({"results": [*map(shapes.journal_total, totals)]})
+
+    @action(["GET"], detail=False)
+    @Operation(statements.StatementSerializer, query=BranchStatementQuery, files=_FILES, ledger_wide=True)
+    def statement(self, request: Request) -> HttpResponseBase:
+        """Read the lines of a whole branch of the chart, with one running balance."""
+        if self._wants_file:
+            return statements.download(self.query["account"], self.query, self.caller.using)
+        return self.reply(statements.page(self.query["account"], self.query, request, self.caller))
 
     def shown(self, rows: Sequence[Any]) -> list[Any]:
         partial = self.caller.scoped or "code_prefix" in self.query

@@ -1,4 +1,4 @@
-"""An account's statement, as a page of JSON or as a whole file."""
+"""A statement, as a page of JSON or as a whole file. It is of an `Account`, or of the branch under a code."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -41,6 +41,7 @@ class StatementLineSerializer(serializers.Serializer[Any]):
     effective_at = Instant(source="transfer.effective_at")
     description = serializers.CharField(source="transfer.description", allow_blank=True)
     reference = serializers.CharField(source="transfer.reference", allow_blank=True)
+    account = serializers.CharField(help_text="In the statement of a branch, this differs from line to line.")
     memo = serializers.CharField(allow_blank=True)
     other_accounts = serializers.ListField(
         child=serializers.CharField(),
@@ -63,7 +64,9 @@ class StatementSerializer(serializers.Serializer[Any]):
     results = StatementLineSerializer(many=True)
 
 
-def page(account: Account, query: Mapping[str, Any], request: Request, caller: Caller) -> dict[str, Any]:
+def page(
+    account: Account | str, query: Mapping[str, Any], request: Request, caller: Caller
+) -> dict[str, Any]:
     with blaming(after="cursor"):
         found = reports.statement(
             account,
@@ -73,11 +76,13 @@ def page(account: Account, query: Mapping[str, Any], request: Request, caller: C
             newest_first=query.get("newest_first", False),
             using=caller.using,
             **_period(query),
+            branch=isinstance(account, str),
         )
     results = [
         {
             "transfer": line.transfer,
             "asset": found.asset,
+            "account": line.account.code,
             "memo": line.memo,
             "balance": balance,
             "other_accounts": others,
@@ -106,13 +111,16 @@ def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> li
     ]
 
 
-def download(account: Account, query: Mapping[str, Any], using: str) -> HttpResponseBase:
+def download(account: Account | str, query: Mapping[str, Any], using: str) -> HttpResponseBase:
     for name in ("cursor", "newest_first"):
         if query.get(name):
             message = f"a file holds the whole statement, oldest first; leave {name} out"
             raise Refusal("invalid_value", message, field=name)
-    table = report_tables.statement(account, query["asset"], using=using, **_period(query))
-    name = slugify(f"statement {account.code.replace(':', ' ')}")[:100]
+    branch = isinstance(account, str)
+    table = report_tables.statement(
+        account, query["asset"], branch=branch, other_accounts=branch, using=using, **_period(query)
+    )
+    name = slugify(f"statement {str(account).replace(':', ' ')}")[:100]
     return table_response(*table, query["format"], name=name)
 
 

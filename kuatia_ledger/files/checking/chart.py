@@ -11,6 +11,7 @@ from ...core.assets import AssetState
 from ...core.errors import LedgerError
 from ...core.names import ISSUANCE, fold
 from ...ledger import Ledger
+from ...ledger.chart.branches import type_named, type_of_root
 from ...models import Account, Asset
 from ..options import ImportOptions
 from ..problems import Unreadable
@@ -19,18 +20,6 @@ from ..reading.currencies import codes_of_sign, iso_decimals
 MOST_REMEMBERED = 50_000
 MOST_SUGGESTIONS = 200
 NEIGHBOURS = 500
-
-_TYPES = {
-    name: kind
-    for kind, names in {
-        AccountType.ASSET: "asset assets",
-        AccountType.LIABILITY: "liability liabilities",
-        AccountType.EQUITY: "equity",
-        AccountType.INCOME: "income revenue revenues",
-        AccountType.EXPENSE: "expense expenses",
-    }.items()
-    for name in names.split()
-}
 
 
 class _Known(NamedTuple):
@@ -77,9 +66,7 @@ class Chart:
         if not self._options.create_missing:
             cause = f"no such account{self._nearest_account(fold(code))}; mend the code, or create it"
             raise Unreadable("unknown_account", cause, option="create_missing")
-        kind = _TYPES.get(fold(stated_type).removesuffix(" account")) or _TYPES.get(
-            fold(code.partition(":")[0])
-        )
+        kind = type_named(fold(stated_type).removesuffix(" account")) or type_of_root(code)
         try:
             account = self._ledger.create_account(code, policy=Policy.SYSTEM, type=kind)
         except LedgerError as error:

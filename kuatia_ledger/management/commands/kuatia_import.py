@@ -21,6 +21,7 @@ PASSED_ON = (
     "sheet",
     "book",
     "repeat",
+    "mark_closing",
 )
 MOST_NAMED = 20
 
@@ -46,6 +47,7 @@ class Command(LedgerCommand):
         add("--sheet", default="", help="The sheet to read, where several hold entries.")
         add("--book", default="", help="The book to post under.")
         add("--repeat", default="", metavar="LABEL", help="Post entries again, once for each label.")
+        add("--mark-closing", action="store_true", help="Mark the entries that look like closing entries.")
 
     def run(self, ledger: Ledger, **options: Any) -> None:
         with _opened(str(options["file"])) as file, progress_bars(options["verbosity"]) as progress:

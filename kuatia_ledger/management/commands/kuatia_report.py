@@ -46,6 +46,8 @@ class Command(LedgerCommand):
             action="append",
             help="A statement's account; otherwise a branch, and it can be repeated.",
         )
+        flag("--branch", help="A statement of every account under the code.")
+        flag("--other-accounts", help="Add each line's other accounts to a statement in CSV or JSON.")
         add("--asset", help="The code of an asset.")
         add("--search", help="Words that the description, the reference or the memo must have.")
         add("--limit", type=int, help="How many of the largest groups to list.")
@@ -120,6 +122,8 @@ def _statement(ledger: Ledger, options: dict[str, Any]) -> Table:
         options["asset"],
         start=options["start"],
         end=options["end"],
+        branch=bool(options["branch"]),
+        other_accounts=bool(options["other_accounts"]) or options["format"] == "table",
         using=ledger.using,
     )
 
@@ -133,7 +137,7 @@ _REPORTS = {
         _journal_totals,
         {"start", "end", "by", "account", "asset", "search", "limit", "without_closing"},
     ),
-    "statement": (_statement, {"start", "end", "account", "asset"}),
+    "statement": (_statement, {"start", "end", "account", "asset", "branch", "other_accounts"}),
 }
 """What makes each report, and the options that it takes."""
 
