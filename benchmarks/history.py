@@ -35,13 +35,20 @@ def open_books(end: datetime) -> None:
 
 
 def add_payments(numbers: range, total: int, end: datetime, builder: int, builders: int) -> int:
-    """Returns their sum. Each builder has wallets of its own, so that none waits for another."""
+    """Returns their sum. Each builder has wallets of its own, so that none waits for another.
+
+    One in ten has a description that no other has, and one in a hundred a memo, for the searches to find.
+    """
     random, payers = Random(numbers.start), range(builder, WALLETS, builders)
     amounts = [random.randrange(100, 10_000) for _ in numbers]
     ledger.commit_many(
         TransferBuilder()
-        .pay(wallet(random.choice(payers)), SHOP, "USD", amount)
-        .build(key=uuid4().hex, effective_at=end - YEAR + YEAR * number / total)
+        .pay(wallet(random.choice(payers)), SHOP, "USD", amount, memo="" if number % 100 else "A gift")
+        .build(
+            key=uuid4().hex,
+            description="" if number % 10 else f"Order {number}",
+            effective_at=end - YEAR + YEAR * number / total,
+        )
         for number, amount in zip(numbers, amounts, strict=True)
     )
     return sum(amounts)

@@ -23,6 +23,23 @@ HOME = "/admin/kuatia_ledger/"
 _LINK = re.compile(r'<a\s[^>]*?href="([^"#]+)')
 _DOWNLOAD = {"export", "format"}
 _OPENINGS = 3
+_NAMED_IN_FULL = {"by", "compare"}
+_REPORTS = (
+    *(f"income-statement/?{options}" for options in ("by=month", "by=quarter", "compare=year")),
+    *(f"balance-sheet/?compare={earlier}" for earlier in ("period", "year")),
+    "trial-balance/?year_only=on",
+    "statement/?account=wallet:",
+    "statement/?account=wallet:&newest_first=on",
+    "cash-flow/?by=month",
+    # The slowest case: every transfer moves the cash.
+    f"cash-flow/?account={SHOP}",
+)
+_TOTALS = (
+    *(f"by={by}" for by in ("", "account", "description", "month")),
+    *(f"account={SHOP}&by={by}" for by in ("description", "month")),
+    *(f"q=order&by={by}" for by in ("", "description")),
+    "q=gift&type=income",
+)
 
 
 def time_pages() -> dict[str, tuple[int, float]]:
@@ -48,6 +65,8 @@ def _starting_points() -> Iterator[str]:
     for search in ("q=haystack", "reference=needle", "amount=0.07", f"account={SHOP}&amount=0.07"):
         yield f"{HOME}transfer/?{search}"
     yield f"{HOME}account/?q=wallet"
+    yield from (f"{HOME}account/reports/{report}" for report in _REPORTS)
+    yield from (f"{HOME}transfer/totals/?{search}" for search in _TOTALS)
     for model, routes in ROUTES.items():
         for route in routes:
             ids = model._default_manager.values_list("pk", flat=True)[:1] if "<id>" in route.path else []
@@ -64,12 +83,15 @@ def _links(url: str, html: str) -> Iterator[str]:
     """Downloads are left out: they hold every line, so their time has to grow."""
     for target in _LINK.findall(html):
         link = urljoin(url, unescape(target))
-        if link.startswith(HOME) and not _DOWNLOAD & parse_qs(urlsplit(link).query).keys():
+        # Every search links to its totals, and `_TOTALS` stands for them.
+        wanted = link.startswith(HOME) and not link.startswith(f"{HOME}transfer/totals/")
+        if wanted and not _DOWNLOAD & parse_qs(urlsplit(link).query).keys():
             yield link
 
 
 def _kind(url: str) -> str:
     parts = urlsplit(url)
     route = resolve(parts.path).url_name or parts.path
-    names = "&".join(sorted(parse_qs(parts.query)))
+    query = sorted(parse_qs(parts.query).items())
+    names = "&".join(f"{name}={value}" if name in _NAMED_IN_FULL else name for name, [value, *_] in query)
     return f"{route.removeprefix('kuatia_ledger_')}?{names}".removesuffix("?")

@@ -153,12 +153,17 @@ def _time_admin(readers: list[Worker], sizes: list[str]) -> bool:
             f"`{page}`",
             milliseconds(small[page][1]) if page in small else "",
             milliseconds(seconds),
-            verdict(seconds < 0.5) if status == 200 else f"no page: HTTP {status}",
+            _page_verdict(page, seconds) if status == 200 else f"no page: HTTP {status}",
         ]
         for page, (status, seconds) in sorted(large.items())
     ]
-    table("Median time of an admin page", ["Page", *sizes, "Under 500 ms"], rows)
+    table("Median time of an admin page", ["Page", *sizes, "Target"], rows)
     return all(status < 500 for status, _ in large.values())
+
+
+def _page_verdict(page: str, seconds: float) -> str:
+    most = 2 if page.startswith("transfer_totals") else 0.5
+    return f"under {most * 1000:,g} ms: {verdict(seconds < most)}"
 
 
 def _print_memory(usages: list[dict[str, Usage]], sizes: list[str]) -> None:

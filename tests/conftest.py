@@ -16,6 +16,7 @@ from kuatia_ledger import Ledger
 
 from .books import Books, assert_sound
 from .routing import LedgerRouter
+from .school import open_school
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -73,6 +74,11 @@ def ledger(database):
 def books(ledger):
     yield Books(ledger)
     assert_sound(ledger.using)
+
+
+@pytest.fixture
+def school(books):
+    return open_school(books)
 
 
 @pytest.fixture

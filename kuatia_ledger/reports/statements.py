@@ -1,4 +1,4 @@
-"""The statement of an account, or of a whole branch, in one asset: its lines in order, a page at a time, with a running balance."""
+"""The statement of an account or a branch, in one asset: its lines, a page at a time, with a running balance."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -144,7 +144,7 @@ def _one(store: Store, ref: AccountRef) -> tuple[Account, QuerySet[Account]]:
 
 def _branch(store: Store, ref: AccountRef) -> tuple[Account, QuerySet[Account]]:
     code = code_of(ref, "account").removesuffix(":")
-    accounts = store.rows(Account).under(code)
+    accounts = Account.objects.using(store.alias).under(code)
     types = list(accounts.order_by().values_list("type", flat=True).distinct())
     if not types:
         raise unknown_account(code)

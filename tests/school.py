@@ -1,7 +1,7 @@
+"""The books of a small school, for the tests of the year's reports."""
+
 from datetime import date
 from types import SimpleNamespace
-
-import pytest
 
 from kuatia_ledger import TransferBuilder
 
@@ -15,8 +15,7 @@ CHART = {
 }
 
 
-@pytest.fixture
-def school(books):
+def open_school(books):
     """2024 earned 900.00 and spent 350.00, and has the usual closing entry, unmarked. 2025 earned 200.00."""
     for code, type in CHART.items():
         books.open(code, type=type, policy="system")
@@ -35,8 +34,3 @@ def school(books):
     closing = post("2024-12-31", "Year-end close", lessons=900, rent=-350, retained=-550)
     post("2025-02-01", "Lessons", main=200, lessons=-200)
     return SimpleNamespace(ledger=books.ledger, books=books, post=post, rent=rent, closing=closing)
-
-
-@pytest.fixture
-def july(settings, database):
-    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"FISCAL_YEAR_START": 7}
