@@ -266,3 +266,74 @@ def test_two_years_by_month_print_every_column_under_the_organisations_name(book
         )
         <= 980
     )
+
+
+def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
+    def type_lines(*lines):
+        for number, line in enumerate(lines):
+            for name, typed in zip(("account", "debit", "credit"), line, strict=True):
+                page.fill(f"#id_lines-{number}-{name}", typed)
+        press(page, "Preview")
+
+    def enter(description, *lines, day=None, button="Post and new"):
+        if day:
+            page.get_by_label("Date").fill(day)
+        page.get_by_label("Description").fill(description)
+        type_lines(*lines)
+        with page.expect_navigation():
+            press(page, button)
+        says(page, "Posted.")
+
+    def row(name):
+        return expect(page.get_by_role("row", name=name).last)
+
+    page = browse("controller")
+    follow(page, "Add an asset")
+    page.get_by_label("Code").fill("USD")
+    page.get_by_label("Decimals").fill("2")
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+
+    follow(page, "Accounts", "Import a chart")
+    chart = b"code,name,type\n1000,Bank,asset\n3000,Capital,equity\n4000,Lessons,income\n6100,Rent,expense\n"
+    page.set_input_files("#id_file", {"name": "chart.csv", "mimeType": "text/csv", "buffer": chart})
+    press(page, "Preview")
+    says(page, "To open: 4.")
+    press(page, "Import")
+    says(page, "Accounts opened: 4.")
+    follow(page, "New account")
+    page.get_by_label("Code").fill("Expenses:Travel")
+    press(page, "Save and add another")
+    says(page, "Opened Expenses:Travel. Expense · System")
+
+    follow(page, "New transfer")
+    enter("Opening balances", ("1000", "5,000.00", ""), ("3000", "", "5,000.00"), day="2024-01-01")
+    enter("Lessons", ("1000", "900", ""), ("4000", "", "900"), day="2024-06-02")
+    expect(page.get_by_label("Date")).to_have_value("2024-06-02")
+    enter("Lyft", ("Expenses:Travel", "20", ""), ("1000", "", "20"))
+    enter("Studio", ("6100", "530", ""), ("1000", "", "530"), button="Post")
+    follow(page, "Correct")
+    type_lines(("6100", "350", ""), ("1000", "", "350"))
+    press(page, "Post")
+    says(page, "Corrected.")
+
+    page.goto("transfer/?type=expense")
+    follow(page, "Description")
+    row("Studio").to_contain_text("350.00 Dr")
+    page.goto("account/reports/income-statement/?end=2024-12-31&by=quarter")
+    row("Net income").to_have_text(re.compile(r"Net income0\.00530\.000\.000\.00530\.00"))
+    follow(page, "Cash flow")
+    row("Closing cash").to_contain_text("5,530.00")
+    follow(page, "Balance sheet")
+    row("Current earnings").to_contain_text("530.00")
+
+    follow(page, "Periods", "Close a period")
+    page.get_by_label("Last day of the period").fill("2024-12-31")
+    press(page, "Check this day")
+    says(page, "Before you close through 31 Dec 2024")
+    says(page, "Every account with lines has a type")
+    press(page, "Close the period")
+    says(page, "The books are closed through 31 Dec 2024.")
+    follow(page, "Reports")
+    row("Retained earnings").to_contain_text("530.00")
+    assert ledger.closed_through() == date(2024, 12, 31)

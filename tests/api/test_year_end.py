@@ -14,7 +14,7 @@ def test_a_closing_entry_is_named_marked_and_guarded_by_a_closed_period(school, 
     poster = Api("poster", [permissions.POST])
     assert done(poster.post(f"transfers/{id}/mark-closing/")) == {"transfer": id, "closing": True}
     school.ledger.close_period(date(2024, 12, 31))
-    assert poster.post(f"transfers/{id}/unmark-closing/").json()["permission"] == permissions.REOPEN_PERIOD
+    assert refusal(poster.post(f"transfers/{id}/unmark-closing/"))[:2] == (403, "permission_denied")
     assert api.column("reports/income-statement/", "net", end="2024-12-31") == [["550.00"]]
     assert done(api.post(f"transfers/{id}/unmark-closing/"))["closing"] is False
     assert refusal(api.post(f"transfers/{school.rent.transfer_id}/mark-closing/"))[1] == "not_a_closing_entry"

@@ -52,7 +52,8 @@ def test_the_importer_tells_of_a_closing_entry_and_marks_it_when_asked_even_late
 
 
 def test_a_chart_opens_and_changes_accounts_and_a_dry_run_does_neither(books):
-    text = "Our chart\n*Code;Name;Type\n6100;Insurance;Expenses\n\nEquity:Drawings;;\nBANK;Main;asset\n2100;Tax;liability\n"
+    text = "Our chart\n*Code;Name;Type\n6100;Insurance;Expenses\n\n"
+    text += "Equity:Drawings;;\nBANK;Main;asset\n2100;Tax;liability\n"
     before = accounts()
     assert (chart(text, dry_run=True).opened, accounts()) == (3, before)
     assert chart(text).changed == 1
