@@ -42,8 +42,6 @@ class ImportOptions:
     """The book to post under."""
     repeat: str = ""
     """A label that makes the entries new again. The same label twice still posts once."""
-    mark_closing: bool = False
-    """Mark the entries that look like closing entries, which otherwise get a notice."""
     actor: str = ""
     may_debit: Callable[[Account], bool] | None = None
     """Asked about each account that the file debits. `False` makes those lines problems."""
@@ -51,3 +49,5 @@ class ImportOptions:
     """Called now and then with the stage, how much of it is done, and its size where known."""
     max_bytes: int = 500 * MEGABYTE
     max_unpacked_bytes: int = 1_000 * MEGABYTE
+    mark_closing: bool = False
+    """Mark the entries that look like closing entries, which otherwise get a notice."""

@@ -67,7 +67,7 @@ class AccountPage(StatementScreen):
             return self.render(downloads=[], **self.content())
         if format := self.wanted_format():
             return self.download(self.account, filters.cleaned_data, format)
-        shown = self.statement(self.account, filters.cleaned_data) | self._chart(**filters.cleaned_data)
+        shown = self.statement(self.account, filters.cleaned_data) | self._chart(filters.cleaned_data)
         return self.render(filters=filters, **shown, **self.content())
 
     def content(self) -> dict[str, Any]:
@@ -119,10 +119,10 @@ class AccountPage(StatementScreen):
             for funds in [held.get(asset, Balance())]
         ]
 
-    def _chart(self, asset: Asset, start: date | None, end: date | None) -> dict[str, Any]:
-        account, points = self.account, []
+    def _chart(self, period: dict[str, Any]) -> dict[str, Any]:
+        account, asset, points = self.account, period["asset"], []
         store, only = store_for(self.using), self.rows(Account).filter(id=account.id)
-        for day in self._charted_days(start, end):
+        for day in self._charted_days(period["start"], period["end"]):
             total = totals.totals(store, only, days.last_instant(day)).get((account.id, asset.id), 0)
             points.append(charts.Point(figures.written_day(day), reports.on_normal_side(account.type, total)))
         if not points:
