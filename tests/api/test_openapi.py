@@ -3,6 +3,7 @@
 import os
 import re
 from collections import defaultdict
+from urllib.parse import parse_qsl
 
 import pytest
 import schemathesis
@@ -101,7 +102,7 @@ def test_every_example_works_and_every_success_fits_the_schema(books, served):
     statuses = defaultdict(set)
     for operation, call, ids in operations(schema, calls):
         body = operation.definition.raw.get("requestBody", {}).get("content", {}).get("application/json")
-        query = {"asset": "USD"} if "?" in call.path else {}
+        query = dict(parse_qsl(call.path.partition("?")[2]))
         bodies = [{"body": example["value"]} for example in body["examples"].values()] if body else [{}]
         books.ledger.close_period(books.ledger.closed_through().replace(month=12, day=31))
         for given_body in bodies:
