@@ -89,7 +89,7 @@ def furnish(books, said="Rent", tag=""):
         ),
         *(f"account/reports/{name}/" for name in ("trial-balance", "balance-sheet", "income-statement")),
         "account/reports/income-statement/?by=month",
-        "account/reports/cash-flow/",
+        "account/reports/cash-flow/?start=2020-01-01",
         "transfer/totals/?by=description",
         f"account/reports/statement/?account={ana}",
         f"transfer/?account={ana}&amount=5",

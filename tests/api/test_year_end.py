@@ -27,9 +27,8 @@ def test_earnings_are_split_and_compared(school, api):
     assert (sheet["previous"]["at"], sheet["previous"]["earnings"]) == ("2024-12-31", "550.00")
     [changes] = api.column("reports/income-statement/", "changes", end="2025-12-31", compare="year")
     assert list(changes[-1].values()) == ["net", None, "200.00", "550.00", "-350.00", "-63.6"]
-    assert api.column("reports/trial-balance/", "retained_earnings", at="2025-12-31", year_only="true") == [
-        "550.00"
-    ]
+    trial = api.read("reports/trial-balance/", at="2025-12-31", year_only="true")
+    assert (trial["retained_earnings"], trial["results"][0]["balanced"]) == ({"USD": "550.00"}, True)
 
 
 def test_cash_flow_totals_and_a_branchs_statement(school, api):

@@ -22,10 +22,6 @@ class TrialBalanceRowSerializer(Shown):
 class TrialBalanceSerializer(Shown):
     asset = serializers.CharField(source="asset.code")
     rows = TrialBalanceRowSerializer(many=True)
-    retained_earnings = Amount(
-        required=False,
-        help_text="Only with `year_only`: the earlier years' net income, a credit if positive.",
-    )
     debit = Amount()
     credit = Amount()
     balanced = serializers.BooleanField()
@@ -40,6 +36,10 @@ class _Covering(Shown):
 class TrialBalancesSerializer(_Covering):
     at = EchoedMoment(allow_null=True)
     results = TrialBalanceSerializer(many=True)
+    retained_earnings = serializers.DictField(
+        child=Amount(),
+        help_text="With `year_only`, by asset: the earlier years' net income, a credit if positive.",
+    )
 
 
 class SectionRowSerializer(Shown):
@@ -151,11 +151,6 @@ class JournalTotalSerializer(Shown):
 
 class JournalTotalsSerializer(_Covering):
     results = JournalTotalSerializer(many=True)
-
-
-def trial_balance(trial: reports.TrialBalance, *, year_only: bool) -> dict[str, Any]:
-    names = ("asset", "rows", "debit", "credit", "balanced", *(["retained_earnings"] if year_only else []))
-    return {name: getattr(trial, name) for name in names}
 
 
 def balance_sheet(sheet: reports.BalanceSheet) -> dict[str, Any]:

@@ -89,10 +89,11 @@ class Reports(Resource):
         options = self._covering() | {"year_only": year_only}
         if self._wants_file:
             return self._download(report_tables.trial_balance(at, **options))
-        results = [
-            shapes.trial_balance(trial, year_only=year_only) for trial in reports.trial_balance(at, **options)
-        ]
-        return self.reply({"at": at, "results": results})
+        trials = reports.trial_balance(at, **options)
+        retained = {
+            trial.asset.code: trial.asset.format(trial.retained_earnings) for trial in trials if year_only
+        }
+        return self.reply({"at": at, "results": trials, "retained_earnings": retained})
 
     @action(["GET"], detail=False, url_path="balance-sheet")
     @Operation(shapes.BalanceSheetsSerializer, query=BalanceSheetQuery, files=_FILES)
