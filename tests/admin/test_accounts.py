@@ -64,7 +64,7 @@ def test_an_accounts_page_has_its_funds_limits_holds_and_statement(books, visit)
     assert page.rows[:4] == [
         ["Hotel Open", "9.00 USD"],
         ["1 Feb 2021", "Opening balance", "100.00 Cr"],
-        ["5 Feb 2021", "Rent", "40.00", "60.00 Cr"],
+        ["5 Feb 2021", "Rent", "luis", "40.00", "60.00 Cr"],
         ["28 Feb 2021", "Closing balance", "40.00", "0.00", "60.00 Cr"],
     ]
     tips = ["".join(tip.itertext()) for tip in page.having("chart")[0].iter("title")]
