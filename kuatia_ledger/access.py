@@ -5,11 +5,13 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from . import permissions
+from .core import refunds
 from .core.accounts import Policy
 from .core.intent import Intent
 from .core.names import ISSUANCE, fold
 from .ledger import Ledger
 from .ledger.chart import periods
+from .ledger.transfers import originals
 from .models import Account, Hold, PendingSaga, Transfer
 from .store import alias_for
 from .store.database import chunks
@@ -36,6 +38,11 @@ def credited_by_intent(intent: Intent) -> list[str]:
 def debited_by_reversal(transfer: Transfer) -> list[str]:
     """A reversal debits whoever the original credited."""
     return list(dict.fromkeys(transfer.lines.filter(amount__gt=0).values_list("account__code", flat=True)))
+
+
+def parties_to_refund(transfer: Transfer, asset: str | None) -> refunds.Refundable:
+    """A refund credits its `payers`. Unless it says who gives what, it may debit any account in its `left`."""
+    return refunds.in_asset(originals.as_paid(transfer), asset)
 
 
 def debited_by_capture(hold: Hold) -> list[str]:

@@ -7,7 +7,17 @@ from .. import extensions
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
 from . import assets, books, events, holds, periods
 from .accounts import account_forms, account_list, account_pages, chart_import, chart_of_accounts, lifecycle
-from .journal import closings, corrections, entries, imports, reversals, totals, transfer_list, transfers
+from .journal import (
+    closings,
+    corrections,
+    entries,
+    imports,
+    refunds,
+    reversals,
+    totals,
+    transfer_list,
+    transfers,
+)
 from .reports import cash_flows, financial, statements, trial_balances
 from .sagas import interventions, saga_pages
 from .sections import Route, Section
@@ -45,6 +55,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/correct/", "correct", corrections.Correct),
         Route("<id>/mark-closing/", "mark_closing", closings.MarkClosing),
         Route("<id>/unmark-closing/", "unmark_closing", closings.UnmarkClosing),
+        Route("<id>/refund/", "refund", refunds.Refund),
         Route("<id>/reverse/", "reverse", reversals.Reverse),
     ],
     Hold: [

@@ -95,6 +95,25 @@ _RULES = (
     _Rule(
         "links",
         "transfer",
+        "refunds no transfer",
+        "(r.kind = 'refund' OR r.refund_of_id IS NOT NULL) AND "
+        + _lacks("transfer", "o.id = r.refund_of_id AND r.kind = 'refund'"),
+        "seq",
+    ),
+    _Rule(
+        "refunds",
+        "transfer",
+        "reverses the reversal of a refund",
+        _exists(
+            "transfer",
+            "o.id = r.reverses_id AND o.reverses_id IN "
+            "(SELECT id FROM kuatia_ledger_transfer WHERE refund_of_id IS NOT NULL)",
+        ),
+        "seq",
+    ),
+    _Rule(
+        "links",
+        "transfer",
         "belongs to no hold",
         "r.hold_id IS NOT NULL AND " + _lacks("hold", "o.id = r.hold_id"),
         "seq",

@@ -54,6 +54,10 @@ def envelope_bytes(envelope: Envelope) -> bytes:
         _ABSENT if envelope.reverses is None else _PRESENT + bytes.fromhex(envelope.reverses),
         _ABSENT if envelope.hold is None else _PRESENT + _i64(envelope.hold),
     )
+    if envelope.refund is not None:
+        parts += (bytes.fromhex(envelope.refund.original), _u32(len(envelope.refund.shares)))
+        for account, asset, amount in envelope.refund.shares:
+            parts += (_code(account), _code(asset), _amount(amount))
     return b"".join(parts)
 
 

@@ -18,6 +18,7 @@ class Kind(StrEnum):
     CAPTURE = "capture"
     RETURN = "return"
     BOOKKEEPING = "bookkeeping"
+    REFUND = "refund"
 
 
 class Status(StrEnum):
@@ -59,6 +60,21 @@ class Snapshot(NamedTuple):
     hash: str
 
 
+class Share(NamedTuple):
+    """How much of a refund counts against what one account got, whether it or another account paid that."""
+
+    account: str
+    asset: str
+    amount: int
+
+
+class Refund(NamedTuple):
+    """What makes a transfer a refund: the id of the original, and whose shares it gives back."""
+
+    original: str
+    shares: Sequence[Share]
+
+
 @dataclass(frozen=True, slots=True)
 class Envelope:
     """A transfer, ready to commit. Callers may set the fields up to `scope`; the rest are the ledger's."""
@@ -74,6 +90,7 @@ class Envelope:
     reason: str = ""
     reverses: str | None = None
     hold: int | None = None
+    refund: Refund | None = None
 
 
 def net(entries: Iterable[Line | NewPosting]) -> dict[Position, int]:

@@ -242,7 +242,7 @@ class NegativePosting(LedgerError):
     code = "negative_posting"
 
 
-# Time and reversal
+# Time, reversals and refunds
 
 
 class PeriodClosed(LedgerError):
@@ -258,15 +258,34 @@ class PeriodNotClosed(LedgerError):
 
 
 class NotReversible(LedgerError):
-    """Bookkeeping, escrow and return transfers cannot be reversed."""
+    """The transfer is bookkeeping, an escrow or a return, has been refunded, or is the reversal of a refund."""
 
     code = "not_reversible"
 
 
 class AlreadyReversed(LedgerError):
-    """The transfer to correct has been reversed, so posting its replacement could count it twice."""
+    """The transfer to correct or refund has been reversed, so its money has already gone back."""
 
     code = "already_reversed"
+
+
+class NotRefundable(LedgerError):
+    """The transfer is not a payment or a capture, has several payers, or is a step of an unfinished saga."""
+
+    code = "not_refundable"
+
+
+class RefundExceeded(LedgerError):
+    """The refund is more than the transfer, or one account's share of it, has left."""
+
+    code = "refund_exceeded"
+    amounts = ("remaining", "requested")
+
+    transfer_id: str
+    asset: str
+    decimals: int
+    remaining: int
+    requested: int
 
 
 class NotAClosingEntry(LedgerError):

@@ -42,9 +42,10 @@ def checked_envelope(envelope: Envelope, scope: str) -> Envelope:
     """The envelope in its one canonical form, or a refusal."""
     if not isinstance(envelope, Envelope) or not isinstance(envelope.details, Details):
         raise InvalidValue("expected an Envelope, with details from Details.of()", field="envelope")
-    if envelope.kind != Kind.PAYMENT or envelope.reason or (envelope.reverses, envelope.hold) != (None, None):
+    links = envelope.reverses, envelope.hold, envelope.refund
+    if envelope.kind != Kind.PAYMENT or envelope.reason or links != (None, None, None):
         raise InvalidEnvelope(
-            "the kind and links of a transfer are set by the ledger; use reverse() or capture()"
+            "the kind and links of a transfer are set by the ledger; use reverse(), refund() or capture()"
         )
     if not isinstance(envelope.nonce, bytes) or len(envelope.nonce) > _NONCE_BYTES:
         raise InvalidValue(f"nonce must be at most {_NONCE_BYTES} bytes", field="nonce")

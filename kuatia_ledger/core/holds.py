@@ -78,7 +78,7 @@ def is_overdue(hold: HoldState, now: datetime) -> bool:
 def require_not_captured(hold: HoldState) -> None:
     if hold.status is HoldStatus.CAPTURED:
         raise errors.HoldCaptured(
-            f"hold {hold.id} has had its final capture; reverse the capture to refund it", hold=hold.id
+            f"hold {hold.id} has had its final capture; refund the capture instead", hold=hold.id
         )
 
 

@@ -12,7 +12,7 @@ class Needs:
     and nobody else may move it toward the limit meanwhile. A plain credit needs nothing at all.
     """
 
-    __slots__ = ("ceilings", "credits", "directory", "floors", "queues", "spend")
+    __slots__ = ("ceilings", "credits", "directory", "floors", "partial", "queues", "spend")
 
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
@@ -21,6 +21,7 @@ class Needs:
         self.floors: set[Position] = set()
         self.ceilings: set[Position] = set()
         self.queues: set[str] = set()
+        self.partial: set[Position] = set()
 
     def moving(self, nets: Mapping[Position, int]) -> "Needs":
         for position, amount in nets.items():
@@ -40,6 +41,11 @@ class Needs:
                 self.floors.add(position)
         return self
 
+    def taking(self, most: Mapping[Position, int]) -> "Needs":
+        """As `spending`, where less will do."""
+        self.partial.update(most)
+        return self.spending(most)
+
     def consuming(self, positions: Iterable[Position]) -> "Needs":
         """Postings named in advance are waited for, which only the head of an account's queue may do."""
         for position in positions:
@@ -53,7 +59,9 @@ class Needs:
 
     def least(self, position: Position) -> int:
         """With less than this to spend there, the request is sure to be refused, whichever postings are chosen."""
-        return self.spend[position] - self.credits.get(position, 0) if self.must_wait_for(position) else 0
+        if position in self.partial or not self.must_wait_for(position):
+            return 0
+        return self.spend[position] - self.credits.get(position, 0)
 
     def turns(self, *, queued: bool) -> list[int]:
         """The turns to take: an account's id for its debits, and the id negated for its credits."""

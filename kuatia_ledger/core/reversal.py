@@ -12,11 +12,11 @@ from .errors import NotReversible
 from .resolve import Draft, resolve, snapshots
 from .state import PostingState, State
 
-REVERSIBLE = (Kind.PAYMENT, Kind.REVERSAL, Kind.CAPTURE)
+REVERSIBLE = (Kind.PAYMENT, Kind.REVERSAL, Kind.CAPTURE, Kind.REFUND)
 
 
 class Original(NamedTuple):
-    """The transfer to reverse. `refund_to` is the payer of the escrow that it captured, if it did."""
+    """The transfer to reverse or refund. `refund_to` is the payer of the escrow that it captured, if it did."""
 
     id: str
     kind: Kind

@@ -38,7 +38,7 @@ from .context import Context
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, by_key, commits, corrections, envelopes, reversals
+from .transfers import batches, by_key, commits, corrections, envelopes, refunds, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 
@@ -257,6 +257,29 @@ class Ledger:
     ) -> Receipt:
         """Commit the opposite lines, linked to the original. A second call replays."""
         return reversals.reverse(self._context(), transfer, reason, Details.of(**details))
+
+    def refund(
+        self,
+        transfer: TransferRef,
+        amount: int | Mapping[Any, int] | None = None,
+        *,
+        asset: AssetRef | None = None,
+        shortfall_to: AccountRef | None = None,
+        reason: str = "",
+        **details: Unpack[DetailArguments],
+    ) -> Receipt:
+        """Give `amount` of a payment or a capture back to whoever paid, or with no amount all that is left.
+
+        Those who were credited give it in proportion, or as a dict of accounts to amounts says. With `shortfall_to`
+        it is a chargeback: each gives what it has available, and that account gives the rest.
+        """
+        terms = refunds.terms_of(transfer, amount, asset, shortfall_to, reason, Details.of(**details))
+        return refunds.refund(self._context(), terms)
+
+    def refundable(self, transfer: TransferRef, asset: AssetRef | None = None) -> int:
+        """How much of the transfer is left to refund. It is 0 for one that cannot be refunded."""
+        store = self._context().store
+        return store.read(lambda: refunds.refundable(store, transfer, asset))
 
     def correct(
         self,

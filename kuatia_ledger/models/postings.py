@@ -69,7 +69,9 @@ class Posting(Record):
 
 
 class Turn(Record):
-    """A row to queue on: an account's id for its debits, and the id negated for its credits."""
+    """A row to queue on: an account's id for its debits, the id negated for its credits, and a transfer's `seq`
+    for its refunds and its reversal.
+    """
 
     id = models.BigIntegerField(primary_key=True)
     taken = models.BooleanField(default=True)

@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from ..core.envelope import Kind
+from ..core.envelope import Kind, Share
 from .accounts import Account, Book
 from .amounts import AmountField
 from .assets import Asset
@@ -53,6 +53,12 @@ class Transfer(Annotated):
     reverses = models.ForeignKey(
         "self", null=True, related_name="reversals", verbose_name=_("reverses"), **GUARDED
     )
+    refund_of = models.ForeignKey(
+        "self", null=True, related_name="refunds", verbose_name=_("refund of"), **GUARDED
+    )
+    refund_shares = models.JSONField(
+        null=True, help_text="Of a refund: [account, asset, amount] for each share."
+    )
 
     class Meta(Annotated.Meta):
         verbose_name = _("transfer")
@@ -64,6 +70,11 @@ class Transfer(Annotated):
             ),
             models.Index(
                 fields=["hold"], name="kuatia_transfer_hold", condition=models.Q(hold__isnull=False)
+            ),
+            models.Index(
+                fields=["refund_of"],
+                name="kuatia_transfer_refund",
+                condition=models.Q(refund_of__isnull=False),
             ),
             *user_data_indexes("kuatia_transfer_data"),
         ]
@@ -80,6 +91,11 @@ class Transfer(Annotated):
     def reversal(self) -> "Transfer | None":
         """The transfer that reversed this one. Prefetch `reversals` to read it for many."""
         return next(iter(self.reversals.all()), None)
+
+    @property
+    def shares(self) -> list[Share]:
+        """Of a refund: whose part of the original it gives back. In a chargeback, another may have paid that."""
+        return [Share(*share) for share in self.refund_shares or ()]
 
 
 class JournalLine(Record):

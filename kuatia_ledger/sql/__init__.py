@@ -6,9 +6,10 @@ Each app registers what it needs today, and `migrate` ends by installing whateve
 
 from .definitions import Trigger, append_only, fixed, functions, never_deleted, register
 from .first_release import run
-from .table_locks import MigrationBesidePayments
+from .table_locks import AddIndexBesidePayments, MigrationBesidePayments
 
 __all__ = [
+    "AddIndexBesidePayments",
     "MigrationBesidePayments",
     "Trigger",
     "append_only",

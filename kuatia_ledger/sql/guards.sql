@@ -32,6 +32,83 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- Wait for whoever else is refunding or reversing this transfer, and say whether it has ended up both. The row is
+-- updated, not just locked, so that a transaction on an older snapshot fails instead of missing the other.
+CREATE OR REPLACE FUNCTION kuatia_returned_twice(original bytea, original_seq bigint) RETURNS boolean LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+BEGIN
+    INSERT INTO kuatia_ledger_turn (id, taken) VALUES (original_seq, true) ON CONFLICT (id) DO UPDATE SET taken = true;
+    RETURN EXISTS (SELECT FROM kuatia_ledger_transfer WHERE reverses_id = original) AND EXISTS (
+        SELECT FROM kuatia_ledger_transfer r WHERE r.refund_of_id = original
+            AND NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE reverses_id = r.id));
+END $$;
+
+-- Processes of release 1.0 pass through here too, and may have no grant on a newer table.
+CREATE OR REPLACE FUNCTION kuatia_fault_of_reversal(reversed bytea) RETURNS text LANGUAGE plpgsql
+SET search_path FROM CURRENT AS $$
+DECLARE
+    original record;
+BEGIN
+    SELECT seq, reverses_id INTO original FROM kuatia_ledger_transfer WHERE id = reversed;
+    IF NOT FOUND THEN
+        RETURN 'reverses no transfer';
+    ELSIF kuatia_returned_twice(reversed, original.seq) THEN
+        RETURN 'reverses a transfer that has been refunded';
+    ELSIF EXISTS (SELECT FROM kuatia_ledger_transfer WHERE id = original.reverses_id AND kind = 'refund') THEN
+        RETURN 'reverses the reversal of a refund';
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- What each account got from a transfer; who paid has a negative sum. An escrow's capture is paid by its payer.
+CREATE OR REPLACE FUNCTION kuatia_received(number bigint, hold bigint)
+RETURNS TABLE (account text, asset text, amount numeric) LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    payer bigint := (SELECT account_id FROM kuatia_ledger_hold WHERE id = hold);
+BEGIN
+    RETURN QUERY SELECT a.code::text, s.code::text, sum(l.amount) FROM kuatia_ledger_journalline l
+    JOIN kuatia_ledger_account a ON a.id = coalesce(CASE WHEN l.amount < 0 THEN payer END, l.account_id)
+    JOIN kuatia_ledger_asset s ON s.id = l.asset_id WHERE l.transfer_seq = number GROUP BY 1, 2;
+END $$;
+
+CREATE OR REPLACE FUNCTION kuatia_shares(shares jsonb)
+RETURNS TABLE (account text, asset text, amount numeric) LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT share ->> 0, share ->> 1, (share ->> 2)::numeric FROM jsonb_array_elements(shares) share
+$$;
+
+CREATE OR REPLACE FUNCTION kuatia_fault_of_refund(number bigint, refunded bytea, shares jsonb) RETURNS text
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    original record;
+BEGIN
+    SELECT seq, hold_id INTO original FROM kuatia_ledger_transfer WHERE id = refunded AND kind IN ('payment', 'capture');
+    IF NOT FOUND THEN
+        RETURN 'refunds no payment and no capture';
+    ELSIF kuatia_returned_twice(refunded, original.seq) THEN
+        RETURN 'refunds a transfer that has been reversed';
+    END IF;
+    PERFORM FROM (
+        SELECT account, asset, -greatest(amount, 0) AS amount FROM kuatia_received(original.seq, original.hold_id)
+        UNION ALL SELECT s.* FROM kuatia_ledger_transfer r, kuatia_shares(r.refund_shares) s
+        WHERE r.refund_of_id = refunded AND NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE reverses_id = r.id)
+    ) parts GROUP BY account, asset HAVING sum(amount) > 0;
+    IF FOUND THEN
+        RETURN 'gives back more than an account got';
+    END IF;
+    -- The one credit is the sum of the shares, to the one payer. Only whoever covers a shortfall exceeds its share.
+    RETURN (
+        WITH share AS (SELECT * FROM kuatia_shares(shares)), moved AS (SELECT * FROM kuatia_received(number, NULL))
+        SELECT 'does not return its shares to who paid' WHERE (
+            (SELECT bool_and(amount > 0) AND count(DISTINCT asset) = 1 FROM share)
+            AND ARRAY(SELECT (account, asset, amount) FROM moved WHERE amount > 0) = ARRAY(
+                SELECT (account, asset, (SELECT sum(amount) FROM share))
+                FROM kuatia_received(original.seq, original.hold_id)
+                WHERE amount < 0 AND asset IN (SELECT asset FROM share))
+            AND (SELECT count(*) FROM moved WHERE amount > 0) = 1
+            AND (SELECT count(*) FROM moved LEFT JOIN share USING (account, asset)
+                WHERE -moved.amount > coalesce(share.amount, 0)) <= 1) IS NOT TRUE);
+END $$;
+
 -- At commit: the transfer has all the rows that it declares, they balance, and their accounts and assets exist.
 CREATE OR REPLACE FUNCTION kuatia_check_transfer() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
@@ -88,9 +165,11 @@ BEGIN
         IF NOT EXISTS (SELECT FROM kuatia_ledger_hold WHERE id = NEW.hold_id) THEN fault := 'has no such hold'; END IF;
     END IF;
     IF NEW.reverses_id IS NOT NULL THEN
-        IF NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE id = NEW.reverses_id) THEN
-            fault := 'reverses no transfer';
-        END IF;
+        fault := coalesce(kuatia_fault_of_reversal(NEW.reverses_id), fault);
+    END IF;
+    IF NEW.kind = 'refund' OR NEW.refund_of_id IS NOT NULL THEN
+        fault := CASE WHEN NEW.kind <> 'refund' THEN 'refunds a transfer, but is of another kind'
+            ELSE coalesce(kuatia_fault_of_refund(NEW.seq, NEW.refund_of_id, NEW.refund_shares), fault) END;
     END IF;
     IF fault IS NOT NULL THEN
         PERFORM kuatia_require(false, format('transfer %s %s', encode(NEW.id, 'hex'), fault));

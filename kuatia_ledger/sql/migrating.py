@@ -11,7 +11,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.migrations import Migration
 from django.db.migrations.loader import MigrationLoader
 
-from . import first_release
+from . import first_release, sqlite
 from .definitions import REGISTERED
 from .installation import Installation
 
@@ -30,6 +30,8 @@ def after_migrate(using: str, plan: Plan | None = None, **kwargs: Any) -> None:
 def install(using: str, *, afresh: bool = False) -> list[str]:
     """Install the SQL of each app whose tables are this release's, and return the labels of the others."""
     connection = connections[using]
+    if connection.vendor == "sqlite":
+        sqlite.install(connection)
     installation = Installation.on(connection)
     if installation is None:
         return list(REGISTERED)
@@ -46,6 +48,12 @@ def install(using: str, *, afresh: bool = False) -> list[str]:
 
 
 def before_migrate(using: str, apps: Apps, plan: Plan = (), **kwargs: Any) -> None:
+    _prepare_to_go_back(using, apps, plan)
+    if connections[using].vendor == "sqlite" and any(migration.app_label == LEDGER for migration, _ in plan):
+        sqlite.remove(connections[using])
+
+
+def _prepare_to_go_back(using: str, apps: Apps, plan: Plan) -> None:
     undone = {(migration.app_label, migration.name) for migration, backwards in plan if backwards}
     labels = {label for label, _ in undone} & REGISTERED.keys()
     if not labels or not _holds_ledger(using):

@@ -54,6 +54,26 @@ def _timed_out(error: OperationalError) -> bool:
     return getattr(getattr(error.__cause__, "diag", None), "sqlstate", None) == _LOCK_NOT_AVAILABLE
 
 
+class AddIndexBesidePayments(migrations.AddIndex):
+    """Builds the index without holding up writers, in a migration that has `atomic = False`."""
+
+    def database_forwards(
+        self, app_label: str, schema_editor: Any, from_state: ProjectState, to_state: ProjectState
+    ) -> None:
+        model, connection = to_state.apps.get_model(app_label, self.model_name), schema_editor.connection
+        if connection.vendor != "postgresql" or connection.in_atomic_block or not connection.get_autocommit():
+            super().database_forwards(app_label, schema_editor, from_state, to_state)
+        elif self.allow_migrate_model(connection.alias, model):
+            # A build that was interrupted leaves an invalid index behind. One in another schema is not ours.
+            with connection.cursor() as cursor:
+                left = self.index.name in connection.introspection.get_constraints(
+                    cursor, model._meta.db_table
+                )
+            if left:
+                schema_editor.remove_index(model, self.index, concurrently=True)
+            schema_editor.add_index(model, self.index, concurrently=True)
+
+
 class MigrationBesidePayments(migrations.Migration):
     """The base of a migration that alters one of the ledger's tables, or adds a foreign key to one.
 

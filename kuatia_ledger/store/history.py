@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.details import Details, json_object
-from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
+from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Refund, Snapshot
+from ..core.reversal import Original
 from ..models import AccountVersion, JournalLine, Posting, Transfer
 from ..models.transfers import position_of
 from .commit.rows import PIN
@@ -46,9 +47,23 @@ def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelop
             transfer.reason,
             transfer.reverses_id,
             transfer.hold_id,
+            _refund(transfer),
         )
         for transfer in transfers
     ]
+
+
+def without_postings(transfer: Transfer) -> Original:
+    """As much of the original as the lines of a reversal or a refund depend on."""
+    lines = transfer.lines.values_list("account__code", "asset__code", "amount", "memo")
+    captured = transfer.hold if transfer.kind == Kind.CAPTURE else None
+    return Original(
+        transfer.id,
+        Kind(transfer.kind),
+        transfer.effective_at,
+        [Line(*line) for line in lines],
+        refund_to=captured.account.code if captured and captured.authority_id else None,
+    )
 
 
 def _details(transfer: Transfer) -> Details:
@@ -62,6 +77,12 @@ def _details(transfer: Transfer) -> Details:
         transfer.user_data,
         transfer.actor,
     )
+
+
+def _refund(transfer: Transfer) -> Refund | None:
+    if transfer.refund_of_id is None and transfer.refund_shares is None:
+        return None
+    return Refund(transfer.refund_of_id or "", tuple(transfer.shares))
 
 
 def _by_transfer(rows: Any) -> dict[int, list[Any]]:

@@ -104,7 +104,7 @@ def furnish(books, said="Rent", tag=""):
         f"account/unfreeze/?id={ledger.account(luis).id}",
         *(
             f"transfer/{paid.transfer_id}/{name}/"
-            for name in ("reverse", "correct", "copy", "mark-closing", "unmark-closing")
+            for name in ("reverse", "refund", "correct", "copy", "mark-closing", "unmark-closing")
         ),
         *(f"hold/{hold.id}/{name}/" for name in ("capture", "void")),
         *(f"saga/{saga.id}/{name}/" for name in ("retry", "undo", "dismiss")),

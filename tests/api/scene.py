@@ -133,6 +133,8 @@ def _own(books, wallet):
         "POST transfer-preview": Call("transfers/preview/", (can.POST, can.VIEW), pay),
         "POST transfer-batch": Call("transfers/batch/", (can.POST,), {"transfers": [pay]}),
         "POST transfer-reverse": Call(f"transfers/{transfer}/reverse/", (can.REVERSE,)),
+        "POST transfer-refund": Call(f"transfers/{transfer}/refund/", (can.REVERSE,), {"amount": "1.00"}),
+        "GET transfer-refundable": Call(f"transfers/{transfer}/refundable/"),
         "POST transfer-correct": Call(f"transfers/{transfer}/correct/", (can.POST, can.REVERSE), pay),
         "POST hold-list": Call("holds/", (can.POST,), {"account": wallet, "asset": "USD", "amount": "1"}),
         "POST hold-capture": Call(f"holds/{hold}/capture/", (can.SETTLE,), {"to": "shop"}),

@@ -198,5 +198,5 @@ def test_the_customers_permission_opens_these_routes_within_a_scope_and_none_wit
     ana = Api("ana", [can.PAY_AS_CUSTOMER], staff=False)
     reads = {name for name, call in calls[0].items() if name.startswith("GET") and call.reach != "ledger"}
     writes = {f"POST {name}" for name in ("transfer-list", "transfer-preview", "transfer-batch", "hold-list")}
-    assert opened(ana, calls[0]) == reads | writes
+    assert opened(ana, calls[0]) == reads | writes | {"POST transfer-refund"}
     assert opened(ana, {name: call for name, call in calls[1].items() if call.reach == "own"}) == set()

@@ -19,6 +19,7 @@ from kuatia_ledger import (
 )
 from kuatia_ledger.core import canonical
 from kuatia_ledger.core.accounts import AccountState
+from kuatia_ledger.core.envelope import Refund, Share
 from kuatia_ledger.core.keys import intent_arguments, request_key
 
 AT = datetime(2026, 1, 1, 0, 0, 0, 1000, tzinfo=UTC)
@@ -73,10 +74,22 @@ def test_the_bytes_of_a_bare_envelope():
     assert canonical.envelope_bytes(Envelope(nonce=b"\x09")) == bytes.fromhex(expected)
 
 
+def test_the_bytes_of_a_refund():
+    link = Refund("ee" * 32, [Share("b", "U", 4), Share("a", "U", 1)])
+    expected = f"""
+        01  00000006 726566756e64  {"00000000" * 4}  00  00 00000001 09  00
+        {"00000000" * 4}  {"00" * 28}  00000002 7b7d  00  00
+        {"ee" * 32}
+        00000002  00000001 62  00000001 55  {4:032x}
+                  00000001 61  00000001 55  {1:032x}"""
+    refund = Envelope(nonce=b"\x09", kind=Kind.REFUND, refund=link)
+    assert canonical.envelope_bytes(refund) == bytes.fromhex(expected)
+
+
 def test_every_field_changes_the_id():
-    blank = Envelope()
+    other = Envelope(refund=Refund("ee" * 32, []))
     variants = [
-        replace(FULL, **{f.name: getattr(blank, f.name)}) for f in fields(Envelope) if f.name != "nonce"
+        replace(FULL, **{f.name: getattr(other, f.name)}) for f in fields(Envelope) if f.name != "nonce"
     ]
     variants += [replace(FULL, details=replace(DETAILS, **{f.name: f.default})) for f in fields(Details)]
     assert len({canonical.transfer_id(envelope) for envelope in [FULL, *variants]}) == len(variants) + 1

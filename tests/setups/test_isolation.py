@@ -74,6 +74,12 @@ def test_a_change_that_the_snapshot_hides_is_never_missed(books, level):
     books.credit_line("held", "-1.00")
     books.deposit("wallet", "1.00")
     ledger.create_book("sales")
+    books.open("seller", policy=Policy.SYSTEM)
+    sales = [books.pay("source", "seller", "1.00") for _ in range(3)]
+    refund, reverse = (
+        [partial(ledger.refund, sale, 60) for sale in sales],
+        [partial(ledger.reverse, sale) for sale in sales],
+    )
 
     def pay(payer, payee, **details):
         return partial(ledger.pay, payer, payee, "USD", 60, **details)
@@ -84,6 +90,9 @@ def test_a_change_that_the_snapshot_hides_is_never_missed(books, level):
         (partial(books.hold, "held", "0.60"), pay("held", "sink"), errors.InsufficientFunds),
         (pay("source", "capped"), pay("source", "capped"), errors.CeilingExceeded),
         (pay("source", "sink", key="k"), pay("source", "wallet", key="k"), errors.IdempotencyConflict),
+        (refund[0], refund[0], errors.RefundExceeded),
+        (refund[1], reverse[1], errors.NotReversible),
+        (reverse[2], refund[2], errors.AlreadyReversed),
         (partial(ledger.freeze, "frozen"), pay("source", "frozen"), errors.AccountFrozen),
         (partial(ledger.close, "closed"), pay("source", "closed"), errors.AccountClosed),
         (

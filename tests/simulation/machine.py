@@ -108,11 +108,22 @@ class Machine:
         awaited = {n: entry for n, entry in enumerate(self.model.journal) if n not in self.stored}
         lines = JournalLine.objects.filter(transfer__seq__gt=last)
         lines = list(lines.values_list("transfer", "account__code", "asset__code", "amount"))
-        columns = ("seq", "id", "kind", "book__name", "effective_at", "hold", "reverses")
+        columns = (
+            "seq",
+            "id",
+            "kind",
+            "book__name",
+            "effective_at",
+            "hold",
+            "reverses",
+            "refund_of",
+            "refund_shares",
+        )
         transfers = Transfer.objects.filter(seq__gt=last).exclude(kind="bookkeeping").order_by("seq")
-        for seq, id, kind, book, at, hold, reverses in transfers.values_list(*columns):
-            original = next((n for n, (_, known) in self.stored.items() if known == reverses), None)
-            entry = Entry(kind, tuple(line[1:] for line in lines if line[0] == seq), book, at, hold, original)
+        for seq, id, kind, book, at, hold, reverses, refund_of, shares in transfers.values_list(*columns):
+            numbers = {known: n for n, (_, known) in self.stored.items()}
+            links = hold, numbers.get(reverses), numbers.get(refund_of), tuple(map(tuple, shares or ()))
+            entry = Entry(kind, tuple(line[1:] for line in lines if line[0] == seq), book, at, *links)
             number = next((n for n, wanted in awaited.items() if wanted == entry), None)
             assert number is not None, f"the ledger wrote {entry}, and the model {awaited}"
             self.stored[number] = seq, id

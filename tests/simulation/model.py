@@ -77,6 +77,8 @@ class Entry(NamedTuple):
     at: datetime
     hold: int | None = None
     reverses: int | None = None
+    refund_of: int | None = None
+    shares: tuple = ()
 
 
 class Hold(NamedTuple):
@@ -211,13 +213,29 @@ class Model:
         original = self.journal[number]
         if self.is_reversed(number):
             return
-        require(original.kind in ("payment", "capture", "reversal"), "not_reversible")
-        at = original.at if when == day_of(original.at) else instant(when or max(self.now, original.at))
-        require(at >= original.at, "invalid_date")
+        require(original.kind in ("payment", "capture", "reversal", "refund"), "not_reversible")
+        require(not self.standing_refunds(number), "not_reversible")
+        require(
+            original.reverses is None or self.journal[original.reverses].kind != "refund", "not_reversible"
+        )
+        request = Request(self.undoing(number), original.book, self.not_before(number, when))
+        self.post(request, "reversal", reverses=number)
+
+    def standing_refunds(self, number):
+        return [e for n, e in enumerate(self.journal) if e.refund_of == number and not self.is_reversed(n)]
+
+    def not_before(self, number, when):
+        earliest = self.journal[number].at
+        at = earliest if when == day_of(earliest) else instant(when or max(self.now, earliest))
+        require(at >= earliest, "invalid_date")
+        return at
+
+    def undoing(self, number):
+        original = self.journal[number]
         lines = [(account, asset, -amount) for account, asset, amount in original.lines]
         if original.kind == "capture":
             lines[0] = (self.holds[original.hold].payer, *lines[0][1:])
-        self.post(Request(tuple(lines), original.book, at), "reversal", reverses=number)
+        return tuple(lines)
 
     # Holds
 

@@ -13,7 +13,7 @@ from django.utils import timezone
 from kuatia_ledger import audit
 from kuatia_ledger.store.caches import checkpoints
 
-from . import claims, keeping, payments, readings, sagas
+from . import claims, keeping, payments, readings, refunds, sagas
 from .machine import Machine
 from .model import ZONE
 
@@ -32,6 +32,7 @@ NESTABLE = {
     payments.resolve: 4,
     payments.commit_envelope: 2,
     payments.reverse: 7,
+    refunds.refund: 10,
     payments.block: 5,
     payments.sweep: 4,
     payments.reuse_key: 1,

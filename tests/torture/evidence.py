@@ -14,14 +14,15 @@ def history():
     transfers = _rows("""
         SELECT pg_xact_commit_timestamp(t.xmin), seq, encode(id, 'hex'), kind, reference, encode(reverses_id, 'hex'),
             ARRAY(SELECT ARRAY[a.code, l.amount::text] FROM kuatia_ledger_journalline l
-                JOIN kuatia_ledger_account a ON a.id = l.account_id WHERE l.transfer_seq = t.seq ORDER BY l.id)
+                JOIN kuatia_ledger_account a ON a.id = l.account_id WHERE l.transfer_seq = t.seq ORDER BY l.id),
+            encode(refund_of_id, 'hex')
         FROM kuatia_ledger_transfer t""")
     versions = _rows("""
         SELECT pg_xact_commit_timestamp(v.xmin), v.id, a.code, v.version, v.flags
         FROM kuatia_ledger_accountversion v JOIN kuatia_ledger_account a ON a.id = v.account_id""")
     steps = [
-        (at, seq, Moved(*facts, [(account, int(amount)) for account, amount in lines]))
-        for at, seq, *facts, lines in transfers
+        (at, seq, Moved(*facts, [(account, int(amount)) for account, amount in lines], refund_of))
+        for at, seq, *facts, lines, refund_of in transfers
     ]
     steps += [(at, id, Changed(*facts)) for at, id, *facts in versions]
     return [step for *_, step in sorted(steps, key=lambda step: step[:2])]

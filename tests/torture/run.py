@@ -170,6 +170,7 @@ class Run:
             *self.problems,
             *verdict.exactly_once(answers, history),
             *verdict.refusals_moved_nothing(answers),
+            *verdict.refunds_capped(history),
             *verdict.holds_and_versions_kept(answers, evidence.holds(), history),
             *verdict.limits_kept(history, workload.FLOORS, workload.CEILINGS),
             *verdict.samples_within_limits(samples, workload.FLOORS, workload.CEILINGS),

@@ -81,3 +81,14 @@ def test_a_replay_after_nothing_but_refusals_is_found():
     answer = {"key": "k", "do": "pay", "replayed": True}
     assert list(verdict.refusals_moved_nothing([answer | {"tries": {"contention": 1}}])) != []
     assert list(verdict.refusals_moved_nothing([answer | {"tries": {"outcome_unknown": 1}}])) == []
+
+
+def test_more_coming_back_than_was_paid_is_found():
+    refund = moved("r1", "ana", "bank", 3)._replace(kind="refund", refund_of="t1")
+    undone = moved("u1", "bank", "ana", 3)._replace(kind="reversal", reverses="r1")
+    reversal = moved("u2", "ana", "bank", 5)._replace(kind="reversal", reverses="t1")
+    again, revived = refund._replace(id="r2"), refund._replace(id="u3", refund_of=None, reverses="u1")
+    for sound in ([refund, undone, again], [refund, undone, reversal]):
+        assert list(verdict.refunds_capped([FUNDED, *sound])) == []
+    for unsound in ([refund, again], [refund, reversal], [reversal, refund], [refund, undone, revived]):
+        assert len(list(verdict.refunds_capped([FUNDED, *unsound]))) == 1

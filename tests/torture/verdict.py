@@ -12,6 +12,7 @@ class Moved(NamedTuple):
     reference: str
     reverses: str | None
     lines: list[tuple[str, int]]
+    refund_of: str | None = None
 
 
 class Changed(NamedTuple):
@@ -33,7 +34,9 @@ def exactly_once(answers, history):
         elif ids and not _as_asked(answer, [stored[id] for id in ids]):
             yield f"{key} is not stored as it was asked for"
     for step in stored.values():
-        if step.kind in ("payment", "capture", "reversal") and step.id not in told.get(step.reference, []):
+        if step.kind in ("payment", "capture", "reversal", "refund") and step.id not in told.get(
+            step.reference, []
+        ):
             yield f"{step.reference} left transfer {step.id}, which its client was not told of"
     for id, count in Counter(step.reverses for step in stored.values() if step.reverses).items():
         if count > 1:
@@ -61,7 +64,29 @@ def _as_asked(answer, transfers):
         return (answer["payee"], answer["amount"]) in transfer.lines
     if answer["do"] == "reverse":
         return transfer.reverses == answer["transfer"]
+    if answer["do"] == "refund":
+        return transfer.refund_of == answer["transfer"] and answer["amount"] in (None, _size(transfer))
     return {account for account, _ in transfer.lines} == {answer["account"], "bank"}
+
+
+def _size(transfer):
+    return sum(amount for _, amount in transfer.lines if amount > 0)
+
+
+def refunds_capped(history):
+    """After every single commit, a transfer's standing refunds and its reversal add up to no more than it moved."""
+    stored, returned = {}, Counter()
+    for step in (step for step in history if isinstance(step, Moved)):
+        stored[step.id] = step
+        if not (original := stored.get(step.refund_of or step.reverses)):
+            continue
+        returned[original.id] += _size(step)
+        if returned[original.id] > _size(original):
+            yield f"{step.id} brought what came back of {original.id} to {returned[original.id]}"
+        if original.refund_of:
+            returned[original.refund_of] -= _size(step)
+        if original.reverses and stored[original.reverses].refund_of:
+            yield f"{step.id} reversed the reversal of a refund"
 
 
 def holds_and_versions_kept(answers, holds, history):

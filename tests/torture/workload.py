@@ -23,6 +23,7 @@ WEIGHTS = {
     "capture": 3,
     "void": 2,
     "reverse": 4,
+    "refund": 5,
     "freeze": 0.5,
     "sweep": 1,
     "resend": 3.5,
@@ -77,6 +78,11 @@ def choose(random, key, last, guest):
             facts = {"hold": hold, "payee": payee, "amount": amount // 4 + 1, "final": random.random() < 0.6}
         case "reverse" if transfer := _recent(random, Transfer.objects.exclude(kind="bookkeeping"), "seq"):
             facts = {"transfer": transfer}
+        case "refund" if transfer := _recent(
+            random, Transfer.objects.filter(kind__in=["payment", "capture"]), "seq"
+        ):
+            facts = {"transfer": transfer, "amount": random.choice([None, amount // 3 + 1, amount // 3 + 1])}
+            facts["shortfall_to"] = "bank" if random.random() < 0.3 else None
         case "freeze":
             facts = {"account": random.choice([*REGULARS, "agent"])}
         case "sweep":
@@ -117,6 +123,9 @@ def perform(ledger, operation):
             receipts = [ledger.capture(*terms, final=operation["final"], **details)]
         case "reverse":
             receipts = [ledger.reverse(operation["transfer"], **details)]
+        case "refund":
+            terms = operation["transfer"], operation["amount"]
+            receipts = [ledger.refund(*terms, shortfall_to=operation["shortfall_to"], **details)]
         case "sweep":
             with ledger.atomic(**details) as block:
                 block.money(operation["account"], "USD").transfer_to("bank")

@@ -89,6 +89,15 @@ def upgrade(release, owner, application, grant):
         old("replay_every_feature", "new")
         new("verify", before["head"])
         old("verify", before["head"])
+
+        refunds = new("refund_some")
+        old("meet_refunds", refunds)
+        new("finish_refunds", refunds)
+        if "postgresql" in application["ENGINE"]:
+            sale = old("open_snapshot")
+            new("refund_part_of", sale)
+            old("reverse_on_the_snapshot", sale)
+        new("verify", before["head"])
     return sum(paid)
 
 

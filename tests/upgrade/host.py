@@ -1,4 +1,4 @@
-"""A host project that calls the functions of program.py as it is told to, one JSON list a line."""
+"""A host project that calls the functions of program.py and beside.py as it is told to, one JSON list a line."""
 
 import json
 import sys
@@ -30,8 +30,9 @@ if __name__ == "__main__":
     )
     django.setup()
 
+    import beside
     import program
 
     for line in sys.stdin:
         function, *arguments = json.loads(line)
-        print(json.dumps(getattr(program, function)(*arguments)), flush=True)
+        print(json.dumps((vars(beside) | vars(program))[function](*arguments)), flush=True)

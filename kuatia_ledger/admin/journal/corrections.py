@@ -13,14 +13,15 @@ from ...core.envelope import Line, net
 from ...core.handmade import amended
 from ...core.intent import Intent
 from ...core.reversal import opposite_lines
-from ...ledger.transfers.reversals import without_postings
 from ...models import Transfer
+from ...store.history import without_postings
 from ..widgets import fields, figures
 from ..widgets.cells import Table
 from ..widgets.links import title_of
 from .entries import Posting, digest_of
 from .entry_forms import EntryForm, filled_from, fits_the_form
 from .previews import preview
+from .reversals import BECAUSE_OF_A_REFUND, held_by_refund
 
 NEEDED = (permissions.POST, permissions.REVERSE)
 
@@ -50,6 +51,8 @@ class Correct(Posting):
             return self.done(_("This transfer cannot be corrected here."), level=messages.WARNING)
         if self.transfer.reversal:
             return self.done(_("This was already reversed."), level=messages.WARNING)
+        if held_by_refund(self, self.transfer):
+            return self.done(BECAUSE_OF_A_REFUND, level=messages.WARNING)
         return super().get(request)
 
     def back(self) -> str:

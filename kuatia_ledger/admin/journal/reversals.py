@@ -13,13 +13,20 @@ from ... import access, permissions
 from ...core import limits
 from ...core.reversal import REVERSIBLE, opposite_lines
 from ...ledger import saga_transfers
-from ...ledger.transfers.reversals import without_postings
+from ...ledger.transfers.reversals import refund_in_the_way
 from ...models import Transfer
 from ...store import store_for
+from ...store.history import without_postings
 from ..widgets import fields, figures
 from ..widgets.links import title_of
-from ..widgets.screens import FormScreen
+from ..widgets.screens import FormScreen, Screen
 from .previews import preview
+
+BECAUSE_OF_A_REFUND = _("A transfer that has been refunded, or that reverses a refund, cannot be reversed.")
+
+
+def held_by_refund(screen: Screen, transfer: Transfer) -> bool:
+    return refund_in_the_way(store_for(screen.using), transfer) is not None
 
 
 class ReversalForm(fields.DatedForm):
@@ -46,6 +53,8 @@ class Reverse(FormScreen):
             return self.done(_("This kind of transfer cannot be reversed."), level=messages.WARNING)
         if self.transfer.reversal:
             return self.done(_("This was already reversed."), level=messages.WARNING)
+        if held_by_refund(self, self.transfer):
+            return self.done(BECAUSE_OF_A_REFUND, level=messages.WARNING)
         return super().get(request)
 
     def form(self, *submitted: Any) -> ReversalForm:

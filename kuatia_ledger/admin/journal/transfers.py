@@ -19,6 +19,8 @@ from ..widgets.links import title_of
 from ..widgets.screens import DetailScreen, Link, Screen
 from . import corrections
 from .entry_forms import fits_the_form
+from .refunds import still_refundable
+from .reversals import held_by_refund
 
 ROWS = 200
 
@@ -26,7 +28,11 @@ ROWS = 200
 def badges_of(transfer: Transfer, reversed: bool, closing: bool) -> list[Cell]:
     kind = [] if transfer.kind == Kind.PAYMENT else [cells.badge(labels.KINDS[transfer.kind])]
     kind += [cells.closing_badge()] if closing else []
-    return [*kind, cells.badge(_("Reversed"), "warn")] if reversed else kind
+    return [*kind, _reversed_badge()] if reversed else kind
+
+
+def _reversed_badge() -> Cell:
+    return cells.badge(_("Reversed"), "warn")
 
 
 def lines_of(screen: Screen, transfer: Transfer) -> Table:
@@ -64,17 +70,23 @@ class TransferPage(DetailScreen):
         lapsed = _(
             "This is marked as a closing entry, but an account’s type has changed, so the reports count it."
         )
+        refunding = self.offer(
+            permissions.REVERSE, _("Refund"), self.links.url("transfer_refund", transfer.id)
+        )
+        final = reversal is not None or held_by_refund(self, transfer)
         return {
             "title": title_of(transfer),
             "notices": [lapsed] if marked and not closing else [],
             "lead": cells.day(transfer.effective_at),
             "badges": badges_of(transfer, reversal is not None, closing),
             "actions": self._marking(transfer, marked)
-            + self._retyping(transfer, reversal is not None)
-            + (reversing if transfer.kind in REVERSIBLE and not reversal else []),
+            + self._retyping(transfer, final)
+            + (refunding if refunding and still_refundable(self, transfer) else [])
+            + (reversing if transfer.kind in REVERSIBLE and not final else []),
             "reversal": self.links.transfer(reversal),
             "original": self.links.transfer(transfer.reverses),
-            "tables": [lines_of(self, transfer)],
+            "refunded": self.links.transfer(transfer.refund_of),
+            "tables": [lines_of(self, transfer), *self._refunds(transfer)],
             "postings": [self._consumed(transfer), self._created(transfer)],
             "tracing": bool({"trace", "consumed_after", "created_after"} & self.request.GET.keys())
             or not transfer.line_count,
@@ -96,11 +108,11 @@ class TransferPage(DetailScreen):
             )
         return []
 
-    def _retyping(self, transfer: Transfer, reversed: bool) -> list[Link]:
+    def _retyping(self, transfer: Transfer, final: bool) -> list[Link]:
         if not fits_the_form(transfer):
             return []
         actions = self.offer(permissions.POST, _("Copy"), self.links.url("transfer_copy", transfer.id))
-        if not reversed and self.may(*corrections.NEEDED):
+        if not final and self.may(*corrections.NEEDED):
             actions.append(Link(_("Correct"), self.links.url("transfer_correct", transfer.id)))
         return actions
 
@@ -122,6 +134,24 @@ class TransferPage(DetailScreen):
             (_("Key"), cells.text(transfer.key, "id")),
             (_("Id"), cells.text(transfer.id, "id")),
         )
+
+    def _refunds(self, transfer: Transfer) -> list[Table]:
+        rows = self.rows(Transfer).filter(refund_of=transfer).prefetch_related("reversals")
+        page, pager = paging.page_of(self.request, rows, "seq", "refunds_after", ROWS)
+        if not page:
+            return []
+        columns = [Column(_("Refund"), "wide"), Column(_("Date")), Column(_("Amount"), "figure")]
+        table = Table([*columns, Column(_("Asset"), "unit")], title=_("Refunds"), pager=pager)
+        assets = self.rows(Asset).in_bulk({refund.shares[0].asset for refund in page}, field_name="code")
+        for refund in page:
+            asset, undone = assets[refund.shares[0].asset], [_reversed_badge()] if refund.reversal else []
+            table.add(
+                cells.beside(self.links.transfer(refund), *undone),
+                cells.day(refund.effective_at),
+                cells.money(sum(share.amount for share in refund.shares), asset),
+                cells.text(asset.code),
+            )
+        return [table]
 
     def _consumed(self, transfer: Transfer) -> Table:
         table, page = self._postings(_("Consumed"), _("Came from"), "consumed_after", consumed_by=transfer)

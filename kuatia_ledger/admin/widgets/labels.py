@@ -40,6 +40,7 @@ POLICIES: dict[str, Words] = {
 KINDS: dict[str, Words] = {
     "payment": _("Payment or entry"),
     "reversal": _("Reversal"),
+    "refund": pgettext_lazy("kind of transfer", "Refund"),
     "escrow": _("Escrow"),
     "capture": pgettext_lazy("kind of transfer", "Capture"),
     "return": pgettext_lazy("kind of transfer", "Return"),

@@ -15,12 +15,13 @@ _WORDS: dict[str, Words] = {
     "insufficient_funds": _("%(account)s has %(available)s available, which is %(shortfall)s short."),
     "ceiling_exceeded": _("%(account)s would be %(excess)s over its ceiling of %(ceiling)s."),
     "capture_exceeds_hold": _("The hold has only %(remaining)s left."),
+    "refund_exceeded": _("Only %(remaining)s is left to refund."),
     "account_frozen": _("%(account)s is frozen. Unfreeze it first."),
     "account_closed": _("%(account)s is closed."),
     "self_payment": _("%(account)s cannot pay itself."),
     "hold_expired": _("The hold has expired."),
     "hold_voided": _("The hold was voided."),
-    "hold_captured": _("The hold has had its final capture. To refund it, reverse the capture."),
+    "hold_captured": _("The hold has had its final capture. To give the money back, refund the capture."),
     "idempotency_conflict": _(
         "This form was already posted, with other figures. Send it again to post these as well."
     ),
@@ -46,6 +47,8 @@ def in_words(refusal: LedgerError) -> str:
         return _("The books are closed through %s. Use a later date.") % through
     if refusal.code == "invalid_policy" and refusal.field == "policy":
         return str(_("Asset and expense accounts have debit balances, so they need System or External."))
+    if refusal.code == "refund_exceeded" and "account" in facts:
+        return _("%(account)s has only %(remaining)s left to give back.") % facts
     if refusal.code in _WORDS and refusal.field != "policy":
         return _WORDS[refusal.code] % facts
     # A message that opens with a code keeps that code's letter case.

@@ -26,6 +26,15 @@ def leaves_the_ledger(code: str) -> Refusal:
     )
 
 
+def no_chargebacks() -> Refusal:
+    return Refusal(
+        "permission_denied",
+        f"shortfall_to needs the permission {permissions.REVERSE}",
+        field="shortfall_to",
+        permission=permissions.REVERSE,
+    )
+
+
 def not_their_hold() -> Refusal:
     return Refusal(
         "permission_denied",

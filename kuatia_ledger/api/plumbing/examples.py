@@ -38,6 +38,7 @@ REPLIES = {
         "recorded_at": _WHEN,
         "reverses": None,
         "reversed_by": None,
+        "refund_of": None,
         "reason": "",
         "hold": None,
         "key": "order-17",

@@ -20,6 +20,7 @@ _LATEST_FIRST = Order("effective_at", "seq", descending=True)
 _OF_ONE_LINE = ("account", "code_prefix", "asset", "amount", "amount_min", "amount_max")
 _LINKS = {
     Kind.REVERSAL: Q(reverses__isnull=False),
+    Kind.REFUND: Q(refund_of__isnull=False),
     **dict.fromkeys((Kind.ESCROW, Kind.CAPTURE, Kind.RETURN), Q(hold__isnull=False)),
 }
 
@@ -40,6 +41,7 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
     key = By(Text(), _made_with, "Made with this `Idempotency-Key`, or this key in a batch, of your own.")
     hold = By(Digits(), "hold__id")
     reverses = By(Digest(), "reverses")
+    refund_of = By(Digest(), "refund_of")
     start = filters.from_start("effective_at")
     end = filters.through_end("effective_at")
 

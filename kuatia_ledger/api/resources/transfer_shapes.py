@@ -78,6 +78,7 @@ class TransferSerializer(serializers.Serializer[Any]):
     recorded_at = Instant()
     reverses = Digest(source="reverses_id", allow_null=True)
     reversed_by = Digest(source="reversal.id", allow_null=True)
+    refund_of = Digest(source="refund_of_id", allow_null=True)
     reason = serializers.CharField(allow_blank=True)
     hold = Digits(source="hold_id", allow_null=True)
     key = serializers.CharField(allow_null=True)

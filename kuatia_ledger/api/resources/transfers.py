@@ -18,7 +18,7 @@ from ...models import Transfer
 from ..plumbing.codes import Refusal
 from ..plumbing.fields import Choice, Digest, ReasonRequest, Strict, Text, optional_text
 from ..plumbing.operations import Operation, Resource
-from . import transfer_shapes
+from . import refunds, transfer_shapes
 from .previews import PreviewSerializer, preview_of
 from .searches import TransferFilters
 from .transfer_requests import (
@@ -166,7 +166,7 @@ class Transfers(Resource):
         ReversalRequest,
         keyed=True,
         status=201,
-        examples={"A refund": {"reason": "Goods returned"}},
+        examples={"A mistake": {"reason": "Paid twice"}},
     )
     def reverse(self, request: Request, id: str) -> Response:
         """Make the opposite transfer, linked to this one. A second request replays the first.
@@ -177,6 +177,36 @@ class Transfers(Resource):
         with self.caller.debiting(access.debited_by_reversal(original), named=False):
             receipt = self.caller.ledger.reverse(original, key=self.key, **body)
         return receipt_reply(self, receipt)
+
+    @action(["POST"], detail=True)
+    @Operation(
+        TransferSerializer,
+        (permissions.REVERSE,),
+        refunds.RefundRequest,
+        for_customers=True,
+        keyed=True,
+        status=201,
+        examples={
+            "Part of it": {"amount": "5.00", "reason": "One item returned"},
+            "Keeping the fee": {"shares": [{"account": "shop", "amount": "5.00"}]},
+            "A chargeback": {"shortfall_to": "fees"},
+        },
+    )
+    def refund(self, request: Request, id: str) -> Response:
+        """Give all or part of a payment or a capture back to whoever paid.
+
+        It debits whoever the original credited, or those in `shares`, and `shortfall_to`. Each is checked as any
+        debit is.
+        """
+        original = self.found(self.caller.transfers(), _ID)
+        return receipt_reply(self, refunds.refund(self.caller, original, self.body(), self.key))
+
+    @action(["GET"], detail=True)
+    @Operation(refunds.RefundableSerializer)
+    def refundable(self, request: Request, id: str) -> Response:
+        """Read what is left to refund. The list is empty for a transfer that cannot be refunded."""
+        left = refunds.refundable(self.caller, self.found(self.caller.transfers(), _ID))
+        return self.respond(refunds.RefundableSerializer(left).data)
 
     @action(["POST"], detail=True)
     @Operation(

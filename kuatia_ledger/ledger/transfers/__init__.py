@@ -1,1 +1,1 @@
-"""Making transfers: one, many, from an envelope, or in reverse."""
+"""Making transfers: one, many, from an envelope, in reverse, or as a refund."""

@@ -9,7 +9,8 @@ from typing import Any
 
 from ... import days
 from ...core.details import Details
-from ...core.errors import AlreadyReversed, CeilingExceeded, InsufficientFunds, NotAClosingEntry
+from ...core.envelope import Kind
+from ...core.errors import CeilingExceeded, InsufficientFunds, NotAClosingEntry, NotReversible
 from ...core.intent import Intent, checked_intent
 from ...core.keys import intent_arguments
 from ...core.names import reason_of
@@ -21,7 +22,7 @@ from ..attempts import Attempt
 from ..chart import periods
 from ..chart.closings import set_mark
 from ..context import Context
-from . import commits, reversals
+from . import commits, originals, reversals
 
 Half = Callable[[], Receipt]
 
@@ -38,8 +39,8 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     )
 
     def work(attempt: Attempt) -> Correction:
-        original = lookup.transfer(store, id, lock=True)
-        _require_unreversed(store, original)
+        original = originals.lock(store, id)
+        _require_correctable(store, original)
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)
         undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
         redoing = replace(intent, details=replace(intent.details, key=None, effective_at=redone_at))
@@ -58,13 +59,16 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     return attempts.write(store, work, key, _replayed)
 
 
-def _require_unreversed(store: Store, original: Transfer) -> None:
-    if reversal := store.rows(Transfer).filter(reverses=original).values_list("id", flat=True).first():
-        raise AlreadyReversed(
-            f"transfer {original} has been reversed, so nothing was posted; if a replacement is still due, commit it",
-            field="transfer",
+def _require_correctable(store: Store, original: Transfer) -> None:
+    originals.require_unreversed(
+        store, original, "so nothing was posted; if a replacement is still due, commit it"
+    )
+    # Its replacement would be a plain payment, which no later refund would count.
+    if original.kind == Kind.REFUND:
+        raise NotReversible(
+            f"transfer {original} is a refund, which cannot be corrected; reverse it, and refund again",
             transfer_id=original.id,
-            reversal_id=reversal,
+            kind=original.kind,
         )
 
 

@@ -43,8 +43,8 @@ class Store(Database):
             locks.share(self, {account.id for account in directory.accounts.values()})
         if not self.catalogue.is_current(directory):
             raise self.outdated(directory)
-        if lock is not Lock.NONE and self.on_postgresql:
-            self._take_turns(needs.turns(queued=lock is Lock.WAIT))
+        if lock is not Lock.NONE:
+            self.take_turns(needs.turns(queued=lock is Lock.WAIT))
         found = [posting for position in needs.spend for posting in self._covering(position, needs, lock)]
         return Loaded(found, postings.balances_at(self, needs.floors | needs.ceilings, directory))
 
@@ -52,7 +52,11 @@ class Store(Database):
         """Write transfers whose gates and postings this transaction holds. After the `last`, it sends nothing more."""
         made = Rows(entries, self.next_seqs(len(entries)), directory)
         self._insert(IdempotencyKey, rows.KEY, made.keys)
-        self._insert(Transfer, rows.TRANSFER, [(*row[:-1], json.loads(row[-1])) for row in made.transfers])
+        transfers = [
+            (*row[:-1], json.loads(row[-1]), *(entry.envelope.refund or (None, None)))
+            for row, entry in zip(made.transfers, entries, strict=True)
+        ]
+        self._insert(Transfer, (*rows.TRANSFER, *rows.REFUND), transfers)
         consumers: dict[int, list[int]] = {}
         for row_id, seq in made.consumed.items():
             consumers.setdefault(seq, []).append(row_id)
@@ -66,6 +70,17 @@ class Store(Database):
         """Load and append in one, as a transaction's only step, for a transfer that needs no posting and no balance."""
         self.load(Needs(directory), Lock.SKIP, entry.key)
         self.append([entry], directory)
+
+    def take_turns(self, turns: Sequence[int]) -> None:
+        if not self.on_postgresql:
+            return
+        # An update, not just a lock, so that a transaction on an older snapshot fails instead of misreading.
+        self.rows(Turn).bulk_create(
+            [Turn(id=turn) for turn in turns],
+            update_conflicts=True,
+            unique_fields=["id"],
+            update_fields=["taken"],
+        )
 
     def next_seqs(self, count: int) -> Sequence[int]:
         if self.on_postgresql:
@@ -86,15 +101,6 @@ class Store(Database):
         if (spendable := postings.sum_if_below(rows, needs.least(position))) is not None:
             return [all_there_is(position, spendable)]
         return postings.covering(rows, needs.spend[position], lock_for(position, needs, lock))
-
-    def _take_turns(self, turns: Sequence[int]) -> None:
-        # An update, not just a lock, so that a transaction on an older snapshot fails instead of misreading.
-        self.rows(Turn).bulk_create(
-            [Turn(id=turn) for turn in turns],
-            update_conflicts=True,
-            unique_fields=["id"],
-            update_fields=["taken"],
-        )
 
     def _insert(
         self, model: type[models.Model], columns: Sequence[str], values: Sequence[Sequence[Any]]

@@ -64,7 +64,9 @@ class PostgresStore(Store):
         )
 
     def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
-        if len(entries) == 1:
+        if any(entry.envelope.refund for entry in entries):
+            super().append(entries, directory)
+        elif len(entries) == 1:
             self._write(_WRITE, _arguments(entries[0], directory), directory, last=last)
         elif driver.is_psycopg3(self.connection):
             bulk.copy(self, Rows(entries, self.next_seqs(len(entries)), directory))

@@ -1,0 +1,142 @@
+"""Refunding all or part of a payment or a capture."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...core import limits
+from ...core.refunds import REFUNDABLE, Refundable
+from ...ledger.transfers import originals, refunds
+from ...models import Asset, Transfer
+from ...store import store_for
+from ..widgets import cells, fields, figures
+from ..widgets.cells import Column, Table
+from ..widgets.links import title_of
+from ..widgets.screens import FormScreen, Screen
+
+MOST_SHARES = 50
+
+
+def still_refundable(screen: Screen, transfer: Transfer) -> list[Refundable]:
+    store = store_for(screen.using)
+    return [part for part in store.read(lambda: refunds.remaining(store, transfer)).values() if part.total]
+
+
+class RefundForm(fields.KeyedForm, fields.DatedForm):
+    """Its fields follow from the original alone, so that it reads the same when it is sent twice."""
+
+    asset = fields.AssetField()
+    amount = fields.AmountField(label=_("Amount"))
+    reason = fields.ReasonField()
+    shortfall_to = fields.AccountField(
+        label=_("Debit any shortfall to"),
+        required=False,
+        help_text=_(
+            "For a chargeback. Each account gives what it has available, and this one gives the rest."
+        ),
+    )
+
+    def __init__(self, *args: Any, givers: list[str], **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.hide_unless(len(options["assets"]) > 1, "asset")
+        self.givers = {f"share_{n}": code for n, code in enumerate(givers) if 1 < len(givers) <= MOST_SHARES}
+        for name, code in self.givers.items():
+            self.fields[name] = fields.AmountField(label=gettext("Of which from %s") % code, required=False)
+        if self.givers:
+            self.fields["amount"].help_text = _("It is shared in proportion, unless you say who gives what.")
+        self.order_fields(["asset", "amount", *self.givers, "reason", "date"])
+
+    def clean(self) -> dict[str, Any]:
+        asset = self.cleaned_data.get("asset")
+        amount = self.minor_units("amount", asset)
+        shares = {code: part for name, code in self.givers.items() if (part := self.minor_units(name, asset))}
+        if shares and not self.errors and sum(shares.values()) != amount:
+            total = figures.coded(sum(shares.values()), self.cleaned_data["asset"])
+            self.add_error("amount", gettext("The shares below add up to %s.") % total)
+        return self.cleaned_data | {"wanted": shares or amount}
+
+
+class Refund(FormScreen):
+    tab = "journal"
+    permission = permissions.REVERSE
+    title = submit = _("Refund")
+    explanation = _(
+        "Those who were credited give all or part of it back to whoever paid. The original stays."
+    )
+
+    @cached_property
+    def transfer(self) -> Transfer:
+        return self.found(self.rows(Transfer))
+
+    @cached_property
+    def left(self) -> list[Refundable]:
+        return still_refundable(self, self.transfer)
+
+    @cached_property
+    def assets(self) -> dict[str, Asset]:
+        moved = self.rows(Asset).filter(id__in=self.transfer.lines.values("asset"))
+        return {asset.code: asset for asset in moved.order_by("id")}
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if not self.left:
+            return self.done(_("This transfer has nothing that can be refunded."), level=messages.WARNING)
+        return super().get(request)
+
+    def form(self, *submitted: Any) -> RefundForm:
+        parts = originals.as_paid(self.transfer).values() if self.transfer.kind in REFUNDABLE else ()
+        givers = list(dict.fromkeys(code for part in parts for code in part.left))
+        return RefundForm(
+            *submitted,
+            ledger=self.ledger,
+            assets=[*self.assets.values()],
+            givers=givers,
+            initial=self.initial(),
+        )
+
+    def initial(self) -> dict[str, Any]:
+        for part in self.left:
+            return {
+                "asset": part.asset,
+                "amount": figures.typable(part.total, self.assets[part.asset].decimals),
+            }
+        return {}
+
+    def back(self) -> str:
+        return self.links.url("transfer_change", self.transfer.id)
+
+    def content(self) -> dict[str, Any]:
+        columns = [Column(_("From"), "wide"), Column(_("To"), "wide"), Column(_("Left to refund"), "figure")]
+        table = Table([*columns, Column(_("Asset"), "unit")], empty=_("Nothing is left to refund."))
+        for part in self.left:
+            asset, payer = self.assets[part.asset], cells.code(part.payer())
+            for code, amount in part.left.items():
+                table.add(cells.code(code), payer, cells.money(amount, asset), cells.text(asset.code))
+        lead = f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"
+        return {"lead": lead, "tables": [table]}
+
+    def act(self, form: RefundForm) -> HttpResponseBase:
+        given, original = form.cleaned_data, self.transfer
+        wanted, covering = given["wanted"], given["shortfall_to"]
+        givers = (
+            wanted
+            if isinstance(wanted, dict)
+            else access.parties_to_refund(original, given["asset"].code).left
+        )
+        with self.debiting([*givers, *([covering.code] if covering else [])]):
+            receipt = self.ledger.refund(
+                original,
+                wanted,
+                asset=given["asset"],
+                shortfall_to=covering,
+                reason=given["reason"],
+                key=given["key"],
+                effective_at=form.effective_at(),
+                description=(gettext("Refund of %s") % title_of(original))[: limits.DESCRIPTION],
+            )
+        words = gettext("This was already refunded.") if receipt.replayed else gettext("Refunded.")
+        return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

@@ -1,0 +1,57 @@
+"""Each refunded transfer against its refunds: nobody gave back more than they got, and it went to who paid."""
+
+from collections.abc import Iterator, Sequence
+
+from ..core import refunds
+from ..core.envelope import Line, Share, net
+from ..core.refunds import Refundable
+from ..models import Transfer
+from ..store import Store, history
+from .results import Problem
+from .scan import Problems, Scan
+from .transfers import name_of
+
+
+def check_refunds(scan: Scan) -> Problems:
+    rows = scan.store.rows(Transfer)
+    refunded = rows.filter(id__in=rows.filter(refund_of__isnull=False).values("refund_of"))
+    for page in scan.pages("refunds", refunded, "seq"):
+        yield from scan.each([seq for (seq,) in page], _examine, name_of)
+
+
+def _examine(store: Store, seqs: Sequence[int]) -> Problems:
+    transfers = store.rows(Transfer).filter(seq__in=seqs).select_related("hold__account")
+    for transfer in transfers.prefetch_related("reversals", "refunds__reversals"):
+        for message in _faults(transfer):
+            yield Problem("refunds", f"transfer {transfer.id}", message)
+
+
+def _faults(transfer: Transfer) -> Iterator[str]:
+    if transfer.kind not in refunds.REFUNDABLE:
+        yield f"has a refund, but is of kind {transfer.kind}"
+        return
+    standing = [refund for refund in transfer.refunds.all() if not refund.reversal]
+    if standing and transfer.reversal:
+        yield "is both reversed and refunded"
+    given = [share for refund in standing for share in refund.shares]
+    got = refunds.by_asset(history.without_postings(transfer), ())
+    for (account, asset), amount in net(Line(*share) for share in given).items():
+        if (excess := amount - (got[asset].left.get(account, 0) if asset in got else 0)) > 0:
+            yield f"has refunds in which {account} gives back {excess} minor units of {asset} more than it got"
+    for refund in transfer.refunds.all():
+        if not _follows_shares(history.without_postings(refund).lines, refund.shares, got):
+            yield f"has a refund, {refund.id}, that does not return its shares to who paid"
+
+
+def _follows_shares(lines: Sequence[Line], shares: Sequence[Share], got: dict[str, Refundable]) -> bool:
+    """Only the one account that covers a shortfall may be debited more than its share."""
+    asset, owed = shares[0].asset, net(Line(*share) for share in shares)
+    payers = got[asset].payers if asset in got else []
+    credits = [line[:3] for line in lines if line.amount > 0]
+    beyond = [position for position, amount in net(lines).items() if -amount > owed.get(position, 0)]
+    return (
+        all(share.amount > 0 and share.asset == asset for share in shares)
+        and credits == [(payer, asset, sum(owed.values())) for payer in payers]
+        and len(payers) == 1
+        and len(beyond) <= 1
+    )

@@ -1,0 +1,39 @@
+import pytest
+
+from kuatia_ledger import audit
+from tests.books import Books
+
+pytestmark = pytest.mark.commits
+
+SET = "UPDATE $transfer SET %s WHERE seq = {%s}"
+ID_OF = "(SELECT id FROM $transfer WHERE seq = {%s})"
+CORRUPTIONS = {
+    "larger share": (
+        SET % ("""refund_shares = '[["shop", "USD", 101]]'""", "refund"),
+        {"ids", "more than it got", "does not return its shares"},
+    ),
+    "no link": (SET % ("refund_of_id = NULL", "refund"), {"ids", "refunds no transfer"}),
+    "reversed too": (SET % ("reverses_id = " + ID_OF % "sale", "other"), {"both reversed and refunded"}),
+    "revived": (SET % ("reverses_id = " + ID_OF % "undone", "other"), {"reverses the reversal of a refund"}),
+    "of a reversal": (SET % ("refund_of_id = " + ID_OF % "undone", "refund"), {"is of kind reversal"}),
+    "another payer": (SET % ("refund_of_id = " + ID_OF % "other", "refund"), {"does not return its shares"}),
+}
+
+
+def test_the_audit_notices_a_refund_that_breaks_a_rule(ledger, tamper):
+    books = Books(ledger)
+    books.deposit("ana", "1.00")
+    made = {"sale": books.pay("ana", "shop", "1.00"), "other": books.deposit("shop", "1.00")}
+    made["undone"] = ledger.reverse(ledger.refund(made["sale"]))
+    made["refund"] = ledger.refund(made["sale"], 60)
+    seqs = {name: ledger.transfer(receipt).seq for name, receipt in made.items()}
+    mend = [
+        SET % ("""refund_shares = '[["shop", "USD", 60]]', refund_of_id = """ + ID_OF % "sale", "refund"),
+        SET % ("reverses_id = NULL", "other"),
+    ]
+    for name, (statement, expected) in CORRUPTIONS.items():
+        assert audit.verify().problems == [], name
+        tamper(statement.format(**seqs))
+        found = " ".join(f"{problem.check} {problem.message}" for problem in audit.verify().problems)
+        assert [words for words in expected if words not in found] == [], name
+        tamper(*(statement.format(**seqs) for statement in mend))

@@ -1,0 +1,64 @@
+"""What release 1.0 lacks, used by the present release, and what a process of 1.0 then makes of it."""
+
+from contextlib import ExitStack
+
+from django.db import IntegrityError, OperationalError, connection, transaction
+from program import _refused, ledger
+
+from kuatia_ledger import Policy, reports
+from kuatia_ledger.models import Transfer
+
+_snapshot = ExitStack()
+
+
+def refund_some():
+    """Neither account has a floor, so only the guards stand between the old release and paying back twice."""
+    for code in ("buyer", "seller"):
+        ledger.create_account(code, policy=Policy.SYSTEM)
+    sale, restored = (ledger.pay("buyer", "seller", "USD", 100) for _ in range(2))
+    refund, undone = ledger.refund(sale, 60), ledger.reverse(ledger.refund(restored, 30))
+    return [receipt.transfer_id for receipt in (sale, refund, restored, undone)]
+
+
+def meet_refunds(ids):
+    sale, refund, restored, undone = ids
+    count = Transfer.objects.count()
+    _refused(IntegrityError, ledger.reverse, sale)
+    _refused(IntegrityError, ledger.reverse, undone)
+    _refused(ValueError, ledger.reverse, refund)
+    assert Transfer.objects.count() == count
+    assert (ledger.transfer(sale).reversal, ledger.transfer(refund).reverses) == (None, None)
+    ledger.reverse(restored)
+    ledger.pay("seller", "buyer", "USD", 1)
+    ledger.upkeep()
+    assert "refund" in [event.payload.get("kind") for event in ledger.events(limit=10_000)]
+    assert ledger.balance("seller", "USD") == 39
+    assert all(trial.balanced for trial in reports.trial_balance())
+
+
+def finish_refunds(ids):
+    sale, _, restored, _ = ids
+    assert (ledger.refundable(sale), ledger.refundable(restored)) == (40, 0)
+    ledger.refund(sale)
+    assert ledger.balance("seller", "USD") == -1
+
+
+def open_snapshot():
+    sale = ledger.pay("buyer", "seller", "USD", 100)
+    _snapshot.enter_context(transaction.atomic())
+    with connection.cursor() as cursor:
+        cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        cursor.execute("SELECT 1")
+    return sale.transfer_id
+
+
+def refund_part_of(sale):
+    """From a new posting, so that the old release finds none changed that it would spend."""
+    ledger.deposit("seller", "USD", 1_000, external="bank")
+    ledger.refund(sale, 60)
+
+
+def reverse_on_the_snapshot(sale):
+    ledger.reverse(sale)
+    _refused(OperationalError, _snapshot.close)
+    assert ledger.transfer(sale).reversal is None
