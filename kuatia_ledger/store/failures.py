@@ -36,7 +36,8 @@ def meaning(error: Error, *, lost: bool, repeatable: bool) -> Exception:
         return timed_out()
     if code == _UNFIT:
         return LedgerUnavailable(str(error).partition("\n")[0])
-    if code == _UNTRANSLATABLE:
+    # PostgreSQL 15 calls it an unsupported feature when JSON has an escape that SQL_ASCII cannot hold.
+    if code == _UNTRANSLATABLE or (code == "0A000" and "SQL_ASCII" in str(error)):
         return InvalidValue("a text has a character that the database's encoding cannot store")
     if code.startswith(_READ_ONLY):
         return LedgerUnavailable("the database is read-only; write to the primary")

@@ -47,11 +47,19 @@ def missed(past, tamper, database, corruptions):
     return unnamed
 
 
+@pytest.mark.slow
 def test_every_corruption_is_named_by_its_check(past, tamper, database):
     assert missed(past, tamper, database, CORRUPTIONS | ONLY_ON[connections[database].vendor]) == {}
     assert audit.verify().ok
 
 
+def test_each_check_names_a_corruption(past, tamper, database):
+    one_each = {case[1]: case for case in CORRUPTIONS.values()}
+    assert missed(past, tamper, database, one_each) == {}
+    assert audit.verify().ok
+
+
+@pytest.mark.slow
 @pytest.mark.on("sqlite")
 def test_open_work_of_the_first_release_is_checked_from_its_own_evidence(past, tamper, database):
     with connections[database].cursor() as cursor:

@@ -39,8 +39,8 @@ class Session:
         self(
             *(f"CREATE TEMPORARY TABLE {table} (LIKE public.{table})" for table in tables),
             *(
-                f"CREATE FUNCTION pg_temp.{function.name}() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'"
-                for function in ledger.functions
+                f"CREATE FUNCTION pg_temp.{name}() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'"
+                for name in {function.name for function in ledger.functions}
             ),
             "CREATE FUNCTION pg_temp.kuatia_require(boolean, text) RETURNS void LANGUAGE sql AS ''",
         )
