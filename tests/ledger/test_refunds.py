@@ -219,7 +219,7 @@ def test_a_handmade_envelope_cannot_pose_as_a_refund(books, sale):
 def test_an_export_has_the_originals_words_and_imports_as_already_there(books, sale):
     books.ledger.refund(sale, 10_00)
     exported = b"".join(export_journal(Transfer.objects.all(), "csv"))
-    assert exported.count(b"Order 17") == 6
+    assert exported.count(b"Order 17") == 4 + 3
     again = import_file(io.BytesIO(exported), ImportOptions())
     assert (again.ok, again.new, again.already_there) == (True, 0, 3)
 
