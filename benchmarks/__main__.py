@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 
-from . import busy, scale, throughput, webhooks, workbooks
+from . import busy, reconciliation, scale, throughput, webhooks, workbooks
 from .server import Server
 from .tables import progress
 from .workloads import WORKLOADS
@@ -58,6 +58,12 @@ def parse(arguments: list[str]) -> Namespace:
     mode.add_argument(
         "--seconds", type=_above(0, float), default=180, help="of load beside upkeep (default 180)"
     )
+
+    mode = modes.add_parser("reconciliation", help="time and memory to import and match a long statement")
+    mode.set_defaults(main=reconciliation.main)
+    add = mode.add_argument
+    add("--lines", type=_above(9, int), default=100_000, help="in each statement (default 100000)")
+    add("--transfers", type=_above(9, int), default=1_000_000, help="in the ledger (default 1000000)")
 
     mode = modes.add_parser("webhooks", help="messages a second to one endpoint, and the sender's memory")
     mode.set_defaults(main=webhooks.main)

@@ -33,6 +33,7 @@ INSTALLED_APPS = [
     "drf_spectacular",
     "drf_spectacular_sidecar",
     "kuatia_ledger",
+    "kuatia_ledger.reconciliation",
     "kuatia_ledger.webhooks",
     "project",
 ]

@@ -1,5 +1,6 @@
 """Books with one of everything, and a good request for every route and method."""
 
+import base64
 import re
 from datetime import date
 from typing import NamedTuple
@@ -7,8 +8,10 @@ from typing import NamedTuple
 from kuatia_ledger import permissions as can
 from kuatia_ledger import webhooks
 from kuatia_ledger.models import Posting
+from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PayStep
-from tests.api.clients import MANAGE_WEBHOOKS, payment
+from tests.api.clients import MANAGE_WEBHOOKS, RECONCILE, payment
+from tests.reconciliation.desk import day, table
 
 
 def tells_of_bob(content):
@@ -36,7 +39,7 @@ def build(books):
     ledger.close_period(date(2025, 11, 30), reason="bob's")
     books.open("retained", "drawings", type="equity", policy="system")
     closing = books.pay("retained", "drawings", "1.00").transfer_id
-    shared = _shared(books.usd.id, book.id, saga.id, closing) | _webhooks()
+    shared = _shared(books.usd.id, book.id, saga.id, closing) | _webhooks() | _reconciliation(books)
     calls = shared | _own(books, "wallet:ana"), shared | _own(books, "wallet:bob")
     # Now, because the calls are tried inside a transaction, where events get no numbers.
     ledger.events(0, 1_000)
@@ -81,6 +84,41 @@ def _shared(asset, book, saga, closing):
         "POST period-close": Call("periods/close/", (can.CLOSE_PERIOD,), {"through": "2025-12-31"}, "ledger"),
         "POST period-reopen": Call("periods/reopen/", (can.REOPEN_PERIOD,), {"through": None}, "ledger"),
     }
+
+
+def _reconciliation(books):
+    """One bank account to work on, and one that is signed off."""
+    books.open("bob's bank", "idle bank", policy="external")
+    bank, idle = (Reconciliation(code, "USD") for code in ("bob's bank", "idle bank"))
+    for amount in (1_00, 2_00):
+        books.ledger.pay("bob's bank", "shop", "USD", amount, effective_at=day(1))
+    bank.import_file(table((1, "1.00"), (20, "2.00"), (20, "-0.50")))
+    idle.import_file(table((1, "1.00")))
+    bank.auto_match(), idle.sign_off(day(1))
+    (late, fee), [entry] = bank.unmatched(), bank.report().outstanding
+    one, needs = f"bank-accounts/{bank.open().id}/", (RECONCILE, can.VIEW)
+    writes = {
+        "statements": {"file": base64.b64encode(table((21, "3.00"), opening="2.50").read()).decode()},
+        "start": {"day": "2026-01-01", "balance": "0.00"},
+        "auto-match": {"window": 20},
+        "match": {"statement_lines": [str(late.id)], "journal_lines": [str(entry.id)]},
+        "unmatch": {"match": str(bank.matches()[0].id), "reason": "Wrong"},
+        "sign-off": {"day": "2026-01-31"},
+    }
+    calls = {
+        "GET bank-account-list": Call("bank-accounts/"),
+        "GET bank-account-detail": Call(one),
+        **{f"GET bank-account-{n}": Call(f"{one}{n}/") for n in ("unmatched", "matches", "report")},
+        "POST bank-account-list": Call("bank-accounts/", needs, {"account": "bank", "asset": "USD"}),
+        **{f"POST bank-account-{n}": Call(f"{one}{n}/", needs, body) for n, body in writes.items()},
+        "POST bank-account-post-line": Call(
+            f"{one}post-line/", (*needs, can.POST), {"line": str(fee.id), "account": "shop"}
+        ),
+        "POST bank-account-withdraw-sign-off": Call(
+            f"bank-accounts/{idle.open().id}/withdraw-sign-off/", needs, {"reason": "Early"}
+        ),
+    }
+    return {name: call._replace(reach="ledger") for name, call in calls.items()}
 
 
 def _webhooks():

@@ -104,6 +104,8 @@ def test_every_example_works_and_every_success_fits_the_schema(books, served):
         body = operation.definition.raw.get("requestBody", {}).get("content", {}).get("application/json")
         query = dict(parse_qsl(call.path.partition("?")[2]))
         bodies = [{"body": example["value"]} for example in body["examples"].values()] if body else [{}]
+        # Where a body has to name rows by their ids, no example could work.
+        bodies = bodies or [{"body": call.body}]
         books.ledger.close_period(books.ledger.closed_through().replace(month=12, day=31))
         for given_body in bodies:
             if "capture" in operation.path:

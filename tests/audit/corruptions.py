@@ -363,6 +363,19 @@ ELSEWHERE = {
     ("closingmark", "UPDATE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("closingmark", "DELETE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("webhooks_endpoint", "UPDATE"): "test_the_audit_names_an_endpoint_that_is_ahead_and_a_replay_mends_it",
+    **{
+        (f"reconciliation_{table}", verb): "test_the_audit_names_every_edit"
+        for table in (
+            "bankaccount",
+            "importedstatement",
+            "statementline",
+            "match",
+            "matchedline",
+            "openingposition",
+            "signoff",
+        )
+        for verb in ("UPDATE", "DELETE")
+    },
 }
 """The tests that hold the cases of the tables that `past` leaves empty."""
 
@@ -371,6 +384,8 @@ UNCHECKED = {
     ("turn", "DELETE"): "the next payment makes it again",
     ("checkpoint", "DELETE"): "a balance is then summed from the checkpoint before, and is the same",
     ("consumer", "DELETE"): "nothing else records that it exists, and deleting it is how it starts again",
+    ("reconciliation_postingrule", "UPDATE"): "it only suggests",
+    ("reconciliation_postingrule", "DELETE"): "people delete rules",
     ("webhooks_endpoint", "DELETE"): "it decides no money and no replay",
     ("webhooks_attempt", "UPDATE"): "it is a log, which decides nothing",
     ("webhooks_attempt", "DELETE"): "upkeep prunes it",

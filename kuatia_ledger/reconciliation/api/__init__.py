@@ -1,0 +1,1 @@
+"""Reconciliation's part of the REST API."""

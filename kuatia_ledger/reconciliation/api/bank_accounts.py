@@ -1,0 +1,156 @@
+import io
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ... import access, permissions
+from ...api.plumbing.fields import Day
+from ...api.plumbing.operations import Operation, Resource, Shape
+from ...api.plumbing.pages import NEWEST_FIRST, Order, limit_field
+from ...store import store_for
+from ..facade import Reconciliation
+from ..models import BankAccount
+from ..operations import matching, positions
+from ..operations.context import Context, with_sign_offs
+from ..permissions import RECONCILE
+from ..reading.statements import Layout
+from . import shapes
+
+_OLDEST_FIRST = Order("id")
+
+
+class BankReportQuery(serializers.Serializer[Any]):
+    at = Day(required=False, help_text="By default today.")
+    limit = limit_field()
+
+
+def _reads(reply: Shape, **options: Any) -> Operation:
+    return Operation(reply, ledger_wide=True, **options)
+
+
+def _writes(reply: Shape, body: Shape, *also: str, **options: Any) -> Operation:
+    return Operation(reply, (RECONCILE, permissions.VIEW, *also), body, ledger_wide=True, **options)
+
+
+class BankAccounts(Resource):
+    noun = "bank-account"
+
+    @_reads(shapes.BankAccountSerializer, paged=True)
+    def list(self, request: Request) -> Response:
+        """List the accounts that are reconciled."""
+        return self.page(self._accounts(), _OLDEST_FIRST)
+
+    @_writes(shapes.BankAccountSerializer, shapes.BankAccountRequest, status=201)
+    def create(self, request: Request) -> Response:
+        """Begin to reconcile an account in one asset. Doing so again gives the same one."""
+        opened = Reconciliation(**self.body(), ledger=self.caller.ledger).open()
+        return self.reply(self._accounts().get(id=opened.id))
+
+    @_reads(shapes.BankAccountSerializer)
+    def retrieve(self, request: Request, id: str) -> Response:
+        """Read one."""
+        return self.reply(self._row)
+
+    @action(["POST"], detail=True)
+    @_writes(shapes.BankImportSerializer, shapes.BankImportRequest)
+    def statements(self, request: Request, id: str) -> Response:
+        """Import a file. It posts nothing, and adds only the lines that are new."""
+        bank = self._bank
+        body = shapes.parsed(self.body(), "closing", bank.asset)
+        layout = Layout(**body.pop("layout")) if "layout" in body else None
+        return self.reply(bank.import_file(io.BytesIO(body.pop("file")), layout=layout, **body))
+
+    @action(["POST"], detail=True)
+    @_writes(shapes.BankPositionSerializer, shapes.BankStartRequest)
+    def start(self, request: Request, id: str) -> Response:
+        """Record the opening position, by default the first statement's."""
+        bank = self._bank
+        return self.reply(bank.start(**shapes.parsed(self.body(), "balance", bank.asset)))
+
+    @action(["GET"], detail=True)
+    @_reads(shapes.UnmatchedBankLineSerializer, paged=True)
+    def unmatched(self, request: Request, id: str) -> Response:
+        """List the statement lines that no match has, each with its suggestions."""
+        lines = positions.lines_of(self._context).unmatched()
+        page = _OLDEST_FIRST.page(lines, self.query, request.build_absolute_uri())
+        suggested = self._bank.suggestions(page.results)
+        results = [vars(row) | {"suggestions": suggested[row.id]} for row in page.results]
+        return self.listing(page._replace(results=results))
+
+    @action(["GET"], detail=True)
+    @_reads(shapes.BankMatchSerializer, paged=True)
+    def matches(self, request: Request, id: str) -> Response:
+        """List the matches, newest first. Those that were undone have an `undone_at`."""
+        return self.page(matching.matches(self._context), NEWEST_FIRST)
+
+    @action(["POST"], detail=True, url_path="auto-match")
+    @_writes(shapes.BankMatchCountSerializer, shapes.BankAutoMatchRequest)
+    def auto_match(self, request: Request, id: str) -> Response:
+        """Make the matches that are certain."""
+        return self.reply({"matched": self._bank.auto_match(**self.body())})
+
+    @action(["POST"], detail=True)
+    @_writes(shapes.BankMatchSerializer, shapes.BankMatchRequest, status=201)
+    def match(self, request: Request, id: str) -> Response:
+        """Join statement lines and journal lines with equal sums."""
+        return self.reply(self._bank.match(**self.body()))
+
+    @action(["POST"], detail=True)
+    @_writes(shapes.BankMatchSerializer, shapes.BankUnmatchRequest)
+    def unmatch(self, request: Request, id: str) -> Response:
+        """Undo a match."""
+        return self.reply(self._bank.unmatch(**self.body()))
+
+    @action(["POST"], detail=True, url_path="post-line")
+    @_writes(shapes.BankMatchSerializer, shapes.BankPostRequest, permissions.POST, status=201)
+    def post_line(self, request: Request, id: str) -> Response:
+        """Post a line that the books lack, and match it.
+
+        It needs no key: a line is posted once, and a second request gets `already_matched`.
+        """
+        bank, body = self._bank, self.body()
+        with self.caller.debiting(access.debited_by_intent(bank.entry_for(**body))):
+            made = bank.post(**body)
+        return self.reply(made)
+
+    @action(["GET"], detail=True)
+    @_reads(shapes.BankReportSerializer, query=BankReportQuery)
+    def report(self, request: Request, id: str) -> Response:
+        """Go from the balance in the books to the balance on the statement."""
+        return self.reply(self._bank.report(**self.query))
+
+    @action(["POST"], detail=True, url_path="sign-off")
+    @_writes(shapes.BankSignOffSerializer, shapes.BankSignOffRequest)
+    def sign_off(self, request: Request, id: str) -> Response:
+        """Sign off a day that reconciles."""
+        return self.reply(self._bank.sign_off(**self.body()))
+
+    @action(["POST"], detail=True, url_path="withdraw-sign-off")
+    @_writes(shapes.BankSignOffSerializer, shapes.BankReasonRequest)
+    def withdraw_sign_off(self, request: Request, id: str) -> Response:
+        """Withdraw the latest sign-off."""
+        return self.reply(self._bank.withdraw_sign_off(**self.body()))
+
+    def context(self, rows: Sequence[Any]) -> dict[str, Any]:
+        return {"asset": self._row.asset} if "id" in self.kwargs else {}
+
+    def _accounts(self) -> QuerySet[BankAccount]:
+        return with_sign_offs(self.caller.rows(BankAccount))
+
+    @cached_property
+    def _row(self) -> BankAccount:
+        return self.found(self._accounts())
+
+    @property
+    def _bank(self) -> Reconciliation:
+        return Reconciliation(self._row.account, self._row.asset, ledger=self.caller.ledger)
+
+    @property
+    def _context(self) -> Context:
+        return Context(store_for(self.caller.using), self._row)

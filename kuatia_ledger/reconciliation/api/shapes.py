@@ -1,0 +1,226 @@
+"""What is sent and what comes back. Money in is positive throughout, for journal lines too."""
+
+import base64
+from typing import Any
+
+from rest_framework import serializers
+
+from ... import days
+from ...api.plumbing.fields import (
+    Actor,
+    Amount,
+    Choice,
+    Day,
+    Digest,
+    Digits,
+    GrowingChoice,
+    Instant,
+    Strict,
+    Text,
+    Truth,
+    Whole,
+    optional_text,
+)
+from ...api.plumbing.json_bodies import MOST_BYTES
+from ...core import limits
+from ...models import Asset, JournalLine
+from ..operations.matching import LONGEST_WINDOW
+from ..rules.certain import WINDOW
+from ..rules.suggestions import REASONS
+
+Shape = serializers.Serializer[Any]
+
+
+class Money(Amount):
+    """In the asset of the bank account that the request is about."""
+
+    def get_attribute(self, instance: Any) -> Any:
+        amount = serializers.Field.get_attribute(self, instance)
+        return None if amount is None else self.context["asset"].format(amount)
+
+
+def _text() -> serializers.CharField:
+    return serializers.CharField(allow_blank=True)
+
+
+def _ids(**options: Any) -> serializers.ListField:
+    return serializers.ListField(child=Digits(), max_length=limits.LINES, **options)
+
+
+class BankAccountSerializer(Shape):
+    id = Digits()
+    account = serializers.CharField(source="account.code")
+    asset = serializers.CharField(source="asset.code")
+    numbers = serializers.ListField(child=serializers.CharField(), help_text="How the bank's files name it.")
+    signed_off_through = Day(allow_null=True)
+
+
+class BankLineSerializer(Shape):
+    id = Digits()
+    date = Day()
+    amount = Money()
+    fee = Money()
+    description = _text()
+    reference = _text()
+    batch = _text()
+
+
+class BookLineSerializer(Shape):
+    id = Digits()
+    transfer = Digest()
+    date = Day()
+    amount = Money()
+    description = _text()
+    reference = _text()
+
+    def to_representation(self, instance: JournalLine) -> dict[str, Any]:
+        transfer = instance.transfer
+        return super().to_representation(
+            {
+                "id": instance.id,
+                "transfer": transfer.id,
+                "date": days.day_of(instance.effective_at),
+                "amount": -instance.amount,
+                "description": transfer.description or instance.memo,
+                "reference": transfer.reference,
+            }
+        )
+
+
+class BankSuggestionSerializer(Shape):
+    reason = GrowingChoice((*REASONS, "rule"))
+    journal_lines = BookLineSerializer(many=True)
+    account = serializers.CharField(allow_null=True, help_text="Where a saved rule would post the line.")
+
+
+class UnmatchedBankLineSerializer(BankLineSerializer):
+    suggestions = BankSuggestionSerializer(many=True)
+
+
+class BankMatchSerializer(Shape):
+    id = Digits()
+    day = Day(help_text="The latest date of its lines, from which it counts.")
+    rule = serializers.CharField()
+    statement_lines = BankLineSerializer(many=True)
+    journal_lines = BookLineSerializer(many=True)
+    actor = Actor()
+    recorded_at = Instant()
+    undone_at = Instant(allow_null=True)
+    undone_by = Actor()
+    undone_because = _text()
+
+
+class BankGapSerializer(Shape):
+    after = Day()
+    before = Day()
+    amount = Money(allow_null=True)
+
+
+class BankImportSerializer(Shape):
+    added = serializers.IntegerField()
+    known = serializers.IntegerField()
+    skipped = serializers.IntegerField(help_text="Statements of other accounts.")
+    gaps = BankGapSerializer(many=True)
+
+
+class BankMatchCountSerializer(Shape):
+    matched = serializers.IntegerField()
+
+
+class BankPositionSerializer(Shape):
+    day = Day()
+    balance = Money()
+    outstanding = _ids()
+
+
+class BankReportSerializer(Shape):
+    day = Day()
+    book_balance = Money()
+    outstanding_receipts = Money()
+    outstanding_payments = Money()
+    unmatched_sum = Money()
+    statement_balance = Money(allow_null=True)
+    unexplained = Money(allow_null=True)
+    opening_difference = Money(allow_null=True)
+    outstanding = BookLineSerializer(many=True, help_text="The oldest, up to `limit`.")
+    unmatched = BankLineSerializer(many=True, help_text="The oldest, up to `limit`.")
+    gaps = BankGapSerializer(many=True)
+
+
+class BankSignOffSerializer(Shape):
+    id = Digits()
+    day = Day()
+    book_balance = Money()
+    statement_balance = Money()
+    outstanding = Money()
+    unmatched = Money()
+    actor = Actor()
+    recorded_at = Instant()
+    undone_at = Instant(allow_null=True)
+
+
+class BankAccountRequest(Strict):
+    account = Text()
+    asset = Text()
+
+
+class BankLayoutRequest(Strict):
+    columns = serializers.DictField(child=Text(allow_blank=True), required=False)
+    date_order = Choice(("dmy", "mdy", "ymd"), required=False)
+    decimal_mark = Choice((".", ","), required=False)
+    money_out_positive = Truth(required=False)
+    encoding = optional_text()
+    sheet = optional_text()
+
+
+class BankImportRequest(Strict):
+    file = Text(MOST_BYTES, help_text="The file's bytes, in base64.")
+    layout = BankLayoutRequest(required=False, help_text="Remembered for later files.")
+    number = optional_text(help_text="Which of the file's accounts this is.")
+    closing = Amount(required=False, help_text="For a file that has no closing balance.")
+
+    def validate_file(self, given: str) -> bytes:
+        try:
+            return base64.b64decode("".join(given.split()), validate=True)
+        except ValueError:
+            raise serializers.ValidationError("must be base64") from None
+
+
+class BankAutoMatchRequest(Strict):
+    window = Whole(min_value=0, max_value=LONGEST_WINDOW, default=WINDOW, help_text="In days, either way.")
+
+
+class BankMatchRequest(Strict):
+    statement_lines = _ids()
+    journal_lines = _ids()
+
+
+class BankReasonRequest(Strict):
+    reason = Text(limits.DESCRIPTION)
+
+
+class BankUnmatchRequest(BankReasonRequest):
+    match = Digits()
+
+
+class BankPostRequest(Strict):
+    line = Digits()
+    account = Text()
+    journal_lines = _ids(required=False, help_text="Only what these leave is posted.")
+    description = optional_text(limits.DESCRIPTION)
+    day = Day(required=False, help_text="By default the line's.")
+
+
+class BankStartRequest(Strict):
+    day = Day(required=False)
+    balance = Amount(required=False, help_text="At the bank, as the day began.")
+    outstanding = _ids(required=False)
+
+
+class BankSignOffRequest(Strict):
+    day = Day()
+
+
+def parsed(body: dict[str, Any], name: str, asset: Asset) -> dict[str, Any]:
+    """The body, with an amount that it may have in minor units."""
+    return body | {name: asset.parse(body[name])} if name in body else body

@@ -1,0 +1,179 @@
+"""`Reconciliation`, the public front. The work is in `operations`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from pathlib import PurePath
+from typing import IO, TypeVar
+
+from .. import days
+from ..core import limits
+from ..core.amounts import whole
+from ..core.intent import Intent
+from ..core.names import AccountRef, AssetRef, text
+from ..ledger import Ledger
+from ..store import store_for
+from .models import BankAccount, Match, OpeningPosition, PostingRule, SignOff, StatementLine
+from .operations import importing, matching, positions, posting, reports, sign_offs, suggesting
+from .operations.context import Context, bank_account
+from .operations.importing import Choices, Imported
+from .operations.lookup import JournalRef, StatementRef
+from .operations.reports import Report
+from .operations.suggesting import Suggestion
+from .reading import read_statements
+from .reading.statements import Layout, tidy
+from .rules.certain import WINDOW
+
+Result = TypeVar("Result")
+
+
+class Reconciliation:
+    """One asset of one account, against its bank. `ledger` says on which database, and who acts.
+
+    Lines and matches are given as objects or by id. Amounts are ints of minor units, with money in positive.
+    """
+
+    def __init__(self, account: AccountRef, asset: AssetRef, *, ledger: Ledger | None = None) -> None:
+        self.ledger = ledger or Ledger()
+        self.account, self.asset = self.ledger.account(account), self.ledger.asset(asset)
+
+    def open(self) -> BankAccount:
+        """List the account among those to reconcile. Whatever first stores something for it does so too."""
+        return self._write(lambda context: context.bank)
+
+    # Statements
+
+    def import_file(
+        self, file: IO[bytes], *, layout: Layout | None = None, number: str = "", closing: int | None = None
+    ) -> Imported:
+        """Store the lines that are new, and post nothing.
+
+        A `layout` is remembered for later files. `number` says which of the file's accounts this is, and `closing`
+        gives the closing balance of a file that has none.
+        """
+        name = getattr(file, "name", "")
+        choices = Choices(
+            tidy(PurePath(name).name.encode(errors="replace").decode()) if isinstance(name, str) else "",
+            text(number, "number", limits.CODE),
+            layout,
+            None if closing is None else whole(closing, "closing"),
+        )
+        statements = read_statements(file, layout or self.layout())
+        return self._write(lambda context: importing.import_statements(context, statements, choices))
+
+    def layout(self) -> Layout:
+        """The one that is remembered for this account."""
+        return self._read(lambda context: Layout(**context.bank.layout))
+
+    def start(
+        self, day: date | None = None, balance: int | None = None, outstanding: Iterable[JournalRef] = ()
+    ) -> OpeningPosition:
+        """Record the bank's balance as a day began. Earlier journal lines are cleared, unless `outstanding`."""
+        listed = list(outstanding)
+        return self._write(lambda context: positions.start(context, day, balance, listed))
+
+    # Matching
+
+    def auto_match(self, *, window: int = WINDOW) -> int:
+        """Make the matches that are certain, and return how many. Dates may be `window` days apart."""
+        return self._write(lambda context: matching.auto_match(context, window))
+
+    def match(self, statement_lines: Iterable[StatementRef], journal_lines: Iterable[JournalRef]) -> Match:
+        """Join lines with equal sums: one to one, one to many or many to one."""
+        ours, theirs = list(statement_lines), list(journal_lines)
+        return self._write(
+            lambda context: matching.match(
+                context, matching.sides_of(positions.lines_of(context), ours, theirs)
+            )
+        )
+
+    def unmatch(self, match: Match | int, *, reason: str) -> Match:
+        """Undo a match. It stays on record, and so does any transfer that was posted with it."""
+        return self._write(lambda context: matching.unmatch(context, match, reason))
+
+    def matches(self) -> list[Match]:
+        """The live matches, oldest first."""
+        return self._read(
+            lambda context: list(matching.matches(context).filter(undone_at=None).order_by("id"))
+        )
+
+    def unmatched(self, limit: int | None = None) -> list[StatementLine]:
+        """The statement lines that no match has, oldest first."""
+        return self._read(
+            lambda context: list(positions.lines_of(context).unmatched().order_by("date", "id")[:limit])
+        )
+
+    def suggestions(self, lines: Sequence[StatementLine]) -> dict[int, list[Suggestion]]:
+        """For a page of unmatched lines, by the id of each: the best first, and each with its reason."""
+        return self._read(lambda context: suggesting.suggest(context, lines))
+
+    # What the books lack
+
+    def entry_for(
+        self,
+        line: StatementRef,
+        account: AccountRef,
+        *,
+        journal_lines: Iterable[JournalRef] = (),
+        description: str = "",
+        day: date | None = None,
+    ) -> Intent:
+        """The transfer that `post` would make."""
+        theirs = list(journal_lines)
+        return self._read(
+            lambda context: posting.entry_for(context, line, account, theirs, description, day)
+        )[1]
+
+    def post(
+        self,
+        line: StatementRef,
+        account: AccountRef,
+        *,
+        journal_lines: Iterable[JournalRef] = (),
+        description: str = "",
+        day: date | None = None,
+    ) -> Match:
+        """Post a statement line against `account`, and match it. With `journal_lines`, post only what they leave."""
+        theirs = list(journal_lines)
+
+        def work(context: Context) -> Match:
+            sides, entry = posting.entry_for(context, line, account, theirs, description, day)
+            return posting.post(context, self.ledger, sides, entry)
+
+        return self._write(work)
+
+    def rules(self) -> list[PostingRule]:
+        """The saved rules, in the order in which they are tried."""
+        return self._read(posting.rules)
+
+    def save_rule(self, contains: str, account: AccountRef) -> PostingRule:
+        """Suggest this account for the lines whose description contains these words, in any letter case."""
+        return self._write(lambda context: posting.save_rule(context, contains, self.ledger.account(account)))
+
+    def delete_rule(self, rule: PostingRule | int) -> None:
+        self._write(lambda context: posting.delete_rule(context, rule))
+
+    # Proof
+
+    def report(self, at: date | None = None, *, limit: int | None = None) -> Report:
+        """As a day ended, or today. `limit` cuts the two lists of lines short, and changes no figure."""
+        return self._read(lambda context: reports.report(context, at or days.today(), limit))
+
+    def sign_off(self, day: date) -> SignOff:
+        """Fix the matches of a day that reconciles, and put its figures in the event chain."""
+        return self._write(lambda context: sign_offs.sign_off(context, day))
+
+    def withdraw_sign_off(self, *, reason: str) -> SignOff:
+        """Withdraw the latest sign-off, which stays on record."""
+        return self._write(lambda context: sign_offs.withdraw(context, reason))
+
+    def _read(self, work: Callable[[Context], Result]) -> Result:
+        return store_for(self.ledger.using).read(lambda: work(self._context(writing=False)))
+
+    def _write(self, work: Callable[[Context], Result]) -> Result:
+        return store_for(self.ledger.using).write(lambda: work(self._context(writing=True)))
+
+    def _context(self, *, writing: bool) -> Context:
+        store = store_for(self.ledger.using)
+        return Context(
+            store, bank_account(store, self.account, self.asset, writing=writing), self.ledger.actor
+        )

@@ -1,0 +1,179 @@
+"""Reconciliation's tables. As with the ledger's, anyone can read them, and only `Reconciliation` writes them."""
+
+from django.db import models
+from django.db.models import Q
+from django.utils.translation import gettext_lazy as _
+
+from ..models import Account, AmountField, Asset, JournalLine, Transfer
+from ..models.fields import GUARDED, DigestField, InstantField, TransferKey
+from ..models.record import Record
+
+
+class BankAccount(Record):
+    """One asset of a ledger account, as a bank or a processor keeps it. Every write takes its turn on this row."""
+
+    account = models.ForeignKey(Account, related_name="+", **GUARDED)
+    asset = models.ForeignKey(Asset, related_name="+", **GUARDED)
+    numbers = models.JSONField(default=list, help_text="How the bank's files name the account.")
+    layout = models.JSONField(default=dict)
+    turn = models.BigIntegerField(default=0)
+
+    class Meta(Record.Meta):
+        verbose_name = _("bank account")
+        verbose_name_plural = _("bank accounts")
+        permissions = [("reconcile", "Can import statements, match lines and sign off")]
+        constraints = [models.UniqueConstraint(fields=["account", "asset"], name="kuatia_bank_account_once")]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.asset}"
+
+
+class _Act(Record):
+    """Something that someone did to a bank account."""
+
+    bank_account = models.ForeignKey(BankAccount, models.DO_NOTHING, related_name="+")
+    actor = models.CharField(max_length=255, blank=True)
+    recorded_at = InstantField()
+
+    class Meta(Record.Meta):
+        abstract = True
+
+    @property
+    def asset(self) -> Asset:
+        return self.bank_account.asset
+
+
+class _Revocable(_Act):
+    undone_at = InstantField(null=True)
+    undone_by = models.CharField(max_length=255, blank=True)
+    undone_because = models.TextField(blank=True)
+
+    class Meta(_Act.Meta):
+        abstract = True
+
+    @property
+    def live(self) -> bool:
+        return self.undone_at is None
+
+
+class ImportedStatement(_Act):
+    """What a statement said. Of its `line_count` lines, those that no earlier statement had were `added`."""
+
+    name = models.CharField(max_length=255, blank=True)
+    format = models.CharField(max_length=8)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    opening = AmountField(null=True)
+    closing = AmountField(null=True)
+    balances = models.JSONField(
+        help_text="The bank's balance, as text, after each day that it gives one for."
+    )
+    line_count = models.IntegerField()
+    added = models.IntegerField()
+    outdated = models.BooleanField(help_text="Whether more of its last day was stored already than it had.")
+    digest = DigestField(help_text="Of all that it said, so that the same statement is stored once.")
+
+    class Meta(_Act.Meta):
+        constraints = [
+            models.UniqueConstraint(fields=["bank_account", "digest"], name="kuatia_statement_once")
+        ]
+
+
+class StatementLine(Record):
+    """Money in is positive. `amount` is what is left after any `fee`."""
+
+    bank_account = models.ForeignKey(BankAccount, models.DO_NOTHING, related_name="+", db_index=False)
+    statement = models.ForeignKey(ImportedStatement, models.DO_NOTHING, related_name="lines")
+    date = models.DateField()
+    amount = AmountField()
+    fee = AmountField(default=0)
+    description = models.TextField(blank=True)
+    reference = models.CharField(max_length=255, blank=True)
+    bank_id = models.CharField(max_length=255, blank=True)
+    batch = models.CharField(max_length=255, blank=True)
+
+    class Meta(Record.Meta):
+        indexes = [models.Index(fields=["bank_account", "date"], name="kuatia_statement_line_date")]
+
+    def __str__(self) -> str:
+        return f"{self.date} {self.asset.format(self.amount)} {self.description}"
+
+    @property
+    def asset(self) -> Asset:
+        return self.bank_account.asset
+
+
+class Match(_Revocable):
+    """Statement lines and journal lines with equal sums. It counts from `day`, the latest of their dates."""
+
+    day = models.DateField()
+    rule = models.CharField(max_length=16)
+    posted = TransferKey(Transfer, to_field="seq", null=True, related_name="+", **GUARDED)
+
+    posted_seq: int | None
+
+    @property
+    def statement_lines(self) -> list[StatementLine]:
+        return [part.statement_line for part in self.parts.all() if part.statement_line]
+
+    @property
+    def journal_lines(self) -> list[JournalLine]:
+        return [part.journal_line for part in self.parts.all() if part.journal_line]
+
+
+class MatchedLine(Record):
+    """One line's part in a match. `live` repeats the match's own state, so that an index can hold a line to one."""
+
+    match = models.ForeignKey(Match, models.DO_NOTHING, related_name="parts")
+    statement_line = models.ForeignKey(StatementLine, models.DO_NOTHING, null=True, related_name="+")
+    journal_line = models.ForeignKey(JournalLine, null=True, related_name="+", **GUARDED)
+    live = models.BooleanField(default=True)
+
+    class Meta(Record.Meta):
+        constraints = [
+            *(
+                models.UniqueConstraint(
+                    fields=[line],
+                    name=f"kuatia_{line}_matched_once",
+                    condition=Q((f"{line}__isnull", False), live=True),
+                )
+                for line in ("statement_line", "journal_line")
+            ),
+            models.CheckConstraint(
+                name="kuatia_matched_line_has_one_side",
+                condition=Q(statement_line__isnull=True, journal_line__isnull=False)
+                | Q(statement_line__isnull=False, journal_line__isnull=True),
+            ),
+        ]
+
+
+class OpeningPosition(_Act):
+    """The bank's balance as `day` began, and the ids of the earlier journal lines that it lacked. The last counts."""
+
+    day = models.DateField()
+    balance = AmountField()
+    outstanding = models.JSONField()
+
+
+class SignOff(_Revocable):
+    """A day that reconciled, with its figures. It fixes the matches up to `last_match` that count by that day."""
+
+    day = models.DateField()
+    book_balance = AmountField()
+    statement_balance = AmountField()
+    outstanding = AmountField()
+    unmatched = AmountField()
+    last_match = models.BigIntegerField()
+
+
+class PostingRule(Record):
+    """Suggests an account for the statement lines whose description contains some words."""
+
+    bank_account = models.ForeignKey(BankAccount, models.DO_NOTHING, related_name="+", db_index=False)
+    contains = models.CharField(max_length=255)
+    account = models.ForeignKey(Account, related_name="+", **GUARDED)
+
+    class Meta(Record.Meta):
+        constraints = [
+            models.UniqueConstraint(fields=["bank_account", "contains"], name="kuatia_posting_rule_once")
+        ]

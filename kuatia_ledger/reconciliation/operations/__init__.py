@@ -1,0 +1,1 @@
+"""What `Reconciliation` does: load, ask the rules, write."""

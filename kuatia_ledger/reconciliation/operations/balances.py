@@ -1,0 +1,74 @@
+"""The bank's balance on a day, from the bank's own figures. Neither the books nor the matches come into it."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from ..models import ImportedStatement, StatementLine
+from .context import Context
+
+DAY = timedelta(days=1)
+_QUIET = timedelta(days=7)
+
+
+class Gap(NamedTuple):
+    """Days between two statements. `amount` is what the missing lines come to, if balances tell."""
+
+    after: date
+    before: date
+    amount: int | None
+
+
+def statement_balance(context: Context, day: date) -> int | None:
+    statements = context.rows(ImportedStatement)
+    known = statements.exclude(opening=None).defer("balances")
+    # Of two that end on one day, the one imported later is fuller or corrects the other, unless it is outdated.
+    latest = known.filter(first_day__lte=day).order_by("-last_day", "outdated", "-id").first()
+    if latest and day <= latest.last_day:
+        return _within(latest, day)
+    for statement in statements.filter(balances__has_key=day.isoformat()).order_by("-id")[:1]:
+        return int(statement.balances[day.isoformat()])
+    following = earliest(known.filter(first_day__gt=day))
+    if following and following.first_day == day + DAY:
+        return following.opening
+    if latest is None or (following and following.opening != latest.closing):
+        return None
+    moved_since = context.rows(StatementLine).filter(date__gt=latest.last_day, date__lte=day).exists()
+    return None if moved_since else latest.closing
+
+
+def earliest(statements: QuerySet[ImportedStatement]) -> ImportedStatement | None:
+    """The first of them, or one that has stated its lines again with a balance."""
+    if (first := statements.defer("balances").order_by("first_day", "id").first()) is None:
+        return None
+    again = statements.filter(
+        first_day=first.first_day, added=0, outdated=False, line_count__gte=first.line_count
+    )
+    return again.exclude(opening=None).defer("balances").order_by("id").last() or first
+
+
+def _within(statement: ImportedStatement, day: date) -> int | None:
+    passed = [stated for stated in statement.balances if stated <= day.isoformat()]
+    return int(statement.balances[max(passed)]) if passed else statement.opening
+
+
+def gaps(context: Context) -> Iterator[Gap]:
+    """Statements are missing where one does not open as the one before closed."""
+    previous = None
+    for statement in context.rows(ImportedStatement).defer("balances").order_by("first_day", "id"):
+        if previous and (gap := _between(previous, statement)):
+            yield gap
+        if previous is None or statement.last_day >= previous.last_day:
+            previous = statement
+
+
+def _between(previous: ImportedStatement, statement: ImportedStatement) -> Gap | None:
+    apart = statement.first_day - previous.last_day
+    if apart.days < 0 or (not apart and statement.added < statement.line_count):
+        return None
+    if previous.closing is None or statement.opening is None:
+        return Gap(previous.last_day, statement.first_day, None) if apart > _QUIET else None
+    missing = statement.opening - previous.closing
+    return Gap(previous.last_day, statement.first_day, missing) if missing else None

@@ -1,0 +1,205 @@
+"""Making and undoing matches."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+from django.db.models import Max, Min, Prefetch, QuerySet
+
+from ... import days
+from ...core.errors import InvalidValue
+from ...core.names import reason_of
+from ...models import JournalLine
+from ...store.database import chunks
+from ..errors import AlreadyMatched, SignedOff, SumsDiffer, UnknownLine, UnknownMatch
+from ..models import Match, MatchedLine, SignOff, StatementLine
+from ..rules.certain import certain_matches
+from ..rules.identifiers import REACH
+from ..rules.items import Item, Pairing, pairing
+from . import items
+from .context import Context, digest_of
+from .lookup import JournalRef, StatementRef, id_of, ids_of
+from .positions import Lines, lines_of
+
+LONGEST_WINDOW = 60
+
+
+class Sides(NamedTuple):
+    """Lines of one bank account that no live match has."""
+
+    bank: list[Item]
+    books: list[Item]
+
+    @property
+    def difference(self) -> int:
+        return sum(line.amount for line in self.bank) - sum(entry.amount for entry in self.books)
+
+
+def matches(context: Context) -> QuerySet[Match]:
+    """Undone ones too, with their lines."""
+    parts = context.store.rows(MatchedLine).select_related(
+        "statement_line", "journal_line__transfer__reverses"
+    )
+    return context.rows(Match).prefetch_related(
+        Prefetch("parts", parts.order_by("id")), "bank_account__asset"
+    )
+
+
+def found(context: Context, ref: Match | int) -> Match:
+    id = id_of(ref, Match, "match")
+    for row in matches(context).filter(id=id):
+        return row
+    raise UnknownMatch(f"the account has no match {id}", field="match")
+
+
+def auto_match(context: Context, window: int) -> int:
+    if type(window) is not int or not 0 <= window <= LONGEST_WINDOW:
+        raise InvalidValue(f"window must be a number of days, from 0 to {LONGEST_WINDOW}", field="window")
+    lines = lines_of(context)
+    span = lines.unmatched().aggregate(first=Min("date"), last=Max("date"))
+    if span["first"] is None:
+        return 0
+
+    def around(reach: int) -> tuple[date, date]:
+        return span["first"] - timedelta(reach), span["last"] + timedelta(reach)
+
+    def journal(reach: int) -> QuerySet[JournalLine]:
+        first, last = around(reach)
+        return candidates.filter(effective_at__range=(days.first_instant(first), days.last_instant(last)))
+
+    taken, matchable = lines.matched("journal_line"), lines.matchable()
+    candidates = matchable.exclude(lines.cancelled(matchable))
+    bank = lines.statement().filter(date__range=around(REACH))
+    certain = certain_matches(
+        list(items.of_statement(bank, lines.matched("statement_line"))),
+        items.of_journal(journal(REACH).filter(items.IDENTIFIED), taken),
+        items.of_journal(journal(window).order_by("amount"), taken),
+        window,
+    )
+    rejected = _undone(context)
+    if certain := [each for each in certain if (each.statement_lines, each.journal_lines) not in rejected]:
+        _record(context, certain)
+    return len(certain)
+
+
+def _undone(context: Context) -> set[tuple[tuple[int, ...], ...]]:
+    """What a person has undone is not certain, whatever the rules say."""
+    return {
+        tuple(tuple(sorted(line.id for line in side)) for side in (row.statement_lines, row.journal_lines))
+        for row in matches(context).exclude(undone_at=None).iterator(500)
+    }
+
+
+def sides_of(
+    lines: Lines, statement_lines: Iterable[StatementRef], journal_lines: Iterable[JournalRef]
+) -> Sides:
+    ours = ids_of(statement_lines, StatementLine, "statement_lines")
+    theirs = ids_of(journal_lines, JournalLine, "journal_lines")
+    bank, books = lines.statement(), lines.matchable()
+    sides = Sides([], [])
+    for part in chunks(ours):
+        sides.bank.extend(items.of_statement(bank.filter(id__in=part), lines.matched("statement_line")))
+    for part in chunks(theirs):
+        sides.books.extend(items.of_journal(books.filter(id__in=part), lines.matched("journal_line")))
+    _require_free(ours, sides.bank, "statement")
+    _require_free(theirs, sides.books, "journal")
+    return sides
+
+
+def _require_free(ids: list[int], loaded: list[Item], side: str) -> None:
+    field = f"{side}_lines"
+    for id in set(ids).difference(item.id for item in loaded):
+        raise UnknownLine(f"the account has no {side} line {id} since its opening position", field=field)
+    for item in loaded:
+        if item.taken:
+            raise AlreadyMatched(
+                f"the {side} line of {date.fromordinal(item.day)} is matched already", field=field
+            )
+
+
+def match(context: Context, sides: Sides, rule: str = "manual", posted: int | None = None) -> Match:
+    if min(map(len, sides)) != 1:
+        raise InvalidValue(
+            "a match has one line on one side, and one or more on the other", field="journal_lines"
+        )
+    if sides.difference:
+        ours, theirs = (sum(item.amount for item in side) for side in sides)
+        raise SumsDiffer(
+            f"the statement lines come to {context.written(ours)}, and the journal lines to {context.written(theirs)}",
+            field="journal_lines",
+            statement_sum=ours,
+            journal_sum=theirs,
+            asset=context.bank.asset.code,
+            decimals=context.bank.asset.decimals,
+        )
+    return found(context, _record(context, [pairing(rule, *sides)], posted))
+
+
+def _record(context: Context, pairings: Sequence[Pairing], posted: int | None = None) -> int:
+    """Returns the id of the last match. One event vouches for them all."""
+    store, stamp, ids = context.store, context.stamp(), []
+    for part in chunks(pairings, 2_000):
+        rows = [
+            Match(**stamp, day=day, rule=each.rule, posted_seq=posted)
+            for each, day in zip(part, _latest_days(context, part), strict=True)
+        ]
+        ids += [row.id for row in store.rows(Match).bulk_create(rows)]
+        store.rows(MatchedLine).bulk_create(
+            MatchedLine(match_id=row.id, **{column: id})
+            for row, each in zip(rows, part, strict=True)
+            for column, side in (
+                ("statement_line_id", each.statement_lines),
+                ("journal_line_id", each.journal_lines),
+            )
+            for id in side
+        )
+    context.emit("matched", **facts_of(context, ids[0], ids[-1]))
+    return ids[-1]
+
+
+def _latest_days(context: Context, pairings: Sequence[Pairing]) -> list[date]:
+    ours: dict[int, date] = {}
+    theirs: dict[int, date] = {}
+    for ids in chunks([id for each in pairings for id in each.statement_lines]):
+        ours.update(context.store.rows(StatementLine).filter(id__in=ids).values_list("id", "date"))
+    for ids in chunks([id for each in pairings for id in each.journal_lines]):
+        dated = context.store.rows(JournalLine).filter(id__in=ids).values_list("id", "effective_at")
+        theirs.update((id, days.day_of(at)) for id, at in dated)
+    return [
+        max(*(ours[id] for id in each.statement_lines), *(theirs[id] for id in each.journal_lines))
+        for each in pairings
+    ]
+
+
+def digest(context: Context, chosen: QuerySet[Match]) -> str:
+    parts = context.store.rows(MatchedLine).filter(match__in=chosen).order_by("id")
+    return digest_of(parts.values_list("match", "match__day", "statement_line", "journal_line").iterator())
+
+
+def facts_of(context: Context, first: int, last: int) -> dict[str, Any]:
+    made = context.rows(Match).filter(id__range=(first, last))
+    return {"first": str(first), "last": str(last), "count": made.count(), "matches": digest(context, made)}
+
+
+def fixed_by(context: Context, signed: SignOff) -> QuerySet[Match]:
+    return context.rows(Match).filter(undone_at=None, id__lte=signed.last_match, day__lte=signed.day)
+
+
+def unmatch(context: Context, ref: Match | int, reason: str) -> Match:
+    row, reason = found(context, ref), required(reason)
+    if not row.live:
+        return row
+    if (signed := context.last_sign_off()) and fixed_by(context, signed).filter(id=row.id).exists():
+        raise SignedOff(
+            f"the match was signed off with {signed.day}; withdraw the sign-off first", field="match"
+        )
+    context.store.change(row, **context.undoing(reason))
+    context.store.rows(MatchedLine).filter(match=row).update(live=False)
+    context.emit("unmatched", match=str(row.id), reason=reason)
+    return row
+
+
+def required(reason: str) -> str:
+    if not reason_of(reason).strip():
+        raise InvalidValue("give a reason", field="reason")
+    return reason

@@ -1,0 +1,84 @@
+"""Signing off a day that reconciles, and withdrawing that."""
+
+import calendar
+from datetime import date
+from typing import Any
+
+from django.db.models import Max
+
+from ... import days
+from ...core.errors import InvalidDate, InvalidValue
+from ..errors import NotReconciled, SignedOff
+from ..models import ImportedStatement, Match, SignOff
+from . import matching, positions, reports
+from .context import Context
+from .reports import Report
+
+FIGURES = ("book_balance", "statement_balance", "outstanding", "unmatched")
+
+
+def sign_off(context: Context, day: date) -> SignOff:
+    if days.whole_day(day, "day") >= days.today():
+        raise InvalidDate(
+            f"{day} has not ended in the ledger's time zone, so it cannot be signed off", field="day"
+        )
+    if (signed := context.last_sign_off()) and day <= signed.day:
+        if day == signed.day:
+            return signed
+        raise SignedOff(f"the account is already signed off through {signed.day}", field="day")
+    report = reports.report(context, day, limit=0)
+    _require_reconciled(context, report)
+    if (position := report.position) and not position.recorded:
+        # Or importing an older statement would move it.
+        balance = position.balance
+        positions.start(
+            context, position.day, _implied(context, position) if balance is None else balance, ()
+        )
+    row = SignOff(
+        **context.stamp(),
+        day=day,
+        book_balance=report.book_balance,
+        statement_balance=report.statement_balance,
+        outstanding=report.outstanding_receipts + report.outstanding_payments,
+        unmatched=report.unmatched_sum,
+        last_match=context.rows(Match).aggregate(last=Max("id"))["last"] or 0,
+    )
+    context.emit("signed_off", **facts_of(context, context.store.insert(row)))
+    return row
+
+
+def _implied(context: Context, position: positions.Position) -> int:
+    """The opening balance that no statement gave. A later day reconciles, so the books' own is right."""
+    return -(positions.Lines(context, position._replace(balance=0)).opening_difference() or 0)
+
+
+def _require_reconciled(context: Context, report: Report) -> None:
+    day = report.day
+    if report.unexplained is None:
+        raise NotReconciled(f"no statement gives a balance for {day}", field="day")
+    last = context.rows(ImportedStatement).aggregate(last=Max("last_day"))["last"]
+    # A table ends with its last line, which is seldom on the last day of its month.
+    if day > last.replace(day=calendar.monthrange(last.year, last.month)[1]):
+        raise NotReconciled(f"the statements end on {last}; import the next one first", field="day")
+    if report.position and day < report.position.day:
+        raise NotReconciled(f"reconciling starts on {report.position.day}", field="day")
+    if report.unexplained:
+        raise NotReconciled(f"{context.written(report.unexplained)} is unexplained on {day}", field="day")
+
+
+def withdraw(context: Context, reason: str) -> SignOff:
+    reason = matching.required(reason)
+    if (signed := context.last_sign_off()) is None:
+        raise InvalidValue("no day is signed off")
+    context.store.change(signed, **context.undoing(reason))
+    context.emit("withdrawn", sign_off=str(signed.id), through=signed.day.isoformat(), reason=reason)
+    return signed
+
+
+def facts_of(context: Context, row: SignOff) -> dict[str, Any]:
+    return {
+        "sign_off": str(row.id),
+        "through": row.day.isoformat(),
+        **{name: str(getattr(row, name)) for name in FIGURES},
+        "matches": matching.digest(context, matching.fixed_by(context, row)),
+    }

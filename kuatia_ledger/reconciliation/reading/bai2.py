@@ -1,0 +1,134 @@
+"""BAI2. Each account of each group is a statement, of the group's day."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from ...files.reading.currencies import iso_decimals
+from ..errors import UnreadableStatement, unreadable
+from .statements import EXACT, Line, Statement, day_of, line_of, require_few, tidy
+
+_OPENING, _CLOSING, _NO_MONEY = "010", "015", "890"
+_MONEY_IN = (range(100, 400), range(920, 960))
+_MONEY_OUT = (range(400, 700), range(960, 1000))
+_AVAILABILITY_FIELDS = {"S": 3, "V": 2}
+_MAY_FOLLOW = {"": "01", "01": "02 99", "02": "03 98", "03": "16 49", "16": "16 49", "49": "03 98"}
+_MAY_FOLLOW |= {"98": "02 99", "99": "01"}
+
+
+class _Fields:
+    """A record's fields. Those that it leaves off its end are empty."""
+
+    def __init__(self, parts: list[str]) -> None:
+        # The line break marks where a text, in which a comma is only a comma, ran on.
+        self.left = deque(",\n".join(part.removesuffix("/") for part in parts).split(","))
+
+    def take(self) -> str:
+        return self.left.popleft().strip() if self.left else ""
+
+    def skip(self, count: int) -> None:
+        for _ in range(min(count, len(self.left))):
+            self.left.popleft()
+
+    def skip_funds_type(self) -> None:
+        kind = self.take().upper()
+        self.skip(2 * _whole(self.take()) if kind == "D" else _AVAILABILITY_FIELDS.get(kind, 0))
+
+    def text(self) -> str:
+        return ",".join(self.left).replace(",\n", " ")
+
+
+def read(text: str) -> list[Statement]:
+    statements: list[Statement] = []
+    group, previous = Statement(format="bai2", lines=[]), ""
+    for number, kind, fields in _records(text):
+        if kind not in _MAY_FOLLOW[previous].split():
+            raise unreadable("malformed", f"a record of type {kind[:9]!r} cannot stand here", number)
+        try:
+            if kind == "02":
+                group = _group(fields)
+            elif kind == "03":
+                statements.append(_account(fields, group))
+            elif kind == "16":
+                _add_detail(fields, statements[-1])
+        except UnreadableStatement as refusal:
+            raise unreadable(refusal.problem, refusal.message, number) from None
+        previous = kind
+    if previous != "99":
+        raise unreadable("cut_short", "the file ends before its last record, 99; download it again")
+    return statements
+
+
+def _records(text: str) -> Iterator[tuple[int, str, _Fields]]:
+    records: list[tuple[int, str, list[str]]] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        kind, _, rest = line.strip().partition(",")
+        if kind == "88" and records:
+            records[-1][2].append(rest)
+        elif line.strip():
+            records.append((number, kind, [rest]))
+    return ((number, kind, _Fields(parts)) for number, kind, parts in records)
+
+
+def _group(fields: _Fields) -> Statement:
+    """What its accounts have in common."""
+    fields.skip(2)
+    if fields.take() in ("2", "4"):
+        raise unreadable("not_a_statement", "the group is marked as a deletion or a test")
+    day = day_of(f"20{fields.take()}")
+    fields.skip(1)
+    return Statement(format="bai2", lines=[], currency=fields.take() or "USD", start=day, end=day)
+
+
+def _account(fields: _Fields, group: Statement) -> Statement:
+    number, currency = tidy(fields.take(), 64), fields.take() or group.currency
+    balances = {}
+    while fields.left:
+        code, amount = fields.take(), fields.take()
+        fields.skip(1)
+        fields.skip_funds_type()
+        if amount and code in (_OPENING, _CLOSING):
+            balances[code] = _amount(amount, currency)
+    opening, closing = balances.get(_OPENING), balances.get(_CLOSING)
+    return replace(
+        group,
+        lines=[],
+        account=number,
+        name=number,
+        currency=tidy(currency),
+        opening=opening,
+        closing=closing,
+    )
+
+
+def _add_detail(fields: _Fields, statement: Statement) -> None:
+    if (code := fields.take()) != _NO_MONEY:
+        assert statement.end
+        statement.lines.append(_line(code, fields, statement.end, statement.currency))
+        require_few(len(statement.lines))
+
+
+def _line(code: str, fields: _Fields, day: date, currency: str) -> Line:
+    amount = _amount(fields.take(), currency)
+    if any(_whole(code) in codes for codes in _MONEY_OUT):
+        amount = amount.copy_negate()
+    elif not any(_whole(code) in codes for codes in _MONEY_IN):
+        raise unreadable("bad_amount", f"the type code {code} is neither a credit nor a debit")
+    fields.skip_funds_type()
+    bank_id, reference = fields.take(), fields.take()
+    return line_of(day, amount, [fields.text()], [reference], bank_id)
+
+
+def _amount(text: str, currency: str) -> Decimal:
+    if (decimals := iso_decimals(currency)) is None:
+        raise unreadable("unknown_currency", f"the decimals of {currency[:20]!r} are not known")
+    return EXACT.scaleb(Decimal(_whole(text)), -decimals)
+
+
+def _whole(text: str) -> int:
+    if not re.fullmatch(r"[+-]?[0-9]{1,38}", text):
+        raise unreadable("bad_amount", f"{text[:40]!r} is not a whole number")
+    return int(text)

@@ -1,0 +1,130 @@
+"""ISO 20022 CAMT.053, of any version. An entry's own amount and mark count, whatever its details say."""
+
+import io
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import ParseError, iterparse
+
+from ..errors import UnreadableStatement, unreadable
+from .statements import (
+    Line,
+    Statement,
+    amount_of,
+    day_if_any,
+    day_of,
+    line_of,
+    require_few,
+    require_shallow,
+    tidy,
+)
+
+_REFERENCES = ("Refs/EndToEndId", "RmtInf/Strd/CdtrRefInf/Ref", "Refs/ChqNb", "Refs/InstrId")
+
+
+class _Balance(NamedTuple):
+    amount: Decimal | None = None
+    day: date | None = None
+
+
+def declaration_refused() -> UnreadableStatement:
+    return unreadable("xml_declaration", "the file declares a DTD or an entity, which no statement needs")
+
+
+def read(content: bytes) -> list[Statement]:
+    statements = []
+    lines: list[Line] = []
+    currencies: set[str] = set()
+    for element in _elements(content):
+        if element.tag == "Ntry":
+            if _text(element, "Sts/Cd", "Sts") == "BOOK":
+                lines.append(_line(element))
+                currencies.update(amount.get("Ccy", "") for amount in element.iterfind("Amt"))
+                require_few(len(lines))
+            element.clear()
+        elif element.tag == "Stmt":
+            statements.append(_statement(element, lines, currencies, len(statements) + 1))
+            lines, currencies = [], set()
+            element.clear()
+    return statements
+
+
+def _elements(content: bytes) -> Iterator[Element]:
+    """Each element as it ends, without its namespace."""
+    depth = 0
+    try:
+        for event, element in iterparse(io.BytesIO(content), ("start", "end"), forbid_dtd=True):
+            depth += 1 if event == "start" else -1
+            require_shallow(depth)
+            if event == "end":
+                element.tag = element.tag.rpartition("}")[2]
+                yield element
+    except DefusedXmlException:
+        raise declaration_refused() from None
+    except (ParseError, LookupError, ValueError) as failure:
+        raise unreadable("malformed", f"the file is not well-formed XML: {failure}") from None
+
+
+def _text(element: Element, *paths: str) -> str:
+    return next(filter(None, ((element.findtext(path) or "").strip() for path in paths)), "")
+
+
+def _signed(element: Element) -> Decimal:
+    amount, mark = amount_of(_text(element, "Amt")), _text(element, "CdtDbtInd")
+    if mark not in ("CRDT", "DBIT") or amount < 0:
+        raise unreadable("bad_amount", f"the amount {amount} is marked {mark[:20]!r}, not CRDT or DBIT")
+    return amount if mark == "CRDT" else amount.copy_negate()
+
+
+def _line(entry: Element) -> Line:
+    amount, details = _signed(entry), entry.findall("NtryDtls/TxDtls")
+    words, references = [_text(entry, "AddtlNtryInf")], []
+    # A batch is one line, which the details of one of its payments would misdescribe.
+    if len(details) == 1:
+        [detail], party = details, f"RltdPties/{'Dbtr' if amount > 0 else 'Cdtr'}"
+        remittance = (part.text or "" for part in detail.iterfind("RmtInf/Ustrd"))
+        references = [_text(detail, path) for path in _REFERENCES]
+        name = _text(detail, f"{party}/Nm", f"{party}/Pty/Nm")
+        words = [name, *remittance, references[1], _text(detail, "AddtlTxInf"), *words]
+    return line_of(
+        day_of(_text(entry, "BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm")),
+        amount,
+        words,
+        references,
+        _text(entry, "AcctSvcrRef", "NtryRef"),
+        _text(entry, "NtryDtls/Btch/PmtInfId", "NtryDtls/TxDtls/Refs/PmtInfId"),
+    )
+
+
+def _statement(element: Element, lines: list[Line], currencies: set[str], number: int) -> Statement:
+    balances = {
+        code: _Balance(_signed(balance), day_if_any(_text(balance, "Dt/Dt", "Dt/DtTm")))
+        for balance in element.iterfind("Bal")
+        if (code := _text(balance, "Tp/CdOrPrtry/Cd")) in ("OPBD", "PRCD", "CLBD")
+    }
+    previous, closing = balances.get("PRCD", _Balance()), balances.get("CLBD", _Balance())
+    opening = balances.get(
+        "OPBD", _Balance(previous.amount, previous.day and previous.day + timedelta(days=1))
+    )
+    stated = (amount.get("Ccy", "") for amount in element.iterfind("Bal/Amt"))
+    statement = Statement(
+        format="camt",
+        lines=lines,
+        opening=opening.amount,
+        closing=closing.amount,
+        currency=tidy(_text(element, "Acct/Ccy") or next(stated, min(currencies, default="")), 24),
+        account=tidy(_text(element, "Acct/Id/IBAN", "Acct/Id/Othr/Id"), 64),
+        name=tidy(_text(element, "Id"), 64),
+        start=opening.day,
+        end=closing.day,
+    )
+    if others := currencies - {statement.currency, ""}:
+        statement.require_sound(number)
+        raise unreadable(
+            "mixed_currencies", f"a statement in {statement.currency} has an entry in {min(others)}"
+        )
+    return statement

@@ -1,0 +1,33 @@
+"""The journal lines that no rule has matched. Several of one day may have been banked together, with no id."""
+
+from collections import Counter, defaultdict
+
+from .alike import Window
+from .items import Item
+
+MOST_COMBINED = 10
+"""Among more lines than this, some would add up to almost any amount, and so prove nothing."""
+
+
+class Leftovers:
+    def __init__(self) -> None:
+        self._amounts: dict[tuple[int, bool], list[int]] = defaultdict(list)
+        self._sums: dict[tuple[int, bool], set[int]] = {}
+
+    def add(self, amount: int, days: Counter[int]) -> None:
+        for day, count in days.items():
+            kept = self._amounts[day, amount > 0]
+            kept += [amount] * min(count, MOST_COMBINED + 1 - len(kept))
+
+    def make_up(self, line: Item, window: Window) -> bool:
+        """Whether some of one day add up to the line, which makes them a candidate too."""
+        days = range(line.day - window.days, line.day + window.days + 1)
+        return any(line.amount in self._sums_of((day, line.amount > 0)) for day in days)
+
+    def _sums_of(self, key: tuple[int, bool]) -> set[int]:
+        if key not in self._sums:
+            amounts, sums = self._amounts.get(key, []), {0}
+            for amount in amounts if len(amounts) <= MOST_COMBINED else ():
+                sums |= {total + amount for total in sums}
+            self._sums[key] = sums
+        return self._sums[key]

@@ -1,0 +1,56 @@
+"""Which lines of a file are stored already. An id alone is no identity, and neither is a line's content."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from datetime import date
+from typing import NamedTuple
+
+
+class Seen(NamedTuple):
+    """A statement line, with the format of the file that it came in."""
+
+    date: date
+    amount: int
+    description: str
+    reference: str
+    bank_id: str
+    format: str
+
+
+def repeats(lines: Sequence[Seen], stored: Sequence[Seen]) -> dict[int, int]:
+    """The place in `stored` of each line that is there, by the line's own place.
+
+    A stored line answers for one line only, so of two twins the second is new.
+    """
+    if not (lines and stored):
+        return {}
+    first, last = min(line.date for line in lines), max(line.date for line in lines)
+    format = lines[0].format
+
+    def is_whole_day(old: Seen) -> bool:
+        # The file has all of a day between its first and last. So a stored line that it seems to lack is there in
+        # other words, as is any line of another format.
+        return first < old.date < last or old.format != format
+
+    found: dict[int, int] = {}
+    _pair(lines, stored, found, lambda line: line[:5], lambda old: True)
+    _pair(lines, stored, found, lambda line: (*line[:2], line.bank_id), lambda old: bool(old.bank_id))
+    _pair(lines, stored, found, lambda line: line[:3], is_whole_day)
+    _pair(lines, stored, found, lambda line: line[:2], is_whole_day)
+    return found
+
+
+def _pair(
+    lines: Sequence[Seen],
+    stored: Sequence[Seen],
+    found: dict[int, int],
+    key: Callable[[Seen], Hashable],
+    eligible: Callable[[Seen], bool],
+) -> None:
+    used, waiting = set(found.values()), defaultdict(list)
+    for place in reversed(range(len(stored))):
+        if place not in used and eligible(stored[place]):
+            waiting[key(stored[place])].append(place)
+    for place, line in enumerate(lines):
+        if place not in found and (places := waiting.get(key(line))):
+            found[place] = places.pop()

@@ -1,0 +1,39 @@
+"""The accounts that are reconciled, and how far each has come."""
+
+from typing import Any
+
+from django.db.models import Max
+from django.utils.translation import gettext_lazy as _
+
+from ...admin.widgets import cells
+from ...admin.widgets.cells import Column, Table
+from ...admin.widgets.screens import Screen
+from ..models import ImportedStatement
+from ..permissions import RECONCILE
+from . import tasks
+from .base import TAB, url_of
+
+
+class BankAccountList(Screen):
+    tab = TAB
+    template = "list.html"
+    title = _("Reconcile")
+
+    def content(self) -> dict[str, Any]:
+        columns = [Column(_("Account"), "wide"), Column(_("Statements to"), "minor")]
+        table = Table([*columns, Column(_("Signed off through")), Column(_("To match"), "figure")])
+        table.empty = _("No statement has been imported yet.")
+        last = dict(self.rows(ImportedStatement).values_list("bank_account").annotate(Max("last_day")))
+        for bank in tasks.bank_accounts(self):
+            count = tasks.waiting(self, bank)
+            table.add(
+                cells.code(bank.account.code).to(url_of(self, "change", bank)).noting(bank.asset.code),
+                cells.day(last.get(bank.id)) or cells.NIL,
+                cells.day(bank.signed_off_through) or cells.NIL,
+                cells.badge(tasks.counted(count), "warn") if count else cells.NIL,
+            )
+        return {
+            "lead": _("Check the books against the bank and the card processor."),
+            "table": table,
+            "actions": self.offer(RECONCILE, _("Import a statement"), url_of(self, "add"), "primary"),
+        }

@@ -1,0 +1,124 @@
+"""Posting a line that the books lack, and the saved rules that suggest its account."""
+
+from typing import Any
+
+from django import forms
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.html import format_html
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ... import access, permissions
+from ...admin.widgets import cells, fields
+from ...admin.widgets.cells import Cell, Column, Table
+from ...core import limits
+from ...models import JournalLine
+from ..operations import posting
+from ..permissions import RECONCILE
+from .base import BankForm, ids_in
+
+_COLUMNS = [
+    Column(""),
+    Column(_("Date"), "minor"),
+    Column(_("Description"), "wide"),
+    Column(_("Amount"), "figure"),
+]
+
+
+class PostForm(fields.LedgerForm):
+    account = fields.AccountField(label=_("Account"), help_text=_("The other side, such as an expense."))
+    description = forms.CharField(label=_("Description"), max_length=limits.DESCRIPTION, required=False)
+    day = fields.DayField(label=_("Date"))
+    phrase = forms.CharField(
+        label=_("Suggest this account for lines that contain"),
+        max_length=limits.CODE,
+        required=False,
+        help_text=_("Optional. It is saved as a rule."),
+    )
+
+    places = {"effective_at": "day", "payer": "account", "payee": "account", "contains": "phrase"}
+
+
+class PostLine(BankForm):
+    title = _("Post a bank line")
+    form_class = PostForm
+    submit = _("Post and match")
+
+    def permitted(self) -> bool:
+        return self.may(RECONCILE, permissions.POST)
+
+    @cached_property
+    def entries(self) -> list[JournalLine]:
+        ids = ids_in(self.request.GET.getlist("journal_lines"))
+        return list(self.context.journal().filter(id__in=ids).select_related("transfer__reverses"))
+
+    def initial(self) -> dict[str, Any]:
+        rule = posting.rule_for(self.line, self.bank.rules())
+        return {
+            "account": rule and rule.account.code,
+            "description": self.line.description,
+            "day": self.line.date,
+        }
+
+    def content(self) -> dict[str, Any]:
+        table = Table(_COLUMNS)
+        table.add(cells.text(_("At the bank")), *self.bank_line(self.line))
+        for entry in self.entries:
+            table.add(cells.text(_("In the books")), *self.book_line(entry))
+        left = self.line.amount + sum(entry.amount for entry in self.entries)
+        table.add(cells.text(_("To post")), cells.BLANK, cells.BLANK, self.money(left), style="total")
+        return {"tables": [table]}
+
+    def act(self, form: PostForm) -> HttpResponseBase:
+        typed = form.cleaned_data
+        details = {"journal_lines": self.entries, "description": typed["description"], "day": typed["day"]}
+        entry = self.bank.entry_for(self.line, typed["account"], **details)
+        with self.debiting(access.debited_by_intent(entry)), self.ledger.transaction():
+            self.bank.post(self.line, typed["account"], **details)
+            if typed["phrase"]:
+                self.bank.save_rule(typed["phrase"], typed["account"])
+        return self.done(gettext("Posted to %s, and matched.") % typed["account"].code)
+
+
+class RuleForm(fields.LedgerForm):
+    phrase = forms.CharField(label=_("The description contains"), max_length=limits.CODE)
+    account = fields.AccountField(label=_("Suggest the account"))
+
+
+class Rules(BankForm):
+    view = "rules"
+    permission = permissions.VIEW
+    template = "reconciliation/rules.html"
+    form_class = RuleForm
+    submit = _("Save the rule")
+
+    def content(self) -> dict[str, Any]:
+        table = Table([Column(_("The description contains"), "wide"), Column(_("Account")), Column("")])
+        table.empty = _("A rule suggests the account for a line that the books lack, such as a fee.")
+        for rule in self.bank.rules():
+            button = format_html(
+                '<button class="btn plain" name="delete" value="{}">{}</button>', str(rule.id), _("Delete")
+            )
+            table.add(
+                cells.text(rule.contains),
+                self.links.account(rule.account),
+                Cell(button if self.may(RECONCILE) else ""),
+            )
+        return {"table": table}
+
+    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if not self.may(RECONCILE):
+            raise PermissionDenied
+        for id in ids_in(request.POST.getlist("delete")):
+            self.bank.delete_rule(id)
+            return self.done(gettext("The rule is deleted."))
+        return super().post(request, **kwargs)
+
+    def act(self, form: RuleForm) -> HttpResponseBase:
+        self.bank.save_rule(form.cleaned_data["phrase"], form.cleaned_data["account"])
+        return self.done(gettext("The rule is saved."))
+
+    def back(self) -> str:
+        return self.url("rules")

@@ -1,0 +1,24 @@
+from django.db.models import Model
+
+from ...admin.sections import Route
+from ..models import BankAccount
+from . import bank_accounts, matches, posting, proof, searching, statements, workbench
+
+ROUTES: dict[type[Model], list[Route]] = {
+    BankAccount: [
+        Route("", "changelist", bank_accounts.BankAccountList),
+        Route("add/", "add", statements.FirstImport),
+        Route("<id>/change/", "change", workbench.Workbench),
+        Route("<id>/import/", "import", statements.Import),
+        Route("<id>/statements/", "statements", statements.StatementList),
+        Route("<id>/find/", "find", searching.Find),
+        Route("<id>/post/", "post", posting.PostLine),
+        Route("<id>/rules/", "rules", posting.Rules),
+        Route("<id>/matches/", "matches", matches.MatchList),
+        Route("<id>/undo/", "undo", matches.Undo),
+        Route("<id>/report/", "report", proof.ReportPage),
+        Route("<id>/start/", "start", searching.Start),
+        Route("<id>/sign-off/", "sign_off", proof.SignOffDay),
+        Route("<id>/withdraw/", "withdraw", proof.Withdraw),
+    ]
+}

@@ -1,0 +1,45 @@
+"""What reconciliation adds to the overview, and to the checklist for closing a period."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from ... import days
+from ...admin.overview import MOST_COUNTED, Task
+from ...admin.widgets.screens import Screen
+from ...store import store_for
+from ..models import BankAccount
+from ..operations.context import Context, with_sign_offs
+from ..operations.positions import lines_of
+from .base import signed_off_in_words, url_of
+
+
+def bank_accounts(screen: Screen) -> list[Any]:
+    return list(with_sign_offs(screen.rows(BankAccount)).order_by("account__folded", "asset"))
+
+
+def waiting(screen: Screen, bank: BankAccount) -> int:
+    return lines_of(Context(store_for(screen.using), bank)).unmatched()[: MOST_COUNTED + 1].count()
+
+
+def counted(count: int) -> str:
+    return f"{MOST_COUNTED}+" if count > MOST_COUNTED else str(count)
+
+
+def unmatched(screen: Screen) -> Iterator[Task]:
+    for bank in bank_accounts(screen):
+        if count := waiting(screen, bank):
+            words = ngettext("%(count)s unmatched bank line", "%(count)s unmatched bank lines", count)
+            yield Task(words % {"count": counted(count)}, str(bank), url_of(screen, "change", bank), "info")
+
+
+def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
+    for bank in bank_accounts(screen):
+        signed, context = bank.signed_off_through, Context(store_for(screen.using), bank)
+        in_use = context.journal().filter(effective_at__lte=days.last_instant(through))
+        if (signed is None or signed < through) and in_use.exists():
+            url = url_of(screen, "report", bank, at=through)
+            yield Task(_("%s is not signed off") % bank, signed_off_in_words(signed), url)

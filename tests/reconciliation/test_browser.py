@@ -1,0 +1,94 @@
+"""A month in Chromium. With KUATIA_SCREENSHOTS set to a folder, each step is kept there."""
+
+import os
+
+import pytest
+
+from tests.admin.test_browser import browse, chromium, expect  # noqa: F401
+from tests.reconciliation.desk import day, table
+
+pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
+
+
+def test_a_month_from_upload_to_sign_off(desk, browse, sound):  # noqa: F811
+    desk.enter(0, "2500.00", "Opening balance")
+    desk.enter(2, "-620.00", "Rent of the studio", reference="1042")
+    desk.enter(5, "900.00", "Acme Rentals")
+    desk.enter(3, "-48.20", "Elm Garage"), desk.enter(4, "-75.00", "Birch Lane Printers")
+    desk.enter(12, "60.00", "Ana, in cash"), desk.enter(12, "40.00", "Luis, in cash")
+    desk.enter(18, "300.00", "Cobalt, first half"), desk.enter(19, "200.00", "Cobalt, second half")
+    desk.enter(30, "-410.00", "Cheque to Fjord Timber", reference="1043")
+    statement = table(
+        (6, "900.00", "ACH CREDIT ACME RENTALS 771204"),
+        (9, "-620.00", "CHEQUE", "1042"),
+        (13, "-48.20", "POS ELM GARAGE 5512"),
+        (13, "100.00", "COUNTER DEPOSIT"),
+        (14, "-75.00", "BIRCH LANE PRINTERS"),
+        (20, "485.00", "INCOMING WIRE COBALT"),
+        (31, "-7.35", "ACCOUNT ANALYSIS FEE"),
+        opening="2500.00",
+    )
+    page = browse("accountant")
+
+    def see(words, picture=""):
+        expect(page.get_by_text(words).first).to_be_visible()
+        page.wait_for_load_state()
+        if picture and (folder := os.environ.get("KUATIA_SCREENSHOTS")):
+            page.screenshot(path=f"{folder}/{picture}.png", full_page=True)
+
+    def press(label):
+        page.get_by_role("button", name=label, exact=True).click()
+
+    def follow(label):
+        page.get_by_role("link", name=label, exact=True).first.click()
+
+    follow("Reconcile"), follow("Import a statement")
+    page.get_by_label("Account", exact=True).fill("bank")
+    page.get_by_label("File").set_input_files(
+        {"name": "january.csv", "mimeType": "text/csv", "buffer": statement.read()}
+    )
+    page.get_by_text("Columns and formats").click()
+    see("Importing posts nothing", "import")
+    press("Import and match")
+    see("New lines: 7. Already in: 0. Matched at once: 2.", "workbench")
+
+    page.keyboard.press("a")
+    see("4 lines to match")
+    press("Accept all 2")
+    see("2 lines to match")
+
+    page.keyboard.press("f")
+    page.get_by_label("Cobalt, first half").check()
+    page.get_by_role("searchbox").fill("second")
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Cheque to Fjord Timber")).to_have_count(0)
+    page.get_by_label("Cobalt, second half").check()
+    expect(page.locator("output")).to_have_text("−15.00")
+    press("Match")
+    see("485.00 USD", "find")
+    press("Post the difference")
+    page.get_by_label("Account", exact=True).fill("fees")
+    see("To post", "post")
+    press("Post and match")
+    see("1 line to match")
+
+    page.keyboard.press("p")
+    page.get_by_label("Account", exact=True).fill("fees")
+    page.get_by_label("Suggest this account").fill("analysis fee")
+    press("Post and match")
+    see("No bank line is left")
+
+    follow("Matched"), follow("Undo")
+    page.get_by_label("Reason").fill("Checking the tariff")
+    press("Undo the match")
+    see("1 line to match")
+    page.keyboard.press("a")
+    see("No bank line is left")
+
+    follow("See the report"), follow("Sign off"), press("Sign off")
+    see("Signed off through 31 Jan 2026.", "report")
+    follow("Matched")
+    see("Undone by accountant", "matches")
+    expect(page.get_by_role("link", name="Undo")).to_have_count(0)
+    assert desk.figures(31) == (2_824_45, [-410_00], [], 3_234_45, 0)
+    assert (desk.books.balances("fees", at=day(31)), sound()) == (["-22.35"], [])

@@ -1,0 +1,147 @@
+import io
+
+import pytest
+from django.db import connections
+from django.test.utils import CaptureQueriesContext
+
+from kuatia_ledger.reconciliation.models import BankAccount
+from kuatia_ledger.reconciliation.screens.routes import ROUTES
+from tests.admin.pages import Page
+from tests.reconciliation.desk import day
+
+pytestmark = pytest.mark.on("postgresql")
+
+ROOT = "/admin/kuatia_ledger_reconciliation/bankaccount/"
+MARKUP = "<b onclick=x()>hi</b>"
+READING = ["change/", "statements/", "matches/", "rules/", "report/"]
+
+
+@pytest.fixture
+def one(desk):
+    """The address of an account with a match, a suggestion and a fee."""
+    desk.enter(1, "10.00", MARKUP), desk.enter(2, "4.00", MARKUP)
+    desk.statement((1, "10.00", MARKUP), (20, "4.00", MARKUP, MARKUP), (21, "-1.00", "FEE"))
+    desk.bank.auto_match(), desk.bank.save_rule("fee", "fees")
+    return f"{ROOT}{desk.bank.open().id}/"
+
+
+def writing(desk):
+    line, match = desk.bank.unmatched()[0].id, desk.bank.matches()[0].id
+    return [
+        "import/",
+        f"find/?line={line}",
+        f"post/?line={line}",
+        f"undo/?match={match}",
+        "start/",
+        "sign-off/",
+        "withdraw/",
+    ]
+
+
+def upload(text):
+    content = io.BytesIO(text.encode())
+    content.name = "bank.csv"
+    return content
+
+
+def test_every_screen_opens_and_a_banks_text_stays_text(desk, one, visit):
+    urls = [ROOT, f"{ROOT}add/", *(one + url for url in READING + writing(desk))]
+    assert len(urls) == len(ROUTES[BankAccount])
+    pages = [visit(url) for url in urls]
+    assert {page.status for page in pages} == {200}
+    assert sum(MARKUP in page.text for page in pages) >= 6
+    assert not [e for page in pages for e in page.tree.iter() if e.tag == "b" or "style" in e.attrib]
+    for url, status in (("find/?line=x", 400), ("post/?line=0", 404), ("undo/", 404), ("report/?at=x", 400)):
+        assert visit(one + url).status == status
+
+
+def test_an_auditor_reads_and_changes_nothing_and_posting_needs_the_usual_permissions(desk, one, signed_in):
+    auditor = signed_in("auditor")
+    assert {auditor.get(one + url).status_code for url in READING} == {200}
+    assert "Accept" not in Page.get(auditor, f"{one}change/").text
+    refused = [f"{ROOT}add/", *(one + url for url in ("change/", "rules/", *writing(desk)))]
+    assert {auditor.post(url, {"auto": ""}).status_code for url in refused} == {403}
+    post = f"{one}post/?line={desk.bank.unmatched()[1].id}"
+    assert signed_in("ida", "view_ledger", "reconcile").get(post).status_code == 403
+    form = Page.get(signed_in("max", "view_ledger", "reconcile", "post_transfer"), post)
+    assert (form.submit().status, len(desk.bank.matches())) == (403, 1)
+
+
+def test_a_refused_file_is_explained_and_the_columns_are_remembered(desk, visit):
+    text = "When,Sum\n2026-01-05,1.00"
+    page = visit(f"{ROOT}add/").submit(account="bank", file=upload(text))
+    assert "choose the columns among: When, Sum" in page.errors["file"]
+    page = page.submit(file=upload(text), column_date="When", column_amount="Sum")
+    form = page.follow("Import a statement")
+    assert form.values["column_date"] == "When"
+    assert "New lines: 0. Already in: 1." in form.submit(file=upload(text), closing="1.00").text
+    assert desk.figures(5)[-2:] == (1_00, 0)
+
+
+def test_accepting_a_stale_page_matches_none_of_it(desk, one, visit):
+    client, [entry], (line, fee) = visit().client, desk.bank.report().outstanding, desk.bank.unmatched()
+    late = desk.enter(21, "-1.00")
+    desk.bank.match([fee], [late])
+    response = client.post(
+        f"{one}change/", {"accept": f"{line.id}:{entry.id} {fee.id}:{late.id}"}, follow=True
+    )
+    assert "is matched already" in Page(client, response).text
+    assert desk.bank.unmatched() == [line]
+
+
+def test_a_closed_period_is_explained_beside_the_date(desk, one, visit):
+    desk.ledger.close_period(day(31))
+    page = visit(f"{one}post/?line={desk.bank.unmatched()[1].id}").submit(phrase="other")
+    assert "closed through" in page.errors["day"]
+    assert len(desk.bank.rules()) == 1
+
+
+def test_the_opening_position_is_ticked_off(desk, visit):
+    desk.enter(1, "100.00")
+    cheque, _ = desk.enter(2, "-30.00", "Cheque"), desk.statement((20, "-1.00"), opening="100.00")
+    report = visit(f"{ROOT}{desk.bank.open().id}/report/")
+    assert "differed by 30.00 USD" in report.text
+    assert "Sign off" not in report.links
+    report = report.follow("Opening position").submit(journal_lines=[cheque.id])
+    assert report.follow("CSV").csv[1:] == [
+        ["Balance in the books", "", "70.00"],
+        ["Payments not yet at the bank", "", "30.00"],
+        ["Cheque", "2026-01-02", "30.00"],
+        ["Receipts not yet at the bank", "", "0.00"],
+        ["Bank lines not in the books", "", "-1.00"],
+        ["No description", "2026-01-20", "-1.00"],
+        ["Unexplained", "", "0.00"],
+        ["Balance on the statement", "", "99.00"],
+    ]
+
+
+def test_the_overview_counts_unmatched_lines_and_the_checklist_wants_a_sign_off(desk, one, visit):
+    def checklist():
+        return visit("periodchange/close/", through="2026-01-31").text
+
+    assert "2 unmatched bank lines" in visit().text
+    desk.bank.sign_off(day(30))
+    assert "bank USD is not signed off" in checklist()
+    desk.bank.sign_off(day(31))
+    assert "is not signed off" not in checklist()
+    visit(f"{one}withdraw/").submit(reason="Too soon")
+    assert "Withdrawn by controller: Too soon" in visit(f"{one}report/").text
+
+
+def test_no_page_asks_more_for_more_lines(desk, one, visit, database):
+    def queries():
+        counts = []
+        for url in READING:
+            with CaptureQueriesContext(connections[database]) as captured:
+                visit(one + url)
+            counts.append(len(captured))
+        return counts
+
+    few = queries()
+    for number in range(1, 5):
+        desk.enter(22, f"{number}.01"), desk.enter(2, f"{number}.02")
+    desk.statement(
+        *((22, f"{number}.0{cents}") for number in range(1, 5) for cents in (1, 2)), opening="13.00"
+    )
+    desk.bank.auto_match()
+    assert queries() == few
