@@ -8,7 +8,7 @@ from urllib.parse import parse_qs, urlsplit
 from kuatia import AuthenticatedClient, models
 from kuatia.api.accounts import accounts_balances, accounts_create
 from kuatia.api.holds import holds_capture, holds_create
-from kuatia.api.transfers import transfers_create, transfers_export, transfers_list, transfers_reverse
+from kuatia.api.transfers import transfers_create, transfers_export, transfers_list, transfers_refund
 from kuatia.types import UNSET
 
 Reply = TypeVar("Reply")
@@ -38,10 +38,10 @@ assert (problem.code, problem.retryable, problem.facts["shortfall"]) == (
     "430.00",
 )
 
-returned = transfers_reverse.sync(
-    paid[0].id, client=client, body=models.LedgerReversalRequest(reason="Returned")
-)
-assert expect(models.LedgerTransfer, returned).reverses == paid[0].id
+part = models.LedgerRefundRequest(amount="6.00", reason="Returned")
+refund = expect(models.LedgerTransfer, transfers_refund.sync(paid[0].id, client=client, body=part))
+assert (refund.kind, refund.refund_of) == ("refund", paid[0].id)
+assert expect(models.LedgerProblem, transfers_refund.sync(paid[0].id, client=client, body=part)).status == 409
 
 terms = models.LedgerHoldRequest(account="wallet:ana", asset="USD", amount="5.00")
 hold = expect(models.LedgerHold, holds_create.sync(client=client, body=terms))

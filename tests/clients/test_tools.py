@@ -34,7 +34,7 @@ def schema(tmp_path):
     schemas = older["components"]["schemas"]
     schemas["LedgerProblem"]["properties"]["code"]["x-extensible-enum"].remove("insufficient_funds")
     schemas["LedgerFault"]["properties"]["code"]["x-extensible-enum"].remove("insufficient_funds")
-    schemas["LedgerTransfer"]["properties"]["kind"]["x-extensible-enum"].remove("capture")
+    schemas["LedgerTransfer"]["properties"]["kind"]["x-extensible-enum"].remove("refund")
     (tmp_path / "schema.json").write_text(json.dumps(older))
     return "schema.json"
 
@@ -52,7 +52,7 @@ def test_a_generated_python_client_does_a_days_work(books, database, schema, tmp
     run("pyright", "--pythonpath", f"{TOOLS}/bin/python", "python_client.py", cwd=tmp_path)
     with gunicorn(database, tmp_path / "log", workers=1) as root:
         run("python", "python_client.py", root, token, cwd=tmp_path)
-    assert books.balances("wallet:ana", "shop") == ["75.00", "25.00"]
+    assert books.balances("wallet:ana", "shop") == ["71.00", "29.00"]
 
 
 def test_generated_typescript_types_fit_real_requests(schema, tmp_path):
