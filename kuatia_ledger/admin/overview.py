@@ -17,6 +17,7 @@ from ..core.envelope import Kind
 from ..ledger.upkeep import deferrals
 from ..ledger.upkeep.passes import LAST_UPKEEP
 from ..models import Account, Asset, Hold, Progress, Saga, Transfer
+from ..reports.closings import WithoutClosings
 from ..store import store_for
 from ..store.caches import totals
 from . import holds
@@ -44,7 +45,7 @@ class Task(NamedTuple):
 
 @dataclass
 class Standing:
-    """One asset's signed balances by account type, and the total of its debit balances."""
+    """One asset's signed balances by account type, as on the balance sheet, and the trial balance's debits."""
 
     asset: Asset
     by_type: Counter[str | None] = field(default_factory=Counter)
@@ -88,11 +89,13 @@ class Overview(Screen):
     def _standings(self) -> list[Standing]:
         """Not from the balance sheet, which would load every account just to have it added up."""
         accounts = self.rows(Account)
-        sums = totals.totals(store_for(self.using), accounts, None)
+        store = store_for(self.using)
+        sums, books = store.read(lambda: (totals.totals(store, accounts, None), WithoutClosings(store)))
         types = dict(accounts.exclude(type=None).values_list("id", "type"))
         standings = {asset.id: Standing(asset) for asset in fields.assets_of(self.ledger)}
-        for (account, asset), amount in sums.items():
+        for (account, asset), amount in books.taken_from(sums, None).items():
             standings[asset].by_type[types.get(account)] += amount
+        for (_account, asset), amount in sums.items():
             standings[asset].debits += max(-amount, 0)
         return list(standings.values())
 

@@ -33,7 +33,10 @@ class WithoutClosings:
         ]
 
     def totals(self, accounts: QuerySet[Account], through: datetime | None) -> Sums:
-        sums = totals.totals(self._store, accounts, through)
+        return self.taken_from(totals.totals(self._store, accounts, through), through)
+
+    def taken_from(self, balances: Sums, through: datetime | None) -> Sums:
+        sums = dict(balances)
         for account, asset, at, amount in self._left_out:
             if (account, asset) in sums and (through is None or at <= through):
                 sums[account, asset] -= amount

@@ -10,7 +10,7 @@ from typing import Any
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from ..core.details import EARLIEST, LATEST
-from ..models import JournalLine
+from ..models import JournalLine, Transfer
 
 _OWN = ("description", "reference")
 _HEADING = (*_OWN, "reverses__description")
@@ -67,7 +67,9 @@ def ways_of_saying(words: str) -> Sequence[Q]:
 
 def described_as(description: str) -> Q:
     """The transfers that totals put under this description."""
-    return Q(reverses=None, description=description) | Q(reverses__description=description)
+    # A subquery starts from the few reversals, where a join would go through every transfer.
+    reversals = Transfer.objects.filter(reverses__isnull=False, reverses__description=description)
+    return Q(reverses=None, description=description) | Q(seq__in=reversals.values("seq"))
 
 
 def _in_memo(words: str) -> Q:

@@ -112,7 +112,9 @@ def test_a_statement_names_the_other_accounts_and_covers_a_branch(school, visit)
 
 def test_the_overview_charts_income_expenses_and_cash(school, visit):
     school.ledger.mark_closing(school.closing)
-    tips = {words(tip) for tip in visit().tree.iter("title")}
+    page = visit()
+    assert page.row("USD")[:4] == ["750.00", "–", "–", "750.00"]
+    tips = {words(tip) for tip in page.tree.iter("title")}
     assert {"Income, Mar 2024: 900.00", "Expenses, Jun 2024: 350.00", "30 Jun 2024: 550.00"} <= tips
 
 

@@ -59,6 +59,8 @@ class Searching(Screen):
 class TotalsFilters(JournalFilters):
     by = fields.choice(_("Group by"), dict(_GROUPINGS), _("Nothing"))
 
+    kept = ("by",)
+
 
 class JournalTotals(Searching):
     template = "journal_totals.html"

@@ -256,6 +256,8 @@ class Filters(LedgerForm):
 
     extras: Sequence[str] = ()
     """The fields that stay folded away until they are used."""
+    kept: Sequence[str] = ()
+    """The fields that are chosen elsewhere on the page, and that the form only passes on."""
 
     def clean(self) -> dict[str, Any]:
         start, end = self.cleaned_data.get("start"), self.cleaned_data.get("end")

@@ -3,7 +3,7 @@
 {
   const FOLDED_ABOVE = 25;
   // Of figures at 7pt, beside the accounts, on A4 or Letter that lies on its side.
-  const CHARACTERS_ACROSS = 140;
+  const CHARACTERS_ACROSS = 152;
   const depthOf = (row) => Number(/depth-(\d)/.exec(row?.className ?? "")?.[1] ?? -1);
 
   function rowsUnder(branch) {
@@ -77,7 +77,8 @@
     for (const row of part.querySelector("table").rows) {
       row.replaceChildren(...[0, ...columns].map((column) => row.cells[column]));
     }
-    if (page) part.prepend(document.querySelector(".letterhead").cloneNode(true));
+    if (page) part.prepend(...[".letterhead", ".page-head"].map((head) => document.querySelector(head).cloneNode(true)));
+    part.classList.toggle("continued", columns.at(-1) < card.querySelector("tr").cells.length - 1);
     return part;
   }
 
