@@ -87,7 +87,7 @@ def against(lines: QuerySet[JournalLine], accounts: QuerySet[Account], span: tup
     beside = lines.filter(
         own, effective_at__range=span, transfer=OuterRef("transfer"), asset=OuterRef("asset")
     )
-    return ~own & Exists(beside)
+    return ~own & Q(Exists(beside))
 
 
 def _accounts(store: Store, cash: Cash) -> QuerySet[Account]:

@@ -53,7 +53,7 @@ def transfers_saying(words: str, lines: QuerySet[JournalLine]) -> Q:
     if not words.split():
         return Q()
     helping = lines.filter(_in_memo(words), lines_saying(words), transfer=OuterRef("seq"))
-    return every_word(words, *_HEADING) | Exists(helping)
+    return every_word(words, *_HEADING) | Q(Exists(helping))
 
 
 def ways_of_saying(words: str) -> Sequence[Q]:

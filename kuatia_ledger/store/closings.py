@@ -16,7 +16,7 @@ def marks(database: Database) -> QuerySet[ClosingMark]:
 
 
 def left_out(database: Database) -> list[int]:
-    """The `seq` of each marked entry, of its reversal, and of that one's in turn.
+    """The `seq` of each marked entry, of whatever reverses or refunds it, and of what undoes those in turn.
 
     A mark lapses while one of the entry's accounts has a type that would not have allowed it.
     """
@@ -30,6 +30,7 @@ def left_out(database: Database) -> list[int]:
         found = {
             id: seq
             for ids in chunks(list(found))
-            for id, seq in database.rows(Transfer).filter(reverses__in=ids).values_list("id", "seq")
+            for link in ("reverses__in", "refund_of__in")
+            for id, seq in database.rows(Transfer).filter(**{link: ids}).values_list("id", "seq")
         }
     return seqs

@@ -268,6 +268,7 @@ def test_two_years_by_month_print_every_column_under_the_organisations_name(book
     )
 
 
+@pytest.mark.slow
 def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
     def type_lines(*lines):
         for number, line in enumerate(lines):
@@ -280,7 +281,7 @@ def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
             page.get_by_label("Date").fill(day)
         page.get_by_label("Description").fill(description)
         type_lines(*lines)
-        with page.expect_navigation():
+        with page.expect_event("load"):
             press(page, button)
         says(page, "Posted.")
 
@@ -291,7 +292,7 @@ def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
     follow(page, "Add an asset")
     page.get_by_label("Code").fill("USD")
     page.get_by_label("Decimals").fill("2")
-    with page.expect_navigation():
+    with page.expect_event("load"):
         page.keyboard.press("Enter")
 
     follow(page, "Accounts", "Import a chart")

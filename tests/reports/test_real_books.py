@@ -74,6 +74,7 @@ def close_the_year(ledger, year):
     return ledger.commit(entry.build(effective_at=end))
 
 
+@pytest.mark.slow
 def test_the_years_reports_give_hledgers_figures(ledger, hledger, settings):
     with NONPROFIT.open("rb") as file:
         imported = import_file(file, ImportOptions(create_missing=True))

@@ -147,3 +147,10 @@ def test_a_comparison_has_the_accounts_of_either_side_with_changes_and_percentag
 def test_a_percentage_has_the_sign_of_the_change_at_any_size():
     assert percent_change(-50, -100) == Decimal("50.0")
     assert str(percent_change(10**37 + 1, 1)) == f"{10**39}.0"
+
+
+def test_a_refund_of_a_marked_entry_is_left_out_with_it(school):
+    closing = school.post("2025-12-31", "Close", lessons=200, retained=-200)
+    school.ledger.mark_closing(closing)
+    school.ledger.refund(closing, 50_00, effective_at=date(2025, 12, 31))
+    assert earnings(date(2025, 12, 31))[1] == 200_00

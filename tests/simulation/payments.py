@@ -1,15 +1,16 @@
 """Moves that make transfers: payments, batches, envelopes, blocks, reversals and retries."""
 
 from contextlib import suppress
+from datetime import date
 from typing import NamedTuple
 
-from kuatia_ledger import Envelope
+from kuatia_ledger import Envelope, TransferBuilder
 from kuatia_ledger.models import Posting
 
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import ISSUANCE, Refused, Request, nets, require
+from .model import ISSUANCE, Refused, Request, day_of, nets, require
 
 
 class Resolved(NamedTuple):
@@ -161,6 +162,42 @@ def reverse(m, number=None):
 
     name = f"reverse {m.model.journal[number]} {when}"
     m.perform(Call(name, send, lambda model, _: model.reverse(number, when), key))
+
+
+def correct(m):
+    if not m.stored:
+        return
+    number, key = pick.recent(m, m.stored), pick.key(m)
+    id, (payer, payee, asset, size) = m.stored[number][1], pick.movement(m)
+    lines = pick.lines_of(payer, payee, asset, size)
+
+    def send():
+        return list(m.ledger.correct(id, TransferBuilder().pay(payer, payee, asset, size).build(), key=key))
+
+    def expect(model, _):
+        require(payer != payee, "self_payment")
+        require(not model.is_reversed(number), "already_reversed")
+        at = model.journal[number].at
+        when = at if day_of(at) > (model.closed_through or date.min) else None
+        halves = [
+            lambda books: books.reverse(number, when),
+            lambda books: books.post(Request(lines, None, when)),
+        ]
+        codes = set()
+        for order in (halves, halves[::-1]):
+            trial = model.copy()
+            try:
+                for half in order:
+                    half(trial)
+            except Refused as refused:
+                codes.update(refused.args)
+            else:
+                return [half(model) for half in order]
+            finally:
+                model.tolerated |= trial.tolerated
+        raise Refused(*codes)
+
+    m.perform(Call(f"correct {m.model.journal[number]} to {lines}", send, expect, key))
 
 
 def block(m):

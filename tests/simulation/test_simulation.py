@@ -32,6 +32,7 @@ NESTABLE = {
     payments.resolve: 4,
     payments.commit_envelope: 2,
     payments.reverse: 7,
+    payments.correct: 3,
     refunds.refund: 10,
     payments.block: 5,
     payments.sweep: 4,

@@ -9,9 +9,9 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import access, permissions
 from ...models import Transfer
-from ..widgets import fields, figures, refusals
+from ..widgets import fields, refusals
 from ..widgets.labels import Words
-from ..widgets.links import title_of
+from ..widgets.links import dated_title
 from ..widgets.screens import FormScreen
 from .transfers import lines_of
 
@@ -41,7 +41,7 @@ class Marking(FormScreen):
     def content(self) -> dict[str, Any]:
         closed = permissions.REOPEN_PERIOD in access.to_mark(self.transfer, self.ledger)
         return {
-            "lead": f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}",
+            "lead": dated_title(self.transfer),
             "notices": [_CLOSED] if closed else [],
             "tables": [lines_of(self, self.transfer)],
         }

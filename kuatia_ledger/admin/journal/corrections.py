@@ -15,13 +15,13 @@ from ...core.intent import Intent
 from ...core.reversal import opposite_lines
 from ...models import Transfer
 from ...store.history import without_postings
-from ..widgets import fields, figures
+from ..widgets import fields
 from ..widgets.cells import Table
-from ..widgets.links import title_of
+from ..widgets.links import dated_title
 from .entries import Posting, digest_of
 from .entry_forms import EntryForm, filled_from, fits_the_form
 from .previews import preview
-from .reversals import BECAUSE_OF_A_REFUND, held_by_refund
+from .reversals import BECAUSE_OF_A_REFUND, held_by_refund, saga_warning
 
 NEEDED = (permissions.POST, permissions.REVERSE)
 
@@ -59,7 +59,7 @@ class Correct(Posting):
         return self.links.url("transfer_change", self.transfer.id)
 
     def content(self) -> dict[str, Any]:
-        return {"lead": f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"}
+        return {"lead": dated_title(self.transfer), "warning": saga_warning(self, self.transfer)}
 
     def initial(self) -> dict[str, Any]:
         return filled_from(self.transfer)

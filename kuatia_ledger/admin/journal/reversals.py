@@ -17,8 +17,8 @@ from ...ledger.transfers.reversals import refund_in_the_way
 from ...models import Transfer
 from ...store import store_for
 from ...store.history import without_postings
-from ..widgets import fields, figures
-from ..widgets.links import title_of
+from ..widgets import fields
+from ..widgets.links import dated_title, title_of
 from ..widgets.screens import FormScreen, Screen
 from .previews import preview
 
@@ -27,6 +27,21 @@ BECAUSE_OF_A_REFUND = _("A transfer that has been refunded, or that reverses a r
 
 def held_by_refund(screen: Screen, transfer: Transfer) -> bool:
     return refund_in_the_way(store_for(screen.using), transfer) is not None
+
+
+def saga_warning(screen: Screen, transfer: Transfer) -> str:
+    saga = saga_transfers.saga_of(store_for(screen.using), transfer)
+    if saga is None:
+        return ""
+    if saga.status not in saga_transfers.UNFINISHED:
+        return format_html(
+            gettext("This is a step of the saga {}, which has ended."), screen.links.saga(saga)
+        )
+    words = gettext(
+        "This is a step of the unfinished saga {}. Once it is reversed, that saga can only be undone or dismissed. "
+        "First make sure that no later step has paid the money out."
+    )
+    return format_html(words, screen.links.saga(saga))
 
 
 class ReversalForm(fields.DatedForm):
@@ -66,27 +81,12 @@ class Reverse(FormScreen):
         return self.links.url("transfer_change", self.transfer.id)
 
     def content(self) -> dict[str, Any]:
-        lead = f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"
         reversible = self.transfer.kind in REVERSIBLE
         return {
-            "lead": lead,
-            "warning": self._saga_warning(),
+            "lead": dated_title(self.transfer),
+            "warning": saga_warning(self, self.transfer),
             "tables": [preview(self, opposite_lines(without_postings(self.transfer)))] if reversible else [],
         }
-
-    def _saga_warning(self) -> str:
-        saga = saga_transfers.saga_of(store_for(self.using), self.transfer)
-        if saga is None:
-            return ""
-        if saga.status not in saga_transfers.UNFINISHED:
-            return format_html(
-                gettext("This is a step of the saga {}, which has ended."), self.links.saga(saga)
-            )
-        words = gettext(
-            "This is a step of the unfinished saga {}. Once it is reversed, that saga can only be undone or dismissed. "
-            "First make sure that no later step has paid the money out."
-        )
-        return format_html(words, self.links.saga(saga))
 
     def act(self, form: ReversalForm) -> HttpResponseBase:
         description = gettext("Reversal of %s") % title_of(self.transfer)

@@ -69,7 +69,7 @@ class JournalTotals(Searching):
 
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         self.filters = filters = TotalsFilters(request.GET, ledger=self.ledger)
-        shown = {
+        shown: dict[str, Any] = {
             "filters": filters,
             "actions": [Link(_("List the transfers"), self.same_search("transfer_changelist"))],
         }

@@ -25,10 +25,9 @@ from ..widgets.cells import BLANK, Cell, Column, Row, Table
 from ..widgets.screens import Screen, download
 from .report_screens import ReportScreen
 
-Shown = TypeVar("Shown", Cell, Column)
+Shown = TypeVar("Shown")
 
 OTHERS_SHOWN = 2
-_LATEST = {"at": "effective_at", "used": "asset__code"}
 COLUMNS = (
     Column(_("Date")),
     Column(_("Description"), "wide"),
@@ -61,9 +60,10 @@ class StatementScreen(Screen):
 
     def usual_asset(self, account: Account | str) -> str:
         lines = self.rows(JournalLine).filter(account=OuterRef("id")).order_by("-effective_at")
-        latest = {name: Subquery(lines.values(column)[:1]) for name, column in _LATEST.items()}
-        used = fields.accounts_in(self.ledger, account).annotate(**latest).filter(at__isnull=False)
-        code = used.order_by("-at").values_list("used", flat=True).first()
+        latest = fields.accounts_in(self.ledger, account).annotate(
+            at=Subquery(lines.values("effective_at")[:1]), used=Subquery(lines.values("asset__code")[:1])
+        )
+        code = latest.filter(at__isnull=False).order_by("-at").values_list("used", flat=True).first()
         return code or self.rows(Asset).order_by("id").values_list("code", flat=True).first() or ""
 
     def statement(self, account: Account | str, period: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from ...core.names import fold
 from ...ledger import Ledger
 from ...ledger.chart import periods
 from ...models import Account, Asset, Book, Transfer
-from ...reports.searches import every_word
+from ...reports.searches import every_word as every_word
 from . import figures, labels, refusals
 from .labels import Words
 

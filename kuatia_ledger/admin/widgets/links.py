@@ -8,7 +8,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from ...models import Account, Asset, Book, Saga, Transfer
-from . import cells, labels
+from . import cells, figures, labels
 from .cells import Cell
 
 _ID = "--id--"
@@ -70,6 +70,10 @@ class Links:
 def name_beyond_code(account: Account) -> str:
     """The account's name, unless its code already ends with it."""
     return "" if account.name.casefold() == account.code.rpartition(":")[2].casefold() else account.name
+
+
+def dated_title(transfer: Transfer) -> str:
+    return f"{title_of(transfer)} · {figures.written_day(transfer.effective_at)}"
 
 
 def title_of(transfer: Transfer) -> str:

@@ -102,6 +102,8 @@
     const body = new URLSearchParams(new FormData(form, event.submitter));
     keepDraft();
     form.setAttribute("aria-busy", "true");
+    // The answer replaces the fields, and would take with it whatever was typed meanwhile.
+    form.inert = true;
     try {
       const response = await fetch(location.href, { method: "POST", body, headers: { "X-Requested-With": "fetch" } });
       const onward = response.redirected ? response.url : response.headers.get("Location");
@@ -109,11 +111,13 @@
       const answer = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("form.acting");
       if (!answer && response.status < 500) return form.submit();
       form.replaceChildren(...answer.childNodes);
+      form.inert = false;
       keepDraft();
       enliven();
     } catch {
       // The server may have posted it, so the preview's word that nothing was posted has to go.
       dropPreview();
+      form.inert = false;
       says("failure").hidden = false;
       says("failure").scrollIntoView({ block: "nearest" });
     }
@@ -126,6 +130,7 @@
     for (const type of ["input", "change"]) form.addEventListener(type, keepDraft);
     form.addEventListener("submit", sendInPlace);
     window.addEventListener("pageshow", ({ persisted }) => {
+      form.inert = false;
       if (persisted) dropPreview();
       if (persisted || returning) sayIfPosted();
     });
