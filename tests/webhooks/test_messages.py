@@ -1,3 +1,4 @@
+import io
 import json
 from datetime import date
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ from standardwebhooks import WebhookVerificationError
 from kuatia_ledger import TransferBuilder, extensions, signals, webhooks
 from kuatia_ledger.api.resources.books import Books
 from kuatia_ledger.api.routes import router
+from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PayStep
 from kuatia_ledger.store import feed, store_for
 from kuatia_ledger.webhooks import messages
@@ -174,3 +176,15 @@ def test_both_secrets_sign_for_a_day_after_a_rotation(books, endpoint, receiver,
     for got in (late, early):
         with pytest.raises(WebhookVerificationError):
             got.verified(endpoint.secret)
+
+
+@pytest.mark.on("sqlite")
+def test_a_reconciliations_event_carries_its_bank_account(books, receiver, caplog):
+    webhooks.add_endpoint(receiver.url, ["reconciliation"])
+    bank = Reconciliation("bank", "USD", ledger=books.ledger)
+    bank.import_file(io.BytesIO(b"date,description,amount\n2026-01-15,Fee,-2.00\n"))
+    webhooks.deliver()
+    assert "reconciliation.imported" in receiver.kinds
+    shown = Api("clerk").read(f"bank-accounts/{bank.open().id}/")
+    assert [got.data["object"] for got in receiver.received] == [shown] * len(receiver.received)
+    assert not caplog.records
