@@ -1,0 +1,1 @@
+"""The two models that django-tenants asks of a host."""
