@@ -42,7 +42,7 @@ _SLOT = {
 }
 # Not INSERT ... SELECT, which Citus 13 garbles within a distributed schema.
 _ACTIVITY = """
-    INSERT INTO kuatia_ledger_activity (start, transfers) VALUES (%s, %s)
+    INSERT INTO kuatia_ledger_activity (start, transfers) VALUES {}
     ON CONFLICT (start) DO UPDATE SET transfers = kuatia_ledger_activity.transfers + excluded.transfers"""
 _DUE = f"""
     SELECT account_id FROM (
@@ -112,7 +112,8 @@ def _advance(store: Store, through: int) -> None:
             cursor.execute(_OUTDATED, [last_row_id(mark), last_row_id(through)])
             added = store.rows(Transfer).filter(seq__gt=mark, seq__lte=through).exclude(kind=Kind.BOOKKEEPING)
             stored = partial(InstantField().get_db_prep_value, connection=store.connection)
-            cursor.executemany(
-                _ACTIVITY, [(stored(start), count) for start, count in count_by_slot(store, added)]
-            )
+            # Not with `executemany`, which django-pghistory's wrapper breaks.
+            for slots in chunks(count_by_slot(store, added), 450):
+                values = [value for start, count in slots for value in (stored(start), count)]
+                cursor.execute(_ACTIVITY.format(", ".join(["(%s, %s)"] * len(slots))), values)
         progress.note(store, ROLLED_UP, through)

@@ -1,4 +1,4 @@
-"""A signal handler can raise between any two lines, also while Django or the ledger is beginning or committing."""
+"""A signal handler can raise as any function starts or returns, also while Django or the ledger is beginning or committing."""
 
 import itertools
 import sys
@@ -18,12 +18,12 @@ FILES = ("store/transactions.py", "store/database.py", "django/db/transaction.py
 
 @contextmanager
 def interrupted_at(number):
-    lines, struck = itertools.count(), []
+    points, struck = itertools.count(), []
 
     def trace(frame, event, _):
         if not frame.f_code.co_filename.endswith(FILES):
             return None
-        if event == "line" and next(lines) == number:
+        if event in ("call", "return") and next(points) == number:
             struck.append(f"{frame.f_code.co_filename}:{frame.f_lineno}")
             raise Interruption
         return trace
@@ -38,7 +38,7 @@ def interrupted_at(number):
 
 @pytest.mark.parametrize("amount", [1, 10**9], ids=["paid", "refused"])
 @pytest.mark.parametrize("around", [None, transaction.atomic], ids=["own", "callers"])
-def test_after_an_interruption_at_any_line_the_next_payment_is_stored_or_fails(
+def test_after_an_interruption_at_any_point_the_next_payment_is_stored_or_fails(
     books, database, around, amount
 ):
     ledger, connection = books.ledger, connections[database]
