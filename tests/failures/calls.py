@@ -8,6 +8,7 @@ from functools import partial
 
 from kuatia_ledger import Policy, TransferBuilder, audit, days, errors, files, reports
 from kuatia_ledger.files import report_tables
+from kuatia_ledger.models import Account
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 
 _numbers = itertools.count()
@@ -21,6 +22,7 @@ class Scene:
         self.payer, self.payee = f"{self.name}:payer", f"{self.name}:payee"
         for code in (self.payer, self.payee):
             self.ledger.create_account(code)
+        self.accounts = Account.objects.under(self.name)
         self.deposit = self.ledger.deposit(self.payer, "USD", 100_00, external="bank", key=f"{self.name} in")
 
     def call(self, method, *arguments, **options):
@@ -108,6 +110,11 @@ def close_period(s):
     return s.call("close_period", days.today() - timedelta(9))
 
 
+def unmark_closing(s):
+    s.ledger.mark_closing(entry := s.closing_entry())
+    return s.call("unmark_closing", entry)
+
+
 def import_file(s):
     rows = f"date,from,to,amount,asset\n{days.today()},{s.payer},{s.payee},1.00,USD\n"
     rows += f"{days.today()},{s.payer},{s.payee},2.00,USD\n"
@@ -145,6 +152,12 @@ WRITES = {
     "commit_many": lambda s: s.call("commit_many", [s.intent(), s.intent()], key=s.name),
     "commit_envelope": lambda s: s.call("commit_envelope", s.ledger.resolve(s.intent())),
     "reverse": lambda s: s.call("reverse", s.paid(), key=s.name),
+    "refund": lambda s: s.call("refund", s.paid(), 50, key=s.name),
+    "mark_closing": lambda s: s.call("mark_closing", s.closing_entry()),
+    "unmark_closing": unmark_closing,
+    "import_chart": lambda s: (
+        lambda: files.import_chart(io.BytesIO(f"code,name,type\n{s.name},Rent,expense".encode()))
+    ),
     "correct": lambda s: s.call("correct", s.paid(), s.intent(2_00)),
     "atomic": lambda s: partial(block, s),
     "atomic, sweeping": sweep,
@@ -198,13 +211,17 @@ READS = {
     "resolve": lambda s: lambda: s.ledger.resolve(s.intent()).creates,
     "pay, refused": lambda s: partial(refused, s),
     "pay, replayed": lambda s: after(WRITES["pay"](s)(), WRITES["pay"](s)),
-    "trial_balance": lambda s: reports.trial_balance,
-    "balance_sheet": lambda s: reports.balance_sheet,
-    "account_totals": lambda s: reports.account_totals,
-    "income_statement": lambda s: partial(reports.income_statement, *today()),
+    "trial_balance": lambda s: partial(reports.trial_balance, accounts=s.accounts),
+    "balance_sheet": lambda s: partial(reports.balance_sheet, accounts=s.accounts),
+    "account_totals": lambda s: partial(reports.account_totals, accounts=s.accounts),
+    "income_statement": lambda s: partial(reports.income_statement, *today(), accounts=s.accounts),
     "statement": lambda s: lambda: reports.statement(s.payer, "USD").closing,
     "statement, to download": lambda s: lambda: list(report_tables.statement(s.payer, "USD").rows),
-    "activity": lambda s: partial(reports.activity, *today()),
+    "refundable": lambda s: s.call("refundable", s.paid()),
+    "cash_flow": lambda s: partial(reports.cash_flow, *today(), cash=[s.payer]),
+    "journal_totals": lambda s: partial(reports.journal_totals, by="account", accounts=s.accounts),
+    "unmarked_closings": lambda s: partial(reports.unmarked_closings, *today()),
+    "activity": lambda s: partial(reports.activity, *[days.today() - timedelta(1)] * 2),
     "current_balances": lambda s: partial(reports.current_balances, [s.ledger.account(s.payer)]),
     "last_result": lambda s: audit.last_result,
     "verify": lambda s: lambda: audit.verify().ok,
@@ -212,5 +229,5 @@ READS = {
 """Each gives what it would have given undisturbed, or fails."""
 
 ALL = WRITES | PAYMENTS | SAGAS | CHORES | READS
-OUTSIDE_TRANSACTIONS = {*SAGAS, "upkeep", "recover", "verify"}
-WITHOUT_STATEMENTS = {"using", "on_normal_side", "periods"}
+OUTSIDE_TRANSACTIONS = {*SAGAS, "upkeep", "recover", "consume", "verify"}
+WITHOUT_STATEMENTS = {"using", "on_normal_side", "periods", "cash_accounts"}

@@ -1,4 +1,4 @@
-"""A signal handler can raise as any function starts or returns, also while Django or the ledger is beginning or committing."""
+"""A signal handler can raise as any function starts or returns, also in the middle of a commit or a rollback."""
 
 import itertools
 import sys
