@@ -10,10 +10,10 @@ import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from decimal import Decimal
-from typing import IO, Any
+from typing import IO, Any, cast
 from xml.sax.saxutils import escape
 
 import openpyxl
@@ -31,6 +31,7 @@ _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4
 _NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f]")
 _WIDE = ("account", "description", "memo", "name", "from", "to")
 _END_OF_ROWS = b"</sheetData>"
+_days = cast(Callable[[datetime.date], float], to_excel)
 
 
 def write_workbook(
@@ -102,8 +103,8 @@ class _Cells:
             # A spreadsheet has no dates before 1900, and miscounts the days of that year.
             return _text(value.isoformat())
         if isinstance(value, datetime.datetime):
-            return self._formatted(to_excel(value.replace(tzinfo=None)), "yyyy-mm-dd h:mm:ss")
-        return self._formatted(int(to_excel(value)), "yyyy-mm-dd")
+            return self._formatted(_days(value.replace(tzinfo=None)), "yyyy-mm-dd h:mm:ss")
+        return self._formatted(int(_days(value)), "yyyy-mm-dd")
 
     def _number(self, value: Decimal) -> str:
         text = f"{value:f}"
