@@ -17,7 +17,7 @@ from .core.slices import Slice
 from .core.state import Balance
 
 if TYPE_CHECKING:
-    from .ledger import Block, Ledger, Upkeep
+    from .ledger import Block, Ledger, Proposal, Upkeep
 
 __all__ = [
     "ISSUANCE",
@@ -39,6 +39,7 @@ __all__ = [
     "Policy",
     "PostingId",
     "PostingStatus",
+    "Proposal",
     "Receipt",
     "ReservationStatus",
     "Slice",
@@ -52,6 +53,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # These need the models, and Django imports this package before they can be loaded.
-    if name in ("Block", "Ledger", "Upkeep"):
+    if name in ("Block", "Ledger", "Proposal", "Upkeep"):
         return getattr(import_module(".ledger", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

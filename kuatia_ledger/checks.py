@@ -1,6 +1,7 @@
 """System checks: mistakes in a host's settings, caught before any money moves."""
 
 from collections.abc import Callable, Iterator, Sequence
+from inspect import iscoroutinefunction
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -53,6 +54,15 @@ def _is_function(given: object) -> bool:
         return False
 
 
+def _lists_rules(given: object) -> bool:
+    if not isinstance(given, list | tuple) or not all(rule and _is_function(rule) for rule in given):
+        return False
+    # Calling one would run nothing, and so allow everything.
+    return not any(
+        iscoroutinefunction(import_string(rule) if isinstance(rule, str) else rule) for rule in given
+    )
+
+
 def _is_count(given: Any) -> bool:
     return type(given) is int and given >= 0
 
@@ -67,6 +77,7 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "ORGANISATION": (lambda given: isinstance(given, str), "a name, as text"),
     "USER_FLAGS": (_names_user_flags, 'in the form {"USER_0": "Wallet"}'),
     "API_ACCOUNTS": (_is_function, "a function, or the dotted path to one"),
+    "RULES": (_lists_rules, "a list of dotted paths to functions, none of them async"),
     "TUNED_POSTGRESQL": (lambda given: isinstance(given, bool), "True or False"),
     "LEASE_SECONDS": (_is_seconds, "a number of seconds, and not negative"),
     "SAGA_RETRIES": (_is_count, "a whole number, and not negative"),

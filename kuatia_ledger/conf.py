@@ -10,6 +10,7 @@ DEFAULTS: dict[str, Any] = {
     "ORGANISATION": "",
     "USER_FLAGS": {},
     "API_ACCOUNTS": None,
+    "RULES": (),
     "TUNED_POSTGRESQL": True,
     "LEASE_SECONDS": 60,
     "SAGA_RETRIES": 3,

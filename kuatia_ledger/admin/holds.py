@@ -42,7 +42,8 @@ def status_of(hold: Hold) -> Cell:
 
 def awaited_unfreezing(hold: Hold) -> str:
     """Why an escrow that has ended still has its funds, if a freeze is the reason."""
-    frozen = [account.code for account in (hold.account, hold.authority) if account and account.frozen]
+    frozen = [hold.account.code] if hold.account.fully_frozen else []
+    frozen += [hold.authority.code] if hold.authority and hold.authority.frozen else []
     if not (hold.due_for_return and frozen):
         return ""
     words = gettext("The %(amount)s stay in escrow, and return to the payer on unfreezing %(accounts)s.")

@@ -182,7 +182,10 @@ class Overview(Screen):
         if count := how_many(account_list.with_status(self.rows(Account), "frozen")):
             words = counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
             yield Task(
-                words, _("Nothing goes in or out."), url("account_changelist", status="frozen"), "info"
+                words,
+                _("Nothing can be paid from a frozen account."),
+                url("account_changelist", status="frozen"),
+                "info",
             )
 
     def _upkeep(self, last: Progress | None, in_use: bool) -> Iterator[Task]:

@@ -56,6 +56,24 @@ class Flags(IntFlag):
 FROZEN = Flags.FROZEN.value
 CLOSED = Flags.CLOSED.value
 USER_FLAGS = 0xFF00
+DEBITS_ONLY_MARK = 0x7FFF0004
+
+
+def debits_only_mark(version: int) -> int:
+    """The flags that narrow a freeze to debits, in this one version of an account.
+
+    Release 1.0 copies flags that it does not know into each version that it writes. A plain flag would outlive its
+    unfreezing, and then loosen its next freeze. A mark for another version means nothing.
+    """
+    return (version << 16 | 4) & DEBITS_ONLY_MARK
+
+
+def is_debits_only(flags: int, version: int) -> bool:
+    return flags & (FROZEN | DEBITS_ONLY_MARK) == FROZEN | debits_only_mark(version)
+
+
+def refuses_credits(flags: int, version: int) -> bool:
+    return bool(flags & FROZEN) and not is_debits_only(flags, version)
 
 
 def user_flags(flags: object) -> int:
@@ -87,6 +105,14 @@ class AccountState:
     @property
     def frozen(self) -> bool:
         return bool(self.flags & FROZEN)
+
+    @property
+    def debits_only(self) -> bool:
+        return is_debits_only(self.flags, self.version)
+
+    @property
+    def fully_frozen(self) -> bool:
+        return refuses_credits(self.flags, self.version)
 
     @property
     def closed(self) -> bool:

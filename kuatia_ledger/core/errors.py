@@ -156,7 +156,7 @@ class CeilingExceeded(LedgerError):
 
 
 class AccountFrozen(LedgerError):
-    """The account is frozen."""
+    """The account is frozen, altogether or for debits."""
 
     code = "account_frozen"
 
@@ -201,6 +201,18 @@ class BookViolation(LedgerError):
     """The book does not allow the asset or the account."""
 
     code = "book_violation"
+
+
+class Refused(LedgerError):
+    """One of the host's own rules refused. `reason` is the host's word for which."""
+
+    code = "refused"
+
+    reason: str
+
+    def __init__(self, message: str, *, reason: str = "", field: str | None = None, **facts: Any) -> None:
+        # The message may be lazily translated.
+        super().__init__(str(message), field=field, reason=reason, **facts)
 
 
 # Envelopes

@@ -38,6 +38,11 @@ class HoldState(NamedTuple):
         """Where the reserved posting sits."""
         return self.authority or self.payer, self.asset.code
 
+    @property
+    def debit(self) -> Line:
+        """What it takes from its payer's available funds."""
+        return Line(self.payer, self.asset.code, -self.remaining)
+
 
 def lifetime(expires_in: object) -> timedelta:
     if not isinstance(expires_in, timedelta) or not timedelta(0) < expires_in <= limits.LIFETIME:
@@ -53,7 +58,7 @@ def opening_draft(hold: HoldState, details: Details) -> Draft:
             f"{hold.payer} cannot be the authority of its own escrow", field="authority", account=hold.payer
         )
     source, amount = (hold.payer, hold.asset.code), hold.remaining
-    lines = (Line(*source, -amount), Line(*hold.position, amount)) if hold.authority else ()
+    lines = (hold.debit, Line(*hold.position, amount)) if hold.authority else ()
     nets = {source: -amount, hold.position: amount} if hold.authority else {source: 0}
     held = NewPosting(*hold.position, amount, hold.payer if hold.authority else None, reserved=True)
     return Draft(lines, details, [held], {source: amount}, nets)
@@ -62,7 +67,7 @@ def opening_draft(hold: HoldState, details: Details) -> Draft:
 def opening(hold: HoldState, draft: Draft, state: State, *, scope: str) -> Envelope:
     """Cut out the reserved posting: on the payer, or for an escrow on the authority."""
     # Bookkeeping passes freezes and books, but a new hold must not.
-    require_open_accounts(draft.nets, state.directory)
+    require_open_accounts(draft.nets, [hold.debit], state.directory)
     require_book(draft.details.book, draft.nets, state.directory)
     envelope = resolve(draft, state, scope=scope, nonce=b"")
     if hold.authority:

@@ -5,7 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from . import errors, limits
-from .accounts import CLOSED, FROZEN, USER_FLAGS, AccountState, AccountType, Policy, user_flags
+from .accounts import (
+    CLOSED,
+    DEBITS_ONLY_MARK,
+    FROZEN,
+    USER_FLAGS,
+    AccountState,
+    AccountType,
+    Policy,
+    debits_only_mark,
+    user_flags,
+)
 from .amounts import whole
 from .canonical import account_hash
 from .details import json_object, user_data_of
@@ -34,12 +44,15 @@ def updated(account: AccountState, settings: Mapping[str, Any], directory: Direc
         raise errors.ReservedAccount(
             f"{ISSUANCE} keeps its policy and type", field="policy", account=ISSUANCE
         )
-    return account if changed == account else _next(changed)
+    return account if changed == account else _next(changed, debits_only=account.debits_only)
 
 
-def frozen(account: AccountState) -> AccountState:
+def frozen(account: AccountState, *, debits_only: bool = False) -> AccountState:
+    """A freeze is only ever tightened."""
     _require_not_closed(account)
-    return account if account.frozen else _next(replace(account, flags=account.flags | FROZEN))
+    if account.fully_frozen or (account.debits_only and debits_only):
+        return account
+    return _next(replace(account, flags=account.flags | FROZEN), debits_only=debits_only)
 
 
 def unfrozen(account: AccountState) -> AccountState:
@@ -113,7 +126,7 @@ def _configured(account: AccountState, settings: Mapping[str, Any], directory: D
                 # So that `account.flags | Flags.USER_1` works on a frozen account too.
                 own = account.flags & ~USER_FLAGS
                 changes[field] = own | user_flags(
-                    int(value) & ~own if own and isinstance(value, int) else value
+                    int(value) & ~(own | DEBITS_ONLY_MARK) if own and isinstance(value, int) else value
                 )
             case "book":
                 changes[field] = None if value is None else directory.book(code_of(value, field, "name")).name
@@ -176,8 +189,10 @@ def _require_not_closed(account: AccountState) -> None:
         raise account_closed(account.code)
 
 
-def _next(account: AccountState) -> AccountState:
-    return _sealed(replace(account, version=account.version + 1))
+def _next(account: AccountState, *, debits_only: bool = False) -> AccountState:
+    version = account.version + 1
+    mark = debits_only_mark(version) if debits_only else 0
+    return _sealed(replace(account, version=version, flags=account.flags & ~DEBITS_ONLY_MARK | mark))
 
 
 def _sealed(account: AccountState) -> AccountState:

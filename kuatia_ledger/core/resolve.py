@@ -132,6 +132,6 @@ def _offsets(offsets: Sequence[Line], lines: Sequence[Line], debits: dict[Positi
 
 def _refuse(draft: Draft, state: State, position: Position, available: int) -> None:
     # A closed account is also empty, and "closed" is the more useful thing to hear.
-    require_open_accounts(draft.nets, state.directory)
+    require_open_accounts(draft.nets, draft.lines, state.directory)
     require_book(draft.details.book, draft.nets, state.directory)
     raise short(position, available, draft.debits[position], state.directory)

@@ -1,11 +1,11 @@
 """The rules that every transfer obeys, in the order in which they refuse."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 from . import errors, limits
-from .accounts import CLOSED, FROZEN, Policy
-from .envelope import Envelope, Kind, Position, Status, net
+from .accounts import CLOSED, FROZEN, AccountState, Policy
+from .envelope import Envelope, Kind, Line, Position, Status, net
 from .state import NOBODY, Balance, Directory, Owner, State
 
 
@@ -18,7 +18,9 @@ def validate(envelope: Envelope, state: State, owner: Owner = NOBODY) -> None:
     require_live_inputs(envelope, state, owner)
     changes, lines = state.changes(envelope), net(envelope.lines)
     positions = {**lines, **changes}
-    require_open_accounts(positions, directory, despite_freeze=envelope.kind is Kind.BOOKKEEPING)
+    require_open_accounts(
+        positions, envelope.lines, directory, despite_freeze=envelope.kind is Kind.BOOKKEEPING
+    )
     require_snapshots(envelope, directory)
     require_book(envelope.details.book, positions, directory)
     totals = {position: change.total for position, change in changes.items()}
@@ -77,14 +79,25 @@ def require_live_inputs(envelope: Envelope, state: State, owner: Owner) -> None:
 
 
 def require_open_accounts(
-    positions: Iterable[Position], directory: Directory, *, despite_freeze: bool = False
+    positions: Iterable[Position],
+    lines: Sequence[Line],
+    directory: Directory,
+    *,
+    despite_freeze: bool = False,
 ) -> None:
     for code, _ in positions:
         flags = directory.account(code).flags
         if flags & CLOSED:
             raise account_closed(code)
         if flags & FROZEN and not despite_freeze:
-            raise errors.AccountFrozen(f"{code} is frozen; unfreeze it first", account=code)
+            _require_only_credits(directory.account(code), lines)
+
+
+def _require_only_credits(frozen: AccountState, lines: Sequence[Line]) -> None:
+    # Any debit counts, even one that a credit cancels out: money must not pass through.
+    if not frozen.debits_only or any(line.account == frozen.code and line.amount < 0 for line in lines):
+        extent = " for debits" if frozen.debits_only else ""
+        raise errors.AccountFrozen(f"{frozen.code} is frozen{extent}; unfreeze it first", account=frozen.code)
 
 
 def require_snapshots(envelope: Envelope, directory: Directory) -> None:

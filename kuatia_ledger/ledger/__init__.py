@@ -2,6 +2,7 @@
 
 from .blocks.block import Block
 from .facade import Ledger
+from .rules import Proposal
 from .upkeep.passes import Upkeep
 
-__all__ = ["Block", "Ledger", "Upkeep"]
+__all__ = ["Block", "Ledger", "Proposal", "Upkeep"]

@@ -33,6 +33,7 @@ def append_version(store: Store, account: AccountState, change: str, actor: str,
         hash=account.hash,
         actor=actor,
         reason=reason,
+        **({"debits_only": True} if account.debits_only else {}),
     )
 
 

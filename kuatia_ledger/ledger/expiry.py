@@ -67,7 +67,7 @@ def give_back(store: Store, hold: Hold, actor: str = "") -> bool:
     home = Line(terms.payer, terms.asset.code, hold.remaining)
     directory = Context(store).directory([home], also=[terms.authority])
     state = journal.load(store, Needs(directory).moving({home[:2]: home.amount}))
-    if any(account.frozen for account in directory.accounts.values()):
+    if directory.account(terms.position[0]).frozen or directory.account(terms.payer).fully_frozen:
         return False
     [held] = postings.read(postings.owned_by(store, owner))
     state.add(held)

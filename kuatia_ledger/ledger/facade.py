@@ -118,9 +118,14 @@ class Ledger:
         """Replace whichever settings are given, as a new version."""
         return accounts.update(self._context(), account, settings, actor, reason)
 
-    def freeze(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
-        """Refuse every debit and credit until `unfreeze`."""
-        return accounts.freeze(self._context(), account, actor, reason)
+    def freeze(
+        self, account: AccountRef, *, debits_only: bool = False, reason: str = "", actor: object = ""
+    ) -> Account:
+        """Refuse every debit and credit until `unfreeze`, or with `debits_only` let money still come in.
+
+        A full freeze is never loosened by this.
+        """
+        return accounts.freeze(self._context(), account, actor, reason, debits_only)
 
     def unfreeze(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
         """Lift a freeze, and return any escrow that was waiting for that."""

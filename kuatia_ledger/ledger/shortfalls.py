@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .. import days
-from ..core.accounts import FROZEN
+from ..core.accounts import refuses_credits
 from ..core.errors import CeilingExceeded, FundsReserved, InsufficientFunds
 from ..store import Store, reserved_funds
 from . import expiry
@@ -35,6 +35,10 @@ def until_change_returns(refusal: InsufficientFunds) -> FundsReserved:
 def make_room(store: Store, refusal: CeilingExceeded) -> bool:
     """Whether escrows that are due to leave the refused account would make enough room, and some have now left."""
     due = expiry.due_holds(store).filter(authority__code=refusal.account, asset__code=refusal.asset)
-    escrows = store.run(lambda: list(due.order_by("id").values_list("id", "remaining", "account__flags")))
-    leaving = {id: remaining for id, remaining, payer_flags in escrows if not payer_flags & FROZEN}
+    rows = due.order_by("id").values_list("id", "remaining", "account__flags", "account__version")
+    leaving = {
+        id: remaining
+        for id, remaining, flags, version in store.run(lambda: list(rows))
+        if not refuses_credits(flags, version)
+    }
     return sum(leaving.values()) >= refusal.excess and expiry.free(store, leaving) > 0

@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from ..core.accounts import CLOSED, FROZEN, AccountState, AccountType, Policy
+from ..core.accounts import CLOSED, FROZEN, AccountState, AccountType, Policy, is_debits_only, refuses_credits
 from ..core.details import json_object
 from .account_queries import AccountQuerySet
 from .assets import Asset
@@ -50,6 +50,15 @@ class AccountSettings(Annotated):
     @property
     def frozen(self) -> bool:
         return bool(self.flags & FROZEN)
+
+    @property
+    def debits_only(self) -> bool:
+        """Whether it is frozen for debits only, so that money can still come in."""
+        return is_debits_only(self.flags, self.version)
+
+    @property
+    def fully_frozen(self) -> bool:
+        return refuses_credits(self.flags, self.version)
 
     @property
     def closed(self) -> bool:

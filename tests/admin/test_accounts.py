@@ -4,7 +4,7 @@ import pytest
 
 from kuatia_ledger import Flags
 from kuatia_ledger.admin.widgets import paging
-from tests.admin.pages import ROOT, Page, words
+from tests.admin.pages import ROOT, Page, lines, words
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -172,3 +172,21 @@ def test_a_close_tells_a_debt_and_a_reservation_from_funds(books, visit):
     assert refusal("ana").endswith("it still has 5.00 USD reserved.")
     books.pay("ana", "luis", "9.00")
     assert refusal("ana").endswith("it still has a debit balance of 9.00 USD.")
+
+
+def test_a_freeze_of_debits_is_shown_and_can_be_tightened(books, visit):
+    books.open("ana")
+    page = visit(f"account/{books.ledger.account('ana').id}/change/")
+    page = page.follow("Freeze").submit(reason="Review", debits_only="on")
+    assert "Debits frozen" in page.text
+    books.deposit("ana", "1.00")
+    page = page.follow("Freeze credits too").submit(reason="Fraud")
+    assert books.ledger.account("ana").fully_frozen
+    assert "Freeze credits too" not in page.links
+
+
+def test_a_hosts_rule_refuses_on_the_form_in_its_own_words(books, visit, settings):
+    books.deposit("ana", "5.00")
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": ["tests.ledger.test_host_rules.never"]}
+    entry = visit("transfer/add/").submit(lines(("ana", "1", ""), ("bank", "", "1")), description="Out")
+    assert entry.errors == {"": "Not today."}

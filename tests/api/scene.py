@@ -165,6 +165,7 @@ def _own(books, wallet):
         "POST account-list": Call("accounts/", (can.MANAGE_ACCOUNTS,), {"code": f"{wallet}:new"}),
         "PATCH account-detail": Call(f"accounts/{account}/", (can.MANAGE_ACCOUNTS,), {"name": "Main"}),
         "POST account-freeze": Call(f"accounts/{account}/freeze/", (can.FREEZE,)),
+        "POST account-freeze-debits": Call(f"accounts/{account}/freeze-debits/", (can.FREEZE,)),
         "POST account-unfreeze": Call(f"accounts/{frozen}/unfreeze/", (can.FREEZE,)),
         "POST account-close": Call(f"accounts/{empty}/close/", (can.CLOSE,)),
         "POST transfer-list": Call("transfers/", (can.POST,), pay),

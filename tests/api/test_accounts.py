@@ -138,3 +138,11 @@ def test_a_saga_shows_its_steps(books, api):
     )
     assert api.read("sagas/", status="compensated", name="order")["results"] == [saga]
     assert api.read("sagas/", status="paused")["results"] == []
+
+
+def test_a_freeze_of_debits_lets_money_in(api):
+    frozen = done(api.post("accounts/wallet:ana/freeze-debits/", {"reason": "Review"}))
+    assert (frozen["status"], frozen["debits_only"], frozen["flags"]) == ("frozen", True, [])
+    done(api.pay("bank", "wallet:ana", "1.00"))
+    assert refusal(api.pay("wallet:ana", "shop", "1.00"))[1] == "account_frozen"
+    assert done(api.post("accounts/wallet:ana/freeze/"))["debits_only"] is False

@@ -170,3 +170,10 @@ def test_a_correction_gives_both_halves_replays_and_is_refused_once_reversed(boo
     assert (again.json(), again["Idempotent-Replayed"]) == (made, "true")
     assert refusal(api.post(path, body))[:2] == (409, "already_reversed")
     assert books.balances("shop") == ["35.00"]
+
+
+def test_a_hosts_rule_refuses_with_its_own_words_and_reason(api, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": ["tests.ledger.test_host_rules.never"]}
+    for response in (api.pay("wallet:ana", "shop", "1.00"), api.pay("bank", "shop", "1.00")):
+        assert refusal(response)[:2] == (409, "refused")
+        assert (response.json()["detail"], response.json()["facts"]) == ("Not today.", {"reason": "closed"})

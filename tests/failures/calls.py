@@ -153,6 +153,7 @@ WRITES = {
     "commit_envelope": lambda s: s.call("commit_envelope", s.ledger.resolve(s.intent())),
     "reverse": lambda s: s.call("reverse", s.paid(), key=s.name),
     "refund": lambda s: s.call("refund", s.paid(), 50, key=s.name),
+    "refund, as a chargeback": lambda s: s.call("refund", s.paid(), shortfall_to="bank", key=s.name),
     "mark_closing": lambda s: s.call("mark_closing", s.closing_entry()),
     "unmark_closing": unmark_closing,
     "import_chart": lambda s: (

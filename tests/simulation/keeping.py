@@ -55,10 +55,12 @@ def update_account(m):
 
 
 def freeze(m, code=None):
-    code = code or pick.account(m)
+    code, debits_only = code or pick.account(m), not code and chance(m, 0.5)
     m.perform(
         Call(
-            f"freeze {code}", lambda: m.ledger.freeze(code), lambda model, _: model.change(code, frozen=True)
+            f"freeze {code} {debits_only=}",
+            lambda: m.ledger.freeze(code, debits_only=debits_only),
+            lambda model, _: model.freeze(code, debits_only),
         )
     )
 

@@ -4,7 +4,7 @@ import random
 from collections import Counter
 from typing import Any, NamedTuple
 
-from kuatia_ledger import errors, reports
+from kuatia_ledger import Receipt, errors, reports
 from kuatia_ledger.models import Account, Hold, JournalLine, PendingSaga, Posting, Transfer
 
 from .model import Entry, Model, Refused
@@ -25,7 +25,9 @@ class Call(NamedTuple):
 def identity(result):
     """What a replay must repeat, and whether it says that it is one."""
     parts = result if isinstance(result, list) else [result]
-    return [getattr(part, "transfer_id", None) or part.id for part in parts], all(p.replayed for p in parts)
+    return [part.transfer_id if isinstance(part, Receipt) else part.id for part in parts], all(
+        p.replayed for p in parts
+    )
 
 
 class Machine:
@@ -133,7 +135,17 @@ class Machine:
     def compare_accounts(self):
         rows = list(Account.objects.all())
         assert {
-            a.code: (a.policy, a.type, a.flags & 0xFF00, a.floors, a.ceilings, a.frozen, a.closed, a.version)
+            a.code: (
+                a.policy,
+                a.type,
+                a.flags & 0xFF00,
+                a.floors,
+                a.ceilings,
+                a.frozen,
+                a.closed,
+                a.version,
+                a.debits_only,
+            )
             for a in rows
         } == self.model.accounts
         found = reports.current_balances(rows)

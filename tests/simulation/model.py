@@ -53,6 +53,7 @@ class Account(NamedTuple):
     frozen: bool = False
     closed: bool = False
     version: int = 1
+    debits_only: bool = False
 
 
 class Book(NamedTuple):
@@ -145,14 +146,15 @@ class Model:
 
     # Rules
 
-    def barriers(self, positions, book=None):
+    def barriers(self, positions, book=None, debtors=None):
+        """Without `debtors`, every position is debited."""
         codes, allowed = set(), self.books.get(book, Book())
         for code, asset in positions:
             account = self.accounts[code]
             listed = code in allowed.accounts or account.flags & allowed.flags
             if account.closed:
                 codes.add("account_closed")
-            if account.frozen:
+            if account.frozen and (debtors is None or code in debtors or not account.debits_only):
                 codes.add("account_frozen")
             if (allowed.assets and asset not in allowed.assets) or (
                 (allowed.flags or allowed.accounts) and not listed
@@ -178,7 +180,7 @@ class Model:
     def objections(self, request, drawn=None):
         """`drawn` is what leaves `available`, where that is not simply each net debit."""
         moved, at = nets(request.lines), instant(request.when or self.now)
-        codes = self.barriers(moved, request.book)
+        codes = self.barriers(moved, request.book, {code for code, _, amount in request.lines if amount < 0})
         for position, amount in ({p: -net for p, net in moved.items()} if drawn is None else drawn).items():
             codes |= self.shortage(*position, amount)
         for (code, asset), amount in moved.items():
@@ -275,7 +277,8 @@ class Model:
     def end_hold(self, id, status):
         hold = self.holds[id] = self.holds[id]._replace(status=status)
         if hold.authority and hold.remaining:
-            if self.accounts[hold.payer].frozen or self.accounts[hold.authority].frozen:
+            payer = self.accounts[hold.payer]
+            if (payer.frozen and not payer.debits_only) or self.accounts[hold.authority].frozen:
                 return
             lines = ((hold.authority, hold.asset, -hold.remaining), (hold.payer, hold.asset, hold.remaining))
             self.journal.append(Entry("return", lines, None, self.settling_at(id), id))
@@ -339,15 +342,19 @@ class Model:
             codes |= {"account_type_fixed" for account, _ in closed if account == code}
         self.refuse(codes)
 
+    def freeze(self, code, debits_only):
+        before = self.accounts[code]
+        self.change(code, frozen=True, debits_only=debits_only and (before.debits_only or not before.frozen))
+
     def unfreeze(self, code):
         require(self.accounts[code].frozen or self.accounts[code].closed, "account_not_frozen")
-        self.change(code, frozen=False)
+        self.change(code, frozen=False, debits_only=False)
         for id, hold in list(self.holds.items()):
             if hold.status != "open":
                 self.end_hold(id, hold.status)
 
     def close(self, code):
-        self.change(code, closed=True, frozen=False)
+        self.change(code, closed=True, frozen=False, debits_only=False)
         require(code != ISSUANCE, "reserved_account")
         totals, reserved = self.totals(), self.reserved()
         require(not any(totals[p] or reserved[p] for p in self.positions(code)), "account_not_empty")

@@ -90,6 +90,11 @@ def upgrade(release, owner, application, grant):
         new("verify", before["head"])
         old("verify", before["head"])
 
+        new("freeze_debits")
+        old("meet_freezes")
+        new("check_freezes")
+        old("verify", before["head"])
+
         refunds = new("refund_some")
         old("meet_refunds", refunds)
         new("finish_refunds", refunds)

@@ -5,10 +5,40 @@ from contextlib import ExitStack
 from django.db import IntegrityError, OperationalError, connection, transaction
 from program import _refused, ledger
 
-from kuatia_ledger import Policy, reports
+from kuatia_ledger import Policy, errors, reports
 from kuatia_ledger.models import Transfer
 
 _snapshot = ExitStack()
+
+
+def freeze_debits():
+    for code in ("watched", "refrozen", "renamed", "cleared"):
+        ledger.create_account(code)
+        ledger.freeze(code, debits_only=True)
+        _credit(code)
+
+
+def meet_freezes():
+    assert ledger.account("watched").frozen
+    _refused(errors.AccountFrozen, ledger.pay, "watched", "shop", "USD", 1)
+    _refused(errors.AccountFrozen, _credit, "watched")
+    ledger.unfreeze("cleared")
+    ledger.unfreeze("refrozen")
+    ledger.freeze("refrozen")
+    ledger.update_account("renamed", name="Another")
+
+
+def check_freezes():
+    """Nothing that the old release did has left a freeze looser than it meant."""
+    _credit("watched")
+    ledger.pay("cleared", "watched", "USD", 1)
+    for code in ("refrozen", "renamed"):
+        assert not ledger.account(code).debits_only
+        _refused(errors.AccountFrozen, _credit, code)
+
+
+def _credit(code):
+    ledger.deposit(code, "USD", 1, external="bank")
 
 
 def refund_some():

@@ -37,6 +37,8 @@ def matching(accounts: QuerySet[Account], words: str) -> QuerySet[Account]:
 def status_of(account: Account) -> Cell:
     if account.closed:
         return cells.badge(gettext("Closed"))
+    if account.debits_only:
+        return cells.badge(labels.DEBITS_FROZEN, "info")
     return cells.badge(gettext("Frozen"), "info") if account.frozen else Cell("", pgettext("status", "Open"))
 
 

@@ -96,6 +96,10 @@ class AccountPage(StatementScreen):
             return actions
         if self.may(permissions.MANAGE_ACCOUNTS) or self.may(permissions.CHANGE_LIMITS):
             actions.append(Link(_("Edit"), url("account_edit", account.id)))
+        if account.debits_only:
+            actions += self.offer(
+                permissions.FREEZE, _("Freeze credits too"), url("account_freeze", id=account.id)
+            )
         label, name = (
             (_("Unfreeze"), "account_unfreeze") if account.frozen else (_("Freeze"), "account_freeze")
         )
@@ -179,7 +183,9 @@ class AccountPage(StatementScreen):
             [*columns, Column(_("By")), Column(_("Reason"), "wide")], title=_("History"), pager=pager
         )
         for version, before in zip_longest(page, [*page[1:], earlier][: len(page)]):
-            what = [cells.text(labels.CHANGES.get(version.change, version.change), "strong")]
+            narrow = version.change == "frozen" and version.debits_only
+            change = labels.DEBITS_FROZEN if narrow else labels.CHANGES.get(version.change, version.change)
+            what = [cells.text(change, "strong")]
             what += self._differences(before, version) if before else []
             who, why = cells.text(version.actor), cells.text(version.reason)
             table.add(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django import forms
 from django.contrib import messages
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponseBase
@@ -35,7 +36,7 @@ class Lifecycle(FormScreen):
     def applies_to(self, account: Account) -> bool:
         raise NotImplementedError
 
-    def change(self, account: Account, reason: str) -> None:
+    def change(self, account: Account, given: dict[str, Any]) -> None:
         raise NotImplementedError
 
     @cached_property
@@ -79,10 +80,10 @@ class Lifecycle(FormScreen):
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
         if not self.pending:
             return self._leave()
-        changed, refused, reason = [], [], form.cleaned_data["reason"]
+        changed, refused = [], []
         for account in self.pending:
             try:
-                self.change(account, reason)
+                self.change(account, form.cleaned_data)
                 changed.append(account.code)
             except LedgerError as refusal:
                 refused.append(account)
@@ -98,17 +99,24 @@ class Lifecycle(FormScreen):
         return refusals.in_words(refusal)
 
 
+class FreezeForm(fields.ReasonForm):
+    debits_only = forms.BooleanField(
+        label=_("Freeze only debits, so that money can still come in"), required=False
+    )
+
+
 class Freeze(Lifecycle):
+    form_class = FreezeForm
     title = submit = _("Freeze")
     explanation = _("A frozen account refuses every debit and credit until it is unfrozen.")
     outcome = _("Froze %s.")
     nothing_to_do = _("Already frozen or closed.")
 
     def applies_to(self, account: Account) -> bool:
-        return not (account.frozen or account.closed)
+        return not (account.fully_frozen or account.closed)
 
-    def change(self, account: Account, reason: str) -> None:
-        self.ledger.freeze(account, reason=reason)
+    def change(self, account: Account, given: dict[str, Any]) -> None:
+        self.ledger.freeze(account, **given)
 
 
 class Unfreeze(Lifecycle):
@@ -120,8 +128,8 @@ class Unfreeze(Lifecycle):
     def applies_to(self, account: Account) -> bool:
         return account.frozen
 
-    def change(self, account: Account, reason: str) -> None:
-        self.ledger.unfreeze(account, reason=reason)
+    def change(self, account: Account, given: dict[str, Any]) -> None:
+        self.ledger.unfreeze(account, **given)
 
 
 class Close(Lifecycle):
@@ -135,8 +143,8 @@ class Close(Lifecycle):
     def applies_to(self, account: Account) -> bool:
         return not account.closed
 
-    def change(self, account: Account, reason: str) -> None:
-        self.ledger.close(account, reason=reason)
+    def change(self, account: Account, given: dict[str, Any]) -> None:
+        self.ledger.close(account, **given)
 
     def explain(self, account: Account, refusal: LedgerError) -> str:
         if refusal.code != "account_not_empty":

@@ -52,6 +52,7 @@ HOLD_STATUSES: dict[str, Words] = {
     "voided": _("Voided"),
     "expired": _("Expired"),
 }
+DEBITS_FROZEN = _("Debits frozen")
 CHANGES: dict[str, Words] = {
     "created": _("Opened"),
     "updated": _("Edited"),

@@ -39,6 +39,8 @@ class NotPermitted(Exception):
 
 
 def in_words(refusal: LedgerError) -> str:
+    if refusal.code == "refused":
+        return refusal.message
     facts = dict(refusal.facts)
     for name in refusal.amounts:
         facts[name] = f"{figures.figure(facts[name], facts['decimals'])} {facts['asset']}"

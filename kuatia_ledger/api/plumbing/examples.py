@@ -13,6 +13,7 @@ REPLIES = {
         "type": "liability",
         "policy": "no_overdraft",
         "status": "open",
+        "debits_only": False,
         "flags": ["USER_0"],
         "book": None,
         "floors": {},

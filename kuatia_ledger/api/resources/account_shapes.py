@@ -53,6 +53,7 @@ class _SettingsSerializer(serializers.Serializer[Any]):
     type = Choice(AccountType, allow_null=True)
     policy = Choice(Policy)
     status = _Status(_STATUSES, source="flags")
+    debits_only = serializers.BooleanField(help_text="Whether it is frozen for debits only.")
     flags = UserFlags()
     book = serializers.CharField(source="book.name", allow_null=True)
     floors = _Limits()

@@ -82,6 +82,12 @@ class Accounts(Resource):
         """Refuse every debit and credit until it is unfrozen."""
         return self.reply(self.caller.ledger.freeze(self._account(), **self.body()))
 
+    @action(["POST"], detail=True, url_path="freeze-debits")
+    @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
+    def freeze_debits(self, request: Request, id: str) -> Response:
+        """Refuse every debit until it is unfrozen, and let money still come in. A full freeze stays as it is."""
+        return self.reply(self.caller.ledger.freeze(self._account(), debits_only=True, **self.body()))
+
     @action(["POST"], detail=True)
     @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
     def unfreeze(self, request: Request, id: str) -> Response:

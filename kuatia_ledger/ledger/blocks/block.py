@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, Unpack
 from ...core.amounts import positive
 from ...core.assets import AssetState
 from ...core.details import DetailArguments, Details
-from ...core.envelope import Position
+from ...core.envelope import Line, Position
 from ...core.errors import InvalidValue, SliceAlreadyUsed
 from ...core.intent import intent_of
 from ...core.keys import Key, detail_arguments
@@ -20,7 +20,7 @@ from ...core.state import Balance, Directory
 from ...core.validate import require_open_accounts, short
 from ...models import Hold
 from ...store import keys, lookup
-from .. import attempts, balances, journal
+from .. import attempts, balances, journal, rules
 from ..attempts import Attempt
 from ..context import Context
 from ..reserved import holds
@@ -125,6 +125,8 @@ class Block:
 
     def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
         context, receipt = self._context, None
+        if held := [terms.line._replace(amount=-terms.line.amount) for terms in self._terms]:
+            rules.queue_ahead(context, [*self._purse.lines, *held])
         if self._purse.lines:
             intent = intent_of(self._purse.lines, context.settled(self._details))
             drafted, needs = commits.prepare(context, intent)
@@ -169,7 +171,7 @@ class Block:
         account = self._context.account(code).as_state()
         position = account.code, asset.code
         directory = Directory({account.code: account}, {asset.code: asset})
-        require_open_accounts([position], directory)
+        require_open_accounts([position], [Line(*position, -amount)], directory)
         if account.policy.has_floor:
             stored = self._stored(code, asset).available
             refusal = short(position, stored + self._purse.moved(code, asset).available, amount, directory)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import groupby
 from typing import Any, TypedDict
 
@@ -15,6 +16,7 @@ from ...core.errors import (
     AccountTypeFixed,
     AlreadyExists,
     Contention,
+    InvalidValue,
     LedgerUnavailable,
     OutcomeUnknown,
     UnknownAccount,
@@ -109,8 +111,10 @@ def update(
     return _change(context, ref, decide, "updated", actor, reason)
 
 
-def freeze(context: Context, ref: AccountRef, actor: object, reason: str) -> Account:
-    return _change(context, ref, lifecycle.frozen, "frozen", actor, reason)
+def freeze(context: Context, ref: AccountRef, actor: object, reason: str, debits_only: bool) -> Account:
+    if not isinstance(debits_only, bool):
+        raise InvalidValue("debits_only must be True or False", field="debits_only")
+    return _change(context, ref, partial(lifecycle.frozen, debits_only=debits_only), "frozen", actor, reason)
 
 
 def unfreeze(context: Context, ref: AccountRef, actor: object, reason: str) -> Account:

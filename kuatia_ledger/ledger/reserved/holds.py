@@ -24,7 +24,7 @@ from ...models.record import user_data_columns
 from ...store import Store, keys, lookup, postings
 from ...store.ids import new_id
 from ...store.terms import digest_of_hold
-from .. import attempts, expiry, journal
+from .. import attempts, expiry, journal, rules
 from ..attempts import Attempt
 from ..context import Context
 from ..transfers.replays import receipt_of
@@ -93,9 +93,12 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     )
     details = respelled_details(context.settled(terms.details), directory)
     drafted = holds.opening_draft(wanted, details)
-    state = attempt.load(Needs(directory).moving(drafted.nets).spending(drafted.debits))
+    state = attempt.load(
+        rules.queue(Needs(directory).moving(drafted.nets).spending(drafted.debits), [wanted.debit])
+    )
     envelope = holds.opening(wanted, drafted, state, scope=context.scope)
     entry = journal.seal(envelope, state, owner=Owner(hold=wanted.id))
+    rules.ask(context, [wanted.debit], details)
     row = Hold(
         id=wanted.id,
         account_id=directory.accounts[payer].id,

@@ -24,7 +24,7 @@ from ...store import Store, feed, keys, lookup, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
 from ...store.terms import digest_of_reservation
-from .. import attempts, expiry, journal
+from .. import attempts, expiry, journal, rules
 from ..attempts import Attempt
 from ..context import Context
 from ..transfers import commits, envelopes
@@ -84,6 +84,7 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt) -> N
         envelope = reservations.resolve_within_floors(drafted, state)
     validate(envelope, state)
     reservations.require_reservable(envelope, state)
+    rules.ask(context._replace(scope=reservation.scope), envelope.lines, envelope.details)
     postings.reserve(store, [state.postings[id] for id in envelope.consumes], reservation.id)
     for position, amount in reservations.borrowed(envelope, state).items():
         loan = bookkeeping.borrow(position, amount, commits.nonce())

@@ -19,7 +19,8 @@ from ...store.keys import Used
 from .. import attempts, journal
 from ..attempts import Attempt
 from ..context import Context
-from .commits import Request, decide, directory_for, request_for
+from ..debits import Debits
+from .commits import Request, decide, directory_for, request_for, require
 from .replays import receipt_of
 
 
@@ -105,13 +106,13 @@ class _Batch:
         for index, intent in new.items():
             self.index = index
             drafted = drafts[index] = draft(intent, needs.directory)
-            needs.moving(drafted.nets).spending(drafted.debits)
+            require(needs, drafted)
         return drafts, needs
 
     def _decide(
         self, drafts: dict[int, Draft], needs: Needs, attempt: Attempt
     ) -> tuple[list[Receipt], list[Entry]]:
-        state = attempt.load(needs)
+        state, debits = attempt.load(needs), Debits(self.context)
         receipts, entries = [], []
         # The first transfer that has no key of its own records the batch's, so that the audit would miss it.
         witness = next((index for index in drafts if self.requests[index].key is None), None)
@@ -121,7 +122,9 @@ class _Batch:
                 key.require_same_request(used.fingerprint)
                 receipts.append(receipt_of(self.context.store, used.result))
                 continue
-            entry = decide(self.context, drafts[index], key, state, self.key if index == witness else None)
+            entry = decide(
+                self.context, drafts[index], key, state, self.key if index == witness else None, debits
+            )
             state.apply(entry.envelope, entry.id)
             entries.append(entry)
             receipts.append(Receipt(entry.id))

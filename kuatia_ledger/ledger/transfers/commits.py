@@ -15,9 +15,10 @@ from ...core.receipts import Receipt
 from ...core.resolve import Draft, draft, resolve
 from ...core.state import Directory, State
 from ...store.commit.rows import Entry
-from .. import attempts, journal
+from .. import attempts, journal, rules
 from ..attempts import Attempt
 from ..context import Context
+from ..debits import Debits
 from .replays import receipt_of
 
 
@@ -56,7 +57,7 @@ def commit(context: Context, given: Intent) -> Receipt:
 
 def _without_loading(context: Context, drafted: Draft, key: Key | None, needs: Needs) -> Entry | None:
     """A deposit reads nothing, so it is decided from memory. A refusal is not, since the memory may be stale."""
-    if needs.spend or needs.floors or needs.ceilings:
+    if needs.spend or needs.floors or needs.ceilings or rules.are_set():
         return None
     try:
         return decide(context, drafted, key, State(needs.directory, days.now()))
@@ -67,7 +68,12 @@ def _without_loading(context: Context, drafted: Draft, key: Key | None, needs: N
 def prepare(context: Context, intent: Intent) -> tuple[Draft, Needs]:
     directory = directory_for(context, [intent])
     drafted = draft(intent, directory)
-    return drafted, Needs(directory).moving(drafted.nets).spending(drafted.debits)
+    return drafted, require(Needs(directory), drafted)
+
+
+def require(needs: Needs, drafted: Draft) -> Needs:
+    """Add what `decide` will need for this draft."""
+    return rules.queue(needs.moving(drafted.nets).spending(drafted.debits), drafted.lines)
 
 
 def directory_for(context: Context, intents: Sequence[Intent]) -> Directory:
@@ -80,8 +86,16 @@ def nonce() -> bytes:
 
 
 def decide(
-    context: Context, drafted: Draft, key: Key | None, state: State, batch: Key | None = None
+    context: Context,
+    drafted: Draft,
+    key: Key | None,
+    state: State,
+    batch: Key | None = None,
+    debits: Debits | None = None,
 ) -> Entry:
+    """One intent's transfer, or its refusal. Intents that are written together share their `debits`."""
     salt = b"" if key else batch_nonce(batch, nonce()) if batch else nonce()
     envelope = resolve(drafted, state, scope=context.scope, nonce=salt)
-    return journal.seal(envelope, state, key)
+    entry = journal.seal(envelope, state, key)
+    rules.ask(context, drafted.lines, drafted.details, debits)
+    return entry

@@ -17,7 +17,7 @@ from ...core.names import reason_of
 from ...core.receipts import Correction, Receipt
 from ...models import Transfer
 from ...store import Store, closings, keys, lookup
-from .. import attempts
+from .. import attempts, rules
 from ..attempts import Attempt
 from ..chart import periods
 from ..chart.closings import set_mark
@@ -41,6 +41,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     def work(attempt: Attempt) -> Correction:
         original = originals.lock(store, id)
         _require_correctable(store, original)
+        rules.queue_ahead(context, intent.lines)
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)
         undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
         redoing = replace(intent, details=replace(intent.details, key=None, effective_at=redone_at))

@@ -18,7 +18,7 @@ from ...core.validate import validate
 from ...models import Transfer
 from ...store import keys, postings
 from ...store.postings import Lock
-from .. import attempts, journal
+from .. import attempts, journal, rules
 from ..attempts import Attempt
 from ..context import Context
 from . import commits
@@ -38,6 +38,7 @@ def plan(context: Context, intent: Intent) -> Plan:
     def work(attempt: Attempt) -> Plan:
         envelope, state = _resolve(context, request, attempt)
         validate(envelope, state)
+        rules.ask(context, envelope.lines, envelope.details)
         changes = dict.fromkeys(net(envelope.lines), Balance()) | state.changes(envelope)
         before = postings.balances_at(context.store, changes, state.directory)
         after = {
@@ -64,7 +65,10 @@ def commit_envelope(context: Context, given: Envelope, key_text: object) -> Rece
         complete, state = load(context, envelope, attempt)
         if not is_committed(context, complete):
             keys.require_unused(store, key)
-            return Receipt(journal.post(store, complete, state, key))
+            entry = journal.seal(complete, state, key)
+            rules.ask(context, complete.lines, complete.details)
+            journal.write(store, [entry], state.directory)
+            return Receipt(entry.id)
         # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
         if complete.details.key is None:
             keys.require_unused(store, key)
@@ -88,7 +92,8 @@ def load(context: Context, envelope: Envelope, attempt: Attempt) -> tuple[Envelo
         [*spent, *envelope.creates, *envelope.lines], [envelope.details.book], others
     )
     envelope = respelled_envelope(envelope, directory)
-    state = attempt.load(Needs(directory).moving(net([*spent, *envelope.creates])).consuming(net(spent)))
+    needs = Needs(directory).moving(net([*spent, *envelope.creates])).consuming(net(spent))
+    state = attempt.load(rules.queue(needs, envelope.lines))
     for posting in postings.named(context.store, [posting.id for posting in inputs], Lock.WAIT):
         state.add(posting)
     return with_lines(envelope, state), state

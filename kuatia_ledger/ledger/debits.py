@@ -1,0 +1,100 @@
+"""What an account has paid or set aside since some moment, for the host's rules.
+
+A hold or a reservation counts when it is placed, and its settlement never does. So settling one between two of these
+statements changes none of their sums.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+
+from django.db.models import Q, QuerySet
+
+from .. import days
+from ..core import reservations
+from ..core.envelope import Envelope, Kind, Line, Position, net
+from ..core.holds import HoldStatus
+from ..core.names import AccountRef, AssetRef, code_of, fold
+from ..core.reservations import ReservationStatus
+from ..models import AmountSum, Hold, JournalLine, PendingSaga
+from ..store import Store, postings
+from ..store.postings import Lock
+from .context import Context
+
+
+class Debits:
+    """One try's view: what is stored, which it reads once, and what it has allowed but not yet written."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._stored: dict[tuple[Position, datetime], int] = {}
+        self._unwritten: Counter[Position] = Counter()
+
+    def add(self, lines: Iterable[Line]) -> None:
+        self._unwritten.subtract(net(line for line in lines if line.amount < 0))
+
+    def debited(self, account: AccountRef, asset: AssetRef, since: date | datetime) -> int:
+        named, start = (
+            Line(code_of(account, "account"), code_of(asset, "asset"), 0),
+            days.first_instant(since, "since"),
+        )
+        store, directory = self._context.store, self._context.directory([named])
+        payer, counted = directory.account(named.account), directory.asset(named.asset)
+        position = payer.code, counted.code
+        if (position, start) not in self._stored:
+            self._stored[position, start] = (
+                _paid(store, payer.id, counted.id, start)
+                + _held(store, payer.id, counted.id, start)
+                + _reserved(store, payer.id, position, start)
+            )
+        return self._stored[position, start] + (self._unwritten[position] if start <= days.now() else 0)
+
+
+def _paid(store: Store, account: int, asset: int, start: datetime) -> int:
+    finalized = store.rows(PendingSaga).filter(payers=account, transfer__isnull=False).values("transfer")
+    lines = store.rows(JournalLine).filter(
+        account=account,
+        asset=asset,
+        amount__lt=0,
+        transfer__kind=Kind.PAYMENT,
+        transfer__recorded_at__gte=start,
+    )
+    return -(lines.exclude(transfer__in=finalized).aggregate(sum=AmountSum("amount"))["sum"] or 0)
+
+
+def _held(store: Store, account: int, asset: int, start: datetime) -> int:
+    holds = store.rows(Hold).filter(account=account, asset=asset, created_at__gte=start)
+    standing = Q(status=HoldStatus.OPEN) & ~Q(id__in=_lapsed(holds.filter(status=HoldStatus.OPEN)))
+    sums = holds.aggregate(paid=AmountSum("captured"), left=AmountSum("remaining", filter=standing))
+    return sum(part or 0 for part in sums.values())
+
+
+def _reserved(store: Store, account: int, position: Position, start: datetime) -> int:
+    made = store.rows(PendingSaga).filter(payers=account, created_at__gte=start)
+    lapsed = _lapsed(made.filter(status=ReservationStatus.RESERVED))
+    standing = made.filter(status__in=[ReservationStatus.RESERVED, ReservationStatus.FINALIZED])
+    return -sum(
+        line.amount
+        for reservation in standing.exclude(id__in=lapsed)
+        for line in _lines_of(store, reservation)
+        if line.amount < 0
+        and (fold(line.account), fold(line.asset)) == (fold(position[0]), fold(position[1]))
+    )
+
+
+def _lapsed(undecided: QuerySet[Hold] | QuerySet[PendingSaga]) -> list[int]:
+    """Those past their deadline. One that is locked still counts, since it may be being settled just in time."""
+    overdue = undecided.filter(expires_at__lte=days.now())
+    return list(
+        overdue.select_for_update(skip_locked=True, no_key=True, of=["self"]).values_list("id", flat=True)
+    )
+
+
+def _lines_of(store: Store, reservation: PendingSaga) -> Sequence[Line]:
+    request = reservations.from_json(reservation.request, reservation.scope)
+    if request.lines or not isinstance(request, Envelope):
+        return request.lines
+    spent = [(p.account, p.asset, -p.amount) for p in postings.named(store, request.consumes, Lock.NONE)]
+    moved = [*spent, *(posting[:3] for posting in request.creates)]
+    totals = net(Line(fold(account), fold(asset), amount) for account, asset, amount in moved)
+    return [Line(*position, amount) for position, amount in totals.items()]
