@@ -1,7 +1,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from importlib.util import find_spec
-from inspect import getmembers, isclass
 from typing import TYPE_CHECKING, Any
 
 from django.core import checks
@@ -59,7 +58,7 @@ class ReconciliationConfig(OptionalApp):
         return {"bank-accounts": BankAccounts}
 
     def refusals(self) -> Iterable[type[LedgerError]]:
-        return [kind for _name, kind in getmembers(errors, isclass) if kind.__module__ == errors.__name__]
+        return errors.ALL
 
     def audit_checks(self) -> Mapping[str, "Check"]:
         from .audit import check_reconciliation

@@ -23,7 +23,8 @@ def check_reconciliation(scan: Scan) -> Problems:
     banks = store.rows(BankAccount).select_related("account", "asset").in_bulk()
     events = store.rows(Event).filter(kind__startswith=f"{SUBJECT}.")
     told: dict[int, list[tuple[str, Facts]]] = {id: [] for id in banks}
-    for kind, facts in events.order_by("id").values_list("kind", "data").iterator():
+    for event in events.order_by("id").iterator():
+        kind, facts = event.kind, event.payload
         told.setdefault(int(facts["bank_account"]), []).append((kind.partition(".")[2], facts))
     for id, history in told.items():
         if id not in banks:

@@ -58,6 +58,19 @@ class SignedOff(LedgerError):
     code = "signed_off"
 
 
+ALL = (
+    UnreadableStatement,
+    StatementDoesNotAddUp,
+    WrongStatement,
+    UnknownLine,
+    UnknownMatch,
+    AlreadyMatched,
+    SumsDiffer,
+    NotReconciled,
+    SignedOff,
+)
+
+
 def unreadable(problem: str, cause: str, line: int | None = None) -> UnreadableStatement:
     message = f"line {line}: {cause}" if line else cause
     return UnreadableStatement(message, field="file", problem=problem, line=line)

@@ -40,7 +40,8 @@ class _Act(Record):
 
     @property
     def asset(self) -> Asset:
-        return self.bank_account.asset
+        asset: Asset = self.bank_account.asset
+        return asset
 
 
 class _Revocable(_Act):
@@ -100,7 +101,8 @@ class StatementLine(Record):
 
     @property
     def asset(self) -> Asset:
-        return self.bank_account.asset
+        asset: Asset = self.bank_account.asset
+        return asset
 
 
 class Match(_Revocable):

@@ -89,6 +89,15 @@ def test_of_a_file_with_several_accounts_one_is_chosen_and_remembered(desk):
     assert Reconciliation("other", "USD").import_file(file(both), number="55501").added == 2
 
 
+def test_a_long_statement_with_amounts_beyond_64_bits_is_stored_and_matched_exactly(desk):
+    huge = desk.enter(1, "123456789012345678901234.56", "Whale")
+    lines = desk.statement(
+        *((2, f"{n}.01") for n in range(300)), (3, "123456789012345678901234.56", "%s ' ?")
+    )
+    assert [line.amount for line in lines] == [*range(1, 300_00, 1_00), -huge.amount]
+    assert (desk.bank.auto_match(), desk.bank.matches()[0].statement_lines[0].description) == (1, "%s ' ?")
+
+
 def test_the_layout_is_remembered(desk):
     layout = Layout(columns={"date": "When", "amount": "Sum"}, date_order="dmy")
     desk.bank.import_file(file("When,Sum\n02/01/2026,1.00"), layout=layout)

@@ -23,6 +23,7 @@ from ..reading.statements import Layout
 from . import shapes
 
 _OLDEST_FIRST = Order("id")
+_MOST_SUGGESTED_FOR = 100
 
 
 class BankReportQuery(serializers.Serializer[Any]):
@@ -76,9 +77,13 @@ class BankAccounts(Resource):
     @action(["GET"], detail=True)
     @_reads(shapes.UnmatchedBankLineSerializer, paged=True)
     def unmatched(self, request: Request, id: str) -> Response:
-        """List the statement lines that no match has, each with its suggestions."""
+        """List the statement lines that no match has, each with its suggestions, and at most 100 to a page."""
         lines = positions.lines_of(self._context).unmatched()
-        page = _OLDEST_FIRST.page(lines, self.query, request.build_absolute_uri())
+        page = _OLDEST_FIRST.page(
+            lines,
+            self.query | {"limit": min(self.query["limit"], _MOST_SUGGESTED_FOR)},
+            request.build_absolute_uri(),
+        )
         suggested = self._bank.suggestions(page.results)
         results = [vars(row) | {"suggestions": suggested[row.id]} for row in page.results]
         return self.listing(page._replace(results=results))

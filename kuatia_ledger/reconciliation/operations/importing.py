@@ -8,6 +8,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from ...core.amounts import parse_amount
 from ...core.errors import InvalidAmount, InvalidValue
 from ...core.names import fold
 from ...files.reading.currencies import codes_of_sign
@@ -19,6 +20,7 @@ from ..rules.overlaps import Seen, repeats
 from . import balances
 from .balances import DAY, Gap
 from .context import Context, digest_of
+from .inserts import insert
 
 LINE_FIELDS = ("date", "amount", "fee", "description", "reference", "bank_id", "batch")
 
@@ -122,9 +124,18 @@ def _store(context: Context, statement: Statement, name: str, spent: set[int]) -
     row.outdated = not fresh and context.rows(StatementLine).filter(date=row.last_day).count() > of_last_day
     signed = context.last_sign_off()
     context.store.insert(row)
-    for part in chunks(fresh, 2_000):
-        stored = [_stored(context, row, statement.lines[place], lines[place].amount) for place in part]
-        spent.update(line.id for line in context.store.rows(StatementLine).bulk_create(stored))
+    for part in chunks(fresh, 5_000):
+        stored = [_values(context, statement.lines[place], lines[place].amount) for place in part]
+        spent.update(
+            insert(
+                context.store,
+                StatementLine,
+                LINE_FIELDS,
+                stored,
+                bank_account=context.bank.id,
+                statement=row.id,
+            )
+        )
     if signed and balances.statement_balance(context, signed.day) != signed.statement_balance:
         raise SignedOff(f"the file gives another balance for {signed.day}, which is signed off", field="file")
     context.emit("imported", **facts_of(context, row))
@@ -133,7 +144,7 @@ def _store(context: Context, statement: Statement, name: str, spent: set[int]) -
 
 def _minor(context: Context, amount: Decimal) -> int:
     try:
-        return context.bank.asset.parse(amount)
+        return parse_amount(amount, context.bank.asset.decimals)
     except InvalidAmount:
         raise unreadable("bad_amount", f"{amount} is no amount of {context.bank.asset}") from None
 
@@ -144,12 +155,17 @@ def _seen(context: Context, line: Line, format: str) -> Seen:
     )
 
 
-def _stored(context: Context, row: ImportedStatement, line: Line, amount: int) -> StatementLine:
-    values = {name: getattr(line, name) for name in LINE_FIELDS} | {
-        "amount": amount,
-        "fee": _minor(context, line.fee),
-    }
-    return StatementLine(bank_account_id=row.bank_account_id, statement_id=row.id, **values)
+def _values(context: Context, line: Line, amount: int) -> tuple[object, ...]:
+    """In the order of `LINE_FIELDS`."""
+    return (
+        line.date,
+        amount,
+        _minor(context, line.fee),
+        line.description,
+        line.reference,
+        line.bank_id,
+        line.batch,
+    )
 
 
 def _summary(context: Context, statement: Statement, lines: list[Seen]) -> ImportedStatement | None:

@@ -1,6 +1,6 @@
 """Making and undoing matches."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from ..rules.identifiers import REACH
 from ..rules.items import Item, Pairing, pairing
 from . import items
 from .context import Context, digest_of
+from .inserts import insert
 from .lookup import JournalRef, StatementRef, id_of, ids_of
 from .positions import Lines, lines_of
 
@@ -137,22 +138,20 @@ def match(context: Context, sides: Sides, rule: str = "manual", posted: int | No
 
 def _record(context: Context, pairings: Sequence[Pairing], posted: int | None = None) -> int:
     """Returns the id of the last match. One event vouches for them all."""
-    store, stamp, ids = context.store, context.stamp(), []
-    for part in chunks(pairings, 2_000):
-        rows = [
-            Match(**stamp, day=day, rule=each.rule, posted_seq=posted)
-            for each, day in zip(part, _latest_days(context, part), strict=True)
-        ]
-        ids += [row.id for row in store.rows(Match).bulk_create(rows)]
-        store.rows(MatchedLine).bulk_create(
-            MatchedLine(match_id=row.id, **{column: id})
-            for row, each in zip(rows, part, strict=True)
-            for column, side in (
-                ("statement_line_id", each.statement_lines),
-                ("journal_line_id", each.journal_lines),
-            )
-            for id in side
-        )
+    store, ids = context.store, []
+    shared = context.stamp() | {
+        "bank_account": context.bank.id,
+        "undone_by": "",
+        "undone_because": "",
+        "posted": posted,
+    }
+    for part in chunks(pairings, 5_000):
+        dated = list(zip(_latest_days(context, part), (each.rule for each in part), strict=True))
+        made = list(zip(insert(store, Match, ("day", "rule"), dated, **shared), part, strict=True))
+        for side in ("statement_line", "journal_line"):
+            lines = [(id, line) for id, each in made for line in getattr(each, f"{side}s")]
+            insert(store, MatchedLine, ("match", side), lines, live=True)
+        ids += [id for id, _ in made]
     context.emit("matched", **facts_of(context, ids[0], ids[-1]))
     return ids[-1]
 
@@ -172,8 +171,14 @@ def _latest_days(context: Context, pairings: Sequence[Pairing]) -> list[date]:
 
 
 def digest(context: Context, chosen: QuerySet[Match]) -> str:
-    parts = context.store.rows(MatchedLine).filter(match__in=chosen).order_by("id")
-    return digest_of(parts.values_list("match", "match__day", "statement_line", "journal_line").iterator())
+    def rows() -> Iterator[tuple[object, ...]]:
+        # No join: just after a long import the planner has no statistics, and picks one that takes minutes.
+        for part in chunks(list(chosen.order_by("id").values_list("id", "day"))):
+            yield from part
+            parts = context.store.rows(MatchedLine).filter(match__in=[id for id, _ in part])
+            yield from parts.order_by("id").values_list("match", "statement_line", "journal_line")
+
+    return digest_of(rows())
 
 
 def facts_of(context: Context, first: int, last: int) -> dict[str, Any]:

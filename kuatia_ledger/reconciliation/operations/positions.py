@@ -55,11 +55,11 @@ class Lines(NamedTuple):
         if self.position is None:
             return Q()
         later = Q(effective_at__gte=days.first_instant(self.position.day))
-        return later | Q(id__in=self.position.outstanding) | self.matched("journal_line")
+        return later | Q(id__in=self.position.outstanding) | Q(self.matched("journal_line"))
 
     def awaited(self, by: date) -> Q:
         """The journal lines that the bank did not have by a day."""
-        return self.uncleared() & ~self.matched("journal_line", by)
+        return self.uncleared() & Q(~self.matched("journal_line", by))
 
     def matchable(self) -> QuerySet[JournalLine]:
         """Earlier lines too, while the books disagree with a position that nobody has confirmed."""

@@ -38,7 +38,7 @@ def sign_off(context: Context, day: date) -> SignOff:
         **context.stamp(),
         day=day,
         book_balance=report.book_balance,
-        statement_balance=report.statement_balance,
+        statement_balance=report.expected_balance,
         outstanding=report.outstanding_receipts + report.outstanding_payments,
         unmatched=report.unmatched_sum,
         last_match=context.rows(Match).aggregate(last=Max("id"))["last"] or 0,

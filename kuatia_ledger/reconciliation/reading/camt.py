@@ -36,7 +36,7 @@ def declaration_refused() -> UnreadableStatement:
 
 
 def read(content: bytes) -> list[Statement]:
-    statements = []
+    statements: list[Statement] = []
     lines: list[Line] = []
     currencies: set[str] = set()
     for element in _elements(content):

@@ -140,7 +140,8 @@ class _Table:
         return True
 
     def _entries(self, body: list[Row]) -> dict[tuple[str, str], list[Entry]]:
-        header, accounts = self.header, defaultdict(list)
+        header = self.header
+        accounts: dict[tuple[str, str], list[Entry]] = defaultdict(list)
         entries: list[Entry] = []
         for row in body:
             first = next(text_of(cell) for cell in row.cells if cell != "")

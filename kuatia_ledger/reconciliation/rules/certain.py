@@ -24,20 +24,23 @@ def certain_matches(
     reference or a batch, and `by_amount` has them all, with equal amounts together.
     """
     window = Window(days, max((line.day for line in bank), default=0))
-    quoted = identifiers.quoted(bank, identified)
-    found = identifiers.by_identifiers(bank, quoted, window)
+    quoting, quoted = identifiers.in_common(bank, identified)
+    found = identifiers.by_identifiers(quoting, quoted, window)
     lines, entries = identifiers.taken_by(found)
-    references = {identifier(entry.reference) for entry in quoted if entry.id not in entries}
-    spoken_for = {name for line in bank if references for name in references_of(line) & references}
+    spoken_for = {name for line in quoting for name in references_of(line)}
     amounts = defaultdict(list)
     for line in in_date_order(identifiers.marked(bank, lines)):
         amounts[line.amount].append(line)
     leftovers, sole = Leftovers(), []
     for amount, same in groupby(by_amount, lambda entry: entry.amount):
+        books = identifiers.marked(same, entries)
+        if amount not in amounts:
+            for entry in books:
+                leftovers.add(entry.day, amount, not entry.taken)
+            continue
         unmatched: Counter[int] = Counter()
-        ours, books = amounts.get(amount, []), _counted(identifiers.marked(same, entries), unmatched)
-        theirs = in_date_order(thinned(ours, books))
-        for rule, line, entry in _of_one_amount(ours, theirs, window) if ours else ():
+        theirs = in_date_order(thinned(amounts[amount], _counted(books, unmatched)))
+        for rule, line, entry in _of_one_amount(amounts[amount], theirs, window):
             # An entry that another statement line names is not this one's, whatever else agrees.
             name = identifier(entry.reference)
             if name in spoken_for and name not in references_of(line):
@@ -47,7 +50,8 @@ def certain_matches(
                 sole.append((line, entry))
             else:
                 found.append(pairing(rule, [line], [entry]))
-        leftovers.add(amount, unmatched)
+        for day, count in unmatched.items():
+            leftovers.add(day, amount, count)
     found += [
         pairing(_ONLY_CANDIDATE, [line], [entry])
         for line, entry in sole

@@ -16,12 +16,16 @@ def batches_of(line: Item) -> set[str]:
     return (references_of(line) | {identifier(line.batch)}) - {""}
 
 
-def quoted(bank: Sequence[Item], books: Iterable[Item]) -> list[Item]:
-    """Those of the journal lines whose reference or batch some statement line has."""
+def in_common(bank: Sequence[Item], books: Iterable[Item]) -> Group:
+    """The lines of each side that have a reference or a batch in common with the other."""
     known = {name for line in bank for name in batches_of(line)}
-    return [
-        entry for entry in books if identifier(entry.reference) in known or identifier(entry.batch) in known
-    ]
+    quoted = [entry for entry in books if not known.isdisjoint(_names_of(entry))]
+    known = {name for entry in quoted for name in _names_of(entry)}
+    return [line for line in bank if known and not known.isdisjoint(batches_of(line))], quoted
+
+
+def _names_of(entry: Item) -> tuple[str, str]:
+    return identifier(entry.reference), identifier(entry.batch)
 
 
 def by_identifiers(bank: Sequence[Item], books: Sequence[Item], window: Window) -> list[Pairing]:

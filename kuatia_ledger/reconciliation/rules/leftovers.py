@@ -1,6 +1,6 @@
 """The journal lines that no rule has matched. Several of one day may have been banked together, with no id."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from .alike import Window
 from .items import Item
@@ -14,10 +14,9 @@ class Leftovers:
         self._amounts: dict[tuple[int, bool], list[int]] = defaultdict(list)
         self._sums: dict[tuple[int, bool], set[int]] = {}
 
-    def add(self, amount: int, days: Counter[int]) -> None:
-        for day, count in days.items():
-            kept = self._amounts[day, amount > 0]
-            kept += [amount] * min(count, MOST_COMBINED + 1 - len(kept))
+    def add(self, day: int, amount: int, count: int) -> None:
+        if len(kept := self._amounts[day, amount > 0]) <= MOST_COMBINED:
+            kept += [amount] * count
 
     def make_up(self, line: Item, window: Window) -> bool:
         """Whether some of one day add up to the line, which makes them a candidate too."""
