@@ -51,6 +51,14 @@ def test_an_equal_amount_with_other_words_or_another_id_is_another_line(desk):
         assert counts(desk, table(line, opening=None)) == (1, 0)
 
 
+def test_a_bank_may_reword_its_lines_but_two_payouts_charges_are_never_taken_for_each_other(desk):
+    for payout in "AB":
+        charges = [(number, "9.00", "Subscription", f"{payout}{number}") for number in (1, 2, 3)]
+        assert counts(desk, table(*charges, opening=None)) == (3, 0)
+    assert counts(desk, table((11, "1.00"), (12, "2.00", "POS 1", "R1"), opening="54.00")) == (2, 0)
+    assert counts(desk, table((11, "1.00"), (12, "2.00", "Elm Cafe", "R2"), opening="54.00")) == (0, 2)
+
+
 def test_the_same_days_in_another_format_add_nothing(desk):
     assert [counts(desk, file(text)) for text in samples.ALL.values()] == [(2, 0), *[(0, 2)] * 4]
     assert [desk.bank.report(day(n)).statement_balance for n in (4, 5, 31)] == [100_00, 82_50, 82_50]
@@ -92,10 +100,10 @@ def test_of_a_file_with_several_accounts_one_is_chosen_and_remembered(desk):
 def test_a_long_statement_with_amounts_beyond_64_bits_is_stored_and_matched_exactly(desk):
     huge = desk.enter(1, "123456789012345678901234.56", "Whale")
     lines = desk.statement(
-        *((2, f"{n}.01") for n in range(300)), (3, "123456789012345678901234.56", "%s ' ?")
+        *((2, f"{n}.01") for n in range(300)), (3, "123456789012345678901234.56", "%s ' é\\")
     )
     assert [line.amount for line in lines] == [*range(1, 300_00, 1_00), -huge.amount]
-    assert (desk.bank.auto_match(), desk.bank.matches()[0].statement_lines[0].description) == (1, "%s ' ?")
+    assert (desk.bank.auto_match(), desk.bank.matches()[0].statement_lines[0].description) == (1, "%s ' é\\")
 
 
 def test_the_layout_is_remembered(desk):

@@ -116,6 +116,7 @@ def test_signing_off_fixes_the_matches_and_the_statements_until_it_is_withdrawn(
     assert not desk.bank.unmatch(early, reason="Now it can").live
 
 
+@pytest.mark.slow
 @pytest.mark.commits
 def test_whatever_is_matched_posted_reversed_or_undone_every_day_reconciles(desk, sound):
     random, bank, amounts = Random(desk.ledger.using), desk.bank, ["5.00", "-5.00", "10.00", "-2.00"]

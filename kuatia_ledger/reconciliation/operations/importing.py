@@ -132,8 +132,8 @@ def _store(context: Context, statement: Statement, name: str, spent: set[int]) -
                 StatementLine,
                 LINE_FIELDS,
                 stored,
-                bank_account=context.bank.id,
-                statement=row.id,
+                bank_account_id=context.bank.id,
+                statement_id=row.id,
             )
         )
     if signed and balances.statement_balance(context, signed.day) != signed.statement_balance:
@@ -212,7 +212,7 @@ def _known(context: Context, row: ImportedStatement, lines: list[Seen], spent: s
         if id not in spent:
             ids.append(id)
             stored.append(Seen._make([*values, sys.intern(format)]))
-    found = repeats(lines, stored)
+    found = repeats(lines, stored, complete=bool(row.balances))
     if found and _carries_on(context, row):
         return set()
     spent.update(ids[place] for place in found.values())

@@ -139,18 +139,18 @@ def match(context: Context, sides: Sides, rule: str = "manual", posted: int | No
 def _record(context: Context, pairings: Sequence[Pairing], posted: int | None = None) -> int:
     """Returns the id of the last match. One event vouches for them all."""
     store, ids = context.store, []
-    shared = context.stamp() | {
-        "bank_account": context.bank.id,
-        "undone_by": "",
-        "undone_because": "",
-        "posted": posted,
+    shared: dict[str, Any] = {
+        "bank_account_id": context.bank.id,
+        "actor": context.actor,
+        "recorded_at": days.now(),
     }
+    shared |= {"posted_seq": posted, "undone_by": "", "undone_because": ""}
     for part in chunks(pairings, 5_000):
         dated = list(zip(_latest_days(context, part), (each.rule for each in part), strict=True))
         made = list(zip(insert(store, Match, ("day", "rule"), dated, **shared), part, strict=True))
         for side in ("statement_line", "journal_line"):
             lines = [(id, line) for id, each in made for line in getattr(each, f"{side}s")]
-            insert(store, MatchedLine, ("match", side), lines, live=True)
+            insert(store, MatchedLine, ("match_id", f"{side}_id"), lines, live=True)
         ids += [id for id, _ in made]
     context.emit("matched", **facts_of(context, ids[0], ids[-1]))
     return ids[-1]

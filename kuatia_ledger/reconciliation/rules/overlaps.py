@@ -17,26 +17,26 @@ class Seen(NamedTuple):
     format: str
 
 
-def repeats(lines: Sequence[Seen], stored: Sequence[Seen]) -> dict[int, int]:
+def repeats(lines: Sequence[Seen], stored: Sequence[Seen], *, complete: bool) -> dict[int, int]:
     """The place in `stored` of each line that is there, by the line's own place.
 
-    A stored line answers for one line only, so of two twins the second is new.
+    A stored line answers for one line only, so of two twins the second is new. A file with a balance is `complete`.
+    One without can be a selection, such as one payout's charges.
     """
     if not (lines and stored):
         return {}
-    first, last = min(line.date for line in lines), max(line.date for line in lines)
-    format = lines[0].format
+    first, format = min(line.date for line in lines), lines[0].format
 
-    def is_whole_day(old: Seen) -> bool:
-        # The file has all of a day between its first and last. So a stored line that it seems to lack is there in
-        # other words, as is any line of another format.
-        return first < old.date < last or old.format != format
+    def may_be_reworded(old: Seen) -> bool:
+        # Only its first day can be begun in the middle. On the others, a stored line that a complete file seems to
+        # lack is there in other words, as is any line of another format.
+        return (complete and old.date > first) or old.format != format
 
     found: dict[int, int] = {}
     _pair(lines, stored, found, lambda line: line[:5], lambda old: True)
     _pair(lines, stored, found, lambda line: (*line[:2], line.bank_id), lambda old: bool(old.bank_id))
-    _pair(lines, stored, found, lambda line: line[:3], is_whole_day)
-    _pair(lines, stored, found, lambda line: line[:2], is_whole_day)
+    _pair(lines, stored, found, lambda line: line[:3], may_be_reworded)
+    _pair(lines, stored, found, lambda line: line[:2], may_be_reworded)
     return found
 
 
