@@ -11,7 +11,7 @@ from django.core import serializers
 from django.core.management import call_command
 from django.core.management.color import no_style
 from django.db import connections, transaction
-from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
 
 from kuatia_ledger import TransferBuilder, audit, errors, reports
 from kuatia_ledger.models import Hold, PendingSaga, Saga, Transfer
@@ -32,9 +32,8 @@ class Approval(Step):
 
 def restore(database, monkeypatch):
     connection = connections[database]
-    executor = MigrationExecutor(connection)
-    executor.migrate([RELEASED])
-    released = executor.loader.project_state(RELEASED).apps
+    call_command("migrate", *RELEASED, database=database, verbosity=0)
+    released = MigrationLoader(connection).project_state(RELEASED).apps
     with monkeypatch.context() as patch, transaction.atomic(using=database), connection.cursor() as cursor:
         patch.setattr("django.core.serializers.python.apps", released)
         for record in serializers.deserialize("json", STORED.read_text(), using=database):
@@ -51,7 +50,7 @@ def restore(database, monkeypatch):
         model.objects.using(database).exists()
         for model in released.get_app_config("kuatia_ledger").get_models()
     )
-    call_command("migrate", "kuatia_ledger", database=database, verbosity=0)
+    call_command("migrate", database=database, verbosity=0)
 
 
 @pytest.mark.commits
