@@ -47,9 +47,10 @@ def test_cash_flow_totals_and_a_branchs_statement(school, api):
     )
 
 
-def test_totals_keep_to_a_callers_own_lines_and_memos(books, ana):
+def test_searches_and_totals_keep_to_a_callers_own_lines_and_memos(books, api, ana):
     entry = TransferBuilder().debit("bank", "USD", 7_00, memo="secret").credit("wallet:ana", "USD", 7_00)
     books.ledger.commit(entry.build())
     [groups] = ana.column("reports/journal-totals/", "groups", by="account")
     assert groups == [{"key": "wallet:ana", "debit": "0.00", "credit": "107.00"}]
     assert ana.read("reports/journal-totals/", search="secret") == {"partial": True, "results": []}
+    assert [len(user.read("transfers/", search="SECRET")["results"]) for user in (api, ana)] == [1, 0]

@@ -8,6 +8,7 @@ from django.db.models import F, Q, QuerySet
 from ...core.envelope import Kind
 from ...ledger.transfers import by_key
 from ...models import JournalLine, Transfer
+from ...reports.searches import transfers_saying
 from ...store import store_for
 from ..plumbing import filters
 from ..plumbing.callers import Caller
@@ -30,6 +31,10 @@ def _made_with(rows: QuerySet[Transfer], key: str, caller: Caller) -> QuerySet[T
     return rows.filter(seq__in=made.values("seq"))
 
 
+def _saying(transfers: QuerySet[Transfer], words: str, caller: Caller) -> QuerySet[Transfer]:
+    return transfers.filter(transfers_saying(words, caller.lines()))
+
+
 class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
     """One line must meet all the filters on lines, and be the caller's own, so that they reveal no other."""
 
@@ -37,6 +42,7 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
     code_prefix = filters.by_code_prefix()
     book = filters.by_book()
     kind = filters.by_choice("kind", Kind, _LINKS, "Bookkeeping is left out unless it is asked for.")
+    search = By(Text(), _saying, "Words that the description, the reference or a line's memo must have.")
     reference = By(Text(), "reference")
     key = By(Text(), _made_with, "Made with this `Idempotency-Key`, or this key in a batch, of your own.")
     hold = By(Digits(), "hold__id")
