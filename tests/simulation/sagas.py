@@ -30,7 +30,7 @@ class Approval(Step):
         if call.resumed_with is None:
             raise PauseSaga
         if not call.resumed_with["approved"]:
-            raise Declined
+            raise Declined("declined")
 
 
 class Declined(errors.LedgerError):
