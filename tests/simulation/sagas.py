@@ -7,7 +7,7 @@ from unittest import mock
 from kuatia_ledger import errors
 from kuatia_ledger.ledger.reserved import reservations
 from kuatia_ledger.models import PendingSaga
-from kuatia_ledger.sagas import DepositStep, PauseSaga, PayStep, Step, WithdrawStep, register_step
+from kuatia_ledger.sagas import DepositStep, PauseSaga, PayStep, Step, StepFailed, WithdrawStep, register_step
 from kuatia_ledger.store.database import Database
 from kuatia_ledger.store.transactions import Purpose
 
@@ -30,11 +30,8 @@ class Approval(Step):
         if call.resumed_with is None:
             raise PauseSaga
         if not call.resumed_with["approved"]:
-            raise Declined("declined")
-
-
-class Declined(errors.LedgerError):
-    code = "declined"
+            # It knows that it never happened, which lifts the doubt that a crash in this step leaves.
+            raise StepFailed("declined")
 
 
 class Saga(NamedTuple):
