@@ -177,6 +177,7 @@ def correct(m):
     def expect(model, _):
         require(payer != payee, "self_payment")
         require(not model.is_reversed(number), "already_reversed")
+        require(model.journal[number].kind != "refund", "not_reversible")
         at = model.journal[number].at
         when = at if day_of(at) > (model.closed_through or date.min) else None
         halves = [
