@@ -1,9 +1,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from django.core import checks
+from django.core.exceptions import ImproperlyConfigured
 from django.utils.translation import gettext_lazy as _
 
 from .. import sql
@@ -32,9 +32,14 @@ class ReconciliationConfig(OptionalApp):
     grants = {"accountant": [RECONCILE], "controller": [RECONCILE]}
     event_subjects = {"reconciliation": _("Reconciliation")}
 
+    def import_models(self) -> None:
+        # Not a system check, since the admin imports the readers before any check runs.
+        if not all(map(find_spec, ("defusedxml", "mt940"))):
+            raise ImproperlyConfigured('Reconciliation needs: pip install "kuatia-ledger[reconciliation]"')
+        super().import_models()
+
     def ready(self) -> None:
         super().ready()
-        checks.register(check_libraries)
         sql.register(self.label, _guards(self.label))
 
     def admin_routes(self) -> Mapping[type["Model"], Sequence["Route"]]:
@@ -78,15 +83,3 @@ def _guards(label: str) -> Iterator[sql.Trigger]:
     }.items():
         yield from sql.never_deleted(f"{label}_{table}")
         yield sql.fixed(f"{label}_{table}", "id", *columns)
-
-
-def check_libraries(**kwargs: Any) -> list[checks.CheckMessage]:
-    return [
-        checks.Error(
-            f"Bank reconciliation needs the module {name}.",
-            hint='Run: pip install "kuatia-ledger[reconciliation]"',
-            id="kuatia_ledger_reconciliation.E001",
-        )
-        for name in ("defusedxml", "mt940")
-        if find_spec(name) is None
-    ]

@@ -2,6 +2,8 @@ import base64
 from io import StringIO
 
 import pytest
+from django.apps import apps
+from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError, call_command
 
 from kuatia_ledger import permissions
@@ -94,3 +96,9 @@ def test_a_month_through_the_api(desk):
     ]
     assert done(api.post(f"{one}sign-off/", {"day": "2026-01-31"}))["statement_balance"] == "82.50"
     assert api.read(one)["signed_off_through"] == "2026-01-31"
+
+
+def test_a_host_without_the_libraries_is_told_what_to_install(monkeypatch):
+    monkeypatch.setattr("kuatia_ledger.reconciliation.apps.find_spec", lambda name: None)
+    with pytest.raises(ImproperlyConfigured, match=r"kuatia-ledger\[reconciliation\]"):
+        apps.get_app_config("kuatia_ledger_reconciliation").import_models()
