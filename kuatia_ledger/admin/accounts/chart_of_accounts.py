@@ -34,7 +34,7 @@ class ChartOfAccounts(Report):
         sums = totals.totals(store, self.rows(Account), days.last_instant(self.chosen["at"]))
         used = {asset for (_account, asset), amount in sums.items() if amount}
         assets = [only] if only else [asset for asset in fields.assets_of(self.ledger) if asset.id in used]
-        listed = self.rows(Account).only("code", "folded", "name", "type", "flags")
+        listed = self.rows(Account).only("code", "folded", "name", "type", "flags", "version")
         ordered = sorted(listed, key=lambda account: account.folded.split(":"))
         return assets, [
             Row(account, tuple(sums.get((account.id, a.id), 0) for a in assets)) for account in ordered
