@@ -11,6 +11,7 @@ from ..core.names import ISSUANCE, fold
 from ..ledger import Ledger
 from ..ledger.chart.branches import Branches, type_named
 from ..models import Account
+from ..store import store_for
 from .problems import Log, Problem, Unreadable
 from .reading.chart_rows import ChartRow, read_chart
 from .report_tables import Table
@@ -73,7 +74,7 @@ def import_chart(
     except Unreadable as fault:
         return ChartResult(problems=(fault.problem,))
     with suppress(_Undo), ledger.transaction():
-        changes = list(_Chart(ledger, permit, log).changes(rows))
+        changes = store_for(using).run(lambda: list(_Chart(ledger, permit, log).changes(rows)))
         if dry_run or log.problems:
             raise _Undo
     if log.problems:

@@ -9,6 +9,7 @@ from typing import IO
 from django.db import transaction
 
 from ..ledger import Ledger
+from ..store import store_for
 from .checking.chart import Chart
 from .checking.parts import PartReader
 from .options import ImportOptions, Progress
@@ -42,7 +43,7 @@ def import_file(
         staging = stack.enter_context(closing(Staging()))
         try:
             source = open_source(_seekable(file, options, stack), options, log)
-            result = _Import(ledger, staging, options, log).run(source)
+            result = store_for(using).run(lambda: _Import(ledger, staging, options, log).run(source))
         except Unreadable as error:
             log.problems.add(error.problem)
             result = ImportResult(dry_run=options.dry_run)

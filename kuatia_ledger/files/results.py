@@ -26,8 +26,6 @@ class ImportResult:
     dry_run: bool
     layout: Layout | None = None
     """None where the file has no header that fits."""
-    program: str = ""
-    """The bookkeeping program whose layout was recognised, such as `Xero`."""
     new: int = 0
     """Sound entries that were not yet in the ledger."""
     already_there: int = 0
@@ -40,6 +38,8 @@ class ImportResult:
     unlisted_problems: int = 0
     """How many more were found once 10,000 were listed."""
     notices: tuple[Problem, ...] = ()
+    program: str = ""
+    """The bookkeeping program whose layout was recognised, such as `Xero`."""
 
     @property
     def ok(self) -> bool:

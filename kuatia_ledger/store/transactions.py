@@ -22,6 +22,8 @@ from ..core.errors import OutcomeUnknown
 from . import driver, failures
 from .driver import Status
 
+_AFTER_COMMIT = "kuatia_after_commit"
+
 
 class Purpose(Enum):
     """Each has the options of its BEGIN. READ COMMITTED lets a write see what it has waited for."""
@@ -118,7 +120,10 @@ class Transaction:
             return OutcomeUnknown(
                 "the commit was sent, but not confirmed; send the call again with the same key"
             )
-        if self.state is State.OPEN and isinstance(failure, Error):
+        if self.state is State.COMMITTED:
+            # So that it stays as it is on its way through an enclosing `run` too.
+            vars(failure)[_AFTER_COMMIT] = True
+        elif self.state is State.OPEN and isinstance(failure, Error) and _AFTER_COMMIT not in vars(failure):
             repeatable = self.own and self.purpose is Purpose.WRITE
             return failures.meaning(failure, lost=status == Status.LOST, repeatable=repeatable)
         return failure
