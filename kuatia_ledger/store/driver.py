@@ -3,6 +3,7 @@
 No driver is imported up here, since a project on SQLite has none, and one on PostgreSQL may have psycopg 2 or 3.
 """
 
+import sys
 import time
 from contextlib import suppress
 from enum import IntEnum
@@ -48,9 +49,7 @@ def error_code(error: BaseException) -> str:
 
 def binds_here(cursor: Any) -> bool:
     """Whether the driver's cursor can send several statements at once. The server binds to one only."""
-    from psycopg import ClientCursor
-
-    return isinstance(cursor, ClientCursor)
+    return isinstance(cursor, sys.modules["psycopg"].ClientCursor)
 
 
 def client_cursor(connection: BaseDatabaseWrapper) -> Any:

@@ -57,6 +57,7 @@ class Transaction:
         self._block: transaction.Atomic | None = None
         self._found: tuple[bool, int, int] | None = None
         self._dirty = False
+        self._raw: Any = None
 
     @property
     def has_committed(self) -> bool:
@@ -64,10 +65,14 @@ class Transaction:
 
     def begin(self) -> None:
         connection = self.connection
-        self.own = not connection.in_atomic_block and connection.get_autocommit()
+        if not connection.in_atomic_block:
+            connection.close_if_health_check_failed()
+            self.own = connection.get_autocommit()
+        self._raw = connection.connection
         if not self.own:
             connection.validate_no_broken_transaction()
         status = driver.status(connection)
+        self._direct &= self.own and status == Status.IDLE and not connection.execute_wrappers
         if status == Status.LOST and not self.own:
             raise failures.unreachable()
         # A transaction that had failed before the call, or that was begun in raw SQL, is left to its owner.
@@ -75,12 +80,11 @@ class Transaction:
             blocks, savepoints = len(connection.atomic_blocks), len(connection.savepoint_ids)
             self._found = connection.in_atomic_block, blocks, savepoints
         if self._needs_block():
-            self._block = transaction.Atomic(connection.alias, savepoint=True, durable=False)
-            self._open(self._block)
+            self._open()
 
     def execute_last(self, cursor: Any, sql: str, params: Sequence[Any]) -> None:
         """Run the statement after which the work sends no other."""
-        if not (self.own and self._direct):
+        if not self._direct:
             cursor.execute(sql, params)
             return
         self.state = State.COMMITTING
@@ -106,6 +110,12 @@ class Transaction:
         self._stop_waiting_to_begin()
         self._dirty = False
         self._block.__exit__(None, None, None)
+        if self._direct:
+            if self.state is not State.COMMITTED:
+                connection.commit()
+                self._committed()
+            connection.autocommit = True
+            connection.run_and_clear_commit_hooks()
 
     def fail(self, failure: BaseException) -> BaseException:
         """Undo whatever can be undone, and return what the caller is to be told."""
@@ -113,6 +123,8 @@ class Transaction:
             failure = _interruption(failure, self.connection)
             driver.stop_statement(self.connection)
         status = driver.status(self.connection)
+        # Django may already have replaced a connection that it lost.
+        lost = status == Status.LOST or self.connection.connection is not self._raw
         if self.state is State.COMMITTING and self._commit_failed(failure, status):
             self.state = State.OPEN
         self.restore()
@@ -125,7 +137,7 @@ class Transaction:
             vars(failure)[_AFTER_COMMIT] = True
         elif self.state is State.OPEN and isinstance(failure, Error) and _AFTER_COMMIT not in vars(failure):
             repeatable = self.own and self.purpose is Purpose.WRITE
-            return failures.meaning(failure, lost=status == Status.LOST, repeatable=repeatable)
+            return failures.meaning(failure, lost=lost, repeatable=repeatable)
         return failure
 
     def restore(self) -> None:
@@ -151,40 +163,37 @@ class Transaction:
         # On PostgreSQL, a read that failed outside a savepoint would take the caller's transaction with it.
         return self.connection.vendor == "postgresql" and in_callers_transaction(self.connection)
 
-    def _open(self, block: transaction.Atomic) -> None:
+    def _open(self) -> None:
         connection = self.connection
+        self._block = block = transaction.Atomic(connection.alias, savepoint=not self._direct, durable=False)
+        if self._direct:
+            # Django is told that the transaction is managed by hand. The driver is not, and so sends no BEGIN.
+            connection.autocommit = False
+            connection.execute_wrappers.append(self._begin_with)
         if connection.vendor == "sqlite":
             _open_on_sqlite(connection, block, writing=self.purpose is Purpose.WRITE)
         else:
             block.__enter__()
         self._dirty = True
-        if not self.own:
-            return
-        # The first hook, so that a failure of the host's own is known to have come after the commit.
-        connection.on_commit(self._committed)
-        if connection.vendor == "sqlite":
-            return
-        self._direct = self._direct and not connection.execute_wrappers
-        if self._direct:
-            # Django knows that it is in a transaction. Only the driver is kept from sending a BEGIN of its own.
-            connection.connection.autocommit = True
-            _unlog(connection, "BEGIN")
-            connection.execute_wrappers.append(self._begin_with)
-        else:
-            with _unwrapped(connection), connection.cursor() as cursor:
-                cursor.execute(f"SET TRANSACTION {self.purpose.value}")
+        if self.own and not self._direct:
+            # The first hook, so that a failure of the host's own is known to have come after the commit.
+            connection.on_commit(self._committed)
+            if connection.vendor == "postgresql":
+                with _unwrapped(connection), connection.cursor() as cursor:
+                    cursor.execute(f"SET TRANSACTION {self.purpose.value}")
 
     def _begin_with(
         self, execute: Callable[..., Any], sql: str, params: Any, many: bool, context: Any
     ) -> Any:
-        self._stop_waiting_to_begin()
         cursor, begin = context["cursor"].cursor, f"BEGIN {self.purpose.value}"
         if many or not driver.binds_here(cursor):
-            with self.connection.cursor() as beginning:
+            with _unwrapped(self.connection), self.connection.cursor() as beginning:
                 beginning.execute(begin)
-            return execute(sql, params, many, context)
-        result = execute(f"{begin}; {sql}", params, many, context)
-        cursor.nextset()
+            result = execute(sql, params, many, context)
+        else:
+            result = execute(f"{begin}; {sql}", params, many, context)
+            cursor.nextset()
+        self._stop_waiting_to_begin()
         return result
 
     def _stop_waiting_to_begin(self) -> None:
@@ -192,8 +201,6 @@ class Transaction:
             self.connection.execute_wrappers.remove(self._begin_with)
 
     def _committed(self) -> None:
-        if self.state is State.COMMITTED:
-            _unlog(self.connection, "COMMIT")
         self.state = State.COMMITTED
 
     def _commit_failed(self, failure: BaseException, status: int) -> bool:
@@ -208,7 +215,8 @@ class Transaction:
         if self._block is None or self._block not in blocks or self._found is None:
             return
         self._stop_waiting_to_begin()
-        del blocks[self._found[1] + 1 :], connection.savepoint_ids[self._found[2] + (not self.own) :]
+        ours = self._direct or not self.own
+        del blocks[self._found[1] + 1 :], connection.savepoint_ids[self._found[2] + ours :]
         if self.own and driver.status(connection) == Status.LOST:
             # Or Django would reconnect at once, and wait for a server that may be down.
             connection.close()
@@ -257,12 +265,6 @@ def _unwrapped(connection: BaseDatabaseWrapper) -> Iterator[None]:
         yield
     finally:
         connection.execute_wrappers = wrappers
-
-
-def _unlog(connection: BaseDatabaseWrapper, sql: str) -> None:
-    """Django has noted a statement that the driver had no need to send."""
-    if connection.queries_log and connection.queries_log[-1]["sql"] == sql:
-        connection.queries_log.pop()
 
 
 def _interruption(failure: BaseException, connection: Any) -> BaseException:

@@ -34,7 +34,13 @@ def around_statements(wrapper):
     def execute(cursor, sql, params, *rest):
         if threading.current_thread() is not thread:
             return real(cursor, sql, params, *rest)
-        return wrapper(lambda sql: real(cursor, sql, params, *rest), sql)
+
+        def send(text):
+            # A named cursor takes a single query, so whatever else is to be sent goes by a plain one.
+            named = text != sql and getattr(cursor.cursor, "name", None)
+            return real(cursor.db.cursor() if named else cursor, text, params, *rest)
+
+        return wrapper(send, sql)
 
     with mock.patch.object(CursorWrapper, "_execute", execute):
         yield
