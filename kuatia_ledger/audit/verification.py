@@ -81,7 +81,7 @@ def verify(
     writable = store.run(lambda: feed.can_number(store))
     if writable:
         with _if_possible("number the waiting events"):
-            feed.number(store)
+            store.run(lambda: feed.number(store))
     result = store.read(lambda: _run(Scan(store, progress), checks))
     if writable:
         with _if_possible("keep its result"):
