@@ -34,6 +34,9 @@ def parse(arguments: list[str]) -> Namespace:
     add("--seconds", type=_above(0, float), default=2, help="measured in each run (default 2)")
     add("--warm-up", type=_above(0, float), default=0.5, help="seconds before each run (default 0.5)")
     add("--crowd", type=_above(1, int), default=100_000, help="wallets in the crowd (default 100000)")
+    add(
+        "--earlier", metavar="COMMIT", help="also this ledger at that commit, such as b9dd2b6 for release 1.0"
+    )
     add("--hordak", action=BooleanOptionalAction, default=True, help="installed in .venv-hordak when needed")
     add(
         "--pgledger",

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from .server import Server, query
@@ -18,8 +20,9 @@ HORDAK = "django-hordak==2.0.0"
 
 
 class Team:
-    def __init__(self, name: str, url: str, members: list[Worker]) -> None:
+    def __init__(self, name: str, url: str, members: list[Worker], contender: str = "") -> None:
         self.name, self.url, self.members = name, url, members
+        self.contender = contender or name
         self.wallets = self.runs = 0
         self.expected: Counter[str] = Counter()
         self._call("install")
@@ -29,7 +32,7 @@ class Team:
         self.wallets = max(self.wallets, workload.wallets)
         self.expected = Counter(self._call("balances"))
         for member in self.members[: workload.workers]:
-            member.start(f"contenders.{self.name}.attach", workload)
+            member.start(f"contenders.{self.contender}.attach", workload)
         for member in self.members[: workload.workers]:
             member.result()
 
@@ -46,7 +49,7 @@ class Team:
     def start(self, workload: Workload, warm_up: float, seconds: float) -> None:
         self.runs += 1
         for number, member in enumerate(self.members[: workload.workers]):
-            member.start("traffic.run", self.name, workload, f"{self.runs}:{number}", warm_up, seconds)
+            member.start("traffic.run", self.contender, workload, f"{self.runs}:{number}", warm_up, seconds)
 
     def finish(self, workload: Workload) -> list[Share]:
         shares = [member.result() for member in self.members[: workload.workers]]
@@ -63,7 +66,7 @@ class Team:
             )
 
     def _call(self, function: str, *arguments: object) -> Any:
-        return self.members[0].call(f"contenders.{self.name}.{function}", *arguments)
+        return self.members[0].call(f"contenders.{self.contender}.{function}", *arguments)
 
 
 @contextmanager
@@ -73,6 +76,16 @@ def team(name: str, server: Server, size: int, template: str = "template1") -> I
         python, settings = _hordak_python(), "benchmarks.contenders.hordak_settings"
     with server.database(template) as url, workers(size, url, python, settings) as members:
         yield Team(name, url, members)
+
+
+@contextmanager
+def earlier_team(commit: str, server: Server, size: int) -> Iterator[Team]:
+    """This ledger as it was at a commit of this repository, with that commit's own workers."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
+    with TemporaryDirectory() as folder, server.database() as url:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with workers(size, url, root=Path(folder)) as members:
+            yield Team(commit, url, members, "kuatia")
 
 
 def failures(shares: list[Share]) -> Counter[str]:

@@ -8,7 +8,7 @@ from statistics import median
 
 from .server import Server
 from .tables import milliseconds, percentile, progress, table, verdict
-from .teams import Team, failures, listed, team
+from .teams import Team, earlier_team, failures, listed, team
 from .workloads import WORKLOADS, Workload
 
 
@@ -33,9 +33,11 @@ def main(server: Server, options: Namespace) -> bool:
     size = max(workload.workers for workload in chosen)
     with ExitStack() as stack:
         teams = [stack.enter_context(team(name, server, size, base)) for name, base in templates.items()]
+        if options.earlier:
+            teams.append(stack.enter_context(earlier_team(options.earlier, server, size)))
         results = [(workload, _measure(workload, teams, options)) for workload in chosen]
     print(f"\nMedians of {options.runs} runs of {options.seconds:g} s. Every balance was checked afterwards.")
-    _print_rates(results, list(templates))
+    _print_rates(results, [each.name for each in teams])
     _print_latencies(results)
     return not any(result.failed for _, by_name in results for result in by_name.values())
 

@@ -16,12 +16,12 @@ SETTINGS = "benchmarks.settings"
 
 
 class Worker:
-    def __init__(self, url: str, python: str, settings: str) -> None:
+    def __init__(self, url: str, python: str, settings: str, root: Path) -> None:
         self.process = subprocess.Popen(
             [python, "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            cwd=ROOT,
+            cwd=root,
             env=environment(url, settings),
         )
 
@@ -45,9 +45,9 @@ class Worker:
 
 @contextmanager
 def workers(
-    count: int, url: str, python: str = sys.executable, settings: str = SETTINGS
+    count: int, url: str, python: str = sys.executable, settings: str = SETTINGS, root: Path = ROOT
 ) -> Iterator[list[Worker]]:
-    started = [Worker(url, python, settings) for _ in range(count)]
+    started = [Worker(url, python, settings, root) for _ in range(count)]
     try:
         yield started
     finally:
