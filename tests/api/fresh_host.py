@@ -33,7 +33,14 @@ settings.configure(
     USE_TZ=False,
     USE_THOUSAND_SEPARATOR=True,
     LANGUAGE_CODE="de",
-    INSTALLED_APPS=["django.contrib.auth", "django.contrib.contenttypes", "people", "kuatia_ledger"],
+    INSTALLED_APPS=[
+        "django.contrib.auth",
+        "django.contrib.contenttypes",
+        "people",
+        "kuatia_ledger",
+        "kuatia_ledger.reconciliation",
+        "kuatia_ledger.webhooks",
+    ],
     MIGRATION_MODULES={"auth": None, "contenttypes": None},
     AUTH_USER_MODEL="people.Person",
     DATABASES={

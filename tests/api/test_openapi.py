@@ -110,6 +110,8 @@ def test_every_example_works_and_every_success_fits_the_schema(books, served):
         for given_body in bodies:
             if "capture" in operation.path:
                 ids = {"id": str(books.hold("wallet:ana", "30.00").id)}
+            if operation.path.endswith("/refund/"):
+                ids = {"id": books.pay("wallet:ana", "shop", "20.00").transfer_id}
             case = operation.Case(path_parameters=ids, query=query, **given_body)
             statuses[operation.label].add(checked(books, case, headers))
     assert len(statuses) == len(calls) - 2
