@@ -90,6 +90,31 @@ def test_one_account_that_cannot_be_merged_holds_up_none_of_its_group(books, set
     assert (books.postings("ana"), put_off()) == (["3.00"], [])
 
 
+@pytest.mark.parametrize("assets", [["USD"], ["USD", "EUR"]], ids=["one asset", "two"])
+def test_an_account_that_is_given_up_stays_listed_until_it_is_tried_afresh(
+    books, settings, monkeypatch, clock, assets
+):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"CONSOLIDATE_ABOVE": 2}
+    books.ledger.create_asset("EUR", decimals=2)
+    ana = books.ledger.create_account("ana")
+    for asset in assets * 3:
+        books.ledger.deposit(ana, asset, 1_00, external="bank")
+    real = consolidation._merge_some
+    with monkeypatch.context() as patch:
+        patch.setattr(deferrals, "TRIES", 2)
+        patch.setattr(
+            consolidation,
+            "_merge_some",
+            lambda c, group: 1 / 0 if "ana" in group.accounts else real(c, group),
+        )
+        for _ in range(5):
+            clock(hours=2)
+            books.ledger.upkeep()
+    assert put_off() == [("account", ana.id, 2)]
+    call_command("kuatia_upkeep", "--retry-deferred", verbosity=0)
+    assert (books.postings("ana"), put_off()) == (["3.00"] * len(assets), [])
+
+
 @pytest.mark.commits
 @pytest.mark.on("postgresql")
 def test_postings_that_commit_after_a_pass_has_looked_are_merged_by_a_later_one(books):

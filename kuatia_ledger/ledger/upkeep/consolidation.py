@@ -1,7 +1,7 @@
 """Merging an account's many small or offsetting postings, which keeps its balance quick to read."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -52,15 +52,20 @@ def consolidate(context: Context, group: Group, stopping: Callable[[], bool] = l
     return saved
 
 
-def untidy(context: Context, since: int) -> Iterator[Group]:
+def untidy(context: Context, since: int, but: Collection[int]) -> Iterator[Group]:
     """The accounts with too many postings, or some that cancel out, among those with any after transfer `since`."""
-    return _grouped(_untidy_positions(context, since))
+    recent = postings.live(context.store, id__gt=last_row_id(since)).exclude(account__in=but)
+    return _grouped(_untidy_positions(context, recent.values("account")))
 
 
-def _untidy_positions(context: Context, since: int) -> Iterator[tuple[Position, int]]:
+def untidy_of(context: Context, account: int) -> list[Group]:
+    """One for each asset in which this account is untidy, however old its postings."""
+    return list(_grouped(_untidy_positions(context, [account])))
+
+
+def _untidy_positions(context: Context, accounts: Iterable[object]) -> Iterator[tuple[Position, int]]:
     store, above = context.store, setting("CONSOLIDATE_ABOVE")
-    touched = postings.live(store, id__gt=last_row_id(since)).values("account")
-    groups = postings.live(store, status=Status.ACTIVE, account__in=touched).values_list("account", "asset")
+    groups = postings.live(store, status=Status.ACTIVE, account__in=accounts).values_list("account", "asset")
     counted = groups.annotate(count=Count("*"), debts=Count("amount", filter=Q(amount__lt=0)))
     candidates = counted.filter(Q(count__gt=above) | Q(debts__gt=0, count__gt=1)).order_by("account", "asset")
     after = Q()

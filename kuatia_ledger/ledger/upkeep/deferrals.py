@@ -46,17 +46,22 @@ def deferred(store: Store, most: int | None = None) -> list[Deferral]:
     return [Deferral(row.data["kind"], row.data["id"], row.data["error"], row.number, row.at) for row in rows]
 
 
-def forget_all(store: Store) -> None:
-    store.write(store.rows(Progress).filter(name__startswith=_PREFIX).delete)
+def start_afresh(store: Store) -> None:
+    """The items stay listed, since nothing else would lead a pass back to an account that has no new postings."""
+    store.write(partial(store.rows(Progress).filter(name__startswith=_PREFIX).update, number=0))
 
 
 class Deferrals:
-    """One pass's dealings with them. It counts the items that it `left`, and those of them that it has `given_up`."""
+    """One pass's dealings with them. It counts the items that it `left`."""
 
     def __init__(self, store: Store) -> None:
-        self.left = self.given_up = 0
+        self.left = 0
         self._store = store
         self._unmet = {_name(item.kind, item.id): item for item in deferred(store)}
+
+    def ids(self, kind: str) -> list[int]:
+        """Those that an earlier pass put off, and that this one has yet to meet."""
+        return [item.id for item in self._unmet.values() if item.kind == kind]
 
     def attempt(self, kind: str, id: int, work: Callable[[], int]) -> int:
         """What `work` counts, or 0 if the item has to wait."""
@@ -64,7 +69,6 @@ class Deferrals:
         earlier = self._unmet.pop(name, None)
         if earlier and not earlier.due:
             self.left += 1
-            self.given_up += earlier.given_up
             return 0
         count, error = self._surviving(f"{kind} {id}", work)
         if error:

@@ -89,14 +89,17 @@ class _Pass:
         self.done.holds_freed = self._each("hold", expiry.due_holds(self.store), expire)
 
     def consolidate(self) -> None:
-        """Tidy the accounts that have new postings, so that a pass over a quiet ledger costs nothing."""
-        store, waiting = self.store, self.later.left - self.later.given_up
+        """Tidy the accounts that have new postings or were put off. Over a quiet ledger, that costs nothing."""
+        store, put_off = self.store, self.later.ids("account")
         since, settled = progress.number(store, _CONSOLIDATED), horizon.settled(store)
-        for group in consolidation.untidy(self.context, since):
+        for group in consolidation.untidy(self.context, since, but=put_off):
             if self.stopping():
                 return
             self.done.postings_merged += self._merge(group)
-        if settled > since and self.later.left - self.later.given_up == waiting and not self.stopping():
+        for id in put_off:
+            if groups := consolidation.untidy_of(self.context, id):
+                self.done.postings_merged += self._merge_account(id, groups)
+        if settled > since and not self.stopping():
             store.write(lambda: progress.note(store, _CONSOLIDATED, settled))
 
     def run_jobs(self) -> None:
@@ -120,15 +123,16 @@ class _Pass:
         return self.store.write(work)
 
     def _merge(self, group: Group) -> int:
-        merge = partial(consolidation.consolidate, self.context, stopping=self.stopping)
         if len(group.accounts) > 1:
             # One account can fail them all. They are then tried singly, which finds it.
             with suppress(Exception):
-                return merge(group)
+                return consolidation.consolidate(self.context, group, self.stopping)
         ids = self.store.rows(Account).filter(code__in=group.accounts).values_list("id", "code")
-        return sum(
-            self.later.attempt("account", id, partial(merge, Group([code], group.asset))) for id, code in ids
-        )
+        return sum(self._merge_account(id, [Group([code], group.asset)]) for id, code in ids)
+
+    def _merge_account(self, id: int, groups: list[Group]) -> int:
+        merge = partial(consolidation.consolidate, self.context, stopping=self.stopping)
+        return self.later.attempt("account", id, lambda: sum(map(merge, groups)))
 
 
 def _settle(context: Context, id: int) -> bool:

@@ -22,7 +22,7 @@ class Command(RepeatingCommand):
 
     def run(self, ledger: Ledger, **options: Any) -> None:
         if options["retry_deferred"]:
-            deferrals.forget_all(store_for(ledger.using))
+            deferrals.start_afresh(store_for(ledger.using))
         super().run(ledger, **options)
 
     def one_pass(self, ledger: Ledger, stopping: Callable[[], bool], **options: Any) -> Upkeep:
