@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from django.db.models import QuerySet
 
 from ..core.errors import SagaStateConflict
-from ..core.keys import SAGA_SCOPE, key_digest, step_key
+from ..core.keys import SAGA_SCOPE, step_key
 from ..models import Saga, SagaStep, Transfer
-from ..store import Store, keys
-from ..store.database import chunks
+from ..store import Store
+from .transfers import by_key
 
 ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
 UNFINISHED = (*ACTIVE, Saga.Status.PAUSED, Saga.Status.NEEDS_ATTENTION)
@@ -26,10 +26,10 @@ def unfinished_saga_of(store: Store, transfer: Transfer) -> Saga | None:
     return _sagas_of(store, transfer).filter(status__in=UNFINISHED).select_for_update(no_key=True).first()
 
 
-def require_not_running(store: Store, transfer: Transfer) -> None:
+def require_not_running(store: Store, transfer: Transfer, scope: str, key: str | None) -> None:
     """A saga that is going forward may be paying out what this step collected, at this very moment."""
     saga = unfinished_saga_of(store, transfer)
-    if saga and saga.status == Saga.Status.RUNNING:
+    if saga and saga.status == Saga.Status.RUNNING and _is_outside(saga, scope, key):
         raise SagaStateConflict(
             f"transfer {transfer} is a step of saga {saga.id}, which is running; reverse it once that has stopped",
             saga=saga.id,
@@ -39,12 +39,9 @@ def require_not_running(store: Store, transfer: Transfer) -> None:
 
 def is_reversed(store: Store, saga: Saga, step: SagaStep) -> bool:
     """Whether someone outside the saga has reversed what the step moved in this store."""
-    found = keys.find(store, [key_digest(SAGA_SCOPE, step_key(saga.token, step.position))])
-    ids = [
-        id for _, result in found.values() for id in result.get("transfers", [result.get("transfer")]) if id
-    ]
-    reversals = store.rows(Transfer).exclude(scope=SAGA_SCOPE)
-    return any(reversals.filter(reverses__in=part).exists() for part in chunks(ids))
+    made = by_key.made_with(store, SAGA_SCOPE, step_key(saga.token, step.position))
+    reversals = made.filter(reversals__isnull=False).values_list("reversals__scope", "reversals__key")
+    return any(_is_outside(saga, scope, key) for scope, key in reversals)
 
 
 def awaiting(store: Store, account: int) -> list[int]:
@@ -53,6 +50,12 @@ def awaiting(store: Store, account: int) -> list[int]:
     steps = store.rows(Transfer).filter(scope=SAGA_SCOPE, lines__account=account, reversals=None)
     tokens = _tokens(steps.values_list("key", flat=True) if unfinished else ())
     return sorted(id for token, id in unfinished.items() if token.hex in tokens)
+
+
+def _is_outside(saga: Saga, scope: str, key: str | None) -> bool:
+    """Whether a call with this scope and key is not the saga's own. Only its key gives another saga's step away."""
+    step = _STEP_KEY.match(key or "")
+    return scope != SAGA_SCOPE or (step is not None and step[1] != saga.token.hex)
 
 
 def _sagas_of(store: Store, transfer: Transfer) -> QuerySet[Saga]:

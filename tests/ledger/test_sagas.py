@@ -1,13 +1,15 @@
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 
-from kuatia_ledger import Ledger, errors
+from kuatia_ledger import Ledger, TransferBuilder, errors
 from kuatia_ledger.ledger.sagas import steps as registry
 from kuatia_ledger.ledger.sagas.controls import TAKEOVERS
-from kuatia_ledger.models import Progress, Saga
+from kuatia_ledger.models import Progress, Saga, Transfer
 from kuatia_ledger.sagas import (
     DepositStep,
     PauseSaga,
@@ -18,7 +20,7 @@ from kuatia_ledger.sagas import (
     WithdrawStep,
     register_step,
 )
-from tests.books import Books, assert_sound
+from tests.books import Books, assert_sound, race
 
 FAILURES = {
     "retry": RetryStep,
@@ -50,6 +52,28 @@ class Provider(Step):
         calls.append((action, call.key))
         if planned:
             raise FAILURES[planned[0]]("the provider says no")
+
+
+@register_step
+class Collect(Provider):
+    """Moves the funds aside, and then calls the provider."""
+
+    name = "tests.collect"
+
+    def run(self, call):
+        intent = TransferBuilder().pay("ana", "payouts", "USD", 40_00).build(key=call.key)
+        call.ledger.commit(intent, saga=call.input.get("saga", False))
+        return super().run(call)
+
+
+@register_step
+class Reverse(Step):
+    """Reverses the transfer that it is given, or else that of its own saga's first step."""
+
+    name = "tests.reverse"
+
+    def run(self, call):
+        call.ledger.reverse(call.input.get("transfer") or call.outputs[0]["transfer"], key=call.key)
 
 
 @pytest.fixture(autouse=True)
@@ -165,6 +189,41 @@ def test_a_saga_with_a_step_reversed_from_outside_cannot_go_forward(books, stopp
     assert books.balances("ana", "payouts") == ["100.00", "500.00"]
 
 
+@pytest.mark.parametrize(
+    ("first", "status"),
+    [({"run": ["timeout"] * 4}, "pending"), ({"run": ["pause"]}, "pending"), ({"saga": True}, "done")],
+    ids=["in doubt", "paused", "by a saga commit"],
+)
+def test_a_step_of_the_hosts_that_is_reversed_stops_the_saga_finished_or_not(books, first, status):
+    ledger = books.ledger
+    books.deposit("payouts", "500.00")
+    saga = ledger.run_saga([Collect(**first), *payout(wait=True)[1:]])
+    ledger.reverse(Transfer.objects.get(scope="saga", kind="payment"))
+    saga = ledger.resume_saga(saga) if saga.status == "paused" else ledger.retry_saga(saga)
+    assert statuses(saga) == ("needs_attention", [status, "pending", "pending"])
+    assert ledger.retry_saga(saga, compensate=True).status == "compensated"
+    assert books.balances("ana", "payouts") == ["100.00", "500.00"]
+
+
+def test_another_saga_reverses_a_step_as_an_outsider(books, monkeypatch):
+    ledger = books.ledger
+    books.deposit("payouts", "500.00")
+    saga = ledger.run_saga(payout(wait=True))
+    assert ledger.run_saga([Reverse(**saga.steps.first().output)]).status == "completed"
+    assert ledger.resume_saga(saga).status == "needs_attention"
+
+    def cancel_meanwhile(self, call):
+        return {"error": ledger.run_saga([Reverse(**call.outputs[0])]).error}
+
+    monkeypatch.setattr(Provider, "run", cancel_meanwhile)
+    assert "which is running" in ledger.run_saga(payout()).steps.get(position=1).output["error"]
+
+
+def test_a_saga_can_reverse_a_step_of_its_own_and_go_on(books):
+    saga = books.ledger.run_saga([payout()[0], Reverse(), Provider(wait=True)])
+    assert books.ledger.resume_saga(saga).status == "completed"
+
+
 @pytest.mark.also("other")
 def test_a_step_reversed_on_another_ledger_stops_the_saga_too(books):
     abroad = Books(Ledger(using="other"))
@@ -183,6 +242,26 @@ def test_a_step_cannot_be_reversed_while_a_later_one_is_paying_out(books, monkey
 
     monkeypatch.setattr(Provider, "run", reverse_meanwhile)
     assert books.ledger.run_saga(payout()).status == "completed"
+
+
+@pytest.mark.on("postgresql")
+@pytest.mark.commits
+def test_a_correction_takes_turns_with_the_undoing_of_its_step(books, monkeypatch):
+    undo, corrections, replacement = PayStep.undo, [], books.intent("ana", "payouts", "30.00")
+    waiting = "SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
+
+    def undo_beside_a_correction(self, call):
+        racing = pool.submit(race, lambda: books.ledger.correct(call.output["transfer"], replacement))
+        corrections.append(racing)
+        with connection.cursor() as cursor:
+            while not (racing.done() or cursor.execute(waiting).fetchone()):
+                time.sleep(0.01)
+        undo(self, call)
+
+    monkeypatch.setattr(PayStep, "undo", undo_beside_a_correction)
+    with ThreadPoolExecutor() as pool:
+        assert books.ledger.run_saga(payout(run=["never"])).status == "compensated"
+    assert [type(racing.result()[0]) for racing in corrections] == [errors.AlreadyReversed]
 
 
 def test_an_account_that_a_saga_may_have_to_refund_cannot_be_closed(books):

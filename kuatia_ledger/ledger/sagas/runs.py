@@ -104,20 +104,21 @@ class Run:
             return
         if reversed_step := self._reversed_from_outside():
             error = "it was reversed from outside, so the saga cannot go forward; undo it, or dismiss it"
-            self._stop(reversed_step, SagaStep.Status.DONE, Saga.Status.NEEDS_ATTENTION, error)
+            self._stop(reversed_step, reversed_step.status, Saga.Status.NEEDS_ATTENTION, error)
         elif failure := self._try(step, undo=False):
             # The last try has already moved the doubt, and a second look at the same outcome moves it no further.
             move = AFTER[step.in_doubt, _outcome(step, failure)].move
             self._stop(step, *_STOPS[move], "" if move is Move.PAUSE else _describe(failure))
 
     def _reversed_from_outside(self) -> SagaStep | None:
-        """Asked once a run, since the ledger reverses no step of a saga that is running."""
+        """Asked once a run, since the ledger reverses no step of a saga that is running.
+
+        A step that has not finished counts too: its key would replay the transfer as if that still stood.
+        """
         checked, self._checked = self._checked, True
         for step in self.steps if not checked else ():
             store = store_for(_alias_of(step) or self.store.alias)
-            if step.status == SagaStep.Status.DONE and store.run(
-                partial(saga_transfers.is_reversed, store, self.saga, step)
-            ):
+            if step.attempts and store.run(partial(saga_transfers.is_reversed, store, self.saga, step)):
                 return step
         return None
 

@@ -38,7 +38,10 @@ def back_off(attempt: int) -> None:
 
 def require_no_transaction(store: Store, action: str) -> None:
     if store.run(lambda: store.in_callers_transaction):
-        raise errors.TransactionOpen(f"{action} commits as it goes; call it outside transaction.atomic()")
+        raise errors.TransactionOpen(
+            f"{action} commits as it goes; call it outside transaction.atomic(), "
+            "and under ATOMIC_REQUESTS mark the view with transaction.non_atomic_requests"
+        )
 
 
 def commit(context: Context, intent: Intent) -> Receipt:

@@ -39,7 +39,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     )
 
     def work(attempt: Attempt) -> Correction:
-        original = originals.lock(store, id)
+        original = reversals.lock(context, id, intent.details.key)
         _require_correctable(store, original)
         rules.queue_ahead(context, intent.lines)
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)

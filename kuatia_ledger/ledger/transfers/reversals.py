@@ -9,7 +9,7 @@ from ...core.details import Details
 from ...core.envelope import Kind, Line
 from ...core.errors import NotReversible
 from ...core.intent import intent_of
-from ...core.keys import SAGA_SCOPE, detail_arguments
+from ...core.keys import detail_arguments
 from ...core.names import reason_of
 from ...core.needs import Needs
 from ...core.receipts import Receipt
@@ -31,10 +31,7 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
     key = context.key(details.key, "reverse", arguments)
 
     def work(attempt: Attempt) -> Receipt:
-        if context.scope != SAGA_SCOPE:
-            # Before the transfer's row, since a saga that undoes a step locks them in this order.
-            saga_transfers.require_not_running(store, lookup.transfer(store, id))
-        transfer = originals.lock(store, id)
+        transfer = lock(context, id, details.key)
         if earlier := originals.reversal_of(store, transfer):
             keys.record(store, key, {"transfer": earlier})
             return Receipt(earlier, replayed=True)
@@ -58,6 +55,13 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
         return Receipt(journal.post(store, envelope, state, key))
 
     return attempts.write(store, work, key, partial(receipt_of, store))
+
+
+def lock(context: Context, id: str, key: str | None) -> Transfer:
+    """Lock a transfer that is to be reversed. Its saga comes first, as it does when that undoes the step."""
+    store = context.store
+    saga_transfers.require_not_running(store, lookup.transfer(store, id), context.scope, key)
+    return originals.lock(store, id)
 
 
 def _created_by(store: Store, transfer: Transfer) -> QuerySet[Posting]:
