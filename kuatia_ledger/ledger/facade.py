@@ -28,7 +28,7 @@ from ..models import (
 )
 from ..store import alias_for, lookup, store_for
 from ..store.lookup import TransferRef
-from . import balances, events
+from . import balances, by_key, events
 from .blocks.block import Block
 from .chart import accounts, assets, books, closings, periods
 from .chart.accounts import AccountArguments
@@ -38,7 +38,7 @@ from .context import Context
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, by_key, commits, corrections, envelopes, refunds, reversals
+from .transfers import batches, commits, corrections, envelopes, refunds, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 

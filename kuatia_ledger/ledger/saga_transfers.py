@@ -9,7 +9,7 @@ from ..core.errors import SagaStateConflict
 from ..core.keys import SAGA_SCOPE, step_key
 from ..models import Saga, SagaStep, Transfer
 from ..store import Store
-from .transfers import by_key
+from . import by_key
 
 ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
 UNFINISHED = (*ACTIVE, Saga.Status.PAUSED, Saga.Status.NEEDS_ATTENTION)

@@ -6,7 +6,7 @@ from typing import Any
 from django.db.models import F, Q, QuerySet
 
 from ...core.envelope import Kind
-from ...ledger.transfers import by_key
+from ...ledger import by_key
 from ...models import JournalLine, Transfer
 from ...reports.searches import transfers_saying
 from ...store import store_for

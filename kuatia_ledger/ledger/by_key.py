@@ -2,11 +2,11 @@
 
 from django.db.models import QuerySet
 
-from ...core.details import key_of
-from ...core.errors import UnknownTransfer
-from ...core.keys import key_digest
-from ...models import PendingSaga, Transfer
-from ...store import Store, keys
+from ..core.details import key_of
+from ..core.errors import UnknownTransfer
+from ..core.keys import key_digest
+from ..models import PendingSaga, Transfer
+from ..store import Store, keys
 
 
 def made_with(store: Store, scope: str, key: str) -> QuerySet[Transfer]:
