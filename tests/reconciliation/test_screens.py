@@ -121,7 +121,7 @@ def test_the_overview_counts_unmatched_lines_and_the_checklist_wants_a_sign_off(
 
     assert "2 unmatched bank lines" in visit().text
     desk.bank.sign_off(day(30))
-    assert "bank USD is not signed off" in checklist()
+    assert "bank USD is not signed off to the end of this period" in checklist()
     desk.bank.sign_off(day(31))
     assert "is not signed off" not in checklist()
     visit(f"{one}withdraw/").submit(reason="Too soon")

@@ -42,4 +42,5 @@ def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
         in_use = context.journal().filter(effective_at__lte=days.last_instant(through))
         if (signed is None or signed < through) and in_use.exists():
             url = url_of(screen, "report", bank, at=through)
-            yield Task(_("%s is not signed off") % bank, signed_off_in_words(signed), url)
+            words = _("%s is not signed off to the end of this period")
+            yield Task(words % bank, signed_off_in_words(signed), url)
