@@ -12,7 +12,7 @@ class Needs:
     and nobody else may move it toward the limit meanwhile. A plain credit needs nothing at all.
     """
 
-    __slots__ = ("ceilings", "credits", "directory", "floors", "partial", "queues", "spend")
+    __slots__ = ("ceilings", "credits", "directory", "floors", "partial", "queues", "smallest", "spend")
 
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
@@ -22,6 +22,7 @@ class Needs:
         self.ceilings: set[Position] = set()
         self.queues: set[str] = set()
         self.partial: set[Position] = set()
+        self.smallest: dict[Position, int] = {}
 
     def moving(self, nets: Mapping[Position, int]) -> "Needs":
         for position, amount in nets.items():
@@ -46,6 +47,13 @@ class Needs:
         self.partial.update(most)
         return self.spending(most)
 
+    def separately(self, debits: Iterable[Mapping[Position, int]]) -> "Needs":
+        """These debits, already in `spend`, can be refused one by one. So funds for the smallest are worth loading."""
+        for each in debits:
+            for position, amount in each.items():
+                self.smallest[position] = min(amount, self.smallest.get(position, amount))
+        return self
+
     def consuming(self, positions: Iterable[Position]) -> "Needs":
         """Postings named in advance are waited for, which only the head of an account's queue may do."""
         for position in positions:
@@ -61,7 +69,7 @@ class Needs:
         """With less than this to spend there, the request is sure to be refused, whichever postings are chosen."""
         if position in self.partial or not self.must_wait_for(position):
             return 0
-        return self.spend[position] - self.credits.get(position, 0)
+        return self.smallest.get(position, self.spend[position]) - self.credits.get(position, 0)
 
     def turns(self, *, queued: bool) -> list[int]:
         """The turns to take: an account's id for its debits, and the id negated for its credits."""

@@ -9,6 +9,7 @@ from ..core import limits
 from ..core.assets import AssetState
 from ..core.details import DetailArguments, Details, KeyRef, actor_of
 from ..core.envelope import Envelope
+from ..core.errors import LedgerError
 from ..core.handmade import amended
 from ..core.intent import Intent, TransferBuilder
 from ..core.names import AccountRef, AssetRef, BookRef, text
@@ -38,7 +39,7 @@ from .context import Context
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, commits, corrections, envelopes, refunds, reversals
+from .transfers import batches, commits, corrections, envelopes, loose_batches, refunds, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 
@@ -244,6 +245,13 @@ class Ledger:
     def commit_many(self, intents: Iterable[Intent], *, key: KeyRef | None = None) -> list[Receipt]:
         """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
         return batches.commit_many(self._context(), intents, key)
+
+    def commit_each(self, intents: Iterable[Intent]) -> list[Receipt | LedgerError]:
+        """Make the transfers in order and in one transaction. Each gives its receipt, or its own refusal.
+
+        A failure of the whole transaction is raised instead, as `OutcomeUnknown` if it may have committed.
+        """
+        return loose_batches.commit_each(self._context(), intents)
 
     def plan(self, intent: Intent, **details: Unpack[DetailArguments]) -> Plan:
         """A dry run: the postings, lines and balances that `commit` would give, or its refusal."""

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+from django.db.models import QuerySet
+
 from .. import days
 from ..core.accounts import refuses_credits
 from ..core.errors import CeilingExceeded, FundsReserved, InsufficientFunds
+from ..models import Hold
 from ..store import Store, reserved_funds
 from . import expiry
 
@@ -32,10 +35,17 @@ def until_change_returns(refusal: InsufficientFunds) -> FundsReserved:
     return reserved
 
 
+def due_to_leave(store: Store, refusal: CeilingExceeded) -> QuerySet[Hold]:
+    return expiry.due_holds(store).filter(authority__code=refusal.account, asset__code=refusal.asset)
+
+
 def make_room(store: Store, refusal: CeilingExceeded) -> bool:
     """Whether escrows that are due to leave the refused account would make enough room, and some have now left."""
-    due = expiry.due_holds(store).filter(authority__code=refusal.account, asset__code=refusal.asset)
-    rows = due.order_by("id").values_list("id", "remaining", "account__flags", "account__version")
+    rows = (
+        due_to_leave(store, refusal)
+        .order_by("id")
+        .values_list("id", "remaining", "account__flags", "account__version")
+    )
     leaving = {
         id: remaining
         for id, remaining, flags, version in store.run(lambda: list(rows))

@@ -15,8 +15,10 @@ def facts(document):
             found.add(f"{at} is {operation['operationId']}")
             for parameter in operation.get("parameters", ()):
                 found.update(_shape(f"{at} {parameter['in']} {parameter['name']}", parameter["schema"]))
-            status, reply = min(operation["responses"].items())
-            for name, part in (("takes", operation.get("requestBody", {})), (f"gives {status}", reply)):
+            replies = {
+                f"gives {status}": reply for status, reply in operation["responses"].items() if status < "3"
+            }
+            for name, part in {"takes": operation.get("requestBody", {}), **replies}.items():
                 for media_type, media in part.get("content", {}).items():
                     found.update(_shape(f"{at} {name} {media_type}", media["schema"]))
     for name, schema in document["components"]["schemas"].items():

@@ -150,6 +150,7 @@ WRITES = {
     "withdraw": lambda s: s.call("withdraw", s.payer, "USD", 1_00, external="bank"),
     "commit": lambda s: s.call("commit", s.intent()),
     "commit_many": lambda s: s.call("commit_many", [s.intent(), s.intent()], key=s.name),
+    "commit_each": lambda s: s.call("commit_each", [s.intent(), s.intent(999_00), s.intent()]),
     "commit_envelope": lambda s: s.call("commit_envelope", s.ledger.resolve(s.intent())),
     "reverse": lambda s: s.call("reverse", s.paid(), key=s.name),
     "refund": lambda s: s.call("refund", s.paid(), 50, key=s.name),

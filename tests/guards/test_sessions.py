@@ -169,4 +169,6 @@ def test_another_encoding_is_reported_and_what_it_cannot_store_is_refused(server
             assert books.rows() == before
     # SQL_ASCII stores any bytes as text, but cannot read them from an escape in JSON.
     assert refused == len(calls) if encoding == "LATIN1" else 0 < refused < len(calls)
+    first, second = books.ledger.commit_each([euros, books.intent("ana", "luis", "1.00")])
+    assert (isinstance(first, errors.InvalidValue), second.replayed) == (encoding == "LATIN1", False)
     assert audit.verify(alias).problems == []

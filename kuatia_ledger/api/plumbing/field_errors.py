@@ -37,8 +37,7 @@ def locating(*bodies: Sequence[Place]) -> Iterator[None]:
     try:
         yield
     except errors.LedgerError as refusal:
-        places = bodies[refusal.index or 0]
-        refusal.field = _field_at_fault(refusal, places) or refusal.field
+        locate(refusal, bodies[refusal.index or 0] if bodies else ())
         raise
     except Refusal as refusal:
         named = fold(refusal.facts.get("account", ""))
@@ -46,6 +45,10 @@ def locating(*bodies: Sequence[Place]) -> Iterator[None]:
         found.sort(key=lambda place: not place.debit)
         refusal.field = found[0].account_field if found else None
         raise
+
+
+def locate(refusal: errors.LedgerError, places: Sequence[Place]) -> None:
+    refusal.field = _field_at_fault(refusal, places) or refusal.field
 
 
 def _field_at_fault(refusal: errors.LedgerError, places: Sequence[Place]) -> str | None:

@@ -54,6 +54,7 @@ class Operation:
     ledger_wide: bool = False
     for_customers: bool = False
     status: int = 200
+    other_replies: Mapping[int, Shape] = field(default_factory=dict)
     files: Sequence[str] = ()
     examples: Mapping[str, Any] = field(default_factory=dict)
 

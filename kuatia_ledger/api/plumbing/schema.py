@@ -109,13 +109,14 @@ class OperationSchema(AutoSchema):
         absent = set() if "{id}" in self.path else {404}
         absent |= {413, 415} if self.method == "GET" else set()
         refusals = {str(status): self._refusal(status) for status in REFUSALS if status not in absent}
-        return {str(self.view.operation.status): self._success(), **refusals}
+        replies = {self.view.operation.status: self.view.operation.reply, **self.view.operation.other_replies}
+        return {str(status): self._success(reply) for status, reply in replies.items()} | refusals
 
-    def _success(self) -> dict[str, Any]:
+    def _success(self, reply: Any) -> dict[str, Any]:
         operation, content = self.view.operation, {}
-        if operation.reply:
+        if reply:
             content["application/json"] = {
-                "schema": self._page(operation.reply) if operation.paged else self._ref(operation.reply)
+                "schema": self._page(reply) if operation.paged else self._ref(reply)
             }
         for format in operation.files:
             media_type = CONTENT_TYPES[format].partition(";")[0]

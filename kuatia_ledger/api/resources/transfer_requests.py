@@ -1,6 +1,6 @@
 """From a body to an intent."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -76,18 +76,18 @@ class Instruction(NamedTuple):
     places: list[Place]
 
 
-def instructions_of(caller: Caller, bodies: Mapping[str, Body]) -> list[Instruction]:
-    """`bodies` maps each transfer's path in the request to its fields."""
-    payers = {fold(movement["from"]) for body in bodies.values() for movement in body.get("movements", ())}
+def external_payers(caller: Caller, bodies: Iterable[Body]) -> set[str]:
+    """The folded codes of the external accounts that movements come from, which makes those deposits."""
+    payers = {fold(movement["from"]) for body in bodies for movement in body.get("movements", ())}
     external: set[str] = set()
     for part in chunks(list(payers)):
         rows = caller.rows(Account).filter(folded__in=part, policy=Policy.EXTERNAL)
         external.update(rows.values_list("folded", flat=True))
-    return [_instruction(caller, body, path, external) for path, body in bodies.items()]
+    return external
 
 
 def instruction_of(caller: Caller, body: Body, key: str | None = None) -> Instruction:
-    return instructions_of(caller, {"": {**body, "key": key}})[0]
+    return instruction_at(caller, {**body, "key": key}, "", external_payers(caller, [body]))
 
 
 @contextmanager
@@ -100,7 +100,8 @@ def carrying_out(caller: Caller, *made: Instruction) -> Iterator[None]:
         yield
 
 
-def _instruction(caller: Caller, body: Body, path: str, external: set[str]) -> Instruction:
+def instruction_at(caller: Caller, body: Body, path: str, external: set[str]) -> Instruction:
+    """`path` says where the transfer stands in the request."""
     builder, places = TransferBuilder(), []
     for index, movement in enumerate(body.get("movements", ())):
         places += _add_movement(caller, builder, movement, f"{path}movements[{index}].", external)

@@ -10,24 +10,21 @@ from rest_framework.response import Response
 
 from ... import access, permissions
 from ...core import limits
-from ...core.errors import LedgerError
 from ...core.receipts import Receipt
 from ...files import export_journal
 from ...files.downloads import Download
 from ...models import Transfer
 from ..plumbing.codes import Refusal
-from ..plumbing.fields import Choice, Digest, ReasonRequest, Strict, Text, optional_text
+from ..plumbing.fields import Choice, Digest, ReasonRequest, optional_text
 from ..plumbing.operations import Operation, Resource
-from . import refunds, transfer_shapes
+from . import batches, refunds, transfer_shapes
 from .previews import PreviewSerializer, preview_of
 from .searches import TransferFilters
 from .transfer_requests import (
     DetailsRequest,
-    Instruction,
     TransferRequest,
     carrying_out,
     instruction_of,
-    instructions_of,
 )
 from .transfer_shapes import TransferSerializer
 
@@ -46,24 +43,6 @@ _EXAMPLES = {
 _CLOSING = {"A year's end": {"reason": "Closes 2025"}}
 _ID = "[0-9a-fA-F]{64}"
 _JOURNAL_FORMATS = ("csv", "xlsx", "hledger")
-
-
-class BatchedTransferRequest(TransferRequest):
-    key = Text(
-        required=False, help_text="This transfer's own idempotency key: it replays while the rest commit."
-    )
-
-
-class BatchRequest(Strict):
-    transfers = BatchedTransferRequest(many=True, min_length=1, max_length=limits.BATCH)  # type: ignore[call-arg]
-
-
-class BatchedTransferSerializer(TransferSerializer):
-    replayed = serializers.BooleanField(help_text="Whether it had been committed before.")
-
-
-class BatchSerializer(serializers.Serializer[Any]):
-    results = BatchedTransferSerializer(many=True)
 
 
 class ReversalRequest(DetailsRequest):
@@ -141,9 +120,10 @@ class Transfers(Resource):
 
     @action(["POST"], detail=False)
     @Operation(
-        BatchSerializer,
+        batches.BatchSerializer,
         (permissions.POST,),
-        BatchRequest,
+        batches.BatchRequest,
+        other_replies={200: batches.OutcomesSerializer},
         for_customers=True,
         keyed=True,
         status=201,
@@ -152,12 +132,16 @@ class Transfers(Resource):
         },
     )
     def batch(self, request: Request) -> Response:
-        """Make several transfers in order, all or nothing."""
-        bodies = {f"transfers[{index}].": body for index, body in enumerate(self.body()["transfers"])}
-        receipts = self._commit_many(instructions_of(self.caller, bodies))
-        shown = transfer_shapes.committed(self.caller, [receipt.transfer_id for receipt in receipts])
-        results = [row | {"replayed": receipt.replayed} for row, receipt in zip(shown, receipts, strict=True)]
-        return self.respond({"results": results}, replayed=all(receipt.replayed for receipt in receipts))
+        """Make several transfers in order: all or nothing, or with `"atomic": false` each by itself."""
+        body = self.body()
+        atomic = body.get("atomic", True)
+        outcomes = (batches.commit_all if atomic else batches.commit_each)(
+            self.caller, body["transfers"], self.key
+        )
+        results = batches.shown(self.caller, outcomes)
+        response = self.respond({"results": results}, replayed=all(row.get("replayed") for row in results))
+        response.status_code = 201 if atomic else 200
+        return response
 
     @action(["POST"], detail=True)
     @Operation(
@@ -267,17 +251,6 @@ class Transfers(Resource):
         with access.marking(self.caller.user, transfer, self.caller.ledger, refusal):
             changed = mark(transfer, **body)
         return self.respond({"transfer": transfer.id, "closing": closing}, replayed=not changed)
-
-    def _commit_many(self, made: Sequence[Instruction]) -> Sequence[Receipt]:
-        intents = [instruction.intent for instruction in made]
-        try:
-            with carrying_out(self.caller, *made):
-                return self.caller.ledger.commit_many(intents, key=self.key)
-        except LedgerError as refusal:
-            path = f"transfers[{refusal.index}]"
-            if refusal.index is not None and not (refusal.field or "").startswith(path):
-                refusal.field = f"{path}.{refusal.field}" if refusal.field else path
-            raise
 
 
 def receipt_reply(view: Resource, receipt: Receipt) -> Response:

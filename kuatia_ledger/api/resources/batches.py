@@ -1,0 +1,168 @@
+"""Batches of transfers: all or nothing, or each by itself."""
+
+from collections.abc import Mapping, Sequence
+from hashlib import sha256
+from typing import Any
+
+from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
+from rest_framework import serializers
+
+from ...core import limits
+from ...core.errors import IdempotencyConflict, LedgerError
+from ...core.receipts import Receipt
+from ..plumbing.callers import Caller
+from ..plumbing.codes import Refusal
+from ..plumbing.field_errors import locate
+from ..plumbing.fields import Strict, Text, Truth
+from ..plumbing.problems import ProblemSerializer, problem_of
+from . import transfer_shapes
+from .transfer_requests import (
+    Body,
+    Instruction,
+    TransferRequest,
+    carrying_out,
+    external_payers,
+    instruction_at,
+)
+from .transfer_shapes import TransferSerializer
+
+Outcome = Receipt | LedgerError | Refusal
+
+
+class BatchedTransferRequest(TransferRequest):
+    key = Text(
+        required=False, help_text="This transfer's own idempotency key: it replays while the rest commit."
+    )
+
+
+class BatchRequest(Strict):
+    transfers = BatchedTransferRequest(many=True, min_length=1, max_length=limits.BATCH)  # type: ignore[call-arg]
+    atomic = Truth(
+        required=False,
+        help_text="With false, each transfer stands or is refused by itself, and the status is 200.",
+    )
+
+
+class BatchedTransferSerializer(TransferSerializer):
+    replayed = serializers.BooleanField(help_text="Whether it had been committed before.")
+
+
+class BatchSerializer(serializers.Serializer[Any]):
+    results = BatchedTransferSerializer(many=True)
+
+
+@extend_schema_field(
+    PolymorphicProxySerializer("LedgerOutcome", [BatchedTransferSerializer, ProblemSerializer], None)
+)
+class OutcomeField(serializers.DictField):
+    pass
+
+
+class OutcomesSerializer(serializers.Serializer[Any]):
+    results = serializers.ListField(
+        child=OutcomeField(), help_text="A transfer or a problem for each, in order."
+    )
+
+
+def commit_all(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[Receipt]:
+    external = external_payers(caller, bodies)
+    made = [
+        instruction_at(caller, body, f"transfers[{index}].", external) for index, body in enumerate(bodies)
+    ]
+    if key:
+        _require_unused(caller, key, [_item_key(key, index) for index in range(len(bodies))])
+    try:
+        with carrying_out(caller, *made):
+            return caller.ledger.commit_many([instruction.intent for instruction in made], key=key)
+    except LedgerError as refusal:
+        if refusal.index is not None:
+            _place(refusal, refusal.index)
+        raise
+
+
+def commit_each(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[Outcome]:
+    made, outcomes = instructions_for_each(caller, bodies, key)
+    with carrying_out(caller, *made.values()):
+        committed = caller.ledger.commit_each([instruction.intent for instruction in made.values()])
+    for (index, instruction), outcome in zip(made.items(), committed, strict=True):
+        if isinstance(outcome, LedgerError):
+            locate(outcome, instruction.places)
+        outcomes[index] = outcome
+    for index, found in outcomes.items():
+        if isinstance(found, LedgerError):
+            _place(found, index)
+    return [outcomes[index] for index in range(len(bodies))]
+
+
+def instructions_for_each(
+    caller: Caller, bodies: Sequence[Body], key: str | None
+) -> tuple[dict[int, Instruction], dict[int, Outcome]]:
+    """By index: those that the caller may send to the ledger, and the refusals of the others."""
+    made: dict[int, Instruction] = {}
+    refused: dict[int, Outcome] = {}
+    external = external_payers(caller, bodies)
+    if key:
+        _require_unused(caller, key, [key])
+    for index, body in enumerate(bodies):
+        keyed = {"key": key and _item_key(key, index), **body}
+        try:
+            made[index] = instruction_at(caller, keyed, f"transfers[{index}].", external)
+        except LedgerError as refusal:
+            if refusal.retryable:
+                raise
+            refused[index] = refusal
+    refused |= _forbidden(caller, made)
+    return {index: made[index] for index in made if index not in refused}, refused
+
+
+def shown(caller: Caller, outcomes: Sequence[Outcome]) -> list[Any]:
+    ids = [outcome.transfer_id for outcome in outcomes if isinstance(outcome, Receipt)]
+    transfers = iter(transfer_shapes.committed(caller, ids))
+    return [
+        next(transfers) | {"replayed": outcome.replayed}
+        if isinstance(outcome, Receipt)
+        else _problem(caller, outcome)
+        for outcome in outcomes
+    ]
+
+
+class _Allowed(Exception):
+    """Leaves a check without committing the transaction that it may have opened."""
+
+
+def _forbidden(caller: Caller, made: Mapping[int, Instruction]) -> dict[int, Refusal]:
+    """Usually none is, so they are asked about together, and halved only after a refusal."""
+    try:
+        with carrying_out(caller, *made.values()):
+            raise _Allowed
+    except _Allowed:
+        return {}
+    except Refusal as refusal:
+        if len(made) == 1:
+            return dict.fromkeys(made, refusal)
+    listed, half = list(made.items()), len(made) // 2
+    return _forbidden(caller, dict(listed[:half])) | _forbidden(caller, dict(listed[half:]))
+
+
+def _item_key(key: str, index: int) -> str:
+    """Hashed, so that it fits whatever the header's length, and is unlike any key that the caller chose."""
+    return f"{sha256(key.encode()).hexdigest()[:32]}[{index}]"
+
+
+def _require_unused(caller: Caller, key: str, keys: Sequence[str]) -> None:
+    """The two kinds of batch store different keys, so a retry with the other `atomic` would pay again."""
+    if caller.ledger.committed_keys(keys):
+        message = f"key {key!r} was used for another request; use a new key, or repeat that request"
+        raise IdempotencyConflict(message, field="key", key=key)
+
+
+def _place(refusal: LedgerError, index: int) -> None:
+    path, refusal.index = f"transfers[{index}]", index
+    if not (refusal.field or "").startswith(path):
+        refusal.field = f"{path}.{refusal.field}" if refusal.field else path
+
+
+def _problem(caller: Caller, refusal: LedgerError | Refusal) -> dict[str, Any]:
+    problem = problem_of(caller.discreet(refusal) if isinstance(refusal, LedgerError) else refusal)
+    assert problem is not None
+    return problem.document()
