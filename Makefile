@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PORT ?= 8000
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --editable
 
 .PHONY: demo test lint bench torture
 
-demo: $(VENV)/installed
+demo: $(VENV)/demo-installed
 	$(BIN)/python manage.py migrate --verbosity 0
 	$(BIN)/python manage.py load_demo --port $(PORT)
 	$(BIN)/python manage.py runserver --noreload --insecure 127.0.0.1:$(PORT)
@@ -26,7 +27,12 @@ bench: $(VENV)/installed
 torture: $(VENV)/installed
 	$(BIN)/python -m tests.torture $(ARGS)
 
+$(VENV)/demo-installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) ".[demo]"
+	touch $@
+
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	touch $@
+	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/demo-installed
