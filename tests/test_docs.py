@@ -1,18 +1,39 @@
 """The manual runs, and leaves nothing out."""
 
+import inspect
 import re
 from pathlib import Path
 
 import pytest
 
-from kuatia_ledger import Ledger, conf, permissions, signals
+from kuatia_ledger import Block, Ledger, Slice, TransferBuilder, conf, models, permissions, reports, signals
 from tests.surface import commands, refusals
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
-    str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    str(path.relative_to(ROOT)): path.read_text() for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 }
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+OWNERS = {"ledger": Ledger, "builder": TransferBuilder, "tx": Block, "slice": Slice, "reports": reports}
+SIGNATURES = [
+    (owner, name, " ".join(parameters.split()))
+    for text in PAGES.values()
+    for block in re.findall(r"^```text\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    for owner, name, parameters in re.findall(rf"\b({'|'.join(OWNERS)})\.(\w+)(\([^)]*\))", block)
+]
+INTERNAL_MODELS = {
+    "Activity",
+    "BookAccount",
+    "BookAsset",
+    "Checkpoint",
+    "Consumer",
+    "IdempotencyKey",
+    "LedgerState",
+    "Progress",
+    "ReservationPayer",
+    "Turn",
+}
+MODELS = [name for name in models.__all__ if hasattr(getattr(models, name), "_meta")]
 
 
 @pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if EXAMPLE.search(text)))
@@ -35,13 +56,48 @@ def test_the_examples_run(page, database, tmp_path, monkeypatch):
             "docs/settings.md",
             [value.partition(".")[2] for name, value in vars(permissions).items() if name.isupper()],
         ),
-        ("docs/python.md", [name for name in vars(Ledger) if not name.startswith("_")]),
-        ("docs/python.md", [name for name in vars(signals) if name.endswith(("_changed", "_committed"))]),
+        ("docs/events.md", [name for name in vars(signals) if name.endswith(("_changed", "_committed"))]),
         ("docs/commands.md", commands()),
     ],
 )
 def test_every_name_has_an_entry(page, names):
     assert [name for name in names if not re.search(rf"`{name}\b", PAGES[page])] == []
+
+
+def as_the_manual_writes_it(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"])
+    return re.sub(r"<function .*? at \w+>", "...", str(bare)).replace("'", '"')
+
+
+def test_the_signatures_are_the_real_ones():
+    real = [
+        (owner, name, as_the_manual_writes_it(getattr(OWNERS[owner], name))) for owner, name, _ in SIGNATURES
+    ]
+    assert real == SIGNATURES
+
+
+@pytest.mark.parametrize("owner", OWNERS)
+def test_every_call_has_its_signature(owner):
+    calls = {name for name, _ in inspect.getmembers(OWNERS[owner], inspect.isfunction) if name[0] != "_"}
+    assert calls == {name for written, name, _ in SIGNATURES if written == owner}
+
+
+@pytest.mark.parametrize("name", sorted(set(MODELS) - INTERNAL_MODELS))
+def test_a_models_fields_and_properties_are_listed(name):
+    model = getattr(models, name)
+    fields = {
+        field.name
+        for field in model._meta.get_fields()
+        if field.concrete
+        or (field.related_model.__module__.startswith(models.__name__) and field.related_name)
+    }
+    properties = {name for name, value in inspect.getmembers(model) if isinstance(value, property)}
+    links = {"pk", "transfer_id", "consumed_by_id"}
+    section = PAGES["docs/models.md"].partition(f"\n### {name}\n")[2].partition("\n#")[0]
+    first_column = "".join(re.findall(r"^\|(.*?)\|", section, re.MULTILINE))
+    assert set(re.findall(r"(?<!\*)`(\w+)`", first_column)) == fields
+    assert set(re.findall(r"\*`(\w+)`\*", first_column)) == properties - links
 
 
 def test_every_option_of_a_command_is_described():
