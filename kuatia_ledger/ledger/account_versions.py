@@ -1,6 +1,7 @@
 """Writing an account's next version."""
 
 import json
+from datetime import datetime
 from typing import Any
 
 from .. import days
@@ -11,19 +12,33 @@ from ..models.record import user_data_columns
 from ..store import Store, feed
 
 
-def append_version(store: Store, account: AccountState, change: str, actor: str, reason: str) -> None:
+def append_first_version(store: Store, account: AccountState, actor: str, reason: str) -> Account:
     now, columns = days.now(), _columns(store, account)
-    if account.version == 1:
-        store.insert(
-            Account(id=account.id, code=account.code, folded=fold(account.code), created_at=now, **columns)
-        )
-    version = AccountVersion(
+    row = store.insert(
+        Account(id=account.id, code=account.code, folded=fold(account.code), created_at=now, **columns)
+    )
+    store.insert(_version(account, "created", actor, reason, now, columns))
+    _announce(store, account, "created", actor, reason)
+    return row
+
+
+def append_version(store: Store, account: AccountState, change: str, actor: str, reason: str) -> None:
+    columns = _columns(store, account)
+    store.insert(_version(account, change, actor, reason, days.now(), columns))
+    store.rows(Account).filter(id=account.id).update(**columns)
+    store.catalogue.forget([account.code])
+    _announce(store, account, change, actor, reason)
+
+
+def _version(
+    account: AccountState, change: str, actor: str, reason: str, now: datetime, columns: dict[str, Any]
+) -> AccountVersion:
+    return AccountVersion(
         account_id=account.id, change=change, actor=actor, reason=reason, recorded_at=now, **columns
     )
-    store.insert(version)
-    if account.version > 1:
-        store.rows(Account).filter(id=account.id).update(**columns)
-        store.catalogue.forget([account.code])
+
+
+def _announce(store: Store, account: AccountState, change: str, actor: str, reason: str) -> None:
     feed.emit(
         store,
         f"account.{change}",
@@ -42,8 +57,8 @@ def _columns(store: Store, account: AccountState) -> dict[str, Any]:
         "version": account.version,
         "hash": account.hash,
         "name": account.name,
-        "type": account.type,
-        "policy": account.policy,
+        "type": account.type and account.type.value,
+        "policy": account.policy.value,
         "flags": account.flags,
         "book_id": account.book and store.rows(Book).get(name=account.book).id,
         "floors": account.floors,

@@ -3,19 +3,23 @@
 from datetime import date, datetime
 
 from .. import days
+from ..core.accounts import AccountState
 from ..core.names import AccountRef, AssetRef, code_of, fold
 from ..core.state import Balance, unknown_account
 from ..models import Account, Asset
+from ..store import balances as present
 from ..store import lookup, postings
 from ..store.caches import totals
 from .context import Context
 
 
 def balances(context: Context, ref: AccountRef, at: date | datetime | None) -> dict[str, Balance]:
-    store, account = context.store, context.account(ref)
-    if at is None:
-        found = postings.balances(postings.live(store, account=account.id), "asset__code")
+    store = context.store
+    if at is None and (found := present.of_account(store, code_of(ref, "account"))) is not None:
         return _Balances(found)
+    account = context.account(ref)
+    if at is None:
+        return _Balances()
     sums = totals.totals(store, store.rows(Account).filter(id=account.id), days.last_instant(at))
     codes = (
         store.rows(Asset)
@@ -31,15 +35,18 @@ def balance(context: Context, account: AccountRef, asset: AssetRef, at: date | d
     store = context.store
     if at is not None:
         return balances(context, account, at)[lookup.asset(store, asset).code]
-    named = {
-        "account__folded": fold(code_of(account, "account")),
-        "asset__folded": fold(code_of(asset, "asset")),
-    }
-    for found in postings.balances(postings.live(store, **named), "asset").values():
-        return found
+    if funds := present.of_asset(store, code_of(account, "account"), code_of(asset, "asset")):
+        return funds.balance
     context.account(account)
     lookup.asset(store, asset)
     return Balance()
+
+
+def funds(context: Context, code: str, asset: str) -> tuple[AccountState, Balance]:
+    """An account as it now stands, and what it has of an asset that exists."""
+    if found := present.of_asset(context.store, code, asset):
+        return context.store.catalogue.account_as_of(code, found.account_hash), found.balance
+    return context.account(code).as_state(), Balance()
 
 
 def branch_total(context: Context, branch: AccountRef, asset: AssetRef, at: date | datetime | None) -> int:

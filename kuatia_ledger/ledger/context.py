@@ -15,7 +15,7 @@ from ..core.state import Directory
 from ..models import Account
 from ..store import Store, lookup
 from ..store.ids import new_id
-from .account_versions import append_version
+from .account_versions import append_first_version
 
 
 class Context(NamedTuple):
@@ -63,4 +63,4 @@ class Context(NamedTuple):
         return lookup.account(self.store, ref)
 
     def _open_issuance(self) -> None:
-        append_version(self.store, lifecycle.issuance(new_id()), "created", self.actor, "")
+        append_first_version(self.store, lifecycle.issuance(new_id()), self.actor, "")

@@ -16,7 +16,7 @@ from ..core.reservations import ReservationStatus
 from ..core.state import Owner
 from ..models import Hold, PendingSaga, Transfer
 from ..models.holds import due
-from ..store import Store, feed, lookup, postings
+from ..store import Store, feed, lookup, postings, reserved_funds
 from ..store.database import chunks
 from . import journal
 from .context import Context
@@ -51,7 +51,7 @@ def due_reservations(store: Store) -> QuerySet[PendingSaga]:
 def end_hold(store: Store, hold: Hold, status: HoldStatus, actor: str = "", reason: str = "") -> None:
     """End a hold whose row this transaction has locked."""
     store.change(hold, status=status)
-    emit_hold(store, hold, status.value, actor=actor, reason=reason)
+    emit_hold(store, hold.id, hold.account.code, status.value, actor=actor, reason=reason)
     give_back(store, hold, actor)
 
 
@@ -79,7 +79,7 @@ def give_back(store: Store, hold: Hold, actor: str = "") -> bool:
     )
     transfer = journal.post(store, holds.escrow_return(terms, held, details, directory), state, owner=owner)
     store.change(hold, remaining=0)
-    emit_hold(store, hold, "returned", transfer=transfer, actor=actor)
+    emit_hold(store, hold.id, hold.account.code, "returned", transfer=transfer, actor=actor)
     return True
 
 
@@ -105,17 +105,22 @@ def _release(store: Store, hold: Hold) -> None:
 
 
 def end_reservation(
-    store: Store, reservation: PendingSaga, status: ReservationStatus, actor: str = ""
+    store: Store,
+    reservation: PendingSaga,
+    status: ReservationStatus,
+    actor: str = "",
+    transfer: str | None = None,
 ) -> None:
     """End a reservation whose row this transaction has locked, and free whatever it still holds."""
     postings.release(store, Owner(reservation=reservation.id))
+    if transfer:
+        reserved_funds.link_transfer(store, reservation.id, transfer)
     store.change(reservation, status=status, lease_until=None)
-    transfer = reservation.transfer and reservation.transfer.id
     feed.emit(store, f"reservation.{status}", reservation=str(reservation.id), transfer=transfer, actor=actor)
 
 
-def emit_hold(store: Store, hold: Hold, change: str, **facts: object) -> None:
-    feed.emit(store, f"hold.{change}", hold=str(hold.id), account=hold.account.code, **facts)
+def emit_hold(store: Store, id: int, payer: str, change: str, **facts: object) -> None:
+    feed.emit(store, f"hold.{change}", hold=str(id), account=payer, **facts)
 
 
 def is_overdue(reservation: PendingSaga) -> bool:

@@ -15,7 +15,7 @@ from ..core.assets import AssetState
 from ..core.details import UserData, json_object
 from ..core.names import fold
 from ..core.state import Directory
-from ..models import Account, Asset, Book, BookAccount, BookAsset, LedgerState
+from ..models import Account, Book, BookAccount, BookAsset, LedgerState
 from .database import Database, chunks
 
 _REMEMBERED_ACCOUNTS = 20_000
@@ -26,6 +26,7 @@ _ACCOUNTS = """
         CAST(floors AS text), CAST(ceilings AS text), CAST(metadata AS text), hash,
         user_data_128, user_data_64, user_data_32
     FROM kuatia_ledger_account WHERE folded IN ({})"""
+_ASSET = "SELECT id, code, decimals, unit, name FROM kuatia_ledger_asset WHERE folded = %s"
 
 
 def _account_state(*row: Any) -> AccountState:
@@ -45,6 +46,13 @@ def _account_state(*row: Any) -> AccountState:
         metadata if metadata == "{}" else json_object(json.loads(metadata)),
         bytes(hash).hex(),
     )
+
+
+def stored_asset(database: Database, folded: str) -> AssetState | None:
+    """The asset as it now stands, whatever is remembered."""
+    for id, spelled, decimals, unit, name in database.query(_ASSET, [folded]):
+        return AssetState(id, spelled, decimals, None if unit is None else int(unit), name)
+    return None
 
 
 class Catalogue:
@@ -72,6 +80,14 @@ class Catalogue:
             if book := self._books.get(fold(name)) or self._load_book(fold(name)):
                 directory.books[name] = directory.books[book.name] = book
         return directory
+
+    def account_as_of(self, code: str, hash: str) -> AccountState:
+        """An account that was just seen to have this hash."""
+        known = self._accounts.get(fold(code))
+        if known is None or known.hash != hash:
+            self._accounts.pop(fold(code), None)
+            self._add_accounts(Directory({}, {}), [code])
+        return self._accounts[fold(code)]
 
     def forget(self, accounts: Iterable[str] = ()) -> None:
         """Forget these accounts, and all of the ledger-wide rules."""
@@ -110,8 +126,8 @@ class Catalogue:
                 directory.accounts[code] = directory.accounts[account.code] = account
 
     def _load_asset(self, folded: str) -> AssetState | None:
-        for row in self._database.rows(Asset).filter(folded=folded):
-            self._assets[folded] = row.as_state()
+        if asset := stored_asset(self._database, folded):
+            self._assets[folded] = asset
         return self._assets.get(folded)
 
     def _load_book(self, folded: str) -> BookState | None:

@@ -10,6 +10,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from ..core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
 from . import driver, transactions
 from .failures import Raced
+from .outbox import Outbox
 from .transactions import Purpose, State, Transaction
 
 __all__ = ["Database", "Raced", "chunks"]
@@ -32,6 +33,8 @@ def chunks(items: Sequence[Item], size: int = _CHUNK) -> Iterator[Sequence[Item]
 class Database:
     direct = False
     """Whether BEGIN and COMMIT may travel with other statements."""
+    tuned = False
+    """Whether the functions of sql/operations.sql stand in for the ORM."""
 
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         self.connection = connection
@@ -41,6 +44,7 @@ class Database:
         """The innermost transaction of the ledger's that is under way."""
         self.commits = 0
         """How many of the ledger's own transactions have committed."""
+        self._cursor: Any = None
 
     # Transactions
 
@@ -58,6 +62,7 @@ class Database:
 
     def _perform(self, purpose: Purpose, work: Callable[[], Result], remedy: Remedy | None = None) -> Result:
         outer = self.current
+        self._flush()
         for _ in range(ATTEMPTS):
             transaction = Transaction(self.connection, purpose, direct=self.direct)
             try:
@@ -65,6 +70,7 @@ class Database:
                     self.current = transaction
                     transaction.begin()
                     result = work()
+                    self._flush(last=True)
                     transaction.commit()
                     self.current = outer
                     self.commits += transaction.has_committed
@@ -83,6 +89,7 @@ class Database:
     @contextmanager
     def callers_transaction(self) -> Iterator[None]:
         """As `write`, around the caller's own code: it runs once, and its errors pass unchanged."""
+        self._flush()
         transaction, working = Transaction(self.connection, Purpose.WRITE), False
         try:
             transaction.begin()
@@ -127,24 +134,85 @@ class Database:
 
     # Statements
 
+    def defer_writes(self) -> None:
+        """For the rest of this `write`, let `insert`, `change` and `send` wait, where the store is direct.
+
+        They go out together, before the store's next read or with the commit. So the work must not keep a queryset
+        from before one of them, nor follow a relation that one of them changes.
+        """
+        assert self.current
+        self.current.defer_writes()
+
+    @property
+    def outbox(self) -> Outbox | None:
+        return self.current.outbox if self.current else None
+
     def rows(self, model: type[Row]) -> models.QuerySet[Row]:
         """A queryset on this database that, unlike `Model.objects`, can write."""
+        self._flush()
         return models.QuerySet(model, using=self.alias)
 
     def insert(self, row: Row) -> Row:
-        self.rows(type(row)).bulk_create([row])
+        self.insert_all([row])
         return row
 
+    def insert_all(self, rows: Sequence[Row]) -> None:
+        if outbox := self.outbox:
+            for row in rows:
+                outbox.insert(row)
+        elif rows:
+            self.rows(type(rows[0])).bulk_create(rows)
+
     def change(self, row: models.Model, **values: Any) -> None:
-        self.rows(type(row)).filter(pk=row.pk).update(**values)
+        if outbox := self.outbox:
+            outbox.update(row, values)
+        else:
+            self.rows(type(row)).filter(pk=row.pk).update(**values)
         for name, value in values.items():
             setattr(row, name, value)
 
     def query(self, sql: str, params: Sequence[Any] | None = None) -> list[tuple[Any, ...]]:
+        self._flush()
         with self.connection.cursor() as cursor:
             cursor.execute(sql, params)
             found: list[tuple[Any, ...]] = cursor.fetchall()
         return found
+
+    def select(self, sql: str, params: Sequence[Any], *, last: bool = False) -> Any:
+        """The statement's one value, or None if it gives no row. After the `last`, the work sends no other."""
+        self._flush()
+        row = self._execute(sql, params, last).cursor.fetchone()
+        return row and row[0]
+
+    def send(self, sql: str, params: Sequence[Any]) -> None:
+        """A write whose result nobody reads."""
+        if outbox := self.outbox:
+            outbox.add(sql, params)
+        else:
+            self._execute(sql, params, last=False)
+
+    def _flush(self, *, last: bool = False) -> None:
+        if (current := self.current) and current.outbox and current.outbox.statements:
+            self._execute(*current.outbox.take(), last)
+
+    def _execute(self, sql: str, params: Sequence[Any], last: bool) -> Any:
+        cursor = self._kept_cursor()
+        if last and self.current:
+            self.current.execute_last(cursor, sql, params)
+        else:
+            cursor.execute(sql, params)
+        return cursor
+
+    def _kept_cursor(self) -> Any:
+        """Making a cursor is slow, so one is kept, unless someone is watching them. It holds nothing on the server."""
+        connection = self.connection
+        if not self.direct:
+            return connection.cursor()
+        if connection.queries_logged or "cursor" in vars(connection):
+            return driver.client_cursor(connection)
+        if self._cursor is None or self._cursor.cursor.connection is not connection.connection:
+            self._cursor = driver.client_cursor(connection)
+        return self._cursor
 
 
 def _raise(told: BaseException, failure: BaseException) -> NoReturn:

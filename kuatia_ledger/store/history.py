@@ -56,12 +56,16 @@ def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelop
 def without_postings(transfer: Transfer) -> Original:
     """As much of the original as the lines of a reversal or a refund depend on."""
     lines = transfer.lines.values_list("account__code", "asset__code", "amount", "memo")
+    return with_lines(transfer, [Line(*line) for line in lines])
+
+
+def with_lines(transfer: Transfer, lines: Sequence[Line]) -> Original:
     captured = transfer.hold if transfer.kind == Kind.CAPTURE else None
     return Original(
         transfer.id,
         Kind(transfer.kind),
         transfer.effective_at,
-        [Line(*line) for line in lines],
+        lines,
         refund_to=captured.account.code if captured and captured.authority_id else None,
     )
 

@@ -7,9 +7,10 @@ from typing import Any
 from django.db.models import OuterRef, Q, QuerySet, Subquery
 
 from ..core.envelope import Position, PostingId, Status
-from ..core.state import Balance, Directory, Owner, PostingState
+from ..core.state import NOBODY, Balance, Directory, Owner, PostingState
 from ..models import AmountSum, Posting, Transfer
 from ..models.transfers import position_of, row_id
+from .commit.literals import array
 from .database import Database, Raced, chunks
 
 _USUALLY_ENOUGH = 32
@@ -50,6 +51,10 @@ def read(rows: QuerySet[Posting], lock: Lock = Lock.NONE, limit: int | None = No
         "reservation",
         "payer__code",
     )
+    return states(rows.values_list(*columns)[:limit])
+
+
+def states(rows: Iterable[Sequence[Any]]) -> list[PostingState]:
     return [
         PostingState(
             PostingId(transfer, position_of(id)),
@@ -61,10 +66,21 @@ def read(rows: QuerySet[Posting], lock: Lock = Lock.NONE, limit: int | None = No
             Owner(hold, reservation),
             payer,
         )
-        for id, transfer, account, asset, amount, status, hold, reservation, payer in rows.values_list(
-            *columns
-        )[:limit]
+        for id, transfer, account, asset, amount, status, hold, reservation, payer in rows
     ]
+
+
+def lock_active(database: Database, known: Sequence[PostingState]) -> list[PostingState]:
+    """Lock those of the postings that are active, and that nobody else has."""
+    ids = [posting.age for posting in known]
+    if database.tuned:
+        locked = set(map(int, database.select("SELECT kuatia_lock_active(%s)", [array(ids)]).split()))
+    else:
+        active = _locked(database.rows(Posting).filter(status=Status.ACTIVE), Lock.SKIP)
+        locked = {
+            id for part in chunks(ids) for id in active.filter(id__in=part).values_list("id", flat=True)
+        }
+    return [p._replace(status=Status.ACTIVE, owner=NOBODY) for p in known if p.age in locked]
 
 
 def named(database: Database, ids: Sequence[PostingId], lock: Lock) -> list[PostingState]:
@@ -167,13 +183,11 @@ def balances_at(
 
 
 def reserve(database: Database, postings: Iterable[PostingState], reservation: int) -> None:
-    _flip(
-        database,
-        [p.age for p in postings],
-        Q(status=Status.ACTIVE),
-        status=Status.RESERVED,
-        reservation=reservation,
-    )
+    ids = [posting.age for posting in postings]
+    if database.tuned:
+        database.send("SELECT kuatia_reserve(%s, %s)", [array(ids), reservation])
+    else:
+        _flip(database, ids, Q(status=Status.ACTIVE), status=Status.RESERVED, reservation=reservation)
 
 
 def consume(database: Database, row_ids: Sequence[int], seq: int) -> None:
@@ -181,7 +195,10 @@ def consume(database: Database, row_ids: Sequence[int], seq: int) -> None:
 
 
 def release(database: Database, owner: Owner) -> None:
-    owned_by(database, owner).update(status=Status.ACTIVE, hold=None, reservation=None)
+    if database.tuned:
+        database.send("SELECT kuatia_release(%s, %s)", [*owner])
+    else:
+        owned_by(database, owner).update(status=Status.ACTIVE, hold=None, reservation=None)
 
 
 def _flip(database: Database, row_ids: Sequence[int], condition: Q, **values: Any) -> None:

@@ -9,6 +9,10 @@ from ..models.holds import due
 from . import postings
 from .database import Database
 
+_LINK = """
+    UPDATE kuatia_ledger_pendingsaga SET transfer_seq = (SELECT seq FROM kuatia_ledger_transfer WHERE id = %s)
+    WHERE id = %s"""
+
 
 @dataclass
 class ReservedFunds:
@@ -47,3 +51,8 @@ def on(database: Database, account: str, asset: str, now: datetime) -> ReservedF
         elif reservation is not None:
             funds.tied_change += sum(tied for *position, tied in change if position == [account, asset])
     return funds
+
+
+def link_transfer(database: Database, reservation: int, transfer: str) -> None:
+    """Record which transfer a reservation became. It may have been written too lately for its number to be known."""
+    database.send(_LINK, [bytes.fromhex(transfer), reservation])

@@ -21,6 +21,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from ..core.errors import OutcomeUnknown
 from . import driver, failures
 from .driver import Status
+from .outbox import Outbox
 
 _AFTER_COMMIT = "kuatia_after_commit"
 
@@ -53,7 +54,8 @@ class Transaction:
         self.connection, self.purpose, self.state = connection, purpose, State.OPEN
         self.own = False
         self.moment: Any = None
-        self._direct = direct
+        self.outbox: Outbox | None = None
+        self._direct = self._may_defer = direct and not connection.execute_wrappers
         self._block: transaction.Atomic | None = None
         self._found: tuple[bool, int, int] | None = None
         self._dirty = False
@@ -72,7 +74,7 @@ class Transaction:
         if not self.own:
             connection.validate_no_broken_transaction()
         status = driver.status(connection)
-        self._direct &= self.own and status == Status.IDLE and not connection.execute_wrappers
+        self._direct &= self.own and status == Status.IDLE
         if status == Status.LOST and not self.own:
             raise failures.unreachable()
         # A transaction that had failed before the call, or that was begun in raw SQL, is left to its owner.
@@ -81,6 +83,10 @@ class Transaction:
             self._found = connection.in_atomic_block, blocks, savepoints
         if self._needs_block():
             self._open()
+
+    def defer_writes(self) -> None:
+        if self._may_defer and self.outbox is None:
+            self.outbox = Outbox(self.connection)
 
     def execute_last(self, cursor: Any, sql: str, params: Sequence[Any]) -> None:
         """Run the statement after which the work sends no other."""

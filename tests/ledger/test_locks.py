@@ -22,7 +22,6 @@ from kuatia_ledger.models import Event, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from kuatia_ledger.store import feed, locks, postings, store_for
 from kuatia_ledger.store.caches import checkpoints, rollup, totals
-from kuatia_ledger.store.database import Raced
 from tests.books import race
 from tests.store.faults import impatiently
 
@@ -340,8 +339,8 @@ def test_a_write_never_takes_a_posting_that_has_gone(ana):
     one, two, other = decided("ana", "10.00"), decided("ana", "120.00"), decided("bank", "1.00")
     directory = store.catalogue.look_up(["ana", "luis", "bank"], ["USD"])
     reservation = ana.ledger.reserve(ana.intent("ana", "luis", "100.00"))
-    with pytest.raises(Raced), transaction.atomic():
-        postings.reserve(store, two.inputs, reservation.id)
+    with pytest.raises(errors.Contention, match="kept getting there first"):
+        store.write(partial(postings.reserve, store, two.inputs, reservation.id))
     ana.ledger.finalize(reservation)
     for entries in ([one], [two], [one, other]):
         with pytest.raises(errors.Contention, match="kept getting there first"):
@@ -428,20 +427,27 @@ def test_a_saga_commit_that_two_carry_on_reserves_once(ana):
 
 @pytest.mark.parametrize("step", ["finalize", "compensate"])
 def test_a_saga_commit_is_decided_once(ana, step):
-    id, real, results = abandoned_commit(ana, "write"), saga_commits._retrying, []
+    id, real = abandoned_commit(ana, "write"), saga_commits._retrying
+    reached, overtaken = threading.Event(), threading.Event()
 
     def retrying(work):
         """Overlap the chosen step with another process's, which finalizes."""
         name = work.args[-1].__name__
         if name == step:
-            results.append(overlapping(lambda: ana.ledger.finalize(id), work))
-            return results[0]
-        if name == "finalize":
+            reached.set()
+            assert overtaken.wait(30)
+        elif name == "finalize":
             raise errors.Contention("timed out")
         return real(work)
 
-    with mock.patch.object(saga_commits, "_retrying", retrying):
-        receipt = roll_forward(id)
+    def carry_on():
+        overtaken.set()
+        return rolling.result()[0]
+
+    with mock.patch.object(saga_commits, "_retrying", retrying), ThreadPoolExecutor(1) as pool:
+        rolling = pool.submit(race, partial(roll_forward, id))
+        assert reached.wait(30)
+        receipt = overlapping(lambda: ana.ledger.finalize(id), carry_on)
     assert receipt.transfer_id == PendingSaga.objects.get(status="finalized").transfer.id
     assert Event.objects.filter(kind__startswith="reservation.").count() == 2
 

@@ -1,5 +1,7 @@
 """Speed is measured by the benchmarks. These pin the number of statements behind it."""
 
+from functools import partial
+
 import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
@@ -31,6 +33,46 @@ def test_a_payment_under_a_limit_is_two_statements_too(books):
     books.credit_line("card", "-100.00")
     books.pay("card", "luis", "1.00")
     assert len(statements(lambda: books.ledger.pay("card", "luis", "USD", 1, key="a"))) == 2
+
+
+def split(ledger, key):
+    with ledger.atomic(key=key) as tx:
+        money = tx.money("ana", "USD", 1_00)
+        money.take(5).transfer_to("bank")
+        money.transfer_to("luis")
+
+
+def reserved(books):
+    return books.ledger.reserve(books.intent("ana", "luis", "1.00"))
+
+
+CALLS = {
+    # How many statements, and the call without its key.
+    "hold": (2, lambda b: partial(b.ledger.hold, "ana", "USD", 1_00)),
+    "escrow": (2, lambda b: partial(b.ledger.hold, "ana", "USD", 1_00, authority="luis")),
+    "capture": (3, lambda b: partial(b.ledger.capture, b.hold("ana", "1.00"), "luis", 95)),
+    "void": (2, lambda b: partial(b.ledger.void, b.hold("ana", "1.00"))),
+    "reserve": (2, lambda b: partial(b.ledger.reserve, b.intent("ana", "luis", "1.00"))),
+    "finalize": (3, lambda b: partial(b.ledger.finalize, reserved(b))),
+    "release": (2, lambda b: partial(b.ledger.release, reserved(b))),
+    "reverse": (4, lambda b: partial(b.ledger.reverse, b.pay("ana", "luis", "1.00"))),
+    "block": (5, lambda b: partial(split, b.ledger)),
+    "create_account": (2, lambda b: partial(b.ledger.create_account, "eva")),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_another_write_is_a_few_statements_and_commits_with_the_last(ana, name):
+    count, prepare = CALLS[name]
+    sent = statements(partial(prepare(ana), key="a"))
+    assert len(sent) == count, sent
+    assert sent[-1].endswith("; COMMIT")
+
+
+def test_a_balance_is_one_statement_even_if_it_is_zero(ana):
+    for account in ("ana", "luis"):
+        assert len(statements(partial(ana.ledger.balance, account, "USD"))) == 1
+        assert len(statements(partial(ana.ledger.balances, account))) == 1
 
 
 def test_a_batch_takes_no_more_statements_for_more_transfers(books):

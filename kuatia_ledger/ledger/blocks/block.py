@@ -16,10 +16,11 @@ from ...core.keys import Key, detail_arguments
 from ...core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
 from ...core.receipts import Receipt
 from ...core.slices import Purse, Slice
-from ...core.state import Balance, Directory
+from ...core.state import Balance, Directory, unknown_asset
 from ...core.validate import require_open_accounts, short
 from ...models import Hold
-from ...store import keys, lookup
+from ...store import keys
+from ...store.catalogue import stored_asset
 from .. import attempts, balances, journal, rules
 from ..attempts import Attempt
 from ..context import Context
@@ -117,20 +118,26 @@ class Block:
         arguments = detail_arguments(self._details) | {"script": self._purse.script}
         key = self._context.key(self._details.key, "atomic", arguments)
         self.receipt, placed = attempts.write(
-            self._context.store, partial(self._commit, key), key, self._replay
+            self._context.store, partial(self._commit, key), key, self._replay, checks_key=self._loads_first
         )
         for promised, hold in zip(self._promised, placed, strict=True):
             vars(promised).update(vars(hold))
         self.holds = self._promised
 
+    @property
+    def _loads_first(self) -> bool:
+        """Whether the commit takes no lock before the load of its transfer, which can then look for the key."""
+        return bool(self._purse.lines) and not (self._terms or self._swept)
+
     def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
         context, receipt = self._context, None
+        context.store.defer_writes()
         if held := [terms.line._replace(amount=-terms.line.amount) for terms in self._terms]:
             rules.queue_ahead(context, [*self._purse.lines, *held])
         if self._purse.lines:
             intent = intent_of(self._purse.lines, context.settled(self._details))
             drafted, needs = commits.prepare(context, intent)
-            entry = commits.decide(context, drafted, None, sweeps.load(attempt, needs, self._swept))
+            entry = commits.decide(context, drafted, None, sweeps.load(attempt, needs, self._swept, key))
             journal.write(context.store, [entry], needs.directory)
             attempt.moved(drafted.nets)
             receipt = Receipt(entry.id)
@@ -155,7 +162,9 @@ class Block:
         code = code_of(ref, "asset")
         if code not in self._assets:
             store = self._context.store
-            self._assets[code] = store.run(lambda: lookup.asset(store, code)).as_state()
+            if (asset := store.run(lambda: stored_asset(store, fold(code)))) is None:
+                raise unknown_asset(code)
+            self._assets[code] = asset
         return self._assets[code]
 
     def _stored(self, code: str, asset: AssetState) -> Balance:
@@ -168,12 +177,11 @@ class Block:
     def _require_cover(self, code: str, asset: AssetState, amount: int) -> None:
         if fold(code) == ISSUANCE:
             return
-        account = self._context.account(code).as_state()
+        account, (_, stored) = balances.funds(self._context, code, asset.code)
         position = account.code, asset.code
         directory = Directory({account.code: account}, {asset.code: asset})
         require_open_accounts([position], [Line(*position, -amount)], directory)
         if account.policy.has_floor:
-            stored = self._stored(code, asset).available
             refusal = short(position, stored + self._purse.moved(code, asset).available, amount, directory)
             needed = stored + refusal.shortfall
             if refusal.shortfall > 0 and not make_available(

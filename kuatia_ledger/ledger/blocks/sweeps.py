@@ -6,6 +6,7 @@ from ... import days
 from ...core.accounts import AccountState, Policy
 from ...core.assets import AssetState
 from ...core.envelope import Position
+from ...core.keys import Key
 from ...core.needs import Needs
 from ...core.state import Directory, State
 from ...core.validate import short
@@ -24,7 +25,7 @@ def available(store: Store, account: AccountState, asset: AssetState) -> int:
     return found.available
 
 
-def load(attempt: Attempt, needs: Needs, swept: Mapping[Position, int]) -> State:
+def load(attempt: Attempt, needs: Needs, swept: Mapping[Position, int], key: Key | None) -> State:
     """Load, and refuse a sweep that would borrow. `swept` is what each account must still have available."""
     accounts = needs.directory.accounts
     may_owe = {
@@ -36,7 +37,7 @@ def load(attempt: Attempt, needs: Needs, swept: Mapping[Position, int]) -> State
     # Debits of an account without a floor take no turn, so only its gate can wait for them.
     if alone := [accounts[code].id for code, _ in may_owe if not accounts[code].policy.has_floor]:
         locks.take_accounts(attempt.store, alone, [account.id for account in accounts.values()])
-    state = attempt.load(needs)
+    state = attempt.load(needs, key)
     for position, amount in may_owe.items():
         if (left := state.balances[position].available) < amount:
             raise short(position, left, amount, needs.directory, floor=0)

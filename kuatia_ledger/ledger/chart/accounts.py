@@ -21,15 +21,15 @@ from ...core.errors import (
     OutcomeUnknown,
     UnknownAccount,
 )
-from ...core.names import AccountRef, BookRef, code_of, fold, reason_of
+from ...core.names import AccountRef, BookRef, code_of, fold, new_code, reason_of
 from ...core.needs import Needs
 from ...core.state import Balance, Directory
-from ...models import Account, AccountVersion, Hold, JournalLine
-from ...store import Store, keys, locks, postings
+from ...models import Account, AccountVersion, Hold, JournalLine, LedgerState
+from ...store import Store, keys, locked, locks, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
 from .. import attempts, expiry, journal, saga_transfers
-from ..account_versions import append_version
+from ..account_versions import append_first_version, append_version
 from ..attempts import Attempt
 from ..context import Context
 
@@ -64,20 +64,21 @@ def create(
         key = context.key(text, "create_account", {"account": wanted.hash, "reason": reason})
 
     def work(attempt: Attempt) -> Account:
-        locks.share(store, [])
+        store.defer_writes()
+        taken = locked.taken_code(store, new_code(code), key)
         account = lifecycle.opened(new_id(), code, settings, _named_by(store, settings))
-        if taken := store.rows(Account).filter(folded=fold(account.code)).first():
-            raise AlreadyExists(f"account {taken.code} already exists", field="code", account=taken.code)
-        append_version(store, account, "created", actor, reason)
+        if taken:
+            raise AlreadyExists(f"account {taken} already exists", field="code", account=taken)
+        row = append_first_version(store, account, actor, reason)
         keys.record(store, key, {"account": account.id})
-        return store.rows(Account).get(id=account.id)
+        return row
 
     def replay(result: dict[str, Any]) -> Account:
         account = store.rows(Account).get(id=result["account"])
         account.replayed = True
         return account
 
-    return attempts.write(store, work, key, replay)
+    return attempts.write(store, work, key, replay, checks_key=True)
 
 
 def get_or_create(
@@ -96,10 +97,9 @@ def update(
     store = context.store
 
     def decide(current: AccountState) -> AccountState:
-        directory = _named_by(store, settings)
-        changed = lifecycle.updated(current, settings, directory)
+        changed = lifecycle.updated(current, settings, _named_by(store, settings))
         if changed.type != current.type:
-            _require_no_closed_lines(store, current, directory)
+            _require_no_closed_lines(store, current)
         if changed.policy is Policy.NO_OVERDRAFT and current.policy is not Policy.NO_OVERDRAFT:
             locks.require_latest_data(store, "making an account NO_OVERDRAFT")
             lifecycle.require_no_debt(current, *_balances(store, current))
@@ -179,6 +179,8 @@ def _free_overdue(context: Context, ref: AccountRef) -> None:
 
 def _named_by(store: Store, settings: AccountArguments) -> Directory:
     book = settings.get("book")
+    if book is None and settings.keys().isdisjoint(("floors", "ceilings")):
+        return Directory({}, {})
     store.catalogue.forget()
     books = [] if book is None else [code_of(book, "book", "name")]
     return store.catalogue.look_up([], lifecycle.limit_assets(settings), books)
@@ -193,9 +195,9 @@ def _unsettled_holds(store: Store, account: int) -> QuerySet[Hold]:
     return store.rows(Hold).filter(Q(account=account) | Q(authority=account), ~Q(remaining=0)).order_by("id")
 
 
-def _require_no_closed_lines(store: Store, account: AccountState, directory: Directory) -> None:
+def _require_no_closed_lines(store: Store, account: AccountState) -> None:
     locks.require_latest_data(store, "changing an account's type")
-    until = directory.closed_until
+    until = store.rows(LedgerState).values_list("closed_until", flat=True).first()
     if until and store.rows(JournalLine).filter(account=account.id, effective_at__lt=until).exists():
         raise AccountTypeFixed(
             f"{account.code} has lines in a closed period, so its type is fixed",

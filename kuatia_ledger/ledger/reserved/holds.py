@@ -13,7 +13,7 @@ from ...core.details import NO_USER_DATA, Details, key_of
 from ...core.envelope import Line, net
 from ...core.errors import InvalidAmount, InvalidValue
 from ...core.holds import HoldState, HoldStatus
-from ...core.keys import detail_arguments
+from ...core.keys import Key, detail_arguments
 from ...core.names import AccountRef, AssetRef, code_of, fold, reason_of
 from ...core.needs import Needs
 from ...core.receipts import Receipt
@@ -21,7 +21,7 @@ from ...core.resolve import respelled_details
 from ...core.state import Owner
 from ...models import Hold
 from ...models.record import user_data_columns
-from ...store import Store, keys, lookup, postings
+from ...store import Store, keys, locked, lookup
 from ...store.ids import new_id
 from ...store.terms import digest_of_hold
 from .. import attempts, expiry, journal, rules
@@ -72,15 +72,16 @@ def hold(context: Context, terms: Terms) -> Hold:
     store, key = context.store, context.key(terms.details.key, "hold", terms.arguments())
 
     def work(attempt: Attempt) -> Hold:
-        placed = place(context, terms, attempt)
+        store.defer_writes()
+        placed = place(context, terms, attempt, key)
         keys.record(store, key, {"hold": placed.id})
         return placed
 
-    return attempts.write(store, work, key, partial(replayed, store))
+    return attempts.write(store, work, key, partial(replayed, store), checks_key=True)
 
 
-def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
-    """Place a hold within the current transaction."""
+def place(context: Context, terms: Terms, attempt: Attempt, key: Key | None = None) -> Hold:
+    """Place a hold within the current transaction, unless the key is used."""
     store, (payer, asset, amount, _) = context.store, terms.line
     directory = context.directory([terms.line], [terms.details.book], [terms.authority])
     authority = None if terms.authority is None else directory.account(terms.authority)
@@ -93,9 +94,8 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     )
     details = respelled_details(context.settled(terms.details), directory)
     drafted = holds.opening_draft(wanted, details)
-    state = attempt.load(
-        rules.queue(Needs(directory).moving(drafted.nets).spending(drafted.debits), [wanted.debit])
-    )
+    needs = Needs(directory).moving(drafted.nets).spending(drafted.debits)
+    state = attempt.load(rules.queue(needs, [wanted.debit]), key)
     envelope = holds.opening(wanted, drafted, state, scope=context.scope)
     entry = journal.seal(envelope, state, owner=Owner(hold=wanted.id))
     rules.ask(context, [wanted.debit], details)
@@ -120,7 +120,7 @@ def place(context: Context, terms: Terms, attempt: Attempt) -> Hold:
     journal.write(store, [entry], directory)
     attempt.moved({(wanted.payer, wanted.asset.code): -amount})
     facts = {"asset": wanted.asset.code, "amount": str(amount), "terms": digest_of_hold(row)}
-    expiry.emit_hold(store, row, "created", **facts, actor=details.actor)
+    expiry.emit_hold(store, row.id, wanted.payer, "created", **facts, actor=details.actor)
     return row
 
 
@@ -142,7 +142,8 @@ def capture(
     key = context.key(details.key, "capture", arguments if final else arguments | {"final": False})
 
     def work(attempt: Attempt) -> Receipt:
-        row = lookup.by_id(store, Hold, id, lock=True)
+        store.defer_writes()
+        row, reserved = locked.hold(store, id, key)
         held_for, owner, settled = row.as_state(), Owner(hold=id), _inherited(context.settled(details), row)
         holds.require_capturable(held_for, days.now())
         settled = replace(settled, effective_at=expiry.date_after_escrow(store, row, details.effective_at))
@@ -151,7 +152,7 @@ def capture(
         parts = [(directory.account(code).code, part or held_for.remaining) for code, part in payees]
         lines = holds.capture_lines(held_for, parts)
         state = attempt.load(Needs(directory).moving(net(lines)))
-        [held] = postings.read(postings.owned_by(store, owner))
+        [held] = reserved
         state.add(held)
         settled = respelled_details(settled, directory)
         envelope = holds.capture(held_for, held, lines, settled, directory, final=final, scope=context.scope)
@@ -159,7 +160,7 @@ def capture(
         _record_capture(store, row, -lines[0].amount, final, transfer, settled.actor)
         return Receipt(transfer)
 
-    return attempts.write(store, work, key, partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
 
 def void(context: Context, ref: Hold | int, key_text: object, actor: object, reason: str) -> Hold:
@@ -167,7 +168,8 @@ def void(context: Context, ref: Hold | int, key_text: object, actor: object, rea
     key = context.key(key_of(key_text), "void", {"hold": id} | ({"reason": reason} if reason else {}))
 
     def work(attempt: Attempt) -> Hold:
-        row = lookup.by_id(store, Hold, id, lock=True)
+        store.defer_writes()
+        row, _ = locked.hold(store, id, key)
         holds.require_not_captured(row.as_state())
         if row.status == HoldStatus.OPEN:
             expiry.end_hold(store, row, HoldStatus.VOIDED, context.acting(actor), reason)
@@ -176,7 +178,7 @@ def void(context: Context, ref: Hold | int, key_text: object, actor: object, rea
         keys.record(store, key, {"hold": id})
         return row
 
-    return attempts.write(store, work, key, partial(replayed, store))
+    return attempts.write(store, work, key, partial(replayed, store), checks_key=True)
 
 
 def _payees(to: AccountRef | Mapping[Any, int], amount: int | None) -> list[tuple[str, int | None]]:
@@ -209,7 +211,8 @@ def _record_capture(store: Store, row: Hold, amount: int, final: bool, transfer:
         remaining=0 if ended and row.authority_id is None else left,
         status=HoldStatus.CAPTURED if ended else HoldStatus.OPEN,
     )
-    expiry.emit_hold(store, row, "captured", transfer=transfer, amount=str(amount), final=ended, actor=actor)
+    facts = {"transfer": transfer, "amount": str(amount), "final": ended, "actor": actor}
+    expiry.emit_hold(store, row.id, row.account.code, "captured", **facts)
     if ended:
         expiry.give_back(store, row, actor)
 

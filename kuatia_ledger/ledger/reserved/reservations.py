@@ -1,5 +1,6 @@
 """Two-phase commit: reserve, then finalize or release. Whoever decides locks the reservation's row first."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -12,15 +13,15 @@ from ...core.envelope import Envelope
 from ...core.handmade import amended, checked_envelope, one_key
 from ...core.holds import lifetime
 from ...core.intent import Intent
-from ...core.keys import envelope_arguments, intent_arguments
+from ...core.keys import Key, envelope_arguments, intent_arguments
 from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.reservations import ReservationStatus
 from ...core.resolve import resolve
-from ...core.state import Owner, State
+from ...core.state import Owner, PostingState, State
 from ...core.validate import validate
 from ...models import PendingSaga, ReservationPayer
-from ...store import Store, feed, keys, lookup, postings
+from ...store import Store, feed, keys, locked, lookup, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
 from ...store.terms import digest_of_reservation
@@ -43,57 +44,65 @@ def reserve(
     key = context.key(one_key(request.details, details.get("key")), "reserve", arguments)
 
     def work(attempt: Attempt) -> PendingSaga:
-        reservation = write_ahead(
+        store.defer_writes()
+        reservation = pending(
             context, request, expires_at=days.first_instant(days.now() + lasts, "expires_in")
         )
-        set_aside(context, reservation, attempt)
+        set_aside(context, reservation, attempt, key)
         keys.record(store, key, {"reservation": reservation.id})
         return reservation
 
-    return attempts.write(store, work, key, partial(_replayed, store))
+    # An envelope takes its locks in several steps, so its key is looked for before them.
+    return attempts.write(store, work, key, partial(_replayed, store), checks_key=isinstance(request, Intent))
 
 
-def write_ahead(
+def pending(
     context: Context,
     request: Intent | Envelope,
     *,
     expires_at: datetime | None = None,
     lease_until: datetime | None = None,
 ) -> PendingSaga:
-    return context.store.insert(
-        PendingSaga(
-            id=new_id(),
-            status=ReservationStatus.PENDING,
-            request=reservations.to_json(request),
-            scope=context.scope,
-            created_at=days.now(),
-            expires_at=expires_at,
-            lease_until=lease_until,
-        )
+    """The record of a request for which nothing is reserved yet. It is not stored."""
+    return PendingSaga(
+        id=new_id(),
+        status=ReservationStatus.PENDING,
+        request=reservations.to_json(request),
+        scope=context.scope,
+        created_at=days.now(),
+        expires_at=expires_at,
+        lease_until=lease_until,
     )
 
 
-def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt) -> None:
-    """Validate the request and reserve its postings, all or none, within the current transaction."""
+def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt, key: Key | None = None) -> None:
+    """Validate the request and reserve its postings, all or none, within the current transaction.
+
+    The reservation is stored too, unless it was written ahead.
+    """
     store, request = context.store, reservations.from_json(reservation.request, reservation.scope)
     if isinstance(request, Envelope):
         envelope, state = envelopes.load(context, request, attempt)
     else:
         drafted, needs = commits.prepare(context, request)
-        state = attempt.load(needs)
+        state = attempt.load(needs, key)
         envelope = reservations.resolve_within_floors(drafted, state)
     validate(envelope, state)
     reservations.require_reservable(envelope, state)
     rules.ask(context._replace(scope=reservation.scope), envelope.lines, envelope.details)
+    change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
+    if reservation._state.adding:
+        reservation.status, reservation.change = ReservationStatus.RESERVED, change
+        store.insert(reservation)
+    else:
+        store.change(reservation, status=ReservationStatus.RESERVED, change=change)
     postings.reserve(store, [state.postings[id] for id in envelope.consumes], reservation.id)
     for position, amount in reservations.borrowed(envelope, state).items():
         loan = bookkeeping.borrow(position, amount, commits.nonce())
         journal.post(store, loan, state, owner=Owner(reservation=reservation.id))
-    change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
-    store.change(reservation, status=ReservationStatus.RESERVED, change=change)
     payers = {state.directory.accounts[line.account].id for line in envelope.lines if line.amount < 0}
-    store.rows(ReservationPayer).bulk_create(
-        [ReservationPayer(reservation_id=reservation.id, account_id=payer) for payer in sorted(payers)]
+    store.insert_all(
+        [ReservationPayer(reservation_id=reservation.id, account_id=id) for id in sorted(payers)]
     )
     facts = {"reservation": str(reservation.id), "terms": digest_of_reservation(reservation)}
     feed.emit(store, "reservation.created", **facts, actor=envelope.details.actor)
@@ -104,26 +113,32 @@ def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: 
     key = context.key(key_of(key_text), "finalize", {"reservation": id})
 
     def work(attempt: Attempt) -> Receipt:
-        reservation = lookup.by_id(store, PendingSaga, id, lock=True)
-        receipt = write(context, reservation, context.acting(actor))
+        receipt = write(context, id, context.acting(actor), key)
         keys.record(store, key, {"transfer": receipt.transfer_id})
         return receipt
 
-    return attempts.write(store, work, key, partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
 
-def write(context: Context, reservation: PendingSaga, actor: str) -> Receipt:
-    """Commit the transfer of a reservation whose row this transaction has locked."""
-    store, owner = context.store, Owner(reservation=reservation.id)
+def write(context: Context, id: int, actor: str, key: Key | None = None) -> Receipt:
+    """Lock a reservation and commit its transfer, within the current transaction, unless the key is used."""
+    store = context.store
+    store.defer_writes()
+    reservation, held = locked.reservation(store, id, key)
     if reservation.transfer is not None:
         return Receipt(reservation.transfer.id, replayed=True)
     _require_reserved(reservation)
-    envelope, state = _present_envelope(context, reservation)
-    replayed = envelopes.is_committed(context, envelope)
-    id = transfer_id(envelope) if replayed else journal.post(store, envelope, state, owner=owner)
-    store.change(reservation, transfer=lookup.transfer(store, id))
-    expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor)
-    return Receipt(id, replayed)
+    envelope, state = _present_envelope(context, reservation, held)
+    # Had it been committed, what it consumes would not still be reserved.
+    unspent = not {posting.id for posting in held}.isdisjoint(envelope.consumes)
+    replayed = not unspent and envelopes.is_committed(context, envelope)
+    made = (
+        transfer_id(envelope)
+        if replayed
+        else journal.post(store, envelope, state, owner=Owner(reservation=id))
+    )
+    expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor, made)
+    return Receipt(made, replayed)
 
 
 def release(context: Context, ref: PendingSaga | int, key_text: object, actor: object) -> PendingSaga:
@@ -131,7 +146,8 @@ def release(context: Context, ref: PendingSaga | int, key_text: object, actor: o
     key = context.key(key_of(key_text), "release", {"reservation": id})
 
     def work(attempt: Attempt) -> PendingSaga:
-        reservation = lookup.by_id(store, PendingSaga, id, lock=True)
+        store.defer_writes()
+        reservation, _ = locked.reservation(store, id, key)
         if reservation.status == ReservationStatus.FINALIZED:
             raise errors.ReservationFinalized(
                 f"reservation {id} was finalized; reverse its transfer instead", reservation=id
@@ -140,7 +156,7 @@ def release(context: Context, ref: PendingSaga | int, key_text: object, actor: o
         keys.record(store, key, {"reservation": id})
         return reservation
 
-    return attempts.write(store, work, key, partial(_replayed, store))
+    return attempts.write(store, work, key, partial(_replayed, store), checks_key=True)
 
 
 def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:
@@ -166,10 +182,11 @@ def _request(
     return envelope, envelope_arguments(envelope)
 
 
-def _present_envelope(context: Context, reservation: PendingSaga) -> tuple[Envelope, State]:
+def _present_envelope(
+    context: Context, reservation: PendingSaga, held: Sequence[PostingState]
+) -> tuple[Envelope, State]:
     """The reservation's transfer against the present state. An intent is resolved again, from its own postings."""
     request = reservations.from_json(reservation.request, reservation.scope)
-    held = postings.read(postings.owned_by(context.store, Owner(reservation=reservation.id)).order_by("id"))
     if isinstance(request, Envelope):
         envelope, state = envelopes.load(context, request, Attempt(context.store, Lock.WAIT))
     else:

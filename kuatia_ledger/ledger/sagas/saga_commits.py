@@ -53,7 +53,7 @@ def commit(context: Context, intent: Intent) -> Receipt:
     require_no_transaction(store, "a saga commit")
 
     def write_ahead(attempt: Attempt) -> int | Receipt:
-        record = reservations.write_ahead(context, settled, lease_until=lease())
+        record = store.insert(reservations.pending(context, settled, lease_until=lease()))
         keys.record(store, key, {"saga_commit": record.id})
         return record.id
 
@@ -86,7 +86,7 @@ def roll_forward(context: Context, id: int) -> Receipt:
             reservations.set_aside(context, record, attempt)
 
     def finalize() -> Receipt:
-        return reservations.write(context, lookup.by_id(store, PendingSaga, id, lock=True), context.actor)
+        return reservations.write(context, id, context.actor)
 
     def compensate() -> PendingSaga:
         record = lookup.by_id(store, PendingSaga, id, lock=True)

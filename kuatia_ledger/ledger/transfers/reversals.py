@@ -2,22 +2,19 @@
 
 from functools import partial
 
-from django.db.models import QuerySet
-
 from ...core import reversal
 from ...core.details import Details
 from ...core.envelope import Kind, Line
 from ...core.errors import NotReversible
 from ...core.intent import intent_of
-from ...core.keys import detail_arguments
+from ...core.keys import SAGA_SCOPE, detail_arguments
 from ...core.names import reason_of
 from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.resolve import draft
-from ...core.reversal import Original
 from ...models import Posting, Transfer
-from ...store import Store, history, keys, lookup, postings
-from ...store.postings import Lock
+from ...store import Store, history, keys, locked, lookup, postings
+from ...store.locked import LockedOriginal
 from .. import attempts, journal, saga_transfers
 from ..attempts import Attempt
 from ..context import Context
@@ -31,12 +28,14 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
     key = context.key(details.key, "reverse", arguments)
 
     def work(attempt: Attempt) -> Receipt:
-        transfer = lock(context, id, details.key)
-        if earlier := originals.reversal_of(store, transfer):
+        store.defer_writes()
+        found = locked.original(store, id, key, unless_scope=SAGA_SCOPE)
+        transfer, original, earlier, may_have_refunds = found or _read(store, lock(context, id, details.key))
+        if earlier:
             keys.record(store, key, {"transfer": earlier})
             return Receipt(earlier, replayed=True)
-        _require_no_refund(store, transfer)
-        original = _original(store, transfer)
+        if may_have_refunds or transfer.reverses_id:
+            _require_no_refund(store, transfer)
         lines = reversal.opposite_lines(original)
         involved = [*original.created, *original.consumed]
         directory = context.directory(
@@ -49,12 +48,12 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
         )
         state = attempt.load(Needs(directory).moving(drafted.nets).spending(drafted.debits))
         if all(posting.is_stored for posting in state.postings.values()):
-            for posting in postings.read(_created_by(store, transfer), Lock.SKIP):
+            for posting in postings.lock_active(store, original.created):
                 state.add(posting)
         envelope = reversal.reversal(original, drafted, state, scope=context.scope, reason=reason)
         return Receipt(journal.post(store, envelope, state, key))
 
-    return attempts.write(store, work, key, partial(receipt_of, store))
+    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
 
 def lock(context: Context, id: str, key: str | None) -> Transfer:
@@ -64,15 +63,13 @@ def lock(context: Context, id: str, key: str | None) -> Transfer:
     return originals.lock(store, id)
 
 
-def _created_by(store: Store, transfer: Transfer) -> QuerySet[Posting]:
-    return store.rows(Posting).filter(transfer=transfer).order_by("id")
-
-
-def _original(store: Store, transfer: Transfer) -> Original:
-    return history.without_postings(transfer)._replace(
-        created=postings.read(_created_by(store, transfer)),
-        consumed=postings.read(store.rows(Posting).filter(consumed_by=transfer).order_by("id")),
+def _read(store: Store, transfer: Transfer) -> LockedOriginal:
+    stored = store.rows(Posting).order_by("id")
+    original = history.without_postings(transfer)._replace(
+        created=postings.read(stored.filter(transfer=transfer)),
+        consumed=postings.read(stored.filter(consumed_by=transfer)),
     )
+    return LockedOriginal(transfer, original, originals.reversal_of(store, transfer), may_have_refunds=True)
 
 
 def _require_no_refund(store: Store, transfer: Transfer) -> None:

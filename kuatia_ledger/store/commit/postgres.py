@@ -21,24 +21,27 @@ from .rows import Entry, Rows
 
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
 _WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
+# Among other writes, a key that has been used meanwhile must stop them all.
+_WRITE_OR_FAIL = "SELECT kuatia_rely_on(kuatia_write(%s, %s, %s, %s))"
 # With this condition a statement gives no row, and does nothing, if the caller's directory is out of date.
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
 _DJANGOS_BACKEND = "django.db.backends.postgresql.base"
 
 
 class PostgresStore(Store):
+    tuned = True
+
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         super().__init__(connection)
         # Another backend may rely on being asked for each cursor: one for tenants chooses the schema then.
         self.direct = type(connection).__module__ == _DJANGOS_BACKEND and driver.is_psycopg3(connection)
-        self._cursor: Any = None
 
     def load(self, needs: Needs, lock: Lock, key: Key | None = None) -> Loaded:
         if lock is Lock.NONE:
             return super().load(needs, lock, key)
         directory, limited = needs.directory, list(needs.floors | needs.ceilings)
         accounts, assets = directory.accounts, directory.assets
-        found = self._select(
+        found = self.select(
             _LOAD,
             [
                 key and key.digest,
@@ -66,6 +69,8 @@ class PostgresStore(Store):
     def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
         if any(entry.envelope.refund for entry in entries):
             super().append(entries, directory)
+        elif len(entries) == 1 and self.outbox:
+            self.send(_WRITE_OR_FAIL, _arguments(entries[0], directory))
         elif len(entries) == 1:
             self._write(_WRITE, _arguments(entries[0], directory), directory, last=last)
         elif driver.is_psycopg3(self.connection):
@@ -79,29 +84,8 @@ class PostgresStore(Store):
         )
 
     def _write(self, sql: str, params: Sequence[Any], directory: Directory, *, last: bool) -> None:
-        if not (written := self._select(sql, params, last=last)):
+        if not (written := self.select(sql, params, last=last)):
             raise self.outdated(directory) if written is None else KeyUsed()
-
-    def _select(self, sql: str, params: Sequence[Any], *, last: bool = False) -> Any:
-        """The statement's one value, or None if it gives no row."""
-        cursor = self._kept_cursor()
-        if last and self.current:
-            self.current.execute_last(cursor, sql, params)
-        else:
-            cursor.execute(sql, params)
-        row = cursor.cursor.fetchone()
-        return row and row[0]
-
-    def _kept_cursor(self) -> Any:
-        """Making a cursor is slow, so one is kept, unless someone is watching them. It holds nothing on the server."""
-        connection = self.connection
-        if not self.direct:
-            return connection.cursor()
-        if connection.queries_logged or "cursor" in vars(connection):
-            return driver.client_cursor(connection)
-        if self._cursor is None or self._cursor.cursor.connection is not connection.connection:
-            self._cursor = driver.client_cursor(connection)
-        return self._cursor
 
 
 def _known(directory: Directory) -> list[object]:

@@ -1,0 +1,119 @@
+"""What an operation locks first, with all that depends on it: a hold, a reservation, or a transfer to reverse.
+
+The tuned store has each from one call of sql/operations.sql. A key that is used raises `KeyUsed` before any lock.
+"""
+
+import json
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+from django.db import models
+
+from ..core.envelope import Line
+from ..core.keys import Key
+from ..core.names import fold
+from ..core.reversal import Original
+from ..core.state import Owner, PostingState
+from ..models import Account, Asset, Hold, PendingSaga, Transfer
+from ..models.fields import DigestField, InstantField
+from . import history, keys, locks, lookup, postings
+from .database import Database
+
+Row = TypeVar("Row", bound=models.Model)
+
+
+class LockedOriginal(NamedTuple):
+    """`reversal` is its reversal's id, if it has one. It has no refund unless `may_have_refunds`."""
+
+    transfer: Transfer
+    original: Original
+    reversal: str | None
+    may_have_refunds: bool
+
+
+def hold(database: Database, id: int, key: Key | None = None) -> tuple[Hold, list[PostingState]]:
+    """A hold, and what is reserved for it."""
+    if found := _call(database, "SELECT kuatia_lock_hold(%s, %s)", key, id):
+        columns, held, account, authority, asset = found
+        row = _record(database, Hold, columns)
+        row.account, row.asset = _record(database, Account, account), _record(database, Asset, asset)
+        row.authority = authority and _record(database, Account, authority)
+        return row, postings.states(held)
+    return lookup.by_id(database, Hold, id, lock=True), _reserved_for(database, Owner(hold=id))
+
+
+def reservation(
+    database: Database, id: int, key: Key | None = None
+) -> tuple[PendingSaga, list[PostingState]]:
+    """A reservation, and what is reserved for it."""
+    if found := _call(database, "SELECT kuatia_lock_reservation(%s, %s)", key, id):
+        return _record(database, PendingSaga, found[0]), postings.states(found[1])
+    return lookup.by_id(database, PendingSaga, id, lock=True), _reserved_for(database, Owner(reservation=id))
+
+
+def original(database: Database, id: str, key: Key | None, *, unless_scope: str) -> LockedOriginal | None:
+    """A transfer, whose turn is taken too. None leaves it to the caller: so do the portable store and that scope."""
+    found = _call(database, "SELECT kuatia_lock_original(%s, %s, %s)", key, rf"\x{id}", unless_scope)
+    if not found:
+        return None
+    columns, reversal, refunded, lines, created, consumed = found
+    transfer = _record(database, Transfer, columns)
+    whole = history.with_lines(transfer, [Line(*line) for line in lines])._replace(
+        created=postings.states(created), consumed=postings.states(consumed)
+    )
+    return LockedOriginal(transfer, whole, reversal, refunded)
+
+
+def taken_code(database: Database, code: str, key: Key | None) -> str | None:
+    """Share the ledger's gate, and return the code of any account that a new one with this code would clash with."""
+    if found := _call(database, "SELECT kuatia_enter_chart(%s, %s)", key, fold(code)):
+        taken: str | None = found[0]
+        return taken
+    locks.share(database, [])
+    return database.rows(Account).filter(folded=fold(code)).values_list("code", flat=True).first()
+
+
+def _call(database: Database, sql: str, key: Key | None, *params: object) -> Any:
+    """The function's JSON. None if it finds nothing, or if this store does not call it."""
+    if not database.tuned:
+        keys.require_unused(database, key)
+        return None
+    found = database.select(sql, [key and key.digest, *params])
+    if found == "used":
+        raise keys.KeyUsed
+    return found and json.loads(found)
+
+
+def _reserved_for(database: Database, owner: Owner) -> list[PostingState]:
+    return postings.read(postings.owned_by(database, owner).order_by("id"))
+
+
+def _record(database: Database, model: type[Row], columns: dict[str, Any]) -> Row:
+    """A row that came as JSON, as the ORM would have loaded it."""
+    names, readers = _readers(model)
+    values = [
+        read(columns[column]) if read and columns[column] is not None else columns[column]
+        for column, read in readers
+    ]
+    return model.from_db(database.alias, names, values)
+
+
+@cache
+def _readers(
+    model: type[models.Model],
+) -> tuple[list[str], Sequence[tuple[Any, Callable[[str], Any] | None]]]:
+    fields = model._meta.concrete_fields
+    return [field.attname for field in fields], [(field.column, _reader(field)) for field in fields]
+
+
+def _reader(field: Any) -> Callable[[str], Any] | None:
+    match field.target_field if field.is_relation else field:
+        case InstantField():
+            return lambda text: datetime.fromisoformat(text).astimezone(UTC)
+        case DigestField():
+            return lambda text: text[2:]
+        case models.BinaryField():
+            return lambda text: bytes.fromhex(text[2:])
+    return None
