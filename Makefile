@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 PORT ?= 8000
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --editable
 
+# Without cached bytecode, each process that a test starts compiles the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench torture
 
 demo: $(VENV)/demo-installed

@@ -5,9 +5,13 @@ It runs in a transaction that is rolled back, unless it is marked `commits`. `@p
 tests/ledger, runs on all three.
 """
 
+import gc
 from datetime import timedelta
 
 import pytest
+from django.core.management.color import no_style
+from django.db import connections
+from django.test import TransactionTestCase
 from django.utils import timezone
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
@@ -33,6 +37,12 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "also(*aliases): uses these database aliases too")
 
 
+def pytest_collection_finish():
+    # What has been imported lives as long as the run, and need not be searched for garbage again and again.
+    gc.freeze()
+    gc.set_threshold(10_000)
+
+
 def pytest_generate_tests(metafunc):
     if "database" not in metafunc.fixturenames:
         return
@@ -55,6 +65,29 @@ def pytest_generate_tests(metafunc):
 
 def _alias(store):
     return "sqlite" if store == "sqlite" else "default"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_flush():
+    """After a test that commits, Django would empty every table and then make all the permissions again."""
+
+    def flush(case):
+        for alias in case.databases:
+            _empty(connections[alias])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(TransactionTestCase, "_fixture_teardown", flush)
+        yield
+
+
+def _empty(connection):
+    existing = connection.introspection.django_table_names(only_existing=True, include_views=False)
+    tables = sorted(set(existing) - {"auth_permission", "django_content_type"})
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT " + " OR ".join(f"EXISTS (SELECT 1 FROM {table})" for table in tables))
+        [used] = cursor.fetchone()
+    if used:
+        connection.ops.execute_sql_flush(connection.ops.sql_flush(no_style(), tables))
 
 
 @pytest.fixture

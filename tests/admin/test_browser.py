@@ -18,7 +18,7 @@ try:
 except ImportError:
     sync_playwright = None
 
-pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
+pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
@@ -268,7 +268,6 @@ def test_two_years_by_month_print_every_column_under_the_organisations_name(book
     )
 
 
-@pytest.mark.slow
 def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
     def type_lines(*lines):
         for number, line in enumerate(lines):

@@ -69,6 +69,7 @@ def test_a_stale_replica_is_never_read(books, ana, monkeypatch):
         assert refusal(ana.pay("wallet:ana", "shop", "1"))[1] == "insufficient_funds"
 
 
+@pytest.mark.slow
 def test_a_fresh_project_with_odd_settings_and_users_gets_the_same_api(tmp_path):
     script = [sys.executable, "-m", "tests.api.fresh_host", tmp_path]
     ran = subprocess.run(script, capture_output=True, text=True, cwd=Path(__file__).parents[2], timeout=120)

@@ -1,4 +1,7 @@
-"""The OpenAPI document. For a longer fuzz: KUATIA_FUZZ_EXAMPLES=100 KUATIA_FUZZ_ON="postgresql sqlite"."""
+"""The OpenAPI document. For a longer fuzz:
+
+KUATIA_FUZZ_EXAMPLES=100 KUATIA_FUZZ_ON="postgresql sqlite" pytest -m slow tests/api/test_openapi.py
+"""
 
 import os
 import re
@@ -118,6 +121,7 @@ def test_every_example_works_and_every_success_fits_the_schema(books, served):
     assert {label: found for label, found in statuses.items() if not found <= {200, 201}} == {}
 
 
+@pytest.mark.slow
 @pytest.mark.on(*os.environ.get("KUATIA_FUZZ_ON", "postgresql").split())
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(books, scoped, served):
     schema, calls, headers = served

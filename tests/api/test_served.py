@@ -53,6 +53,7 @@ def gunicorn(database, log, *, workers, atomic_requests=False):
             server.wait(30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("atomic_requests", [True, False])
 def test_retries_that_race_take_effect_once(books, api, database, tmp_path, atomic_requests):
     if atomic_requests:

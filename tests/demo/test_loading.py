@@ -20,6 +20,7 @@ def statuses(model):
     return Counter(model.objects.values_list("status", flat=True))
 
 
+@pytest.mark.slow
 @pytest.mark.commits
 def test_the_demo_fills_every_screen_and_loading_it_again_changes_nothing(ledger, clock):
     demo.load(ledger)

@@ -48,6 +48,7 @@ def signed(trial_balance):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.on("postgresql")
 def test_hledger_agrees_with_the_demo_in_every_asset(ledger, audit, trial_balance):
     from project import demo

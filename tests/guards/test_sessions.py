@@ -141,6 +141,7 @@ def test_a_sequence_that_is_behind_gives_no_number_until_it_is_cured(
     assert (warnings(alias), audit.verify(alias).problems) == ({}, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["LATIN1", "SQL_ASCII"])
 def test_another_encoding_is_reported_and_what_it_cannot_store_is_refused(server, connect, encoding):
     name = encoding.lower()

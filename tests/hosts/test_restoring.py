@@ -10,6 +10,8 @@ from kuatia_ledger.audit import guards
 from tests.books import Books
 from tests.setups import tour
 
+pytestmark = pytest.mark.slow
+
 
 def assert_restored(original, alias):
     restored = copy.copy(original)

@@ -38,6 +38,7 @@ def test_without_use_tz_the_hour_that_repeats_in_autumn_is_two_hours(new_ledger,
     assert audit.verify(using).problems == []
 
 
+@pytest.mark.slow
 def test_migrating_backwards_leaves_nothing_and_forwards_works_again(new_ledger, kind):
     alias = new_ledger(kind)
     books = Books(Ledger(alias))

@@ -8,6 +8,8 @@ from django.db import connections, transaction
 from kuatia_ledger import Ledger, audit
 from tests.books import Books
 
+pytestmark = pytest.mark.slow
+
 
 class Bug(Exception):
     pass

@@ -55,6 +55,7 @@ def test_accounts_that_are_merged_together_each_keep_their_own(books, monkeypatc
     assert Transfer.objects.filter(kind="bookkeeping").count() == 10
 
 
+@pytest.mark.slow
 @pytest.mark.on("sqlite")
 def test_seventy_thousand_pieces_can_be_spent_at_once(books):
     """tests/setups runs this on PostgreSQL."""

@@ -7,7 +7,7 @@ import pytest
 from tests.admin.test_browser import browse, chromium, expect  # noqa: F401
 from tests.reconciliation.desk import day, table
 
-pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
+pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slow]
 
 
 def test_a_month_from_upload_to_sign_off(desk, browse, sound):  # noqa: F811

@@ -10,7 +10,7 @@ from kuatia_ledger import Ledger
 from kuatia_ledger.models import Posting, Saga, Transfer
 from tests.books import Books, assert_sound, child_environment, race
 
-pytestmark = [pytest.mark.commits, pytest.mark.also("other")]
+pytestmark = [pytest.mark.commits, pytest.mark.also("other"), pytest.mark.slow]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from kuatia_ledger import Ledger, Policy, audit, errors
 from tests.books import Books, race
 from tests.setups import tour
 
-pytestmark = pytest.mark.parametrize("level", ["repeatable read", "serializable"])
+pytestmark = [pytest.mark.parametrize("level", ["repeatable read", "serializable"]), pytest.mark.slow]
 
 
 @pytest.fixture(params=["tuned", "portable"])

@@ -10,6 +10,8 @@ from tests.ledger import test_fragments
 from tests.setups import tour
 from tests.setups.aliases import migrate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def bouncer(server):

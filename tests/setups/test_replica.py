@@ -11,6 +11,8 @@ from tests.clusters import Postgres, Standby
 from tests.setups import tour
 from tests.setups.aliases import migrate
 
+pytestmark = pytest.mark.slow
+
 
 class ReadsOnTheReplica:
     def __init__(self, primary, replica):

@@ -5,6 +5,8 @@ from tests.books import Books
 from tests.setups import tenants, tour
 from tests.setups.aliases import add_alias, migrate, remove_alias
 
+pytestmark = pytest.mark.slow
+
 SCHEMAS = ("north", "south")
 
 

@@ -16,7 +16,7 @@ from kuatia_ledger.webhooks.models import Endpoint
 from tests.books import child_environment
 from tests.webhooks.receivers import Handler
 
-pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
+pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slow]
 
 EVENTS = int(os.environ.get("KUATIA_WEBHOOK_EVENTS", "200"))
 KILLS = 2 + EVENTS // 1_000
