@@ -19,5 +19,10 @@ DEFAULTS: dict[str, Any] = {
 }
 
 
+# Where Django keeps the settings that it has looked up, until they change. Asking it takes ten times as long.
+_LOOKED_UP = vars(settings)
+
+
 def setting(name: str) -> Any:
-    return getattr(settings, "KUATIA_LEDGER", DEFAULTS).get(name, DEFAULTS[name])
+    given = _LOOKED_UP.get("KUATIA_LEDGER") or getattr(settings, "KUATIA_LEDGER", DEFAULTS)
+    return given.get(name, DEFAULTS[name])

@@ -28,7 +28,7 @@ CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hash
 RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
     gate integer;
-    done text := kuatia_require_real_tables();
+    done text := pg_my_temp_schema() = 0 OR kuatia_require_real_tables();
 BEGIN
     FOREACH gate IN ARRAY gates LOOP
         done := pg_advisory_xact_lock_shared('kuatia_ledger_account'::regclass::oid::integer, gate);
@@ -149,6 +149,17 @@ BEGIN
         parts := array_append(parts, part);
     END LOOP;
     RETURN coalesce(array_to_string(parts, ','), '');
+END $$;
+
+-- The commonest load, whose arguments are quicker to send: one payer that does not queue, and no limit.
+CREATE OR REPLACE FUNCTION kuatia_load_one(
+    key uuid, gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
+    payer bigint, asset bigint, amount numeric, minimum numeric
+) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN kuatia_load(
+        key, gates, accounts, hashes, known_epoch, '{}', ARRAY[payer], ARRAY[asset::integer], ARRAY[amount], '{f}',
+        '{}', '{}', ARRAY[minimum]);
 END $$;
 
 -- As release 1.0 calls it.

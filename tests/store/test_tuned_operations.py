@@ -122,3 +122,9 @@ def test_an_execute_wrapper_is_given_one_statement_at_a_time(ana):
     assert ana.balances("luis") == ["1.00"]
     assert seen
     assert [sql for sql in seen if ";" in sql] == []
+
+
+@pytest.mark.parametrize("text", ["", " ", "NULL", '"', "\\", '\\"),("{é}%s\'\n'])
+def test_any_text_passes_through_the_arguments_of_a_write(ana, text):
+    transfer = ana.ledger.transfer(ana.ledger.pay("ana", "luis", "USD", 1, memo=text, description=text))
+    assert [transfer.description, *transfer.lines.values_list("memo", flat=True)] == [text] * 3

@@ -7,23 +7,26 @@ from collections.abc import Iterable
 
 
 def array(values: Iterable[object]) -> str:
-    """An array of numbers or plain words."""
+    """An array of numbers, plain words, or elements that are quoted already."""
     return "{" + ",".join(map(str, values)) + "}"
 
 
 def record(values: Iterable[object]) -> str:
-    return "(" + ",".join([str(value) if type(value) is int else _field(value) for value in values]) + ")"
+    fields = [
+        "" if value is None else str(value) if type(value) is int else _field(value) if value != "" else '""'
+        for value in values
+    ]
+    return f"({','.join(fields)})"
 
 
-def records(rows: Iterable[Iterable[object]]) -> str:
-    return "{" + ",".join([_quoted(record(row)) for row in rows]) + "}"
+def nested(text: str) -> str:
+    """A text as a field of a record that is itself a quoted element of an array."""
+    return _escaped(f'"{_escaped(text)}"') if text else r"\"\""
 
 
 def _field(value: object) -> str:
-    if value is None:
-        return ""
-    return r"\\x" + value.hex() if type(value) is bytes else _quoted(str(value))
+    return r"\\x" + value.hex() if type(value) is bytes else f'"{_escaped(str(value))}"'
 
 
-def _quoted(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"')

@@ -15,11 +15,12 @@ from ..keys import KeyUsed
 from ..locks import gates_of
 from ..postings import Lock
 from . import bulk
-from .literals import array, record, records
+from .literals import array, nested, record
 from .portable import Loaded, Store, lock_for
 from .rows import Entry, Rows
 
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
+_LOAD_ONE = "SELECT kuatia_load_one(%s, %s, %s, %s, %s, %s, %s, %s, %s)"
 _WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
 # Among other writes, a key that has been used meanwhile must stop them all.
 _WRITE_OR_FAIL = "SELECT kuatia_rely_on(kuatia_write(%s, %s, %s, %s))"
@@ -40,22 +41,8 @@ class PostgresStore(Store):
         if lock is Lock.NONE:
             return super().load(needs, lock, key)
         directory, limited = needs.directory, list(needs.floors | needs.ceilings)
-        accounts, assets = directory.accounts, directory.assets
-        found = self.select(
-            _LOAD,
-            [
-                key and key.digest,
-                *_known(directory),
-                array(needs.turns(queued=lock is Lock.WAIT)),
-                array([accounts[account].id for account, _ in needs.spend]),
-                array([assets[asset].id for _, asset in needs.spend]),
-                array(needs.spend.values()),
-                array([lock_for(position, needs, lock) is Lock.WAIT for position in needs.spend]),
-                array([accounts[account].id for account, _ in limited]),
-                array([assets[asset].id for _, asset in limited]),
-                array(map(needs.least, needs.spend)),
-            ],
-        )
+        sql, params = _loading(needs, lock, limited)
+        found = self.select(sql, [key and key.digest, *_known(directory), *params])
         if found is None:
             raise self.outdated(directory)
         if found == "used":
@@ -88,6 +75,23 @@ class PostgresStore(Store):
             raise self.outdated(directory) if written is None else KeyUsed()
 
 
+def _loading(needs: Needs, lock: Lock, limited: Sequence[Position]) -> tuple[str, list[object]]:
+    accounts, assets = needs.directory.accounts, needs.directory.assets
+    if len(needs.spend) == 1 and lock is Lock.SKIP and not (limited or needs.queues):
+        [(position, amount)] = needs.spend.items()
+        return _LOAD_ONE, [accounts[position[0]].id, assets[position[1]].id, amount, needs.least(position)]
+    return _LOAD, [
+        array(needs.turns(queued=lock is Lock.WAIT)),
+        array([accounts[account].id for account, _ in needs.spend]),
+        array([assets[asset].id for _, asset in needs.spend]),
+        array(needs.spend.values()),
+        array([lock_for(position, needs, lock) is Lock.WAIT for position in needs.spend]),
+        array([accounts[account].id for account, _ in limited]),
+        array([assets[asset].id for _, asset in limited]),
+        array(map(needs.least, needs.spend)),
+    ]
+
+
 def _known(directory: Directory) -> list[object]:
     hashes = dict(sorted([(account.id, account.hash) for account in directory.accounts.values()]))
     return [array(gates_of(hashes)), array(hashes), array(hashes.values()), directory.epoch]
@@ -98,12 +102,15 @@ def _arguments(entry: Entry, directory: Directory) -> list[object]:
     made = Rows([entry], [0], directory)
     [(_seq, *transfer)] = made.transfers
     key = (entry.key.digest, entry.key.fingerprint) if entry.key else (None, None)
-    return [
-        record([*transfer, *key]),
-        array(made.consumed),
-        records([(id, *posting) for id, _seq, *posting, _consumed_by in made.postings]),
-        records([(id, *line) for id, _seq, *line, _date in made.lines]),
+    outputs = [
+        f'"({id},{account},{asset},{amount},{payer or ""},{status},{hold or ""},{reservation or ""})"'
+        for id, _seq, account, asset, amount, payer, status, hold, reservation, _consumed_by in made.postings
     ]
+    lines = [
+        f'"({id},{account},{asset},{amount},{nested(memo)})"'
+        for id, _seq, account, asset, amount, memo, _date in made.lines
+    ]
+    return [record([*transfer, *key]), array(made.consumed), array(outputs), array(lines)]
 
 
 def _postings(position: Position, text: str) -> list[PostingState]:
