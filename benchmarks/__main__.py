@@ -6,10 +6,13 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 
-from . import busy, reconciliation, scale, throughput, webhooks, workbooks
+from . import busy, calls, mixed, reconciliation, scale, served, throughput, webhooks, workbooks
 from .server import Server
 from .tables import progress
 from .workloads import WORKLOADS
+
+_SHORT = (calls, mixed, served)
+"""These also follow the throughput, unless a mode or some workloads are named."""
 
 
 def parse(arguments: list[str]) -> Namespace:
@@ -72,6 +75,10 @@ def parse(arguments: list[str]) -> Namespace:
     mode.set_defaults(main=webhooks.main)
     mode.add_argument("--backlog", type=_above(19, int), default=100_000, help="events (default 100000)")
 
+    for module in _SHORT:
+        mode = modes.add_parser(module.__name__.rpartition(".")[2], help=module.HELP)
+        mode.set_defaults(main=lambda server, _, module=module: module.report(server))
+
     named = arguments and arguments[0] in (*modes.choices, "-h", "--help")
     return parser.parse_args(arguments if named else ["throughput", *arguments])
 
@@ -92,6 +99,9 @@ def main() -> int:
     server = Server(os.environ.get("DATABASE_URL") or getattr(options, "pgledger", None))
     print(server.describe(), flush=True)
     sound = options.main(server, options)
+    if options.main is throughput.main and not {"throughput", "--workloads"} & {*sys.argv}:
+        for module in _SHORT:
+            sound &= module.report(server)
     progress("done" if sound else "done, with failures")
     return 0 if sound else 1
 

@@ -1,0 +1,22 @@
+"""The shop of the short benchmarks makes every call that they report, and its check can fail. Nothing is timed."""
+
+import pytest
+
+from benchmarks import calls, mixed, shop
+
+
+@pytest.mark.on("postgresql")
+def test_the_balances_are_as_noted_until_a_stray_payment(ledger):
+    wallets = shop.WALLETS[:4]
+    shop.open_for_business(wallets)
+    timed, visited = shop.Shop(0, wallets), shop.Shop(1, wallets)
+
+    timed.every_call()
+    visited.visit()
+
+    assert timed.times.keys() == calls.TARGETS.keys()
+    assert (len(visited.times["balance"]), len(visited.times[mixed.VISIT])) == (10, 1)
+    timed.moved.update(visited.moved)
+    assert shop.wrong_balances(timed.moved, wallets) == []
+    ledger.pay(wallets[0], wallets[1], "USD", 1)
+    assert shop.wrong_balances(timed.moved, wallets) == wallets[:2]
