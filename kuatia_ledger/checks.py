@@ -79,6 +79,7 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "API_ACCOUNTS": (_is_function, "a function, or the dotted path to one"),
     "RULES": (_lists_rules, "a list of dotted paths to functions, none of them async"),
     "TUNED_POSTGRESQL": (lambda given: isinstance(given, bool), "True or False"),
+    "GATHER_LIMIT": (_is_count, "a whole number, and not negative"),
     "LEASE_SECONDS": (_is_seconds, "a number of seconds, and not negative"),
     "SAGA_RETRIES": (_is_count, "a whole number, and not negative"),
     "SAGA_RETRY_SECONDS": (_is_seconds, "a number of seconds, and not negative"),

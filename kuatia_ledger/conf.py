@@ -12,6 +12,7 @@ DEFAULTS: dict[str, Any] = {
     "API_ACCOUNTS": None,
     "RULES": (),
     "TUNED_POSTGRESQL": True,
+    "GATHER_LIMIT": 10_000,
     "LEASE_SECONDS": 60,
     "SAGA_RETRIES": 3,
     "SAGA_RETRY_SECONDS": 0.1,

@@ -1,6 +1,6 @@
 """What has to be locked and loaded before a transfer can be decided."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from .accounts import Policy
 from .envelope import Position
@@ -12,7 +12,17 @@ class Needs:
     and nobody else may move it toward the limit meanwhile. A plain credit needs nothing at all.
     """
 
-    __slots__ = ("ceilings", "credits", "directory", "floors", "partial", "queues", "smallest", "spend")
+    __slots__ = (
+        "awaited",
+        "ceilings",
+        "credits",
+        "directory",
+        "floors",
+        "partial",
+        "queues",
+        "smallest",
+        "spend",
+    )
 
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
@@ -21,6 +31,7 @@ class Needs:
         self.floors: set[Position] = set()
         self.ceilings: set[Position] = set()
         self.queues: set[str] = set()
+        self.awaited: set[Position] = set()
         self.partial: set[Position] = set()
         self.smallest: dict[Position, int] = {}
 
@@ -52,6 +63,16 @@ class Needs:
         for each in debits:
             for position, amount in each.items():
                 self.smallest[position] = min(amount, self.smallest.get(position, amount))
+        return self
+
+    def awaiting(self, accounts: Collection[str]) -> "Needs":
+        """Wait for the postings of these payers, even if the load skips the others that are locked."""
+        self.awaited = {
+            position for position in self.spend if position[0] in accounts and self.must_wait_for(position)
+        }
+        self.queues.update(account for account, _ in self.awaited)
+        # They are loaded first, so that no posting is held during the wait which the one waited for might want.
+        self.spend = dict.fromkeys(self.awaited, 0) | self.spend
         return self
 
     def consuming(self, positions: Iterable[Position]) -> "Needs":

@@ -18,6 +18,13 @@ from ..store.ids import new_id
 from .account_versions import append_first_version
 
 
+def settled(details: Details, actor: str) -> Details:
+    """The details as they are sealed: with an actor, and with a day turned into its first instant."""
+    if details.effective_at is not None and not isinstance(details.effective_at, datetime):
+        details = replace(details, effective_at=days.first_instant(details.effective_at))
+    return replace(details, actor=actor) if actor and not details.actor else details
+
+
 class Context(NamedTuple):
     store: Store
     scope: str = ""
@@ -30,10 +37,7 @@ class Context(NamedTuple):
         return actor_of(actor) or self.actor
 
     def settled(self, details: Details) -> Details:
-        """The details as they are sealed: with an actor, and with a day turned into its first instant."""
-        if details.effective_at is not None and not isinstance(details.effective_at, datetime):
-            details = replace(details, effective_at=days.first_instant(details.effective_at))
-        return replace(details, actor=self.actor) if self.actor and not details.actor else details
+        return settled(details, self.actor)
 
     def directory(
         self,

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Any, TypeVar, Unpack
+
+from asgiref.sync import sync_to_async
 
 from ..core import limits
 from ..core.assets import AssetState
@@ -36,10 +39,11 @@ from .chart.accounts import AccountArguments
 from .chart.assets import AssetChanges
 from .chart.books import BookArguments
 from .context import Context
+from .gathering import payments
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, commits, corrections, envelopes, loose_batches, refunds, reversals
+from .transfers import batches, chains, commits, corrections, envelopes, loose_batches, refunds, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 
@@ -312,6 +316,39 @@ class Ledger:
     def transaction(self) -> AbstractContextManager[None]:
         """Django's `transaction.atomic()` on this ledger's database, which on SQLite also takes the write lock."""
         return self._context().store.callers_transaction()
+
+    # From async code
+
+    async def acommit(
+        self, intent: Intent, *, saga: bool = False, **details: Unpack[DetailArguments]
+    ) -> Receipt:
+        """As `commit`. Concurrent calls in one process share a transaction, and each has its own result."""
+        intent = amended(intent, details)
+        alone = partial(self.commit, intent, saga=saga)
+        if saga:
+            return await sync_to_async(alone)()
+        return await payments.commit(self._using, chains.item_for(self.scope, self.actor, intent), alone)
+
+    async def apay(
+        self,
+        payer: AccountRef,
+        payee: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        *,
+        memo: str = "",
+        **details: Unpack[DetailArguments],
+    ) -> Receipt:
+        """As `pay`, by way of `acommit`."""
+        return await self.acommit(
+            TransferBuilder().pay(payer, payee, asset, amount, memo=memo).build(**details)
+        )
+
+    async def abalance(
+        self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None, branch: bool = False
+    ) -> int:
+        """As `balance`."""
+        return await sync_to_async(self.balance)(account, asset, at=at, branch=branch)
 
     # Reserved funds
 

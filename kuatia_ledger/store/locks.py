@@ -92,10 +92,10 @@ def holders(database: Database, gate: int) -> set[str]:
     return {name for (name,) in database.query(_HOLDERS, [gate])} if database.on_postgresql else set()
 
 
-def wait_briefly(database: Database) -> None:
-    """For background work: for the rest of its own transaction, a lock that is busy raises `Contention`."""
+def wait_briefly(database: Database, seconds: float = _QUEUE_SECONDS) -> None:
+    """For the rest of the ledger's own transaction, a lock that is busy raises `Contention`."""
     if database.on_postgresql and database.current and database.current.own:
-        database.query(_SET_TIMEOUT, [f"{_QUEUE_SECONDS}s"])
+        database.query(_SET_TIMEOUT, [f"{seconds}s"])
 
 
 def require_latest_data(database: Database, action: str) -> None:

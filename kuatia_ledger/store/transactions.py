@@ -47,6 +47,10 @@ def in_callers_transaction(connection: BaseDatabaseWrapper) -> bool:
     return not all(getattr(block, "_from_testcase", False) for block in connection.atomic_blocks)
 
 
+def came_after_commit(failure: BaseException) -> bool:
+    return _AFTER_COMMIT in vars(failure)
+
+
 class Transaction:
     """With `direct`, BEGIN travels with the first statement and COMMIT with the last, which saves two round trips."""
 
@@ -141,7 +145,7 @@ class Transaction:
         if self.state is State.COMMITTED:
             # So that it stays as it is on its way through an enclosing `run` too.
             vars(failure)[_AFTER_COMMIT] = True
-        elif self.state is State.OPEN and isinstance(failure, Error) and _AFTER_COMMIT not in vars(failure):
+        elif self.state is State.OPEN and isinstance(failure, Error) and not came_after_commit(failure):
             repeatable = self.own and self.purpose is Purpose.WRITE
             return failures.meaning(failure, lost=lost, repeatable=repeatable)
         return failure

@@ -233,3 +233,5 @@ READS = {
 ALL = WRITES | PAYMENTS | SAGAS | CHORES | READS
 OUTSIDE_TRANSACTIONS = {*SAGAS, "upkeep", "recover", "consume", "verify"}
 WITHOUT_STATEMENTS = {"using", "on_normal_side", "periods", "cash_accounts"}
+ON_OTHER_THREADS = {"acommit", "apay", "abalance"}
+"""tests/gathering disturbs these."""

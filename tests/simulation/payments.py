@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
-from kuatia_ledger import Envelope, TransferBuilder
+from kuatia_ledger import Envelope, Receipt, TransferBuilder
 from kuatia_ledger.models import Posting
 
 from . import choices as pick
@@ -99,6 +99,33 @@ def batch(m):
         return m.ledger.commit_many([intent for intent, _ in pairs], key=key)
 
     m.perform(Call(f"batch {[request for _, request in pairs]}", send, expect, key))
+
+
+def each(m):
+    """`commit_each`, with a repeat of the first intent at its end."""
+    pairs = [pick.intent(m, pick.key(m)) for _ in range(m.random.randint(2, 5))]
+    pairs.append(pairs[0])
+
+    def expect(model, outcomes):
+        for index, ((intent, request), outcome) in enumerate(zip(pairs, outcomes, strict=True)):
+            if index == len(pairs) - 1 and intent.details.key and isinstance(outcomes[0], Receipt):
+                assert outcome == (outcomes[0].transfer_id, True)
+            elif isinstance(outcome, Receipt):
+                assert not outcome.replayed
+                model.post(request)
+            else:
+                trial, codes = model.copy(), set()
+                try:
+                    trial.post(request)
+                except Refused as refused:
+                    codes = set(refused.args)
+                assert outcome.code in codes | trial.tolerated, outcome
+                assert outcome.index == index
+
+    def send():
+        return m.ledger.commit_each([intent for intent, _ in pairs])
+
+    m.perform(Call(f"each {[request for _, request in pairs]}", send, expect))
 
 
 def resolve(m):

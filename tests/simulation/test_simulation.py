@@ -29,6 +29,7 @@ NESTABLE = {
     payments.commit: 6,
     payments.plan: 2,
     payments.batch: 4,
+    payments.each: 4,
     payments.resolve: 4,
     payments.commit_envelope: 2,
     payments.reverse: 7,

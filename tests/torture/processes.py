@@ -1,5 +1,6 @@
 """The processes under torture. Each can be killed at any instruction, and its successor starts from its diary."""
 
+import asyncio
 import contextlib
 import os
 import random
@@ -25,7 +26,10 @@ class Interrupted(Exception):
 
 
 class Alarm:
-    """When signalled, has a handler raise at a random instant of each of the next calls, as a time limit would."""
+    """When signalled, has a handler raise at a random instant of each of the next calls, as a time limit would.
+
+    An async call is cancelled instead.
+    """
 
     left, calling = 0, False
 
@@ -35,11 +39,18 @@ class Alarm:
         signal.signal(signal.SIGALRM, cls._ring)
 
     @classmethod
+    def next_delay(cls):
+        if not cls.left:
+            return None
+        cls.left -= 1
+        return 10 ** random.uniform(-3.5, -1.5)
+
+    @classmethod
     def during(cls, call):
         try:
-            if cls.left:
-                cls.left, cls.calling = cls.left - 1, True
-                signal.setitimer(signal.ITIMER_REAL, 10 ** random.uniform(-3.5, -1.5))
+            if delay := cls.next_delay():
+                cls.calling = True
+                signal.setitimer(signal.ITIMER_REAL, delay)
             return call()
         finally:
             cls.calling = False
@@ -52,11 +63,11 @@ class Alarm:
 
 
 class Cable:
-    """Breaks this process's own connection when signalled: at once, or as its next commit is sent."""
+    """Breaks the connection that this process used last when signalled: at once, or as its next commit is sent."""
 
     def __init__(self):
-        self.armed = False
-        signal.signal(CUT, lambda *_: self._shut(socket.SHUT_RDWR))
+        self.armed, self.latest = False, connection
+        signal.signal(CUT, lambda *_: self._shut(self.latest, socket.SHUT_RDWR))
         signal.signal(LOSE_REPLY, lambda *_: setattr(self, "armed", True))
         Alarm.install()
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
@@ -66,6 +77,7 @@ class Cable:
         real = CursorWrapper._execute
 
         def execute(cursor, sql, *arguments):
+            self.latest = cursor.db
             if sql.endswith("; COMMIT"):
                 self._before_commit()
             return real(cursor, sql, *arguments)
@@ -76,13 +88,13 @@ class Cable:
         if self.armed:
             self.armed = False
             # The server still hears the commit; only its answer is lost.
-            self._shut(socket.SHUT_RD)
+            self._shut(connection, socket.SHUT_RD)
 
-    def _shut(self, how):
-        if connection.connection is not None and not connection.connection.closed:
+    def _shut(self, database, how):
+        if (raw := database.connection) is not None and not raw.closed:
             with (
-                contextlib.suppress(OSError),
-                socket.socket(fileno=os.dup(connection.connection.fileno())) as own,
+                contextlib.suppress(OSError, database.Database.Error),
+                socket.socket(fileno=os.dup(raw.fileno())) as own,
             ):
                 own.shutdown(how)
 
@@ -98,7 +110,7 @@ def persist(call, tries):
             if not refusal.retryable:
                 raise
             tries[refusal.code] += 1
-            time.sleep(0.2 if refusal.code == "ledger_unavailable" else 0.02)
+            time.sleep(_pause_after(refusal))
 
 
 def query(call):
@@ -112,15 +124,15 @@ def query(call):
 
 
 def client(shared, diary, number):
-    """Writes each operation down before sending it, and again with its answer."""
-    ledger, last = Ledger(), diary.resume()
+    """Writes each operation down before sending it, and again with its answer. One in four pays from async code."""
+    ledger, last, is_async = Ledger(), diary.resume(), number % 4 == 1
     if last and "tries" not in last:
         last = _send(ledger, shared, diary, number, last, Counter(inherited=1))
     while shared.running():
         serial = last["serial"] + 1 if last else 0
         key = f"{number}-{serial}"
         chance = random.Random(f"{shared.seed}-{key}")
-        operation = query(lambda: workload.choose(chance, key, last, shared.guest.value))  # noqa: B023
+        operation = query(lambda: workload.choose(chance, key, last, shared.guest.value, is_async))  # noqa: B023
         operation["serial"] = serial
         diary.write(operation)
         last = _send(ledger, shared, diary, number, operation, Counter())
@@ -128,7 +140,10 @@ def client(shared, diary, number):
 
 def _send(ledger, shared, diary, number, operation, tries):
     try:
-        answer = persist(lambda: Alarm.during(lambda: workload.perform(ledger, operation)), tries)
+        if operation["do"] == "gather":
+            answer = asyncio.run(_gather(ledger, operation, tries))
+        else:
+            answer = persist(lambda: Alarm.during(lambda: workload.perform(ledger, operation)), tries)
     except errors.LedgerError as refusal:
         answer = {"refused": refusal.code}
     if operation["do"] == "open":
@@ -137,6 +152,42 @@ def _send(ledger, shared, diary, number, operation, tries):
     diary.write(entry)
     shared.answered[number] += 1
     return entry
+
+
+async def _gather(ledger, operation, tries):
+    """Each payment has a key and a caller of its own. When sent again, only those that were `paid` are."""
+    chosen = operation.get("paid", range(len(operation["moves"])))
+    made = await asyncio.gather(*(_pay(ledger, operation, index, tries) for index in chosen))
+    paid = {index: receipt for index, receipt in zip(chosen, made, strict=True) if receipt}
+    return {
+        "paid": list(paid),
+        "transfers": [receipt.transfer_id for receipt in paid.values()],
+        "replayed": any(receipt.replayed for receipt in paid.values()),
+    }
+
+
+async def _pay(ledger, operation, index, tries):
+    """The receipt, which counts as a replay only if this caller had no reason to expect one. None for a refusal."""
+    payer, payee, amount = operation["moves"][index]
+    details, doubted = {"key": f"{operation['key']}.{index}", "reference": operation["key"]}, False
+    while True:
+        try:
+            async with asyncio.timeout(Alarm.next_delay()):
+                receipt = await ledger.apay(payer, payee, "USD", amount, **details)
+            return receipt._replace(replayed=receipt.replayed and not doubted)
+        except TimeoutError:
+            tries["cancelled"] += 1
+            doubted = True
+        except errors.LedgerError as refusal:
+            if not refusal.retryable:
+                return None
+            tries[f"async {refusal.code}"] += 1
+            doubted |= refusal.code == "outcome_unknown"
+            await asyncio.sleep(_pause_after(refusal))
+
+
+def _pause_after(refusal):
+    return 0.2 if refusal.code == "ledger_unavailable" else 0.02
 
 
 def reader(shared, diary):

@@ -57,7 +57,8 @@ def refusals_moved_nothing(answers):
 
 def _as_asked(answer, transfers):
     if "moves" in answer:
-        asked = [[(payer, -amount), (payee, amount)] for payer, payee, amount in answer["moves"]]
+        moves = [answer["moves"][index] for index in answer["paid"]] if "paid" in answer else answer["moves"]
+        asked = [[(payer, -amount), (payee, amount)] for payer, payee, amount in moves]
         return [sorted(transfer.lines) for transfer in transfers] == [sorted(lines) for lines in asked]
     [transfer] = transfers
     if answer["do"] == "capture":

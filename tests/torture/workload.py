@@ -42,7 +42,7 @@ def open_books(ledger):
         ledger.create_account(code, ceilings={"USD": ceiling})
 
 
-def choose(random, key, last, guest):
+def choose(random, key, last, guest, is_async):
     """The operation after `last`. `guest` numbers the one short-lived account that is now in use."""
     if last and (name := NEXT.get(last["do"])) and (name != "open" or "refused" not in last):
         return {
@@ -68,6 +68,8 @@ def choose(random, key, last, guest):
             facts = {"moves": [[payer, "bank", amount]]}
         case "batch":
             facts = {"moves": [movement() for _ in range(3)]}
+        case "pay" if is_async:
+            name, facts = "gather", {"moves": [movement() for _ in range(random.randint(1, 6))]}
         case "hold":
             # Not on the guest, who could then seldom be closed.
             payer = random.choice(REGULARS)

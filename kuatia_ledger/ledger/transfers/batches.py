@@ -21,7 +21,7 @@ def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -
     store, given, items = context.store, listed(intents), []
     try:
         for intent in given:
-            items.append(item_for(context, intent))
+            items.append(item_for(context.scope, context.actor, intent))
     except LedgerError as refusal:
         refusal.index = len(items)
         raise

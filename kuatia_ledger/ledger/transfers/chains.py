@@ -16,7 +16,7 @@ from ...store.database import Raced
 from ...store.keys import Used
 from ..context import Context
 from ..debits import Debits
-from .commits import decide, directory_for, request_for, require
+from .commits import decide, directory_for, request_by, require
 from .replays import receipt_of
 
 
@@ -28,8 +28,8 @@ class Item(NamedTuple):
     scope: str
 
 
-def item_for(context: Context, intent: Intent) -> Item:
-    return Item(*request_for(context, intent), context.scope)
+def item_for(scope: str, actor: str, intent: Intent) -> Item:
+    return Item(*request_by(scope, actor, intent), scope)
 
 
 class Chain:

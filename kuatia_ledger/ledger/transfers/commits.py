@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ... import days
 from ...core.errors import LedgerError
 from ...core.intent import Intent, checked_intent
-from ...core.keys import Key, batch_nonce, intent_arguments
+from ...core.keys import Key, batch_nonce, intent_arguments, request_key
 from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.resolve import Draft, draft, resolve
@@ -17,7 +17,7 @@ from ...core.state import Directory, State
 from ...store.commit.rows import Entry
 from .. import attempts, journal, rules
 from ..attempts import Attempt
-from ..context import Context
+from ..context import Context, settled
 from ..debits import Debits
 from .replays import receipt_of
 
@@ -30,13 +30,14 @@ class Request(NamedTuple):
 
 
 def request_for(context: Context, given: Intent) -> Request:
+    return request_by(context.scope, context.actor, given)
+
+
+def request_by(scope: str, actor: str, given: Intent) -> Request:
     intent = checked_intent(given)
-    key = (
-        None
-        if intent.details.key is None
-        else context.key(intent.details.key, "commit", intent_arguments(intent))
-    )
-    details = context.settled(intent.details)
+    text = intent.details.key
+    key = None if text is None else request_key(scope, text, "commit", intent_arguments(intent))
+    details = settled(intent.details, actor)
     return Request(intent if details is intent.details else replace(intent, details=details), key)
 
 

@@ -30,7 +30,7 @@ def commit_each(context: Context, intents: Iterable[Intent]) -> list[Outcome]:
     given, items = batches.listed(intents), {}
     for index, intent in enumerate(given):
         try:
-            items[index] = item_for(context, intent)
+            items[index] = item_for(context.scope, context.actor, intent)
         except LedgerError as refusal:
             outcomes[index] = refusal
     if items:

@@ -109,4 +109,6 @@ class Store(Database):
 
 
 def lock_for(position: Position, needs: Needs, lock: Lock) -> Lock:
+    if position in needs.awaited:
+        return Lock.WAIT
     return Lock.SKIP if lock is Lock.WAIT and not needs.must_wait_for(position) else lock
