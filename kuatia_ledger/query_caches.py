@@ -1,6 +1,6 @@
 """Keeping the ledger's tables out of django-cachalot.
 
-It learns of a write from the statement's words, and the ledger writes by `SELECT` and by `COPY`. Even if it were told,
+It learns of a write from the statement's words, and the ledger writes by `SELECT`. Even if it were told,
 a result cached just before another process commits must never decide whether money moves.
 """
 

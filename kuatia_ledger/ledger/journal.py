@@ -1,8 +1,9 @@
 """The one door into the journal: every transfer is validated and sealed here, then written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import tee
 
-from .. import days
+from .. import days, signals
 from ..core.canonical import transfer_id
 from ..core.envelope import Envelope
 from ..core.keys import Key
@@ -31,6 +32,14 @@ def write(store: Store, entries: Sequence[Entry], directory: Directory, *, last:
     if entries:
         store.append(entries, directory, last=last)
         feed.signal_transfers(store, entries)
+
+
+def write_as_decided(
+    store: Store, keys: Sequence[Key | None], entries: Iterable[Entry], directory: Directory
+) -> None:
+    signalled, written = tee(entries) if signals.transfer_committed.receivers else ((), iter(entries))
+    store.append_as_decided(keys, written, directory)
+    feed.signal_transfers(store, signalled)
 
 
 def write_unloaded(store: Store, entry: Entry, directory: Directory) -> None:

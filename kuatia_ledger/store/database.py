@@ -203,12 +203,17 @@ class Database:
             cursor.execute(sql, params)
         return cursor
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether Django's log of queries, or a tool that has replaced its cursors, is to see every statement."""
+        return self.connection.queries_logged or "cursor" in vars(self.connection)
+
     def _kept_cursor(self) -> Any:
         """Making a cursor is slow, so one is kept, unless someone is watching them. It holds nothing on the server."""
         connection = self.connection
         if not self.direct:
             return connection.cursor()
-        if connection.queries_logged or "cursor" in vars(connection):
+        if self.is_watched:
             return driver.client_cursor(connection)
         if self._cursor is None or self._cursor.cursor.connection is not connection.connection:
             self._cursor = driver.client_cursor(connection)

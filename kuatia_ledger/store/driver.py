@@ -3,8 +3,10 @@
 No driver is imported up here, since a project on SQLite has none, and one on PostgreSQL may have psycopg 2 or 3.
 """
 
+import selectors
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from enum import IntEnum
 from typing import Any
@@ -60,6 +62,40 @@ def client_cursor(connection: BaseDatabaseWrapper) -> Any:
     if not binds_here(cursor.cursor):
         cursor.cursor = ClientCursor(connection.connection)
     return cursor
+
+
+def start(connection: BaseDatabaseWrapper, sql: str, params: Sequence[str]) -> None:
+    """On psycopg 3, send a statement with `$1` for a parameter, and return while it runs. `finish` must follow."""
+    raw = connection.connection
+    with connection.wrap_database_errors:
+        raw.pgconn.send_query_params(sql.encode(), [param.encode(raw.info.encoding) for param in params])
+        while raw.pgconn.flush():
+            _wait(raw.pgconn, selectors.EVENT_READ | selectors.EVENT_WRITE)
+
+
+def finish(connection: BaseDatabaseWrapper) -> None:
+    """Wait for the statement that `start` sent, and raise its error if it has one."""
+    from psycopg.errors import error_from_result
+    from psycopg.pq import ExecStatus
+
+    raw, failed = connection.connection, None
+    with connection.wrap_database_errors:
+        while True:
+            while raw.pgconn.is_busy():
+                _wait(raw.pgconn, selectors.EVENT_READ)
+            if (result := raw.pgconn.get_result()) is None:
+                break
+            if result.status != ExecStatus.TUPLES_OK:
+                failed = failed or error_from_result(result, raw.info.encoding)
+        if failed:
+            raise failed
+
+
+def _wait(pgconn: Any, events: int) -> None:
+    with selectors.DefaultSelector() as selector:
+        selector.register(pgconn.socket, events)
+        selector.select()
+    pgconn.consume_input()
 
 
 def stop_statement(connection: BaseDatabaseWrapper) -> None:

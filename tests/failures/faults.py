@@ -7,7 +7,6 @@ from unittest import mock
 from django.db import OperationalError, connection
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-from kuatia_ledger.store.commit import bulk
 from tests.store.faults import around_statements, cut
 
 OBSTACLE = 7
@@ -77,8 +76,8 @@ FAULTS = {
 
 @contextmanager
 def striking(fault, number):
-    """Yields a list that gets the statement which was struck, if the call sends that many. COMMIT and COPY count."""
-    struck, seen, real_commit, real_copy = [], [], BaseDatabaseWrapper._commit, bulk._copy
+    """Yields a list that gets the statement which was struck, if the call sends that many. COMMIT counts."""
+    struck, seen, real_commit = [], [], BaseDatabaseWrapper._commit
 
     def wrapper(execute, sql):
         seen.append(sql)
@@ -96,13 +95,8 @@ def striking(fault, number):
             wrapper(raw, "COMMIT")
         real_commit(database)
 
-    def copy(*arguments):
-        wrapper(raw, "SELECT 'COPY'")
-        real_copy(*arguments)
-
     with (
         around_statements(wrapper),
         mock.patch.object(BaseDatabaseWrapper, "_commit", commit),
-        mock.patch.object(bulk, "_copy", copy),
     ):
         yield struck

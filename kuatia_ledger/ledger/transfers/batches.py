@@ -35,8 +35,18 @@ def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -
     def work(attempt: Attempt) -> list[Receipt]:
         chain = Chain(store, items, whole)
         needs = chain.draft()
-        entries = list(chain.decide(attempt.load(needs)))
-        journal.write(store, entries, needs.directory)
+        entries = chain.decide(attempt.load(needs))
+        if store.can_overlap(len(chain.drafts)) and not chain.reads_while_deciding:
+            journal.write_as_decided(
+                store, [items[index].key for index in chain.drafts], entries, needs.directory
+            )
+        else:
+            try:
+                decided = list(entries)
+            except LedgerError:
+                chain.require_no_twin()
+                raise
+            journal.write(store, decided, needs.directory, last=whole is None)
         receipts = list(chain.receipts.values())
         keys.record(store, whole, {"transfers": [receipt.transfer_id for receipt in receipts]})
         return receipts

@@ -14,6 +14,7 @@ from ...store import Store, keys
 from ...store.commit.rows import Entry
 from ...store.database import Raced
 from ...store.keys import Used
+from .. import rules
 from ..context import Context
 from ..debits import Debits
 from .commits import decide, directory_for, request_by, require
@@ -79,6 +80,10 @@ class Chain:
                 used[key.digest] = Used(key.fingerprint, {"transfer": entry.id})
             yield entry
 
+    @property
+    def reads_while_deciding(self) -> bool:
+        return rules.are_set() or any("saga_commit" in used.result for used in self._stored.values())
+
     def new_items(self) -> dict[int, Item]:
         new, seen = {}, set(self._stored)
         for index, item in enumerate(self.items):
@@ -89,7 +94,6 @@ class Chain:
         return new
 
     def refuse(self, index: int, refusal: LedgerError) -> None:
-        self.require_no_twin()
         refusal.index = index
         raise refusal
 

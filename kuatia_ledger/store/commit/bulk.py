@@ -1,39 +1,63 @@
-"""Writing a batch on PostgreSQL, with COPY."""
+"""Writing many transfers on PostgreSQL, with sql/batch.sql: in one statement, or a part at a time as they come."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
-from ..database import Database, Raced
+from ...core.errors import LedgerError
+from ...core.keys import Key
+from ...core.state import Directory
+from .. import driver
+from ..database import Database
 from . import rows
-from .literals import array
-from .rows import Rows
+from .literals import columns
+from .rows import Entry, Rows
 
-_CONSUME = """
-    UPDATE kuatia_ledger_posting p SET status = 'consumed', consumed_by_seq = spent.seq
-    FROM unnest(%s::bigint[], %s::bigint[]) AS spent (id, seq) WHERE p.id = spent.id AND p.status <> 'consumed'"""
+PART = 100
+"""How many transfers the server writes while the next are being decided."""
+
+_ARGUMENTS = len(rows.KEY) + len(rows.TRANSFER) + 2 + len(rows.POSTING) + len(rows.LINE)
+_WRITE = f"SELECT kuatia_write_many({'%s, ' * _ARGUMENTS}false)"
+_WRITE_AND_CHECK = f"SELECT kuatia_write_many({''.join(f'${n}, ' for n in range(1, _ARGUMENTS + 1))}true)"
 
 
-def copy(database: Database, made: Rows) -> None:
-    with database.connection.cursor() as cursor, database.connection.wrap_database_errors:
+def write(database: Database, made: Rows, *, last: bool) -> None:
+    database.select(_WRITE, _arguments(made.keys, made), last=last)
+
+
+def write_as_decided(
+    database: Database,
+    keys: Sequence[Key | None],
+    entries: Iterator[Entry],
+    seqs: Sequence[int],
+    directory: Directory,
+) -> None:
+    """`keys` are those of the entries that are to come. Making an entry must send no statement."""
+    connection, written = database.connection, dict[str, int]()
+    key_rows = [(key.digest, key.fingerprint, seq) for key, seq in zip(keys, seqs, strict=True) if key]
+    driver.start(connection, _WRITE_AND_CHECK, _arguments(key_rows, Rows([], [], directory)))
+    for first in range(0, len(seqs), PART):
+        try:
+            # The last part runs the iterator to its end.
+            part = list(islice(entries, PART if first + PART < len(seqs) else None))
+        except LedgerError:
+            # If a twin of this batch has used its keys, that is the cause of the refusal, and is raised instead.
+            driver.finish(connection)
+            raise
+        numbers = seqs[first : first + PART]
+        arguments = _arguments([], Rows(part, numbers, directory, written))
+        written.update(zip([entry.id for entry in part], numbers, strict=True))
+        driver.finish(connection)
+        driver.start(connection, _WRITE_AND_CHECK, arguments)
+    driver.finish(connection)
+
+
+def _arguments(keys: Sequence[tuple[Any, ...]], made: Rows) -> list[str]:
+    return [
         # Sorted, so that two batches with the same keys queue instead of deadlocking.
-        _copy(cursor, "idempotencykey", rows.KEY, sorted(made.keys))
-        _copy(cursor, "transfer", rows.TRANSFER, [_spelled(row) for row in made.transfers])
-        if made.consumed:
-            cursor.execute(_CONSUME, [array(made.consumed), array(made.consumed.values())])
-            if cursor.rowcount != len(made.consumed):
-                raise Raced
-        _copy(cursor, "posting", rows.POSTING, made.postings)
-        _copy(cursor, "journalline", rows.LINE, made.lines)
-        _copy(cursor, "event", rows.EVENT, made.events)
-
-
-def _spelled(transfer: Sequence[object]) -> list[object]:
-    """With its bytes as text. Without `standard_conforming_strings`, the driver would escape them once too often."""
-    return [rf"\x{value.hex()}" if type(value) is bytes else value for value in transfer]
-
-
-def _copy(cursor: Any, table: str, columns: Sequence[str], values: Sequence[Sequence[object]]) -> None:
-    if values:
-        with cursor.copy(f"COPY kuatia_ledger_{table} ({', '.join(columns)}) FROM STDIN") as stream:
-            for row in values:
-                stream.write_row(row)
+        *columns(sorted(keys), len(rows.KEY)),
+        *columns(made.transfers, len(rows.TRANSFER)),
+        *columns(list(made.consumed.items()), 2),
+        *columns(made.postings, len(rows.POSTING)),
+        *columns(made.lines, len(rows.LINE)),
+    ]

@@ -3,7 +3,9 @@
 Each is sent as an ordinary parameter, so none of this is SQL.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from types import NoneType
+from typing import Any
 
 
 def array(values: Iterable[object]) -> str:
@@ -22,6 +24,32 @@ def record(values: Iterable[object]) -> str:
 def nested(text: str) -> str:
     """A text as a field of a record that is itself a quoted element of an array."""
     return _escaped(f'"{_escaped(text)}"') if text else r"\"\""
+
+
+def columns(rows: Sequence[Sequence[object]], width: int) -> list[str]:
+    """An array for each column of the rows."""
+    return [_column(values) for values in zip(*rows, strict=True)] if rows else ["{}"] * width
+
+
+def _column(values: tuple[Any, ...]) -> str:
+    """Each way works on the whole column at once, which is several times quicker than a value at a time."""
+    first = values[0]
+    if values.count(first) == len(values):
+        return "{" + ",".join([_element(first)] * len(values)) + "}"
+    kinds = set(map(type, values))
+    if kinds <= {int, NoneType}:
+        return "{" + repr(values)[1:-1].replace("None", "NULL") + "}"
+    if kinds == {str}:
+        # No stored text holds a NUL.
+        return "{" + _quoted("\0".join(values)).replace("\0", '","') + "}"
+    if kinds == {bytes}:
+        return r"{\\x" + r",\\x".join(map(bytes.hex, values)) + "}"
+    elements = {value: _element(value) for value in set(values)}
+    return "{" + ",".join(map(elements.__getitem__, values)) + "}"
+
+
+def _element(value: object) -> str:
+    return _field(value) or "NULL"
 
 
 def _field(value: object) -> str:

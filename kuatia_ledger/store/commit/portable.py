@@ -1,7 +1,7 @@
 """The two steps of a commit, load and write, in Django's ORM. They work on every supported database."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from django.db import models
@@ -66,6 +66,16 @@ class Store(Database):
         self._insert(JournalLine, rows.LINE, made.lines)
         self._insert(Event, rows.EVENT, made.events)
 
+    def can_overlap(self, count: int) -> bool:
+        """Whether the server could write some of this many transfers while the rest are being decided."""
+        return False
+
+    def append_as_decided(
+        self, keys: Sequence[Key | None], entries: Iterator[Entry], directory: Directory
+    ) -> None:
+        """As `append`, for entries that are still being made, without any statement. They will have these keys."""
+        self.append(list(entries), directory)
+
     def append_unloaded(self, entry: Entry, directory: Directory) -> None:
         """Load and append in one, as a transaction's only step, for a transfer that needs no posting and no balance."""
         self.load(Needs(directory), Lock.SKIP, entry.key)
@@ -84,8 +94,8 @@ class Store(Database):
 
     def next_seqs(self, count: int) -> Sequence[int]:
         if self.on_postgresql:
-            sql = "SELECT kuatia_next_seqs(%s::integer)"
-            return sorted(seq for (seq,) in self.query(sql, [count]))
+            sql = "SELECT string_agg(seq::text, ' ') FROM kuatia_next_seqs(%s::integer) seq"
+            return sorted(map(int, self.select(sql, [count]).split()))
         first = self.last_seq() + 1
         return range(first, first + count)
 

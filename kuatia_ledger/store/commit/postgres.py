@@ -1,6 +1,6 @@
 """The same load and write, tuned for PostgreSQL: one statement each, calling sql/commit.sql."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
@@ -60,10 +60,18 @@ class PostgresStore(Store):
             self.send(_WRITE_OR_FAIL, _arguments(entries[0], directory))
         elif len(entries) == 1:
             self._write(_WRITE, _arguments(entries[0], directory), directory, last=last)
-        elif driver.is_psycopg3(self.connection):
-            bulk.copy(self, Rows(entries, self.next_seqs(len(entries)), directory))
         else:
-            super().append(entries, directory)
+            bulk.write(self, Rows(entries, self.next_seqs(len(entries)), directory), last=last)
+
+    def can_overlap(self, count: int) -> bool:
+        return (
+            count > bulk.PART and self.direct and not self.is_watched and not self.connection.execute_wrappers
+        )
+
+    def append_as_decided(
+        self, keys: Sequence[Key | None], entries: Iterator[Entry], directory: Directory
+    ) -> None:
+        bulk.write_as_decided(self, keys, entries, self.next_seqs(len(keys)), directory)
 
     def append_unloaded(self, entry: Entry, directory: Directory) -> None:
         self._write(

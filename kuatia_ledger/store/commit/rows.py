@@ -1,6 +1,6 @@
 """A decided transfer as table rows. Every way of writing starts from these."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from struct import Struct
 from typing import Any, NamedTuple
@@ -43,9 +43,19 @@ class Entry(NamedTuple):
 
 
 class Rows:
-    """The rows of some entries, in the column orders above. `consumed` maps stored postings to their consumer."""
+    """The rows of some entries, in the column orders above. `consumed` maps stored postings to their consumer.
 
-    def __init__(self, entries: Sequence[Entry], seqs: Sequence[int], directory: Directory) -> None:
+    `written` has the `seq` of the transfers, by id, that were decided with these but have gone before them.
+    """
+
+    def __init__(
+        self,
+        entries: Sequence[Entry],
+        seqs: Sequence[int],
+        directory: Directory,
+        written: Mapping[str, int] | None = None,
+    ) -> None:
+        self._written = written or {}
         self.transfers: list[tuple[Any, ...]] = []
         self.postings: list[list[Any]] = []
         self.lines: list[tuple[Any, ...]] = []
@@ -95,7 +105,8 @@ class Rows:
         for posting in entry.inputs:
             first = self._first_posting.get(posting.id.transfer_id)
             if first is None:
-                self.consumed[posting.age] = seq
+                creator = self._written.get(posting.id.transfer_id)
+                self.consumed[posting.age if creator is None else row_id(creator, posting.id.position)] = seq
             else:
                 # Made earlier in this batch, so it is written already consumed.
                 self.postings[first + posting.id.position][-4:] = "consumed", None, None, seq
