@@ -6,12 +6,12 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 
-from . import busy, calls, mixed, reconciliation, scale, served, throughput, webhooks, workbooks
+from . import busy, calls, imports, mixed, reconciliation, scale, served, throughput, webhooks, workbooks
 from .server import Server
 from .tables import progress
 from .workloads import WORKLOADS
 
-_SHORT = (calls, mixed, served)
+_SHORT = (calls, mixed, served, imports)
 """These also follow the throughput, unless a mode or some workloads are named."""
 
 
@@ -38,7 +38,10 @@ def parse(arguments: list[str]) -> Namespace:
     add("--warm-up", type=_above(0, float), default=0.5, help="seconds before each run (default 0.5)")
     add("--crowd", type=_above(1, int), default=100_000, help="wallets in the crowd (default 100000)")
     add(
-        "--earlier", metavar="COMMIT", help="also this ledger at that commit, such as b9dd2b6 for release 1.0"
+        "--earlier",
+        metavar="COMMIT",
+        default="b9dd2b6",
+        help="also this ledger at that commit (default %(default)s, release 1.0); '' for none",
     )
     add("--hordak", action=BooleanOptionalAction, default=True, help="installed in .venv-hordak when needed")
     add(

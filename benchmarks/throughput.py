@@ -11,9 +11,13 @@ from .tables import milliseconds, percentile, progress, table, verdict
 from .teams import Team, earlier_team, failures, listed, team
 from .workloads import WORKLOADS, Workload
 
+_PEER_WORKERS = (2, 3, 4, 8)
+"""What pgledger is tried with, against async callers."""
+
 
 @dataclass
 class Result:
+    workers: int
     rates: list[float] = field(default_factory=list)
     latencies: list[float] = field(default_factory=list)
     failed: Counter[str] = field(default_factory=Counter)
@@ -30,61 +34,96 @@ def main(server: Server, options: Namespace) -> bool:
         templates["pgledger"] = server.name_of(options.pgledger)
     if options.hordak:
         templates["hordak"] = "template1"
-    size = max(workload.workers for workload in chosen)
+    size = max(max(_PEER_WORKERS) if each.callers else each.workers for each in chosen)
     with ExitStack() as stack:
         teams = [stack.enter_context(team(name, server, size, base)) for name, base in templates.items()]
         if options.earlier:
             teams.append(stack.enter_context(earlier_team(options.earlier, server, size)))
         results = [(workload, _measure(workload, teams, options)) for workload in chosen]
     print(f"\nMedians of {options.runs} runs of {options.seconds:g} s. Every balance was checked afterwards.")
-    _print_rates(results, [each.name for each in teams])
+    _print_rates(results, [each.name for each in teams], options.earlier)
+    _print_shares(results)
     _print_latencies(results)
     return not any(result.failed for _, by_name in results for result in by_name.values())
 
 
+def _entrants(workload: Workload, teams: list[Team]) -> list[tuple[Team, Workload]]:
+    if not workload.callers:
+        return [(each, workload) for each in teams]
+    peers = [each for each in teams if each.name == "pgledger"]
+    tried = [replace(workload, callers=0, workers=count) for count in _PEER_WORKERS]
+    return [(teams[0], workload), *((each, variant) for each in peers for variant in tried)]
+
+
 def _measure(workload: Workload, teams: list[Team], options: Namespace) -> dict[str, Result]:
-    results = {each.name: Result() for each in teams}
-    for each in teams:
-        each.prepare(workload)
-        results[each.name].failed += failures(each.rehearse(workload, options.warm_up))
+    entrants = [(each, variant, Result(variant.workers)) for each, variant in _entrants(workload, teams)]
+    # Each team once, with the most workers that it will need.
+    for each, variant, result in {entrant[0]: entrant for entrant in entrants}.values():
+        each.prepare(variant)
+        result.failed += failures(each.rehearse(variant, options.warm_up))
     for run in range(options.runs):
         # A different one goes first each time, so that none always inherits another's dirty pages.
-        first = run % len(teams)
-        for each in teams[first:] + teams[:first]:
-            shares, result = each.run(workload, options.warm_up, options.seconds), results[each.name]
+        first = run % len(entrants)
+        for each, variant, result in entrants[first:] + entrants[:first]:
+            shares = each.run(variant, options.warm_up, options.seconds)
             result.rates.append(sum(share.rate for share in shares))
             result.latencies += [latency for share in shares for latency in share.latencies]
             result.failed += failures(shares)
-    for each in teams:
-        each.require_balances()
-        if not all(results[each.name].rates):
-            raise SystemExit(
-                f"{each.name} made no payment in {workload.name}: {listed(results[each.name].failed)}"
-            )
-    rates = ", ".join(f"{name} {median(result.rates):,.0f}/s" for name, result in results.items())
+    best: dict[str, Result] = {}
+    for each, _, result in entrants:
+        if not all(result.rates):
+            raise SystemExit(f"{each.name} made no payment in {workload.name}: {listed(result.failed)}")
+        if each.name not in best:
+            each.require_balances()
+        best[each.name] = max(best.get(each.name, result), result, key=lambda found: median(found.rates))
+    rates = ", ".join(f"{name} {median(result.rates):,.0f}/s" for name, result in best.items())
     progress(f"{workload.name}: {rates}")
-    return results
+    return best
 
 
-def _print_rates(results: Results, names: list[str]) -> None:
-    peers = names[1:]
-    rows = [
-        [
-            f"`{workload.name}`: {workload.title}",
-            f"{workload.wallets:,}",
-            workload.workers,
-            *(f"{median(by_name[name].rates):,.0f}" for name in names),
-            *(_ratio(by_name["kuatia"], by_name[peer], workload.targets.get(peer)) for peer in peers),
+def _print_rates(results: Results, names: list[str], earlier: str) -> None:
+    peers, rows = names[1:], []
+    for workload, by_name in results:
+        targets = {"pgledger": workload.target, earlier: 1}
+        rates = [_rate(by_name[name], workload) if name in by_name else "" for name in names]
+        ratios = [
+            _ratio(by_name["kuatia"], by_name[peer], targets.get(peer)) if peer in by_name else ""
+            for peer in peers
         ]
-        for workload, by_name in results
-    ]
+        rows.append(
+            [
+                f"`{workload.name}`: {workload.title}",
+                f"{workload.wallets:,}",
+                workload.workers,
+                *rates,
+                *ratios,
+            ]
+        )
     header = ["Workload", "Wallets", "Workers", *names, *(f"Against {peer}" for peer in peers)]
     table("Payments a second", header, rows)
+
+
+def _rate(result: Result, workload: Workload) -> str:
+    other = "" if result.workers == workload.workers else f" with {result.workers} workers"
+    return f"{median(result.rates):,.0f}{other}"
 
 
 def _ratio(ours: Result, theirs: Result, target: float | None) -> str:
     ratio = median(ours.rates) / median(theirs.rates)
     return f"{ratio:.2f}" + ("" if target is None else f" (target {target:g}, {verdict(ratio >= target)})")
+
+
+def _print_shares(results: Results) -> None:
+    rates = {workload.name: median(by_name["kuatia"].rates) for workload, by_name in results}
+    if "pairs-1" not in rates:
+        return
+    rows = []
+    for workload, _ in results:
+        if workload.share:
+            share = rates["pairs-1"] / rates[workload.name]
+            judged = f"at most {workload.share:g}: {verdict(share <= workload.share)}"
+            rows.append([f"`{workload.name}`", f"{share:.3f}", judged])
+    table("A transfer's time, as a part of a lone payment's", ["Workload", "Part", "Target"], rows)
 
 
 def _print_latencies(results: Results) -> None:

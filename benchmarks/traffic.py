@@ -1,8 +1,9 @@
 """One worker's share of a run: calls back to back, with a tally of all that the ledger acknowledged."""
 
+import asyncio
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from importlib import import_module
 from random import Random
@@ -12,6 +13,7 @@ from django.db import transaction
 from .workloads import FEE, Payment, Workload
 
 Send = Callable[[Workload, list[Payment]], None]
+AsyncSend = Callable[[Workload, list[Payment]], Awaitable[None]]
 
 
 @dataclass
@@ -25,10 +27,16 @@ class Share:
 
 
 def run(contender: str, workload: Workload, seed: str, warm_up: float, seconds: float) -> Share:
-    send, random, share = import_module(f"benchmarks.contenders.{contender}").send, Random(seed), Share()
-    _keep_calling(send, workload, random, share, warm_up)
+    module, random, share = import_module(f"benchmarks.contenders.{contender}"), Random(seed), Share()
+
+    def keep_calling(length: float) -> float:
+        if workload.callers:
+            return asyncio.run(_keep_awaiting(module.asend, workload, random, share, length))
+        return _keep_calling(module.send, workload, random, share, length)
+
+    keep_calling(warm_up)
     share.latencies.clear()
-    elapsed = _keep_calling(send, workload, random, share, seconds)
+    elapsed = keep_calling(seconds)
     share.rate = len(share.latencies) * workload.batch / elapsed
     return share
 
@@ -38,15 +46,42 @@ def _keep_calling(send: Send, workload: Workload, random: Random, share: Share, 
     start = time.perf_counter()
     while time.perf_counter() - start < seconds:
         payments = workload.payments(random)
-        began = time.perf_counter()
-        try:
+        with _Noting(share, workload, payments):
             _call(send, workload, payments)
-        except Exception as failure:
-            share.failures[type(failure).__name__] += 1
-        else:
-            share.latencies.append(time.perf_counter() - began)
-            _tally(share.moved, workload, payments)
     return time.perf_counter() - start
+
+
+async def _keep_awaiting(
+    send: AsyncSend, workload: Workload, random: Random, share: Share, seconds: float
+) -> float:
+    start = time.perf_counter()
+
+    async def caller() -> None:
+        while time.perf_counter() - start < seconds:
+            payments = workload.payments(random)
+            with _Noting(share, workload, payments):
+                await send(workload, payments)
+
+    await asyncio.gather(*(caller() for _ in range(workload.callers)))
+    return time.perf_counter() - start
+
+
+class _Noting:
+    """Around a call. A class, since a generator would cost the workers that are compared several times as much."""
+
+    def __init__(self, share: Share, workload: Workload, payments: list[Payment]) -> None:
+        self._share, self._workload, self._payments = share, workload, payments
+
+    def __enter__(self) -> None:
+        self._began = time.perf_counter()
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        if kind is None:
+            self._share.latencies.append(time.perf_counter() - self._began)
+            _tally(self._share.moved, self._workload, self._payments)
+            return False
+        self._share.failures[kind.__name__] += 1
+        return issubclass(kind, Exception)
 
 
 def _call(send: Send, workload: Workload, payments: list[Payment]) -> None:

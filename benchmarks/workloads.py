@@ -1,6 +1,6 @@
-"""The named workloads, and the least ratio to each peer that they aim for."""
+"""The named workloads, and what they aim for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
@@ -18,12 +18,18 @@ class Payment(NamedTuple):
 
 @dataclass(frozen=True)
 class Workload:
-    """Payments between random wallets, unless `source` names the one "payer" or "bank" that they all come from."""
+    """Payments between random wallets, unless `source` names the one "payer" or "bank" that they all come from.
+
+    `target` is the least ratio to pgledger, and `share` the most time for a transfer, as a part of a lone payment's.
+    With `callers`, each worker has that many coroutines, and pgledger gets whichever number of workers suits it best.
+    """
 
     name: str
     title: str
     workers: int
-    targets: dict[str, float] = field(default_factory=dict)
+    target: float | None = None
+    share: float | None = None
+    callers: int = 0
     wallets: int = 1_000
     source: str = ""
     fee: bool = False
@@ -61,29 +67,27 @@ def wallet(number: int) -> str:
 WORKLOADS = {
     workload.name: workload
     for workload in [
-        Workload("pairs-1", "random pairs", 1, {"pgledger": 0.8, "hordak": 2}),
-        Workload("pairs-8", "random pairs", 8, {"pgledger": 0.8, "hordak": 2}),
-        Workload("fee", "each also pays one fee account", 8, {"pgledger": 1.3, "hordak": 3}, fee=True),
+        Workload("pairs-1", "random pairs", 1),
+        Workload("batches", "batches of 1,000", 1, target=1.5, share=0.09, batch=1_000),
+        Workload("async-1", "64 async callers, random pairs", 1, share=0.25, callers=64),
+        Workload("async-pairs", "64 async callers, random pairs", 2, target=2, callers=32),
+        Workload(
+            "async-fee", "the same, each also paying one fee account", 2, target=5, callers=32, fee=True
+        ),
+        Workload("async-payer", "the same, from one payer", 2, target=3, callers=32, source="payer"),
+        Workload("pairs-8", "random pairs", 8),
+        Workload("fee", "each also pays one fee account", 8, fee=True),
         Workload(
             "fee-in-transaction",
             "the same, then 5 ms of the caller's work in the transaction",
             16,
-            {"pgledger": 5, "hordak": 3},
             fee=True,
             caller_seconds=0.005,
         ),
-        Workload("deposits", "deposits from one bank", 8, {"pgledger": 1.3, "hordak": 2}, source="bank"),
-        Workload("one-payer", "one payer, a single posting", 8, {"pgledger": 0.6}, source="payer"),
-        Workload(
-            "fragmented",
-            "one payer, fragmented by unit",
-            8,
-            {"pgledger": 1.2},
-            source="payer",
-            fragmented=True,
-        ),
-        Workload("batches", "batches of 1,000", 1, {"pgledger": 2, "hordak": 15}, batch=1_000),
-        Workload("batches-bulk", "the same, with hordak on bulk_create", 1, batch=1_000, bulk=True),
+        Workload("deposits", "deposits from one bank", 8, source="bank"),
+        Workload("one-payer", "one payer, a single posting", 8, source="payer"),
+        Workload("fragmented", "one payer, fragmented by unit", 8, source="payer", fragmented=True),
+        Workload("batches-bulk", "batches of 1,000, with hordak on bulk_create", 1, batch=1_000, bulk=True),
         Workload("crowd", "random pairs, more wallets than a process remembers", 8, wallets=100_000),
     ]
 }

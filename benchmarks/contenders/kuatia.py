@@ -51,6 +51,10 @@ def send(workload: Workload, payments: list[Payment]) -> None:
         ledger.commit(_intent(workload, payments[0]))
 
 
+async def asend(workload: Workload, payments: list[Payment]) -> None:
+    await ledger.acommit(_intent(workload, payments[0]))
+
+
 def balances() -> dict[str, int]:
     by_postings, by_lines = (
         {

@@ -31,7 +31,10 @@ class InProcess:
 
 
 @pytest.mark.on("postgresql")
-@pytest.mark.parametrize("name", ["pairs-1", "fee-in-transaction", "deposits", "fragmented", "batches"])
+@pytest.mark.commits
+@pytest.mark.parametrize(
+    "name", ["pairs-1", "fee-in-transaction", "deposits", "fragmented", "batches", "async-fee"]
+)
 def test_the_balance_check_passes_after_a_run_and_fails_after_a_stray_payment(ledger, name):
     ledger.create_asset("USD", 2)
     ledger.create_asset("FRG", 2, unit=FUNDS // 100)

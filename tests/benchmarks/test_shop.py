@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import calls, mixed, shop
+from benchmarks import calls, entries, mixed, shop
 
 
 @pytest.mark.on("postgresql")
@@ -20,3 +20,13 @@ def test_the_balances_are_as_noted_until_a_stray_payment(ledger):
     assert shop.wrong_balances(timed.moved, wallets) == []
     ledger.pay(wallets[0], wallets[1], "USD", 1)
     assert shop.wrong_balances(timed.moved, wallets) == wallets[:2]
+
+
+@pytest.mark.on("postgresql")
+@pytest.mark.parametrize("way", [entries.in_batches, entries.from_file])
+def test_both_ways_of_posting_entries_move_what_they_say(ledger, monkeypatch, way):
+    monkeypatch.setattr(entries, "WALLETS", wallets := shop.WALLETS[:4])
+    shop.open_for_business(wallets)
+    _, moved = way(20)
+    assert any(moved.values())
+    assert shop.wrong_balances(moved, wallets) == []

@@ -9,14 +9,14 @@ from functools import partial
 from unittest import mock
 
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.backends.utils import CursorWrapper
 
 from kuatia_ledger import Ledger, errors, signals
 from kuatia_ledger.ledger import journal
 from kuatia_ledger.ledger.gathering import payments
 from kuatia_ledger.models import Transfer
-from tests.failures.faults import FAULTS
+from tests.failures.faults import FAULTS, OBSTACLE
 from tests.gathering.callers import pay, run, together, told, until
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
@@ -142,7 +142,8 @@ def test_whichever_statement_fails_each_caller_is_told_the_truth(shop, fault):
     for number in range(20):
         seen.clear()
         keys = [f"{number}:{n}" for n in range(3)]
-        with mock.patch.object(CursorWrapper, "_execute", execute):
+        with mock.patch.object(CursorWrapper, "_execute", execute), transaction.atomic():
+            connection.cursor().execute(f"SELECT pg_advisory_xact_lock({OBSTACLE})")
             results = run(together(*(pay(shop, f"w{n}", 1, key=key) for n, key in enumerate(keys))))
         stored = shop.ledger.committed_keys(keys)
         for key, result in zip(keys, results, strict=True):

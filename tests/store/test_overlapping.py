@@ -34,14 +34,17 @@ def chain(books, count=10):
 
 
 def test_later_parts_spend_what_earlier_ones_made_and_each_is_signalled(books, started):
-    intents, heard = chain(books), mock.Mock(spec=lambda **kwargs: None)
-    signals.transfer_committed.connect(heard)
+    def receiver(transfer_id, **kwargs):
+        heard.append(transfer_id)
+
+    intents, heard = chain(books), []
+    signals.transfer_committed.connect(receiver)
     try:
         receipts = books.ledger.commit_many([*intents, intents[0]], key="all")
     finally:
-        signals.transfer_committed.disconnect(heard)
+        signals.transfer_committed.disconnect(receiver)
     assert [receipt.replayed for receipt in receipts] == [False] * 10 + [True]
-    assert [call.kwargs["transfer_id"] for call in heard.mock_calls] == [id for id, _ in receipts[:10]]
+    assert heard == [id for id, _ in receipts[:10]]
     assert (started.call_count, books.balances("ana", "luis")) == (5, ["0.00", "10.00"])
     assert audit.verify().problems == []
 

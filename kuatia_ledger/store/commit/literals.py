@@ -41,7 +41,7 @@ def _column(values: tuple[Any, ...]) -> str:
         return "{" + repr(values)[1:-1].replace("None", "NULL") + "}"
     if kinds == {str}:
         # No stored text holds a NUL.
-        return "{" + _quoted("\0".join(values)).replace("\0", '","') + "}"
+        return "{" + _field("\0".join(values)).replace("\0", '","') + "}"
     if kinds == {bytes}:
         return r"{\\x" + r",\\x".join(map(bytes.hex, values)) + "}"
     elements = {value: _element(value) for value in set(values)}
@@ -49,7 +49,7 @@ def _column(values: tuple[Any, ...]) -> str:
 
 
 def _element(value: object) -> str:
-    return _field(value) or "NULL"
+    return "NULL" if value is None else _field(value)
 
 
 def _field(value: object) -> str:
