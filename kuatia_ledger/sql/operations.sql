@@ -3,6 +3,8 @@
 --
 -- One that is given a key returns 'used' at once if the key is, so that a replay waits for nobody.
 -- Whole rows come back as JSON, which store/locked.py turns into records.
+--
+-- Citus sends a query on a table to a worker, so none of them takes a record or calls another of these functions.
 
 -- Fail the transaction, so that it starts again, unless what was relied on still holds.
 CREATE OR REPLACE FUNCTION kuatia_rely_on(holds boolean) RETURNS void LANGUAGE plpgsql AS $$
@@ -12,8 +14,21 @@ BEGIN
     END IF;
 END $$;
 
-CREATE OR REPLACE FUNCTION kuatia_key_is_used(key uuid) RETURNS boolean LANGUAGE plpgsql
+-- [fingerprint, transfer, result] of a key, or NULL if it is not used.
+CREATE OR REPLACE FUNCTION kuatia_used_key(key uuid) RETURNS text LANGUAGE plpgsql
 SET enable_seqscan = off SET jit = off AS $$
+BEGIN
+    RETURN (
+        SELECT json_build_array(
+            replace(fingerprint::text, '-', ''),
+            (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE seq = transfer_seq), result)
+        FROM kuatia_ledger_idempotencykey WHERE digest = key);
+END $$;
+
+-- What each function that takes a key asks first. As in kuatia_load, a hidden table is refused either way.
+CREATE OR REPLACE FUNCTION kuatia_is_replay(key uuid) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    done boolean := kuatia_require_real_tables();
 BEGIN
     PERFORM FROM kuatia_ledger_idempotencykey WHERE digest = key;
     RETURN FOUND;
@@ -48,7 +63,7 @@ END $$;
 CREATE OR REPLACE FUNCTION kuatia_enter_chart(key uuid, account text) RETURNS text LANGUAGE plpgsql
 SET enable_seqscan = off SET jit = off AS $$
 BEGIN
-    IF key IS NOT NULL AND kuatia_require_real_tables() AND kuatia_key_is_used(key) THEN
+    IF kuatia_is_replay(key) THEN
         RETURN 'used';
     END IF;
     PERFORM kuatia_enter('{0}', '{}', '{}', 0);
@@ -74,36 +89,42 @@ SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force
 SET bytea_output = hex AS $$
 DECLARE
     hold record;
+    account record;
+    authority record;
+    asset record;
+    held bigint[];
 BEGIN
-    IF kuatia_require_real_tables() AND key IS NOT NULL AND kuatia_key_is_used(key) THEN
+    IF kuatia_is_replay(key) THEN
         RETURN 'used';
     END IF;
     SELECT * INTO hold FROM kuatia_ledger_hold WHERE id = wanted FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
+    SELECT * INTO account FROM kuatia_ledger_account WHERE id = hold.account_id;
+    SELECT * INTO authority FROM kuatia_ledger_account WHERE id = hold.authority_id;
+    SELECT * INTO asset FROM kuatia_ledger_asset WHERE id = hold.asset_id;
+    held := ARRAY(SELECT id FROM kuatia_ledger_posting WHERE hold_id = wanted AND status = 'reserved');
     RETURN json_build_array(
-        hold,
-        kuatia_postings(ARRAY(SELECT id FROM kuatia_ledger_posting WHERE hold_id = wanted AND status = 'reserved')),
-        (SELECT a FROM kuatia_ledger_account a WHERE id = hold.account_id),
-        (SELECT a FROM kuatia_ledger_account a WHERE id = hold.authority_id),
-        (SELECT s FROM kuatia_ledger_asset s WHERE id = hold.asset_id));
+        hold, kuatia_postings(held), account,
+        CASE WHEN hold.authority_id IS NOT NULL THEN to_json(authority) END, asset);
 END $$;
 
 CREATE OR REPLACE FUNCTION kuatia_lock_reservation(key uuid, wanted bigint) RETURNS text LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off AS $$
 DECLARE
     reservation record;
+    held bigint[];
 BEGIN
-    IF kuatia_require_real_tables() AND key IS NOT NULL AND kuatia_key_is_used(key) THEN
+    IF kuatia_is_replay(key) THEN
         RETURN 'used';
     END IF;
     SELECT * INTO reservation FROM kuatia_ledger_pendingsaga WHERE id = wanted FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
-    RETURN json_build_array(reservation, kuatia_postings(ARRAY(
-        SELECT id FROM kuatia_ledger_posting WHERE reservation_id = wanted AND status = 'reserved')));
+    held := ARRAY(SELECT id FROM kuatia_ledger_posting WHERE reservation_id = wanted AND status = 'reserved');
+    RETURN json_build_array(reservation, kuatia_postings(held));
 END $$;
 
 -- Lock a transfer that is to be reversed, take its turn, and read all that its reversal depends on.
@@ -113,8 +134,13 @@ SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force
 SET bytea_output = hex AS $$
 DECLARE
     original record;
+    reversal text;
+    refunded boolean;
+    lines json;
+    created bigint[];
+    consumed bigint[];
 BEGIN
-    IF kuatia_require_real_tables() AND key IS NOT NULL AND kuatia_key_is_used(key) THEN
+    IF kuatia_is_replay(key) THEN
         RETURN 'used';
     END IF;
     SELECT * INTO original FROM kuatia_ledger_transfer WHERE id = wanted AND scope <> left_alone FOR NO KEY UPDATE;
@@ -122,24 +148,32 @@ BEGIN
         RETURN NULL;
     END IF;
     INSERT INTO kuatia_ledger_turn (id, taken) VALUES (original.seq, true) ON CONFLICT (id) DO UPDATE SET taken = true;
-    RETURN json_build_array(
-        original,
+    SELECT
         (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE reverses_id = wanted),
         EXISTS (SELECT FROM kuatia_ledger_transfer WHERE refund_of_id = wanted),
         (SELECT coalesce(json_agg(json_build_array(
             (SELECT code FROM kuatia_ledger_account WHERE id = l.account_id),
             (SELECT code FROM kuatia_ledger_asset WHERE id = l.asset_id), l.amount, l.memo) ORDER BY l.id), '[]')
         FROM kuatia_ledger_journalline l WHERE l.transfer_seq = original.seq),
-        kuatia_postings(ARRAY(SELECT id FROM kuatia_ledger_posting WHERE transfer_seq = original.seq)),
-        kuatia_postings(ARRAY(SELECT id FROM kuatia_ledger_posting WHERE consumed_by_seq = original.seq)));
+        ARRAY(SELECT id FROM kuatia_ledger_posting WHERE transfer_seq = original.seq),
+        ARRAY(SELECT id FROM kuatia_ledger_posting WHERE consumed_by_seq = original.seq)
+    INTO reversal, refunded, lines, created, consumed;
+    RETURN json_build_array(original, reversal, refunded, lines, kuatia_postings(created), kuatia_postings(consumed));
 END $$;
 
 -- Lock those of these postings that nobody else has, and return the row ids of the ones among them that are active.
 CREATE OR REPLACE FUNCTION kuatia_lock_active(ids bigint[]) RETURNS text LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off AS $$
+DECLARE
+    locked bigint;
+    taken bigint[] := '{}';
 BEGIN
-    RETURN array_to_string(ARRAY(
-        SELECT id FROM kuatia_ledger_posting WHERE id = ANY (ids) AND status = 'active' FOR NO KEY UPDATE SKIP LOCKED), ' ');
+    FOR locked IN
+        SELECT id FROM kuatia_ledger_posting WHERE id = ANY (ids) AND status = 'active' FOR NO KEY UPDATE SKIP LOCKED
+    LOOP
+        taken := array_append(taken, locked);
+    END LOOP;
+    RETURN array_to_string(taken, ' ');
 END $$;
 
 CREATE OR REPLACE FUNCTION kuatia_reserve(ids bigint[], reservation bigint) RETURNS void LANGUAGE plpgsql

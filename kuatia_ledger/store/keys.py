@@ -27,9 +27,11 @@ class Used(NamedTuple):
 
 
 def find(database: Database, digests: Sequence[str]) -> dict[str, Used]:
-    # A lone key is most often new, which a kept plan tells sooner.
-    if database.tuned and len(digests) == 1 and not database.select("SELECT kuatia_key_is_used(%s)", digests):
-        return {}
+    if database.tuned and len(digests) == 1:
+        if (used := database.select("SELECT kuatia_used_key(%s)", digests)) is None:
+            return {}
+        fingerprint, transfer, result = json.loads(used)
+        return {digests[0]: Used(fingerprint, result or {"transfer": transfer})}
     if database.on_postgresql and digests:
         return {
             digest.hex: Used(fingerprint.hex, json.loads(result) if result else {"transfer": transfer})
