@@ -3,3 +3,4 @@
 from project.settings import *  # noqa: F403
 
 ALLOWED_HOSTS = ["testserver"]
+KUATIA_LEDGER = KUATIA_LEDGER | {"APPROVALS": []}  # noqa: F405

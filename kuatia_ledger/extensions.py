@@ -7,7 +7,7 @@ Django could import before the ledger's own.
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from django.apps import AppConfig, apps
 from django.dispatch import Signal
@@ -19,12 +19,15 @@ if TYPE_CHECKING:
 
     from .admin.overview import Task
     from .admin.sections import Route
+    from .admin.widgets.cells import Cell
     from .admin.widgets.labels import Words
     from .admin.widgets.screens import Screen
-    from .api.plumbing.operations import Resource
+    from .api.plumbing.operations import Resource, Shape
     from .audit.verification import Check
     from .core.errors import LedgerError
     from .ledger import Ledger
+    from .models import Transfer
+    from .writes import Call, PersonalLedger, Write
 
 
 class Tab(NamedTuple):
@@ -49,11 +52,17 @@ class OptionalApp(AppConfig):
     """Its permissions, by each of the groups that `kuatia_groups` gives them to."""
     event_subjects: Mapping[str, "Words"] = {}
     """What stands before the dot in the kinds of its events, and how the admin calls those."""
+    event_pages: Mapping[str, tuple[str, str]] = {}
+    """For a subject that has a page: its URL name, and where an event's payload has the id."""
     signal: Signal | None = None
     """Sent once one of its events has committed."""
 
     def ready(self) -> None:
         signals.BY_SUBJECT.update(dict.fromkeys(self.event_subjects, self.signal or Signal()))
+
+    def shown_tab(self, using: str | None) -> Tab | None:
+        """Its tab as it looks now, on the ledger at this alias."""
+        return self.tab
 
     def admin_routes(self) -> Mapping[type["Model"], Sequence["Route"]]:
         return {}
@@ -65,6 +74,22 @@ class OptionalApp(AppConfig):
     def checklist(self, screen: "Screen", through: date) -> Iterable["Task"]:
         """What is still to do before the books are closed through a day."""
         return ()
+
+    def transfer_facts(self, screen: "Screen", transfer: "Transfer") -> Iterable[tuple["Words", "Cell"]]:
+        """What a transfer's page says besides."""
+        return ()
+
+    def writes(self) -> Mapping[str, "Write"]:
+        """What its screens and routes give to `PersonalLedger.perform`, by name."""
+        return {}
+
+    def overseer(self) -> Callable[["PersonalLedger", "Call"], Any] | None:
+        """Stands between people and the ledger. It gives a call's result, or raises `Withheld`. One app can have it."""
+        return None
+
+    def api_replies(self, operation_id: str) -> Mapping[int, tuple[str, "Shape"]]:
+        """What its overseer may answer in an operation's place, by status, for the OpenAPI document."""
+        return {}
 
     def api_resources(self) -> Mapping[str, type["Resource"]]:
         """By the path that each is served under."""

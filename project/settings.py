@@ -33,6 +33,7 @@ INSTALLED_APPS = [
     "drf_spectacular",
     "drf_spectacular_sidecar",
     "kuatia_ledger",
+    "kuatia_ledger.approvals",
     "kuatia_ledger.reconciliation",
     "kuatia_ledger.webhooks",
     "project",
@@ -97,6 +98,9 @@ SPECTACULAR_SETTINGS = {
 
 KUATIA_LEDGER = {
     "USER_FLAGS": {"USER_0": "Wallet", "USER_1": "Bank"},
+    "APPROVALS": [
+        {"actions": ["transfer"], "accounts": ["Assets:Bank:Operating"], "above": {"USD": "10000.00"}}
+    ],
     # So that a receiver on this machine can be tried out. A real host lists only its own services' networks.
     "WEBHOOK_ALLOWED_NETWORKS": ["127.0.0.1/32"],
 }

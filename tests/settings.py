@@ -35,4 +35,4 @@ else:
 DATABASE_ROUTERS = ["tests.routing.LedgerRouter"]
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "testserver"]
-KUATIA_LEDGER = KUATIA_LEDGER | {"SAGA_RETRY_SECONDS": 0}  # noqa: F405
+KUATIA_LEDGER = KUATIA_LEDGER | {"SAGA_RETRY_SECONDS": 0, "APPROVALS": []}  # noqa: F405

@@ -15,7 +15,17 @@ from django.db import models
 from kuatia_ledger import errors
 
 RECORD = Path(__file__).with_name("surface.txt")
-MODULES = ["", ".audit", ".files", ".reconciliation", ".reports", ".sagas", ".testing", ".webhooks"]
+MODULES = [
+    "",
+    ".approvals",
+    ".audit",
+    ".files",
+    ".reconciliation",
+    ".reports",
+    ".sagas",
+    ".testing",
+    ".webhooks",
+]
 MADE_BY_THE_LEDGER = ["Block", "Slice"]
 MODELS = """
     Asset Account AccountVersion Book Transfer JournalLine Posting Hold PendingSaga Saga SagaStep PeriodChange Event"""

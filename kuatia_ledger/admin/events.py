@@ -34,6 +34,7 @@ _PAGES = {
     "hold": ("hold_change", "hold"),
     "saga": ("saga_change", "saga"),
     "closing": ("transfer_change", "transfer"),
+    **{subject: page for app in extensions.installed() for subject, page in app.event_pages.items()},
 }
 """The page of each subject that has one, and where the payload has its id."""
 

@@ -68,13 +68,19 @@ def import_chart(
     using: str | None = None,
 ) -> ChartResult:
     """Open the file's new accounts, and give the others its names and types. An empty cell changes nothing."""
-    log, ledger = Log(), Ledger(using, actor=actor)
+    return import_into(Ledger(using, actor=actor), file, dry_run=dry_run, permit=permit)
+
+
+def import_into(
+    ledger: Ledger, file: IO[bytes], *, dry_run: bool = False, permit: Permit = lambda opening, settings: True
+) -> ChartResult:
+    log = Log()
     try:
         rows = read_chart(file, log)
     except Unreadable as fault:
         return ChartResult(problems=(fault.problem,))
     with suppress(_Undo), ledger.transaction():
-        changes = store_for(using).run(lambda: list(_Chart(ledger, permit, log).changes(rows)))
+        changes = store_for(ledger.using).run(lambda: list(_Chart(ledger, permit, log).changes(rows)))
         if dry_run or log.problems:
             raise _Undo
     if log.problems:

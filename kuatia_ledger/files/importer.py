@@ -37,13 +37,18 @@ def import_file(
     Whatever is wrong with the file comes back in the result's `problems`. Only a failure that is not the
     file's, such as `Contention`, is raised. The file is left open.
     """
-    options, log = options or ImportOptions(), Log()
-    ledger = Ledger(using=using, scope=KEY_SCOPE, actor=options.actor)
+    options = options or ImportOptions()
+    return import_into(Ledger(using=using, scope=KEY_SCOPE, actor=options.actor), file, options)
+
+
+def import_into(ledger: Ledger, file: IO[bytes], options: ImportOptions) -> ImportResult:
+    """`ledger` has the actor, and `KEY_SCOPE` as its scope."""
+    log = Log()
     with ExitStack() as stack:
         staging = stack.enter_context(closing(Staging()))
         try:
             source = open_source(_seekable(file, options, stack), options, log)
-            result = store_for(using).run(lambda: _Import(ledger, staging, options, log).run(source))
+            result = store_for(ledger.using).run(lambda: _Import(ledger, staging, options, log).run(source))
         except Unreadable as error:
             log.problems.add(error.problem)
             result = ImportResult(dry_run=options.dry_run)

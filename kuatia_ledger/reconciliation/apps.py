@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..admin.widgets.screens import Screen
     from ..api.plumbing.operations import Resource
     from ..audit.verification import Check
+    from ..writes import Write
 
 
 class ReconciliationConfig(OptionalApp):
@@ -56,6 +57,11 @@ class ReconciliationConfig(OptionalApp):
         from .screens import tasks
 
         return tasks.not_signed_off(screen, through)
+
+    def writes(self) -> Mapping[str, "Write"]:
+        from .writes import WRITES
+
+        return WRITES
 
     def api_resources(self) -> Mapping[str, type["Resource"]]:
         from .api.bank_accounts import BankAccounts

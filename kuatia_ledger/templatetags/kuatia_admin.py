@@ -21,9 +21,12 @@ def kuatia_overview(context: template.RequestContext) -> dict[str, Any]:
 @register.inclusion_tag("kuatia_ledger/parts/optional_tabs.html", takes_context=True)
 def kuatia_optional_tabs(context: template.RequestContext) -> dict[str, Any]:
     request: Any = context.request
+    # The app's index page is the site's own view, and no screen.
+    site = getattr(request.resolver_match.func, "admin_site", None)
+    using = site.get_model_admin(Transfer).using if site else context.get("using")
     tabs = [
         (tab.name, tab.label, f"admin:kuatia_ledger_{tab.route}")
         for app in extensions.installed()
-        if (tab := app.tab) and request.user.has_perm(tab.permission)
+        if app.tab and request.user.has_perm(app.tab.permission) and (tab := app.shown_tab(using))
     ]
     return {"tabs": tabs, "current": context.get("tab")}

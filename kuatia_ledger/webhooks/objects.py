@@ -13,8 +13,8 @@ from ..api.plumbing.codes import Refusal
 from ..api.resources import transfer_shapes
 from ..api.routes import router
 from ..core.errors import Contention, LedgerUnavailable
-from ..ledger import Ledger
 from ..models import Event, Transfer
+from ..writes import PersonalLedger
 from .rules.kinds import subject_of
 
 logger = logging.getLogger("kuatia_ledger")
@@ -50,7 +50,7 @@ def of_events(events: Sequence[Event], using: str) -> list[Shown]:
 def _caller(using: str) -> Caller:
     request: Any = SimpleNamespace(user=_Viewer())
     caller = Caller(request)
-    caller.ledger, caller.using, caller.scope = Ledger(using), using, None
+    caller.ledger, caller.using, caller.scope = PersonalLedger(using), using, None
     return caller
 
 

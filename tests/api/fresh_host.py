@@ -40,6 +40,7 @@ settings.configure(
         "kuatia_ledger",
         "kuatia_ledger.reconciliation",
         "kuatia_ledger.webhooks",
+        "kuatia_ledger.approvals",
     ],
     MIGRATION_MODULES={"auth": None, "contenttypes": None},
     AUTH_USER_MODEL="people.Person",

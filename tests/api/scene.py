@@ -5,12 +5,15 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+from django.contrib.auth.models import User
+
 from kuatia_ledger import permissions as can
 from kuatia_ledger import webhooks
 from kuatia_ledger.models import Posting
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PayStep
-from tests.api.clients import MANAGE_WEBHOOKS, RECONCILE, payment
+from tests.api.clients import APPROVE, MANAGE_WEBHOOKS, RECONCILE, payment
+from tests.approvals.office import requested
 from tests.reconciliation.desk import day, table
 
 
@@ -39,7 +42,9 @@ def build(books):
     ledger.close_period(date(2025, 11, 30), reason="bob's")
     books.open("retained", "drawings", type="equity", policy="system")
     closing = books.pay("retained", "drawings", "1.00").transfer_id
-    shared = _shared(books.usd.id, book.id, saga.id, closing) | _webhooks() | _reconciliation(books)
+    shared = (
+        _shared(books.usd.id, book.id, saga.id, closing) | _webhooks() | _reconciliation(books) | _approvals()
+    )
     calls = shared | _own(books, "wallet:ana"), shared | _own(books, "wallet:bob")
     # Now, because the calls are tried inside a transaction, where events get no numbers.
     ledger.events(0, 1_000)
@@ -119,6 +124,27 @@ def _reconciliation(books):
         ),
     }
     return {name: call._replace(reach="ledger") for name, call in calls.items()}
+
+
+def _approvals():
+    """Only its maker can withdraw a request, so `as_made_by` gives the caller one of their own."""
+    maker = User.objects.create(username="maker", is_superuser=True)
+    one = f"approvals/{requested(maker, 'wallet:bob', 'shop', 1, description='wallet:bob')}/"
+    return {
+        "GET approval-list": Call("approvals/"),
+        "GET approval-detail": Call(one, reach="ledger"),
+        **{
+            f"POST approval-{n}": Call(f"{one}{n}/", (can.VIEW, APPROVE), None, "ledger")
+            for n in ("approve", "reject")
+        },
+        "POST approval-withdraw": Call(f"{one}withdraw/", (), None, "ledger"),
+    }
+
+
+def as_made_by(user, call):
+    if not re.fullmatch(r"approvals/\d+/withdraw/", call.path):
+        return call
+    return call._replace(path=f"approvals/{requested(user, 'wallet:ana', 'shop', 1)}/withdraw/")
 
 
 def _webhooks():

@@ -71,9 +71,12 @@ def recorded():
 
 if __name__ == "__main__":
     import django
+    from django.conf import settings
 
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "project.settings")
     django.setup()
+    # What every host has, and not what the demo's rules add.
+    settings.KUATIA_LEDGER.pop("APPROVALS", None)
     from kuatia_ledger.api.openapi import document
 
     now = document("/")

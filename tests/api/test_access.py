@@ -70,7 +70,7 @@ def test_each_write_needs_its_own_permission_and_no_other(books, calls):
     for name, call in calls[0].items():
         if not name.startswith("GET"):
             user.allow(call.needs)
-            assert attempt(books, user, name, call)[0] in (200, 201), name
+            assert attempt(books, user, name, scene.as_made_by(user.user, call))[0] in (200, 201), name
             for needed in call.needs:
                 user.allow(EVERYTHING - {needed})
                 assert attempt(books, user, name, call)[0] == 403, name

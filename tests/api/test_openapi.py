@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl
 
 import pytest
 import schemathesis
+from django.contrib.auth.models import User
 from django.core import signals
 from django.core.wsgi import get_wsgi_application
 from django.db import close_old_connections, transaction
@@ -115,6 +116,8 @@ def test_every_example_works_and_every_success_fits_the_schema(books, served):
                 ids = {"id": str(books.hold("wallet:ana", "30.00").id)}
             if operation.path.endswith("/refund/"):
                 ids = {"id": books.pay("wallet:ana", "shop", "20.00").transfer_id}
+            if operation.path == "/approvals/{id}/withdraw/":
+                ids = {"id": scene.as_made_by(User.objects.get(username="fuzzer"), call).path.split("/")[1]}
             case = operation.Case(path_parameters=ids, query=query, **given_body)
             statuses[operation.label].add(checked(books, case, headers))
     assert len(statuses) == len(calls) - 2

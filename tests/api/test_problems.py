@@ -146,7 +146,7 @@ def test_a_wrong_path_is_a_problem_too_and_never_a_redirect(api):
     [(errors.Contention, 409), (errors.OutcomeUnknown, 503), (errors.LedgerUnavailable, 503)],
 )
 def test_what_can_be_retried_says_when(api, monkeypatch, error, status):
-    def refuse(*args):
+    def refuse(*args, **kwargs):
         raise error("not now")
 
     monkeypatch.setattr(Ledger, "commit", refuse)

@@ -362,6 +362,11 @@ NEED_NEWER_EVENTS = {
 ELSEWHERE = {
     ("closingmark", "UPDATE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("closingmark", "DELETE"): "test_a_changed_or_missing_closing_mark_is_named",
+    **{
+        (f"approvals_{table}", verb): "test_the_audit_names_every_edit_of_a_request"
+        for table in ("request", "decision", "product")
+        for verb in ("UPDATE", "DELETE")
+    },
     ("webhooks_endpoint", "UPDATE"): "test_the_audit_names_an_endpoint_that_is_ahead_and_a_replay_mends_it",
     **{
         (f"reconciliation_{table}", verb): "test_the_audit_names_every_edit"
@@ -386,6 +391,8 @@ UNCHECKED = {
     ("consumer", "DELETE"): "nothing else records that it exists, and deleting it is how it starts again",
     ("reconciliation_postingrule", "UPDATE"): "it only suggests",
     ("reconciliation_postingrule", "DELETE"): "people delete rules",
+    ("approvals_tally", "UPDATE"): "it counts only until its day ends, and records nothing that was done",
+    ("approvals_tally", "DELETE"): "it counts only until its day ends, and records nothing that was done",
     ("webhooks_endpoint", "DELETE"): "it decides no money and no replay",
     ("webhooks_attempt", "UPDATE"): "it is a log, which decides nothing",
     ("webhooks_attempt", "DELETE"): "upkeep prunes it",

@@ -9,9 +9,11 @@ from django.core.management import call_command
 from django.utils import timezone
 
 from kuatia_ledger import days
+from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.models import Account, Event, Hold, PendingSaga, Saga, Transfer
 from kuatia_ledger.webhooks.models import Attempt, Endpoint
 from project import demo
+from project import settings as host
 from project.demo import chart, oversight, year
 from tests.books import assert_sound
 
@@ -74,7 +76,9 @@ def test_the_year_overdraws_nobody_whenever_it_ends(today, monkeypatch):
 
 @pytest.mark.commits
 @pytest.mark.on("sqlite")
-def test_the_command_prints_a_login_and_a_curl_line_that_work(ledger, client):
+def test_the_command_prints_a_login_and_a_curl_line_that_work(ledger, client, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": host.KUATIA_LEDGER["APPROVALS"]}
+
     def run():
         call_command("load_demo", "--port", "8123", stdout=(out := StringIO()))
         return out.getvalue(), re.search(r"password +(\w+)", out.getvalue())[1]
@@ -90,3 +94,9 @@ def test_the_command_prints_a_login_and_a_curl_line_that_work(ledger, client):
     assert client.login(username="demo", password=password)
     for path in re.findall(r"http://127.0.0.1:8123(\S+)", printed):
         assert client.get(path, headers={"Authorization": header}).status_code == 200, path
+
+    [request] = Request.objects.all()
+    assert (request.status, request.actor) == ("pending", "demo")
+    assert client.login(username="checker", password=re.findall(r"password +(\w+)", printed)[1])
+    client.post(f"/admin/kuatia_ledger_approvals/request/{request.id}/approve/")
+    assert Request.objects.get().status == "executed"

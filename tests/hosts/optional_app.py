@@ -85,6 +85,14 @@ def main():
     assert client.get("/api/notes/").status_code == 200
     assert "/notes/" in client.get("/api/schema/").json()["paths"]
 
+    # Without approvals, a person's write goes straight to the ledger.
+    Ledger().create_asset("USD", 2)
+    Ledger().create_account("shop")
+    movement = {"from": "system:issuance", "to": "shop", "asset": "USD", "amount": "1000000"}
+    assert client.post("/api/transfers/", {"movements": [movement]}, "application/json").status_code == 201
+    assert Ledger().balance("shop", "USD") == 1_000_000_00
+    assert client.get("/api/approvals/").status_code == 404
+
 
 if __name__ == "__main__":
     main()

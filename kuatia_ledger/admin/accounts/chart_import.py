@@ -48,13 +48,13 @@ class ImportChart(FormScreen):
     def act(self, form: ChartForm) -> HttpResponseBase:
         digest = form.digest()
         previewed = self.request.POST.get("previewed") == digest
-        result = import_chart(
-            form.cleaned_data["file"].file,
-            dry_run=not previewed,
-            actor=self.ledger.actor,
-            permit=self._permit,
-            using=self.ledger.using,
-        )
+        upload, ledger = form.cleaned_data["file"].file, self.ledger
+        if previewed:
+            result = ledger.perform("import_chart", file=upload, permit=self._permit)
+        else:
+            result = import_chart(
+                upload, dry_run=True, actor=ledger.actor, permit=self._permit, using=ledger.using
+            )
         if result.ok and previewed:
             return self.done(gettext("Accounts opened: %(opened)s. Changed: %(changed)s.") % _counts(result))
         table = _changes(result) if result.ok else _problems(result)

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.db.models import Q
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase, HttpResponseRedirect
 from django.utils.functional import cached_property
 from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
@@ -15,6 +15,7 @@ from ...core.errors import LedgerError
 from ...core.state import Balance
 from ...models import Account, Asset, Hold
 from ...store.lookup import spells_id
+from ...writes import Withheld
 from ..widgets import cells, fields, figures, refusals
 from ..widgets.cells import Column, Table
 from ..widgets.labels import Words
@@ -80,20 +81,32 @@ class Lifecycle(FormScreen):
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
         if not self.pending:
             return self._leave()
-        changed, refused = [], []
+        changed, refused, url = [], [], self.back()
         for account in self.pending:
             try:
-                self.change(account, form.cleaned_data)
-                changed.append(account.code)
+                if waiting_at := self._change_or_wait(account, form.cleaned_data):
+                    url = waiting_at
+                else:
+                    changed.append(account.code)
             except LedgerError as refusal:
                 refused.append(account)
                 form.add_error(None, self.explain(account, refusal))
-        if not refused:
-            return self.done(self.outcome % ", ".join(changed))
         if changed:
             messages.success(self.request, self.outcome % ", ".join(changed))
+        if not refused:
+            return HttpResponseRedirect(url if len(self.named) == 1 else self.back())
         self.pending = refused
         return self.show(form)
+
+    def _change_or_wait(self, account: Account, given: dict[str, Any]) -> str | None:
+        """The address at which the change waits, if it does."""
+        try:
+            self.change(account, given)
+        except Withheld as withheld:
+            words, url = withheld.in_admin(self)
+            messages.warning(self.request, f"{account.code}: {words}")
+            return url
+        return None
 
     def explain(self, account: Account, refusal: LedgerError) -> str:
         return refusals.in_words(refusal)

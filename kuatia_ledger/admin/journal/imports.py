@@ -126,13 +126,14 @@ class Import(FormScreen):
 
     def act(self, form: ImportForm) -> HttpResponseBase:
         digest, anywhere = form.digest(), self.may(permissions.DEBIT_WITHOUT_FLOOR)
-        options = ImportOptions(
-            **form.options(),
-            dry_run=self.request.POST.get("previewed") != digest,
-            actor=self.ledger.actor,
-            may_debit=None if anywhere else lambda account: Policy(account.policy).has_floor,
-        )
-        result = import_file(form.cleaned_data["file"].file, options, using=self.ledger.using)
+        upload, options = form.cleaned_data["file"].file, form.options()
+        if not anywhere:
+            options["may_debit"] = lambda account: Policy(account.policy).has_floor
+        if self.request.POST.get("previewed") == digest:
+            result = self.ledger.perform("import_entries", file=upload, **options)
+        else:
+            dry = ImportOptions(**options, dry_run=True, actor=self.ledger.actor)
+            result = import_file(upload, dry, using=self.ledger.using)
         if result.ok and not result.dry_run:
             posted = ngettext("Posted %s entry.", "Posted %s entries.", result.posted) % figures.figure(
                 result.posted

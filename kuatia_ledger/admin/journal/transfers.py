@@ -5,7 +5,7 @@ from typing import Any
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from ... import permissions
+from ... import extensions, permissions
 from ...core.accounts import AccountType
 from ...core.closings import CLOSABLE
 from ...core.envelope import Kind, Status
@@ -121,6 +121,7 @@ class TransferPage(DetailScreen):
             (_("Date"), cells.time(transfer.effective_at)),
             (_("Recorded"), cells.time(transfer.recorded_at)),
             (_("By"), cells.text(transfer.actor)),
+            *(fact for app in extensions.installed() for fact in app.transfer_facts(self, transfer)),
             (
                 _("Reference"),
                 cells.text(transfer.reference).to(self.links.journal(reference=transfer.reference)),

@@ -21,9 +21,9 @@ from ... import access, days, permissions
 from ...conf import setting
 from ...core.errors import LedgerError
 from ...files import TableFormat, Value, table_response
-from ...ledger import Ledger
 from ...models import Account
 from ...store import store_for
+from ...writes import PersonalLedger, Withheld
 from . import figures, paging, refusals
 from .cells import Cell, Column, Row, Table
 from .fields import Filters, LedgerForm
@@ -78,6 +78,7 @@ class Screen(View):
         context = self.site.each_context(self.request) | {
             "title": self.title,
             "tab": self.tab,
+            "using": self.using,
             "views": [self._view(name, label) for name, label in self.views.items()],
             "downloads": downloads if status == 200 else [],
             "organisation": setting("ORGANISATION") or self.site.site_header,
@@ -97,8 +98,8 @@ class Screen(View):
         return {}
 
     @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger(self.using, scope=KEY_SCOPE, actor=self.request.user)
+    def ledger(self) -> PersonalLedger:
+        return PersonalLedger(self.using, scope=KEY_SCOPE, actor=self.request.user, user=self.request.user)
 
     @cached_property
     def links(self) -> Links:
@@ -195,7 +196,7 @@ class FormScreen(Screen):
             return self.show(form)
         commits = (store := store_for(self.using)).commits
         try:
-            return self.act(form)
+            return self._act_or_wait(form)
         except LedgerError as failure:
             refusal = store.since(commits, failure)
             form.refuse(refusal, refusals.in_words(refusal) + refusals.advice(refusal, self.rows(Account)))
@@ -203,6 +204,12 @@ class FormScreen(Screen):
             form.blame(denial.account, denial.words)
             return self.show(form, status=403)
         return self.show(form)
+
+    def _act_or_wait(self, form: Any) -> HttpResponseBase:
+        try:
+            return self.act(form)
+        except Withheld as withheld:
+            return self.done(*withheld.in_admin(self), level=messages.WARNING)
 
     def form(self, *submitted: Any) -> Any:
         return self.form_class(*submitted, ledger=self.ledger, initial=self.initial())

@@ -15,9 +15,9 @@ from ...conf import setting
 from ...core.envelope import Kind
 from ...core.errors import LedgerError
 from ...core.names import fold
-from ...ledger import Ledger
 from ...models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
 from ...store.database import chunks
+from ...writes import PersonalLedger
 from . import customers
 from .codes import Refusal
 
@@ -37,7 +37,7 @@ class Caller:
         id = getattr(self.user, "pk", None)
         actor = self.user.get_username() if hasattr(self.user, "get_username") else id
         name = str(actor or id or self.user)
-        self.ledger = Ledger(scope=f"api:{name if id is None else id}", actor=name)
+        self.ledger = PersonalLedger(scope=f"api:{name if id is None else id}", actor=name, user=self.user)
         self.using = self.ledger.using
         self.as_customer = False
         """Whether only `pay_as_customer` lets this request in, so that its rules apply."""
@@ -155,6 +155,7 @@ class Caller:
 
     def admit(self, needed: Sequence[str], *, customers_too: bool) -> None:
         self.as_customer = customers_too and bool(access.missing(self.user, needed)) and self.is_customer
+        self.ledger.as_customer = self.as_customer
         if not self.as_customer:
             self.require(needed)
 

@@ -48,7 +48,8 @@ _NEVER_SENT = (errors.LedgerError, errors.ReadOnlyRecord)
 def status_of(kind: type[errors.LedgerError]) -> int:
     if issubclass(kind, errors.OutcomeUnknown | errors.LedgerUnavailable):
         return 503
-    return 400 if issubclass(kind, _BAD_INPUT) else 409
+    # An optional app's error can name its own.
+    return int(getattr(kind, "http_status", 400 if issubclass(kind, _BAD_INPUT) else 409))
 
 
 CODES = _OWN | {

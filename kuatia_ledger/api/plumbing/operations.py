@@ -24,6 +24,7 @@ from ...core.errors import LedgerError, OutcomeUnknown
 from ...core.names import fold
 from ...store import store_for
 from ...views import self_committing
+from ...writes import Withheld
 from . import customers, json_bodies
 from .callers import Caller, Row
 from .codes import Refusal
@@ -184,6 +185,11 @@ class Resource(ViewSet):
     # After it
 
     def handle_exception(self, exc: Exception) -> Response:
+        if isinstance(exc, Withheld):
+            try:
+                return exc.in_api(self)
+            except (LedgerError, db.Error) as failure:
+                exc = failure
         try:
             problem = problem_of(self._discreet(exc))
         except db.Error as failure:

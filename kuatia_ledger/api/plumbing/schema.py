@@ -6,7 +6,7 @@ from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent, get_doc
 from drf_spectacular.utils import OpenApiParameter
 
-from ... import permissions
+from ... import extensions, permissions
 from ...core import limits
 from ...files.downloads import CONTENT_TYPES
 from .codes import CODES
@@ -110,7 +110,21 @@ class OperationSchema(AutoSchema):
         absent |= {413, 415} if self.method == "GET" else set()
         refusals = {str(status): self._refusal(status) for status in REFUSALS if status not in absent}
         replies = {self.view.operation.status: self.view.operation.reply, **self.view.operation.other_replies}
-        return {str(status): self._success(reply) for status, reply in replies.items()} | refusals
+        return (
+            {str(status): self._success(reply) for status, reply in replies.items()}
+            | self._others()
+            | refusals
+        )
+
+    def _others(self) -> dict[str, Any]:
+        return {
+            str(status): {
+                "description": meaning,
+                "content": {"application/json": {"schema": self._ref(shape)}},
+            }
+            for app in extensions.installed()
+            for status, (meaning, shape) in app.api_replies(self.get_operation_id()).items()
+        }
 
     def _success(self, reply: Any) -> dict[str, Any]:
         operation, content = self.view.operation, {}

@@ -153,11 +153,13 @@ class Accounts(Resource):
         """A scope may rest on codes or metadata, and its user must not make an account someone else's."""
         if not self.caller.scoped:
             return change()
+        self.caller.ledger.vet = self._require_own
         with self.caller.ledger.transaction():
-            account = change()
-            if not self.caller.own([account.code]):
-                raise Refusal("out_of_scope", f"{account.code} would not be one of your accounts")
-        return account
+            return change()
+
+    def _require_own(self, account: Account) -> None:
+        if not self.caller.own([account.code]):
+            raise Refusal("out_of_scope", f"{account.code} would not be one of your accounts")
 
 
 def _as_opened(account: Account) -> AccountVersion:

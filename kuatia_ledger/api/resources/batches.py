@@ -10,6 +10,7 @@ from rest_framework import serializers
 from ...core import limits
 from ...core.errors import IdempotencyConflict, LedgerError
 from ...core.receipts import Receipt
+from ...writes import Withheld
 from ..plumbing.callers import Caller
 from ..plumbing.codes import Refusal
 from ..plumbing.field_errors import locate
@@ -82,8 +83,22 @@ def commit_all(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[
 
 def commit_each(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[Outcome]:
     made, outcomes = instructions_for_each(caller, bodies, key)
-    with carrying_out(caller, *made.values()):
-        committed = caller.ledger.commit_each([instruction.intent for instruction in made.values()])
+    intents = [instruction.intent for instruction in made.values()]
+    try:
+        with carrying_out(caller, *made.values()):
+            committed = caller.ledger.perform("commit_each", intents=intents, key=key)
+    except Withheld:
+        # A reply that says "wait" has no place for a refusal, and the caller must not think that all of it waits.
+        for index, refusal in outcomes.items():
+            if isinstance(refusal, LedgerError):
+                _place(refusal, index)
+            if not isinstance(refusal, Receipt):
+                raise refusal from None
+        raise
+    except LedgerError as refusal:
+        if refusal.index is not None:
+            _place(refusal, [*made][refusal.index])
+        raise
     for (index, instruction), outcome in zip(made.items(), committed, strict=True):
         if isinstance(outcome, LedgerError):
             locate(outcome, instruction.places)

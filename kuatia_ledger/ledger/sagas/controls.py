@@ -99,15 +99,17 @@ def resume(
 ) -> Saga:
     store, given = context.store, json.loads(json_object(data, "data"))
     require_no_transaction(store, "resuming a saga")
+    return Run(ledgers, store, store.write(lambda: wake(context, ref, given, actor))).drive()
 
-    def work() -> Saga:
-        saga = _locked(store, ref, Saga.Status.PAUSED)
-        paused = store.rows(SagaStep).filter(saga=saga, status=SagaStep.Status.PAUSED)
-        paused.update(status=SagaStep.Status.PENDING, resumed_with=given)
-        set_status(store, saga, Saga.Status.RUNNING, runner=uuid4(), actor=context.acting(actor))
-        return saga
 
-    return Run(ledgers, store, store.write(work)).drive()
+def wake(context: Context, ref: Saga | int, data: Mapping[str, Any], actor: object) -> Saga:
+    """Lease a paused saga within the current transaction. Once that commits, upkeep drives it if nobody else does."""
+    store = context.store
+    saga = _locked(store, ref, Saga.Status.PAUSED)
+    paused = store.rows(SagaStep).filter(saga=saga, status=SagaStep.Status.PAUSED)
+    paused.update(status=SagaStep.Status.PENDING, resumed_with=data)
+    set_status(store, saga, Saga.Status.RUNNING, runner=uuid4(), actor=context.acting(actor))
+    return saga
 
 
 def retry(ledgers: Ledgers, context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
@@ -115,18 +117,20 @@ def retry(ledgers: Ledgers, context: Context, ref: Saga | int, compensate: bool,
     if not isinstance(compensate, bool):
         raise errors.InvalidValue("compensate must be True or False", field="compensate")
     require_no_transaction(store, "retrying a saga")
+    return Run(ledgers, store, store.write(lambda: restart(context, ref, compensate, actor))).drive()
 
-    def work() -> Saga:
-        saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
-        steps = store.rows(SagaStep).filter(saga=saga)
-        backward = steps.filter(status=SagaStep.Status.FAILED).exists()
-        if compensate and not backward and (stuck := steps.exclude(status=SagaStep.Status.DONE).first()):
-            store.change(stuck, status=SagaStep.Status.FAILED, in_doubt=False)
-        status = Saga.Status.COMPENSATING if backward or compensate else Saga.Status.RUNNING
-        set_status(store, saga, status, runner=uuid4(), actor=context.acting(actor))
-        return saga
 
-    return Run(ledgers, store, store.write(work)).drive()
+def restart(context: Context, ref: Saga | int, compensate: bool, actor: object) -> Saga:
+    """As `wake`, for a saga that needs attention."""
+    store = context.store
+    saga = _locked(store, ref, Saga.Status.NEEDS_ATTENTION)
+    steps = store.rows(SagaStep).filter(saga=saga)
+    backward = steps.filter(status=SagaStep.Status.FAILED).exists()
+    if compensate and not backward and (stuck := steps.exclude(status=SagaStep.Status.DONE).first()):
+        store.change(stuck, status=SagaStep.Status.FAILED, in_doubt=False)
+    status = Saga.Status.COMPENSATING if backward or compensate else Saga.Status.RUNNING
+    set_status(store, saga, status, runner=uuid4(), actor=context.acting(actor))
+    return saga
 
 
 def dismiss(context: Context, ref: Saga | int, actor: object, reason: str) -> Saga:

@@ -121,7 +121,7 @@ class BankAccounts(Resource):
         """
         bank, body = self._bank, self.body()
         with self.caller.debiting(access.debited_by_intent(bank.entry_for(**body))):
-            made = bank.post(**body)
+            made = self.caller.ledger.perform("post_line", bank=bank.account, asset=bank.asset, **body)
         return self.reply(made)
 
     @action(["GET"], detail=True)

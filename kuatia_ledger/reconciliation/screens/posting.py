@@ -75,10 +75,9 @@ class PostLine(BankForm):
         typed = form.cleaned_data
         details = {"journal_lines": self.entries, "description": typed["description"], "day": typed["day"]}
         entry = self.bank.entry_for(self.line, typed["account"], **details)
-        with self.debiting(access.debited_by_intent(entry)), self.ledger.transaction():
-            self.bank.post(self.line, typed["account"], **details)
-            if typed["phrase"]:
-                self.bank.save_rule(typed["phrase"], typed["account"])
+        details |= {"line": self.line, "account": typed["account"], "phrase": typed["phrase"]}
+        with self.debiting(access.debited_by_intent(entry)):
+            self.ledger.perform("post_line", bank=self.bank.account, asset=self.bank.asset, **details)
         return self.done(gettext("Posted to %s, and matched.") % typed["account"].code)
 
 

@@ -2,20 +2,26 @@ import secrets
 from io import StringIO
 from typing import Any
 
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.core.management import call_command
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from rest_framework.authtoken.models import Token
 
 from kuatia_ledger import Ledger, audit, errors
 from project import demo
+from project.demo import approvals
 
 USERNAME = "demo"
+CHECKER = "checker"
 
 WELCOME = """
 Back office   {site}/admin/kuatia_ledger/
   user        {user}
   password    {password}
+
+A payment waits under Approvals, which only a second person can approve:
+  user        {checker}
+  password    {checkers_password}
 
 API           {site}/api/
   docs        {site}/api/docs/
@@ -26,7 +32,7 @@ curl -H "Authorization: Token {token}" {site}/api/accounts/
 
 
 class Command(BaseCommand):
-    help = "Load the demo's books, and print a login with a new password. Safe to run twice."
+    help = "Load the demo's books, and print two logins with new passwords. Safe to run twice."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument(
@@ -38,19 +44,28 @@ class Command(BaseCommand):
             demo.load(Ledger(actor=USERNAME))
         except errors.LedgerError as refusal:
             raise CommandError(f"The demo does not fit this database: {refusal}") from refusal
+        call_command("kuatia_groups", stdout=StringIO())
+        password, checkers_password = secrets.token_hex(8), secrets.token_hex(8)
+        user = _staff(USERNAME, password, superuser=True)
+        _staff(CHECKER, checkers_password, superuser=False).groups.add(Group.objects.get(name="controller"))
+        approvals.load(user)
         audit.verify()
-        password = secrets.token_hex(8)
-        user = _superuser(password)
         token, _ = Token.objects.get_or_create(user=user)
         call_command("kuatia_report", "trial-balance", stdout=self.stdout)
-        site = f"http://127.0.0.1:{options['port']}"
-        self.stdout.write(WELCOME.format(site=site, user=USERNAME, password=password, token=token.key))
-        call_command("kuatia_groups", stdout=StringIO())
+        logins = {
+            "user": USERNAME,
+            "password": password,
+            "checker": CHECKER,
+            "checkers_password": checkers_password,
+        }
+        self.stdout.write(
+            WELCOME.format(site=f"http://127.0.0.1:{options['port']}", token=token.key, **logins)
+        )
 
 
-def _superuser(password: str) -> User:
-    user, _ = User.objects.get_or_create(username=USERNAME)
-    user.is_active = user.is_staff = user.is_superuser = True
+def _staff(name: str, password: str, *, superuser: bool) -> User:
+    user, _ = User.objects.get_or_create(username=name)
+    user.is_active, user.is_staff, user.is_superuser = True, True, superuser
     user.set_password(password)
     user.save()
     return user

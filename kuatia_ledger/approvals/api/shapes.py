@@ -1,0 +1,136 @@
+"""Requests, as a caller may see them."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from ...api.plumbing.callers import Caller
+from ...api.plumbing.fields import Actor, Amount, Choice, Digits, GrowingChoice, Instant, Metadata, Reason
+from ...api.resources.transfer_shapes import LineSerializer, sees_whole, sides
+from ...core.amounts import format_amount
+from .. import balances
+from ..effects import Change, Effect
+from ..models import Request, Status, Verb
+
+_OWN_FACTS = {
+    "description",
+    "reference",
+    "reason",
+    "effective_at",
+    "expires_in",
+    "account",
+    "before",
+    "after",
+}
+"""What a user within a scope sees of a change. The rest can tell of other people."""
+
+
+class ApprovalTotalSerializer(serializers.Serializer[Any]):
+    asset = serializers.CharField()
+    debits = Amount()
+
+
+class ApprovalDecisionSerializer(serializers.Serializer[Any]):
+    verb = GrowingChoice(Verb.values)
+    actor = Actor()
+    reason = Reason()
+    recorded_at = Instant()
+
+
+class ApprovalRefusalSerializer(serializers.Serializer[Any]):
+    code = serializers.CharField()
+    detail = Reason(source="reason")
+
+
+class ApprovalSerializer(serializers.Serializer[Any]):
+    """A request for approval."""
+
+    id = Digits()
+    status = Choice(Status.values)
+    write = serializers.CharField(help_text="What was asked for, such as `commit`, `refund` or `unfreeze`.")
+    description = serializers.CharField(source="summary.description", allow_blank=True)
+    totals = ApprovalTotalSerializer(many=True, source="totals_in_view")
+    actor = Actor()
+    key = serializers.CharField(allow_null=True)
+    approvers = serializers.IntegerField(help_text="How many users besides the maker must approve it.")
+    decisions = ApprovalDecisionSerializer(many=True, source="history")
+    refusal = ApprovalRefusalSerializer(
+        allow_null=True, help_text="Why the last approval could not carry it out, while it is pending."
+    )
+    created_at = Instant()
+    expires_at = Instant()
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        instance.totals_in_view = [
+            {"asset": asset, "debits": format_amount(int(amount), decimals)}
+            for asset, amount, decimals in instance.summary["totals"]
+        ]
+        return super().to_representation(instance)
+
+
+class ApprovalLineSerializer(LineSerializer):
+    asset = serializers.CharField()
+
+
+class ApprovalChangeSerializer(serializers.Serializer[Any]):
+    kind = serializers.CharField(help_text="A transfer's kind, or one such as `hold` or `account_update`.")
+    lines = ApprovalLineSerializer(many=True)
+    facts = Metadata(help_text="Whatever else it says, such as `description`, or `before` and `after`.")
+
+
+class ApprovalBalanceSerializer(serializers.Serializer[Any]):
+    account = serializers.CharField()
+    asset = serializers.CharField()
+    available = Amount()
+    total = Amount()
+    total_after = Amount()
+
+
+class ApprovalProductSerializer(serializers.Serializer[Any]):
+    kind = serializers.CharField(help_text="Such as `transfer`, `hold` or `reservation`.")
+    id = serializers.CharField(source="ref")
+
+
+class ApprovalDetailSerializer(ApprovalSerializer):
+    """A request for approval, with exactly what it does."""
+
+    changes = ApprovalChangeSerializer(many=True, source="changes_in_view")
+    balances = ApprovalBalanceSerializer(
+        many=True, source="balances_in_view", help_text="As they would be now. Empty once it has ended."
+    )
+    products = ApprovalProductSerializer(many=True, help_text="What it made, once it is executed.")
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        caller, effect = self.context["caller"], instance.effect
+        own = caller.own({line.account for line in effect.lines})
+        instance.changes_in_view = [_change(caller, effect, change, own) for change in effect.changes]
+        instance.balances_in_view = _balances(caller, instance, own)
+        return super().to_representation(instance)
+
+
+def _change(caller: Caller, effect: Effect, change: Change, own: set[str]) -> dict[str, Any]:
+    whole = sees_whole(len(change.lines), {line.account for line in change.lines if line.amount < 0}, own)
+    lines = [
+        {"account": account, "asset": asset, "memo": memo}
+        | {side: part and effect.written(part, asset) for side, part in sides(amount).items()}
+        for account, asset, amount, memo in change.lines
+        if whole or account in own
+    ]
+    facts = effect.written_facts(change)
+    shown = {name: fact for name, fact in facts.items() if not caller.scoped or name in _OWN_FACTS}
+    return {"kind": change.kind, "lines": lines, "facts": shown}
+
+
+def _balances(caller: Caller, request: Request, own: set[str]) -> list[dict[str, str]]:
+    effect = request.effect
+    return [
+        {"account": account, "asset": asset}
+        | {
+            name: effect.written(amount, asset)
+            for name, amount in (("available", now.available), ("total", now.total), ("total_after", after))
+        }
+        for account, asset, _row, now, after in (
+            balances.outlook(effect, caller.using) if request.status == Status.PENDING else ()
+        )
+        if account in own
+    ]

@@ -1,0 +1,101 @@
+"""Making a request: once for each key, and once for what can only be done once."""
+
+import json
+from datetime import timedelta
+from hashlib import sha256
+
+from django.db.models import QuerySet
+
+from .. import days
+from ..core.canonical import milliseconds
+from ..core.keys import Key
+from ..store import Store, feed
+from ..store.ids import new_id
+from ..writes import Call, PersonalLedger
+from . import calls, people, tallies
+from .effects import Effect
+from .models import Request, Status, having
+from .signals import SUBJECT
+
+LIFETIME = timedelta(days=7)
+HEAVY = ("arguments", "file", "effect_json")
+
+_REPEATABLE = ("commit", "commit_many", "commit_each", "hold", "capture", "reserve", "refund")
+
+
+def light(store: Store) -> QuerySet[Request]:
+    """Without the columns that can be large, and with the decisions."""
+    return store.rows(Request).defer(*HEAVY).prefetch_related("decisions")
+
+
+def draft(ledger: PersonalLedger, call: Call, effect: Effect, approvers: int) -> Request:
+    content = calls.file(call)
+    request = Request(
+        write=call.name,
+        arguments=calls.stored(call),
+        file=content,
+        effect_json=json.dumps(effect),
+        summary=summary_of(effect),
+        approvers=approvers,
+        maker=people.identity(ledger.user),
+        actor=ledger.actor,
+        as_customer=ledger.as_customer,
+        scope=ledger.scope,
+        key=calls.key(call),
+        fingerprint=calls.fingerprint(call, content),
+    )
+    # A user whom a token only describes could never be found again, to carry the request out.
+    people.active_maker(request)
+    return request
+
+
+def summary_of(effect: Effect) -> dict[str, object]:
+    said = (
+        change.facts.get(name) for name in ("description", "account", "reason") for change in effect.changes
+    )
+    totals = [[code, str(amount), effect.decimals[code]] for code, amount in sorted(effect.debits().items())]
+    return {"description": next(filter(None, said), ""), "totals": totals}
+
+
+def file(store: Store, request: Request) -> Request:
+    def work() -> Request:
+        tallies.take_turn(store, request.maker)
+        if twin := _twin(store, request):
+            return repeated(twin, request.fingerprint)
+        request.id, request.created_at = new_id(), days.now()
+        request.expires_at = request.created_at + LIFETIME
+        store.insert(request)
+        feed.emit(store, f"{SUBJECT}.requested", **facts_of(request))
+        return light(store).get(id=request.id)
+
+    return store.write(work)
+
+
+def repeated(request: Request, fingerprint: str) -> Request:
+    """The request, as the answer to a call that has its key."""
+    Key(str(request.key), "", request.fingerprint).require_same_request(fingerprint)
+    request.replayed = True
+    return request
+
+
+def facts_of(request: Request) -> dict[str, object]:
+    """Its event, whose `terms` cover every column."""
+    columns = [
+        *(request.write, request.arguments, request.effect_json, request.summary, request.approvers),
+        *(request.maker, request.actor, request.as_customer, request.scope, request.key, request.fingerprint),
+        *(milliseconds(request.created_at), milliseconds(request.expires_at)),
+    ]
+    terms = sha256(json.dumps(columns, sort_keys=True).encode() + bytes(request.file or b"")).hexdigest()
+    said = {"write": request.write, "approvers": request.approvers, "terms": terms}
+    return {SUBJECT: str(request.id), **said, "user": request.maker, "actor": request.actor}
+
+
+def _twin(store: Store, request: Request) -> Request | None:
+    """Without a key, two equal payments are two payments. Two equal reversals are one."""
+    if request.key is not None:
+        return light(store).filter(scope=request.scope, key=request.key).first()
+    items = calls.item_keys(calls.restored(request.write, request.arguments, None))
+    if request.write in _REPEATABLE and not (items and all(items)):
+        return None
+    same = {name: getattr(request, name) for name in ("fingerprint", "maker", "scope", "effect_json")}
+    return light(store).filter(having(Status.PENDING), **same).first()

@@ -1,0 +1,83 @@
+"""Approving, rejecting and withdrawing a request. Each form shows again what the request does."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from ...admin.widgets import fields, refusals
+from ...admin.widgets.screens import FormScreen
+from ...core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
+from .. import decisions
+from ..models import Status
+from ..permissions import APPROVE
+from .pages import RequestScreen, title_of
+
+
+class RemarkForm(fields.LedgerForm):
+    reason = fields.ReasonField(required=False)
+
+
+class Deciding(RequestScreen, FormScreen):
+    form_class: type[fields.LedgerForm] = RemarkForm
+
+    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        if self.asked.status != Status.PENDING:
+            return self.done(_("This request is no longer pending."), level=messages.WARNING)
+        return super().get(request)
+
+    def back(self) -> str:
+        return self.url("change")
+
+    def content(self) -> dict[str, Any]:
+        lead = gettext("%(title)s, requested by %(maker)s") % {
+            "title": title_of(self.asked),
+            "maker": self.asked.actor,
+        }
+        return {"lead": lead, "tables": self.effect_tables()}
+
+    def arguments(self, form: fields.LedgerForm) -> dict[str, Any]:
+        return {"request": self.asked, "user": self.request.user, "using": self.using, **form.cleaned_data}
+
+
+class Approve(Deciding):
+    permission = APPROVE
+    title = submit = _("Approve")
+    explanation = _("The last approval carries the request out, exactly as it is shown here.")
+
+    def act(self, form: RemarkForm) -> HttpResponseBase:
+        try:
+            decided = decisions.approve(**self.arguments(form))
+        except (Contention, LedgerUnavailable, OutcomeUnknown):
+            raise
+        except LedgerError as refusal:
+            # It is about the maker's figures, so the advice that a form would give is not for the checker.
+            words = gettext("The books are closed on its date.") if refusal.code == "period_closed" else ""
+            return self.done(words or refusals.in_words(refusal), level=messages.ERROR)
+        if decided.status == Status.EXECUTED:
+            return self.done(gettext("Approved, and carried out."))
+        return self.done(gettext("Approved. It still needs someone else."))
+
+
+class Reject(Deciding):
+    permission = APPROVE
+    form_class = fields.ReasonForm
+    title = submit = _("Reject")
+    style = "primary danger"
+    explanation = _("The request ends, and nothing of it is done.")
+
+    def act(self, form: fields.ReasonForm) -> HttpResponseBase:
+        decisions.reject(**self.arguments(form))
+        return self.done(gettext("Rejected."))
+
+
+class Withdraw(Deciding):
+    title = submit = _("Withdraw")
+    style = "primary danger"
+    explanation = Reject.explanation
+
+    def act(self, form: RemarkForm) -> HttpResponseBase:
+        decisions.withdraw(**self.arguments(form))
+        return self.done(gettext("Withdrawn."))

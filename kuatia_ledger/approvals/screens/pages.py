@@ -1,0 +1,210 @@
+"""The inbox, and a request's page."""
+
+from typing import Any
+
+from django.db.models import QuerySet
+from django.utils.functional import cached_property
+from django.utils.translation import gettext, ngettext
+from django.utils.translation import gettext_lazy as _
+
+from ...admin.widgets import cells, fields, figures
+from ...admin.widgets.cells import Cell, Column, Table
+from ...admin.widgets.labels import Words
+from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
+from ...store import store_for
+from .. import filing, people, products
+from ..models import Decision, Request, Status, Verb, having
+from . import changes
+
+MOST_LINKED = 20
+
+_WRITES: dict[str, Words] = {
+    "commit": _("Transfer"),
+    "commit_many": _("Batch"),
+    "commit_each": _("Batch, each by itself"),
+    "reverse": _("Reversal"),
+    "refund": _("Refund"),
+    "correct": _("Correction"),
+    "hold": _("Hold"),
+    "capture": _("Capture"),
+    "reserve": _("Reservation"),
+    "retry_saga": _("Carrying on a saga"),
+    "resume_saga": _("Resuming a saga"),
+    "create_account": _("New account"),
+    "update_account": _("Change of limits"),
+    "unfreeze": _("Unfreezing"),
+    "reopen_period": _("Reopening a period"),
+    "mark_closing": _("Marking a closing entry"),
+    "unmark_closing": _("Removing a closing mark"),
+    "import_entries": _("Import"),
+    "import_chart": _("Import of a chart"),
+    "post_line": _("Bank line"),
+}
+_TONES = {"pending": "warn", "approved": "good", "executed": "good", "rejected": "bad", "refused": "bad"}
+_PAGES = {products.TRANSFER: "transfer_change", products.HOLD: "hold_change", products.SAGA: "saga_change"}
+
+
+def title_of(request: Request) -> str:
+    return " · ".join(
+        filter(None, [str(_WRITES.get(request.write, request.write)), request.summary["description"]])
+    )
+
+
+def status_of(request: Request) -> Cell:
+    return cells.badge(Status(request.status).label, _TONES.get(request.status, ""))
+
+
+def totals_of(request: Request) -> Cell:
+    totals = request.summary["totals"]
+    return cells.stack(
+        cells.text(f"{figures.figure(int(n), decimals)} {code}") for code, n, decimals in totals
+    )
+
+
+def progress_of(request: Request) -> Cell:
+    return cells.text(
+        gettext("%(given)s of %(needed)s") % {"given": len(request.approvals), "needed": request.approvers}
+    )
+
+
+def announced(screen: Screen, request: Request) -> tuple[str, str]:
+    """What a maker is told, and the request's address."""
+    words = (
+        ngettext(
+            "Nothing has been done yet. This needs the approval of %s other person.",
+            "Nothing has been done yet. This needs the approval of %s other people.",
+            request.approvers,
+        )
+        % request.approvers
+    )
+    if request.replayed:
+        words = (
+            gettext("This was already sent for approval. Its status is: %s.") % Status(request.status).label
+        )
+    return words, screen.links.url("approvals_request_change", request.id)
+
+
+class RequestFilters(fields.Filters):
+    status = fields.choice(
+        _("Status"), {**dict(Status.choices[1:]), "any": _("All")}, blank=Status.PENDING.label
+    )
+
+
+class Inbox(ListScreen[Request]):
+    tab = "approvals"
+    title = _("Approvals")
+    filters = RequestFilters
+    empty = _("No request has this status.")
+    columns = (
+        Column(_("Made"), "minor"),
+        Column(_("Request"), "wide"),
+        Column(_("By"), "minor"),
+        Column(_("Status")),
+        Column(_("Approvals"), "minor"),
+        Column(_("Debits"), "figure"),
+    )
+
+    def content(self) -> dict[str, Any]:
+        return {"lead": _("What the rules name is done only once someone other than its maker approves.")}
+
+    def chosen(self, filters: dict[str, Any]) -> QuerySet[Request]:
+        requests, status = filing.light(store_for(self.using)), filters["status"] or Status.PENDING
+        return requests if status == "any" else requests.filter(having(status))
+
+    def cells(self, record: Request) -> list[Cell]:
+        title = cells.text(title_of(record)).to(self.links.url("approvals_request_change", record.id))
+        return [
+            cells.time(record.created_at),
+            title.noting(Verb.REFUSED.label if record.refusal else ""),
+            cells.text(record.actor),
+            status_of(record),
+            progress_of(record),
+            totals_of(record),
+        ]
+
+
+class RequestScreen(Screen):
+    tab = "approvals"
+
+    @cached_property
+    def asked(self) -> Request:
+        return self.found(filing.light(store_for(self.using)))
+
+    def url(self, name: str) -> str:
+        return self.links.url(f"approvals_request_{name}", self.asked.id)
+
+    def effect_tables(self) -> list[Table]:
+        effect, pending = self.asked.effect, self.asked.status == Status.PENDING
+        outlook = [changes.balances_table(self, effect)] if pending and effect.lines else []
+        return [changes.changes_table(self, effect), *outlook]
+
+
+class RequestPage(RequestScreen, DetailScreen):
+    def content(self) -> dict[str, Any]:
+        request, refusal = self.asked, self.asked.refusal
+        pending = request.status == Status.PENDING
+        return {
+            "title": title_of(request),
+            "badges": [status_of(request)],
+            "lead": self._standing() if pending else "",
+            "notices": [gettext("It could not be carried out: %s.") % refusal.reason] if refusal else [],
+            "actions": self._actions() if pending else [],
+            "tables": [*self.effect_tables(), *([self._history()] if request.history else [])],
+            "facts": cells.facts(
+                (_("Requested by"), cells.text(request.actor)),
+                (_("Made"), cells.time(request.created_at)),
+                (_("Expires"), cells.time(request.expires_at if pending else None)),
+                (_("Debits"), totals_of(request)),
+                (_("Approvals"), progress_of(request)),
+                (_("Result"), self._result()),
+                (_("Key"), cells.text(request.key, "id")),
+                (_("Id"), cells.text(str(request), "id")),
+            ),
+        }
+
+    @cached_property
+    def _me(self) -> str:
+        return people.identity(self.request.user)
+
+    def _standing(self) -> str:
+        if self._me == self.asked.maker:
+            return gettext("You made this request, so someone else must approve it.")
+        if self._has_approved():
+            return gettext("You have approved this. It still needs someone else.")
+        return gettext("Nothing has been done yet.")
+
+    def _has_approved(self) -> bool:
+        return any(approval.user == self._me for approval in self.asked.approvals)
+
+    def _actions(self) -> list[Link]:
+        if self._me == self.asked.maker:
+            return [Link(_("Withdraw"), self.url("withdraw"), "danger")]
+        if not people.may_check(self.request.user):
+            return []
+        approving = [] if self._has_approved() else [Link(_("Approve"), self.url("approve"), "primary")]
+        return [Link(_("Reject"), self.url("reject"), "danger"), *approving]
+
+    def _result(self) -> Cell:
+        made = self.asked.products.filter(kind__in=_PAGES)[:MOST_LINKED]
+        return cells.stack(
+            cells.text(one.ref[:19], "id").to(self.links.url(_PAGES[one.kind], one.ref)) for one in made
+        )
+
+    def _history(self) -> Table:
+        columns = [
+            Column(_("When"), "minor"),
+            Column(_("What")),
+            Column(_("By")),
+            Column(_("Reason"), "wide"),
+        ]
+        table = Table(columns, title=_("Decisions"))
+        decision: Decision
+        for decision in self.asked.history:
+            what = cells.badge(Verb(decision.verb).label, _TONES.get(decision.verb, ""))
+            table.add(
+                cells.time(decision.recorded_at),
+                what,
+                cells.text(decision.actor),
+                cells.text(decision.reason),
+            )
+        return table

@@ -1,0 +1,246 @@
+"""Every route of the admin and the API that can write is gated, or is listed here with the reason why not."""
+
+import inspect
+import io
+from datetime import date
+
+import pytest
+from django.contrib import admin
+from django.db import transaction
+
+from kuatia_ledger import Ledger, writes
+from kuatia_ledger.api import urls
+from kuatia_ledger.approvals.api.approvals import GATED
+from kuatia_ledger.approvals.audit import check_approvals
+from kuatia_ledger.approvals.models import Request
+from kuatia_ledger.audit.scan import Scan
+from kuatia_ledger.models import Event
+from kuatia_ledger.reconciliation import Reconciliation
+from kuatia_ledger.store import store_for
+from tests.admin.pages import Page, lines
+from tests.admin.scenes import Silent, Stubborn, furnish
+from tests.api import scene
+from tests.api.clients import Api, done
+from tests.approvals.office import EVERYTHING, held
+from tests.reconciliation.desk import table
+
+READS = "It writes nothing."
+TIGHTENS = "It only restrains, and must work at once."
+GIVES_BACK = "It gives reserved funds back to whoever they came from, as expiry does by itself."
+NAMES = "It moves no value, and lifts no account's limit."
+MATCHES = "It only records how the books compare with the bank."
+SENDS = "It only says where events are sent."
+DECIDES = "It is the second person's own act, or ends a request."
+
+
+def because(reason, prefix, *names):
+    return {f"{prefix}{name}": reason for name in names}
+
+
+EXEMPT_IN_API = {
+    "POST transfer-preview": READS,
+    **because(TIGHTENS, "POST ", "account-freeze", "account-freeze-debits", "account-close", "period-close"),
+    **because(GIVES_BACK, "POST ", "hold-void", "reservation-release"),
+    "POST reservation-finalize": "It commits exactly what was weighed when it was reserved.",
+    **because(NAMES, "", "POST asset-list", "PATCH asset-detail", "POST book-list", "PATCH book-detail"),
+    **because(MATCHES, "POST bank-account-", "list", "statements", "start", "auto-match", "match", "unmatch"),
+    **because(MATCHES, "POST bank-account-", "sign-off", "withdraw-sign-off"),
+    **because(SENDS, "POST webhook-", "list", "replay", "rotate", "disable", "enable", "test", "remove"),
+    "PATCH webhook-detail": SENDS,
+    **because(DECIDES, "POST approval-", "approve", "reject", "withdraw"),
+}
+EXEMPT_IN_ADMIN = {
+    "transfer_difference": READS,
+    **because(TIGHTENS, "", "account_freeze", "account_close", "periodchange_close"),
+    "hold_void": GIVES_BACK,
+    "saga_dismiss": "It runs no step, and undoes none.",
+    **because(NAMES, "", "asset_add", "asset_edit", "book_add", "book_edit"),
+    **because(MATCHES, "reconciliation_bankaccount_", "add", "change", "import", "find", "rules", "undo"),
+    **because(MATCHES, "reconciliation_bankaccount_", "start", "sign_off", "withdraw"),
+    **because(
+        SENDS, "webhooks_endpoint_", "add", "edit", "replay", "rotate", "disable", "enable", "test", "remove"
+    ),
+    **because(DECIDES, "approvals_request_", "approve", "reject", "withdraw"),
+}
+EXEMPT_IN_LEDGER = {
+    *("pay", "deposit", "withdraw"),  # They call `commit`.
+    *("freeze", "close", "close_period", "dismiss_saga"),
+    *("create_asset", "update_asset", "create_book", "update_book"),
+    *("account", "asset", "book", "transfer", "balance", "balances", "events", "plan", "transaction"),
+    *("committed_keys", "closed_through"),
+}
+"""The methods that a route may call on a person's ledger, though no overseer sees them."""
+
+
+@pytest.fixture
+def unseen(monkeypatch):
+    """The methods that were called on a person's ledger, and are neither overseen nor exempt."""
+    called = set()
+
+    def spy(name, method):
+        def spying(*args, **kwargs):
+            called.add(name)
+            return method(*args, **kwargs)
+
+        return spying
+
+    for name, method in inspect.getmembers(Ledger, inspect.isfunction):
+        if not name.startswith("_") and name not in {*writes.METHODS, *EXEMPT_IN_LEDGER}:
+            monkeypatch.setattr(writes.PersonalLedger, name, spy(name, method), raising=False)
+    return called
+
+
+def events():
+    """Every change to the ledger has an event."""
+    return Event.objects.exclude(kind__startswith="approval.").count()
+
+
+def gated(books, send, approve):
+    """Whether the write became a request which did nothing, and did its work once it was approved."""
+    # Not atomic(), within which a saga would refuse to run.
+    undo = transaction.savepoint(using=books.ledger.using)
+    before, known = events(), set(Request.objects.values_list("id", flat=True))
+    send()
+    if new := list(Request.objects.exclude(id__in=known)):
+        assert events() == before
+        approve(*new)
+        assert (Request.objects.get(id=new[0].id).status, events() > before) == ("executed", True)
+    transaction.savepoint_rollback(undo, using=books.ledger.using)
+    return bool(new)
+
+
+def sound(books):
+    store = store_for(books.ledger.using)
+    return not store.read(lambda: list(check_approvals(Scan(store, None))))
+
+
+@pytest.mark.on("postgresql")
+def test_every_api_route_that_writes_is_gated_or_exempt(books, settings, unseen):
+    calls, maker, checker = scene.build(books)[0], Api("mia"), Api("cy")
+    old = [
+        books.ledger.pay("retained", "drawings", "USD", 1, effective_at=date(2025, 12, 1)) for _ in range(2)
+    ]
+    books.ledger.mark_closing(old[1])
+    books.ledger.close_period(date(2025, 12, 31))
+    for name, changed in {
+        "POST account-list": {"body": {"code": "line", "policy": "uncapped_overdraft"}},
+        "PATCH account-detail": {"body": {"ceilings": {"USD": "9000"}}},
+        "POST transfer-mark-closing": {"path": f"transfers/{old[0].transfer_id}/mark-closing/"},
+        "POST transfer-unmark-closing": {"path": f"transfers/{old[1].transfer_id}/unmark-closing/"},
+    }.items():
+        calls[name] = calls[name]._replace(**changed)
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}
+    routed = {
+        f"{method.upper()} {route.name}": f"{route.callback.cls.noun}s_{action}"
+        for route in urls.urlpatterns
+        for method, action in route.callback.actions.items()
+        if method not in ("get", "head")
+    }
+
+    def send(name):
+        response = maker.send(name.split()[0], calls[name].path, calls[name].body)
+        assert name in EXEMPT_IN_API or held(response)
+
+    def approve(request):
+        assert checker.read(f"approvals/{request}/")["changes"]
+        done(checker.post(f"approvals/{request}/approve/"))
+        assert sound(books)
+
+    found = {name for name in routed if gated(books, lambda: send(name), approve)}  # noqa: B023
+    assert routed.keys() - found == EXEMPT_IN_API.keys()
+    assert {routed[name] for name in found} == GATED
+    assert unseen == set()
+
+
+def upload(text):
+    file = io.BytesIO(text.encode())
+    file.name = "upload.csv"
+    return file
+
+
+def forms_of(books):
+    """By route: the address, what is typed, and whether it has a preview to confirm."""
+    ledger = books.ledger
+    books.open("retained", "drawings", type="equity", policy="system")
+    old = [ledger.pay("retained", "drawings", "USD", 1, effective_at=date(2018, 1, 1)) for _ in range(2)]
+    ledger.mark_closing(old[1])
+    at = {
+        url.partition("?")[0].split("/")[0] + "_" + url.partition("?")[0].split("/")[-2]: url
+        for url in furnish(books)[1]
+    }
+    paid = books.pay("wallet:ana", "shop", "3.00").transfer_id
+    books.open("checking", policy="external")
+    bank = Reconciliation("checking", "USD")
+    bank.import_file(table((1, "-1.00", "FEE")))
+    posting = f"/admin/kuatia_ledger_reconciliation/bankaccount/{bank.open().id}/post/?line={bank.unmatched()[0].id}"
+    why, entry = {"reason": "Because"}, lines(("wallet:ana", "2.00", ""), ("shop", "", "2.00"))
+    payments = "date,from,to,amount,asset\n2026-01-05,bank,new,4.00,USD\n"
+    return {
+        "transfer_add": (at["transfer_add"], lambda: entry, True),
+        "transfer_pay": (
+            at["transfer_pay"],
+            lambda: {"payer": "wallet:ana", "payee": "shop", "amount": "1"},
+            True,
+        ),
+        "transfer_copy": (f"transfer/{paid}/copy/", dict, True),
+        "transfer_correct": (f"transfer/{paid}/correct/", lambda: entry, True),
+        "transfer_import": (
+            at["transfer_import"],
+            lambda: {"file": upload(payments), "create_missing": "on"},
+            True,
+        ),
+        "account_import": (
+            at["account_import"],
+            lambda: {"file": upload("code,name,type\nCash,Cash,asset\n")},
+            True,
+        ),
+        **{
+            name: (url, lambda typed=typed: typed, False)
+            for name, (url, typed) in {
+                "transfer_reverse": (f"transfer/{paid}/reverse/", why),
+                "transfer_refund": (f"transfer/{paid}/refund/", why),
+                "transfer_mark_closing": (f"transfer/{old[0].transfer_id}/mark-closing/", why),
+                "transfer_unmark_closing": (f"transfer/{old[1].transfer_id}/unmark-closing/", why),
+                "hold_capture": (at["hold_capture"], {"payee": "shop"}),
+                "account_add": (at["account_add"], {"code": "line", "policy": "system"}),
+                "account_edit": (at["account_edit"], {"limits-0-ceilings": "9000"}),
+                "account_unfreeze": (at["account_unfreeze"], why),
+                "periodchange_reopen": (at["periodchange_reopen"], why),
+                "saga_retry": (at["saga_retry"], {}),
+                "saga_undo": (f"saga/{ledger.run_saga([Stubborn(), Silent()]).id}/undo/", {"sure": "on"}),
+                "saga_resume": (at["saga_resume"], {"answer": '{"ok": true}'}),
+                "reconciliation_bankaccount_post": (posting, {"account": "retained", "phrase": "FEE"}),
+            }.items()
+        },
+    }
+
+
+@pytest.mark.on("postgresql")
+def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signed_in, unseen):
+    forms, maker, checker = forms_of(books), signed_in("mia", is_superuser=True), signed_in("controller")
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}
+    routed = {
+        route.name.removeprefix("kuatia_ledger_")
+        for model, section in admin.site._registry.items()
+        if model._meta.app_label.startswith("kuatia_ledger")
+        for route in section.urls
+        if {"post", "put", "patch", "delete"} & set(dir(route.callback.view_class))
+    }
+    assert routed - forms.keys() == EXEMPT_IN_ADMIN.keys()
+
+    def send(url, typed, previewed):
+        page = Page.get(maker, url).submit(typed())
+        page = page.confirm(typed()) if previewed else page
+        assert "This needs the approval of 1 other person" in page.text, (url, page.errors)
+        assert "Approve" not in page.links
+
+    def approve(request):
+        page = Page.get(checker, f"/admin/kuatia_ledger_approvals/request/{request}/change/").follow(
+            "Approve"
+        )
+        assert "What it does" in page.text
+        assert "Approved, and carried out." in page.submit().text, request.write
+        assert sound(books)
+
+    assert [name for name, form in forms.items() if not gated(books, lambda: send(*form), approve)] == []  # noqa: B023
+    assert unseen == set()

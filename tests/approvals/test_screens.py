@@ -1,0 +1,105 @@
+import pytest
+
+from kuatia_ledger.approvals import calls
+from kuatia_ledger.approvals.models import Request
+from tests.admin.pages import Page
+from tests.api.clients import done, payment
+from tests.approvals.office import EVERYTHING, held
+from tests.approvals.test_every_route import upload
+
+pytestmark = pytest.mark.on("sqlite")
+
+INBOX = "/admin/kuatia_ledger_approvals/request/"
+MARKUP = '<b onclick="x()">Rent</b>'
+
+
+def test_the_count_is_on_the_tab_the_overview_and_the_checklist(office, visit):
+    assert "No request waits for approval" in visit("periodchange/close/").text
+    office.ask(), office.ask(description=MARKUP)
+    for page in (visit(), visit("periodchange/close/")):
+        assert page.links["2 requests wait for approval"] == page.links["Approvals 2"] == INBOX
+    inbox = visit(INBOX)
+    assert inbox.rows[0][1:] == [f"Transfer · {MARKUP}", "mia", "Pending", "0 of 1", "200.00 USD"]
+    assert len(inbox.follow("CSV").csv) == 3
+    page = inbox.follow(f"Transfer · {MARKUP}")
+    assert page.rows[-2:] == [
+        ["wallet:ana", "1,000.00 Cr", "1,000.00 Cr", "800.00 Cr", "USD"],
+        ["shop", "0.00", "0.00", "200.00 Cr", "USD"],
+    ]
+    assert not list(page.tree.iter("b"))
+    assert "Rejected." in page.follow("Reject").submit(reason="No invoice").text
+    assert [len(visit(INBOX, status=s).rows) for s in ("", "rejected", "executed", "any")] == [1, 1, 0, 2]
+    assert any(
+        link.startswith(INBOX) and link.endswith("/change/") for link in visit("event/").links.values()
+    )
+
+
+def test_a_transfers_page_names_maker_and_checker_for_escrows_and_reservations_too(office, visit):
+    escrow = {"account": "wallet:ana", "asset": "USD", "amount": "200", "authority": "shop"}
+    asked = office.ask(), held(office.maker.post("holds/", escrow))
+    asked += (held(office.maker.post("reservations/", payment("wallet:ana", "shop", "200"))),)
+    transfer, hold, reservation = (done(office.approve(id))["products"][0]["id"] for id in asked)
+    opening = office.checker.column("transfers/", "id", kind="escrow")[0]
+    for id in (transfer, opening, office.ledger.finalize(int(reservation)).transfer_id):
+        assert "Requested by mia Approved by cy" in visit(f"transfer/{id}/change/").text
+    assert (
+        "Approved by"
+        not in visit(f"transfer/{office.ledger.capture(int(hold), 'shop').transfer_id}/change/").text
+    )
+
+
+def test_a_form_that_is_sent_twice_makes_one_request_which_its_maker_can_withdraw(office, signed_in):
+    accountant = signed_in("accountant")
+    preview = Page.get(accountant, "transfer/pay/").submit(payer="wallet:ana", payee="shop", amount="200")
+    page = preview.confirm()
+    assert "already sent for approval" in preview.confirm().text
+    for client in (accountant, signed_in("auditor")):
+        assert client.post(page.url.replace("change", "approve")).status_code == 403
+    assert "Withdrawn." in page.follow("Withdraw").submit().text
+    assert ([row.status for row in Request.objects.all()], office.paid()) == (["withdrawn"], "0.00")
+
+
+def test_a_refusal_is_shown_to_the_checker_and_stays_on_the_page(office, visit):
+    id = office.ask()
+    office.ledger.freeze("shop")
+    page = visit(f"{INBOX}{id}/approve/").submit()
+    assert "shop is frozen. Unfreeze it first." in page.text
+    assert "It could not be carried out" in visit(f"{INBOX}{id}/change/").text
+    assert "Approve" in page.links
+
+
+def test_of_several_accounts_each_is_unfrozen_or_waits_by_itself(office, visit):
+    office.rule({"actions": ["unfreeze"], "accounts": ["wallet"]})
+    ids = [office.ledger.freeze(code).id for code in ("shop", "wallet:ana")]
+    text = visit("account/unfreeze/", id=ids).submit(reason="Cleared").text
+    assert "Unfroze shop." in text
+    assert "wallet:ana: Nothing has been done yet" in text
+    assert [office.ledger.account(code).frozen for code in ("shop", "wallet:ana")] == [False, True]
+
+
+def test_an_import_is_weighed_whole_and_kept_with_its_file(office, signed_in, visit, monkeypatch):
+    text = "date,from,to,amount,asset,reference\n"
+    text += "".join(f"2026-01-05,wallet:ana,shop,1.00,USD,{n}\n" for n in range(101))
+    preview = Page.get(signed_in("accountant"), "transfer/import/").submit(file=upload(text))
+    with monkeypatch.context() as patch:
+        patch.setattr(calls, "MOST_FILE_BYTES", 100)
+        assert "can have at most 100 bytes" in preview.confirm(file=upload(text)).errors["file"]
+    page = visit(preview.confirm(file=upload(text)).url)
+    assert "Reference: 100" in page.follow("Next page").text
+    assert visit(f"{page.url}?after=x").status == 400
+    office.ledger.freeze("shop")
+    assert "can no longer be imported" in page.follow("Approve").submit().text
+    office.ledger.unfreeze("shop")
+    page.follow("Approve").submit()
+    assert (office.paid(), office.problems()) == ("101.00", [])
+    assert "101 were already there" in preview.confirm(file=upload(text)).text
+
+
+def test_an_import_that_opens_accounts_without_a_floor_changes_limits(office, visit):
+    office.rule(EVERYTHING | {"actions": ["change_limits"]})
+    text = "date,from,to,amount,asset\n2026-01-05,mint,shop,4.00,EUR\n"
+    preview = visit("transfer/import/").submit(file=upload(text), create_missing="on")
+    page = preview.confirm(file=upload(text))
+    assert "New account Account: mint Policy: System" in page.text
+    done(office.approve(Request.objects.get().id))
+    assert (office.ledger.balance("shop", "EUR"), office.problems()) == (4_00, [])
