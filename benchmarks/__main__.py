@@ -6,11 +6,24 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 
-from . import busy, calls, imports, mixed, reconciliation, scale, served, throughput, webhooks, workbooks
+from . import (
+    busy,
+    calls,
+    imports,
+    mixed,
+    reconciliation,
+    scale,
+    served,
+    throughput,
+    upgrade,
+    webhooks,
+    workbooks,
+)
 from .server import Server
 from .tables import progress
 from .workloads import WORKLOADS
 
+_RELEASE = "b9dd2b6"
 _SHORT = (calls, mixed, served, imports)
 """These also follow the throughput, unless a mode or some workloads are named."""
 
@@ -40,7 +53,7 @@ def parse(arguments: list[str]) -> Namespace:
     add(
         "--earlier",
         metavar="COMMIT",
-        default="b9dd2b6",
+        default=_RELEASE,
         help="also this ledger at that commit (default %(default)s, release 1.0); '' for none",
     )
     add("--hordak", action=BooleanOptionalAction, default=True, help="installed in .venv-hordak when needed")
@@ -77,6 +90,13 @@ def parse(arguments: list[str]) -> Namespace:
     mode = modes.add_parser("webhooks", help="messages a second to one endpoint, and the sender's memory")
     mode.set_defaults(main=webhooks.main)
     mode.add_argument("--backlog", type=_above(19, int), default=100_000, help="events (default 100000)")
+
+    mode = modes.add_parser("upgrade", help="migrating a long ledger while an earlier release keeps paying")
+    mode.set_defaults(main=upgrade.main)
+    add = mode.add_argument
+    add("--earlier", metavar="COMMIT", default=_RELEASE, help="(default %(default)s, release 1.0)")
+    add("--transfers", type=_above(9, int), default=1_000_000, help="in the ledger (default 1000000)")
+    add("--seconds", type=_above(3, float), default=60, help="of payments, around migrate (default 60)")
 
     for module in _SHORT:
         mode = modes.add_parser(module.__name__.rpartition(".")[2], help=module.HELP)
