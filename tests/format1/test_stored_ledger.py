@@ -7,15 +7,11 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
-from django.core import serializers
-from django.core.management import call_command
-from django.core.management.color import no_style
-from django.db import connections, transaction
-from django.db.migrations.loader import MigrationLoader
 
 from kuatia_ledger import TransferBuilder, audit, errors, reports
 from kuatia_ledger.models import Hold, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PayStep, Step, register_step
+from tests.format1.restoring import restore
 
 STORED = Path(__file__).with_name("ledger.json")
 RELEASED = ("kuatia_ledger", "0002_postgresql")
@@ -30,32 +26,9 @@ class Approval(Step):
         return call.resumed_with
 
 
-def restore(database, monkeypatch):
-    connection = connections[database]
-    call_command("migrate", *RELEASED, database=database, verbosity=0)
-    released = MigrationLoader(connection).project_state(RELEASED).apps
-    with monkeypatch.context() as patch, transaction.atomic(using=database), connection.cursor() as cursor:
-        patch.setattr("django.core.serializers.python.apps", released)
-        for record in serializers.deserialize("json", STORED.read_text(), using=database):
-            record.save(using=database)
-        for statement in connection.ops.sequence_reset_sql(
-            no_style(), released.get_app_config("kuatia_ledger").get_models()
-        ):
-            cursor.execute(statement)
-        if connection.vendor == "postgresql":
-            cursor.execute(
-                "SELECT setval('kuatia_ledger_transfer_seq', max(seq)) FROM kuatia_ledger_transfer"
-            )
-    assert all(
-        model.objects.using(database).exists()
-        for model in released.get_app_config("kuatia_ledger").get_models()
-    )
-    call_command("migrate", database=database, verbosity=0)
-
-
 @pytest.mark.commits
 def test_it_loads_verifies_and_carries_on(ledger, database, monkeypatch):
-    restore(database, monkeypatch)
+    assert restore(STORED, [RELEASED], database, monkeypatch) == set()
     assert audit.verify(head=HEAD).problems == []
     assert set(Transfer.objects.values_list("kind", flat=True)) == {
         "payment",
