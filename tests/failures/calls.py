@@ -206,6 +206,7 @@ READS = {
     "account_history": lambda s: s.call("account_history", s.payer),
     "balance": lambda s: s.call("balance", s.payer, "USD"),
     "balances": lambda s: s.call("balances", s.payer, at=days.today()),
+    "balances, now": lambda s: s.call("balances", s.payer),
     "events": lambda s: after(s.ledger.events(limit=1), s.call("events", limit=1)),
     "committed_keys": lambda s: s.call("committed_keys", [f"{s.name} in"]),
     "closed_through": lambda s: s.call("closed_through"),
