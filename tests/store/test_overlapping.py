@@ -74,6 +74,15 @@ def test_a_late_refusal_undoes_the_parts_that_were_written(books, started, withi
     assert (refused.value.index, started.call_count, books.rows()) == (10, 4, before)
 
 
+@pytest.mark.parametrize("within", [nullcontext, transaction.atomic])
+def test_a_payer_that_is_short_of_its_total_is_refused_where_it_runs_out(books, started, within):
+    intents = [*chain(books), books.intent("ana", "luis", "0.01")]
+    before = books.rows()
+    with within(), pytest.raises(errors.InsufficientFunds) as refused:
+        books.ledger.commit_many(intents)
+    assert (refused.value.index, refused.value.shortfall, books.rows()) == (10, 1, before)
+
+
 def test_twins_in_opposite_orders_pay_once(books, started):
     books.open("ana")
     deposits = [books.intent("bank", "ana", "1.00", key=str(number)) for number in range(10)]

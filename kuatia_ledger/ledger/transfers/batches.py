@@ -35,8 +35,11 @@ def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -
     def work(attempt: Attempt) -> list[Receipt]:
         chain = Chain(store, items, whole)
         needs = chain.draft()
-        entries = chain.decide(attempt.load(needs))
-        if store.can_overlap(len(chain.drafts)) and not chain.reads_while_deciding:
+        state = attempt.load(needs)
+        # A payer that is sure to fall short is loaded as a sum, which no part that is written early could consume.
+        may_stand = all(posting.is_stored for posting in state.postings.values())
+        entries = chain.decide(state)
+        if may_stand and store.can_overlap(len(chain.drafts)) and not chain.reads_while_deciding:
             journal.write_as_decided(
                 store, [items[index].key for index in chain.drafts], entries, needs.directory
             )
