@@ -49,6 +49,11 @@ def error_code(error: BaseException) -> str:
     return next(filter(None, [getattr(error.__cause__, name, None) for name in names]), "")
 
 
+def is_pool_timeout(error: BaseException) -> bool:
+    pools = sys.modules.get("psycopg_pool")
+    return pools is not None and isinstance(error.__cause__, pools.PoolTimeout)
+
+
 def binds_here(cursor: Any) -> bool:
     """Whether the driver's cursor can send several statements at once. The server binds to one only."""
     return isinstance(cursor, sys.modules["psycopg"].ClientCursor)

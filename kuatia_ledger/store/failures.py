@@ -3,7 +3,7 @@
 from django.db import Error, InterfaceError, OperationalError
 
 from ..core.errors import Contention, InvalidValue, LedgerUnavailable
-from .driver import error_code
+from .driver import error_code, is_pool_timeout
 
 LOCK_TIMEOUT = "55P03"
 
@@ -41,6 +41,10 @@ def meaning(error: Error, *, lost: bool, repeatable: bool) -> Exception:
         return InvalidValue("a text has a character that the database's encoding cannot store")
     if code.startswith(_READ_ONLY):
         return LedgerUnavailable("the database is read-only; write to the primary")
+    if is_pool_timeout(error):
+        return LedgerUnavailable(
+            "the connection pool is exhausted or cannot reach the database, and nothing was written; try again"
+        )
     if code.startswith(_DISCONNECTED) or (lost and isinstance(error, OperationalError | InterfaceError)):
         return unreachable()
     return error

@@ -1,11 +1,16 @@
+import asyncio
 import os
+from unittest import mock
 
 import pytest
+from asgiref.sync import ThreadSensitiveContext, sync_to_async
 from django.db import connections
 
 from kuatia_ledger import Ledger, errors
+from kuatia_ledger.ledger.gathering import rounds
 from tests.books import Books
 from tests.clusters import PgBouncer
+from tests.gathering.callers import pay, run, together, told
 from tests.ledger import test_fragments
 from tests.setups import tour
 from tests.setups.aliases import migrate
@@ -82,7 +87,37 @@ def test_an_exhausted_pool_is_a_retryable_refusal(server, new_database, connect)
     books = Books(Ledger(alias))
     books.open("ana")
     connections[alias].close()
-    with connections[alias].pool.connection(), pytest.raises(errors.LedgerUnavailable):
+    with connections[alias].pool.connection(), pytest.raises(errors.LedgerUnavailable, match="pool"):
         books.ledger.deposit("ana", "USD", 5_00, external="bank")
     books.deposit("ana", "1.00")
     assert books.balances("ana") == ["1.00"]
+
+
+@pytest.mark.parametrize("reads_first", [True, False])
+def test_async_requests_that_hold_the_whole_pool_pay_on_it_and_others_are_gathered(
+    server, new_database, connect, reads_first
+):
+    alias = connect(server.settings(new_database(), OPTIONS={"pool": {"min_size": 2, "timeout": 5}}))
+    books = Books(Ledger(alias))
+    books.open("shop")
+    books.deposit("ana", "5.00")
+    connections[alias].close()
+
+    async def request(everyone):
+        # As under ASGI, where each request has a thread, whose connection goes back when the request ends.
+        async with ThreadSensitiveContext():
+            try:
+                if reads_first:
+                    await books.ledger.abalance("ana", "USD")
+                await everyone.wait()
+                return await pay(books, "ana")
+            finally:
+                await sync_to_async(connections.close_all)()
+
+    async def main():
+        everyone = asyncio.Barrier(2)
+        return await together(request(everyone), request(everyone))
+
+    with mock.patch.object(rounds, "write", wraps=rounds.write) as gathered:
+        assert told(run(main())) == ["Receipt"] * 2
+    assert (gathered.called, books.balances("shop")) == (not reads_first, ["2.00"])

@@ -81,6 +81,8 @@ def _look(using: str | None) -> Session | None:
         or connection.in_atomic_block
         or not (connection.autocommit if is_open else settings["AUTOCOMMIT"])
         or (is_open and driver.status(connection) != driver.Status.IDLE)
+        # Callers that held all of a pool's connections would wait for a writer that cannot get one.
+        or (is_open and settings["OPTIONS"].get("pool"))
         or settings is not connections.settings.get(store.alias)
         # A signal's receiver that pays would otherwise wait for the very thread that it runs on.
         or isinstance(threading.current_thread(), Writer)
