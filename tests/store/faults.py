@@ -3,7 +3,7 @@
 import os
 import socket
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from unittest import mock
 
 from django.db import connection
@@ -72,6 +72,10 @@ def interrupt():
 def cut():
     with socket.socket(fileno=os.dup(connection.connection.fileno())) as own:
         own.shutdown(socket.SHUT_RDWR)
+        # A running statement's answer may have arrived already, and is to be lost as well.
+        with suppress(OSError):
+            while own.recv(65_536):
+                pass
 
 
 def failing(state):

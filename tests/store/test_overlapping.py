@@ -8,7 +8,7 @@ import pytest
 from django.db import Error, transaction
 
 from kuatia_ledger import audit, errors, signals
-from kuatia_ledger.store import driver
+from kuatia_ledger.store import driver, store_for
 from kuatia_ledger.store.commit import bulk
 from tests.books import race
 from tests.ledger.test_locks import overlapping
@@ -64,10 +64,12 @@ def test_any_text_is_stored_as_it_was_given(books, monkeypatch, part):
 
 
 @pytest.mark.parametrize("within", [nullcontext, transaction.atomic])
-def test_a_late_refusal_undoes_the_parts_that_were_written(books, started, within):
-    intents = [*chain(books), books.intent("luis", "ana", "99.00")]
+def test_a_late_refusal_undoes_the_parts_that_were_written(books, started, monkeypatch, within):
+    intents = [*chain(books), books.intent("luis", "ana", "1.00")]
     intents.insert(0, books.intent("ana", "luis", "1.00"))
     intents.append(books.intent("bank", "ana", "5.00"))
+    # So that the first try waits for her postings, and is the only one.
+    monkeypatch.setattr(store_for(None).busy, "expects", lambda accounts: True)
     before = books.rows()
     with within(), pytest.raises(errors.InsufficientFunds) as refused:
         books.ledger.commit_many(intents)
