@@ -16,6 +16,11 @@ def made_with(store: Store, scope: str, key: str) -> QuerySet[Transfer]:
     result = used.result if used else {}
     if reservation := result.get("reservation") or result.get("saga_commit"):
         return transfers.filter(seq__in=store.rows(PendingSaga).filter(id=reservation).values("transfer"))
+    if listed := result.get("keys"):
+        made = keys.find(store, [key_digest(scope, text) for text in listed]).values()
+        return transfers.filter(
+            id__in=[each.result["transfer"] for each in made if "transfer" in each.result]
+        )
     if hold := result.get("hold"):
         return transfers.filter(hold=hold, scope=scope, key=key, line_count__gt=0)
     return transfers.filter(id__in=result.get("transfers") or [id for id in [result.get("transfer")] if id])

@@ -5,6 +5,8 @@ import pytest
 from kuatia_ledger import permissions
 from tests.api.clients import Api, done, payment, refusal
 
+CONFLICT = (409, "idempotency_conflict", "Idempotency-Key")
+
 
 def each(client, *transfers, key=None):
     return client.post("transfers/batch/", {"transfers": list(transfers), "atomic": False}, key=key)
@@ -41,9 +43,7 @@ def test_a_retry_doubles_nothing_and_tries_the_refused_again(books, api, key):
     second, third = each(api, *items, key=key), each(api, *items, key=key)
     assert (told(second), told(third)) == ([True, False, True], [True] * 3)
     assert (second.get("Idempotent-Replayed"), third["Idempotent-Replayed"]) == (None, "true")
-    assert told(each(api, items[0] | {"reference": "x"}, key=key)) == [
-        ("idempotency_conflict", "transfers[0].key")
-    ]
+    assert refusal(each(api, items[0] | {"reference": "x"}, key=key)) == CONFLICT
     assert books.balances("shop", "fees") == ["120.00", "1.00"]
 
 
@@ -54,6 +54,41 @@ def test_a_retry_that_changes_atomic_is_a_conflict(books, api):
     assert refusal(each(api, one, key="whole"))[1:] == conflict[1:]
     assert refusal(api.post("transfers/batch/", {"transfers": [one]}, key="loose"))[1:] == conflict[1:]
     assert books.balances("shop") == ["2.00"]
+
+
+def test_no_other_request_can_pay_an_item_again_under_the_same_key(books, api):
+    short, paid = payment("wallet:ana", "shop", "999"), payment("wallet:ana", "shop", "1")
+    each(api, short, paid, key="run")
+    others = [
+        each(api, paid, key="run"),
+        each(api, paid, short, key="run"),
+        api.post("transfers/batch/", {"transfers": [paid]}, key="run"),
+        api.post("transfers/", paid, key="run"),
+    ]
+    assert ([*map(refusal, others)], books.balances("shop")) == ([CONFLICT] * 4, ["1.00"])
+
+
+def test_a_batch_of_which_nothing_stands_does_not_use_up_its_key(api):
+    each(api, payment("wallet:ana", "shop", "999"), key="run")
+    assert told(each(api, payment("wallet:ana", "shop", "1"), key="run")) == [False]
+
+
+def test_an_item_cannot_have_the_key_of_its_batch(books, api):
+    response = each(api, payment("wallet:ana", "shop", "1") | {"key": "run"}, key="run")
+    assert (refusal(response), books.balances("shop")) == (CONFLICT, ["0.00"])
+
+
+def test_the_key_finds_what_any_try_of_its_batch_made(books, api):
+    def found():
+        return {row["id"] for row in done(api.get("transfers/?key=run"))["results"]}
+
+    sixty = payment("wallet:ana", "shop", "60")
+    done(api.post("transfers/", payment("wallet:ana", "shop", "1"), key="taken"))
+    items = [sixty, sixty, payment("wallet:ana", "fees", "1") | {"key": "own"}, sixty | {"key": "taken"}]
+    first = each(api, *items, key="run").json()["results"]
+    assert found() == {first[0]["id"], first[2]["id"]}
+    books.deposit("wallet:ana", "100.00")
+    assert found() < {row["id"] for row in each(api, *items, key="run").json()["results"][:3]} == found()
 
 
 def test_a_malformed_body_refuses_them_all(books, api):

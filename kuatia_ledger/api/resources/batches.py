@@ -1,6 +1,7 @@
 """Batches of transfers: all or nothing, or each by itself."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from hashlib import sha256
 from typing import Any
 
@@ -8,8 +9,11 @@ from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_fiel
 from rest_framework import serializers
 
 from ...core import limits
-from ...core.errors import IdempotencyConflict, LedgerError
+from ...core.errors import LedgerError
+from ...core.keys import request_key
 from ...core.receipts import Receipt
+from ...ledger.transfers import list_keys
+from ...store import store_for
 from ...writes import Withheld
 from ..plumbing.callers import Caller
 from ..plumbing.codes import Refusal
@@ -70,8 +74,6 @@ def commit_all(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[
     made = [
         instruction_at(caller, body, f"transfers[{index}].", external) for index, body in enumerate(bodies)
     ]
-    if key:
-        _require_unused(caller, key, [_item_key(key, index) for index in range(len(bodies))])
     try:
         with carrying_out(caller, *made):
             return caller.ledger.commit_many([instruction.intent for instruction in made], key=key)
@@ -81,12 +83,15 @@ def commit_all(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[
         raise
 
 
-def commit_each(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[Outcome]:
+def commit_each(caller: Caller, bodies: Sequence[Body], key: str | None, sent: object) -> list[Outcome]:
+    """`sent` is the list as JSON. It stands for the request, since a body that is refused has no intent."""
     made, outcomes = instructions_for_each(caller, bodies, key)
     intents = [instruction.intent for instruction in made.values()]
+    whole = request_key(caller.ledger.scope, key, "each", sent)
+    commit = partial(caller.ledger.perform, "commit_each", intents=intents, key=key)
     try:
         with carrying_out(caller, *made.values()):
-            committed = caller.ledger.perform("commit_each", intents=intents, key=key)
+            committed = list_keys.commit_under(store_for(caller.using), whole, intents, commit)
     except Withheld:
         # A reply that says "wait" has no place for a refusal, and the caller must not think that all of it waits.
         for index, refusal in outcomes.items():
@@ -116,8 +121,6 @@ def instructions_for_each(
     made: dict[int, Instruction] = {}
     refused: dict[int, Outcome] = {}
     external = external_payers(caller, bodies)
-    if key:
-        _require_unused(caller, key, [key])
     for index, body in enumerate(bodies):
         keyed = {"key": key and _item_key(key, index), **body}
         try:
@@ -162,13 +165,6 @@ def _forbidden(caller: Caller, made: Mapping[int, Instruction]) -> dict[int, Ref
 def _item_key(key: str, index: int) -> str:
     """Hashed, so that it fits whatever the header's length, and is unlike any key that the caller chose."""
     return f"{sha256(key.encode()).hexdigest()[:32]}[{index}]"
-
-
-def _require_unused(caller: Caller, key: str, keys: Sequence[str]) -> None:
-    """The two kinds of batch store different keys, so a retry with the other `atomic` would pay again."""
-    if caller.ledger.committed_keys(keys):
-        message = f"key {key!r} was used for another request; use a new key, or repeat that request"
-        raise IdempotencyConflict(message, field="key", key=key)
 
 
 def _place(refusal: LedgerError, index: int) -> None:

@@ -135,8 +135,10 @@ class Transfers(Resource):
         """Make several transfers in order: all or nothing, or with `"atomic": false` each by itself."""
         body = self.body()
         atomic = body.get("atomic", True)
-        outcomes = (batches.commit_all if atomic else batches.commit_each)(
-            self.caller, body["transfers"], self.key
+        outcomes = (
+            batches.commit_all(self.caller, body["transfers"], self.key)
+            if atomic
+            else batches.commit_each(self.caller, body["transfers"], self.key, request.data["transfers"])
         )
         results = batches.shown(self.caller, outcomes)
         response = self.respond({"results": results}, replayed=all(row.get("replayed") for row in results))
