@@ -2,6 +2,7 @@
 
 -- Each argument is one column of store/commit/rows.py, as an array. This transaction holds the transfers' gates and
 -- postings. With `checking`, the guard that waits for the commit runs now, while the caller decides the next ones.
+-- No generic plan is forced, because Citus cannot make one for these inserts.
 CREATE OR REPLACE FUNCTION kuatia_write_many(
     k_digest uuid[], k_fingerprint uuid[], k_seq bigint[],
     t_seq bigint[], t_id bytea[], t_kind text[], t_effective_at timestamptz[], t_recorded_at timestamptz[],
@@ -16,7 +17,7 @@ CREATE OR REPLACE FUNCTION kuatia_write_many(
     l_id bigint[], l_seq bigint[], l_account bigint[], l_asset integer[], l_amount numeric[], l_memo text[],
     l_effective_at timestamptz[],
     checking boolean
-) RETURNS boolean LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET jit = off
+) RETURNS boolean LANGUAGE plpgsql SET jit = off
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off AS $$
 DECLARE
     consumed integer;

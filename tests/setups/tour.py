@@ -1,9 +1,11 @@
 """What must hold in every set-up: a walk through every kind of statement that the ledger sends, and the races."""
 
+import asyncio
 from datetime import date, timedelta
 from functools import partial
 
 import pytest
+from asgiref.sync import async_to_sync
 
 from kuatia_ledger import AccountType, Policy, audit, days, errors, reports
 from kuatia_ledger.models import Account, Transfer
@@ -104,6 +106,12 @@ def walk(books):
     carry_on(books)
 
 
+async def pay_at_once(ledger):
+    moves = [("sink", "wallet", 1), ("wallet", "sink", 1), ("wallet", "sink", 9_00)]
+    calls = (ledger.apay(payer, payee, "USD", amount) for payer, payee, amount in moves)
+    return await asyncio.gather(*calls, return_exceptions=True)
+
+
 def run_races(books, around=lambda call: call()):
     """`around` makes each call, perhaps within a transaction of the caller's."""
     ledger = books.ledger
@@ -131,5 +139,12 @@ def run_races(books, around=lambda call: call()):
     hold = books.hold("sink", "0.30")
     captures = together(*[partial(ledger.capture, hold, "wallet")] * 4)
     assert outcomes(captures) == {"Receipt": 1, "HoldCaptured": 3}
+    there_and_back = [books.intent(*pair, "0.01") for pair in [("sink", "wallet"), ("wallet", "sink")] * 60]
+    for made in together(
+        *[partial(ledger.commit_each, [*there_and_back, books.intent("sink", "wallet", "9.00")])] * 2
+    ):
+        assert outcomes(made) == {"Receipt": 120, "InsufficientFunds": 1}
+    ledger.commit_many(there_and_back)
+    assert outcomes(async_to_sync(pay_at_once)(ledger)) == {"Receipt": 2, "InsufficientFunds": 1}
     assert books.balances("wallet", "borrower", "capped", "sink") == ["0.30", "-0.50", "0.50", "0.70"]
     assert audit.verify(ledger.using).problems == []
