@@ -43,7 +43,9 @@ def carry_out(store: Store, request: Request) -> Execution:
     if not made:
         raise RequestOutdated("this has been done meanwhile, so nothing is left to do")
     if not is_as_approved(request, effect):
-        raise RequestOutdated("this would no longer do what it says; withdraw it, and ask again")
+        raise RequestOutdated(
+            "this would no longer do what it says; its maker can withdraw it, and ask again"
+        )
     people.require_permitted(maker, request, call, store.alias, periods.closed_through(store))
     if tallies.are_kept(conf.rules()):
         tallies.add(store, request.maker, effect)

@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 
 from .. import days
 from ..core.canonical import milliseconds
-from ..core.keys import Key
+from ..core.errors import IdempotencyConflict
 from ..store import Store, feed
 from ..store.ids import new_id
 from ..writes import Call, PersonalLedger
@@ -73,9 +73,21 @@ def file(store: Store, request: Request) -> Request:
 
 def repeated(request: Request, fingerprint: str) -> Request:
     """The request, as the answer to a call that has its key."""
-    Key(str(request.key), "", request.fingerprint).require_same_request(fingerprint)
+    if fingerprint != request.fingerprint:
+        raise conflict_with(request)
     request.replayed = True
     return request
+
+
+def conflict_with(request: Request) -> IdempotencyConflict:
+    """It names the request, since elsewhere a key that is taken means that something was posted."""
+    return IdempotencyConflict(
+        f"key {request.key!r} was used for request {request} for approval, which is {request.status}; "
+        "use a new key, or repeat that request",
+        field="key",
+        key=request.key,
+        approval=str(request),
+    )
 
 
 def facts_of(request: Request) -> dict[str, object]:

@@ -103,3 +103,11 @@ def test_an_import_that_opens_accounts_without_a_floor_changes_limits(office, vi
     assert "New account Account: mint Policy: System" in page.text
     done(office.approve(Request.objects.get().id))
     assert (office.ledger.balance("shop", "EUR"), office.problems()) == (4_00, [])
+
+
+def test_a_form_that_waits_and_is_sent_with_other_figures_is_not_said_to_be_posted(office, signed_in):
+    form = Page.get(signed_in("accountant"), "transfer/pay/")
+    form.submit(payer="wallet:ana", payee="shop", amount="200").confirm()
+    page = form.submit(payer="wallet:ana", payee="shop", amount="300").confirm()
+    assert "This form was already sent for approval, with other figures." in page.text
+    assert (Request.objects.count(), office.paid()) == (1, "0.00")

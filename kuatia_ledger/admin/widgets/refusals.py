@@ -51,6 +51,10 @@ def in_words(refusal: LedgerError) -> str:
         return str(_("Asset and expense accounts have debit balances, so they need System or External."))
     if refusal.code == "refund_exceeded" and "account" in facts:
         return _("%(account)s has only %(remaining)s left to give back.") % facts
+    if refusal.code == "idempotency_conflict" and "approval" in facts:
+        return str(
+            _("This form was already sent for approval, with other figures. Send it again for these as well.")
+        )
     if refusal.code in _WORDS and refusal.field != "policy":
         return _WORDS[refusal.code] % facts
     # A message that opens with a code keeps that code's letter case.
