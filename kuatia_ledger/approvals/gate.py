@@ -6,14 +6,17 @@ and what it did becomes the request. So a request has passed every check of the 
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import IdempotencyConflict, LedgerError
+from ..core.errors import LedgerError
 from ..core.keys import key_digest
+from ..core.receipts import Receipt
 from ..ledger.chart import periods
 from ..ledger.sagas.saga_commits import require_no_transaction
 from ..store import Store, keys, store_for
 from ..store.database import chunks
 from ..writes import Call, PersonalLedger, Withheld
 from . import calls, conf, filing, people, rules, tallies, witness
+from .errors import RequestNotPending
+from .execution import PARTIAL
 from .models import Request, Status
 from .rules import Action, Rule
 
@@ -55,9 +58,28 @@ class Held(Withheld):
         return self.request if self.request.replayed else filing.file(store_for(self.using), self.request)
 
 
+class _LeftOut(Exception):
+    """Undoes the retry of a batch that is not atomic, where what its approval left out would need another.
+
+    The answer is still one for each transfer. The executed request would read as though all had been paid.
+    """
+
+    def __init__(self, request: Request, tried: list[Receipt | LedgerError]) -> None:
+        super().__init__("this was left out of an executed request")
+        undone = {one.transfer_id for one in tried if isinstance(one, Receipt) and not one.replayed}
+        self.outcomes = list(tried)
+        for index, outcome in enumerate(tried):
+            if isinstance(outcome, Receipt) and outcome.transfer_id in undone:
+                self.outcomes[index] = refusal = RequestNotPending(
+                    f"request {request} was executed without this transfer; ask for it under a new key",
+                    status=str(request.status),
+                )
+                refusal.index = index
+
+
 def oversee(ledger: PersonalLedger, call: Call) -> Any:
     store, maker = store_for(ledger.using), people.identity(ledger.user)
-    _look_up_keys(store, ledger, call)
+    executed = _look_up_keys(store, ledger, call)
     possible = _ONLY.get(call.name, set(Action))
     stated = conf.rules() if possible else []
     binding = [rule for rule in stated if maker not in rule.except_users and rule.actions & possible]
@@ -65,10 +87,16 @@ def oversee(ledger: PersonalLedger, call: Call) -> Any:
         return ledger.make(call)
     if call.name in witness.SAGA_WRITES:
         require_no_transaction(store, "carrying on a saga")
-    return witness.finish(ledger.using, store.write(lambda: _weigh(store, ledger, call, binding)))
+    try:
+        result = store.write(lambda: _weigh(store, ledger, call, binding, executed))
+    except _LeftOut as left:
+        return left.outcomes
+    return witness.finish(ledger.using, result)
 
 
-def _weigh(store: Store, ledger: PersonalLedger, call: Call, binding: list[Rule]) -> Any:
+def _weigh(
+    store: Store, ledger: PersonalLedger, call: Call, binding: list[Rule], executed: Request | None
+) -> Any:
     maker, daily = people.identity(ledger.user), tallies.are_kept(binding)
     if daily:
         tallies.take_turn(store, maker)
@@ -77,6 +105,8 @@ def _weigh(store: Store, ledger: PersonalLedger, call: Call, binding: list[Rule]
     _made, effect = watching.seen()
     demands = list(effect.demands(periods.closed_through(store)))
     if needed := rules.approvers(binding, demands, tallies.of_today(store, maker) if daily else ()):
+        if executed and call.name == PARTIAL:
+            raise _LeftOut(executed, result)
         _require_whole(result)
         raise Held(ledger.using, filing.draft(ledger, call, effect, needed))
     if daily:
@@ -92,8 +122,12 @@ def _require_whole(result: Any) -> None:
             raise outcome
 
 
-def _look_up_keys(store: Store, ledger: PersonalLedger, call: Call) -> None:
-    """Before any rule, since the rules may have changed. A committed key is left to the ledger, which replays it."""
+def _look_up_keys(store: Store, ledger: PersonalLedger, call: Call) -> Request | None:
+    """Before any rule, since the rules may have changed. A committed key is left to the ledger, which replays it.
+
+    Gives the request that has the call's key, if it was executed without committing that key.
+    """
+    executed = None
     whole, items = calls.key(call), calls.item_keys(call)
     for part in chunks([key for key in (whole, *items) if key]):
         for request in store.run(lambda: _keyed(store, ledger.scope, part)):  # noqa: B023
@@ -101,13 +135,13 @@ def _look_up_keys(store: Store, ledger: PersonalLedger, call: Call) -> None:
                 filing.repeated(request, calls.fingerprint(call))
                 if request.status == Status.EXECUTED:
                     # A batch that is not atomic commits only its transfers' keys, and those replay.
+                    executed = request
                     continue
                 raise Held(ledger.using, request)
-            conflict = IdempotencyConflict(
-                f"key {request.key!r} was used for a request for approval", field="key", key=request.key
-            )
+            conflict = filing.conflict_with(request)
             conflict.index = items.index(request.key)
             raise conflict
+    return executed
 
 
 def _keyed(store: Store, scope: str, given: Any) -> list[Request]:

@@ -191,3 +191,24 @@ def test_under_atomic_requests_a_refusal_is_still_recorded(office, monkeypatch):
     id = office.ask()
     office.ledger.freeze("shop")
     assert refusal(office.approve(id))[1] == office.read(id)["refusal"]["code"] == "account_frozen"
+
+
+def test_a_retry_says_which_transfers_an_executed_batch_left_out(office):
+    def send():
+        transfers = [payment("wallet:ana", payee, "200.00") for payee in ("shop", "luis", "eva")]
+        return office.maker.post("transfers/batch/", {"transfers": transfers, "atomic": False}, key="payroll")
+
+    def told():
+        return [result.get("code") or result["replayed"] for result in done(send())["results"]]
+
+    office.books.open("luis"), office.books.open("eva")
+    id = held(send())
+    office.ledger.freeze("luis"), office.ledger.freeze("eva")
+    done(office.approve(id))
+
+    office.ledger.unfreeze("luis")
+    assert told() == [True, "request_not_pending", "account_frozen"]
+    office.ledger.unfreeze("eva")
+    assert told() == [True, "request_not_pending", "request_not_pending"]
+    assert office.books.balances("shop", "luis", "eva") == ["200.00", "0.00", "0.00"]
+    assert office.problems() == []
