@@ -45,6 +45,7 @@ class ApprovalsConfig(OptionalApp):
     def ready(self) -> None:
         super().ready()
         checks.register(conf.check_rules)
+        checks.register(conf.check_accounts, checks.Tags.database)
         sql.register(self.label, _guards(self.label), sql.functions(self.name, "guards.sql"))
 
     def overseer(self) -> Callable[["PersonalLedger", "Call"], Any]:

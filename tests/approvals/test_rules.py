@@ -107,3 +107,13 @@ def test_splitting_does_not_get_round_the_daily_total(office, clock):
     done(office.pay("100.00"))
     office.ask("90.01")
     done(office.pay("90.00"))
+
+
+def test_the_system_check_warns_of_a_code_that_is_not_in_the_chart(office):
+    office.rule(LARGE, LARGE | {"accounts": ["Wallet", "wallet:ana", "shop:", "wallet:an"]})
+    using = office.ledger.using
+    [warning] = [found for found in checks.run_checks(databases=[using]) if found.id == "kuatia_ledger.W013"]
+    assert warning.msg == (
+        f"KUATIA_LEDGER's APPROVALS names 'wallet:an' in rule number 2, "
+        f"but database {using!r} has no such account or branch."
+    )
