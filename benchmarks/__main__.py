@@ -31,7 +31,7 @@ _SHORT = (calls, mixed, served, imports)
 def parse(arguments: list[str]) -> Namespace:
     parser = ArgumentParser(
         prog="python -m benchmarks",
-        description="Runs on an embedded PostgreSQL, or in databases of its own on the server at DATABASE_URL.",
+        description="Runs on a temporary PostgreSQL, or in databases of its own on the server at DATABASE_URL.",
     )
     modes = parser.add_subparsers(title="modes", required=True)
 

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import psycopg
 from psycopg.sql import SQL, Composed, Identifier
 
-from tests.server import embedded
+from tests.server import temporary
 
 
 def query(url: str, statement: str | Composed, *values: object) -> list[tuple[Any, ...]]:
@@ -24,10 +24,10 @@ def query(url: str, statement: str | Composed, *values: object) -> list[tuple[An
 
 class Server:
     def __init__(self, url: str | None) -> None:
-        self.url = url or embedded(durable=True)  # type: ignore[no-untyped-call]
+        self.url = url or temporary(durable=True)  # type: ignore[no-untyped-call]
         if not self.url.startswith("postgres"):
             raise SystemExit(
-                "The benchmarks need a postgresql:// URL; unset DATABASE_URL for an embedded server."
+                "The benchmarks need a postgresql:// URL; unset DATABASE_URL for a temporary server."
             )
         for name in ("fsync", "synchronous_commit"):
             if self.setting(name) == "off":
