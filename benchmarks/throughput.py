@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field, replace
 from statistics import median
 
@@ -29,22 +30,32 @@ Results = list[tuple[Workload, dict[str, Result]]]
 def main(server: Server, options: Namespace) -> bool:
     chosen = [workload for name, workload in WORKLOADS.items() if name in options.workloads]
     chosen = [replace(each, wallets=options.crowd) if each.name == "crowd" else each for each in chosen]
-    templates = {"kuatia": "template1"}
-    if options.pgledger:
-        templates["pgledger"] = server.name_of(options.pgledger)
-    if options.hordak:
-        templates["hordak"] = "template1"
-    size = max(max(_PEER_WORKERS) if each.callers else each.workers for each in chosen)
-    with ExitStack() as stack:
-        teams = [stack.enter_context(team(name, server, size, base)) for name, base in templates.items()]
-        if options.earlier:
-            teams.append(stack.enter_context(earlier_team(options.earlier, server, size)))
-        results = [(workload, _measure(workload, teams, options)) for workload in chosen]
+    results: Results = []
+    # In databases of their own, since async callers leave a history that no earlier release has to carry.
+    for awaited in (False, True):
+        if group := [each for each in chosen if bool(each.callers) is awaited]:
+            with ExitStack() as stack:
+                teams = [stack.enter_context(each) for each in _teams(server, group, options)]
+                results += [(workload, _measure(workload, teams, options)) for workload in group]
     print(f"\nMedians of {options.runs} runs of {options.seconds:g} s. Every balance was checked afterwards.")
-    _print_rates(results, [each.name for each in teams], options.earlier)
+    _print_rates(results, options.earlier)
     _print_shares(results)
     _print_latencies(results)
     return not any(result.failed for _, by_name in results for result in by_name.values())
+
+
+def _teams(
+    server: Server, group: list[Workload], options: Namespace
+) -> Iterator[AbstractContextManager[Team]]:
+    awaited = bool(group[0].callers)
+    size = max(_PEER_WORKERS) if awaited else max(each.workers for each in group)
+    yield team("kuatia", server, size)
+    if options.pgledger:
+        yield team("pgledger", server, size, server.name_of(options.pgledger))
+    if options.hordak and not awaited:
+        yield team("hordak", server, size)
+    if options.earlier and not awaited:
+        yield earlier_team(options.earlier, server, size)
 
 
 def _entrants(workload: Workload, teams: list[Team]) -> list[tuple[Team, Workload]]:
@@ -81,7 +92,8 @@ def _measure(workload: Workload, teams: list[Team], options: Namespace) -> dict[
     return best
 
 
-def _print_rates(results: Results, names: list[str], earlier: str) -> None:
+def _print_rates(results: Results, earlier: str) -> None:
+    names = list(dict.fromkeys(name for _, by_name in results for name in by_name))
     peers, rows = names[1:], []
     for workload, by_name in results:
         targets = {"pgledger": workload.target, earlier: 1}
