@@ -1,0 +1,1 @@
+"""Installing the package as its users do. `.ci/check-wheel` runs this."""
