@@ -29,6 +29,18 @@ def test_reversing_a_matched_transfer_keeps_the_match_and_leaves_the_reversal_ou
     assert (len(desk.bank.matches()), desk.figures(3)) == (1, (0, [5_00], [], -5_00, 0))
 
 
+def test_a_refund_of_a_signed_off_payment_keeps_the_match_and_waits_for_its_own_bank_line(desk):
+    entry, _ = desk.enter(1, "-5.00"), desk.statement((2, "-5.00"))
+    desk.bank.auto_match()
+    desk.bank.sign_off(day(2))
+    desk.ledger.refund(entry.transfer, 2_00, reason="Damaged", effective_at=day(3))
+    assert (desk.figures(2), desk.figures(3)) == ((-5_00, [], [], -5_00, 0), (-3_00, [2_00], [], -5_00, 0))
+
+    desk.statement((4, "2.00"), opening="-5.00")
+    assert (desk.bank.auto_match(), len(desk.bank.matches())) == (1, 2)
+    assert desk.figures(4) == (-3_00, [], [], -3_00, 0)
+
+
 def test_an_unmatched_transfer_and_its_reversal_clear_each_other_however_often(desk):
     desk.statement((1, "1.00"))
     line = desk.enter(2, "-5.00")
