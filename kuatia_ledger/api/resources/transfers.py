@@ -16,6 +16,7 @@ from ...files.downloads import Download
 from ...models import Transfer
 from ..plumbing.codes import Refusal
 from ..plumbing.fields import Choice, Digest, ReasonRequest, optional_text
+from ..plumbing.json_bodies import body_of
 from ..plumbing.operations import Operation, Resource
 from . import batches, refunds, transfer_shapes
 from .previews import PreviewSerializer, preview_of
@@ -134,11 +135,11 @@ class Transfers(Resource):
     def batch(self, request: Request) -> Response:
         """Make several transfers in order: all or nothing, or with `"atomic": false` each by itself."""
         body = self.body()
-        atomic = body.get("atomic", True)
+        atomic, sent = body.get("atomic", True), body_of(request)["transfers"]
         outcomes = (
             batches.commit_all(self.caller, body["transfers"], self.key)
             if atomic
-            else batches.commit_each(self.caller, body["transfers"], self.key, request.data["transfers"])
+            else batches.commit_each(self.caller, body["transfers"], self.key, sent)
         )
         results = batches.shown(self.caller, outcomes)
         response = self.respond({"results": results}, replayed=all(row.get("replayed") for row in results))
