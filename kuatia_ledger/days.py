@@ -36,13 +36,13 @@ def day_of(instant: datetime) -> date:
 def first_instant(when: date | datetime, field: str = "effective_at") -> datetime:
     """An instant as it is, or the start of a day."""
     when = moment(when, field)
-    return when if isinstance(when, datetime) else _start(when)
+    return when if isinstance(when, datetime) else midnight(when)
 
 
 def last_instant(when: date | datetime, field: str = "at") -> datetime:
     """An instant as it is, or the last millisecond of a day."""
     when = moment(when, field)
-    return when if isinstance(when, datetime) else _start(when + timedelta(days=1)) - MILLISECOND
+    return when if isinstance(when, datetime) else midnight(when + timedelta(days=1)) - MILLISECOND
 
 
 def instants(start: date | datetime | None, end: date | datetime | None) -> tuple[datetime, datetime]:
@@ -86,5 +86,6 @@ def require_order(start: date, end: date) -> None:
         raise InvalidDate("the period ends before it starts", field="end")
 
 
-def _start(day: date) -> datetime:
+def midnight(day: date) -> datetime:
+    """The start of any day, even one on which no transfer could be dated."""
     return datetime.combine(day, time.min, zone()).astimezone(UTC)

@@ -31,6 +31,7 @@ INTERNAL_MODELS = {
     "LedgerState",
     "Progress",
     "ReservationPayer",
+    "Summary",
     "Turn",
 }
 MODELS = [name for name in models.__all__ if hasattr(getattr(models, name), "_meta")]

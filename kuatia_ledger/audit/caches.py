@@ -8,10 +8,10 @@ from django.db.models import Min
 
 from ..core.details import EARLIEST
 from ..core.envelope import Kind
-from ..models import Activity, AmountSum, Checkpoint, JournalLine, Transfer
+from ..models import Activity, AmountSum, Checkpoint, JournalLine, Summary, Transfer
 from ..models.transfers import last_row_id
 from ..store import Store, store_for
-from ..store.caches import rollup, totals
+from ..store.caches import rollup, summaries, totals
 from . import accounts
 from .results import Problem
 from .scan import PAGE, Problems, Scan
@@ -23,6 +23,7 @@ def rebuild_caches(using: str | None = None) -> None:
     """Throw the caches away and make them again from the journal. It is safe beside live traffic."""
     store = store_for(using)
     store.run(lambda: rollup.rebuild(store))
+    store.run(lambda: summaries.summarise(store))
 
 
 def check_checkpoints(scan: Scan) -> Problems:
@@ -48,6 +49,18 @@ def check_activity(scan: Scan) -> Problems:
             if counted.get(slot, 0) != cached.get(slot, 0):
                 message = f"counts {cached.get(slot, 0)} transfers instead of {counted.get(slot, 0)}"
                 yield Problem("caches", f"activity at {slot.isoformat()}", message)
+
+
+def check_summaries(scan: Scan) -> Problems:
+    store = scan.store
+    for page in scan.pages("caches", store.rows(Summary).filter(groups__isnull=False), "id"):
+        for (id,) in page:
+            summary = store.rows(Summary).get(id=id)
+            name, span = f"the summary from {summary.start.isoformat()}", (summary.start, summary.end)
+            if summary.through > store.last_seq():
+                yield Problem("caches", name, "claims to cover transfers that do not exist")
+            elif summaries.add_up(store, {}, span, 0, summary.through) != summaries.groups_of(summary):
+                yield Problem("caches", name, "differs from its lines")
 
 
 def _next_day(store: Store, since: datetime) -> datetime | None:

@@ -59,6 +59,7 @@ _CHECKS: dict[str, Check] = {
     "sequence": sequence.check_sequence,
     "checkpoints": caches.check_checkpoints,
     "activity": caches.check_activity,
+    "summaries": caches.check_summaries,
 }
 
 

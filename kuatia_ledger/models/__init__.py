@@ -12,7 +12,7 @@ from .closings import ClosingMark
 from .sagas import PendingSaga, ReservationPayer, Saga, SagaStep
 from .postings import Posting, Turn
 from .events import Consumer, Event
-from .caches import Activity, Checkpoint, Progress
+from .caches import Activity, Checkpoint, Progress, Summary
 # isort: on
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "ReservationPayer",
     "Saga",
     "SagaStep",
+    "Summary",
     "Transfer",
     "Turn",
 ]

@@ -30,6 +30,18 @@ class Activity(Record):
     transfers = models.BigIntegerField()
 
 
+class Summary(Record):
+    """The transfers dated from `start` to `end` and numbered up to `through`, added up by their sets of accounts."""
+
+    start = InstantField()
+    end = InstantField()
+    through = models.BigIntegerField()
+    groups = models.JSONField(null=True, help_text="Null where there were too many.")
+
+    class Meta(Record.Meta):
+        constraints = [models.UniqueConstraint(fields=["start", "end"], name="kuatia_summary_once")]
+
+
 class Progress(Record):
     """How far a background job has got, or what it last found."""
 

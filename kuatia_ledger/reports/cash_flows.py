@@ -1,5 +1,7 @@
 """Where cash came from and where it went, by the other account of each transfer that touched it."""
 
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -13,7 +15,7 @@ from ..core.errors import InvalidValue
 from ..core.names import AccountRef
 from ..models import Account, Asset, JournalLine
 from ..store import Store, line_sums, lookup, moments, store_for
-from ..store.caches import totals
+from ..store.caches import summaries, totals
 from .financial import by_asset
 from .sections import Section, rows_by_asset, summed
 from .spans import Period, periods
@@ -104,14 +106,27 @@ def _flows(
     store: Store, accounts: QuerySet[Account], columns: Sequence[Period]
 ) -> tuple[list[Sums], list[Sums]]:
     """Cash comes from the accounts that are credited beside it, and goes to those that are debited."""
-    lines, span = store.rows(JournalLine), days.instants(columns[0].start, columns[-1].end)
-    others = moments.seen(store, lines).filter(against(lines, accounts, span), effective_at__range=span)
-    numbered = others.annotate(
-        span=line_sums.SpanNumber([days.first_instant(period.start) for period in columns])
-    )
-    came: list[Sums] = [{} for _ in columns]
-    went: list[Sums] = [{} for _ in columns]
-    sums = numbered.order_by().values_list("span", "account", "asset").annotate(**line_sums.sides())
-    for number, account, asset, debits, credits in sums:
-        came[number - 1][account, asset], went[number - 1][account, asset] = credits or 0, -(debits or 0)
+    spans = [days.instants(period.start, period.end) for period in columns]
+    starts, whole = [start for start, _ in spans], (spans[0][0], spans[-1][1])
+    came: list[Sums] = [defaultdict(int) for _ in columns]
+    went: list[Sums] = [defaultdict(int) for _ in columns]
+
+    def add(number: int, sides: Iterable[Sequence[int]]) -> None:
+        credited, debited = came[number - 1], went[number - 1]
+        for account, asset, debits, credits in sides:
+            credited[account, asset] += credits
+            debited[account, asset] += debits
+
+    covered, cash = [], set[int]()
+    for summary in summaries.within(store, spans):
+        cash = cash or set(accounts.values_list("id", flat=True))
+        add(bisect_right(starts, summary.start), summaries.sides(summary, cash))
+        covered.append((summary.start, summary.end, summary.through))
+    for left in summaries.left_over(whole, covered):
+        lines = store.rows(JournalLine).filter(left)
+        others = moments.seen(store, lines).filter(against(lines, accounts, whole))
+        numbered = others.annotate(span=line_sums.SpanNumber(starts)).order_by()
+        sums = numbered.values_list("span", "account", "asset").annotate(**line_sums.sides())
+        for number, account, asset, debits, credits in sums:
+            add(number, [(account, asset, -(debits or 0), credits or 0)])
     return came, went

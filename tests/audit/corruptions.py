@@ -362,6 +362,7 @@ NEED_NEWER_EVENTS = {
 ELSEWHERE = {
     ("closingmark", "UPDATE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("closingmark", "DELETE"): "test_a_changed_or_missing_closing_mark_is_named",
+    ("summary", "UPDATE"): "test_summaries_are_read_in_place_of_the_lines_and_the_audit_checks_them",
     **{
         (f"approvals_{table}", verb): "test_the_audit_names_every_edit_of_a_request"
         for table in ("request", "decision", "product")
@@ -388,6 +389,7 @@ UNCHECKED = {
     ("turn", "UPDATE"): "only its lock matters, and nothing reads its value",
     ("turn", "DELETE"): "the next payment makes it again",
     ("checkpoint", "DELETE"): "a balance is then summed from the checkpoint before, and is the same",
+    ("summary", "DELETE"): "a cash flow then reads the lines, and is the same",
     ("consumer", "DELETE"): "nothing else records that it exists, and deleting it is how it starts again",
     ("reconciliation_postingrule", "UPDATE"): "it only suggests",
     ("reconciliation_postingrule", "DELETE"): "people delete rules",

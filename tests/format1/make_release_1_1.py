@@ -10,6 +10,7 @@ import json
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import django
 from django.conf import settings
@@ -149,7 +150,8 @@ def main():
     reconcile()
     ask_for_approval(ledger, clock)
     send_webhooks(ledger)
-    ledger.upkeep()
+    with patch("kuatia_ledger.store.caches.summaries.BUSY", 2):
+        ledger.upkeep()
     result = audit.verify()
     assert result.problems == [], result.problems
     call_command("dumpdata", *(app.replace(".", "_") for app in APPS), stdout=dump)

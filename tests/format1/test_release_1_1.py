@@ -15,10 +15,10 @@ from tests.format1.restoring import restore
 from tests.webhooks.receivers import Receiver
 
 RELEASED = [
-    ("kuatia_ledger", "0007_refund_index"),
+    ("kuatia_ledger", "0008_summaries"),
     *((f"kuatia_ledger_{name}", "0001_initial") for name in ("approvals", "reconciliation", "webhooks")),
 ]
-HEAD = "53:86b62ef6474e790eb4c67c9a23d339674c0badac05f10d7a4698f4d13e310834"
+HEAD = "53:7546e8d70969a637286c4689c26b0ad30c58d7882d258760a61f311c96dc991f"
 ONLY_IN_THE_FIRST = {
     *("Book", "BookAccount", "BookAsset", "Hold", "PendingSaga", "ReservationPayer", "Saga", "SagaStep"),
     *("PeriodChange", "Checkpoint", "Turn"),

@@ -54,6 +54,23 @@ def read_period(m):
     assert Counter(reports.activity(start, end)) == days
 
 
+def read_cash_flow(m):
+    cash, start, end = pick.account(m), pick.day(m) - timedelta(31), pick.day(m) + timedelta(31)
+    m.trace.append(f"read the cash flow of {cash} from {start} through {end}")
+    expected = Counter()
+    for entry in m.model.journal:
+        moved = {asset for code, asset, _ in entry.lines if code == cash and start <= day_of(entry.at) <= end}
+        for code, asset, amount in entry.lines:
+            if code != cash and asset in moved:
+                expected[code, asset, amount > 0] += abs(amount)
+    assert expected == {
+        (row.account.code, flow.asset.code, side is flow.money_in): row.amounts[0]
+        for flow in reports.cash_flow(start, end, [cash])
+        for side in (flow.money_in, flow.money_out)
+        for row in side.rows
+    }
+
+
 def read_statement(m):
     code, asset = pick.account(m), pick.asset(m)
     start, end = sorted((pick.day(m), pick.day(m)))

@@ -11,7 +11,7 @@ import pytest
 from django.utils import timezone
 
 from kuatia_ledger import audit
-from kuatia_ledger.store.caches import checkpoints
+from kuatia_ledger.store.caches import checkpoints, summaries
 
 from . import claims, keeping, payments, readings, refunds, sagas
 from .machine import Machine
@@ -56,6 +56,7 @@ NESTABLE = {
     keeping.reopen_period: 1,
     readings.read_balances: 3,
     readings.read_period: 1,
+    readings.read_cash_flow: 1,
     readings.read_statement: 2,
 }
 MOVES = NESTABLE | {
@@ -84,6 +85,7 @@ def machine(ledger, seed, request, settings, monkeypatch):
     # Thresholds so low that a short history is consolidated and checkpointed, and a dead lease is over at once.
     settings.KUATIA_LEDGER |= {"TIME_ZONE": ZONE.key, "CONSOLIDATE_ABOVE": 3, "LEASE_SECONDS": 0}
     monkeypatch.setattr(checkpoints, "STRIDE", 3)
+    monkeypatch.setattr(summaries, "BUSY", 3)
     return machine
 
 

@@ -13,7 +13,7 @@ from ...core import errors
 from ...core.reservations import UNDECIDED
 from ...models import Account, PendingSaga, Saga
 from ...store import Store, feed, locks
-from ...store.caches import horizon, progress, rollup
+from ...store.caches import horizon, progress, rollup, summaries
 from .. import expiry
 from ..context import Context
 from ..saga_transfers import ACTIVE
@@ -111,6 +111,7 @@ class _Pass:
             "the numbering of events", partial(feed.number, store, stopping=stopping)
         )
         self.done.checkpoints_laid = job("the checkpoints", partial(rollup.roll_up, store, stopping))
+        job("the summaries", partial(summaries.summarise, store, stopping))
 
     def _each(self, kind: str, rows: QuerySet[Any], work: Callable[[int], int]) -> int:
         return sum(self.later.attempt(kind, id, partial(work, id)) for id in _ids(rows, self.stopping))

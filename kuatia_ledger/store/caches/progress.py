@@ -9,6 +9,9 @@ from ..database import Database
 ROLLED_UP = "rolled_up"
 """The name of the row with the mark: the last transfer that checkpoints account for."""
 
+SUMMARISED = "summarised"
+"""The name of the row with the mark as it stood when upkeep last wrote summaries."""
+
 STORED_MARK = f"coalesce((SELECT number FROM kuatia_ledger_progress WHERE name = '{ROLLED_UP}'), 0)"
 
 

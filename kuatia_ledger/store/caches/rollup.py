@@ -14,14 +14,14 @@ from django.db.models.expressions import RawSQL
 
 from ...core.details import EARLIEST
 from ...core.envelope import Kind
-from ...models import Activity, Checkpoint, JournalLine, Progress, Transfer
+from ...models import Activity, Checkpoint, JournalLine, Progress, Summary, Transfer
 from ...models.fields import InstantField
 from ...models.transfers import last_row_id
 from .. import locks
 from ..commit.portable import Store
 from ..database import chunks
 from . import checkpoints, horizon, progress
-from .progress import ROLLED_UP
+from .progress import ROLLED_UP, SUMMARISED
 from .totals import rolled_up
 
 SLOT_SECONDS = 900
@@ -99,7 +99,8 @@ def discard(store: Store) -> None:
         locks.take(store, locks.ROLL_UP)
         store.rows(Checkpoint).delete()
         store.rows(Activity).delete()
-        store.rows(Progress).filter(name__in=[ROLLED_UP, _LAID]).delete()
+        store.rows(Summary).delete()
+        store.rows(Progress).filter(name__in=[ROLLED_UP, _LAID, SUMMARISED]).delete()
 
     store.write(work)
 
