@@ -125,7 +125,7 @@ def _require_whole(result: Any) -> None:
 def _look_up_keys(store: Store, ledger: PersonalLedger, call: Call) -> Request | None:
     """Before any rule, since the rules may have changed. A committed key is left to the ledger, which replays it.
 
-    Gives the request that has the call's key, if it was executed without committing that key.
+    Gives the request that has the call's key, if it was executed and a retry may still move something.
     """
     executed = None
     whole, items = calls.key(call), calls.item_keys(call)
@@ -134,7 +134,7 @@ def _look_up_keys(store: Store, ledger: PersonalLedger, call: Call) -> Request |
             if request.key == whole:
                 filing.repeated(request, calls.fingerprint(call))
                 if request.status == Status.EXECUTED:
-                    # A batch that is not atomic commits only its transfers' keys, and those replay.
+                    # A batch that is not atomic replays by its transfers' keys, and tries the others again.
                     executed = request
                     continue
                 raise Held(ledger.using, request)
@@ -149,4 +149,8 @@ def _keyed(store: Store, scope: str, given: Any) -> list[Request]:
         key_digest(scope, str(row.key)): row for row in filing.light(store).filter(scope=scope, key__in=given)
     }
     used = keys.find(store, list(found))
-    return [request for digest, request in found.items() if digest not in used]
+    return [
+        request
+        for digest, request in found.items()
+        if digest not in used or (request.write, request.status) == (PARTIAL, Status.EXECUTED)
+    ]

@@ -47,8 +47,12 @@ def lost_before(execute, sql):
 
 def signal_while_waiting(execute, sql):
     signal.signal(signal.SIGALRM, lambda *_: _raise(SoftTimeLimit()))
-    signal.setitimer(signal.ITIMER_REAL, 0.003)
-    return execute(_before(_WAIT, sql))
+    try:
+        # It repeats, because Python drops an exception that is raised while a finalizer runs.
+        signal.setitimer(signal.ITIMER_REAL, 0.003, 1)
+        return execute(_before(_WAIT, sql))
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def signal_after(execute, sql):
