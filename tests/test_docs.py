@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from django.db.models import Field
 
 from kuatia_ledger import Block, Ledger, Slice, TransferBuilder, conf, models, permissions, reports, signals
 from tests.surface import commands, refusals
@@ -90,7 +91,7 @@ def test_a_models_fields_and_properties_are_listed(name):
     fields = {
         field.name
         for field in model._meta.get_fields()
-        if field.concrete
+        if isinstance(field, Field)
         or (field.related_model.__module__.startswith(models.__name__) and field.related_name)
     }
     properties = {name for name, value in inspect.getmembers(model) if isinstance(value, property)}

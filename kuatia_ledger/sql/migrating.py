@@ -17,6 +17,8 @@ from .installation import Installation
 
 LEDGER = "kuatia_ledger"
 _TABLES, _FIRST_SQL = (LEDGER, "0001_initial"), (LEDGER, "0002_postgresql")
+_DISPOSABLE = {f"{LEDGER}_summary"}
+"""Upkeep makes these again, so dropping them loses nothing."""
 
 Plan = Sequence[tuple[Migration, bool]]
 
@@ -107,7 +109,7 @@ def _losses(connection: BaseDatabaseWrapper, before: Apps, after: Apps) -> Itera
             columns = {field.column for field in kept[table]._meta.local_concrete_fields}
             dropped = [field for field in model._meta.local_concrete_fields if field.column not in columns]
             yield from (f"{table}.{field.column}" for field in dropped if _filled(rows, field).exists())
-        elif table in existing and rows.exists():
+        elif table in existing and table not in _DISPOSABLE and rows.exists():
             yield table
 
 
@@ -119,4 +121,5 @@ def _tables(apps: Apps) -> dict[str, Any]:
 def _filled(rows: models.QuerySet[Any], field: Any) -> models.QuerySet[Any]:
     """The rows whose value would not come back if the column were added again."""
     default = field.db_default if field.has_db_default() else field.get_default()
-    return rows.exclude(**{field.attname: default})
+    # To a JSON column, an exact None is JSON's null and not an empty column.
+    return rows.exclude(**{f"{field.attname}__isnull": True} if default is None else {field.attname: default})

@@ -5,7 +5,7 @@ from django.db import connections
 
 from kuatia_ledger import Ledger, audit, reports
 from kuatia_ledger.audit import guards
-from kuatia_ledger.models import Transfer
+from kuatia_ledger.models import Summary, Transfer
 from tests.books import Books
 from tests.setups import tour
 from tests.setups.aliases import migrate
@@ -39,10 +39,13 @@ def test_without_use_tz_the_hour_that_repeats_in_autumn_is_two_hours(new_ledger,
 
 
 @pytest.mark.slow
-def test_migrating_backwards_leaves_nothing_and_forwards_works_again(new_ledger, kind):
+def test_migrating_backwards_leaves_nothing_and_forwards_works_again(new_ledger, kind, monkeypatch):
+    monkeypatch.setattr("kuatia_ledger.store.caches.summaries.BUSY", 1)
     alias = new_ledger(kind)
     books = Books(Ledger(alias))
     books.deposit("ana", "5.00")
+    books.ledger.upkeep()
+    assert Summary.objects.using(alias).exists()
     migrate(alias, "0001")
     migrate(alias)
     assert guards.faults(alias) == []
