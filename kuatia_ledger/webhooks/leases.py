@@ -92,6 +92,7 @@ class Lease:
             unchanged = bool(self._unchanged.update(lease_until=_until(), **values))
             if attempt and (unchanged or self._despite_a_change(attempt)):
                 attempt.pk = None
+                self.store.defer_writes()
                 self.store.insert(attempt)
             if unchanged and "status" in values:
                 emit(self.store, self.endpoint, "gave_up", "", reason=values["reason"])
