@@ -9,6 +9,7 @@ from typing import Any, cast
 from dateutil import parser
 from openpyxl.utils.datetime import WINDOWS_EPOCH, from_excel
 
+from ... import days
 from ..options import DateOrder
 from ..problems import Unreadable
 from ..reading.rows import Cell, text_of
@@ -83,6 +84,13 @@ class Dates:
             return next(iter(readings.values()))
         cause = "nothing in the file tells which number is the day; set the date order to dmy, mdy or ymd"
         raise Unreadable("ambiguous_date", cause, option="date_order")
+
+
+def day_text(when: When | None) -> str | None:
+    """The day in the ledger's time zone, as `2026-01-31`."""
+    if isinstance(when, datetime.datetime):
+        return str(days.day_of(when) if when.tzinfo else when.date())
+    return str(when) if when else None
 
 
 def is_serial(cell: Cell) -> bool:

@@ -16,7 +16,7 @@ from ..reading.sources import Source
 from .amounts import Amounts
 from .boundaries import Boundaries
 from .chart import Chart
-from .dates import Dates, is_serial
+from .dates import Dates, day_text, is_serial
 from .decoration import Decoration
 from .lines import Line, LineReader
 from .records import Record
@@ -94,7 +94,7 @@ class PartReader:
         self._check_texts(record)
         heed_cautions(record, self._header)
         when = self._when(record)
-        place = self._boundaries.place(record, _day(when))
+        place = self._boundaries.place(record, day_text(when))
         lines = self._lines.read(record, self._boundaries.only_asset)
         self._boundaries.add((line.asset, line.amount) for line in lines)
         description, reference, comment, key = map(
@@ -109,9 +109,9 @@ class PartReader:
         """It stands alone, and is kept only to tell whether an earlier import has posted it."""
         self._statuses.add(self._lines.pass_over(record))
         try:
-            day = _day(self._dates.read(record.cells.get("date", "")))
+            day = day_text(self._dates.read(record.cells.get("date", "")))
         except Unreadable:
-            day = _day(self._options.date)
+            day = day_text(self._options.date)
         return Part(record.line, f" {record.line}", None, day, void=True)
 
     def _when(self, record: Record) -> datetime.date | None:
@@ -148,9 +148,3 @@ class PartReader:
                 text(record.text(column), column, _TEXT_LIMITS[column])
             except LedgerError as error:
                 record.refuse(column, Unreadable(error.code, error.message))
-
-
-def _day(when: datetime.date | None) -> str | None:
-    if isinstance(when, datetime.datetime):
-        return str(days.day_of(when) if when.tzinfo else when.date())
-    return str(when) if when else None

@@ -9,7 +9,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import groupby, islice
+from itertools import islice
 from operator import or_
 from typing import NamedTuple
 
@@ -19,12 +19,11 @@ from ...core.names import fold
 from ...ledger import Ledger
 from ...models import Transfer
 from ..checking.lines import Line
-from ..journal import JournalRow, journal_rows
-from ..numbers import EXACT
+from ..journal import JournalRow
 from ..problems import Log, Problem
 from ..reading.headers import Header
 from . import stored
-from .entries import LABELLED, Entry, first_key, wording
+from .entries import LABELLED, Entry, wording
 from .first_release import FirstRelease
 from .staging import Staging
 
@@ -95,24 +94,16 @@ class Overlaps:
         transfers = transfers.filter(seq__lte=self._newest, line_count__gte=2 if self._loose else 4)
         if self._label:
             transfers = transfers.filter(key__startswith=LABELLED)
-        for id, group in groupby(journal_rows(transfers, None), key=lambda row: row.transfer):
-            rows = list(group)
-            lines = [
-                Line(0, r.account, r.asset, int(EXACT.scaleb(r.amount, r.decimals)), r.memo) for r in rows
-            ]
-            if not self._staging.is_claimed(id) and (not self._label or self._has_this_label(rows[0], lines)):
+        for first, lines in stored.with_lines(transfers):
+            if not self._staging.is_claimed(first.transfer) and self._has_this_label(first, lines):
                 self._staging.db.executemany(
-                    "INSERT INTO old_pieces VALUES (?, ?, ?)", self._old(rows[0], lines)
+                    "INSERT INTO old_pieces VALUES (?, ?, ?)", self._old(first, lines)
                 )
 
     def _has_this_label(self, first: JournalRow, lines: list[Line]) -> bool:
-        """A label is hashed into its keys, so this makes the key again. Later rows' descriptions are in the memos."""
-        memos = [line.memo for line in lines]
-        readings = [memos, [memo.partition("; ")[0] for memo in memos], []]
-        day = str(first.moment.date())
-        keys = {first_key(day, [first.description, *more], lines, self._label) for more in readings}
-        made = {transfer.id for transfer in stored.by_key(self._ledger, list(keys)).values()}
-        return first.transfer in made or self._first_release.made(first.transfer)
+        if not self._label or stored.has_label(self._ledger, first, lines, self._label):
+            return True
+        return self._first_release.made(first.transfer)
 
     def _old(self, first: JournalRow, lines: list[Line]) -> Iterator[tuple[str, str, str]]:
         pieces = list(_pieces(lines))

@@ -11,6 +11,7 @@ from . import stored
 from .drafts import Draft
 from .entries import TRANSFER_ID, Entry, moves, wording
 from .first_release import FirstRelease, Posted
+from .other_dates import OtherDates
 from .overlaps import Overlaps, maybe_imported
 from .staging import Staging
 from .stored import Stored
@@ -28,6 +29,8 @@ class Repeats:
         self._header: Header = source.header
         self.first_release = FirstRelease(ledger, staging, options)
         self._overlaps: Overlaps | None = None
+        self._other_dates = OtherDates(ledger, source, staging, options)
+        self._first_new: Entry | None = None
         self._other_references: list[tuple[str, Problem]] = []
         self._void: dict[str, int] = {}
         self.already_there = 0
@@ -69,8 +72,10 @@ class Repeats:
                 self._staging.count(_with_reference(entry, entry.reference), entry.line)
             if transfer := own.get(entry.number) or known.get(draft.key):
                 self._explain(entry, transfer, is_own=entry.number in own)
-            elif self._overlaps and not entry.given_key:
-                self._overlaps.add(entry)
+            elif not entry.given_key:
+                self._first_new = self._first_new or entry
+                if self._overlaps:
+                    self._overlaps.add(entry)
             # A key from the file goes on to the ledger, which tells a repeat from a conflict. A content key
             # is enough by itself: a memo or a time of day may have changed since.
             if not transfer or (entry.given_key and entry.number not in own):
@@ -81,6 +86,8 @@ class Repeats:
     def finish(self) -> None:
         if self._overlaps:
             self._overlaps.report(self._log)
+        if self._first_new and not self._log.problems:
+            self._other_dates.report(self._first_new, self._log)
         for twin, notice in self._other_references:
             # Where the file has the stored reference too, on an entry just like this one, only their order differs.
             if not self._staging.has_seen(twin):

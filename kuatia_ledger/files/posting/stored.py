@@ -2,7 +2,8 @@
 
 import datetime
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from django.db.models import QuerySet
@@ -12,6 +13,9 @@ from ...core.keys import key_digest
 from ...ledger import Ledger
 from ...models import IdempotencyKey, JournalLine, Transfer
 from ..checking.lines import Line
+from ..journal import JournalRow, journal_rows
+from ..numbers import EXACT
+from .entries import first_key
 
 KEY_SCOPE = "import"
 
@@ -62,6 +66,25 @@ def lines_of(ledger: Ledger, ids: Sequence[str]) -> dict[str, Counter[DatedLine]
     for id, at, account, asset, amount in lines.values_list(*columns):
         stored[id][DatedLine(str(days.day_of(at)), account, asset, -amount)] += 1
     return stored
+
+
+def with_lines(transfers: QuerySet[Transfer]) -> Iterator[tuple[JournalRow, list[Line]]]:
+    """Each transfer's first row, and its lines as a file would give them."""
+    for _, group in groupby(journal_rows(transfers, None), key=lambda row: row.transfer):
+        rows = list(group)
+        yield (
+            rows[0],
+            [Line(0, r.account, r.asset, int(EXACT.scaleb(r.amount, r.decimals)), r.memo) for r in rows],
+        )
+
+
+def has_label(ledger: Ledger, first: JournalRow, lines: list[Line], label: str) -> bool:
+    """A label is hashed into its keys, so this makes the key again. Later rows' descriptions are in the memos."""
+    memos = [line.memo for line in lines]
+    readings = [memos, [memo.partition("; ")[0] for memo in memos], []]
+    day = str(first.moment.date())
+    keys = {first_key(day, [first.description, *more], lines, label) for more in readings}
+    return first.transfer in {transfer.id for transfer in by_key(ledger, list(keys)).values()}
 
 
 def dated(day: str, lines: Sequence[Line]) -> Counter[DatedLine]:
