@@ -20,6 +20,14 @@ from .endpoints import NOT_FAILING, emit
 from .models import Attempt, Endpoint
 from .rules import retries
 
+# The usual record, in one round trip. The next message waits for it, and the ORM would take twice as long.
+_DELIVERED = f"""
+    WITH moved AS (
+        UPDATE {Endpoint._meta.db_table} SET "cursor" = %s, previous = %s, lease_until = %s
+        WHERE id = %s AND lease_token = %s AND revision = %s RETURNING id, previous)
+    INSERT INTO {Attempt._meta.db_table} (endpoint_id, seq, kind, at, milliseconds, status, error)
+    SELECT id, previous, %s, %s, %s, %s, '' FROM moved RETURNING true"""
+
 
 def _until() -> datetime:
     """Renewed before each attempt, and so long enough for one."""
@@ -55,6 +63,7 @@ class Lease:
         self.endpoint = endpoint
         self.ready = ready
         """Whether events may be sent. If not, it was taken for a test alone."""
+        self._token = token
         self._held = store.rows(Endpoint).filter(id=endpoint.id, lease_token=token)
         self._unchanged = self._held.filter(revision=endpoint.revision)
 
@@ -66,8 +75,13 @@ class Lease:
         return self._write(attempt, test_wanted=False)
 
     def delivered(self, attempt: Attempt) -> bool:
-        recovered = NOT_FAILING if self.endpoint.failures else {}
-        return self._write(attempt, cursor=attempt.seq, previous=attempt.seq, **recovered)
+        moved = {"cursor": attempt.seq, "previous": attempt.seq}
+        if self.endpoint.failures:
+            return self._write(attempt, **moved, **NOT_FAILING)
+        if self.store.tuned and self.store.write(lambda: self._deliver_at_once(attempt)):
+            vars(self.endpoint).update(moved)
+            return True
+        return self._write(attempt, **moved)
 
     def failed(self, attempt: Attempt, retry_after: str) -> None:
         now, failures = days.now(), self.endpoint.failures + 1
@@ -86,6 +100,12 @@ class Lease:
 
     def release(self) -> None:
         self.store.write(lambda: self._held.update(lease_token="", lease_until=None))
+
+    def _deliver_at_once(self, attempt: Attempt) -> bool:
+        """It writes nothing if the lease is lost or the endpoint has changed."""
+        lease = [attempt.seq, attempt.seq, _until(), self.endpoint.id, self._token, self.endpoint.revision]
+        record = [attempt.kind, attempt.at, attempt.milliseconds, attempt.status]
+        return bool(self.store.select(_DELIVERED, lease + record, last=True))
 
     def _write(self, attempt: Attempt | None, **values: Any) -> bool:
         def work() -> bool:
