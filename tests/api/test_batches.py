@@ -48,11 +48,11 @@ def test_a_retry_doubles_nothing_and_tries_the_refused_again(books, api, key):
 
 
 def test_a_retry_that_changes_atomic_is_a_conflict(books, api):
-    one, conflict = payment("wallet:ana", "shop", "1"), (409, "idempotency_conflict", "Idempotency-Key")
+    one = payment("wallet:ana", "shop", "1")
     done(api.post("transfers/batch/", {"transfers": [one]}, key="whole"))
     each(api, one, key="loose")
-    assert refusal(each(api, one, key="whole"))[1:] == conflict[1:]
-    assert refusal(api.post("transfers/batch/", {"transfers": [one]}, key="loose"))[1:] == conflict[1:]
+    assert refusal(each(api, one, key="whole")) == CONFLICT
+    assert refusal(api.post("transfers/batch/", {"transfers": [one]}, key="loose")) == CONFLICT
     assert books.balances("shop") == ["2.00"]
 
 

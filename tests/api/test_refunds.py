@@ -93,3 +93,12 @@ def test_a_customer_refunds_only_what_he_received_now_and_to_an_account_with_a_f
     refund = done(bob.post(f"{sale}refund/", own))
     assert refusal(bob.post(f"transfers/{refund['id']}/reverse/"))[1] == "permission_denied"
     assert books.balances("wallet:ana", "wallet:bob") == ["9.00", "86.00"]
+
+
+def test_a_refused_refund_does_not_name_a_payer_whose_line_is_out_of_view(books, api, scoped):
+    payroll = TransferBuilder().debit("bank", "USD", 3_00).credit("wallet:ana", "USD", 1_00)
+    path = f"transfers/{books.ledger.commit(payroll.credit('shop', 'USD', 2_00).build()).transfer_id}/"
+    ana = Api("ana", [can.PAY_AS_CUSTOMER], staff=False)
+    refused = ana.post(f"{path}refund/", shares(wallet_ana="1.00"))
+    assert refusal(refused) == (403, "permission_denied", None)
+    assert b"bank" not in ana.get(path).content + refused.content

@@ -95,3 +95,8 @@ def test_everything_that_moves_or_reserves_replays_its_first_reply_whatever_foll
         assert again["Idempotent-Replayed"] == "true"
         assert refusal(api.pay("bank", "shop", "1", key=str(key)))[1] == "idempotency_conflict"
     assert (books.rows(), books.funds("wallet:ana")) == (before, ["98.00", "98.00", "0.00"])
+
+
+def test_a_capture_blames_its_key_for_a_fault_of_the_key(books, api):
+    capture = f"holds/{books.hold('wallet:ana', '30.00').id}/capture/"
+    assert refusal(api.post(capture, {"to": "shop"}, key="año")) == (400, "invalid_value", "Idempotency-Key")

@@ -1,6 +1,6 @@
 """Who is calling: their ledger, their permissions, and the accounts that are theirs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any, TypeVar
@@ -185,11 +185,13 @@ class Caller:
         self.require_own(codes, named=named)
         return access.debiting(self.user, codes, self.ledger, _creates_money)
 
-    def crediting(self, codes: Sequence[str]) -> AbstractContextManager[None]:
+    def crediting(
+        self, codes: Sequence[str], refusal: Callable[[str], Refusal] = customers.leaves_the_ledger
+    ) -> AbstractContextManager[None]:
         """Goes around the ledger's call too. A customer can credit only accounts that have a floor."""
         if not self.as_customer:
             return nullcontext()
-        return access.with_floors(codes, self.ledger, customers.leaves_the_ledger)
+        return access.with_floors(codes, self.ledger, refusal)
 
 
 def _creates_money(code: str) -> Refusal:

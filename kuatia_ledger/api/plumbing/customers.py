@@ -26,6 +26,14 @@ def leaves_the_ledger(code: str) -> Refusal:
     )
 
 
+def payer_without_floor(code: str) -> Refusal:
+    """As `leaves_the_ledger`, but without the code: the payer's line may be out of the customer's view."""
+    return Refusal(
+        "permission_denied",
+        "the payer has no floor, so a refund would take money out of the ledger; a customer cannot do that",
+    )
+
+
 def no_chargebacks() -> Refusal:
     return Refusal(
         "permission_denied",

@@ -43,7 +43,7 @@ def locating(*bodies: Sequence[Place]) -> Iterator[None]:
         named = fold(refusal.facts.get("account", ""))
         found = [place for places in bodies for place in places if fold(place.account) == named]
         found.sort(key=lambda place: not place.debit)
-        refusal.field = found[0].account_field if found else None
+        refusal.field = found[0].account_field if found else refusal.field
         raise
 
 

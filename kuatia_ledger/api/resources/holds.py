@@ -9,9 +9,7 @@ from rest_framework.response import Response
 
 from ... import access, permissions
 from ...core import limits
-from ...core.amounts import positive
 from ...core.holds import HoldStatus
-from ...core.names import fold
 from ...models import Hold
 from ..plumbing import customers, filters
 from ..plumbing.codes import Refusal
@@ -33,7 +31,7 @@ from ..plumbing.fields import (
 from ..plumbing.filters import By
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import NEWEST_FIRST
-from .transfer_requests import DetailsRequest, details_of
+from .transfer_requests import DetailsRequest, amount_of, details_of, require_each_once
 from .transfer_shapes import TransferSerializer
 from .transfers import receipt_reply
 
@@ -88,9 +86,7 @@ class CaptureRequest(DetailsRequest):
             raise serializers.ValidationError({"payees": "give payees, or to and amount, but not both"})
         if "payees" not in attrs and "to" not in attrs:
             raise serializers.ValidationError({"to": "say whom to pay, with to or payees"}, "required")
-        payees = [fold(payee["to"]) for payee in attrs.get("payees", ())]
-        if len(set(payees)) < len(payees):
-            raise serializers.ValidationError({"payees": "list each account once"})
+        require_each_once([payee["to"] for payee in attrs.get("payees", ())], "payees")
         return attrs
 
 
@@ -164,7 +160,7 @@ class Holds(Resource):
         hold, body = self._settleable(), self.body()
         split = "payees" in body
         payees = {f"payees[{n}].": payee for n, payee in enumerate(body["payees"])} if split else {"": body}
-        amounts = {payee["to"]: _amount(hold, payee, at) for at, payee in payees.items()}
+        amounts = {payee["to"]: amount_of(hold.asset, payee, at) for at, payee in payees.items()}
         to, amount = (amounts, None) if split else (body["to"], amounts[body["to"]])
         places = [
             Place(p["to"], hold.asset.code, False, f"{at}to", f"{at}amount") for at, p in payees.items()
@@ -217,8 +213,3 @@ def _as_placed(hold: Hold) -> dict[str, Any]:
     """What may have changed since, as it was at first, so that a replay says the same."""
     amounts = {"captured": hold.asset.format(0), "remaining": hold.asset.format(hold.amount)}
     return amounts | {"status": HoldStatus.OPEN, "overdue": False, "due_for_return": False}
-
-
-def _amount(hold: Hold, payee: dict[str, Any], at: str) -> Any:
-    with blaming(at):
-        return positive(hold.asset.parse(payee["amount"])) if "amount" in payee else None

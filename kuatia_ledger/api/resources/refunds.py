@@ -6,17 +6,15 @@ from rest_framework import serializers
 
 from ... import access
 from ...core import limits
-from ...core.amounts import positive
-from ...core.names import fold
 from ...core.receipts import Receipt
 from ...ledger.transfers import refunds
-from ...models import Asset, Transfer
+from ...models import Transfer
 from ...store import store_for
 from ..plumbing import customers
 from ..plumbing.callers import Caller
-from ..plumbing.field_errors import Place, blaming, locating
+from ..plumbing.field_errors import Place, locating
 from ..plumbing.fields import Amount, Strict, Text, optional_text
-from .transfer_requests import Body, DetailsRequest, details_of
+from .transfer_requests import Body, DetailsRequest, amount_of, details_of, require_each_once
 
 
 class ShareRequest(Strict):
@@ -39,9 +37,7 @@ class RefundRequest(DetailsRequest):
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         if {"amount", "shares"} <= attrs.keys():
             raise serializers.ValidationError({"shares": "give shares or amount, but not both"})
-        givers = [fold(share["account"]) for share in attrs.get("shares", ())]
-        if len(set(givers)) < len(givers):
-            raise serializers.ValidationError({"shares": "list each account once"})
+        require_each_once([share["account"] for share in attrs.get("shares", ())], "shares")
         return attrs
 
 
@@ -77,7 +73,7 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
     parties = access.parties_to_refund(original, asset.code if asset else None)
     counted = caller.asset(parties.asset)
     givers = {f"shares[{n}].": share for n, share in enumerate(body.get("shares", ()))}
-    shares = {share["account"]: _amount(counted, share, at) for at, share in givers.items()}
+    shares = {share["account"]: amount_of(counted, share, at) for at, share in givers.items()}
     places = [
         Place(s["account"], counted.code, True, f"{at}account", f"{at}amount") for at, s in givers.items()
     ]
@@ -87,19 +83,14 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
         locating(places),
         caller.debiting([] if shares else list(parties.left), named=False),
         caller.debiting([place.account for place in places]),
-        caller.crediting(parties.payers),
+        caller.crediting(parties.payers, customers.payer_without_floor),
     ):
         return caller.ledger.refund(
             original,
-            shares or _amount(counted, body, ""),
+            shares or amount_of(counted, body, ""),
             asset=asset,
             shortfall_to=body.get("shortfall_to"),
             reason=body.get("reason", ""),
             key=key,
             **details_of(body),
         )
-
-
-def _amount(asset: Asset, given: Body, at: str) -> Any:
-    with blaming(at):
-        return positive(asset.parse(given["amount"])) if "amount" in given else None

@@ -1,6 +1,6 @@
 """From a body to an intent."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -9,9 +9,10 @@ from rest_framework import serializers
 from ... import access
 from ...core import limits
 from ...core.accounts import Policy
+from ...core.amounts import positive
 from ...core.intent import Intent, TransferBuilder
 from ...core.names import fold
-from ...models import Account
+from ...models import Account, Asset
 from ...store.database import chunks
 from ..plumbing.callers import Caller
 from ..plumbing.field_errors import Place, blaming, locating
@@ -67,6 +68,17 @@ class TransferRequest(DetailsRequest):
 
 def details_of(body: Body) -> dict[str, Any]:
     return {name: body[name] for name in DetailsRequest._declared_fields if name in body}
+
+
+def amount_of(asset: Asset, given: Body, at: str) -> Any:
+    """The `amount` of the part of a body that stands `at` this path, in minor units, or None if it has none."""
+    with blaming(at):
+        return positive(asset.parse(given["amount"])) if "amount" in given else None
+
+
+def require_each_once(codes: Sequence[str], field: str) -> None:
+    if len(set(map(fold, codes))) < len(codes):
+        raise serializers.ValidationError({field: "list each account once"})
 
 
 class Instruction(NamedTuple):
