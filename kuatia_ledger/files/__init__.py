@@ -19,7 +19,7 @@ from .journal import JournalRow
 from .numbers import exact_amount
 from .options import ImportOptions
 from .problems import Problem
-from .reading.headers import Layout
+from .reading.columns import Layout
 from .results import ImportResult, Total
 from .tables import TableFormat, Value, write_table
 from .templates import template_response, write_template

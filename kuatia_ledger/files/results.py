@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .numbers import exact_amount
 from .problems import Problem
-from .reading.headers import Layout
+from .reading.columns import Layout
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from .downloads import Download
-from .reading.headers import Layout
+from .reading.columns import Layout
 from .tables import TableFormat, Value, write_table
 
 _DAY = datetime.date(2026, 1, 31)

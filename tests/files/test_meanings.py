@@ -68,6 +68,12 @@ def test_a_status_on_an_entrys_first_row_voids_all_of_it(load, balances, total):
     assert balances() == FIVE
 
 
+@pytest.mark.parametrize(("total", "problems"), [("5 Dr", []), ("2 Cr", []), ("12 Dr", ["bad_total"])])
+def test_a_void_rows_side_counts_in_a_total_that_includes_it(load, total, problems):
+    rows = f"2025-01-05,a,b,5 Dr,posted\n2025-01-05,a,b,7 Cr,void\nTotal,,,{total},\n"
+    assert codes(load(f"date,from,to,amount,status\n{rows}", asset="USD").problems) == problems
+
+
 def test_an_entry_in_two_journals_is_told_so(load):
     result = load(
         "entry,journal,date,account,amount\n1,VT,2025-01-05,a,5\n1,AC,2025-01-05,b,-5\n", asset="USD"
@@ -81,8 +87,9 @@ def test_half_of_an_entry_cannot_be_void(load):
 
 
 def test_a_second_status_column_is_read_too(load, balances):
-    load("date,from,to,amount,status,payment status\n2025-01-05,a,b,5,approved,failed\n", asset="USD")
-    assert balances() == {}
+    file = "date,from,to,amount,status,payment status\n2025-01-05,a,b,5,approved,failed\n"
+    result = load(file, asset="USD")
+    assert (result.problems, codes(result.notices), balances()) == ((), ["void_skipped"], {})
 
 
 def test_a_payments_side_is_that_of_its_first_account(load, balances):

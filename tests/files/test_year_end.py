@@ -84,6 +84,34 @@ def test_an_exported_chart_reads_back_unchanged(books, format):
 
 
 @pytest.mark.on("sqlite")
+@pytest.mark.parametrize("format", ["csv", "xlsx"])
+def test_a_chart_keeps_the_apostrophe_that_a_code_or_a_name_starts_with(books, format):
+    books.open("'=1", name="'+44 office")
+    result = import_chart(io.BytesIO(b"".join(write_table(*export_chart(), format))))
+    assert (result.problems, result.changes) == ((), [])
+
+
+@pytest.mark.on("sqlite")
+def test_a_code_that_a_spreadsheet_cut_short_opens_no_account(ledger, xlsx):
+    workbook = xlsx(Chart=[["code", "name"], [1234567890123450, "Card"]])
+    for file in (b"code,name\n1.23457E+15,Card\n", workbook):
+        [problem] = import_chart(io.BytesIO(file)).problems
+        assert (problem.line, problem.column, problem.code) == (2, "code", "invalid_value")
+    assert accounts() == []
+
+
+@pytest.mark.on("sqlite")
+def test_a_formula_that_was_never_computed_is_no_empty_cell_of_a_chart(ledger, xlsx):
+    workbook = xlsx(Chart=[["code", "type"], ["6100", '=LOWER("Expense")'], ["=A2+1"]])
+    problems = import_chart(io.BytesIO(workbook)).problems
+    assert [(problem.line, problem.column, problem.code) for problem in problems] == [
+        (2, "type", "missing_value"),
+        (3, "code", "missing_value"),
+    ]
+    assert accounts() == []
+
+
+@pytest.mark.on("sqlite")
 def test_the_chart_command(ledger, tmp_path):
     (file := tmp_path / "chart.csv").write_text("code,name,type\n6100,Insurance,expense\n")
     assert run("kuatia_chart", "import", file)[-1] == "Accounts: 1 opened, 0 changed, 0 already there."

@@ -8,9 +8,8 @@ from functools import reduce
 from ...core.names import fold
 from ..numbers import EXACT
 from ..problems import Log, Problem, Unreadable
-from ..reading.columns import WATCHED
+from ..reading.columns import ACCOUNTS, AMOUNTS, WATCHED
 from ..reading.delimited import SEPARATORS
-from ..reading.headers import ACCOUNTS, AMOUNTS
 from ..reading.rows import Row, text_of
 from ..reading.sources import Source
 from .amounts import Amounts, Number

@@ -9,8 +9,9 @@ from ...core.names import fold
 from ..numbers import EXACT, exact_amount
 from ..options import ImportOptions
 from ..problems import Unreadable
+from ..reading.columns import AMOUNTS
 from ..reading.currencies import is_currency
-from ..reading.headers import AMOUNTS, Header
+from ..reading.headers import Header
 from .amounts import Amounts, Number, minor_units
 from .chart import Chart
 from .decoration import Decoration
@@ -78,7 +79,10 @@ class LineReader:
                 value = self._amounts.read(figure).value
             except Unreadable:
                 continue
-            self._decoration.add_void(column, record.text("asset"), value)
+            credited = column == "amount" and side_named(side) == CREDIT
+            self._decoration.add_void(
+                column, record.text("asset"), value.copy_negate() if credited else value
+            )
             if column == "credit" or (
                 column == "amount" and side_named(side or record.text("side")) == CREDIT
             ):

@@ -10,8 +10,8 @@ from ...core.errors import LedgerError
 from ...core.names import text
 from ..options import ImportOptions
 from ..problems import Log, Unreadable
-from ..reading.headers import ACCOUNTS, AMOUNTS
-from ..reading.rows import Row, is_cut_short, text_of
+from ..reading.columns import ACCOUNTS, AMOUNTS
+from ..reading.rows import Row, cut_short, is_cut_short, text_of, unsaved
 from ..reading.sources import Source
 from .amounts import Amounts
 from .boundaries import Boundaries
@@ -135,14 +135,10 @@ class PartReader:
 
     def _check_texts(self, record: Record) -> None:
         for column in record.unsaved:
-            cause = "this formula has no saved result; open the workbook in a spreadsheet and save it"
-            record.refuse(column, Unreadable("missing_value", cause))
+            record.refuse(column, unsaved())
         for column in _IDENTIFIERS:
             if column in record.cells and is_cut_short(record.cells[column]):
-                cause = (
-                    "a spreadsheet has cut the last digits off; format the column as text, and enter it again"
-                )
-                record.refuse(column, Unreadable("invalid_value", cause))
+                record.refuse(column, cut_short())
         for column in record.cells.keys() & _TEXT_LIMITS.keys():
             try:
                 text(record.text(column), column, _TEXT_LIMITS[column])

@@ -5,11 +5,10 @@ from itertools import islice
 from typing import IO, NamedTuple
 
 from ..options import ImportOptions
-from ..problems import Findings, Log, Unreadable
-from ..tables import unguarded
+from ..problems import Findings, Log, Problem, Unreadable
 from .delimited import SEPARATORS, read_delimited
 from .encodings import encoding_of
-from .rows import Row, text_of, trimmed
+from .rows import UNSAVED, Cell, Row, cut_short, is_cut_short, text_of, unsaved
 from .sources import HEADER_WITHIN, is_workbook
 from .workbooks import Workbook
 
@@ -37,14 +36,23 @@ def read_chart(file: IO[bytes], log: Log) -> list[ChartRow]:
         raise Unreadable("bad_header", "the file needs a header with the columns code, name and type")
     found: list[ChartRow] = []
     for row in rows:
-        texts = dict(enumerate(unguarded(trimmed(text_of(cell))) for cell in row.cells))
-        if any(texts.values()):
-            found.append(
-                ChartRow(row.line, **{column: texts.get(place, "") for column, place in places.items()})
-            )
+        cells = {column: row.cells[place] for column, place in places.items() if place < len(row.cells)}
+        if faults := list(_faults(row.line, cells)):
+            for problem in faults:
+                log.problems.add(problem)
+        elif any(map(text_of, row.cells)):
+            found.append(ChartRow(row.line, **{column: text_of(cell) for column, cell in cells.items()}))
         if len(found) > MOST_ACCOUNTS:
             raise Unreadable("too_large", f"the file has over {MOST_ACCOUNTS:,} accounts; split it")
     return found
+
+
+def _faults(line: int, cells: dict[str, Cell]) -> Iterator[Problem]:
+    for column, cell in cells.items():
+        if cell == UNSAVED:
+            yield unsaved().at(line, column, "")
+        elif column == "code" and is_cut_short(cell):
+            yield cut_short().at(line, column, text_of(cell))
 
 
 def _rows(file: IO[bytes], log: Log) -> Iterator[Row]:
@@ -60,7 +68,7 @@ def _rows(file: IO[bytes], log: Log) -> Iterator[Row]:
 def _header(rows: Iterator[Row]) -> dict[str, int]:
     """Reads up to the header, and returns the place of each column in it."""
     for row in islice(rows, HEADER_WITHIN):
-        titles = [trimmed(text_of(cell)).strip("*").casefold() for cell in row.cells]
+        titles = [text_of(cell).strip("*").casefold() for cell in row.cells]
         places = {
             column: titles.index(name)
             for column, names in _COLUMNS.items()

@@ -6,10 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..problems import Unreadable
-from .columns import ACCOUNTS as ACCOUNTS
-from .columns import AMOUNTS as AMOUNTS
-from .columns import COLUMNS, FIRST_SYNONYMS, SYNONYMS, WATCHED, meanings, plain, same, split_unit
-from .columns import Layout as Layout
+from .columns import (
+    AMOUNTS,
+    COLUMNS,
+    FIRST_SYNONYMS,
+    SYNONYMS,
+    WATCHED,
+    Layout,
+    meanings,
+    plain,
+    same,
+    split_unit,
+)
 from .currencies import is_currency
 from .programs import PROGRAMS, Caution, Program
 from .rows import Row, text_of

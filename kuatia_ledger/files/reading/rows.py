@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ..numbers import SHEET_DIGITS
+from ..problems import Unreadable
 
 Cell = str | Decimal | datetime.datetime | datetime.time
 """Text, or a workbook's own number, date or time."""
@@ -54,6 +55,16 @@ def is_cut_short(cell: Cell) -> bool:
     if isinstance(cell, Decimal):
         return cell.adjusted() >= SHEET_DIGITS
     return isinstance(cell, str) and bool(_SCIENTIFIC.fullmatch(cell))
+
+
+def cut_short() -> Unreadable:
+    cause = "a spreadsheet has cut the last digits off; format the column as text, and enter it again"
+    return Unreadable("invalid_value", cause)
+
+
+def unsaved() -> Unreadable:
+    cause = "this formula has no saved result; open the workbook in a spreadsheet and save it"
+    return Unreadable("missing_value", cause)
 
 
 def trimmed(text: str) -> str:

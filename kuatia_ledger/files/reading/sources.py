@@ -12,9 +12,10 @@ from openpyxl.utils.datetime import WINDOWS_EPOCH
 
 from ..options import ImportOptions
 from ..problems import Findings, Log, Problem, Unreadable
+from .columns import ACCOUNTS, AMOUNTS
 from .delimited import SEPARATORS, read_delimited
 from .encodings import encoding_of
-from .headers import ACCOUNTS, AMOUNTS, Candidate, Header, require_known_columns
+from .headers import Candidate, Header, require_known_columns
 from .rows import Row, text_of
 from .workbooks import Workbook
 
