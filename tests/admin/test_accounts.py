@@ -4,7 +4,9 @@ import pytest
 
 from kuatia_ledger import Flags
 from kuatia_ledger.admin.widgets import paging
+from kuatia_ledger.sagas import PayStep
 from tests.admin.pages import ROOT, Page, lines, words
+from tests.admin.scenes import Approval
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -120,6 +122,8 @@ def test_an_edit_does_not_overwrite_someone_elses_unasked(books, visit):
     warned = form.submit(type="asset")
     assert "Someone else" in warned.errors[""]
     assert books.ledger.account("bank").name == "Theirs"
+    warned.submit()
+    assert books.ledger.account("bank").type == "asset"
 
 
 def test_limits_and_descriptions_each_need_their_own_permission(books, signed_in):
@@ -172,6 +176,13 @@ def test_a_close_tells_a_debt_and_a_reservation_from_funds(books, visit):
     assert refusal("ana").endswith("it still has 5.00 USD reserved.")
     books.pay("ana", "luis", "9.00")
     assert refusal("ana").endswith("it still has a debit balance of 9.00 USD.")
+
+
+def test_a_close_names_the_saga_that_may_yet_pay_the_account_back(books, visit):
+    books.deposit("ana", "20.00")
+    books.ledger.run_saga([PayStep("ana", "bank", "USD", 20_00), Approval()], name="Payout")
+    page = page_of(visit, books, "ana").follow("Close").submit(reason="Left")
+    assert page.errors == {"": "ana cannot be closed: it still has the unfinished saga “Payout”."}
 
 
 def test_a_freeze_of_debits_is_shown_and_can_be_tightened(books, visit):

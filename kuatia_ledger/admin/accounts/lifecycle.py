@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 from ... import permissions, reports
 from ...core.errors import LedgerError
 from ...core.state import Balance
-from ...models import Account, Asset, Hold
+from ...models import Account, Asset, Hold, Saga
 from ...store.lookup import spells_id
 from ...writes import Withheld
 from ..widgets import cells, fields, figures, refusals
@@ -166,6 +166,8 @@ class Close(Lifecycle):
         left = [_remainder(funds, asset) for asset, funds in held.items() if any(funds)]
         unsettled = self.rows(Hold).filter(id__in=refusal.holds).order_by("id")
         left += [gettext("the hold “%s”") % (hold.description or hold) for hold in unsettled]
+        unfinished = self.rows(Saga).filter(id__in=refusal.sagas).order_by("id")
+        left += [gettext("the unfinished saga “%s”") % saga for saga in unfinished]
         words = gettext("%(account)s cannot be closed: it still has %(left)s.")
         return words % {"account": account, "left": ", ".join(left)}
 
