@@ -69,6 +69,16 @@ def test_the_date_starts_as_the_originals_while_that_is_open(books, page, action
     assert page.follow(action).values["date"] == str(days.today())
 
 
+def test_a_correction_of_a_closed_day_follows_todays_other_transfers(books, page, visit):
+    books.ledger.close_period(date(2021, 1, 31))
+    books.pay("ana", "luis", "1.00", description="Lunch")
+    preview = page.follow("Correct").submit(description="Studio")
+    preview.confirm()
+    assert "already corrected" in preview.confirm().text
+    today = visit("transfer/", start=days.today()).rows
+    assert [row[1].split()[0] for row in today] == ["Studio", "Reversal", "Lunch"]
+
+
 def test_a_copy_is_a_new_entry_of_today(books, page, settings):
     settings.LANGUAGE_CODE = "de"
     form = page.follow("Copy")

@@ -3,16 +3,14 @@
 from typing import Any
 
 from django.http import HttpResponseBase
-from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import access, permissions
-from ...models import Transfer
 from ..widgets import fields, refusals
 from ..widgets.labels import Words
 from ..widgets.links import dated_title
-from ..widgets.screens import FormScreen
+from .transfer_screens import TransferFormScreen
 from .transfers import lines_of
 
 _CLOSED = _(
@@ -25,18 +23,10 @@ class MarkForm(fields.LedgerForm):
     reason = fields.ReasonField(required=False)
 
 
-class Marking(FormScreen):
-    tab = "journal"
+class Marking(TransferFormScreen):
     form_class = MarkForm
     permission = permissions.POST
     outcome: Words = ""
-
-    @cached_property
-    def transfer(self) -> Transfer:
-        return self.found(self.rows(Transfer))
-
-    def back(self) -> str:
-        return self.links.url("transfer_change", self.transfer.id)
 
     def content(self) -> dict[str, Any]:
         closed = permissions.REOPEN_PERIOD in access.to_mark(self.transfer, self.ledger)

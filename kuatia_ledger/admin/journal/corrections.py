@@ -4,7 +4,6 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
-from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -13,7 +12,7 @@ from ...core.envelope import Line, net
 from ...core.handmade import amended
 from ...core.intent import Intent
 from ...core.reversal import opposite_lines
-from ...models import Transfer
+from ...ledger.chart import periods
 from ...store.history import without_postings
 from ..widgets import fields
 from ..widgets.cells import Table
@@ -21,7 +20,8 @@ from ..widgets.links import dated_title
 from .entries import Posting, digest_of
 from .entry_forms import EntryForm, filled_from, fits_the_form
 from .previews import preview
-from .reversals import BECAUSE_OF_A_REFUND, held_by_refund, saga_warning
+from .reversals import saga_warning, why_not_reversible
+from .transfer_screens import TransferFormScreen
 
 NEEDED = (permissions.POST, permissions.REVERSE)
 
@@ -30,7 +30,7 @@ class CorrectionForm(EntryForm):
     reason = fields.ReasonField(required=False)
 
 
-class Correct(Posting):
+class Correct(TransferFormScreen, Posting):
     template = "entry.html"
     title = _("Correct an entry")
     form_class = CorrectionForm
@@ -39,24 +39,15 @@ class Correct(Posting):
         "All three stay in the journal."
     )
 
-    @cached_property
-    def transfer(self) -> Transfer:
-        return self.found(self.rows(Transfer).select_related("book"))
-
     def permitted(self) -> bool:
         return self.may(*NEEDED)
 
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         if not fits_the_form(self.transfer):
             return self.done(_("This transfer cannot be corrected here."), level=messages.WARNING)
-        if self.transfer.reversal:
-            return self.done(_("This was already reversed."), level=messages.WARNING)
-        if held_by_refund(self, self.transfer):
-            return self.done(BECAUSE_OF_A_REFUND, level=messages.WARNING)
+        if obstacle := why_not_reversible(self, self.transfer):
+            return self.done(obstacle, level=messages.WARNING)
         return super().get(request)
-
-    def back(self) -> str:
-        return self.links.url("transfer_change", self.transfer.id)
 
     def content(self) -> dict[str, Any]:
         return {"lead": dated_title(self.transfer), "warning": saga_warning(self, self.transfer)}
@@ -81,10 +72,12 @@ class Correct(Posting):
     def _replacement(self, form: CorrectionForm) -> Intent:
         """The form has no fields for the host's own data, which must not be lost with the original."""
         original = self.transfer
+        # While the original's day is open, no date would mean that day and not now.
+        is_open = periods.is_open(original.effective_at, self.ledger.closed_through())
         return amended(
             form.intent(),
             {
-                "effective_at": form.cleaned_data["date"],
+                "effective_at": form.cleaned_data["date"] if is_open else form.effective_at(),
                 "metadata": original.metadata,
                 "user_data": original.user_data,
             },

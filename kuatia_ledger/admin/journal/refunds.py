@@ -16,8 +16,9 @@ from ...models import Asset, Transfer
 from ...store import store_for
 from ..widgets import cells, fields, figures
 from ..widgets.cells import Column, Table
-from ..widgets.links import title_of
-from ..widgets.screens import FormScreen, Screen
+from ..widgets.links import dated_title, title_of
+from ..widgets.screens import Screen
+from .transfer_screens import TransferFormScreen
 
 MOST_SHARES = 50
 
@@ -61,17 +62,12 @@ class RefundForm(fields.KeyedForm, fields.DatedForm):
         return self.cleaned_data | {"wanted": shares or amount}
 
 
-class Refund(FormScreen):
-    tab = "journal"
+class Refund(TransferFormScreen):
     permission = permissions.REVERSE
     title = submit = _("Refund")
     explanation = _(
         "Those who were credited give all or part of it back to whoever paid. The original stays."
     )
-
-    @cached_property
-    def transfer(self) -> Transfer:
-        return self.found(self.rows(Transfer))
 
     @cached_property
     def left(self) -> list[Refundable]:
@@ -106,9 +102,6 @@ class Refund(FormScreen):
             }
         return {}
 
-    def back(self) -> str:
-        return self.links.url("transfer_change", self.transfer.id)
-
     def content(self) -> dict[str, Any]:
         columns = [Column(_("From"), "wide"), Column(_("To"), "wide"), Column(_("Left to refund"), "figure")]
         table = Table([*columns, Column(_("Asset"), "unit")], empty=_("Nothing is left to refund."))
@@ -116,8 +109,7 @@ class Refund(FormScreen):
             asset, payer = self.assets[part.asset], cells.code(part.payer())
             for code, amount in part.left.items():
                 table.add(cells.code(code), payer, cells.money(amount, asset), cells.text(asset.code))
-        lead = f"{title_of(self.transfer)} · {figures.written_day(self.transfer.effective_at)}"
-        return {"lead": lead, "tables": [table]}
+        return {"lead": dated_title(self.transfer), "tables": [table]}
 
     def act(self, form: RefundForm) -> HttpResponseBase:
         given, original = form.cleaned_data, self.transfer

@@ -4,7 +4,6 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
-from django.utils.functional import cached_property
 from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -19,14 +18,20 @@ from ...store import store_for
 from ...store.history import without_postings
 from ..widgets import fields
 from ..widgets.links import dated_title, title_of
-from ..widgets.screens import FormScreen, Screen
+from ..widgets.screens import Screen
 from .previews import preview
+from .transfer_screens import TransferFormScreen
 
-BECAUSE_OF_A_REFUND = _("A transfer that has been refunded, or that reverses a refund, cannot be reversed.")
 
-
-def held_by_refund(screen: Screen, transfer: Transfer) -> bool:
-    return refund_in_the_way(store_for(screen.using), transfer) is not None
+def why_not_reversible(screen: Screen, transfer: Transfer) -> str:
+    """Empty if it can be reversed."""
+    if transfer.kind not in REVERSIBLE:
+        return gettext("This kind of transfer cannot be reversed.")
+    if transfer.reversal:
+        return gettext("This was already reversed.")
+    if refund_in_the_way(store_for(screen.using), transfer):
+        return gettext("A transfer that has been refunded, or that reverses a refund, cannot be reversed.")
+    return ""
 
 
 def saga_warning(screen: Screen, transfer: Transfer) -> str:
@@ -50,8 +55,7 @@ class ReversalForm(fields.DatedForm):
     field_order = ["reason"]
 
 
-class Reverse(FormScreen):
-    tab = "journal"
+class Reverse(TransferFormScreen):
     form_class = ReversalForm
     permission = permissions.REVERSE
     title = submit = _("Reverse")
@@ -59,26 +63,15 @@ class Reverse(FormScreen):
         "A new transfer with the opposite lines is posted. The original stays, and each links to the other."
     )
 
-    @cached_property
-    def transfer(self) -> Transfer:
-        return self.found(self.rows(Transfer))
-
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
-        if self.transfer.kind not in REVERSIBLE:
-            return self.done(_("This kind of transfer cannot be reversed."), level=messages.WARNING)
-        if self.transfer.reversal:
-            return self.done(_("This was already reversed."), level=messages.WARNING)
-        if held_by_refund(self, self.transfer):
-            return self.done(BECAUSE_OF_A_REFUND, level=messages.WARNING)
+        if obstacle := why_not_reversible(self, self.transfer):
+            return self.done(obstacle, level=messages.WARNING)
         return super().get(request)
 
     def form(self, *submitted: Any) -> ReversalForm:
         form: ReversalForm = super().form(*submitted)
         form.date_like(self.transfer)
         return form
-
-    def back(self) -> str:
-        return self.links.url("transfer_change", self.transfer.id)
 
     def content(self) -> dict[str, Any]:
         reversible = self.transfer.kind in REVERSIBLE

@@ -9,7 +9,6 @@ from ... import extensions, permissions
 from ...core.accounts import AccountType
 from ...core.closings import CLOSABLE
 from ...core.envelope import Kind, Status
-from ...core.reversal import REVERSIBLE
 from ...ledger import saga_transfers
 from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
 from ...store import closings, store_for
@@ -20,7 +19,7 @@ from ..widgets.screens import DetailScreen, Link, Screen
 from . import corrections
 from .entry_forms import fits_the_form
 from .refunds import still_refundable
-from .reversals import held_by_refund
+from .reversals import why_not_reversible
 
 ROWS = 200
 
@@ -73,16 +72,16 @@ class TransferPage(DetailScreen):
         refunding = self.offer(
             permissions.REVERSE, _("Refund"), self.links.url("transfer_refund", transfer.id)
         )
-        final = reversal is not None or held_by_refund(self, transfer)
+        reversible = not why_not_reversible(self, transfer)
         return {
             "title": title_of(transfer),
             "notices": [lapsed] if marked and not closing else [],
             "lead": cells.day(transfer.effective_at),
             "badges": badges_of(transfer, reversal is not None, closing),
             "actions": self._marking(transfer, marked)
-            + self._retyping(transfer, final)
+            + self._retyping(transfer, reversible)
             + (refunding if refunding and still_refundable(self, transfer) else [])
-            + (reversing if transfer.kind in REVERSIBLE and not final else []),
+            + (reversing if reversible else []),
             "reversal": self.links.transfer(reversal),
             "original": self.links.transfer(transfer.reverses),
             "refunded": self.links.transfer(transfer.refund_of),
@@ -108,11 +107,11 @@ class TransferPage(DetailScreen):
             )
         return []
 
-    def _retyping(self, transfer: Transfer, final: bool) -> list[Link]:
+    def _retyping(self, transfer: Transfer, reversible: bool) -> list[Link]:
         if not fits_the_form(transfer):
             return []
         actions = self.offer(permissions.POST, _("Copy"), self.links.url("transfer_copy", transfer.id))
-        if not final and self.may(*corrections.NEEDED):
+        if reversible and self.may(*corrections.NEEDED):
             actions.append(Link(_("Correct"), self.links.url("transfer_correct", transfer.id)))
         return actions
 
