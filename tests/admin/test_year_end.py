@@ -62,6 +62,12 @@ def test_the_sheets_split_earnings_and_compare(school, visit):
     assert (trial.row("Retained earnings"), trial.row("Total")) == (["550.00"], ["750.00"] * 2)
 
 
+def test_a_loss_is_red_and_a_fall_is_not(school, visit):
+    fallen = visit(INCOME, start="2024-04-01", end="2024-06-30", compare="period")
+    assert fallen.row("Net income") == ["−350.00", "900.00", "−1,250.00", "−138.9%"]
+    assert [words(figure) for figure in fallen.having("negative")] == ["−350.00"]
+
+
 def test_the_presets_follow_the_fiscal_year(school, visit, settings):
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"FISCAL_YEAR_START": 7}
     today = days.today()

@@ -1,6 +1,7 @@
 """The layout of a financial report in one asset, in which every figure leads to its lines."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -113,16 +114,15 @@ class Sheet:
         return amounts if len(amounts) == len(self.spans) else (*amounts, sum(amounts))
 
     def _figures(self, amounts: Sequence[int], urls: Sequence[str], *, nil: bool = False) -> list[Cell]:
-        figures = [
+        shown = [
             cells.NIL if nil and not amount else cells.money(amount, self.asset).to(url)
             for amount, url in zip(amounts, urls, strict=True)
         ]
-        if self._compared:
-            figures += [
-                cells.money(amounts[0] - amounts[1], self.asset),
-                cells.percent(percent_change(*amounts)),
-            ]
-        return figures
+        if not self._compared:
+            return shown
+        change = cells.money(amounts[0] - amounts[1], self.asset), cells.percent(percent_change(*amounts))
+        # Not red, since a fall may as well be good news: in an expense, or in a debt.
+        return [*shown, *(cell if cell is cells.NIL else replace(cell, style="") for cell in change)]
 
 
 def titled(asset: Asset) -> str:
