@@ -9,6 +9,7 @@ import pytest
 from django.contrib import admin
 from django.contrib.admin.widgets import ForeignKeyRawIdWidget
 
+from kuatia_ledger.approvals.screens import notices
 from kuatia_ledger.models import Event, Hold, Transfer
 from tests.admin.pages import ROOT
 from tests.admin.scenes import furnish
@@ -217,6 +218,17 @@ def test_an_auditor_can_write_nothing_by_button_or_by_url(books, browse):
     for url in writing:
         assert page.request.get(url).status == page.request.post(url, form=sent).status == 403
     assert Event.objects.count() == events
+
+
+def test_the_tabs_keep_to_one_row_on_a_small_laptop(books, browse, monkeypatch):
+    monkeypatch.setattr(notices, "_pending", lambda using: 12)
+    page = browse("controller")
+    follow(page, "Accounts")
+    tabs = page.locator(".tab-list a")
+    expect(tabs).to_have_count(14)
+    for width in (1200, 1301, 1501):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert len(set(tabs.evaluate_all("tabs => tabs.map(tab => tab.offsetTop)"))) == 1, width
 
 
 def test_back_and_reload_lose_nothing_of_an_entry_and_say_when_it_was_posted(books, browse):
