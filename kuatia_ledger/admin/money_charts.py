@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 from .. import days, reports
 from ..core.closings import EARNINGS
 from ..models import Account, Asset
+from ..reports.financial import by_asset
 from ..store import store_for
 from ..store.caches import totals
 from .widgets import charts, fields, figures
@@ -55,12 +56,9 @@ def _earnings(screen: Screen, asset: Asset, months: list[reports.Period]) -> cha
 def _cash(screen: Screen, asset: Asset, months: list[reports.Period]) -> charts.Chart | None:
     """From balances, since a cash flow would go through every line."""
     store, cash = store_for(screen.using), reports.cash_accounts(using=screen.ledger.using)
-
-    def held(day: date) -> int:
-        sums = totals.totals(store, cash, days.last_instant(day))
-        return -sum(amount for (_account, id), amount in sums.items() if id == asset.id)
-
-    points = store.read(
-        lambda: [charts.Point(figures.written_day(month.end), held(month.end)) for month in months]
-    )
+    ends = [days.last_instant(month.end) for month in months]
+    points = [
+        charts.Point(figures.written_day(end), -by_asset(sums)[asset.id])
+        for end, sums in zip(ends, store.read(lambda: totals.totals_at(store, cash, ends)), strict=True)
+    ]
     return charts.curve(points, asset.decimals) if any(point.amount for point in points) else None

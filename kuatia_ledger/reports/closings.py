@@ -1,5 +1,6 @@
 """Closing entries: leaving the marked ones out of balances, and finding those that nobody has marked."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -34,6 +35,9 @@ class WithoutClosings:
 
     def totals(self, accounts: QuerySet[Account], through: datetime | None) -> Sums:
         return self.taken_from(totals.totals(self._store, accounts, through), through)
+
+    def totals_at(self, accounts: QuerySet[Account], instants: Sequence[datetime | None]) -> list[Sums]:
+        return list(map(self.taken_from, totals.totals_at(self._store, accounts, instants), instants))
 
     def taken_from(self, balances: Sums, through: datetime | None) -> Sums:
         sums = dict(balances)
@@ -89,9 +93,7 @@ def _empties(store: Store, entry: Transfer) -> bool:
     )
     eve = days.first_instant(day) - days.MILLISECOND
     new_year = days.first_instant(days.start_of_year(days.day_of(eve))) - days.MILLISECOND
-    earlier, before, after = (
-        totals.totals(store, accounts, at) for at in (new_year, eve, days.last_instant(day))
-    )
+    earlier, before, after = totals.totals_at(store, accounts, [new_year, eve, days.last_instant(day)])
     return all(
         {0, earlier.get(ids, 0)} & {before.get(ids, 0) + amount, after.get(ids, 0)}
         for account, asset, amount in moved

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import cache
 
 from django.db.models import Q, QuerySet
 
@@ -112,9 +111,9 @@ def balance_sheet(
 
     def read() -> list[BalanceSheet]:
         books, covered = WithoutClosings(store), settled(store, chosen(store, accounts))
-        balances = [
-            books.totals(covered, None if when is None else days.last_instant(when)) for when in dates
-        ]
+        balances = books.totals_at(
+            covered, [None if when is None else days.last_instant(when) for when in dates]
+        )
         retained = [by_asset(before_the_year(books, covered, when)) for when in dates]
         sheets = []
         for asset, rows in rows_by_asset(store, balances).items():
@@ -196,12 +195,13 @@ def _statement(asset: Asset, rows: list[Row], spans: list[Period], columns: Sequ
 
 
 def _movements(books: WithoutClosings, accounts: QuerySet[Account], spans: Sequence[Period]) -> list[Sums]:
-    through, columns = cache(lambda instant: books.totals(accounts, instant)), []
-    for span in spans:
-        first, last = days.instants(*span)
-        before, after = through(first - days.MILLISECOND), through(last)
-        columns.append({ids: amount - before.get(ids, 0) for ids, amount in after.items()})
-    return columns
+    edges = [(first - days.MILLISECOND, last) for first, last in (days.instants(*span) for span in spans)]
+    instants = list({instant for both in edges for instant in both})
+    through = dict(zip(instants, books.totals_at(accounts, instants), strict=True))
+    return [
+        {ids: amount - through[before].get(ids, 0) for ids, amount in through[last].items()}
+        for before, last in edges
+    ]
 
 
 def _by_their_assets(entries: list[Transfer], accounts: QuerySet[Account]) -> dict[Asset, list[Transfer]]:

@@ -1,6 +1,6 @@
 """The balances of many accounts at once, which every other report is made from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -14,15 +14,12 @@ from ..core.state import Balance
 from ..models import Account, Asset
 from ..store import Store, moments, postings, store_for
 from ..store.caches import totals
+from ..store.caches.totals import Sums as Sums
 from ..store.commit.literals import array
 from ..store.database import chunks
 
 Accounts = QuerySet[Account] | None
 """The accounts that a report covers; None is all of them."""
-
-
-Sums = dict[tuple[int, int], int]
-"""Signed amounts, by account id and asset id."""
 
 _MOST_LISTED = 2_000
 
@@ -107,16 +104,20 @@ def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:
 def on_accounts(accounts: QuerySet[Account]) -> Q:
     """The lines of these accounts. Given their ids, the database knows whether it faces busy accounts or quiet ones."""
     ids = list(accounts.order_by().values_list("id", flat=True)[: _MOST_LISTED + 1])
-    return Q(account__in=ids if len(ids) <= _MOST_LISTED else accounts.order_by().values("id"))
+    return Q(account__in=_spelled_out(ids) if len(ids) <= _MOST_LISTED else accounts.order_by().values("id"))
+
+
+def _spelled_out(ids: Sequence[int]) -> RawSQL | list[int]:
+    """As parameters, a thousand ids take Django and the driver longer than the query takes."""
+    return RawSQL(",".join(f"{id:d}" for id in ids), []) if ids else []
 
 
 def with_rows(store: Store, ids: Iterable[tuple[int, int]]) -> list[tuple[Account, Asset]]:
     """Pairs of ids as pairs of rows, by asset and then in the order of the chart of accounts."""
     pairs = list(ids)
     accounts: dict[int, Account] = {}
-    # With server-side binding PostgreSQL too has a limit on parameters, which `in_bulk` does not heed.
-    for part in chunks(list({account for account, _ in pairs})):
-        accounts |= store.rows(Account).in_bulk(part)
+    for part in chunks(list({account for account, _ in pairs}), _MOST_LISTED):
+        accounts |= store.rows(Account).filter(id__in=_spelled_out(part)).order_by().in_bulk()
     assets = store.rows(Asset).in_bulk({asset for _, asset in pairs})
     rows = [(accounts[account], assets[asset]) for account, asset in pairs]
     return sorted(rows, key=lambda row: (row[1].code, row[0].folded.split(":")))

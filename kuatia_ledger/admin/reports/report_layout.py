@@ -120,9 +120,9 @@ class Sheet:
         ]
         if not self._compared:
             return shown
-        change = cells.money(amounts[0] - amounts[1], self.asset), cells.percent(percent_change(*amounts))
         # Not red, since a fall may as well be good news: in an expense, or in a debt.
-        return [*shown, *(cell if cell is cells.NIL else replace(cell, style="") for cell in change)]
+        change = replace(cells.money(amounts[0] - amounts[1], self.asset), style="")
+        return [*shown, change, cells.percent(percent_change(*amounts))]
 
 
 def titled(asset: Asset) -> str:

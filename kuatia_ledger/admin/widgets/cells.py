@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from html import escape
@@ -48,10 +48,10 @@ class Cell:
         return bool(self.shown)
 
     def to(self, url: str) -> Self:
-        return replace(self, url=url)
+        return type(self)(self.shown, self.value, url, self.style, self.note)
 
     def noting(self, note: Words) -> Self:
-        return replace(self, note=note)
+        return type(self)(self.shown, self.value, self.url, self.style, note)
 
 
 BLANK = Cell()
@@ -97,7 +97,7 @@ def percent(number: Decimal | None) -> Cell:
     if number is None:
         return NIL
     shown = figures.figure(int(f"{number:f}".replace(".", "")), 1)
-    return Cell(f"{shown}%", number, style="negative" if number < 0 else "")
+    return Cell(f"{shown}%", number)
 
 
 def sides(amount: int, asset: Asset) -> list[Cell]:
@@ -108,7 +108,9 @@ def sides(amount: int, asset: Asset) -> list[Cell]:
 def balance(amount: int, asset: Asset, type: str | None = None) -> Cell:
     """A signed balance marked Dr or Cr. It exports as a number that is positive on the type's normal side."""
     side = _("Dr") if amount < 0 else _("Cr") if amount else ""
-    shown = format_html('{} <span class="side">{}</span>', figures.figure(abs(amount), asset.decimals), side)
+    shown = SafeString(
+        f'{escape(figures.figure(abs(amount), asset.decimals))} <span class="side">{escape(side)}</span>'
+    )
     return Cell(shown, exact_amount(on_normal_side(type, amount), asset.decimals))
 
 
@@ -139,7 +141,7 @@ def user_data(numbers: Sequence[int]) -> Cell:
 def stack(cells: Iterable[Cell]) -> Cell:
     """Several cells, one above the other."""
     parts = [cell for cell in cells if cell]
-    shown = format_html_join("", "<div>{}</div>", ((cell,) for cell in parts))
+    shown = SafeString("".join(f"<div>{cell}</div>" for cell in parts))
     return Cell(shown, "; ".join(str(cell.value) for cell in parts))
 
 
@@ -185,8 +187,8 @@ class Table:
 
     def body(self) -> SafeString:
         """Built here because a template takes several times longer over the thousands of cells of a report."""
-        return format_html_join(
-            "\n", '<tr class="{}">{}</tr>', ((row.style, self._cells(row)) for row in self.rows)
+        return SafeString(
+            "\n".join(f'<tr class="{escape(row.style)}">{self._cells(row)}</tr>' for row in self.rows)
         )
 
     def _cells(self, row: Row) -> SafeString:

@@ -3,11 +3,12 @@
 import re
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 
 from django.core.exceptions import ValidationError
 from django.utils import dateformat, formats
+from django.utils.translation import get_language, pgettext
 from django.utils.translation import gettext as _
-from django.utils.translation import pgettext
 
 from ... import days
 from ...core.amounts import format_amount
@@ -87,7 +88,11 @@ def local(instant: datetime) -> datetime:
 
 
 def written_day(when: date) -> str:
-    day = days.day_of(when) if isinstance(when, datetime) else when
+    return _written_day(days.day_of(when) if isinstance(when, datetime) else when, get_language())
+
+
+@lru_cache(maxsize=1_024)
+def _written_day(day: date, language: str | None) -> str:
     return dateformat.format(day, pgettext("date format", "j M Y"))
 
 

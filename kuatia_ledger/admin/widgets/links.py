@@ -7,6 +7,7 @@ from django.contrib.admin import AdminSite
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
+from ...core.envelope import Kind
 from ...models import Account, Asset, Book, Saga, Transfer
 from . import cells, figures, labels
 from .cells import Cell
@@ -18,6 +19,7 @@ class Links:
     def __init__(self, site: AdminSite) -> None:
         self._site = site
         self._paths: dict[str, str] = {}
+        self._parameters: dict[tuple[str, object], str] = {}
 
     def url(self, name: str, id: object = None, /, **query: object) -> str:
         """The screen named `kuatia_ledger_<name>`. Parameters that are None are left out."""
@@ -27,8 +29,16 @@ class Links:
                 f"admin:kuatia_ledger_{name}", args=arguments, current_app=self._site.name
             )
         path = self._paths[name].replace(_ID, str(id))
-        given = {key: value for key, value in query.items() if value is not None}
-        return f"{path}?{urlencode(given, doseq=True)}" if given else path
+        given = [self._parameter(key, value) for key, value in query.items() if value is not None]
+        return f"{path}?{'&'.join(filter(None, given))}" if given else path
+
+    def _parameter(self, key: str, value: object) -> str:
+        """A report's links share most of their parameters."""
+        if not isinstance(value, str | date):
+            return urlencode({key: value}, doseq=True)
+        if (key, value) not in self._parameters:
+            self._parameters[key, value] = urlencode({key: value})
+        return self._parameters[key, value]
 
     def overview(self) -> str:
         return reverse("admin:app_list", args=["kuatia_ledger"], current_app=self._site.name)
@@ -84,5 +94,5 @@ def title_of(transfer: Transfer) -> str:
         return _("Reversal of %s") % transfer.reverses.description
     if transfer.reason:
         return transfer.reason
-    kind = _("Transfer") if transfer.kind == "payment" else labels.KINDS[transfer.kind]
+    kind = _("Transfer") if transfer.kind == Kind.PAYMENT else labels.KINDS[transfer.kind]
     return f"{kind} {transfer}"

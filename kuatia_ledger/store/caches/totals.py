@@ -4,6 +4,7 @@ A balance is the account's last checkpoint, plus its lines dated after that, plu
 the roll-up has not reached. That holds whether upkeep is up to date, behind or off.
 """
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -19,6 +20,9 @@ from ..commit.literals import array
 from ..database import Database
 from . import progress
 from .progress import ROLLED_UP, STORED_MARK
+
+Sums = dict[tuple[int, int], int]
+"""Signed amounts, by account id and asset id."""
 
 # Each sums one account's lines at a time, so that the plan never depends on the table's size.
 _RECENT = {
@@ -62,27 +66,38 @@ def rolled_up(database: Database) -> int:
     return progress.number(database, ROLLED_UP)
 
 
-def totals(
-    database: Database, accounts: QuerySet[Account], through: datetime | None
-) -> dict[tuple[int, int], int]:
-    """The sum of lines dated up to `through`, by account id and asset id, at the read's moment."""
+def totals(database: Database, accounts: QuerySet[Account], through: datetime | None) -> Sums:
+    """The sum of lines dated up to `through`, at the read's moment."""
+    return totals_at(database, accounts, [through])[0]
+
+
+def totals_at(
+    database: Database, accounts: QuerySet[Account], instants: Sequence[datetime | None]
+) -> list[Sums]:
+    """The same for each of several instants."""
+    try:
+        selection = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
+    except EmptyResultSet:
+        return [{} for _ in instants]
     # As a constant, the mark lets the planner see how few lines lie past it. If upkeep moves it meanwhile,
     # the statement reads it for itself.
-    mark = rolled_up(database)
-    try:
-        found = _run(database, accounts, through, str(last_row_id(mark)))
-    except EmptyResultSet:
-        return {}
-    if found.pop((None, None)) != mark:
-        found = _run(database, accounts, through, f"({STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
-        del found[None, None]
-    return dict(found)
+    mark, columns = rolled_up(database), []
+    for through in instants:
+        found = _run(database, *selection, through, str(last_row_id(mark)))
+        if found.pop((None, None)) != mark:
+            found = _run(database, *selection, through, f"({STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
+            del found[None, None]
+        columns.append(found)
+    return columns
 
 
 def _run(
-    database: Database, accounts: QuerySet[Account], through: datetime | None, last_rolled_line: str
+    database: Database,
+    selection: str,
+    selection_params: Sequence[object],
+    through: datetime | None,
+    last_rolled_line: str,
 ) -> Any:
-    selection, selection_params = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
     less_unseen, unseen_params = _less_unseen(database)
     sql = _TOTALS.format(
         less_unseen=less_unseen,
