@@ -17,8 +17,8 @@ from . import permissions, signals
 if TYPE_CHECKING:
     from django.db.models import Model
 
-    from .admin.overview import Task
     from .admin.sections import Route
+    from .admin.tasks import Task
     from .admin.widgets.cells import Cell
     from .admin.widgets.labels import Words
     from .admin.widgets.screens import Screen

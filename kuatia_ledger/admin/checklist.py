@@ -8,16 +8,15 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from .. import audit, days, extensions
-from ..models import Account, Hold, JournalLine, Saga
-from . import holds
-from .overview import Task, counted, how_many
+from ..models import Account, JournalLine, Saga
 from .sagas import saga_pages
+from .tasks import Task, counted, how_many, overdue_holds
 from .widgets import figures
 from .widgets.screens import Screen
 
 
 def checklist(screen: Screen, through: date) -> Iterator[Task]:
-    yield from (check(screen, through) for check in (_untyped, _holds, _sagas, _audit))
+    yield from (_untyped(screen, through), overdue_holds(screen), _sagas(screen), _audit(screen, through))
     for app in extensions.installed():
         yield from app.checklist(screen, through)
 
@@ -37,15 +36,7 @@ def _untyped(screen: Screen, through: date) -> Task:
     return Task(_("Every account with lines has a type"), "", url, "good")
 
 
-def _holds(screen: Screen, through: date) -> Task:
-    url = screen.links.url("hold_changelist", status="overdue")
-    if count := how_many(screen.rows(Hold).filter(holds.overdue())):
-        words = ngettext("%(count)s overdue hold", "%(count)s overdue holds", count)
-        return Task(counted(words, count), _("The funds are still reserved."), url)
-    return Task(_("No hold is overdue"), "", url, "good")
-
-
-def _sagas(screen: Screen, through: date) -> Task:
+def _sagas(screen: Screen) -> Task:
     url = screen.links.url("saga_changelist", status="unfinished")
     if count := how_many(screen.rows(Saga).filter(saga_pages.unfinished())):
         words = ngettext("%(count)s unfinished saga", "%(count)s unfinished sagas", count)

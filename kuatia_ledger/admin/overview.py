@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlencode
 
-from django.db.models import QuerySet
 from django.utils.timesince import timesince
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
@@ -16,31 +15,21 @@ from .. import audit, days, extensions, permissions, reports
 from ..core.envelope import Kind
 from ..ledger.upkeep import deferrals
 from ..ledger.upkeep.passes import LAST_UPKEEP
-from ..models import Account, Asset, Hold, Progress, Saga, Transfer
+from ..models import Account, Asset, Progress, Saga, Transfer
 from ..reports.closings import WithoutClosings
 from ..store import store_for
 from ..store.caches import totals
-from . import holds
 from .accounts import account_list
 from .money_charts import money_charts
 from .sagas import saga_pages
+from .tasks import Task, counted, how_many, overdue_holds
 from .widgets import cells, charts, fields, figures, labels
 from .widgets.cells import Column, Table
 from .widgets.screens import Link, Screen
 
 ACTIVITY_DAYS = 91
 UPKEEP_LATE = timedelta(minutes=15)
-MOST_COUNTED = 999
 MOST_DEFERRED = 5
-
-
-class Task(NamedTuple):
-    """Something that needs a person."""
-
-    words: str
-    advice: str
-    url: str = ""
-    tone: str = "warn"
 
 
 @dataclass
@@ -176,9 +165,8 @@ class Overview(Screen):
         if count := how_many(self.rows(Saga).filter(status=Saga.Status.PAUSED)):
             words = counted(ngettext("%(count)s paused saga", "%(count)s paused sagas", count), count)
             yield Task(words, _("Waiting to be resumed."), url("saga_changelist", status="paused"))
-        if count := how_many(self.rows(Hold).filter(holds.overdue())):
-            words = counted(ngettext("%(count)s overdue hold", "%(count)s overdue holds", count), count)
-            yield Task(words, _("The funds are still reserved."), url("hold_changelist", status="overdue"))
+        if (holds := overdue_holds(self)).tone != "good":
+            yield holds
         if count := how_many(account_list.with_status(self.rows(Account), "frozen")):
             words = counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
             yield Task(
@@ -218,11 +206,3 @@ def _ago(instant: datetime) -> str:
     if days.now() - instant < timedelta(minutes=1):
         return _("Just now")
     return _("%s ago") % timesince(instant, days.now(), depth=1)
-
-
-def how_many(rows: QuerySet[Any]) -> int:
-    return rows[: MOST_COUNTED + 1].count()
-
-
-def counted(words: str, count: int) -> str:
-    return words % {"count": f"{MOST_COUNTED}+" if count > MOST_COUNTED else count}

@@ -14,8 +14,8 @@ from .signals import SUBJECT, approval_changed
 if TYPE_CHECKING:
     from django.db.models import Model
 
-    from ..admin.overview import Task
     from ..admin.sections import Route
+    from ..admin.tasks import Task
     from ..admin.widgets.cells import Cell
     from ..admin.widgets.labels import Words
     from ..admin.widgets.screens import Screen

@@ -15,8 +15,8 @@ from .permissions import RECONCILE
 if TYPE_CHECKING:
     from django.db.models import Model
 
-    from ..admin.overview import Task
     from ..admin.sections import Route
+    from ..admin.tasks import Task
     from ..admin.widgets.screens import Screen
     from ..api.plumbing.operations import Resource
     from ..audit.verification import Check

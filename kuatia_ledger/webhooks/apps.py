@@ -11,8 +11,8 @@ from .rules.kinds import OWN_SUBJECT
 if TYPE_CHECKING:
     from django.db.models import Model
 
-    from ..admin.overview import Task
     from ..admin.sections import Route
+    from ..admin.tasks import Task
     from ..admin.widgets.screens import Screen
     from ..api.plumbing.operations import Resource
     from ..audit.verification import Check

@@ -23,7 +23,7 @@ class Notes(OptionalApp):
         return {Progress: [Route("", "changelist", type("Page", (DetailScreen,), {"tab": "notes"}))]}
 
     def tasks(self, screen):
-        from kuatia_ledger.admin.overview import Task
+        from kuatia_ledger.admin.tasks import Task
 
         yield Task("3 unread notes", "Read them.")
 

@@ -7,7 +7,7 @@ from django.utils.html import format_html
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from ...admin.overview import Task, counted, how_many
+from ...admin.tasks import Task, counted, how_many
 from ...admin.widgets import cells
 from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen

@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from ... import days
-from ...admin.overview import MOST_COUNTED, Task
+from ...admin.tasks import MOST_COUNTED, Task
 from ...admin.widgets.screens import Screen
 from ...store import store_for
 from ..models import BankAccount

@@ -10,7 +10,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days
-from ...admin.overview import Task
+from ...admin.tasks import Task
 from ...admin.widgets import cells, fields, paging
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
