@@ -212,3 +212,27 @@ def test_a_retry_says_which_transfers_an_executed_batch_left_out(office):
     assert told() == [True, "request_not_pending", "request_not_pending"]
     assert office.books.balances("shop", "luis", "eva") == ["200.00", "0.00", "0.00"]
     assert office.problems() == []
+
+
+def test_a_request_that_a_close_has_overtaken_is_carried_out_on_its_own_day_after_a_reopening(office):
+    day = date(2025, 6, 30)
+    id = office.ask(effective_at=str(day))
+    office.ledger.close_period(day)
+    assert refusal(office.approve(id))[1] == office.read(id)["refusal"]["code"] == "period_closed"
+    assert (office.read(id)["status"], office.paid()) == ("pending", "0.00")
+    office.ledger.reopen_period()
+    done(office.approve(id))
+    assert (office.books.balances("shop", at=day), office.problems()) == (["200.00"], [])
+
+
+def test_a_correction_that_waits_across_a_close_is_not_moved_to_another_day_unseen(office):
+    day = date(2025, 6, 30)
+    paid = office.books.pay("wallet:ana", "shop", "400.00", effective_at=day)
+    path, body = f"transfers/{paid.transfer_id}/correct/", payment("wallet:ana", "shop", "300.00")
+    id = held(office.maker.post(path, body))
+    office.ledger.close_period(day)
+    assert (refusal(office.approve(id))[:2], office.paid()) == (OUTDATED, "400.00")
+    done(office.maker.post(f"approvals/{id}/withdraw/"))
+    done(office.approve(held(office.maker.post(path, body))))
+    assert office.books.balances("shop", at=day) == ["400.00"]
+    assert (office.paid(), office.problems()) == ("300.00", [])

@@ -1,11 +1,14 @@
 """Where another connection would give another answer, an async payment is made on the caller's own."""
 
+from contextvars import ContextVar
+
 import pytest
-from asgiref.sync import async_to_sync, sync_to_async
+from asgiref.sync import ThreadSensitiveContext, async_to_sync, sync_to_async
 from django.db import connection, connections, transaction
 
 from kuatia_ledger import days, errors
 from kuatia_ledger.store import store_for
+from tests.books import outcomes
 from tests.gathering.callers import pay, run, together, told
 
 on_postgresql = pytest.mark.on("postgresql")
@@ -89,6 +92,33 @@ def test_a_rule_runs_for_each_payment_and_its_limit_holds(shop, settings):
 
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [limit]}
     assert sorted(told(run(three(shop)))) == ["Receipt", "Refused", "Refused"]
+
+
+@pytest.mark.commits
+@on_postgresql
+def test_a_rule_sees_each_callers_own_context_and_its_limit_holds_across_connections(shop, writes, settings):
+    caller, seen = ContextVar("caller"), []
+
+    def limit(proposal):
+        seen.append((caller.get(), proposal.details.reference))
+        if proposal.debited("w0", "USD", days.today()) >= 2_00:
+            raise errors.Refused("Two a day.", reason="daily")
+
+    async def request(name):
+        # As under ASGI, where each request has a thread and a connection of its own.
+        async with ThreadSensitiveContext():
+            caller.set(name)
+            try:
+                return await pay(shop, "w0", reference=name)
+            finally:
+                await sync_to_async(connections.close_all)()
+
+    # A posting for each, so that no payment has to wait for another's change.
+    shop.deposit("w0", *["10.00"] * 5)
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [limit]}
+    assert outcomes(run(together(*map(request, "abcdef")))) == {"Receipt": 2, "Refused": 4}
+    assert set(seen) == {(name, name) for name in "abcdef"}
+    assert (writes.sizes, shop.balances("shop")) == ([], ["2.00"])
 
 
 @pytest.mark.commits

@@ -41,6 +41,18 @@ def test_a_refund_of_a_signed_off_payment_keeps_the_match_and_waits_for_its_own_
     assert desk.figures(4) == (-3_00, [], [], -3_00, 0)
 
 
+def test_a_refund_dated_within_signed_off_days_is_outstanding_there_and_the_audit_stays_clean(desk, sound):
+    entry, _ = desk.enter(1, "-5.00"), desk.statement((2, "-5.00"))
+    desk.bank.auto_match()
+    desk.bank.sign_off(day(2))
+    refund = desk.line_of(desk.ledger.refund(entry.transfer, effective_at=day(2)))
+    assert (desk.figures(2), sound()) == ((0, [5_00], [], -5_00, 0), [])
+    desk.statement((4, "5.00"), opening="-5.00")
+    assert desk.bank.auto_match() == 1
+    assert [match.journal_lines for match in desk.bank.matches()] == [[entry], [refund]]
+    assert (desk.figures(4), sound()) == ((0, [], [], 0, 0), [])
+
+
 def test_an_unmatched_transfer_and_its_reversal_clear_each_other_however_often(desk):
     desk.statement((1, "1.00"))
     line = desk.enter(2, "-5.00")
