@@ -27,7 +27,7 @@ class Asked:
 
 
 class Simulation:
-    """Amounts are whole dollars. Each step returns what the model expects, and checks the reply against it."""
+    """Amounts are whole dollars. A step that sends a request returns the reply, and what the model expects."""
 
     def __init__(self, office, clock, seed):
         self.office, self.clock, self.random = office, clock, random.Random(seed)

@@ -96,12 +96,16 @@ def in_thread(pool, alias, call):
 
 
 def test_the_first_releases_sql_never_changes(request):
-    for path in (request.config.rootpath / "kuatia_ledger/sql/release_1_0").iterdir():
-        show = ["git", "show", f"b9dd2b6:kuatia_ledger/sql/{path.name}"]
-        released = subprocess.run(show, capture_output=True, cwd=request.config.rootpath)
-        if released.returncode:
-            pytest.skip("the repository's history is not here")
-        assert path.read_bytes() == released.stdout
+    def git(*arguments):
+        return subprocess.run(["git", *arguments], capture_output=True, cwd=request.config.rootpath)
+
+    listed = git("ls-tree", "--name-only", "b9dd2b6:kuatia_ledger/sql")
+    if listed.returncode:
+        pytest.skip("the repository's history is not here")
+    names = [name for name in listed.stdout.decode().split() if name.endswith(".sql")]
+    released = {name: git("show", f"b9dd2b6:kuatia_ledger/sql/{name}").stdout for name in names}
+    kept = (request.config.rootpath / "kuatia_ledger/sql/release_1_0").glob("*.sql")
+    assert {path.name: path.read_bytes() for path in kept} == released != {}
 
 
 def test_an_upgraded_ledger_has_the_same_sql_as_one_installed_afresh(alias):

@@ -104,5 +104,5 @@ def test_a_hosts_own_tests_pass_without_migrations(run, tmp_path):
         DEFAULT_AUTO_FIELD="django.db.models.BigAutoField",
     )
     assert "\nOK\n" in printed
-    assert "Ran 0 tests" not in printed
+    assert "Ran 9 tests" in printed
     assert "W001" not in printed

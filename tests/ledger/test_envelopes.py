@@ -84,8 +84,8 @@ def test_each_rule_refuses_by_name(books, coin):
 def test_a_posting_that_is_spent_or_reserved_cannot_be_consumed(books, coin):
     envelope = Envelope([coin], [usd("luis", 10_00)])
     reservation = books.ledger.reserve(envelope)
-    for _ in ("reserved", "consumed"):
-        with pytest.raises(errors.PostingUnavailable, match=_):
+    for status in ("reserved", "consumed"):
+        with pytest.raises(errors.PostingUnavailable, match=status):
             books.ledger.commit_envelope(replace(envelope, nonce=b"1"))
         books.ledger.finalize(reservation)
 

@@ -27,6 +27,7 @@ def daily_limit(proposal):
 
 
 def never(proposal):
+    """The tests of the admin and the API name this rule in their settings."""
     raise errors.Refused(gettext_lazy("Not today."), reason="closed")
 
 

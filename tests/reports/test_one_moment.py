@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from itertools import cycle, permutations
 
 import pytest
 from django.db import connection, connections, transaction
@@ -70,11 +71,11 @@ def test_a_statement_adds_up(sales, upkeep):
 
 @pytest.mark.on("postgresql")
 def test_an_account_that_changes_its_type_meanwhile_is_wholly_in_or_out(sales):
-    for flip in range(2):
-        types = ["liability", "income"] * 50
+    for order in permutations(["income", "liability"]):
+        types = cycle(order)
 
-        def retype(types=types[flip:]):
-            return sales.ledger.update_account("sales", type=types.pop())
+        def retype(types=types):
+            return sales.ledger.update_account("sales", type=next(types))
 
         with beside(retype):
             found = reports.income_statement(ago(50), ago(0), by="month")

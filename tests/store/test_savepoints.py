@@ -1,6 +1,6 @@
 """A payment that fails or replays within the caller's transaction leaves that transaction as it was."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from unittest import mock
 
 import pytest
@@ -77,7 +77,7 @@ def test_an_interruption_just_after_the_release_undoes_nothing(ana):
 def test_a_used_key_locks_no_funds(ana, amount):
     ana.pay("ana", "luis", "1.00", key="rent")
     with transaction.atomic():
-        with suppress(errors.IdempotencyConflict):
+        with nullcontext() if amount == "1.00" else pytest.raises(errors.IdempotencyConflict):
             assert ana.pay("ana", "luis", amount, key="rent").replayed
         assert not impatiently(lambda: ana.pay("ana", "luis", "1.00")).replayed
 

@@ -65,7 +65,9 @@ def test_a_doubled_hold_and_a_lost_void_or_freeze_are_found():
 
 @pytest.mark.parametrize("numbers", [[1], [2], [1, 1, 2], [2, 1]])
 def test_a_missed_or_repeated_event_is_found(numbers):
-    assert list(verdict.feed_complete([[seq, seq, "h"] for seq in numbers], [[1, 1, "h"], [2, 2, "h"]]))
+    stored = [[1, 1, "h"], [2, 2, "h"]]
+    assert list(verdict.feed_complete(stored, stored)) == []
+    assert list(verdict.feed_complete([[seq, seq, "h"] for seq in numbers], stored))
 
 
 def test_a_diary_drops_the_line_that_a_kill_cut_short(tmp_path):

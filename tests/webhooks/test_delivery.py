@@ -126,12 +126,12 @@ def test_a_slow_endpoint_holds_up_only_itself(books, endpoint, receiver, receive
 def test_with_an_interval_new_events_reach_others_while_one_endpoint_stalls(
     books, endpoint, receiver, receivers
 ):
-    quick, arrived = receivers(), threading.Event()
+    quick, arrived, in_time = receivers(), threading.Event(), []
     pay(books)
     webhooks.add_endpoint(quick.url)
     quick.usual = lambda handler: (arrived.set(), handler.answer(204))
-    receiver.script = [meanwhile(lambda: (pay(books), arrived.wait(10)))]
-    assert webhooks.deliver(interval=0.02) == Delivery(sent=3)
+    receiver.script = [meanwhile(lambda: (pay(books), in_time.append(arrived.wait(10))))]
+    assert (webhooks.deliver(interval=0.02), in_time) == (Delivery(sent=3), [True])
 
 
 def test_a_replay_repeats_messages_as_they_were_and_can_reach_before_the_start(books, endpoint, receiver):
@@ -233,7 +233,9 @@ def test_disabling_or_removing_stops_a_turn_at_the_next_message(books, endpoint,
     first, *_ = pay(books, 3)
     receiver.script = [meanwhile(lambda: change(endpoint))]
     assert (webhooks.deliver(), webhooks.deliver()) == (Delivery(sent=1), Delivery())
-    assert [row.cursor for row in Endpoint.objects.all()] in ([first], [])
+    assert [row.cursor for row in Endpoint.objects.all()] == (
+        [first] if change is webhooks.disable_endpoint else []
+    )
 
 
 @pytest.mark.commits
