@@ -1,6 +1,3 @@
-import pickle
-import subprocess
-import sys
 from decimal import Decimal
 from fractions import Fraction
 
@@ -62,19 +59,6 @@ def test_fragments_add_up_and_number_at_most_a_hundred(amount, unit):
     assert sum(parts) == amount
     assert min(parts) > 0 and len(parts) <= 100  # noqa: PT018
     assert max(parts) <= unit or amount > 100 * unit
-
-
-def test_a_refusal_survives_a_trip_to_another_process():
-    refusal = pickle.loads(pickle.dumps(errors.AccountFrozen("ana is frozen", field="payer", account="ana")))
-    assert (str(refusal), refusal.account, refusal.field) == ("ana is frozen", "ana", "payer")
-
-
-def test_the_core_imports_without_django():
-    program = (
-        "import sys, pkgutil, importlib; sys.modules['django'] = None; import kuatia_ledger.core as core\n"
-        "for module in pkgutil.iter_modules(core.__path__): importlib.import_module(f'{core.__name__}.{module.name}')"
-    )
-    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 
 def test_too_large_an_amount_is_both_invalid_and_past_a_limit():

@@ -111,3 +111,12 @@ def test_a_backend_that_chooses_the_schema_for_each_cursor_is_asked_for_each_pay
 
     race(pay_as_two_tenants)
     assert ana.balances("luis") == ["1.00"]
+
+
+@pytest.mark.on("postgresql", "portable")
+def test_a_connection_lost_before_the_commit_of_a_transaction_is_an_unknown_outcome(books):
+    with pytest.raises(errors.OutcomeUnknown), books.ledger.transaction():  # noqa: PT012
+        books.deposit("ana", "1.00")
+        backend = connection.connection.info.backend_pid
+        race(lambda: connection.cursor().execute("SELECT pg_terminate_backend(%s, 5000)", [backend]))
+    assert books.balances("bank") == ["0.00"]

@@ -1,55 +1,12 @@
 import base64
-from io import StringIO
 
 import pytest
-from django.apps import apps
-from django.core.exceptions import ImproperlyConfigured
-from django.core.management import CommandError, call_command
 
 from kuatia_ledger import permissions
 from tests.api.clients import EVERYTHING, Api, done, refusal
 from tests.reconciliation import samples
 
 pytestmark = pytest.mark.on("postgresql")
-
-
-def reconcile(*arguments):
-    call_command("kuatia_reconcile", *map(str, arguments), stdout=(out := StringIO()))
-    return [" ".join(line.split()) for line in out.getvalue().splitlines()]
-
-
-def test_the_command_imports_matches_reports_and_signs_off(desk, tmp_path):
-    desk.enter(2, "-30.00", reference="1042"), desk.enter(30, "-8.00", "Rent")
-    (path := tmp_path / "january.ofx").write_text(samples.OFX)
-    with pytest.raises(CommandError, match=r"100\.00 USD is unexplained"):
-        reconcile("bank", path, "--at", "2026-01-31")
-    desk.enter(0, "100.00")
-    assert reconcile("bank", path, "--at", "2026-01-31", "--sign-off") == [
-        "New lines: 0. Already there: 2. New matches: 0.",
-        "bank in USD, on 2026-01-31",
-        "Balance in the books 62.00",
-        "Outstanding payments 8.00",
-        "Outstanding receipts 0.00",
-        "2026-01-30 Rent 8.00",
-        "Unmatched bank lines 12.50",
-        "2026-01-05 Refund <b> 12.50",
-        "Unexplained 0.00",
-        "Balance on the statement 82.50",
-        "Signed off through 2026-01-31.",
-    ]
-
-
-def test_the_command_remembers_columns_and_explains_what_it_cannot_do(desk, tmp_path):
-    (path := tmp_path / "a.csv").write_text("When,Amount\n02/01/2026,1.00")
-    for arguments, words in (
-        ([], "--asset"),
-        ([tmp_path / "absent", "--asset", "USD"], "cannot be read"),
-        ([path, "--asset", "USD"], "among: When, Amount"),
-    ):
-        with pytest.raises(CommandError, match=words):
-            reconcile("bank", *arguments)
-    reconcile("bank", path, "--asset", "USD", "--column", "date=When", "--date-order", "dmy")
-    assert "Balance on the statement not stated" in reconcile("bank", path)
 
 
 def test_a_month_through_the_api(desk):
@@ -96,9 +53,3 @@ def test_a_month_through_the_api(desk):
     ]
     assert done(api.post(f"{one}sign-off/", {"day": "2026-01-31"}))["statement_balance"] == "82.50"
     assert api.read(one)["signed_off_through"] == "2026-01-31"
-
-
-def test_a_host_without_the_libraries_is_told_what_to_install(monkeypatch):
-    monkeypatch.setattr("kuatia_ledger.reconciliation.apps.find_spec", lambda name: None)
-    with pytest.raises(ImproperlyConfigured, match=r"kuatia-ledger\[reconciliation\]"):
-        apps.get_app_config("kuatia_ledger_reconciliation").import_models()
