@@ -7,11 +7,11 @@ from kuatia_ledger import days
 from kuatia_ledger.approvals import decisions, execution
 from kuatia_ledger.approvals.audit import check_approvals
 from kuatia_ledger.approvals.models import Decision, Request
-from kuatia_ledger.audit.scan import Scan
 from kuatia_ledger.store import store_for
 from tests.api.clients import done
 from tests.approvals.office import LARGE
 from tests.audit.conftest import tamper  # noqa: F401
+from tests.audit.edits import assert_each_is_named, assert_each_is_refused
 
 EDITED, DECIDED, OTHER = (
     "is not as its event says",
@@ -43,18 +43,8 @@ def decided(office):
     done(office.checker.post(f"approvals/{office.ask()}/reject/"))
 
 
-def found():
-    store = store_for(None)
-    return "\n".join(store.read(lambda: [str(problem) for problem in check_approvals(Scan(store, None))]))
-
-
-def test_the_audit_names_every_edit_of_a_request(decided, database, tamper):  # noqa: F811
-    assert found() == ""
-    for statement, finding in CASES.items():
-        with transaction.atomic(using=database):
-            tamper(statement)
-            assert finding in found(), statement
-            transaction.set_rollback(True, using=database)
+def test_the_audit_names_every_edit_of_a_request(decided, tamper):  # noqa: F811
+    assert_each_is_named(check_approvals, CASES, tamper)
 
 
 @pytest.mark.on("sqlite")
@@ -68,14 +58,8 @@ def test_the_audit_does_not_rely_on_the_check_that_execution_makes(office, monke
 
 
 @pytest.mark.on("postgresql")
-def test_postgresql_refuses_to_edit_the_record(decided, database):
-    for statement in (*CASES, "DELETE FROM $approvals_tally", "UPDATE $approvals_tally SET maker = ''"):
-        with (
-            pytest.raises(IntegrityError, match="refused"),
-            transaction.atomic(),
-            connections[database].cursor() as cursor,
-        ):
-            cursor.execute(statement.replace("$", "kuatia_ledger_"))
+def test_postgresql_refuses_to_edit_the_record(decided):
+    assert_each_is_refused([*CASES, "DELETE FROM $approvals_tally", "UPDATE $approvals_tally SET maker = ''"])
 
 
 def test_the_database_refuses_a_self_approval_a_second_one_and_a_second_ending(office, database):

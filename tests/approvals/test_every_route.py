@@ -1,28 +1,26 @@
 """Every route of the admin and the API that can write is gated, or is listed here with the reason why not."""
 
 import inspect
-import io
 from datetime import date
 
 import pytest
 from django.contrib import admin
-from django.db import transaction
+from django.db import connections
 
 from kuatia_ledger import Ledger, writes
 from kuatia_ledger.api import urls
 from kuatia_ledger.approvals.api.approvals import GATED
 from kuatia_ledger.approvals.audit import check_approvals
 from kuatia_ledger.approvals.models import Request
-from kuatia_ledger.audit.scan import Scan
 from kuatia_ledger.models import Event
 from kuatia_ledger.reconciliation import Reconciliation
-from kuatia_ledger.store import store_for
 from tests.admin.pages import Page, lines
 from tests.admin.scenes import Silent, Stubborn, furnish
 from tests.api import scene
 from tests.api.clients import Api, done
 from tests.approvals.office import EVERYTHING, held
-from tests.reconciliation.desk import table
+from tests.audit.edits import found_by
+from tests.reconciliation.desk import table, upload
 
 READS = "It writes nothing."
 TIGHTENS = "It only restrains, and must work at once."
@@ -98,20 +96,16 @@ def events():
 def gated(books, send, approve):
     """Whether the write became a request which did nothing, and did its work once it was approved."""
     # Not atomic(), within which a saga would refuse to run.
-    undo = transaction.savepoint(using=books.ledger.using)
+    connection = connections[books.ledger.using]
+    undo = connection.savepoint()
     before, known = events(), set(Request.objects.values_list("id", flat=True))
     send()
     if new := list(Request.objects.exclude(id__in=known)):
         assert events() == before
         approve(*new)
         assert (Request.objects.get(id=new[0].id).status, events() > before) == ("executed", True)
-    transaction.savepoint_rollback(undo, using=books.ledger.using)
+    connection.savepoint_rollback(undo)
     return bool(new)
-
-
-def sound(books):
-    store = store_for(books.ledger.using)
-    return not store.read(lambda: list(check_approvals(Scan(store, None))))
 
 
 @pytest.mark.on("postgresql")
@@ -144,18 +138,12 @@ def test_every_api_route_that_writes_is_gated_or_exempt(books, settings, unseen)
     def approve(request):
         assert checker.read(f"approvals/{request}/")["changes"]
         done(checker.post(f"approvals/{request}/approve/"))
-        assert sound(books)
+        assert found_by(check_approvals) == ""
 
     found = {name for name in routed if gated(books, lambda: send(name), approve)}  # noqa: B023
     assert routed.keys() - found == EXEMPT_IN_API.keys()
     assert {routed[name] for name in found} == GATED
     assert unseen == set()
-
-
-def upload(text):
-    file = io.BytesIO(text.encode())
-    file.name = "upload.csv"
-    return file
 
 
 def forms_of(books):
@@ -240,7 +228,7 @@ def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signe
         )
         assert "What it does" in page.text
         assert "Approved, and carried out." in page.submit().text, request.write
-        assert sound(books)
+        assert found_by(check_approvals) == ""
 
     assert [name for name, form in forms.items() if not gated(books, lambda: send(*form), approve)] == []  # noqa: B023
     assert unseen == set()

@@ -5,7 +5,7 @@ from kuatia_ledger.approvals.models import Request
 from tests.admin.pages import Page
 from tests.api.clients import done, payment
 from tests.approvals.office import EVERYTHING, held
-from tests.approvals.test_every_route import upload
+from tests.reconciliation.desk import upload
 
 pytestmark = pytest.mark.on("sqlite")
 

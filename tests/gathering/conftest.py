@@ -1,11 +1,10 @@
 import asyncio
 import threading
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
 from asgiref.sync import sync_to_async
-from django.db import connections, transaction
+from django.db import connections
 
 from kuatia_ledger.ledger.gathering import queues, rounds
 from kuatia_ledger.ledger.gathering.sessions import Writer
@@ -43,30 +42,3 @@ def writes(monkeypatch):
 
     monkeypatch.setattr(rounds, "write", write)
     return seen
-
-
-@pytest.fixture
-def elsewhere():
-    """`with elsewhere(call):` has the call made in a transaction on another connection, which stays open."""
-
-    @contextmanager
-    def during(call):
-        done, leave = threading.Event(), threading.Event()
-
-        def run():
-            with transaction.atomic():
-                call()
-                done.set()
-                leave.wait(60)
-            connections.close_all()
-
-        thread = threading.Thread(target=run)
-        thread.start()
-        try:
-            assert done.wait(30)
-            yield
-        finally:
-            leave.set()
-            thread.join()
-
-    return during

@@ -18,6 +18,7 @@ from kuatia_ledger.ledger.gathering import payments
 from kuatia_ledger.models import Transfer
 from tests.failures.faults import FAULTS, OBSTACLE
 from tests.gathering.callers import pay, run, together, told, until
+from tests.interleaving import elsewhere
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
 
@@ -164,7 +165,7 @@ LOCKS = {
 
 
 @pytest.mark.parametrize("lock", LOCKS)
-def test_a_payment_that_has_to_wait_holds_up_no_other(shop, elsewhere, lock):
+def test_a_payment_that_has_to_wait_holds_up_no_other(shop, lock):
     async def main():
         with elsewhere(partial(LOCKS[lock], shop)):
             slow = asyncio.create_task(pay(shop, "w0", key="slow"))
@@ -177,7 +178,7 @@ def test_a_payment_that_has_to_wait_holds_up_no_other(shop, elsewhere, lock):
     assert told(run(main())) == ["IdempotencyConflict" if lock == "its key" else "Receipt"]
 
 
-def test_an_account_whose_debits_are_locked_is_still_paid_and_its_later_debits_wait(shop, elsewhere):
+def test_an_account_whose_debits_are_locked_is_still_paid_and_its_later_debits_wait(shop):
     shop.credit_line("card", "-5.00")
 
     async def main():
@@ -192,7 +193,7 @@ def test_an_account_whose_debits_are_locked_is_still_paid_and_its_later_debits_w
     assert told(run(main())) == ["Receipt", "InsufficientFunds"]
 
 
-def test_all_wait_for_a_change_to_the_whole_ledger_and_then_obey_it(shop, elsewhere, writes):
+def test_all_wait_for_a_change_to_the_whole_ledger_and_then_obey_it(shop, writes):
     async def main():
         with elsewhere(lambda: shop.ledger.update_asset("USD", unit=50)):
             tasks = [asyncio.create_task(pay(shop, f"w{n}")) for n in range(2)]

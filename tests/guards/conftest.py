@@ -6,7 +6,7 @@ from django.db import connection, transaction
 
 from kuatia_ledger.sql.definitions import REGISTERED
 from tests.setups.aliases import connect, new_database, server  # noqa: F401
-from tests.setups.test_roles import GRANTS
+from tests.setups.roles import GRANTS
 
 
 class Session:

@@ -14,10 +14,23 @@ from django.db.migrations.loader import MigrationLoader
 from kuatia_ledger import audit, days
 from kuatia_ledger.models import Hold, PendingSaga, Posting, Transfer
 from kuatia_ledger.sagas import PayStep
+from tests.guards.statements import (
+    ANA,
+    BANK,
+    LUIS,
+    SEQ,
+    USD,
+    accepted,
+    account,
+    alone,
+    both,
+    line,
+    posting,
+    transfer,
+)
 
 pytestmark = pytest.mark.on("postgresql")
 
-SEQ = 900_000_000
 HISTORY = (
     *("transfer", "journalline", "posting", "event", "idempotencykey", "account", "accountversion"),
     *("asset", "book", "hold", "pendingsaga", "periodchange", "ledgerstate"),
@@ -71,57 +84,6 @@ def history(books, sql, role):
     if role == "app":
         sql.become_the_app()
     return books
-
-
-def accepted(sql, attempts):
-    """Those of the named lists of statements that the database lets through."""
-    passed = []
-    for name, statements in attempts.items():
-        try:
-            with transaction.atomic():
-                sql(*statements)
-                passed.append(name)
-                transaction.set_rollback(True)
-        except IntegrityError:
-            pass
-    return passed
-
-
-def alone(*statements):
-    return {statement: [statement] for statement in statements}
-
-
-def account(code):
-    return f"(SELECT id FROM $account WHERE code = '{code}')"
-
-
-USD, ANA, LUIS, BANK = "(SELECT id FROM $asset WHERE code = 'USD')", *map(account, ("ana", "luis", "bank"))
-
-
-def transfer(consumed=0, created=2, lines=2, **links):
-    values = {"seq": SEQ, "id": "sha256('new')", "consumed_count": consumed, "created_count": created}
-    values |= {"line_count": lines, "effective_at": "now()", **links}
-    columns = [field.column for field in Transfer._meta.concrete_fields]
-    copied = ", ".join(str(values.get(column, column)) for column in columns)
-    return f"INSERT INTO $transfer ({', '.join(columns)}) SELECT {copied} FROM $transfer ORDER BY seq LIMIT 1"
-
-
-def posting(position, owner, amount, seq=SEQ, asset=USD, status="active", payer="NULL", hold="NULL"):
-    return (
-        "INSERT INTO $posting (id, transfer_seq, account_id, asset_id, amount, status, payer_id, hold_id) "
-        f"VALUES (({seq}::bigint << 20) + {position}, {seq}, {owner}, {asset}, {amount}, '{status}', {payer}, {hold})"
-    )
-
-
-def line(position, owner, amount, seq=SEQ, asset=USD, at="now()"):
-    return (
-        "INSERT INTO $journalline (id, transfer_seq, account_id, asset_id, amount, memo, effective_at) "
-        f"VALUES (({seq}::bigint << 20) + {position}, {seq}, {owner}, {asset}, {amount}, '', {at})"
-    )
-
-
-def both(position, owner, amount, **where):
-    return posting(position, owner, amount, **where), line(position, owner, amount, **where)
 
 
 def test_every_table_of_the_first_release_is_guarded_or_disposable(database):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from kuatia_ledger import TransferBuilder
-from tests.guards.test_raw_sql import accepted, account, both, transfer
+from tests.guards.statements import accepted, account, both, transfer
 
 pytestmark = pytest.mark.on("postgresql")
 

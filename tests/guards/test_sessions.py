@@ -10,7 +10,7 @@ from kuatia_ledger.models import Transfer
 from tests.books import Books
 from tests.setups import tour
 from tests.setups.aliases import migrate
-from tests.setups.test_roles import GRANTS
+from tests.setups.roles import GRANTS
 
 on_both_stores = pytest.mark.on("postgresql", "portable")
 

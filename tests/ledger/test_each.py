@@ -9,7 +9,7 @@ from django.db import transaction
 from kuatia_ledger import Ledger, TransferBuilder, days, errors
 from kuatia_ledger.core import limits
 from tests.books import race
-from tests.ledger.test_locks import overlapping
+from tests.interleaving import overlapping
 
 
 def told(outcomes):

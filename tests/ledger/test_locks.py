@@ -1,7 +1,7 @@
 """Each lock, shown by the one interleaving that needs it. Nothing here depends on timing."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
@@ -23,35 +23,11 @@ from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from kuatia_ledger.store import feed, locks, postings, store_for
 from kuatia_ledger.store.caches import checkpoints, rollup, totals
 from tests.books import race
+from tests.interleaving import code, overlapping, started
 from tests.store.faults import impatiently
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
 both_stores = pytest.mark.on("postgresql", "portable")
-
-
-def started(pool, call):
-    """Run the call on another connection until it ends, or waits for a lock."""
-    waiting = (
-        "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
-    )
-    before = store_for(None).query(waiting)
-    future = pool.submit(race, call)
-    while not wait([future], 0.005).done and store_for(None).query(waiting) <= before:
-        pass
-    return future
-
-
-def overlapping(first, *others):
-    """What the other calls give, having started while the first was done but not yet committed."""
-    with ThreadPoolExecutor(len(others)) as pool, transaction.atomic():
-        first()
-        futures = [started(pool, call) for call in others]
-    results = [future.result()[0] for future in futures]
-    return results if others[1:] else results[0]
-
-
-def code(result):
-    return result.code if isinstance(result, errors.LedgerError) else "done"
 
 
 @contextmanager
@@ -77,14 +53,6 @@ def interrupted(owner, name, interruption):
     with mock.patch.object(owner, name, function):
         yield
     assert not waiting
-
-
-@pytest.fixture
-def ana(books):
-    """Ana has one posting of 100.00, and Luis an empty account."""
-    books.deposit("ana", "100.00")
-    books.open("luis")
-    return books
 
 
 def past():
@@ -184,7 +152,7 @@ def test_a_change_that_waits_for_a_long_transaction_lets_other_payments_pass(ana
     )
 
     def pay():
-        # Only so that the test fails instead of hanging: without the fix, this waits for the transaction below.
+        # So that the test fails instead of hanging if this queues behind the change.
         connection.cursor().execute("SET lock_timeout = '20s'")
         return ana.pay("ana", "luis", "1.00")
 

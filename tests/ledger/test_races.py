@@ -9,6 +9,7 @@ from django.db import connections, transaction
 from kuatia_ledger import Policy, Receipt, TransferBuilder, days, errors
 from kuatia_ledger.models import Transfer
 from tests.books import outcomes, race
+from tests.interleaving import elsewhere
 
 pytestmark = pytest.mark.commits
 on_postgresql = pytest.mark.on("postgresql", "portable")
@@ -195,36 +196,11 @@ def test_consolidation_never_fails_a_payment(books):
     ) == {"list": 4}
 
 
-class OpenTransaction:
-    """Runs a call in a transaction on another connection, and keeps that open for the length of a `with` block."""
-
-    def __init__(self, call):
-        self.started, self.finish = threading.Event(), threading.Event()
-        self.thread = threading.Thread(target=self.run, args=[call])
-
-    def run(self, call):
-        try:
-            with transaction.atomic():
-                call()
-                self.started.set()
-                self.finish.wait(20)
-        finally:
-            connections.close_all()
-
-    def __enter__(self):
-        self.thread.start()
-        assert self.started.wait(20)
-
-    def __exit__(self, *error):
-        self.finish.set()
-        self.thread.join()
-
-
 @on_postgresql
 def test_the_feed_misses_nothing_that_commits_out_of_order(books):
     books.open("ana")
     last = books.ledger.events()[-1].seq
-    with OpenTransaction(lambda: books.deposit("ana", "1.00", description="slow")):
+    with elsewhere(lambda: books.deposit("ana", "1.00", description="slow")):
         books.deposit("ana", "2.00", description="quick")
         first = books.ledger.events(after=last)
     second = books.ledger.events(after=first[-1].seq)
@@ -239,7 +215,7 @@ def test_the_roll_up_waits_for_a_transfer_that_commits_late(books, monkeypatch):
     monkeypatch.setattr("kuatia_ledger.store.caches.checkpoints.STRIDE", 1)
     monkeypatch.setattr("kuatia_ledger.store.caches.horizon.PATIENCE_SECONDS", 0.05)
     books.open("ana")
-    with OpenTransaction(lambda: books.deposit("ana", "1.00")):
+    with elsewhere(lambda: books.deposit("ana", "1.00")):
         books.ledger.commit_many([books.intent("bank", "ana", "1.00")] * 130)
         books.ledger.upkeep()
     assert books.balances("ana", at=days.today()) == ["131.00"]
@@ -253,7 +229,7 @@ def test_a_lock_timeout_is_contention_and_spares_the_callers_transaction(books, 
     block = {"pay": lambda: books.pay("ana", "luis", "1.00"), "freeze": lambda: books.ledger.freeze("ana")}[
         blocker
     ]
-    with OpenTransaction(block), transaction.atomic():
+    with elsewhere(block), transaction.atomic():
         connections["default"].cursor().execute("SET LOCAL lock_timeout = '30ms'")
         with pytest.raises(errors.Contention) as refusal:
             books.pay("ana", "luis", "1.00")
@@ -266,7 +242,7 @@ def test_credits_and_debits_without_a_floor_wait_for_nobody(books):
     books.deposit("ana", "10.00")
     books.pay("ana", "bank", "5.00")
     books.open("fees")
-    with OpenTransaction(lambda: books.pay("bank", "fees", "1.00")), transaction.atomic():
+    with elsewhere(lambda: books.pay("bank", "fees", "1.00")), transaction.atomic():
         connections["default"].cursor().execute("SET LOCAL lock_timeout = '30ms'")
         assert isinstance(books.pay("bank", "fees", "1.00"), Receipt)
 

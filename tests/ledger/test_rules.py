@@ -12,14 +12,6 @@ from kuatia_ledger.core import limits
 from kuatia_ledger.sagas import PayStep, Step, register_step
 
 
-@pytest.fixture
-def ana(books):
-    """Ana has one posting of 100.00, and Luis an empty account."""
-    books.deposit("ana", "100.00")
-    books.open("luis")
-    return books
-
-
 def refusal(call):
     """The code and the field of the call's refusal."""
     with pytest.raises(errors.LedgerError) as refused:

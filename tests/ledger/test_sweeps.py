@@ -6,7 +6,7 @@ import pytest
 from django.db import transaction
 
 from kuatia_ledger import Policy, errors
-from tests.ledger.test_locks import code, started
+from tests.interleaving import code, started
 
 policies = pytest.mark.parametrize(
     "settings_of",

@@ -29,6 +29,13 @@ def file(text):
     return io.BytesIO(text.encode())
 
 
+def upload(text):
+    """A file with a name, as a form needs."""
+    content = file(text)
+    content.name = "upload.csv"
+    return content
+
+
 def table(*lines, opening="0"):
     """A CSV of (day, amount, description, reference), with a running balance unless `opening` is None."""
     rows, balance = ["Date,Amount,Description,Reference,Balance"], Decimal(opening or 0)

@@ -1,10 +1,8 @@
 import pytest
-from django.db import IntegrityError, connections, transaction
 
-from kuatia_ledger.audit.scan import Scan
 from kuatia_ledger.reconciliation.audit import check_reconciliation
-from kuatia_ledger.store import store_for
 from tests.audit.conftest import tamper  # noqa: F401
+from tests.audit.edits import assert_each_is_named, assert_each_is_refused
 from tests.reconciliation.desk import day
 
 LIVE = "(SELECT min(id) FROM $reconciliation_match)"
@@ -42,28 +40,10 @@ def month(desk):
     desk.bank.sign_off(day(31))
 
 
-def found():
-    store = store_for(None)
-    return "\n".join(
-        store.read(lambda: [str(problem) for problem in check_reconciliation(Scan(store, None))])
-    )
-
-
-def test_the_audit_names_every_edit(month, database, tamper):  # noqa: F811
-    assert found() == ""
-    for statement, finding in (CASES | UNGUARDED).items():
-        with transaction.atomic(using=database):
-            tamper(statement)
-            assert finding in found(), statement
-            transaction.set_rollback(True, using=database)
+def test_the_audit_names_every_edit(month, tamper):  # noqa: F811
+    assert_each_is_named(check_reconciliation, CASES | UNGUARDED, tamper)
 
 
 @pytest.mark.on("postgresql")
-def test_postgresql_refuses_to_edit_the_record(month, database):
-    for statement in CASES:
-        with (
-            pytest.raises(IntegrityError, match="refused"),
-            transaction.atomic(),
-            connections[database].cursor() as cursor,
-        ):
-            cursor.execute(statement.replace("$", "kuatia_ledger_"))
+def test_postgresql_refuses_to_edit_the_record(month):
+    assert_each_is_refused(CASES)

@@ -1,5 +1,3 @@
-import io
-
 import pytest
 from django.db import connections
 from django.test.utils import CaptureQueriesContext
@@ -7,7 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from kuatia_ledger.reconciliation.models import BankAccount
 from kuatia_ledger.reconciliation.screens.routes import ROUTES
 from tests.admin.pages import Page
-from tests.reconciliation.desk import day
+from tests.reconciliation.desk import day, upload
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -36,12 +34,6 @@ def writing(desk):
         "sign-off/",
         "withdraw/",
     ]
-
-
-def upload(text):
-    content = io.BytesIO(text.encode())
-    content.name = "bank.csv"
-    return content
 
 
 def test_every_screen_opens_and_a_banks_text_stays_text(desk, one, visit):

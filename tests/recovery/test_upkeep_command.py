@@ -1,7 +1,6 @@
 import io
 import subprocess
 import sys
-import time
 
 import pytest
 from django.core.management import call_command
@@ -9,6 +8,7 @@ from django.db import connection
 
 from kuatia_ledger.models import Event
 from tests.books import child_environment
+from tests.clusters import wait_until
 
 
 def test_one_pass_says_what_it_did(books):
@@ -16,13 +16,6 @@ def test_one_pass_says_what_it_did(books):
     for _ in range(2):
         call_command("kuatia_upkeep", stdout=output)
     assert output.getvalue().splitlines() == ["events numbered: 2", "Nothing to do."]
-
-
-def wait_until_numbered():
-    deadline = time.monotonic() + 60
-    while Event.objects.filter(seq=None).exists():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.commits
@@ -41,13 +34,10 @@ def test_two_run_at_once_outlive_their_connections_and_stop_on_sigterm(books, da
     ]
     try:
         with connection.cursor() as cursor:
-            deadline = time.monotonic() + 60
-            while cursor.execute(f"SELECT count(*) {theirs}").fetchone()[0] < 2:
-                assert time.monotonic() < deadline
-                time.sleep(0.02)
+            wait_until(lambda: cursor.execute(f"SELECT count(*) {theirs}").fetchone()[0] >= 2)
             cursor.execute(f"SELECT pg_terminate_backend(pid, 5000) {theirs}")
         books.deposit("ana", *["1.00"] * 20)
-        wait_until_numbered()
+        wait_until(lambda: not Event.objects.filter(seq=None).exists())
     finally:
         for worker in workers:
             worker.terminate()

@@ -1,14 +1,13 @@
 """The connection is cut before each statement of a call in turn. Only `OutcomeUnknown` may leave any doubt."""
 
 import itertools
-import os
-import socket
 
 import pytest
 from django.db import connections
 
 from kuatia_ledger import Ledger, audit, errors
 from tests.books import Books
+from tests.store.faults import cut
 
 CALLS = {
     "pay": lambda ledger, hold: ledger.pay("ana", "shop", "USD", 1_00, key="k"),
@@ -22,8 +21,7 @@ def cut_before(number, connection):
 
     def wrapper(execute, *arguments):
         if next(statements) == number:
-            with socket.socket(fileno=os.dup(connection.connection.fileno())) as own:
-                own.shutdown(socket.SHUT_RDWR)
+            cut(connection)
         return execute(*arguments)
 
     return connection.execute_wrapper(wrapper)

@@ -4,11 +4,7 @@ from django.db import ProgrammingError, connections
 from kuatia_ledger import Ledger
 from tests.books import Books
 from tests.setups import tour
-
-GRANTS = """
-    CREATE ROLE app LOGIN;
-    GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO app;
-    GRANT USAGE ON ALL SEQUENCES IN SCHEMA public TO app"""
+from tests.setups.roles import GRANTS
 
 
 def test_a_role_that_owns_nothing_runs_the_ledger_and_cannot_lift_its_guards(server, new_database, connect):

@@ -69,8 +69,8 @@ def interrupt():
     raise Interruption
 
 
-def cut():
-    with socket.socket(fileno=os.dup(connection.connection.fileno())) as own:
+def cut(database=connection):
+    with socket.socket(fileno=os.dup(database.connection.fileno())) as own:
         own.shutdown(socket.SHUT_RDWR)
         # A running statement's answer may have arrived already, and is to be lost as well.
         with suppress(OSError):

@@ -11,7 +11,7 @@ from kuatia_ledger import audit, errors, signals
 from kuatia_ledger.store import driver, store_for
 from kuatia_ledger.store.commit import bulk
 from tests.books import race
-from tests.ledger.test_locks import overlapping
+from tests.interleaving import overlapping
 from tests.store.faults import Interruption, cut, interrupt
 
 pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
