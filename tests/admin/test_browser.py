@@ -1,6 +1,5 @@
 """A day's work in Chromium."""
 
-import os
 import re
 import shutil
 from datetime import date
@@ -11,6 +10,7 @@ from django.contrib.admin.widgets import ForeignKeyRawIdWidget
 
 from kuatia_ledger.approvals.screens import notices
 from kuatia_ledger.models import Event, Hold, Transfer
+from tests import tools
 from tests.admin.pages import ROOT
 from tests.admin.scenes import furnish
 
@@ -26,9 +26,7 @@ pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slo
 def chromium(live_server):
     """One window for all the tests, so that the stylesheets and scripts are loaded once."""
     if not (sync_playwright and (path := shutil.which("chromium"))):
-        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") else pytest.skip)(
-            "needs playwright and Debian's chromium"
-        )
+        tools.missing("playwright and Debian's chromium")
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         # Playwright runs an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from kuatia_ledger import permissions
 from kuatia_ledger.api.openapi import document
 from kuatia_ledger.api.plumbing.codes import CODES
 from kuatia_ledger.core import errors
+from tests import tools
 from tests.api.clients import EVERYTHING, Api, payment
 from tests.books import child_environment, race
 
@@ -102,8 +102,7 @@ def fits(shown, actual):
 
 
 def test_the_manuals_walk_runs_and_prints_what_it_shows(ledger, database, tmp_path):
-    if not shutil.which("curl"):
-        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") == "1" else pytest.skip)("needs curl")
+    tools.require("curl")
     Api("mia")
     walk = MANUAL.partition("## From a token to a refund")[2].partition("\n## ")[0]
     steps = re.findall(r"```sh\n(.*?)```\n(?:\n```json\n(.*?)```)?", walk, re.DOTALL)

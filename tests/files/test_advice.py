@@ -1,6 +1,5 @@
 """Whoever does what a problem or a notice advises gets the right books."""
 
-import shutil
 import subprocess
 from datetime import date
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import pytest
 from kuatia_ledger.core import limits
 from kuatia_ledger.files import export_journal
 from kuatia_ledger.models import Transfer
+from tests import tools
 from tests.files import samples
 
 pytestmark = pytest.mark.on("sqlite")
@@ -256,8 +256,9 @@ def test_a_skipped_entry_posts_under_a_label(ledger, load, balances):
     assert balances() == {"a": "10.00", "b": "-10.00"}
 
 
-@pytest.mark.skipif(not shutil.which("hledger"), reason="hledger is not installed")
 def test_hledger_writes_prices_that_import_when_given_the_advised_flag(load, balances):
+    tools.require("hledger")
+
     def printed(*flags):
         command = ["hledger", "--file=-", "print", "-O", "csv", *flags]
         journal = b"2025-01-05 trip\n  a  5.00 EUR @ 1.20 USD\n  b\n"

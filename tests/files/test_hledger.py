@@ -2,7 +2,6 @@
 
 import csv
 import os
-import shutil
 import subprocess
 from datetime import date, timedelta
 from decimal import Decimal
@@ -13,15 +12,13 @@ import pytest
 from kuatia_ledger import Policy, TransferBuilder, days
 from kuatia_ledger.files import export_journal
 from kuatia_ledger.models import Asset, Transfer
+from tests import tools
 
 
 @pytest.fixture
 def audit(ledger):
     """hledger's balances of the export at the end of a day, debit positive."""
-    if not shutil.which("hledger"):
-        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") == "1" else pytest.skip)(
-            "hledger is not installed"
-        )
+    tools.require("hledger")
 
     def audit(day):
         journal = b"".join(export_journal(Transfer.objects.using(ledger.using), "hledger"))

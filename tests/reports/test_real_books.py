@@ -2,7 +2,6 @@
 
 import csv
 import os
-import shutil
 import subprocess
 from datetime import date
 from decimal import Decimal
@@ -14,6 +13,7 @@ import pytest
 from kuatia_ledger import TransferBuilder, reports
 from kuatia_ledger.files import ImportOptions, import_file
 from kuatia_ledger.models import Account
+from tests import tools
 
 NONPROFIT = Path(__file__).parents[3] / "shared" / "books" / "nonprofit.csv"
 FIRST, LAST = date(2015, 1, 1), date(2017, 12, 31)
@@ -24,8 +24,7 @@ pytestmark = pytest.mark.skipif(not NONPROFIT.exists(), reason="needs ../shared/
 @pytest.fixture
 def hledger():
     """Runs `hledger balance`. The journal is written from the file here, so that nothing of ours comes between."""
-    if not shutil.which("hledger"):
-        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") else pytest.skip)("hledger is not installed")
+    tools.require("hledger")
     journal = ""
     for _, group in groupby(csv.DictReader(NONPROFIT.read_text().splitlines()), lambda row: row["txnidx"]):
         rows = list(group)

@@ -1,5 +1,4 @@
 import asyncio
-import os
 from unittest import mock
 
 import pytest
@@ -8,6 +7,7 @@ from django.db import connections
 
 from kuatia_ledger import Ledger, errors
 from kuatia_ledger.ledger.gathering import rounds
+from tests import tools
 from tests.books import Books
 from tests.clusters import PgBouncer
 from tests.gathering.callers import pay, run, together, told
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 def bouncer(server):
     """It logs in as a role with no special rights, whose ledger is in a schema of its own."""
     if not PgBouncer.program:
-        (pytest.fail if os.environ.get("KUATIA_REQUIRE_TOOLS") == "1" else pytest.skip)("needs pgbouncer")
+        tools.missing("pgbouncer")
     server.sql("CREATE ROLE tenant LOGIN; ALTER ROLE tenant SET search_path = north")
     with PgBouncer(server, size=3, user="tenant") as bouncer:
         yield bouncer
