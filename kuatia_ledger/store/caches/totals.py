@@ -76,16 +76,18 @@ def totals_at(
 ) -> list[Sums]:
     """The same for each of several instants."""
     try:
-        selection = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
+        selection, params = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
     except EmptyResultSet:
         return [{} for _ in instants]
     # As a constant, the mark lets the planner see how few lines lie past it. If upkeep moves it meanwhile,
     # the statement reads it for itself.
     mark, columns = rolled_up(database), []
     for through in instants:
-        found = _run(database, *selection, through, str(last_row_id(mark)))
+        found = _run(database, selection, params, through, str(last_row_id(mark)))
         if found.pop((None, None)) != mark:
-            found = _run(database, *selection, through, f"({STORED_MARK} + 1) * {last_row_id(0) + 1} - 1")
+            found = _run(
+                database, selection, params, through, f"({STORED_MARK} + 1) * {last_row_id(0) + 1} - 1"
+            )
             del found[None, None]
         columns.append(found)
     return columns
