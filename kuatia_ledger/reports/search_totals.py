@@ -10,11 +10,12 @@ from django.db.models import F, Max, Min, Q, QuerySet, Value
 
 from .. import days
 from ..core import limits
+from ..core.details import EARLIEST, LATEST
 from ..core.errors import InvalidValue
 from ..core.names import AssetRef, text
 from ..models import Account, Asset, JournalLine, Transfer
 from ..store import Store, closings, line_sums, lookup, moments, store_for
-from ..store.line_sums import Part, Sum
+from ..store.line_sums import Described, Part, Sum
 from .financial import When
 from .searches import Criteria, of_transfer, ways_of_saying
 from .totals import Accounts, chosen, on_accounts, with_rows
@@ -99,7 +100,9 @@ def has_few(rows: QuerySet[Any]) -> bool:
 class _Adding:
     def __init__(self, store: Store, criteria: Criteria, by: str | None) -> None:
         self._store, self._criteria, self._by = store, criteria, by
-        self._dated = store.rows(Transfer).filter(effective_at__range=criteria.span)
+        # Comparing every row's date with the ends of time would take a tenth longer.
+        self._in_span = Q() if criteria.span == (EARLIEST, LATEST) else Q(effective_at__range=criteria.span)
+        self._dated = store.rows(Transfer).filter(self._in_span)
         self._months = self._first_days() if by == "month" else []
         # Whole transfers have equal sides, so reading one side is enough.
         self._one_side = not (criteria.on_line or criteria.words.split() or by == "account")
@@ -118,31 +121,25 @@ class _Adding:
             )
         return sorted(found, key=lambda total: total.asset.code)
 
-    def _parts(self) -> list[Part]:
+    def _parts(self) -> list[Part | Described]:
         criteria, lines = self._criteria, moments.seen(self._store, self._store.rows(JournalLine))
-        lines = lines.filter(
-            criteria.on_line, of_transfer(criteria.on_transfer), effective_at__range=criteria.span
-        )
-        if (
-            criteria.words.split()
-            or criteria.on_transfer
-            or self._by == "description"
-            or has_few(self._dated)
-        ):
-            # Only transfers have an index by date alone. Joining them pays if they are few, or are needed anyway.
-            lines = lines.filter(transfer__effective_at__range=criteria.span)
+        lines = lines.filter(criteria.on_line, of_transfer(criteria.on_transfer), self._in_span)
+        # Only transfers have an index by date alone. Joining them pays if they are few, or are needed anyway.
+        if joined := bool(criteria.words.split() or criteria.on_transfer) or has_few(self._dated):
+            lines = lines.filter(of_transfer(self._in_span))
         if self._one_side:
             lines = lines.filter(amount__gt=0)
-        return [
-            part for saying in ways_of_saying(criteria.words) for part in self._labelled(lines.filter(saying))
-        ]
+        ways = (lines.filter(saying) for saying in ways_of_saying(criteria.words))
+        return [part for way in ways for part in self._labelled(way, joined)]
 
-    def _labelled(self, lines: QuerySet[JournalLine]) -> list[Part]:
+    def _labelled(self, lines: QuerySet[JournalLine], joined: bool) -> list[Part | Described]:
         if self._by == "description":
-            return [
-                Part(lines.filter(transfer__reverses=None), F("transfer__description")),
-                Part(lines.filter(transfer__reverses__isnull=False), F("transfer__reverses__description")),
-            ]
+            reversals = Part(
+                lines.filter(transfer__reverses__isnull=False), F("transfer__reverses__description")
+            )
+            if joined:
+                return [Part(lines.filter(transfer__reverses=None), F("transfer__description")), reversals]
+            return [Described(lines, self._dated), reversals]
         if self._by == "month":
             starts = [days.first_instant(month) for month in self._months[1:]]
             return [Part(lines, line_sums.SpanNumber(starts) if starts else Value(0))]

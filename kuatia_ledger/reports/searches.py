@@ -32,9 +32,7 @@ class Criteria:
 
 def every_word(words: str, *columns: str) -> Q:
     """The rows that have each of the words in one of the columns."""
-    return Q(
-        *(reduce(or_, (Q((f"{column}__icontains", word)) for column in columns)) for word in words.split())
-    )
+    return Q(*(reduce(or_, (_has(column, word) for column in columns)) for word in words.split()))
 
 
 def of_transfer(condition: Q) -> Q:
@@ -73,5 +71,9 @@ def described_as(description: str) -> Q:
 
 
 def _in_memo(words: str) -> Q:
-    # Most lines have no memo, and finding that out is quicker than looking for a word.
-    return ~Q(memo="") & reduce(or_, (Q(memo__icontains=word) for word in words.split()))
+    return reduce(or_, (_has("memo", word) for word in words.split()))
+
+
+def _has(column: str, word: str) -> Q:
+    # Most memos and references are empty, and finding that out is quicker than looking for a word.
+    return ~Q((column, "")) & Q((f"{column}__icontains", word))

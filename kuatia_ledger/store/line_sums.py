@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from django.core.exceptions import EmptyResultSet
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import Expression, F, Func, IntegerField, Q, QuerySet
+from django.db.models import Case, Expression, F, Func, IntegerField, Q, QuerySet, When
 
-from ..models import AmountSum, JournalLine
+from ..models import AmountSum, JournalLine, Transfer
 from ..models.amounts import from_database
 from ..models.fields import InstantField
 from .database import Database
@@ -26,6 +26,9 @@ _EVERY_GROUP = "grouped g WHERE g.asset = t.asset"
 _LARGEST = """LATERAL (
     SELECT * FROM grouped WHERE asset = t.asset
     ORDER BY abs(credit + debit) DESC, credit - debit DESC, label{collation} LIMIT {limit}) g"""
+_DESCRIBED = """
+    SELECT l.asset, coalesce(t.description, ''), {sum}(l.debit), {sum}(l.credit)
+    FROM ({lines}) l LEFT JOIN ({transfers}) t ON t.seq = l.transfer WHERE t.reverses IS NULL GROUP BY 1, 2"""
 
 
 class Part(NamedTuple):
@@ -33,6 +36,29 @@ class Part(NamedTuple):
 
     lines: QuerySet[JournalLine]
     label: Expression | F
+
+    def as_sql(self, database: Database) -> tuple[str, Sequence[Any]]:
+        rows = self.lines.order_by().annotate(label=self.label).values_list("asset", "label")
+        return _compiled(database, rows.annotate(**sides()))
+
+
+class Described(NamedTuple):
+    """A part: those of the lines that are no reversal's, by the description of their transfer among `transfers`.
+
+    The join is most of the work, so transfers without a description stay out of it. The ORM has no such outer join.
+    """
+
+    lines: QuerySet[JournalLine]
+    transfers: QuerySet[Transfer]
+
+    def as_sql(self, database: Database) -> tuple[str, Sequence[Any]]:
+        sided = self.lines.order_by().annotate(
+            debit=Case(When(amount__lt=0, then="amount")), credit=Case(When(amount__gt=0, then="amount"))
+        )
+        telling = self.transfers.order_by().exclude(description="", reverses=None)
+        lines, params = _compiled(database, sided.values("asset", "transfer", "debit", "credit"))
+        transfers, more = _compiled(database, telling.values("seq", "description", "reverses"))
+        return _DESCRIBED.format(sum=_sum(database), lines=lines, transfers=transfers), [*params, *more]
 
 
 class Sum(NamedTuple):
@@ -74,14 +100,13 @@ def sides() -> dict[str, AmountSum]:
 
 
 def sums(
-    database: Database, parts: Sequence[Part], largest: int | None = None, *, text: bool = False
+    database: Database, parts: Sequence[Part | Described], largest: int | None = None, *, text: bool = False
 ) -> list[Sum]:
     """In one statement. With `largest`, the database may leave out all but so many groups of each asset."""
-    selects, params = [], []
-    for lines, label in parts:
-        rows = lines.order_by().annotate(label=label).values_list("asset", "label").annotate(**sides())
+    selects, params = [], list[Any]()
+    for part in parts:
         with suppress(EmptyResultSet):
-            select, own = rows.query.get_compiler(database.alias).as_sql()
+            select, own = part.as_sql(database)
             selects.append(select)
             params += own
     if not selects:
@@ -89,10 +114,18 @@ def sums(
     cut = largest is not None and database.on_postgresql
     sql = _SUMS.format(
         parts=" UNION ALL ".join(selects),
-        sum="sum" if database.on_postgresql else "kuatia_sum",
+        sum=_sum(database),
         groups=_LARGEST.format(limit=largest, collation=' COLLATE "C"' * text) if cut else _EVERY_GROUP,
     )
     return [
         Sum(asset, label, *(abs(from_database(amount)) for amount in amounts))
         for asset, label, *amounts in database.query(sql, params)
     ]
+
+
+def _compiled(database: Database, rows: QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
+    return rows.query.get_compiler(database.alias).as_sql()
+
+
+def _sum(database: Database) -> str:
+    return "sum" if database.on_postgresql else "kuatia_sum"

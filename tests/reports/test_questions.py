@@ -6,6 +6,7 @@ import pytest
 
 from kuatia_ledger import TransferBuilder, errors, reports
 from kuatia_ledger.models import Account
+from kuatia_ledger.reports import search_totals
 
 
 def groups(*search, **options):
@@ -31,6 +32,19 @@ def test_a_reversal_counts_against_its_original(school):
     assert groups("typo", **spent) == [("Typo", 9000, 9000)]
     school.ledger.mark_closing(school.closing)
     assert groups(**spent, closing_entries=False) == [("Studio", 350, 0), ("Typo", 9000, 9000)]
+
+
+@pytest.mark.parametrize(
+    "search", [{}, {"start": date(2025, 3, 2)}, {"accounts": Account.objects.filter(type="expense")}]
+)
+def test_a_long_journal_is_grouped_by_description_as_a_short_one_is(school, monkeypatch, search):
+    for day, description in (("2025-03-01", "Typo"), ("2025-03-02", "Typo"), ("2025-03-02", "")):
+        school.ledger.reverse(school.post(day, description, rent=9000, main=-9000))
+    school.post("2025-03-03", "", travel=7, main=-7)
+    short = groups(by="description", **search)
+    assert {"", "Typo"} <= {description for description, *_ in short}
+    monkeypatch.setattr(search_totals, "FEW", 1)
+    assert groups(by="description", **search) == short
 
 
 def test_the_total_covers_the_groups_that_a_limit_leaves_out(school):

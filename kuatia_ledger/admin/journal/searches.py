@@ -153,8 +153,12 @@ class Search:
         if not (self._ids or self._given["bookkeeping"] or self._given["kind"]):
             rows = rows.exclude(kind=Kind.BOOKKEEPING)
         lines = self._lines.filter(window or Q(), self._on_line)
-        if self._on_line:
-            rows = rows.filter(Exists(lines.filter(transfer=OuterRef("seq"))))
+        own = lines.filter(transfer=OuterRef("seq"))
+        if self._on_line and window and self._words:
+            # A subquery is not made a join, so the words are tried first, and the walk ends when the page is full.
+            rows = rows.alias(line=Subquery(own.order_by().values("id")[:1])).filter(line__isnull=False)
+        elif self._on_line:
+            rows = rows.filter(Exists(own))
         return rows.filter(transfers_saying(self._words, lines))
 
     def page(self, after: Place | None, size: int) -> Found:

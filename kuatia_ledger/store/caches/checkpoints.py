@@ -19,8 +19,8 @@ from .. import locks
 from ..database import Database
 from .totals import rolled_up
 
-STRIDE = 128
-"""The least number of lines between two checkpoints."""
+STRIDE = 32
+"""The least number of lines between two checkpoints. A report reads half as many for each of its accounts."""
 
 _LINES_AT_ONCE = 20_000
 
