@@ -73,12 +73,12 @@ class Sum(NamedTuple):
 
 
 class SpanNumber(Func):
-    """How many of these instants, which are in order, a line is dated at or after."""
+    """How many of these instants, which are in order, a row is dated at or after."""
 
     output_field = IntegerField()
 
-    def __init__(self, starts: Sequence[datetime]) -> None:
-        super().__init__(F("effective_at"))
+    def __init__(self, starts: Sequence[datetime], column: str = "effective_at") -> None:
+        super().__init__(F(column))
         self.starts = tuple(starts)
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper, *args: Any, **kwargs: Any) -> Any:
