@@ -151,12 +151,26 @@ BEGIN
     RETURN coalesce(array_to_string(parts, ','), '');
 END $$;
 
--- The commonest load, whose arguments are quicker to send: one payer that does not queue, and no limit.
+-- The commonest load, whose arguments are quicker to send: one payer that does not queue, and no limit. It answers by
+-- itself where one posting is enough, and leaves everything else to kuatia_load.
 CREATE OR REPLACE FUNCTION kuatia_load_one(
     key uuid, gates integer[], accounts bigint[], hashes text[], known_epoch bigint,
     payer bigint, asset bigint, amount numeric, minimum numeric
-) RETURNS text LANGUAGE plpgsql AS $$
+) RETURNS text LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+DECLARE
+    part text;
 BEGIN
+    PERFORM FROM kuatia_ledger_idempotencykey WHERE digest = key;
+    IF NOT FOUND AND kuatia_enter(gates, accounts, hashes, known_epoch) THEN
+        SELECT concat_ws(
+            ' ', id, p.amount, (SELECT encode(t.id, 'hex') FROM kuatia_ledger_transfer t WHERE seq = transfer_seq))
+        INTO part FROM kuatia_ledger_posting p
+        WHERE account_id = payer AND asset_id = asset AND consumed_by_seq IS NULL AND p.amount >= kuatia_load_one.amount
+            AND status = 'active' ORDER BY p.amount DESC, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
+        IF FOUND THEN
+            RETURN part;
+        END IF;
+    END IF;
     RETURN kuatia_load(
         key, gates, accounts, hashes, known_epoch, '{}', ARRAY[payer], ARRAY[asset::integer], ARRAY[amount], '{f}',
         '{}', '{}', ARRAY[minimum]);

@@ -158,18 +158,23 @@ BEGIN
     IF octet_length(NEW.id) <> 32 THEN
         fault := 'has an id that is not 32 bytes long';
     END IF;
-    IF NEW.book_id IS NOT NULL THEN
-        IF NOT EXISTS (SELECT FROM kuatia_ledger_book WHERE id = NEW.book_id) THEN fault := 'has no such book'; END IF;
-    END IF;
-    IF NEW.hold_id IS NOT NULL THEN
-        IF NOT EXISTS (SELECT FROM kuatia_ledger_hold WHERE id = NEW.hold_id) THEN fault := 'has no such hold'; END IF;
-    END IF;
-    IF NEW.reverses_id IS NOT NULL THEN
-        fault := coalesce(kuatia_fault_of_reversal(NEW.reverses_id), fault);
-    END IF;
-    IF NEW.kind = 'refund' OR NEW.refund_of_id IS NOT NULL THEN
-        fault := CASE WHEN NEW.kind <> 'refund' THEN 'refunds a transfer, but is of another kind'
-            ELSE coalesce(kuatia_fault_of_refund(NEW.seq, NEW.refund_of_id, NEW.refund_shares), fault) END;
+    -- Each condition is prepared anew in every transaction, so a transfer that names nothing is spared these.
+    IF num_nonnulls(NEW.book_id, NEW.hold_id, NEW.reverses_id, NEW.refund_of_id) > 0 OR NEW.kind = 'refund' THEN
+        IF NEW.book_id IS NOT NULL THEN
+            PERFORM FROM kuatia_ledger_book WHERE id = NEW.book_id;
+            IF NOT FOUND THEN fault := 'has no such book'; END IF;
+        END IF;
+        IF NEW.hold_id IS NOT NULL THEN
+            PERFORM FROM kuatia_ledger_hold WHERE id = NEW.hold_id;
+            IF NOT FOUND THEN fault := 'has no such hold'; END IF;
+        END IF;
+        IF NEW.reverses_id IS NOT NULL THEN
+            fault := coalesce(kuatia_fault_of_reversal(NEW.reverses_id), fault);
+        END IF;
+        IF NEW.kind = 'refund' OR NEW.refund_of_id IS NOT NULL THEN
+            fault := CASE WHEN NEW.kind <> 'refund' THEN 'refunds a transfer, but is of another kind'
+                ELSE coalesce(kuatia_fault_of_refund(NEW.seq, NEW.refund_of_id, NEW.refund_shares), fault) END;
+        END IF;
     END IF;
     IF fault IS NOT NULL THEN
         PERFORM kuatia_require(false, format('transfer %s %s', encode(NEW.id, 'hex'), fault));
