@@ -121,7 +121,8 @@ def _rate(result: Result, workload: Workload) -> str:
 
 
 def _ratio(ours: Result, theirs: Result, target: float | None) -> str:
-    ratio = median(ours.rates) / median(theirs.rates)
+    """Run against neighbouring run, since the machine's speed drifts between one pair and the next."""
+    ratio = median(own / other for own, other in zip(ours.rates, theirs.rates, strict=True))
     return f"{ratio:.2f}" + ("" if target is None else f" (target {target:g}, {verdict(ratio >= target)})")
 
 

@@ -199,14 +199,14 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING MESSAGE =
             'the sequence that numbers transfers is behind them; manage.py kuatia_verify gives the cure';
     END IF;
-    -- The transfer's rows are still to come, and the caller may have set all constraints immediate.
-    SET CONSTRAINTS kuatia_balanced DEFERRED;
     RETURN number;
 END $$;
 
 CREATE OR REPLACE FUNCTION kuatia_next_seqs(wanted integer) RETURNS SETOF bigint LANGUAGE plpgsql
 SET enable_seqscan = off SET jit = off AS $$
 BEGIN
+    -- The transfers' rows are still to come, and the caller may have set all constraints immediate.
+    SET CONSTRAINTS kuatia_balanced DEFERRED;
     RETURN NEXT kuatia_next_seq();
     RETURN QUERY SELECT nextval('kuatia_ledger_transfer_seq') FROM generate_series(2, wanted);
 END $$;
@@ -214,13 +214,17 @@ END $$;
 -- Write one transfer, whose gates and postings this transaction holds. If its key is used, write nothing and
 -- return false: a replay is no error, and does not belong in the server's log. The types of its arguments are the
 -- rows of store/rows.py, which parse in a third of the time that JSON takes. release_1_0/commit.sql defines them.
+-- A transfer that is `alone` in its transaction has no caller who could have set all constraints immediate.
 CREATE OR REPLACE FUNCTION kuatia_write(
-    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
+    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[], alone boolean
 ) RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
     number bigint := kuatia_next_seq();
     consumed integer;
 BEGIN
+    IF NOT alone THEN
+        SET CONSTRAINTS kuatia_balanced DEFERRED;
+    END IF;
     IF t.key_digest IS NOT NULL THEN
         INSERT INTO kuatia_ledger_idempotencykey (digest, fingerprint, transfer_seq)
         VALUES (t.key_digest, t.key_fingerprint, number) ON CONFLICT DO NOTHING;
@@ -254,4 +258,12 @@ BEGIN
     FROM unnest((SELECT lines));
     INSERT INTO kuatia_ledger_event (at, transfer_seq, kind) VALUES (t.recorded_at, number, 'transfer.committed');
     RETURN true;
+END $$;
+
+-- As release 1.0 calls it.
+CREATE OR REPLACE FUNCTION kuatia_write(
+    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
+) RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN kuatia_write(t, inputs, outputs, lines, false);
 END $$;

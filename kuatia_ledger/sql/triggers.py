@@ -43,7 +43,7 @@ def _book_list(table: str, call: str) -> list[Trigger]:
 
 _JOURNAL = [
     *append_only(TRANSFER),
-    # kuatia_next_seq defers this one, which spares every payment a trigger.
+    # The functions that write transfers defer this one, which spares every payment a trigger.
     Trigger(TRANSFER, "kuatia_balanced", "AFTER INSERT", call="kuatia_check_transfer()", deferred=True),
     *append_only(LINE),
     Trigger(LINE, "kuatia_sound_insert", "AFTER INSERT", _CHANGED_ROWS, "kuatia_check_lines()"),

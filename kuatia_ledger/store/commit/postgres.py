@@ -21,9 +21,10 @@ from .rows import Entry, Rows
 
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
 _LOAD_ONE = "SELECT kuatia_load_one(%s, %s, %s, %s, %s, %s, %s, %s, %s)"
-_WRITE = "SELECT kuatia_write(%s, %s, %s, %s)"
+_WRITE = "SELECT kuatia_write(%s, %s, %s, %s, false)"
+_WRITE_ALONE = "SELECT kuatia_write(%s, %s, %s, %s, true)"
 # Among other writes, a key that has been used meanwhile must stop them all.
-_WRITE_OR_FAIL = "SELECT kuatia_rely_on(kuatia_write(%s, %s, %s, %s))"
+_WRITE_OR_FAIL = "SELECT kuatia_rely_on(kuatia_write(%s, %s, %s, %s, false))"
 # With this condition a statement gives no row, and does nothing, if the caller's directory is out of date.
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
 _DJANGOS_BACKEND = "django.db.backends.postgresql.base"
@@ -59,7 +60,7 @@ class PostgresStore(Store):
         elif len(entries) == 1 and self.outbox:
             self.send(_WRITE_OR_FAIL, _arguments(entries[0], directory))
         elif len(entries) == 1:
-            self._write(_WRITE, _arguments(entries[0], directory), directory, last=last)
+            self._write("", _arguments(entries[0], directory), directory, last=last)
         else:
             bulk.write(self, Rows(entries, self.next_seqs(len(entries)), directory), last=last)
 
@@ -74,12 +75,11 @@ class PostgresStore(Store):
         bulk.write_as_decided(self, keys, entries, self.next_seqs(len(keys)), directory)
 
     def append_unloaded(self, entry: Entry, directory: Directory) -> None:
-        self._write(
-            _WRITE + _ENTERING, _arguments(entry, directory) + _known(directory), directory, last=True
-        )
+        self._write(_ENTERING, _arguments(entry, directory) + _known(directory), directory, last=True)
 
-    def _write(self, sql: str, params: Sequence[Any], directory: Directory, *, last: bool) -> None:
-        if not (written := self.select(sql, params, last=last)):
+    def _write(self, condition: str, params: Sequence[Any], directory: Directory, *, last: bool) -> None:
+        sql = _WRITE_ALONE if last and self.current and self.current.own else _WRITE
+        if not (written := self.select(sql + condition, params, last=last)):
             raise self.outdated(directory) if written is None else KeyUsed()
 
 
