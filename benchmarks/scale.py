@@ -85,7 +85,8 @@ def _history(server: Server, size: int, keep: bool) -> Iterator[History]:
     name = f"kuatia_bench_history_{size}"
     find = "SELECT shobj_description(oid, 'pg_database') FROM pg_database WHERE datname = %s"
     if comment := next((text for (text,) in query(server.url, find, name)), None):
-        memory.manage(server.url_of(name), "kuatia_upkeep")
+        for command in ("migrate", "kuatia_upkeep"):
+            memory.manage(server.url_of(name), command)
         yield History(size, server.url_of(name), Usage(*json.loads(comment)))
         return
     server.drop(name)

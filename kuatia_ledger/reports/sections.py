@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
@@ -46,7 +45,7 @@ def percent_change(current: int, previous: int) -> Decimal | None:
     """To one decimal, with the sign of the change, so a loss that shrinks is positive. None if there was nothing."""
     if not previous:
         return None
-    tenths = int(Fraction(abs(current - previous) * 1_000, abs(previous)) + Fraction(1, 2))
+    tenths = (abs(current - previous) * 2_000 + abs(previous)) // (2 * abs(previous))
     return Decimal(f"{tenths if current > previous else -tenths}e-1")
 
 

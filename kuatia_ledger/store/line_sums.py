@@ -27,7 +27,7 @@ _LARGEST = """LATERAL (
     SELECT * FROM grouped WHERE asset = t.asset
     ORDER BY abs(credit + debit) DESC, credit - debit DESC, label{collation} LIMIT {limit}) g"""
 _DESCRIBED = """
-    SELECT l.asset, coalesce(t.description, ''), {sum}(l.debit), {sum}(l.credit)
+    SELECT l.asset, coalesce(t.description, ''), {sum}(l.taken), {sum}(l.given)
     FROM ({lines}) l LEFT JOIN ({transfers}) t ON t.seq = l.transfer WHERE t.reverses IS NULL GROUP BY 1, 2"""
 
 
@@ -53,10 +53,10 @@ class Described(NamedTuple):
 
     def as_sql(self, database: Database) -> tuple[str, Sequence[Any]]:
         sided = self.lines.order_by().annotate(
-            debit=Case(When(amount__lt=0, then="amount")), credit=Case(When(amount__gt=0, then="amount"))
+            taken=Case(When(amount__lt=0, then="amount")), given=Case(When(amount__gt=0, then="amount"))
         )
         telling = self.transfers.order_by().exclude(description="", reverses=None)
-        lines, params = _compiled(database, sided.values("asset", "transfer", "debit", "credit"))
+        lines, params = _compiled(database, sided.values("asset", "transfer", "taken", "given"))
         transfers, more = _compiled(database, telling.values("seq", "description", "reverses"))
         return _DESCRIBED.format(sum=_sum(database), lines=lines, transfers=transfers), [*params, *more]
 
@@ -124,7 +124,8 @@ def sums(
 
 
 def _compiled(database: Database, rows: QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
-    return rows.query.get_compiler(database.alias).as_sql()
+    sql, params = rows.query.get_compiler(database.alias).as_sql()
+    return sql, params
 
 
 def _sum(database: Database) -> str:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from django import forms
 from django.core.exceptions import BadRequest
 from django.db.models import Exists, F, Max, Min, OuterRef, Q, QuerySet, Subquery
+from django.db.models.lookups import IsNull
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -156,7 +157,7 @@ class Search:
         own = lines.filter(transfer=OuterRef("seq"))
         if self._on_line and window and self._words:
             # A subquery is not made a join, so the words are tried first, and the walk ends when the page is full.
-            rows = rows.alias(line=Subquery(own.order_by().values("id")[:1])).filter(line__isnull=False)
+            rows = rows.filter(IsNull(Subquery(own.order_by().values("id")[:1]), False))
         elif self._on_line:
             rows = rows.filter(Exists(own))
         return rows.filter(transfers_saying(self._words, lines))

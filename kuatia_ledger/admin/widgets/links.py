@@ -47,7 +47,7 @@ class Links:
         return self.url("transfer_changelist", **query)
 
     def statement(self, account: Account | str, asset: Asset, start: date | None, end: date | None) -> str:
-        return self.url("account_statement", account=account, asset=asset.code, start=start, end=end)
+        return self.url("account_statement", account=str(account), asset=asset.code, start=start, end=end)
 
     def account(self, account: Account | None) -> Cell:
         """By its code, and by its name too where the code is a mere number."""
