@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import groupby, islice
 from typing import Any
 
-from django.db.models import Prefetch, QuerySet
+from django.db.models import F, Prefetch, QuerySet
 from rest_framework import serializers
 
 from ...core.envelope import Kind, Line
@@ -77,7 +77,7 @@ class TransferSerializer(serializers.Serializer[Any]):
     effective_at = Instant()
     recorded_at = Instant()
     reverses = Digest(source="reverses_id", allow_null=True)
-    reversed_by = Digest(source="reversal.id", allow_null=True)
+    reversed_by = Digest(source="reversal_id", allow_null=True)
     refund_of = Digest(source="refund_of_id", allow_null=True)
     reason = serializers.CharField(allow_blank=True)
     hold = Digits(source="hold_id", allow_null=True)
@@ -87,8 +87,8 @@ class TransferSerializer(serializers.Serializer[Any]):
     user_data = UserDataSerializer()
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
-        caller, rows = self.context["caller"], instance.lines.all()
-        lines = [Line(row.account.code, row.asset.code, row.amount, row.memo) for row in rows]
+        caller, rows = self.context["caller"], instance.all_lines
+        lines = [Line(row.code, row.asset.code, row.amount, row.memo) for row in rows]
         assets = {row.asset.folded: row.asset for row in rows}
         instance.lines_in_view = visible_lines(lines, self.context["own"], assets)
         shown = super().to_representation(instance)
@@ -96,16 +96,16 @@ class TransferSerializer(serializers.Serializer[Any]):
 
 
 def with_lines(transfers: QuerySet[Transfer]) -> QuerySet[Transfer]:
-    lines = JournalLine.objects.using(transfers.db).select_related("account", "asset")
-    lines = lines.only("transfer", "amount", "memo", "account__code", "asset")
-    reversals = Transfer.objects.using(transfers.db).only("reverses")
-    transfers = transfers.select_related("book").prefetch_related(Prefetch("lines", lines))
-    return transfers.prefetch_related(Prefetch("reversals", reversals))
+    """With what `TransferSerializer` reads, and no more: building model instances is most of a page's time."""
+    lines = JournalLine.objects.using(transfers.db).select_related("asset").annotate(code=F("account__code"))
+    lines = lines.only("transfer", "amount", "memo", "asset")
+    transfers = transfers.select_related("book").annotate(reversal_id=F("reversals__id"))
+    return transfers.prefetch_related(Prefetch("lines", lines, to_attr="all_lines"))
 
 
-def shown_transfers(caller: Caller, transfers: Sequence[Transfer]) -> list[dict[str, Any]]:
+def shown_transfers(caller: Caller, transfers: Sequence[Any]) -> list[dict[str, Any]]:
     """`transfers` come from `with_lines`."""
-    own = caller.own({line.account.code for transfer in transfers for line in transfer.lines.all()})
+    own = caller.own({line.code for transfer in transfers for line in transfer.all_lines})
     shape = TransferSerializer(context={"caller": caller, "own": own})
     return [shape.to_representation(transfer) for transfer in transfers]
 
