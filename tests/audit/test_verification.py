@@ -98,6 +98,7 @@ def test_small_pages_reach_every_row(past, tamper, monkeypatch):
 
 
 def test_a_flood_of_one_problem_does_not_hide_another(past, tamper):
+    past.books.ledger.commit_many([past.books.intent("bank", "ana", "1.00")] * scan.LISTED)
     tamper("UPDATE $journalline SET effective_at = '2020-01-01 00:00:00'", "UPDATE $asset SET decimals = 0")
     result = audit.verify()
     checks = [problem.check for problem in result.problems]

@@ -275,7 +275,8 @@ def test_a_database_lost_after_a_send_costs_one_repeat(books, endpoint, receiver
     first, second = pay(books, 2)
     worker = connections["default"].connection.info.backend_pid
     receiver.script = [meanwhile(cut)]
-    with pytest.raises(errors.LedgerUnavailable):
+    # The record of a delivery travels with its commit, so the sender cannot know that it was lost.
+    with pytest.raises(errors.OutcomeUnknown):
         webhooks.deliver()
     webhooks.deliver()
     assert receiver.seqs == [first, first, second]
