@@ -47,6 +47,7 @@ def test_typed_text_stays_text_and_nothing_is_inline_or_remote(books, visit):
 
 
 @pytest.mark.on("postgresql")
+@pytest.mark.slow
 def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, signed_in, database):
     controller = signed_in("controller")
 

@@ -107,6 +107,7 @@ def tied(books, count, start=0):
     )
 
 
+@pytest.mark.slow
 def test_transfers_with_one_timestamp_page_once_each_while_more_arrive_and_balances_join_up(books, visit):
     tied(books, 250)
     journals = visit("transfer/"), visit("transfer/", account="ana")

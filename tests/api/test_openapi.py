@@ -101,6 +101,7 @@ def checked(books, case, headers):
 
 
 @pytest.mark.on("postgresql")
+@pytest.mark.slow
 def test_every_example_works_and_every_success_fits_the_schema(books, served):
     schema, calls, headers = served
     statuses = defaultdict(set)

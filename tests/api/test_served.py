@@ -101,6 +101,7 @@ def fits(shown, actual):
     return shown == actual or (isinstance(shown, str) and shown.endswith("…") and isinstance(actual, str))
 
 
+@pytest.mark.slow
 def test_the_manuals_walk_runs_and_prints_what_it_shows(ledger, database, tmp_path):
     tools.require("curl")
     Api("mia")

@@ -109,6 +109,7 @@ def gated(books, send, approve):
 
 
 @pytest.mark.on("postgresql")
+@pytest.mark.slow
 def test_every_api_route_that_writes_is_gated_or_exempt(books, settings, unseen):
     calls, maker, checker = scene.build(books)[0], Api("mia"), Api("cy")
     old = [
@@ -204,6 +205,7 @@ def forms_of(books):
 
 
 @pytest.mark.on("postgresql")
+@pytest.mark.slow
 def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signed_in, unseen):
     forms, maker, checker = forms_of(books), signed_in("mia", is_superuser=True), signed_in("controller")
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}

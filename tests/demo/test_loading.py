@@ -76,6 +76,7 @@ def test_the_year_overdraws_nobody_whenever_it_ends(today, monkeypatch):
 
 @pytest.mark.commits
 @pytest.mark.on("sqlite")
+@pytest.mark.slow
 def test_the_command_prints_a_login_and_a_curl_line_that_work(ledger, client, settings):
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": host.KUATIA_LEDGER["APPROVALS"]}
 

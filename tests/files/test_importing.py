@@ -130,6 +130,7 @@ def test_each_template_imports(load, layout, format):
 
 
 @pytest.mark.skipif(not BOOKS.is_dir(), reason="the sample books are not in ../shared/books")
+@pytest.mark.slow
 def test_three_years_of_real_books_balance_to_the_cent(load, trial_balance):
     data = (BOOKS / "nonprofit.csv").read_bytes()
     result = load(data)

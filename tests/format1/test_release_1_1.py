@@ -26,6 +26,7 @@ ONLY_IN_THE_FIRST = {
 
 
 @pytest.mark.commits
+@pytest.mark.slow
 def test_it_loads_verifies_and_carries_on(ledger, database, monkeypatch):
     monkeypatch.setattr(timezone, "now", lambda: made.NOW)
     assert restore(made.STORED, RELEASED, database, monkeypatch) | {"Turn"} == ONLY_IN_THE_FIRST

@@ -68,6 +68,7 @@ def test_a_ceiling_is_exact(books):
     }
 
 
+@pytest.mark.slow
 def test_opposing_payments_never_deadlock(books):
     books.deposit("ana", "100.00")
     books.deposit("luis", "100.00")

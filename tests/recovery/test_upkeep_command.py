@@ -20,6 +20,7 @@ def test_one_pass_says_what_it_did(books):
 
 @pytest.mark.commits
 @pytest.mark.on("postgresql")
+@pytest.mark.slow
 def test_two_run_at_once_outlive_their_connections_and_stop_on_sigterm(books, database):
     command = [sys.executable, "manage.py", "kuatia_upkeep", "--forever", "--interval=0.02"]
     environment = child_environment(database, PGAPPNAME="upkeep under test")

@@ -115,6 +115,7 @@ def test_lines_with_one_time_page_once_each_while_more_arrive(books):
     assert len({row.line.id for row in seen}) == 250
 
 
+@pytest.mark.slow
 def test_past_balances_are_right_under_backdating_whatever_upkeep_has_done(books, database, monkeypatch):
     monkeypatch.setattr(checkpoints, "_LINES_AT_ONCE", 300)
     books.ledger.create_asset("EUR", 2)

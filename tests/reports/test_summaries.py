@@ -77,6 +77,7 @@ def reported(flows):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_any_cash_flow_equals_its_lines(shop, settings, monkeypatch, seed):
     chance, entries = random.Random(seed), []
     monkeypatch.setattr(summaries, "_TRANSFERS_AT_ONCE", 7)
