@@ -24,8 +24,12 @@ def how_many(rows: QuerySet[Any]) -> int:
     return rows[: MOST_COUNTED + 1].count()
 
 
+def capped(count: int) -> str:
+    return f"{MOST_COUNTED}+" if count > MOST_COUNTED else str(count)
+
+
 def counted(words: str, count: int) -> str:
-    return words % {"count": f"{MOST_COUNTED}+" if count > MOST_COUNTED else count}
+    return words % {"count": capped(count)}
 
 
 def overdue_holds(screen: Screen) -> Task:

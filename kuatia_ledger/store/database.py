@@ -171,6 +171,16 @@ class Database:
         for name, value in values.items():
             setattr(row, name, value)
 
+    def sql_of(self, rows: models.QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
+        """A queryset's SQL and parameters, to be part of a statement. It raises `EmptyResultSet` if it has none."""
+        sql, params = rows.query.get_compiler(self.alias).as_sql()
+        return sql, params
+
+    @property
+    def exact_sum(self) -> str:
+        """The SQL aggregate that adds amounts without overflow or rounding."""
+        return "sum" if self.on_postgresql else "kuatia_sum"
+
     def query(self, sql: str, params: Sequence[Any] | None = None) -> list[tuple[Any, ...]]:
         self._flush()
         with self.connection.cursor() as cursor:

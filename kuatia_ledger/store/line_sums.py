@@ -39,7 +39,7 @@ class Part(NamedTuple):
 
     def as_sql(self, database: Database) -> tuple[str, Sequence[Any]]:
         rows = self.lines.order_by().annotate(label=self.label).values_list("asset", "label")
-        return _compiled(database, rows.annotate(**sides()))
+        return database.sql_of(rows.annotate(**sides()))
 
 
 class Described(NamedTuple):
@@ -56,9 +56,9 @@ class Described(NamedTuple):
             taken=Case(When(amount__lt=0, then="amount")), given=Case(When(amount__gt=0, then="amount"))
         )
         telling = self.transfers.order_by().exclude(description="", reverses=None)
-        lines, params = _compiled(database, sided.values("asset", "transfer", "taken", "given"))
-        transfers, more = _compiled(database, telling.values("seq", "description", "reverses"))
-        return _DESCRIBED.format(sum=_sum(database), lines=lines, transfers=transfers), [*params, *more]
+        lines, params = database.sql_of(sided.values("asset", "transfer", "taken", "given"))
+        transfers, more = database.sql_of(telling.values("seq", "description", "reverses"))
+        return _DESCRIBED.format(sum=database.exact_sum, lines=lines, transfers=transfers), [*params, *more]
 
 
 class Sum(NamedTuple):
@@ -114,19 +114,10 @@ def sums(
     cut = largest is not None and database.on_postgresql
     sql = _SUMS.format(
         parts=" UNION ALL ".join(selects),
-        sum=_sum(database),
+        sum=database.exact_sum,
         groups=_LARGEST.format(limit=largest, collation=' COLLATE "C"' * text) if cut else _EVERY_GROUP,
     )
     return [
         Sum(asset, label, *(abs(from_database(amount)) for amount in amounts))
         for asset, label, *amounts in database.query(sql, params)
     ]
-
-
-def _compiled(database: Database, rows: QuerySet[Any, Any]) -> tuple[str, Sequence[Any]]:
-    sql, params = rows.query.get_compiler(database.alias).as_sql()
-    return sql, params
-
-
-def _sum(database: Database) -> str:
-    return "sum" if database.on_postgresql else "kuatia_sum"

@@ -5,6 +5,7 @@ from typing import Any
 from django.db.models import Max
 from django.utils.translation import gettext_lazy as _
 
+from ...admin.tasks import capped
 from ...admin.widgets import cells
 from ...admin.widgets.cells import Column, Table
 from ...admin.widgets.screens import Screen
@@ -30,7 +31,7 @@ class BankAccountList(Screen):
                 cells.code(bank.account.code).to(url_of(self, "change", bank)).noting(bank.asset.code),
                 cells.day(last.get(bank.id)) or cells.NIL,
                 cells.day(bank.signed_off_through) or cells.NIL,
-                cells.badge(tasks.counted(count), "warn") if count else cells.NIL,
+                cells.badge(capped(count), "warn") if count else cells.NIL,
             )
         return {
             "lead": _("Check the books against the bank and the card processor."),

@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from ... import days
-from ...admin.tasks import MOST_COUNTED, Task
+from ...admin.tasks import Task, counted, how_many
 from ...admin.widgets.screens import Screen
 from ...store import store_for
 from ..models import BankAccount
@@ -22,18 +22,14 @@ def bank_accounts(screen: Screen) -> list[Any]:
 
 
 def waiting(screen: Screen, bank: BankAccount) -> int:
-    return lines_of(Context(store_for(screen.using), bank)).unmatched()[: MOST_COUNTED + 1].count()
-
-
-def counted(count: int) -> str:
-    return f"{MOST_COUNTED}+" if count > MOST_COUNTED else str(count)
+    return how_many(lines_of(Context(store_for(screen.using), bank)).unmatched())
 
 
 def unmatched(screen: Screen) -> Iterator[Task]:
     for bank in bank_accounts(screen):
         if count := waiting(screen, bank):
             words = ngettext("%(count)s unmatched bank line", "%(count)s unmatched bank lines", count)
-            yield Task(words % {"count": counted(count)}, str(bank), url_of(screen, "change", bank), "info")
+            yield Task(counted(words, count), str(bank), url_of(screen, "change", bank), "info")
 
 
 def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:

@@ -10,6 +10,7 @@ from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
+from ...admin.tasks import capped
 from ...admin.widgets import paging, refusals
 from ...admin.widgets.cells import Cell
 from ...core.errors import LedgerError
@@ -61,7 +62,7 @@ class Workbench(BankScreen):
         return {
             "pairs": pairs,
             "pager": pager,
-            "heading": ngettext("%s line to match", "%s lines to match", count) % tasks.counted(count),
+            "heading": ngettext("%s line to match", "%s lines to match", count) % capped(count),
             "all": [pair.offers[0].pairing for pair in pairs if pair.offers and pair.offers[0].pairing],
             "warnings": [self.gap_in_words(gap) for gap in balances.gaps(self.context)],
             "report_url": self.url("report"),

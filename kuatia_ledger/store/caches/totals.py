@@ -76,7 +76,7 @@ def totals_at(
 ) -> list[Sums]:
     """The same for each of several instants."""
     try:
-        selection, params = accounts.order_by().values("id").query.get_compiler(database.alias).as_sql()
+        selection, params = database.sql_of(accounts.order_by().values("id"))
     except EmptyResultSet:
         return [{} for _ in instants]
     # As a constant, the mark lets the planner see how few lines lie past it. If upkeep moves it meanwhile,
@@ -105,7 +105,7 @@ def _run(
         less_unseen=less_unseen,
         materialized="MATERIALIZED" if database.on_postgresql else "",
         accounts=selection,
-        sum="sum" if database.on_postgresql else "kuatia_sum",
+        sum=database.exact_sum,
         recent=_RECENT[database.connection.vendor],
         last_rolled_line=last_rolled_line,
         fence="OFFSET 0" if database.on_postgresql else "LIMIT -1",
