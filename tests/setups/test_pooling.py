@@ -23,7 +23,9 @@ def bouncer(server):
     """It logs in as a role with no special rights, whose ledger is in a schema of its own."""
     if not PgBouncer.program:
         tools.missing("pgbouncer")
-    server.sql("CREATE ROLE tenant LOGIN; ALTER ROLE tenant SET search_path = north")
+    # A worker that takes over another's tests can come back to this module, and the role then owns tables.
+    if not server.sql("SELECT 1 FROM pg_roles WHERE rolname = 'tenant'"):
+        server.sql("CREATE ROLE tenant LOGIN; ALTER ROLE tenant SET search_path = north")
     with PgBouncer(server, size=3, user="tenant") as bouncer:
         yield bouncer
 

@@ -20,7 +20,9 @@ def template(server, django_db_blocker):
             alias = add_alias(tenants.in_schema(server.settings("tenants"), schema))
             migrate(alias)
             remove_alias(alias)
-    return "tenants"
+    yield "tenants"
+    # A worker that takes over another's tests can come back to this module.
+    server.sql("DROP DATABASE tenants")
 
 
 @pytest.fixture
