@@ -9,12 +9,15 @@ from datetime import date
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
-from django.db import connections
+from django.db import ProgrammingError, connections
 from tqdm import tqdm
 
 from ..core.errors import LedgerError
 from ..ledger import Ledger
+from ..store.driver import error_code
 from ..store.transactions import autocommitting
+
+_INSUFFICIENT_PRIVILEGE = "42501"
 
 
 class LedgerCommand(BaseCommand):
@@ -46,6 +49,13 @@ class LedgerCommand(BaseCommand):
                 self.run(ledger, **options)
         except LedgerError as refusal:
             raise CommandError(str(refusal)) from refusal
+        except ProgrammingError as error:
+            if error_code(error) != _INSUFFICIENT_PRIVILEGE:
+                raise
+            raise CommandError(
+                f"The database refused this role: {str(error).splitlines()[0]}. "
+                "After a migration that adds tables, repeat the role's grants."
+            ) from error
 
     def run(self, ledger: Ledger, **options: Any) -> None:
         raise NotImplementedError

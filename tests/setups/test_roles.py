@@ -1,4 +1,5 @@
 import pytest
+from django.core.management import CommandError, call_command
 from django.db import ProgrammingError, connections
 
 from kuatia_ledger import Ledger
@@ -20,3 +21,8 @@ def test_a_role_that_owns_nothing_runs_the_ledger_and_cannot_lift_its_guards(ser
     ):
         with pytest.raises(ProgrammingError, match=r"must be owner|permission denied"):
             connections[alias].cursor().execute(statement)
+    server.sql("REVOKE ALL ON kuatia_ledger_reconciliation_bankaccount FROM app", database=name)
+    with pytest.raises(
+        CommandError, match=r"permission denied for table .*bankaccount\. .* repeat the role's"
+    ):
+        call_command("kuatia_verify", database=alias)
