@@ -17,9 +17,12 @@ if TYPE_CHECKING:
 
     from ..admin.sections import Route
     from ..admin.tasks import Task
+    from ..admin.widgets.cells import Cell
+    from ..admin.widgets.labels import Words
     from ..admin.widgets.screens import Screen
     from ..api.plumbing.operations import Resource
     from ..audit.verification import Check
+    from ..models import Transfer
     from ..writes import Write
 
 
@@ -57,6 +60,11 @@ class ReconciliationConfig(OptionalApp):
         from .screens import tasks
 
         return tasks.not_signed_off(screen, through)
+
+    def transfer_facts(self, screen: "Screen", transfer: "Transfer") -> Iterable[tuple["Words", "Cell"]]:
+        from .screens import tasks
+
+        return tasks.matches_of(screen, transfer)
 
     def writes(self) -> Mapping[str, "Write"]:
         from .writes import WRITES

@@ -120,6 +120,37 @@ def test_the_overview_counts_unmatched_lines_and_the_checklist_wants_a_sign_off(
     assert "Withdrawn by controller: Too soon" in visit(f"{one}report/").text
 
 
+def test_the_checklist_says_when_an_entry_was_dated_back_past_a_sign_off(desk, one, visit):
+    changed = "bank USD has changed since it was signed off"
+    desk.bank.sign_off(day(31))
+    desk.enter(32, "-3.00")
+    assert changed not in visit("periodchange/close/", through="2026-01-31").text
+    desk.enter(31, "-25.00")
+    report = visit("periodchange/close/", through="2026-01-31").follow(changed)
+    assert "Entries up to this day were posted after it was signed off." in report.text
+    desk.bank.withdraw_sign_off(reason="A late cheque"), desk.bank.sign_off(day(31))
+    assert changed not in visit("periodchange/close/", through="2026-01-31").text
+
+
+def test_a_transfers_page_says_that_it_is_matched_and_its_refunds_page_does_not(desk, one, visit):
+    def said(transfer):
+        text = visit(f"transfer/{transfer}/change/").text
+        return "Matched at the bank bank USD" in text, "Signed off" in text
+
+    [match] = desk.bank.matches()
+    paid = match.journal_lines[0].transfer
+    assert said(paid.id) == (True, False)
+    desk.bank.sign_off(day(31))
+    assert (said(paid.id), said(desk.ledger.refund(paid).transfer_id)) == ((True, True), (False, False))
+    desk.bank.withdraw_sign_off(reason="Wrong"), desk.bank.unmatch(match, reason="Wrong")
+    assert said(paid.id) == (False, False)
+
+
+def test_a_refusal_that_ends_with_a_question_gets_no_full_stop(desk, one, visit):
+    text = "Date,Amount,Balance\n2026-02-01,1.00,14.00\n2026-02-02,2.00,19.00\n2026-02-03,4.00,23.00"
+    assert visit(f"{one}import/").submit(file=upload(text)).errors["file"].endswith("is a row missing?")
+
+
 def test_no_page_asks_more_for_more_lines(desk, one, visit, database):
     def queries():
         counts = []

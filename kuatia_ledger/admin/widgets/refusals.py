@@ -62,7 +62,12 @@ def in_words(refusal: LedgerError) -> str:
     opens_with_code = any(
         isinstance(fact, str) and fact and message.startswith(fact) for fact in facts.values()
     )
-    return f"{message if opens_with_code else message[0].upper() + message[1:]}."
+    return ended(message if opens_with_code else message[0].upper() + message[1:])
+
+
+def ended(words: str) -> str:
+    """With a full stop, unless they end a sentence already."""
+    return words if words.endswith((".", "?", "!")) else f"{words}."
 
 
 def advice(refusal: LedgerError, accounts: QuerySet[Account]) -> str:

@@ -1,4 +1,4 @@
-"""What reconciliation adds to the overview, and to the checklist for closing a period."""
+"""What reconciliation adds to the overview, the checklist for closing a period and a transfer's page."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -9,9 +9,13 @@ from django.utils.translation import ngettext
 
 from ... import days
 from ...admin.tasks import Task, counted, how_many
+from ...admin.widgets import cells, figures
+from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen
+from ...models import JournalLine, Transfer
 from ...store import store_for
-from ..models import BankAccount
+from ..models import BankAccount, Match, MatchedLine, SignOff
+from ..operations import matching
 from ..operations.context import Context, with_sign_offs
 from ..operations.positions import lines_of
 from .base import signed_off_in_words, url_of
@@ -34,9 +38,31 @@ def unmatched(screen: Screen) -> Iterator[Task]:
 
 def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
     for bank in bank_accounts(screen):
-        signed, context = bank.signed_off_through, Context(store_for(screen.using), bank)
-        in_use = context.journal().filter(effective_at__lte=days.last_instant(through))
-        if (signed is None or signed < through) and in_use.exists():
+        context = Context(store_for(screen.using), bank)
+        if (signed := context.last_sign_off()) and signed.day >= through:
+            if is_overtaken(screen, bank, signed):
+                words = _("%s has changed since it was signed off")
+                advice = _("Entries up to %s were posted afterwards.") % figures.written_day(signed.day)
+                yield Task(words % bank, advice, url_of(screen, "report", bank, at=signed.day))
+        elif context.journal().filter(effective_at__lte=days.last_instant(through)).exists():
             url = url_of(screen, "report", bank, at=through)
             words = _("%s is not signed off to the end of this period")
-            yield Task(words % bank, signed_off_in_words(signed), url)
+            yield Task(words % bank, signed_off_in_words(bank.signed_off_through), url)
+
+
+def is_overtaken(screen: Screen, bank: BankAccount, signed: SignOff) -> bool:
+    """Whether entries that were dated back have changed the balance that was signed."""
+    return bool(signed.book_balance != -screen.ledger.balance(bank.account, bank.asset, at=signed.day))
+
+
+def matches_of(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
+    lines = screen.rows(JournalLine).filter(transfer=transfer)
+    parts = screen.rows(MatchedLine).filter(live=True, journal_line__in=lines)
+    matches = screen.rows(Match).filter(id__in=parts.values("match"))
+    banks = screen.rows(BankAccount).filter(id__in=matches.values("bank_account"))
+    for bank in banks.select_related("account", "asset").order_by("id"):
+        context = Context(store_for(screen.using), bank)
+        signed = context.last_sign_off()
+        fixed = signed and matching.fixed_by(context, signed).filter(id__in=matches.values("id")).exists()
+        shown = cells.text(str(bank)).to(url_of(screen, "matches", bank))
+        yield _("Matched at the bank"), shown.noting(_("Signed off") if fixed else "")
