@@ -2,10 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from .. import days
 from ..core.accounts import Policy
 from ..core.amounts import format_amount
 from ..core.envelope import Line
@@ -40,6 +41,10 @@ def change(kind: str, lines: Sequence[Line] = (), /, **facts: Any) -> Change:
     return Change(kind, list(lines), {name: fact for name, fact in facts.items() if fact or fact is False})
 
 
+def when_of(fact: str) -> date | datetime:
+    return (datetime if "T" in fact else date).fromisoformat(fact)
+
+
 class Effect(NamedTuple):
     """`decimals` has each asset that the changes name, since an unused asset's can change."""
 
@@ -56,6 +61,11 @@ class Effect(NamedTuple):
     @property
     def lines(self) -> list[Line]:
         return [line for change in self.changes for line in change.lines]
+
+    def dated_through(self, day: date) -> bool:
+        """Whether it posts anything on that day or before."""
+        given = (change.facts["effective_at"] for change in self.changes if "effective_at" in change.facts)
+        return any(days.first_instant(when_of(text)) <= days.last_instant(day) for text in given)
 
     def written(self, amount: int, asset: str) -> str:
         return format_amount(amount, self.decimals[asset])

@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 from kuatia_ledger.approvals import calls
@@ -5,7 +7,7 @@ from kuatia_ledger.approvals.models import Request
 from tests.admin.pages import Page
 from tests.api.clients import done, payment
 from tests.approvals.office import EVERYTHING, held
-from tests.reconciliation.desk import upload
+from tests.reconciliation.desk import Desk, upload
 
 pytestmark = pytest.mark.on("sqlite")
 
@@ -66,6 +68,37 @@ def test_a_refusal_is_shown_to_the_checker_and_stays_on_the_page(office, visit):
     assert "shop is frozen. Unfreeze it first." in page.text
     assert "It could not be carried out" in visit(f"{INBOX}{id}/change/").text
     assert "Approve" in page.links
+
+
+@pytest.mark.parametrize("path", ["transfers/", "reservations/"])
+def test_a_closed_period_is_warned_of_for_as_long_as_it_stands_in_the_way(office, visit, path):
+    def warned(id):
+        pages = [visit(f"{INBOX}{id}/{page}/") for page in ("change", "approve")]
+        return {"The books are closed through 30 Jun 2025, and this" in page.text for page in pages}
+
+    within, after = (
+        held(office.maker.post(path, payment("wallet:ana", "shop", "200") | {"effective_at": day}))
+        for day in ("2025-06-30", "2025-07-01")
+    )
+    undated = office.ask()
+    office.ledger.close_period(date(2025, 6, 30))
+    assert [warned(id) for id in (within, after, undated)] == [{True}, {False}, {False}]
+    assert "The books are closed on its date." in visit(f"{INBOX}{within}/approve/").submit().text
+    office.ledger.reopen_period()
+    text = visit(f"{INBOX}{within}/change/").text
+    assert "Could not be carried out controller The books were closed on its date." in text
+    assert "are closed" not in text
+    assert "Approved, and carried out." in visit(f"{INBOX}{within}/approve/").submit().text
+
+
+def test_a_bank_line_that_is_posted_again_while_it_waits_makes_no_second_request(office, signed_in, visit):
+    desk, accountant = Desk(office.books), signed_in("accountant")
+    [line] = desk.statement((5, "-1500.00", "WIRE OUT"))
+    url = f"/admin/kuatia_ledger_reconciliation/bankaccount/{desk.bank.open().id}/post/?line={line.id}"
+    assert "Nothing has been done yet" in Page.get(accountant, url).submit(account="fees").text
+    assert "already sent for approval" in Page.get(accountant, url).submit(account="fees").text
+    visit(f"{INBOX}{Request.objects.get().id}/approve/").submit()
+    assert (desk.figures(5), office.problems()) == ((-1500_00, [], [], -1500_00, 0), [])
 
 
 def test_of_several_accounts_each_is_unfrozen_or_waits_by_itself(office, visit):

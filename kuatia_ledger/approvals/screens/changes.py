@@ -1,7 +1,7 @@
 """A request's effect as tables: each change in full, and the balances that it would give now."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any
 
 from django.core.exceptions import BadRequest
@@ -135,7 +135,7 @@ def _value(name: str, fact: Any) -> Cell:
     if not fact:
         return cells.text(_("None"))
     if name in _DATES:
-        when = (datetime if "T" in fact else date).fromisoformat(fact)
+        when = effects.when_of(fact)
         timed = isinstance(when, datetime) and when != days.first_instant(days.day_of(when))
         return cells.time(when) if timed and isinstance(when, datetime) else cells.day(when)
     if name in ("floors", "ceilings"):

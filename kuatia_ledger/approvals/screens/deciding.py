@@ -36,7 +36,7 @@ class Deciding(RequestScreen, FormScreen):
             "title": title_of(self.asked),
             "maker": self.asked.actor,
         }
-        return {"lead": lead, "tables": self.effect_tables()}
+        return {"lead": lead, "notices": self.closed_period(), "tables": self.effect_tables()}
 
     def arguments(self, form: fields.LedgerForm) -> dict[str, Any]:
         return {"request": self.asked, "user": self.request.user, "using": self.using, **form.cleaned_data}

@@ -7,10 +7,12 @@ from django.utils.functional import cached_property
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
-from ...admin.widgets import cells, fields, figures
+from ...admin.widgets import cells, fields, figures, refusals
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
+from ...core.errors import PeriodClosed
+from ...ledger.chart import periods
 from ...store import store_for
 from .. import filing, people, products
 from ..models import Decision, Request, Status, Verb, having
@@ -67,6 +69,12 @@ def progress_of(request: Request) -> Cell:
     )
 
 
+def reason_of(decision: Decision) -> str:
+    """The ledger's own words about a closed period advise another date, which a request cannot be given."""
+    closed = decision.code == PeriodClosed.code
+    return gettext("The books were closed on its date.") if closed else decision.reason
+
+
 def announced(screen: Screen, request: Request) -> tuple[str, str]:
     """What a maker is told, and the request's address."""
     words = (
@@ -105,7 +113,7 @@ class Inbox(ListScreen[Request]):
     )
 
     def content(self) -> dict[str, Any]:
-        return {"lead": _("What the rules name is done only once someone other than its maker approves.")}
+        return {"lead": _("A request does nothing until someone other than its maker approves it.")}
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Request]:
         requests, status = filing.light(store_for(self.using)), filters["status"] or Status.PENDING
@@ -133,6 +141,17 @@ class RequestScreen(Screen):
     def url(self, name: str) -> str:
         return self.links.url(f"approvals_request_{name}", self.asked.id)
 
+    def closed_period(self) -> list[str]:
+        """A warning, for as long as a closed period stands in the way."""
+        through = periods.closed_through(store_for(self.using))
+        if self.asked.status != Status.PENDING or not (through and self.asked.effect.dated_through(through)):
+            return []
+        words = gettext(
+            "The books are closed through %s, and this posts in that period. "
+            "Reopen the period first, or have the maker withdraw this and ask again with a later date."
+        )
+        return [words % figures.written_day(through)]
+
     def effect_tables(self) -> list[Table]:
         effect, pending = self.asked.effect, self.asked.status == Status.PENDING
         outlook = [changes.balances_table(self, effect)] if pending and effect.lines else []
@@ -141,13 +160,13 @@ class RequestScreen(Screen):
 
 class RequestPage(RequestScreen, DetailScreen):
     def content(self) -> dict[str, Any]:
-        request, refusal = self.asked, self.asked.refusal
+        request = self.asked
         pending = request.status == Status.PENDING
         return {
             "title": title_of(request),
             "badges": [status_of(request)],
             "lead": self._standing() if pending else "",
-            "notices": [gettext("It could not be carried out: %s.") % refusal.reason] if refusal else [],
+            "notices": [*self.closed_period(), *self._refusal()],
             "actions": self._actions() if pending else [],
             "tables": [*self.effect_tables(), *([self._history()] if request.history else [])],
             "facts": cells.facts(
@@ -172,6 +191,11 @@ class RequestPage(RequestScreen, DetailScreen):
         if self._has_approved():
             return gettext("You have approved this. It still needs someone else.")
         return gettext("Nothing has been done yet.")
+
+    def _refusal(self) -> list[str]:
+        if (refusal := self.asked.refusal) is None or refusal.code == PeriodClosed.code:
+            return []
+        return [gettext("It could not be carried out: %s") % refusals.ended(refusal.reason)]
 
     def _has_approved(self) -> bool:
         return any(approval.user == self._me for approval in self.asked.approvals)
@@ -205,6 +229,6 @@ class RequestPage(RequestScreen, DetailScreen):
                 cells.time(decision.recorded_at),
                 what,
                 cells.text(decision.actor),
-                cells.text(decision.reason),
+                cells.text(reason_of(decision)),
             )
         return table
