@@ -18,7 +18,6 @@ from ..models import ImportedStatement, SignOff
 from ..operations.reports import Report
 from ..permissions import RECONCILE
 from .base import BankForm, BankScreen, signed_off_in_words
-from .tasks import is_overtaken
 
 _LISTED = 300
 _COLUMNS = [Column(_("Item"), "wide"), Column(_("Date")), Column(_("Amount"), "figure")]
@@ -112,7 +111,9 @@ class ReportPage(BankScreen):
             }
         if report.statement_balance is None:
             yield gettext("No statement gives a balance for this day. Import one, with its closing balance.")
-        if any(row.live and row.day == report.day and is_overtaken(self, self.row, row) for row in signed):
+        if any(
+            row.live and row.day == report.day and row.book_balance != report.book_balance for row in signed
+        ):
             yield gettext("Entries up to this day were posted after it was signed off.")
 
     def _history(self, signed: list[SignOff]) -> Table:

@@ -14,7 +14,7 @@ from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen
 from ...models import JournalLine, Transfer
 from ...store import store_for
-from ..models import BankAccount, Match, MatchedLine, SignOff
+from ..models import BankAccount, Match, MatchedLine
 from ..operations import matching
 from ..operations.context import Context, with_sign_offs
 from ..operations.positions import lines_of
@@ -40,7 +40,7 @@ def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
     for bank in bank_accounts(screen):
         context = Context(store_for(screen.using), bank)
         if (signed := context.last_sign_off()) and signed.day >= through:
-            if is_overtaken(screen, bank, signed):
+            if signed.book_balance != -screen.ledger.balance(bank.account, bank.asset, at=signed.day):
                 words = _("%s has changed since it was signed off")
                 advice = _("Entries up to %s were posted afterwards.") % figures.written_day(signed.day)
                 yield Task(words % bank, advice, url_of(screen, "report", bank, at=signed.day))
@@ -48,11 +48,6 @@ def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
             url = url_of(screen, "report", bank, at=through)
             words = _("%s is not signed off to the end of this period")
             yield Task(words % bank, signed_off_in_words(bank.signed_off_through), url)
-
-
-def is_overtaken(screen: Screen, bank: BankAccount, signed: SignOff) -> bool:
-    """Whether entries that were dated back have changed the balance that was signed."""
-    return bool(signed.book_balance != -screen.ledger.balance(bank.account, bank.asset, at=signed.day))
 
 
 def matches_of(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
