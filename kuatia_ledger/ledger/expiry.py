@@ -24,8 +24,10 @@ from .context import Context
 
 def free(store: Store, hold_ids: Iterable[int] = (), reservation_ids: Iterable[int] = ()) -> int:
     """Free those that are due, each in a transaction of its own, and count the ones that this call changed."""
-    freed = sum(store.write(partial(expire_hold, store, id)) for id in hold_ids)
-    return freed + sum(store.write(partial(expire_reservation, store, id)) for id in reservation_ids)
+    # Time does this, and not the write that happened to need the funds.
+    with store.watching(None):
+        freed = sum(store.write(partial(expire_hold, store, id)) for id in hold_ids)
+        return freed + sum(store.write(partial(expire_reservation, store, id)) for id in reservation_ids)
 
 
 def free_overdue(store: Store, account_ids: Sequence[int]) -> None:

@@ -1,10 +1,10 @@
 """The one door into the journal: every transfer is validated and sealed here, then written."""
 
 from collections.abc import Iterable, Sequence
-from itertools import tee
 
-from .. import days, signals
+from .. import days
 from ..core.canonical import transfer_id
+from ..core.effects import Movement
 from ..core.envelope import Envelope
 from ..core.keys import Key
 from ..core.needs import Needs
@@ -30,21 +30,25 @@ def seal(envelope: Envelope, state: State, key: Key | None = None, owner: Owner 
 
 def write(store: Store, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
     if entries:
-        store.append(entries, directory, last=last)
-        feed.signal_transfers(store, entries)
+        store.append([_announced(store, entry, directory) for entry in entries], directory, last=last)
 
 
 def write_as_decided(
     store: Store, keys: Sequence[Key | None], entries: Iterable[Entry], directory: Directory
 ) -> None:
-    signalled, written = tee(entries) if signals.transfer_committed.receivers else ((), iter(entries))
-    store.append_as_decided(keys, written, directory)
-    feed.signal_transfers(store, signalled)
+    store.append_as_decided(keys, (_announced(store, entry, directory) for entry in entries), directory)
 
 
 def write_unloaded(store: Store, entry: Entry, directory: Directory) -> None:
-    store.append_unloaded(entry, directory)
-    feed.signal_transfers(store, [entry])
+    store.append_unloaded(_announced(store, entry, directory), directory)
+
+
+def _announced(store: Store, entry: Entry, directory: Directory) -> Entry:
+    if store.watch:
+        store.watch.vet(
+            Movement(entry.envelope.kind, entry.envelope.lines, entry.envelope.details, directory)
+        )
+    return feed.announce(store, entry, directory)
 
 
 def post(

@@ -12,6 +12,7 @@ from . import driver, transactions
 from .failures import Raced
 from .outbox import Outbox
 from .transactions import Purpose, State, Transaction
+from .watches import Watch
 
 __all__ = ["Database", "Raced", "chunks"]
 
@@ -44,6 +45,7 @@ class Database:
         """The innermost transaction of the ledger's that is under way."""
         self.commits = 0
         """How many of the ledger's own transactions have committed."""
+        self.watch: Watch | None = None
         self._cursor: Any = None
 
     # Transactions
@@ -71,7 +73,7 @@ class Database:
                     transaction.begin()
                     result = work()
                     self._flush(last=True)
-                    transaction.commit()
+                    self._commit(transaction)
                     self.current = outer
                     self.commits += transaction.has_committed
                     return result
@@ -96,11 +98,28 @@ class Database:
             working = True
             yield
             working = False
-            transaction.commit()
+            self._commit(transaction)
             self.commits += transaction.has_committed
         except BaseException as failure:
             told = transaction.fail(failure)
             _raise(failure if working or isinstance(told, Raced) else told, failure)
+
+    def _commit(self, transaction: Transaction) -> None:
+        if self.watch is None:
+            return transaction.commit()
+        # What the host's hooks write is not part of the write that is being watched.
+        with self.watching(None):
+            return transaction.commit()
+
+    @contextmanager
+    def watching(self, watch: Watch | None) -> Iterator[None]:
+        """Tell `watch` of what is written meanwhile, in place of whoever was watching."""
+        outer = self.watch
+        try:
+            self.watch = watch
+            yield
+        finally:
+            self.watch = outer
 
     def explain(self, error: Error) -> Exception:
         """The refusal, if any, for the failure of a query that ran outside the ledger's transactions."""

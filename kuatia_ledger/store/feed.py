@@ -4,7 +4,7 @@ Ids from a sequence become visible out of order, so a reader that followed them 
 runs under a gate of its own, which no writer takes.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,8 @@ from django.db import transaction
 
 from .. import days, signals
 from ..core.canonical import GENESIS, event_hash
+from ..core.effects import Changed, Posted
+from ..core.state import Directory
 from ..models import Event
 from ..models.events import TRANSFER_COMMITTED, transfer_payload
 from . import locks
@@ -29,15 +31,19 @@ def emit(database: Database, kind: str, **facts: Any) -> None:
     """Write an event in the current transaction. Ids and amounts go in as text, which any JSON reader keeps."""
     payload = {"version": 1, **facts}
     database.insert(Event(kind=kind, at=days.now(), data=payload))
+    if database.watch:
+        database.watch.note(Changed(kind, facts))
     _signal(database, kind, payload)
 
 
-def signal_transfers(database: Database, entries: Iterable[Entry]) -> None:
-    """The events of transfers are written with their rows, which leaves only the signal."""
+def announce(database: Database, entry: Entry, directory: Directory) -> Entry:
+    """The event of a transfer is written with its rows, which leaves the watch and the signal."""
+    if database.watch:
+        database.watch.note(Posted(*entry[:4], directory))
     if signals.transfer_committed.receivers:
-        for entry in entries:
-            payload = transfer_payload(entry.id, entry.envelope.kind, entry.effective_at, entry.recorded_at)
-            _signal(database, TRANSFER_COMMITTED, payload, transfer_id=entry.id)
+        payload = transfer_payload(entry.id, entry.envelope.kind, entry.effective_at, entry.recorded_at)
+        _signal(database, TRANSFER_COMMITTED, payload, transfer_id=entry.id)
+    return entry
 
 
 def _signal(database: Database, kind: str, payload: dict[str, Any], **extra: Any) -> None:

@@ -1,0 +1,38 @@
+"""What a write made, as values. Every write has an event, so these two kinds cover all that the ledger can do."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from .details import Details
+from .envelope import Envelope, Line
+from .state import Directory
+
+
+class Posted(NamedTuple):
+    """A new transfer. `directory` has its accounts and assets, as they stood under its locks."""
+
+    id: str
+    envelope: Envelope
+    effective_at: datetime
+    recorded_at: datetime
+    directory: Directory
+
+
+class Changed(NamedTuple):
+    """Any other change, with the `kind` and the payload of its event: `hold.created`, `account.frozen` and so on."""
+
+    kind: str
+    facts: Mapping[str, Any]
+
+
+Effect = Posted | Changed
+
+
+class Movement(NamedTuple):
+    """Value that is about to move or be set aside. `kind` is a transfer's, or `hold` or `reservation`."""
+
+    kind: str
+    lines: Sequence[Line]
+    details: Details
+    directory: Directory

@@ -1,0 +1,45 @@
+"""Watching a write, to learn its effects from the write itself instead of reading them back."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from django.db.backends.base.base import BaseDatabaseWrapper
+
+from ..core.effects import Effect, Movement
+
+
+class Watch:
+    """`vet` sees each movement that the ledger would allow, under its locks and before it is written, and may raise.
+
+    It sends no statement, and may see a movement again when the transaction is retried. Effects that `keeps` turns
+    down are forgotten at once, so that a long import can be watched in flat memory.
+    """
+
+    def __init__(
+        self,
+        connection: BaseDatabaseWrapper,
+        vet: Callable[[Movement], None] = lambda movement: None,
+        keeps: Callable[[Effect], bool] = lambda effect: True,
+    ) -> None:
+        self.vet, self._keeps, self._connection = vet, keeps, connection
+        self._committed: list[Effect] = []
+
+    @property
+    def effects(self) -> list[Effect]:
+        """In order: those that have committed, and those that the open transaction has not undone."""
+        hooks = (hook for _savepoints, hook, _robust in self._connection.run_on_commit)
+        pending = (hook for hook in hooks if isinstance(hook, _Noted) and hook.into is self._committed)
+        return [*self._committed, *(hook.effect for hook in pending)]
+
+    def note(self, effect: Effect) -> None:
+        # As a commit hook, because Django drops those of any savepoint that is rolled back, whoever made it.
+        if self._keeps(effect):
+            self._connection.on_commit(_Noted(effect, self._committed))
+
+
+class _Noted(NamedTuple):
+    effect: Effect
+    into: list[Effect]
+
+    def __call__(self) -> None:
+        self.into.append(self.effect)
