@@ -9,7 +9,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import connections
 from django.db.models import Q
 
-from .rules import BadRule, Rule, parse
+from .thresholds import BadRule, Rule, parse
 
 NAME = "APPROVALS"
 

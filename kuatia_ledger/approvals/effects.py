@@ -11,7 +11,7 @@ from ..core.accounts import Policy
 from ..core.amounts import format_amount
 from ..core.envelope import Line
 from ..core.names import fold
-from .rules import Action, Demand
+from .thresholds import Action, Demand
 
 HOLD, RESERVATION, SAGA = "hold", "reservation", "saga"
 OPENING, UPDATE, UNFREEZING = "account_opening", "account_update", "unfreezing"

@@ -14,11 +14,11 @@ from ..ledger.sagas.saga_commits import require_no_transaction
 from ..store import Store, keys, store_for
 from ..store.database import chunks
 from ..writes import Call, PersonalLedger, Withheld
-from . import calls, conf, filing, people, rules, tallies, witness
+from . import calls, conf, filing, people, tallies, thresholds, witness
 from .errors import RequestNotPending
 from .execution import PARTIAL
 from .models import Request, Status
-from .rules import Action, Rule
+from .thresholds import Action, Rule
 
 if TYPE_CHECKING:
     from rest_framework.response import Response
@@ -104,7 +104,7 @@ def _weigh(
     result = ledger.make(call, watching)
     _made, effect = watching.seen()
     demands = list(effect.demands(periods.closed_through(store)))
-    if needed := rules.approvers(binding, demands, tallies.of_today(store, maker) if daily else ()):
+    if needed := thresholds.approvers(binding, demands, tallies.of_today(store, maker) if daily else ()):
         if executed and call.name == PARTIAL:
             raise _LeftOut(executed, result)
         _require_whole(result)

@@ -8,7 +8,7 @@ from .. import days
 from ..store import Store, locks
 from .effects import Effect
 from .models import Tally
-from .rules import Action, Demand, Rule
+from .thresholds import Action, Demand, Rule
 
 _FIRST_GATE = -1_000
 _GATES = 1 << 20

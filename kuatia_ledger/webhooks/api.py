@@ -14,9 +14,9 @@ from ..api.plumbing.fields import Actor, Choice, Digits, Instant, ReasonRequest,
 from ..api.plumbing.operations import Operation, Resource
 from ..api.plumbing.pages import NEWEST_FIRST
 from . import backlogs, endpoints, permissions
+from .core.destinations import LONGEST_URL
+from .core.kinds import LONGEST_KIND, MOST_KINDS
 from .models import Attempt, Endpoint
-from .rules.destinations import LONGEST_URL
-from .rules.kinds import LONGEST_KIND, MOST_KINDS
 
 _Managing = partial(Operation, needs=(ledger_permissions.VIEW, permissions.MANAGE), ledger_wide=True)
 

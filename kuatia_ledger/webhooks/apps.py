@@ -5,8 +5,8 @@ from django.utils.translation import gettext_lazy as _
 
 from ..extensions import OptionalApp, Tab
 from . import conf, permissions
+from .core.kinds import OWN_SUBJECT
 from .errors import UnknownEndpoint
-from .rules.kinds import OWN_SUBJECT
 
 if TYPE_CHECKING:
     from django.db.models import Model

@@ -3,8 +3,8 @@
 from django.db.models import Q, QuerySet
 
 from ..models import Event
+from .core.kinds import OWN_SUBJECT
 from .models import Endpoint
-from .rules.kinds import OWN_SUBJECT
 
 MOST_COUNTED = 100_000
 

@@ -18,7 +18,7 @@ from urllib3.exceptions import ConnectTimeoutError, HTTPError, NewConnectionErro
 from urllib3.response import HTTPResponse
 
 from ..core.errors import InvalidValue
-from .rules.destinations import Destination, Network, checked_addresses
+from .core.destinations import Destination, Network, checked_addresses
 
 MOST_REPLY_BYTES = 64 * 1024
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.conf import settings
 
-from .rules.destinations import Network
+from .core.destinations import Network
 
 DEFAULTS: dict[str, Any] = {
     "WEBHOOK_ALLOWED_NETWORKS": (),

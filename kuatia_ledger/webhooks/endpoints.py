@@ -14,10 +14,10 @@ from ..core.names import reason_of
 from ..store import Store, feed, store_for
 from ..store.lookup import spells_id
 from . import backlogs, conf
+from .core import destinations, signatures
+from .core.kinds import OWN_SUBJECT, chosen
 from .errors import UnknownEndpoint
 from .models import Attempt, Endpoint
-from .rules import destinations, signatures
-from .rules.kinds import OWN_SUBJECT, chosen
 
 EndpointRef = Endpoint | int | str
 

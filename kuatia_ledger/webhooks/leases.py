@@ -16,9 +16,9 @@ from .. import conf as ledger_conf
 from .. import days
 from ..store import Store
 from . import conf
+from .core import retries
 from .endpoints import NOT_FAILING, emit
 from .models import Attempt, Endpoint
-from .rules import retries
 
 # The usual record, in one round trip. The next message waits for it, and the ORM would take twice as long.
 _DELIVERED = f"""

@@ -10,7 +10,7 @@ from ..api.plumbing.fields import instant_text
 from ..api.plumbing.json_bodies import Renderer
 from ..models import Event
 from . import objects
-from .rules.kinds import OWN_SUBJECT
+from .core.kinds import OWN_SUBJECT
 
 MOST_BYTES = 256 * 1024
 TEST = f"{OWN_SUBJECT}.test"

@@ -7,8 +7,8 @@ from django.utils.translation import gettext_lazy as _
 
 from ..models.fields import InstantField
 from ..models.record import Record
-from .rules.destinations import LONGEST_URL, parse
-from .rules.kinds import LONGEST_KIND
+from .core.destinations import LONGEST_URL, parse
+from .core.kinds import LONGEST_KIND
 
 LONGEST_ERROR = 500
 

@@ -15,7 +15,7 @@ from ..api.routes import router
 from ..core.errors import Contention, LedgerUnavailable
 from ..models import Event, Transfer
 from ..writes import PersonalLedger
-from .rules.kinds import subject_of
+from .core.kinds import subject_of
 
 logger = logging.getLogger("kuatia_ledger")
 

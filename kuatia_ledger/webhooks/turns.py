@@ -9,10 +9,10 @@ from typing import NamedTuple
 from .. import days
 from . import backlogs, conf, messages
 from .client import Client, Reply
+from .core import destinations, signatures
 from .leases import Lease
 from .messages import Message
 from .models import LONGEST_ERROR, Attempt
-from .rules import destinations, signatures
 
 PAGE = 100
 WINDOW = 50_000

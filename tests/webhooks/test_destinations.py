@@ -5,7 +5,7 @@ from ipaddress import ip_network
 import pytest
 
 from kuatia_ledger import errors
-from kuatia_ledger.webhooks.rules.destinations import checked_addresses, parse, require_possible
+from kuatia_ledger.webhooks.core.destinations import checked_addresses, parse, require_possible
 
 PUBLIC = [
     "93.184.215.14",

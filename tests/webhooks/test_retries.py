@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from kuatia_ledger.webhooks.rules.retries import asked_wait, backoff, is_hopeless
+from kuatia_ledger.webhooks.core.retries import asked_wait, backoff, is_hopeless
 
 FIRST = timedelta(seconds=5)
 

@@ -12,8 +12,8 @@ from ... import signals
 from ...admin.widgets import cells, fields
 from ...admin.widgets.screens import DetailScreen, FormScreen, Link
 from .. import endpoints
+from ..core.destinations import LONGEST_URL
 from ..models import Endpoint
-from ..rules.destinations import LONGEST_URL
 from .pages import WebhookScreen
 
 

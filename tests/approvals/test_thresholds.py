@@ -6,8 +6,8 @@ import pytest
 from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
 
-from kuatia_ledger.approvals import rules
-from kuatia_ledger.approvals.rules import Action, Demand
+from kuatia_ledger.approvals import thresholds
+from kuatia_ledger.approvals.thresholds import Action, Demand
 from tests.api.clients import done, payment
 from tests.approvals.office import LARGE, held
 
@@ -17,7 +17,7 @@ def moving(*accounts, **debits):
 
 
 def needed(given, demand, *earlier):
-    return rules.approvers(rules.parse(given), [demand], earlier)
+    return thresholds.approvers(thresholds.parse(given), [demand], earlier)
 
 
 def test_the_threshold_itself_passes_and_an_unlisted_asset_never_does():

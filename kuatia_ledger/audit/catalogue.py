@@ -1,4 +1,4 @@
-"""The ledger-wide rules against the events that vouch for them: assets, books, the closed period and closing marks."""
+"""Assets, books, the closed period and closing marks, against the events that vouch for them."""
 
 from collections import Counter, defaultdict
 from datetime import date, datetime

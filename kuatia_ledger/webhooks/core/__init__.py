@@ -1,0 +1,1 @@
+"""What webhooks decide, in plain Python: no Django, network or clock."""

@@ -1,1 +1,0 @@
-"""The rules of webhooks, in plain Python: no Django, network or clock."""
