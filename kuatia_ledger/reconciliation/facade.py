@@ -12,6 +12,7 @@ from ..core.intent import Intent
 from ..core.names import AccountRef, AssetRef, text
 from ..ledger import Ledger
 from ..store import store_for
+from .matcher.certain import WINDOW
 from .models import BankAccount, Match, OpeningPosition, PostingRule, SignOff, StatementLine
 from .operations import importing, matching, positions, posting, reports, sign_offs, suggesting
 from .operations.context import Context, bank_account
@@ -21,7 +22,6 @@ from .operations.reports import Report
 from .operations.suggesting import Suggestion
 from .reading import read_statements
 from .reading.statements import Layout, tidy
-from .rules.certain import WINDOW
 
 Result = TypeVar("Result")
 

@@ -5,8 +5,8 @@ from itertools import count
 from random import Random
 from typing import NamedTuple
 
-from kuatia_ledger.reconciliation.rules.certain import certain_matches
-from kuatia_ledger.reconciliation.rules.items import Item
+from kuatia_ledger.reconciliation.matcher.certain import certain_matches
+from kuatia_ledger.reconciliation.matcher.items import Item
 
 NAMES = [
     "Acme",

@@ -24,9 +24,9 @@ from ...api.plumbing.fields import (
 from ...api.plumbing.json_bodies import MOST_BYTES
 from ...core import limits
 from ...models import Asset, JournalLine
+from ..matcher.certain import WINDOW
+from ..matcher.suggestions import REASONS
 from ..operations.matching import LONGEST_WINDOW
-from ..rules.certain import WINDOW
-from ..rules.suggestions import REASONS
 
 Shape = serializers.Serializer[Any]
 

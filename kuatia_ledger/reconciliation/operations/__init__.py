@@ -1,1 +1,1 @@
-"""What `Reconciliation` does: load, ask the rules, write."""
+"""What `Reconciliation` does: load, ask the matcher, write."""

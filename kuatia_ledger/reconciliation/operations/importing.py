@@ -14,9 +14,9 @@ from ...core.names import fold
 from ...files.reading.currencies import codes_of_sign
 from ...store.database import chunks
 from ..errors import SignedOff, WrongStatement, unreadable
+from ..matcher.overlaps import Seen, repeats
 from ..models import BankAccount, ImportedStatement, StatementLine
 from ..reading.statements import Layout, Line, Statement
-from ..rules.overlaps import Seen, repeats
 from . import balances
 from .balances import DAY, Gap
 from .context import Context, digest_of

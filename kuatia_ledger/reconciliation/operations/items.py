@@ -1,4 +1,4 @@
-"""Rows as the rules take them, read a few at a time."""
+"""Rows as the matcher takes them, read a few at a time."""
 
 import sys
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from django.db.models.functions import Coalesce
 
 from ... import days
 from ...models import JournalLine
+from ..matcher.items import Item
 from ..models import StatementLine
-from ..rules.items import Item
 
 BATCH_KEYS = ("payout_id", "payout", "batch_id", "batch")
 """Where a transfer's metadata can name the payout or the deposit that it belongs to."""

@@ -12,10 +12,10 @@ from ...core.names import reason_of
 from ...models import JournalLine
 from ...store.database import chunks
 from ..errors import AlreadyMatched, SignedOff, SumsDiffer, UnknownLine, UnknownMatch
+from ..matcher.certain import certain_matches
+from ..matcher.identifiers import REACH
+from ..matcher.items import Item, Pairing, pairing
 from ..models import Match, MatchedLine, SignOff, StatementLine
-from ..rules.certain import certain_matches
-from ..rules.identifiers import REACH
-from ..rules.items import Item, Pairing, pairing
 from . import items
 from .context import Context, digest_of
 from .inserts import insert
@@ -84,7 +84,7 @@ def auto_match(context: Context, window: int) -> int:
 
 
 def _undone(context: Context) -> set[tuple[tuple[int, ...], ...]]:
-    """What a person has undone is not certain, whatever the rules say."""
+    """What a person has undone is not certain, whatever the matcher says."""
     return {
         tuple(tuple(sorted(line.id for line in side)) for side in (row.statement_lines, row.journal_lines))
         for row in matches(context).exclude(undone_at=None).iterator(500)

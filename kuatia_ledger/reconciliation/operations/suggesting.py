@@ -9,10 +9,10 @@ from django.db.models import QuerySet
 from ... import days
 from ...models import Account, JournalLine
 from ...store.database import chunks
+from ..matcher import suggestions
+from ..matcher.certain import WINDOW
+from ..matcher.items import Item
 from ..models import StatementLine
-from ..rules import suggestions
-from ..rules.certain import WINDOW
-from ..rules.items import Item
 from . import items, posting
 from .context import Context
 from .positions import lines_of

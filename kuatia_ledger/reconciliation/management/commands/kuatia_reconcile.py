@@ -9,10 +9,10 @@ from ....ledger import Ledger
 from ....management.base import LedgerCommand, day
 from ....models import JournalLine
 from ...facade import Reconciliation
+from ...matcher.certain import WINDOW
 from ...models import BankAccount
 from ...operations.reports import Report
 from ...reading.statements import Layout
-from ...rules.certain import WINDOW
 
 LISTED = 50
 

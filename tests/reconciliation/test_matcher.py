@@ -1,11 +1,11 @@
-"""The rules alone. Ids count from 1 on each side, in the order in which the lines are written."""
+"""The matcher alone. Ids count from 1 on each side, in the order in which the lines are written."""
 
 from random import Random
 
 import pytest
 
-from kuatia_ledger.reconciliation.rules import descriptions, suggestions
-from kuatia_ledger.reconciliation.rules.items import Item
+from kuatia_ledger.reconciliation.matcher import descriptions, suggestions
+from kuatia_ledger.reconciliation.matcher.items import Item
 from tests.reconciliation import generated
 
 LATER = (90, 1, "")
@@ -121,7 +121,7 @@ def test_neither_the_order_of_rows_nor_leaving_some_out_to_save_memory_changes_t
     expected, random = generated.matched(bank, books), Random(seed)
     assert len(list(descriptions.thinned(bank[:5], books))) < len(books)
     assert generated.matched(random.sample(bank, len(bank)), random.sample(books, len(books))) == expected
-    monkeypatch.setattr("kuatia_ledger.reconciliation.rules.certain.thinned", lambda bank, books: books)
+    monkeypatch.setattr("kuatia_ledger.reconciliation.matcher.certain.thinned", lambda bank, books: books)
     assert generated.matched(bank, books) == expected != []
 
 

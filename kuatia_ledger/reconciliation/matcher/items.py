@@ -1,4 +1,4 @@
-"""A line of either side as the rules see it, and what its texts say."""
+"""A line of either side as the matcher sees it, and what its texts say."""
 
 import re
 import unicodedata

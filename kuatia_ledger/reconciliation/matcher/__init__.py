@@ -1,0 +1,1 @@
+"""Which lines belong together, in plain Python. No result depends on the order of the rows."""

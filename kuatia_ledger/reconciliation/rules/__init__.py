@@ -1,1 +1,0 @@
-"""The rules of reconciliation, in plain Python. No result depends on the order of the rows."""
