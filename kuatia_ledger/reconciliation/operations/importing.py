@@ -105,7 +105,7 @@ def _closing_with(statements: list[Statement], closing: Decimal) -> Statement:
     if len(statements) > 1:
         raise InvalidValue("a closing balance can only be given for a file of one statement", field="closing")
     [statement] = statements
-    stated = replace(statement, closing=closing, closing_day=None)
+    stated = replace(statement, closing=closing, closing_day=None, closing_is_later=False)
     stated.require_sound(1)
     return stated
 
@@ -182,7 +182,7 @@ def _summary(context: Context, statement: Statement, lines: list[Seen]) -> Impor
         for figure in (statement.opening, statement.closing)
     )
     stated, after = statement.closing_day or last, {}
-    if closing is not None and stated > last + DAY:
+    if closing is not None and (statement.closing_is_later or stated > last + DAY):
         # Lines that the file lacks may lie in between, so this says nothing of the statement's own days.
         after[stated] = closing
     elif closing is not None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ...core.errors import InvalidValue
 from ...files.reading.currencies import is_currency
 from ...files.reading.rows import Cell, Row, text_of
+from .results import Column
 
 # The likeliest name comes first, and a header belongs to the first role that takes it.
 NAMES = {
@@ -53,6 +54,14 @@ class Header:
         roles = ("amount", "money_in", "money_out", "balance")
         return next(filter(None, (_unit(self.title(role)) for role in roles if self.has(role))), "")
 
+    def columns(self, body: list[Row]) -> list[Column]:
+        roles = {at: role for role, found in self.positions.items() for at in found}
+        first = dict(enumerate(body[0].cells if body else []))
+        return [
+            Column(at + 1, title, roles.get(at, ""), text_of(first.get(at, "")))
+            for at, title in enumerate(self.titles)
+        ]
+
     def has(self, role: str) -> bool:
         return role in self.positions
 
@@ -81,7 +90,9 @@ def header_of(row: Row, chosen: Mapping[str, str]) -> Header:
     wanted = {role: [_squeezed(title)] if title else [] for role, title in chosen.items()}
     positions = {}
     for role, names in (wanted | {r: names for r, names in _SQUEEZED.items() if r not in wanted}).items():
-        if role == "description" and role not in wanted:
+        if re.fullmatch(r"#[0-9]{1,4}", chosen.get(role, "")):
+            found = [at for at in range(len(titles)) if at + 1 == int(chosen[role][1:])]
+        elif role == "description" and role not in wanted:
             found = [at for at, title in free.items() if title.rstrip("0123456789") in names]
         else:
             found = [at for name in names for at, title in free.items() if title == name][:1]

@@ -6,10 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Context, Decimal
 from functools import reduce
+from typing import Literal
 
 from ...core import limits
 from ...files.options import DateOrder, DecimalMark
 from ..errors import StatementDoesNotAddUp, unreadable
+
+Signs = Literal["as_written", "by_column", "reversals"]
 
 MOST_BYTES = 50_000_000
 MOST_LINES = 250_000
@@ -35,6 +38,8 @@ class Line:
     bank_id: str = ""
     batch: str = ""
     fee: Decimal = Decimal(0)
+    value_date: datetime.date | None = None
+    """Set where the file gives only a value date that lies outside its statement, and `date` is the nearest inside."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +58,14 @@ class Statement:
     end: datetime.date | None = None
     closing_day: datetime.date | None = None
     """Set where the closing balance is of a day of its own, rather than of the statement's end."""
+    closing_is_later: bool = False
+    """The closing balance was taken after the statement's end, so it may hold lines that the file lacks."""
+    provisional: bool = False
+    """A report or a notice, whose lines the bank will send again in a final statement."""
+    cancels: tuple[str, ...] = ()
+    """The `bank_id` of each line of an earlier file that the bank takes back. Any replacement is in `lines`."""
+    replaces: bool = False
+    """The bank's correction of all that it sent before for this account and these days."""
 
     def require_sound(self, number: int) -> None:
         require_few(len(self.lines))
@@ -76,13 +89,17 @@ class Layout:
     """What a file does not say about itself. All but `encoding` are for CSV and XLSX."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The file's own header for a column, as in `{"date": "Booked"}`. An empty header leaves it unread."""
+    """The file's own header for a column or its position, as in `{"date": "Booked", "amount": "#3"}`. An empty
+    header leaves it unread."""
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
     money_out_positive: bool = False
     """For a card statement that writes what was spent, and what is owed, without a minus."""
     encoding: str = ""
     sheet: str = ""
+    signs: Signs | None = None
+    """What a minus means. `as_written`: money out, and no minus is money in. `by_column`: nothing, since the column
+    or the mark of debit or credit decides. `reversals`: the opposite of its column or mark."""
 
 
 def line_of(

@@ -21,6 +21,7 @@ from ...files.reading.workbooks import Workbook
 from ..errors import StatementDoesNotAddUp, unreadable
 from . import columns
 from .columns import Header
+from .results import Reading
 from .running_balances import Entry, prove
 from .statements import EXACT, MOST_BYTES, Layout, Line, Statement, day_of, line_of, require_few, tidy
 
@@ -36,7 +37,7 @@ _BALANCE = re.compile(
 _MORE_SIDES = {"dbit": DEBIT, "af": DEBIT, "out": DEBIT, "crdt": CREDIT, "bij": CREDIT, "in": CREDIT}
 
 
-def read_text(file: IO[bytes], encoding: str, layout: Layout) -> list[Statement]:
+def read_text(file: IO[bytes], encoding: str, layout: Layout, reading: Reading) -> list[Statement]:
     separator, header = _likeliest(
         {mark: read_delimited(file, encoding, mark, Findings()) for mark in SEPARATORS}, layout
     )
@@ -44,10 +45,10 @@ def read_text(file: IO[bytes], encoding: str, layout: Layout) -> list[Statement]
     rows = _filled(read_delimited(file, encoding, separator, problems))
     for problem in problems.in_order():
         raise unreadable(problem.code, problem.cause, problem.line)
-    return _Table(header, layout, Dates(layout.date_order)).statements(rows)
+    return _Table(header, layout, Dates(layout.date_order)).statements(rows, reading)
 
 
-def read_workbook(file: IO[bytes], layout: Layout) -> list[Statement]:
+def read_workbook(file: IO[bytes], layout: Layout, reading: Reading) -> list[Statement]:
     book = Workbook(file, 10 * MOST_BYTES)
     names = [
         name for name in book.sheets if name == layout.sheet or not (layout.sheet or name in book.hidden)
@@ -55,7 +56,9 @@ def read_workbook(file: IO[bytes], layout: Layout) -> list[Statement]:
     if not names:
         raise unreadable("unknown_sheet", f"the workbook has only the sheets {', '.join(book.sheets)}")
     sheet, header = _likeliest({name: book.rows(name) for name in names}, layout)
-    return _Table(header, layout, Dates(layout.date_order, book.epoch)).statements(_filled(book.rows(sheet)))
+    return _Table(header, layout, Dates(layout.date_order, book.epoch)).statements(
+        _filled(book.rows(sheet)), reading
+    )
 
 
 def _side(text: str) -> int:
@@ -100,8 +103,9 @@ class _Table:
         self.signs: set[str] = set()
         self.stated: dict[str, Decimal] = {}
 
-    def statements(self, rows: list[Row]) -> list[Statement]:
+    def statements(self, rows: list[Row], reading: Reading) -> list[Statement]:
         body = [row for row in rows if row.line > self.header.line and self._is_booked(row)]
+        reading.columns = self.header.columns(body)
         self._observe(body)
         for row in rows[:_HEADER_WITHIN]:
             if row.line < self.header.line:

@@ -1,0 +1,71 @@
+"""What was understood of a file, and what a person should be asked about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...core.errors import LedgerError
+from ..errors import unreadable
+from .statements import Layout, Statement
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table. It was not read if it has no `role`."""
+
+    position: int
+    """Counted from 1. In a `Layout`, the third column is `"#3"`."""
+    title: str
+    role: str
+    sample: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One way to settle a doubt: what it means in `words`, and the `options` of `Layout` that say so."""
+
+    words: str
+    options: Mapping[str, Any]
+
+    def applied_to(self, layout: Layout) -> Layout:
+        columns = {**layout.columns, **self.options.get("columns", {})}
+        return replace(layout, **{**self.options, "columns": columns})
+
+    def __str__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
+        return f"{options} if {self.words}"
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something that was assumed or left out. One that is `about_sign` must be settled before an import."""
+
+    code: str
+    message: str
+    about_sign: bool = False
+    answers: tuple[Answer, ...] = ()
+
+
+@dataclass
+class Reading:
+    """A file as it was understood. With a `refusal` it has no statements, but may still have its columns."""
+
+    format: str = ""
+    statements: list[Statement] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    refusal: LedgerError | None = None
+
+    def settled(self) -> list[Statement]:
+        """The statements, for a caller who cannot be asked: a doubt about a sign is a refusal."""
+        if self.refusal:
+            raise self.refusal
+        for doubt in self.doubts:
+            if doubt.about_sign:
+                ways = ", or ".join(map(str, doubt.answers))
+                raise unreadable(doubt.code, f"{doubt.message} In the layout, set {ways}")
+        return self.statements
+
+    def doubt(self, code: str, message: str, *answers: Answer, about_sign: bool = False) -> None:
+        if (doubt := Doubt(code, message, about_sign, answers)) not in self.doubts:
+            self.doubts.append(doubt)
