@@ -10,8 +10,8 @@ class KuatiaLedgerConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
-        from . import checks, query_caches, sql  # noqa: F401
-        from .models import Transfer
+        from . import checks, sql  # noqa: F401
+        from .models import Transfer, query_caches
         from .models.arithmetic import teach_expressions
         from .models.sqlite import teach_open_connections, teach_sqlite
         from .models.transfer_links import teach_links

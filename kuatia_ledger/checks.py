@@ -10,7 +10,7 @@ from django.core import checks
 from django.db import connections, router
 from django.utils.module_loading import import_string
 
-from . import conf, extensions
+from . import conf
 from .audit import guards, sequence
 from .core import limits
 from .core.accounts import Flags
@@ -27,7 +27,7 @@ def _faults() -> Iterator[str]:
     if not isinstance(given, dict):
         yield "must be a dict"
         return
-    known = {*conf.DEFAULTS, *(name for app in extensions.installed() for name in app.settings)}
+    known = set(conf.DEFAULTS).union(*conf.declared("conf", "DEFAULTS"))
     yield from (f"has no setting {name!r}" for name in given if name not in known)
     for name, (accepts, form) in _FORMS.items():
         if not accepts(conf.setting(name)):

@@ -1,7 +1,12 @@
-"""The `KUATIA_LEDGER` setting, read afresh on each use."""
+"""What the host has chosen: the `KUATIA_LEDGER` setting, read afresh on each use, and its optional apps."""
 
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
+from django.apps import AppConfig, apps
 from django.conf import settings
 
 DEFAULTS: dict[str, Any] = {
@@ -27,3 +32,24 @@ _LOOKED_UP = vars(settings)
 def setting(name: str) -> Any:
     given = _LOOKED_UP.get("KUATIA_LEDGER") or getattr(settings, "KUATIA_LEDGER", DEFAULTS)
     return given.get(name, DEFAULTS[name])
+
+
+def optional_apps() -> list[AppConfig]:
+    return [app for app in apps.get_app_configs() if getattr(app, "extends_ledger", False)]
+
+
+def declared(module: str, name: str) -> list[Any]:
+    """What each optional app has under this name, if it has that module.
+
+    The module is imported only when a layer asks, so a process that serves no admin and no API loads neither.
+    """
+    found = (_module(app.name, module) for app in optional_apps())
+    return [getattr(one, name) for one in found if one]
+
+
+@cache
+def _module(name: str, within: str) -> ModuleType | None:
+    for part in within.split("."):
+        if not find_spec(name := f"{name}.{part}"):
+            return None
+    return import_module(name)

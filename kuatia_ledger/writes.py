@@ -8,16 +8,10 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import wraps
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from . import extensions, permissions
+from . import conf, permissions
 from .ledger import Ledger
-
-if TYPE_CHECKING:
-    from rest_framework.response import Response
-
-    from .admin.widgets.screens import Screen
-    from .api.plumbing.operations import Resource
 
 
 class Write(NamedTuple):
@@ -35,7 +29,7 @@ class Call(NamedTuple):
 
     @property
     def write(self) -> Write:
-        optional = (app.writes() for app in extensions.installed())
+        optional = conf.declared("writes", "WRITES")
         return WRITES.get(self.name) or next(found[self.name] for found in optional if self.name in found)
 
     def on(self, ledger: Ledger) -> Any:
@@ -45,11 +39,11 @@ class Call(NamedTuple):
 class Withheld(Exception):
     """A call was not made, and waits for something. The edge catches this once its own transaction has ended."""
 
-    def in_admin(self, screen: "Screen") -> tuple[str, str]:
+    def in_admin(self, screen: Any) -> tuple[str, str]:
         """What to tell the person, and the address to go to."""
         raise NotImplementedError
 
-    def in_api(self, resource: "Resource") -> "Response":
+    def in_api(self, resource: Any) -> Any:
         raise NotImplementedError
 
 
@@ -68,9 +62,8 @@ class PersonalLedger(Ledger):
 
     def perform(self, name: str, /, **arguments: Any) -> Any:
         call = Call(name, arguments)
-        for app in extensions.installed() if self.user is not None else ():
-            if oversee := app.overseer():
-                return oversee(self, call)
+        for oversee in conf.declared("gate", "oversee") if self.user is not None else ():
+            return oversee(self, call)
         return self.make(call)
 
     def make(self, call: Call, ledger: Ledger | None = None) -> Any:

@@ -7,8 +7,9 @@ from django.db.models import Exists, OuterRef
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from .. import audit, days, extensions
+from .. import audit, days
 from ..models import Account, JournalLine, Saga
+from . import extensions
 from .sagas import saga_pages
 from .tasks import Task, counted, how_many, overdue_holds
 from .widgets import figures

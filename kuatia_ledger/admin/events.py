@@ -1,5 +1,6 @@
 """The event log: everything that has happened, newest first."""
 
+from itertools import chain
 from typing import Any
 
 from django import forms
@@ -8,11 +9,13 @@ from django.utils.text import Truncator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from .. import days, extensions
+from .. import days
 from ..core import limits
 from ..models import Event, Transfer
+from . import extensions
 from .widgets import cells, fields
 from .widgets.cells import Cell, Column
+from .widgets.labels import Words
 from .widgets.links import Links
 from .widgets.screens import DetailScreen, ListScreen
 
@@ -26,7 +29,6 @@ _SUBJECTS = {
     "closing": _("Closing entries"),
     "asset": _("Assets"),
     "book": _("Books"),
-    **{subject: label for app in extensions.installed() for subject, label in app.event_subjects.items()},
 }
 _TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "host", "reason")
 _PAGES = {
@@ -34,9 +36,13 @@ _PAGES = {
     "hold": ("hold_change", "hold"),
     "saga": ("saga_change", "saga"),
     "closing": ("transfer_change", "transfer"),
-    **{subject: page for app in extensions.installed() for subject, page in app.event_pages.items()},
 }
 """The page of each subject that has one, and where the payload has its id."""
+
+
+def _subjects() -> dict[str, Words]:
+    added = (app.event_subjects.items() for app in extensions.installed())
+    return {"": _("All"), **_SUBJECTS, **dict(chain(*added))}
 
 
 def _actor(event: Event) -> Cell:
@@ -48,14 +54,15 @@ def _about(event: Event, links: Links) -> Cell:
         return links.transfer(event.transfer)
     data, subject = event.data or {}, event.kind.partition(".")[0]
     told = " · ".join(str(word) for word in map(data.get, _TOLD_FIRST) if word)
-    if subject not in _PAGES:
+    pages = _PAGES | {name: page for app in extensions.installed() for name, page in app.event_pages.items()}
+    if subject not in pages:
         return Cell(Truncator(told).chars(140), told)
-    page, id = _PAGES[subject]
+    page, id = pages[subject]
     return Cell(Truncator(told or data[id]).chars(140), told, links.url(page, data[id]))
 
 
 class EventFilters(fields.Filters):
-    about = fields.choice(_("About"), dict(_SUBJECTS))
+    about = forms.ChoiceField(label=_("About"), choices=_subjects, required=False)
     start = fields.DayField(label=_("From"), required=False)
     end = fields.DayField(label=_("To"), required=False)
     actor = forms.CharField(label=_("User"), required=False, max_length=limits.CODE)

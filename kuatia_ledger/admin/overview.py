@@ -11,7 +11,7 @@ from django.utils.timesince import timesince
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from .. import audit, days, extensions, permissions, reports
+from .. import audit, days, permissions, reports
 from ..core.envelope import Kind
 from ..ledger.upkeep import deferrals
 from ..ledger.upkeep.passes import LAST_UPKEEP
@@ -19,6 +19,7 @@ from ..models import Account, Asset, Progress, Saga, Transfer
 from ..reports.closings import WithoutClosings
 from ..store import store_for
 from ..store.caches import totals
+from . import extensions
 from .accounts import account_list
 from .money_charts import money_charts
 from .sagas import saga_pages

@@ -3,10 +3,10 @@
 from django.contrib.admin import AdminSite
 from django.db.models import Model
 
-from .. import extensions
 from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
-from . import assets, books, events, holds, periods
+from . import assets, books, events, extensions, holds, periods
 from .accounts import account_forms, account_list, account_pages, chart_import, chart_of_accounts, lifecycle
+from .extensions import Route
 from .journal import (
     closings,
     corrections,
@@ -20,7 +20,7 @@ from .journal import (
 )
 from .reports import cash_flows, financial, statements, trial_balances
 from .sagas import interventions, saga_pages
-from .sections import Route, Section
+from .sections import Section
 
 ROUTES: dict[type[Model], list[Route]] = {
     Account: [
@@ -102,9 +102,7 @@ SEARCH_FIELDS: dict[type[Model], list[str]] = {
 
 def register(site: AdminSite, *, using: str | None = None) -> None:
     """Add the back office to `site`. `using` is the ledger's database alias; by default the routers choose."""
-    optional = {
-        model: routes for app in extensions.installed() for model, routes in app.admin_routes().items()
-    }
+    optional = {model: routes for app in extensions.installed() for model, routes in app.routes.items()}
     for model, routes in (ROUTES | optional).items():
         searched = SEARCH_FIELDS.get(model, [])
         site.register(

@@ -1,7 +1,7 @@
 """How the screens plug into an `AdminSite`: a `ModelAdmin` that brings its own views and can write nothing."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from django.contrib.admin import ModelAdmin
 from django.db.models import QuerySet
@@ -10,7 +10,8 @@ from django.urls import URLPattern, path, reverse_lazy
 
 from .. import permissions
 from ..store import alias_for
-from ..views import self_committing
+from ..store.views import self_committing
+from .extensions import Route
 from .overview import Overview
 from .widgets.screens import Screen
 
@@ -18,12 +19,6 @@ if TYPE_CHECKING:
     BaseAdmin = ModelAdmin[Any]
 else:
     BaseAdmin = ModelAdmin
-
-
-class Route(NamedTuple):
-    path: str
-    name: str
-    screen: type[Screen]
 
 
 class Section(BaseAdmin):

@@ -2,7 +2,7 @@
 
 from rest_framework.routers import SimpleRouter
 
-from .. import extensions
+from . import extensions
 from .resources.accounts import Accounts
 from .resources.assets import Assets
 from .resources.books import Books
@@ -31,5 +31,5 @@ for resource in (
 ):
     router.register(f"{resource.noun}s", resource, resource.noun)
 for app in extensions.installed():
-    for prefix, optional in app.api_resources().items():
+    for prefix, optional in app.resources.items():
         router.register(prefix, optional, optional.noun)

@@ -67,3 +67,6 @@ def _bears_out(store: Store, request: Request, made: list[Made]) -> bool:
         return named == [made[0].ref] and store.rows(Saga).filter(id=int(made[0].ref)).exists()
     found = products.read(store, made)
     return len(found) == len(made) and execution.agree(request, list(found.values()))
+
+
+CHECKS = {CHECK: check_approvals}

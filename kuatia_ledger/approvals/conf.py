@@ -12,6 +12,7 @@ from django.db.models import Q
 from .thresholds import BadRule, Rule, parse
 
 NAME = "APPROVALS"
+DEFAULTS = {NAME: ()}
 
 
 def rules() -> list[Rule]:

@@ -8,7 +8,7 @@ from functools import partial
 
 from django.db import DatabaseError
 
-from .. import days, extensions
+from .. import conf, days
 from ..core.canonical import GENESIS
 from ..core.errors import LedgerError, TransactionOpen
 from ..models import Account, Event, Transfer
@@ -73,8 +73,8 @@ def verify(
     first, so that the head covers them, and the result is kept for `last_result`.
     """
     store, checks = store_for(using), dict(_CHECKS)
-    for app in extensions.installed():
-        checks.update(app.audit_checks())
+    for added in conf.declared("audit", "CHECKS"):
+        checks.update(added)
     if head is not None:
         checks["head"] = partial(events.check_head, noted=Head.parse(head))
     store.run(lambda: _require_snapshot(store))

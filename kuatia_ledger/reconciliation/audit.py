@@ -113,3 +113,6 @@ def _check_sign_offs(context: Context) -> Problems:
             yield _problem(
                 f"sign-off {row.id}", f"is of {row.day}, which no longer reconciles to the same balance"
             )
+
+
+CHECKS = {"reconciliation": check_reconciliation}

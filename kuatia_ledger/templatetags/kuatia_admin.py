@@ -1,10 +1,9 @@
-"""Django imports this in every project, so it must not import the admin."""
+"""Django imports this in every project, so it imports the admin only to draw it."""
 
 from typing import Any
 
 from django import template
 
-from .. import extensions
 from ..models import Transfer
 
 register = template.Library()
@@ -20,6 +19,8 @@ def kuatia_overview(context: template.RequestContext) -> dict[str, Any]:
 
 @register.inclusion_tag("kuatia_ledger/parts/optional_tabs.html", takes_context=True)
 def kuatia_optional_tabs(context: template.RequestContext) -> dict[str, Any]:
+    from ..admin import extensions
+
     request: Any = context.request
     # The app's index page is the site's own view, and no screen.
     site = getattr(request.resolver_match.func, "admin_site", None)
@@ -27,6 +28,6 @@ def kuatia_optional_tabs(context: template.RequestContext) -> dict[str, Any]:
     tabs = [
         (tab.name, tab.label, f"admin:kuatia_ledger_{tab.route}")
         for app in extensions.installed()
-        if app.tab and request.user.has_perm(app.tab.permission) and (tab := app.shown_tab(using))
+        if request.user.has_perm(app.tab.permission) and (tab := app.shown_tab(app.tab, using))
     ]
     return {"tabs": tabs, "current": context.get("tab")}

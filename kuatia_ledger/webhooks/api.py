@@ -10,6 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from .. import permissions as ledger_permissions
+from ..api.extensions import Extension
 from ..api.plumbing.fields import Actor, Choice, Digits, Instant, ReasonRequest, Strict, Text, Whole
 from ..api.plumbing.operations import Operation, Resource
 from ..api.plumbing.pages import NEWEST_FIRST
@@ -156,3 +157,6 @@ class Webhooks(Resource):
 
     def _changed(self, change: Callable[..., Endpoint]) -> Response:
         return self.reply(change(self._endpoint(), **self.body(), actor=self.caller.ledger.actor))
+
+
+EXTENSION = Extension({"webhooks": Webhooks})

@@ -14,3 +14,6 @@ def check_cursors(scan: Scan) -> Problems:
             yield Problem("webhooks", row, f"is past event {cursor}, but the last is {head}; replay it")
         if previous is not None and previous > cursor:
             yield Problem("webhooks", row, f"last had event {previous}, but is only at {cursor}; replay it")
+
+
+CHECKS = {"webhooks": check_cursors}

@@ -5,3 +5,6 @@ class UnknownEndpoint(LedgerError):
     """No webhook endpoint has that id."""
 
     code = "unknown_endpoint"
+
+
+ALL = (UnknownEndpoint,)

@@ -7,7 +7,8 @@ from typing import Any
 
 from django import db
 
-from .. import extensions, permissions
+from .. import permissions
+from ..api import extensions
 from ..api.plumbing.callers import Caller
 from ..api.plumbing.codes import Refusal
 from ..api.resources import transfer_shapes
@@ -81,7 +82,7 @@ def _named(subject: str, own_id: object, payload: dict[str, Any]) -> Iterator[tu
     """The nouns of the resources that might show it, with their ids: the subject, then the rest of its app's."""
     yield subject, own_id or payload.get(subject)
     for app in extensions.installed():
-        for resource in app.api_resources().values() if subject in app.event_subjects else ():
+        for resource in app.resources.values() if subject in app.event_subjects else ():
             yield resource.noun, payload.get(resource.noun.replace("-", "_"))
 
 

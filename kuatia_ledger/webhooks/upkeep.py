@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import takewhile
 
 from .. import days
-from ..store import Store, store_for
+from ..store import Store
 from .models import Attempt, Endpoint
 
 ATTEMPTS_KEPT = timedelta(days=7)
@@ -13,8 +13,7 @@ ATTEMPTS_KEPT = timedelta(days=7)
 _BATCH = 5_000
 
 
-def tidy(using: str, stopping: Callable[[], bool]) -> None:
-    store = store_for(using)
+def tidy(store: Store, stopping: Callable[[], bool]) -> None:
     spent = store.rows(Endpoint).filter(old_secret_until__lte=days.now())
     if store.run(spent.exists):
         store.write(lambda: spent.update(old_secret="", old_secret_until=None))
@@ -33,3 +32,6 @@ def _prune(store: Store) -> bool:
     if old := old_ids(1) and old_ids(_BATCH):
         store.write(lambda: attempts.filter(id__lte=old[-1]).delete())
     return bool(old)
+
+
+JOBS = {"kuatia_ledger.webhooks": tidy}

@@ -1,47 +1,8 @@
-"""The smallest optional app, and a program that finds each of its parts in a host of its own."""
+"""A program that finds each part of the smallest optional app in a host of its own."""
 
 import django
 from django.conf import settings
 from django.core.management import call_command
-
-from kuatia_ledger.extensions import OptionalApp, Tab
-
-
-class Notes(OptionalApp):
-    name = "tests.hosts"
-    label = "kuatia_ledger_notes"
-    tab = Tab("notes", "Notes", "progress_changelist")
-    settings = ["NOTES"]
-    grants = {"auditor": ["auth.view_user"]}
-    event_subjects = {"note": "Notes taken"}
-
-    def admin_routes(self):
-        from kuatia_ledger.admin.sections import Route
-        from kuatia_ledger.admin.widgets.screens import DetailScreen
-        from kuatia_ledger.models import Progress
-
-        return {Progress: [Route("", "changelist", type("Page", (DetailScreen,), {"tab": "notes"}))]}
-
-    def tasks(self, screen):
-        from kuatia_ledger.admin.tasks import Task
-
-        yield Task("3 unread notes", "Read them.")
-
-    def api_resources(self):
-        from kuatia_ledger.api.resources.periods import Periods
-
-        return {"notes": type("Notes", (Periods,), {"noun": "note"})}
-
-    def upkeep(self, ledger, stopping):
-        from kuatia_ledger.store import feed, store_for
-
-        store = store_for(ledger.using)
-        store.write(lambda: feed.emit(store, "note.taken"))
-
-    def audit_checks(self):
-        from kuatia_ledger.audit import Problem
-
-        return {"notes": lambda scan: iter([Problem("notes", "note 1", "is torn")])}
 
 
 def main():
@@ -51,7 +12,7 @@ def main():
     settings.configure(
         **{name: value for name, value in vars(host).items() if name.isupper()}
         | {
-            "INSTALLED_APPS": [*apps, "__main__.Notes"],
+            "INSTALLED_APPS": [*apps, "tests.hosts.notes"],
             "DATABASES": {"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}},
             "KUATIA_LEDGER": {"NOTES": True},
             "ALLOWED_HOSTS": ["testserver"],

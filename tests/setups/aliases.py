@@ -6,7 +6,7 @@ import pytest
 from django.core.management import call_command
 from django.db import connections
 
-from kuatia_ledger import extensions
+from kuatia_ledger import conf
 from tests.clusters import Postgres
 
 _numbers = itertools.count()
@@ -28,7 +28,7 @@ def remove_alias(alias):
 
 def migrate(alias, *target):
     """The ledger to a target, or with none, the ledger and its optional apps to their ends."""
-    for label in ["kuatia_ledger", *(() if target else [app.label for app in extensions.installed()])]:
+    for label in ["kuatia_ledger", *(() if target else [app.label for app in conf.optional_apps()])]:
         call_command("migrate", label, *target, database=alias, verbosity=0)
 
 

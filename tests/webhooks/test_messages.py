@@ -1,12 +1,12 @@
 import io
 import json
 from datetime import date
-from types import SimpleNamespace
 
 import pytest
 from standardwebhooks import WebhookVerificationError
 
-from kuatia_ledger import TransferBuilder, extensions, signals, webhooks
+from kuatia_ledger import TransferBuilder, signals, webhooks
+from kuatia_ledger.api import extensions
 from kuatia_ledger.api.resources.books import Books
 from kuatia_ledger.api.routes import router
 from kuatia_ledger.reconciliation import Reconciliation
@@ -111,7 +111,7 @@ def test_the_events_of_other_apps_are_sent_with_their_object_if_it_has_one(books
 def test_an_app_whose_subject_is_no_resource_sends_the_one_that_its_event_names(
     books, endpoint, receiver, another_app, monkeypatch
 ):
-    app = SimpleNamespace(event_subjects={"note": "Notes"}, api_resources=lambda: {"books": Books})
+    app = extensions.Extension({"books": Books}, ["note"])
     monkeypatch.setattr(extensions, "installed", lambda: [app])
     emit("note.taken", book=str(books.ledger.create_book("front").id))
     webhooks.deliver()

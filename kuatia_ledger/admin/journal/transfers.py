@@ -5,13 +5,14 @@ from typing import Any
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from ... import extensions, permissions
+from ... import permissions
 from ...core.accounts import AccountType
 from ...core.closings import CLOSABLE
 from ...core.envelope import Kind, Status
 from ...ledger import saga_transfers
 from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
 from ...store import closings, store_for
+from .. import extensions
 from ..widgets import cells, labels, paging
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import title_of

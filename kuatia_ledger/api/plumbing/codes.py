@@ -1,9 +1,10 @@
 """Every error code that a reply can carry, with its HTTP status and its meaning."""
 
 import inspect
+from itertools import chain
 from typing import Any, NamedTuple
 
-from ... import extensions
+from ... import conf
 from ...core import errors
 
 
@@ -54,7 +55,7 @@ def status_of(kind: type[errors.LedgerError]) -> int:
 
 CODES = _OWN | {
     kind.code: Code(status_of(kind), inspect.getdoc(kind) or "")
-    for kind in (*vars(errors).values(), *(kind for app in extensions.installed() for kind in app.refusals()))
+    for kind in (*vars(errors).values(), *chain(*conf.declared("errors", "ALL")))
     if isinstance(kind, type) and issubclass(kind, errors.LedgerError) and kind not in _NEVER_SENT
 }
 

@@ -23,7 +23,7 @@ from ...core.details import key_of
 from ...core.errors import LedgerError, OutcomeUnknown
 from ...core.names import fold
 from ...store import store_for
-from ...views import self_committing
+from ...store.views import self_committing
 from ...writes import Withheld
 from . import customers, json_bodies
 from .callers import Caller, Row

@@ -6,9 +6,10 @@ from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent, get_doc
 from drf_spectacular.utils import OpenApiParameter
 
-from ... import extensions, permissions
+from ... import permissions
 from ...core import limits
 from ...files.downloads import CONTENT_TYPES
+from .. import extensions
 from .codes import CODES
 from .examples import REFUSALS, REPLIES
 from .fields import AnyField, Choice, GrowingChoice, Metadata, Strict
@@ -123,7 +124,7 @@ class OperationSchema(AutoSchema):
                 "content": {"application/json": {"schema": self._ref(shape)}},
             }
             for app in extensions.installed()
-            for status, (meaning, shape) in app.api_replies(self.get_operation_id()).items()
+            for status, (meaning, shape) in app.replies(self.get_operation_id()).items()
         }
 
     def _success(self, reply: Any) -> dict[str, Any]:

@@ -1,18 +1,19 @@
 """What approvals add to other pages: the tab's count, the overview, the period checklist and a transfer's facts."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from django.db.models import Q
 from django.utils.html import format_html
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
+from ...admin.extensions import Tab
 from ...admin.tasks import Task, counted, how_many
 from ...admin.widgets import cells
 from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen
 from ...core.envelope import Kind
-from ...extensions import Tab
 from ...models import PendingSaga, Transfer
 from ...store import alias_for, store_for
 from .. import conf, filing, products
@@ -40,7 +41,7 @@ def waiting(screen: Screen) -> Iterator[Task]:
         yield _task(screen, count, _("Nothing is done until someone other than its maker approves."))
 
 
-def before_closing(screen: Screen) -> Iterator[Task]:
+def before_closing(screen: Screen, through: date) -> Iterator[Task]:
     if count := _pending(screen.using):
         yield _task(
             screen, count, _("One that is dated in this period cannot be carried out once it is closed.")

@@ -1,8 +1,10 @@
 from django.db.models import Model
+from django.utils.translation import gettext_lazy as _
 
-from ...admin.sections import Route
+from ...admin.extensions import Extension, Route, Tab
 from ..models import Request
-from . import deciding, pages
+from ..signals import SUBJECT
+from . import deciding, notices, pages
 
 ROUTES: dict[type[Model], list[Route]] = {
     Request: [
@@ -13,3 +15,14 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/withdraw/", "withdraw", deciding.Withdraw),
     ]
 }
+
+EXTENSION = Extension(
+    ROUTES,
+    Tab("approvals", _("Approvals"), "approvals_request_changelist"),
+    shown_tab=notices.counted_tab,
+    tasks=notices.waiting,
+    checklist=notices.before_closing,
+    transfer_facts=notices.maker_and_checkers,
+    event_subjects={SUBJECT: _("Approvals")},
+    event_pages={SUBJECT: ("approvals_request_change", SUBJECT)},
+)

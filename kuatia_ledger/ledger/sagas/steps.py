@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
+from typing import Any, ClassVar, Generic, TypeVar, Unpack
 
 from ...core import limits
 from ...core.amounts import positive
@@ -13,12 +13,10 @@ from ...core.intent import TransferBuilder
 from ...core.names import AccountRef, AssetRef, code_of, text
 from ...core.reservations import details_from_json, details_to_json
 
-if TYPE_CHECKING:
-    from ..facade import Ledger
+Ledgers = Callable[..., Any]
+"""Makes a `Ledger`, which stands above sagas. Here it is only handed on, and `kuatia_ledger.sagas` types it."""
 
-Ledgers = Callable[..., "Ledger"]
-"""Makes a `Ledger`. Steps are handed one, and the class comes from above, so that nothing here imports it to run."""
-
+Handed = TypeVar("Handed")
 StepClass = TypeVar("StepClass", bound="type[Step]")
 
 _registered: dict[str, "type[Step]"] = {}
@@ -37,13 +35,13 @@ class PauseSaga(Exception):
 
 
 @dataclass(frozen=True)
-class StepCall:
+class StepCall(Generic[Handed]):
     """What a step is told. `key` is the same on every try: pass it to whatever the step calls.
 
     `outputs` are those of the earlier steps. In `undo`, `output` is what `run` returned.
     """
 
-    ledger: "Ledger"
+    ledger: Handed
     saga_id: int
     key: str
     input: dict[str, Any]
@@ -64,11 +62,11 @@ class Step:
     def __init__(self, **input: Any) -> None:
         self.input: dict[str, Any] = json.loads(json_object(input, "input"))
 
-    def run(self, call: StepCall) -> Mapping[str, Any] | None:
+    def run(self, call: StepCall[Any]) -> Mapping[str, Any] | None:
         """Do the step, and return any JSON object worth keeping."""
         raise NotImplementedError
 
-    def undo(self, call: StepCall) -> None:
+    def undo(self, call: StepCall[Any]) -> None:
         """Make up for `run`, because a later step failed. By default there is nothing to do."""
 
 
@@ -123,12 +121,12 @@ class LedgerStep(Step):
         }
         self._movement()
 
-    def run(self, call: StepCall) -> dict[str, Any]:
+    def run(self, call: StepCall[Any]) -> dict[str, Any]:
         details = details_from_json(self.input["details"]).arguments()
         details["key"] = call.key
         return {"transfer": self._ledger(call).commit(self._movement().build(**details)).transfer_id}
 
-    def undo(self, call: StepCall) -> None:
+    def undo(self, call: StepCall[Any]) -> None:
         assert call.output is not None
         self._ledger(call).reverse(call.output["transfer"], reason=f"Saga {call.saga_id} was compensated")
 
@@ -136,7 +134,7 @@ class LedgerStep(Step):
         given = self.input
         return TransferBuilder().pay(given["from"], given["to"], given["asset"], int(given["amount"]))
 
-    def _ledger(self, call: StepCall) -> "Ledger":
+    def _ledger(self, call: StepCall[Any]) -> Any:
         home = call.ledger
         return type(home)(using=self.input["using"] or home.using, scope=home.scope, actor=home.actor)
 

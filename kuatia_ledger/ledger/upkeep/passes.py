@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from ... import days, extensions
+from ... import conf, days
 from ...core import errors
 from ...core.reservations import UNDECIDED
 from ...models import Account, PendingSaga, Saga
@@ -104,9 +104,9 @@ class _Pass:
 
     def run_jobs(self) -> None:
         store, job, stopping = self.store, self.later.job, self.stopping
-        ledger = self.ledgers(using=store.alias, scope=self.context.scope, actor=self.context.actor)
-        for app in extensions.installed():
-            job(app.name, partial(app.upkeep, ledger, stopping))
+        for added in conf.declared("upkeep", "JOBS"):
+            for name, work in added.items():
+                job(name, partial(work, store, stopping))
         self.done.events_numbered = job(
             "the numbering of events", partial(feed.number, store, stopping=stopping)
         )

@@ -4,7 +4,7 @@ from django.apps import apps
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import connections, router, transaction
 
-from ... import extensions, permissions
+from ... import conf, permissions
 
 AUDITOR = (permissions.VIEW,)
 ACCOUNTANT = (
@@ -31,7 +31,8 @@ GROUPS = {"auditor": AUDITOR, "accountant": ACCOUNTANT, "controller": CONTROLLER
 
 
 def _with_optional_apps(group: str) -> list[str]:
-    return [*GROUPS[group], *(name for app in extensions.installed() for name in app.grants.get(group, ()))]
+    granted = (GROUPS, *conf.declared("permissions", "GRANTS"))
+    return [name for grants in granted for name in grants.get(group, ())]
 
 
 class Command(BaseCommand):

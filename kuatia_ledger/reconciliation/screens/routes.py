@@ -1,8 +1,9 @@
 from django.db.models import Model
+from django.utils.translation import gettext_lazy as _
 
-from ...admin.sections import Route
+from ...admin.extensions import Extension, Route, Tab
 from ..models import BankAccount
-from . import bank_accounts, matches, posting, proof, searching, statements, workbench
+from . import bank_accounts, matches, posting, proof, searching, statements, tasks, workbench
 
 ROUTES: dict[type[Model], list[Route]] = {
     BankAccount: [
@@ -22,3 +23,12 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/withdraw/", "withdraw", proof.Withdraw),
     ]
 }
+
+EXTENSION = Extension(
+    ROUTES,
+    Tab("reconciliation", _("Reconcile"), "reconciliation_bankaccount_changelist"),
+    tasks=tasks.unmatched,
+    checklist=tasks.not_signed_off,
+    transfer_facts=tasks.matches_of,
+    event_subjects={"reconciliation": _("Reconciliation")},
+)

@@ -1,7 +1,10 @@
 from django.db.models import Model
+from django.utils.translation import gettext_lazy as _
 
-from ...admin.sections import Route
+from ...admin.extensions import Extension, Route, Tab
+from ..core.kinds import OWN_SUBJECT
 from ..models import Endpoint
+from ..permissions import MANAGE
 from . import actions, pages
 
 ROUTES: dict[type[Model], list[Route]] = {
@@ -18,3 +21,10 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/remove/", "remove", actions.Remove),
     ]
 }
+
+EXTENSION = Extension(
+    ROUTES,
+    Tab("webhooks", _("Webhooks"), "webhooks_endpoint_changelist", MANAGE),
+    tasks=pages.tasks,
+    event_subjects={OWN_SUBJECT: _("Webhooks")},
+)

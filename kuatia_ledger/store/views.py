@@ -6,8 +6,8 @@ from typing import Any
 
 from django.db import connections, transaction
 
-from .store import alias_for
-from .store.transactions import autocommitting
+from . import alias_for
+from .transactions import autocommitting
 
 View = Callable[..., Any]
 

@@ -1,0 +1,53 @@
+"""What an optional app adds to the back office. It declares that as `EXTENSION` in its `screens/routes.py`.
+
+The module is not called `admin`, because Django could import that before the ledger's own.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from django.db.models import Model
+
+from .. import conf, permissions
+from ..models import Transfer
+from .tasks import Task
+from .widgets.cells import Cell
+from .widgets.labels import Words
+from .widgets.screens import Screen
+
+
+class Route(NamedTuple):
+    path: str
+    name: str
+    screen: type[Screen]
+
+
+class Tab(NamedTuple):
+    """`name` is the `tab` of the app's screens, and `route` the URL name of the first, as `Links.url` takes it."""
+
+    name: str
+    label: Words
+    route: str
+    permission: str = permissions.VIEW
+
+
+class Extension(NamedTuple):
+    routes: Mapping[type[Model], Sequence[Route]]
+    tab: Tab
+    shown_tab: Callable[[Tab, str | None], Tab | None] = lambda tab, using: tab
+    """Its tab as it looks now, on the ledger at this alias."""
+    tasks: Callable[[Screen], Iterable[Task]] = lambda screen: ()
+    """What the overview lists under "Needs a person"."""
+    checklist: Callable[[Screen, date], Iterable[Task]] = lambda screen, through: ()
+    """What is still to do before the books are closed through a day."""
+    transfer_facts: Callable[[Screen, Transfer], Iterable[tuple[Words, Cell]]] = lambda screen, transfer: ()
+    """What a transfer's page says besides."""
+    event_subjects: Mapping[str, Words] = {}
+    """What stands before the dot in the kinds of its events, and how the event log calls those."""
+    event_pages: Mapping[str, tuple[str, str]] = {}
+    """For a subject that has a page: its URL name, and where an event's payload has the id."""
+
+
+def installed() -> list[Extension]:
+    return conf.declared("screens.routes", "EXTENSION")

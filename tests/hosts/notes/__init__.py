@@ -1,0 +1,1 @@
+"""The smallest optional app."""

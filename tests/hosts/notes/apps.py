@@ -1,0 +1,13 @@
+from django.apps import AppConfig
+from django.dispatch import Signal
+
+from kuatia_ledger import signals
+
+
+class Notes(AppConfig):
+    name = "tests.hosts.notes"
+    label = "kuatia_ledger_notes"
+    extends_ledger = True
+
+    def ready(self):
+        signals.BY_SUBJECT["note"] = Signal()

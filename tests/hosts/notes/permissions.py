@@ -1,0 +1,1 @@
+GRANTS = {"auditor": ["auth.view_user"]}
