@@ -131,7 +131,7 @@ def _permissions():
     for app in ["", *OPTIONAL_APPS]:
         module = import_module(f"kuatia_ledger.{app}.permissions".replace("..", "."))
         for name, value in vars(module).items():
-            if name.isupper():
+            if name.isupper() and isinstance(value, str):
                 yield f"permission {app}.{name} {value}" if app else f"permission {name} {value}"
     for model in apps.get_models():
         if (label := model._meta.app_label).startswith("kuatia_ledger"):
