@@ -19,7 +19,7 @@ from ..store.caches import summaries, totals
 from .financial import by_asset
 from .sections import Section, rows_by_asset, summed
 from .spans import Period, periods
-from .totals import Sums, chosen, on_accounts, settled
+from .totals import Sums, chosen, on_accounts, pinned
 
 Cash = QuerySet[Account] | Iterable[AccountRef] | None
 
@@ -68,7 +68,7 @@ def cash_flow(
     store, columns = store_for(using), periods(start, end, by)
 
     def read() -> list[CashFlow]:
-        accounts = settled(store, _accounts(store, cash))
+        accounts = pinned(store, _accounts(store, cash))
         held = by_asset(totals.totals(store, accounts, days.first_instant(start) - days.MILLISECOND))
         came, went = (rows_by_asset(store, side) for side in _flows(store, accounts, columns))
         idle = store.rows(Asset).filter(id__in=[id for id, amount in held.items() if amount])

@@ -19,7 +19,7 @@ from ..store import store_for
 from .closings import WithoutClosings, unmarked_closings
 from .sections import Change, Row, Section, changes_in, rows_by_asset, section_of
 from .spans import Period, day_before, period_before, periods
-from .totals import Accounts, Sums, chosen, settled
+from .totals import Accounts, Sums, chosen, pinned
 
 When = date | datetime | None
 
@@ -110,7 +110,7 @@ def balance_sheet(
     dates = [at] if compare is None else [at, day_before(day_at(at), compare)]
 
     def read() -> list[BalanceSheet]:
-        books, covered = WithoutClosings(store), settled(store, chosen(store, accounts))
+        books, covered = WithoutClosings(store), pinned(store, chosen(store, accounts))
         balances = books.totals_at(
             covered, [None if when is None else days.last_instant(when) for when in dates]
         )
@@ -146,7 +146,7 @@ def income_statement(
     covered = chosen(store, accounts).filter(Q(type__in=EARNINGS) | Q(type=None))
 
     def read() -> list[IncomeStatement]:
-        fixed = settled(store, covered)
+        fixed = pinned(store, covered)
         found = rows_by_asset(store, _movements(WithoutClosings(store), fixed, [*columns, *earlier]))
         suspects = [
             entry for span in (*earlier, (start, end)) for entry in unmarked_closings(*span, using=using)

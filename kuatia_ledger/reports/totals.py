@@ -80,7 +80,7 @@ def current_balances(
     return found
 
 
-def settled(store: Store, accounts: QuerySet[Account]) -> QuerySet[Account]:
+def pinned(store: Store, accounts: QuerySet[Account]) -> QuerySet[Account]:
     """The same accounts for every statement of a read, though one is edited meanwhile and no longer matches."""
     if moments.of(store) is None or not store.on_postgresql:
         return accounts

@@ -9,7 +9,7 @@ from ..store import Store, store_for
 from .closings import WithoutClosings
 from .financial import When, before_the_year, by_asset
 from .sections import rows_by_asset
-from .totals import Accounts, AccountTotal, account_totals, chosen, settled
+from .totals import Accounts, AccountTotal, account_totals, chosen, pinned
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def trial_balance(
 
 
 def _for_the_year(store: Store, at: When, accounts: Accounts) -> list[TrialBalance]:
-    books, covered = WithoutClosings(store), settled(store, chosen(store, accounts))
+    books, covered = WithoutClosings(store), pinned(store, chosen(store, accounts))
     balances = books.totals(covered, None if at is None else days.last_instant(at))
     earlier = before_the_year(books, covered, at)
     retained, trials = by_asset(earlier), []

@@ -51,7 +51,7 @@ def of_events(events: Sequence[Event], using: str) -> list[Shown]:
 def _caller(using: str) -> Caller:
     request: Any = SimpleNamespace(user=_Viewer())
     caller = Caller(request)
-    caller.ledger, caller.using, caller.scope = PersonalLedger(using), using, None
+    caller.ledger, caller.using, caller.own_accounts = PersonalLedger(using), using, None
     return caller
 
 

@@ -55,7 +55,7 @@ class Caller:
     # What they may see
 
     @cached_property
-    def scope(self) -> QuerySet[Account] | None:
+    def own_accounts(self) -> QuerySet[Account] | None:
         """Their accounts, or None if the whole ledger is theirs."""
         function = setting("API_ACCOUNTS")
         if function is None:
@@ -74,27 +74,27 @@ class Caller:
         return self.rows(Account).filter(id__in=given.using(self.using).values("id"))
 
     @property
-    def scoped(self) -> bool:
-        return self.scope is not None
+    def confined(self) -> bool:
+        return self.own_accounts is not None
 
     @cached_property
     def listed_ids(self) -> list[int] | None:
         """The ids of a small scope. Given these, the database knows whether it faces a busy account or a quiet one."""
-        if self.scope is None:
+        if self.own_accounts is None:
             return None
-        ids = list(self.scope.values_list("id", flat=True)[: _MOST_LISTED + 1])
+        ids = list(self.own_accounts.values_list("id", flat=True)[: _MOST_LISTED + 1])
         return ids if len(ids) <= _MOST_LISTED else None
 
     def owning(self, *links: str) -> Q:
         """Rows of which any of these links leads to one of their accounts."""
-        if self.scope is None:
+        if self.own_accounts is None:
             return Q()
-        ids = self.scope.values("id") if self.listed_ids is None else self.listed_ids
+        ids = self.own_accounts.values("id") if self.listed_ids is None else self.listed_ids
         return Q(*((f"{link}__in", ids) for link in links), _connector=Q.OR)
 
     def taking_part(self, seq: str, kind: str) -> Q:
         """Rows whose transfer, with its `seq` and `kind` in these columns, touches one of their accounts."""
-        if self.scope is None:
+        if self.own_accounts is None:
             return Q()
         transfer, postings = OuterRef(seq), self.postings()
         rearranged = Exists(postings.filter(transfer=transfer)) | Exists(
@@ -103,7 +103,7 @@ class Caller:
         return Exists(self.lines().filter(transfer=transfer)) | (Q(**{kind: Kind.BOOKKEEPING}) & rearranged)
 
     def accounts(self) -> QuerySet[Account]:
-        return self.rows(Account) if self.scope is None else self.scope.all()
+        return self.rows(Account) if self.own_accounts is None else self.own_accounts.all()
 
     def lines(self) -> QuerySet[JournalLine]:
         return self.rows(JournalLine).filter(self.owning("account"))
@@ -118,24 +118,24 @@ class Caller:
         return self.rows(Transfer).filter(self.taking_part("seq", "kind"))
 
     def reservations(self) -> QuerySet[PendingSaga]:
-        if not self.scoped:
+        if not self.confined:
             return self.rows(PendingSaga)
         payers = self.rows(ReservationPayer).filter(self.owning("account"))
         return self.rows(PendingSaga).filter(id__in=payers.values("reservation"))
 
     def own(self, codes: Iterable[str]) -> set[str]:
         """Those of the codes, however spelled, that are of their accounts."""
-        if self.scope is None:
+        if self.own_accounts is None:
             return set(codes)
         folded = {code: fold(code) for code in codes}
         found: set[str] = set()
         for part in chunks(list(set(folded.values())), 10_000):
-            found.update(self.scope.filter(folded__in=part).values_list("folded", flat=True))
+            found.update(self.own_accounts.filter(folded__in=part).values_list("folded", flat=True))
         return {code for code, name in folded.items() if name in found}
 
     def may_know(self, actor: str) -> bool:
         """Whether they may learn who made a change, and why. Within a scope, only of their own."""
-        return not self.scoped or actor == self.ledger.actor
+        return not self.confined or actor == self.ledger.actor
 
     def discreet(self, refusal: LedgerError) -> LedgerError:
         """The refusal, without the balance, limits or version of an account that is not theirs."""
@@ -151,7 +151,7 @@ class Caller:
 
     @property
     def is_customer(self) -> bool:
-        return not access.missing(self.user, [permissions.PAY_AS_CUSTOMER]) and self.scoped
+        return not access.missing(self.user, [permissions.PAY_AS_CUSTOMER]) and self.confined
 
     def admit(self, needed: Sequence[str], *, customers_too: bool) -> None:
         self.as_customer = customers_too and bool(access.missing(self.user, needed)) and self.is_customer
@@ -166,7 +166,7 @@ class Caller:
             )
 
     def require_whole_ledger(self) -> None:
-        if self.scoped:
+        if self.confined:
             raise Refusal(
                 "out_of_scope", "this affects the whole ledger, and you have only some of its accounts"
             )

@@ -151,7 +151,7 @@ class Accounts(Resource):
 
     def _keeping_it(self, change: Callable[[], Account]) -> Account:
         """A scope may rest on codes or metadata, and its user must not make an account someone else's."""
-        if not self.caller.scoped:
+        if not self.caller.confined:
             return change()
         self.caller.ledger.vet = self._require_own
         with self.caller.ledger.transaction():

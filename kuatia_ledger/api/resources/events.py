@@ -59,7 +59,7 @@ class Events(Resource):
     def list(self, request: Request) -> Response:
         """Read the events numbered above `after`, in order. A reader that remembers `after` misses none."""
         after, limit = self.query["after"], self.query["limit"]
-        reach = after + (WINDOW if self.caller.scoped or "kind" in self.query else limit)
+        reach = after + (WINDOW if self.caller.confined or "kind" in self.query else limit)
         last = self._numbered_past(reach)
         reach = min(reach, last)
         found = [*self._events().filter(seq__gt=after, seq__lte=reach).order_by("seq")[:limit]]
@@ -74,7 +74,7 @@ class Events(Resource):
         return self.caller.rows(Event).filter(seq__isnull=False).aggregate(last=Max("seq"))["last"] or 0
 
     def _events(self) -> QuerySet[Event]:
-        events = self._own() if self.caller.scoped else self.caller.rows(Event)
+        events = self._own() if self.caller.confined else self.caller.rows(Event)
         if kind := self.query.get("kind"):
             events = events.filter(Q(kind=kind) | Q(kind__startswith=f"{kind}."))
         return events.select_related("transfer")

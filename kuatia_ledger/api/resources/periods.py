@@ -40,7 +40,7 @@ class Periods(Resource):
     def list(self, request: Request) -> Response:
         """List closings and reopenings, newest first."""
         changes = self.caller.rows(PeriodChange)
-        return self.page(changes.none() if self.caller.scoped else changes, NEWEST_FIRST)
+        return self.page(changes.none() if self.caller.confined else changes, NEWEST_FIRST)
 
     @action(["GET"], detail=False)
     @Operation(ClosedPeriodSerializer)

@@ -161,11 +161,11 @@ def balance_sheet(sheet: reports.BalanceSheet) -> dict[str, Any]:
     )
 
 
-def income_statement(report: reports.IncomeStatement, *, scoped: bool) -> dict[str, Any]:
+def income_statement(report: reports.IncomeStatement, *, confined: bool) -> dict[str, Any]:
     return _formatted(report, "net") | {
         # Marking is for those who have the whole ledger.
-        "unmarked_closings": [] if scoped else [entry.id for entry in report.unmarked_closings],
-        "previous": report.previous and income_statement(report.previous, scoped=scoped),
+        "unmarked_closings": [] if confined else [entry.id for entry in report.unmarked_closings],
+        "previous": report.previous and income_statement(report.previous, confined=confined),
         "changes": _changes(report.changes, report.asset),
     }
 

@@ -114,7 +114,7 @@ class Reports(Resource):
         if self._wants_file:
             return self._download(report_tables.income_statement(start, end, **options))
         found = reports.income_statement(start, end, **options)
-        results = [shapes.income_statement(report, scoped=self.caller.scoped) for report in found]
+        results = [shapes.income_statement(report, confined=self.caller.confined) for report in found]
         return self.reply({"start": start, "end": end, "results": results})
 
     @action(["GET"], detail=False, url_path="cash-flow")
@@ -154,7 +154,7 @@ class Reports(Resource):
         return self.reply(statements.page(self.query["account"], self.query, request, self.caller))
 
     def shown(self, rows: Sequence[Any]) -> list[Any]:
-        partial = self.caller.scoped or "code_prefix" in self.query
+        partial = self.caller.confined or "code_prefix" in self.query
         return super().shown([row | {"partial": partial} for row in rows])
 
     @property

@@ -58,4 +58,4 @@ class Sagas(Resource):
     def _sagas(self) -> QuerySet[Saga]:
         # A saga belongs to no account, and its steps and errors can tell of any.
         sagas = self.caller.rows(Saga).prefetch_related("steps")
-        return sagas.none() if self.caller.scoped else sagas
+        return sagas.none() if self.caller.confined else sagas

@@ -53,7 +53,7 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
 
     def narrowed(self) -> QuerySet[Transfer]:
         transfers = self._by_heading()
-        if not self.caller.scoped and self.data.keys().isdisjoint(_OF_ONE_LINE):
+        if not self.caller.confined and self.data.keys().isdisjoint(_OF_ONE_LINE):
             return transfers
         if not self._bookkeeping:
             return transfers.filter(seq__in=self._lines().values("transfer"))

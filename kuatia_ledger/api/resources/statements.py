@@ -96,7 +96,7 @@ def page(
 
 def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> list[list[str]]:
     others = [[account.code for account in row.other_accounts] for row in rows]
-    if not caller.scoped:
+    if not caller.confined:
         return others
     debits = caller.rows(JournalLine).filter(
         transfer__in=[row.line.transfer_seq for row in rows], amount__lt=0

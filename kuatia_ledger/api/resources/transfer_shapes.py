@@ -92,7 +92,7 @@ class TransferSerializer(serializers.Serializer[Any]):
         assets = {row.asset.folded: row.asset for row in rows}
         instance.lines_in_view = visible_lines(lines, self.context["own"], assets)
         shown = super().to_representation(instance)
-        return shown | {"key": None} if caller.scoped and instance.scope != caller.ledger.scope else shown
+        return shown | {"key": None} if caller.confined and instance.scope != caller.ledger.scope else shown
 
 
 def with_lines(transfers: QuerySet[Transfer]) -> QuerySet[Transfer]:

@@ -236,7 +236,7 @@ class Transfers(Resource):
     def export(self, request: Request) -> HttpResponseBase:
         """Download the lines of every matching transfer, in the order of their recording."""
         transfers, format = self.filtered(self.caller.rows(Transfer)), self.query["format"]
-        shown = partial(transfer_shapes.exported, self.caller) if self.caller.scoped else None
+        shown = partial(transfer_shapes.exported, self.caller) if self.caller.confined else None
         return Download(export_journal(transfers, format, bom=True, shown=shown), format, "journal")
 
     def shown(self, rows: Sequence[Any]) -> Any:

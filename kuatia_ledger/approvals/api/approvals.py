@@ -68,7 +68,7 @@ class Approvals(Resource):
     @Operation(ApprovalSerializer, filters=ApprovalFilters, paged=True)
     def list(self, request: HttpRequest) -> Response:
         """List requests for approval, newest first. Within a scope, only your own."""
-        return self.page(self._own() if self.caller.scoped else self._all(), NEWEST_FIRST)
+        return self.page(self._own() if self.caller.confined else self._all(), NEWEST_FIRST)
 
     @Operation(ApprovalDetailSerializer, ())
     def retrieve(self, request: HttpRequest, id: str) -> Response:
@@ -111,7 +111,7 @@ class Approvals(Resource):
 
     def _visible(self) -> Any:
         caller = self.caller
-        if not caller.scoped and not access.missing(caller.user, [permissions.VIEW]):
+        if not caller.confined and not access.missing(caller.user, [permissions.VIEW]):
             return self.found(self._all())
         try:
             return self.found(self._own())

@@ -117,7 +117,7 @@ def _change(caller: Caller, effect: Effect, change: Change, own: set[str]) -> di
         if whole or account in own
     ]
     facts = effect.written_facts(change)
-    shown = {name: fact for name, fact in facts.items() if not caller.scoped or name in _OWN_FACTS}
+    shown = {name: fact for name, fact in facts.items() if not caller.confined or name in _OWN_FACTS}
     return {"kind": change.kind, "lines": lines, "facts": shown}
 
 

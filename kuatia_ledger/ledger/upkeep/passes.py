@@ -91,7 +91,7 @@ class _Pass:
     def consolidate(self) -> None:
         """Tidy the accounts that have new postings or were put off. Over a quiet ledger, that costs nothing."""
         store, put_off = self.store, self.later.ids("account")
-        since, settled = progress.number(store, _CONSOLIDATED), horizon.settled(store)
+        since, final = progress.number(store, _CONSOLIDATED), horizon.last_final(store)
         for group in consolidation.untidy(self.context, since, but=put_off):
             if self.stopping():
                 return
@@ -99,8 +99,8 @@ class _Pass:
         for id in put_off:
             if groups := consolidation.untidy_of(self.context, id):
                 self.done.postings_merged += self._merge_account(id, groups)
-        if settled > since and not self.stopping():
-            store.write(lambda: progress.note(store, _CONSOLIDATED, settled))
+        if final > since and not self.stopping():
+            store.write(lambda: progress.note(store, _CONSOLIDATED, final))
 
     def run_jobs(self) -> None:
         store, job, stopping = self.store, self.later.job, self.stopping

@@ -14,7 +14,7 @@ PATIENCE_SECONDS = 0.2
 _NAME = "horizon"
 
 
-def settled(store: Store) -> int:
+def last_final(store: Store) -> int:
     """A number at or below which no further transfer can appear.
 
     A long transaction is not waited for. It is noted, and a later call takes up where this one would have ended.

@@ -57,8 +57,8 @@ _DUE = f"""
 
 def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
     """Bring the roll-up up to date, and return how many checkpoints were laid."""
-    if store.last_seq() > (mark := rolled_up(store)) and (settled := horizon.settled(store)) > mark:
-        store.write(lambda: _advance(store, settled))
+    if store.last_seq() > (mark := rolled_up(store)) and (final := horizon.last_final(store)) > mark:
+        store.write(lambda: _advance(store, final))
     done = progress.number(store, _LAID)
     mark, laid, after = rolled_up(store), 0, 0
     beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
