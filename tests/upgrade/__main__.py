@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests.clusters import Postgres
+from tests.webhooks.receivers import Receiver
 
 HOST = Path(__file__).with_name("host.py")
 PRESENT = Path(__file__).parents[2]
@@ -30,7 +31,7 @@ class Process:
             stdout=subprocess.PIPE,
             text=True,
         )
-        self.release = release
+        self.release, self.database = release, database
 
     def __enter__(self):
         assert Path(self("source")).is_relative_to(self.release), "the wrong release was imported"
@@ -70,40 +71,63 @@ def upgrade(release, owner, application, grant):
     grant()
     with Process(release, application) as old, Process(PRESENT, application) as new:
         made = old("build")
-        before = old("describe")
+        with (an_office if old("optional_apps") else later_features)(old, new):
+            before = old("describe")
 
-        old("start_paying")
-        with Process(PRESENT, owner) as installer:
-            installer("migrate")
-        # The old process has no grant on a new table until the grants are repeated.
-        paid = old("stop_paying")
-        old("use_every_feature", "old")
-        grant()
+            old("start_paying")
+            with Process(PRESENT, owner) as installer:
+                installer("migrate")
+            # The old process has no grant on a new table until the grants are repeated.
+            paid = old("stop_paying")
+            old("use_every_feature", "old")
+            grant()
 
-        new("compare", before)
-        new("check_payments", paid)
-        new("replay", made)
-        new("replay_every_feature", "old")
-        new("finish_open_work")
-        new("use_every_feature", "new")
-        old("replay_every_feature", "new")
-        new("verify", before["head"])
-        old("verify", before["head"])
-
-        new("freeze_debits")
-        old("meet_freezes")
-        new("check_freezes")
-        old("verify", before["head"])
-
-        refunds = new("refund_some")
-        old("meet_refunds", refunds)
-        new("finish_refunds", refunds)
-        if "postgresql" in application["ENGINE"]:
-            sale = old("open_snapshot")
-            new("refund_part_of", sale)
-            old("reverse_on_the_snapshot", sale)
+            new("compare", before)
+            new("check_payments", paid)
+            new("replay", made)
+            new("replay_every_feature", "old")
+            new("finish_open_work")
+            new("use_every_feature", "new")
+            old("replay_every_feature", "new")
+            new("verify", before["head"])
+            old("verify", before["head"])
         new("verify", before["head"])
     return sum(paid)
+
+
+@contextmanager
+def later_features(old, new):
+    """After the upgrade, release 1.0 meets what it lacks."""
+    yield
+    new("freeze_debits")
+    old("meet_freezes")
+    new("check_freezes")
+    old("verify")
+
+    refunds = new("refund_some")
+    old("meet_refunds", refunds)
+    new("finish_refunds", refunds)
+    if "postgresql" in old.database["ENGINE"]:
+        sale = old("open_snapshot")
+        new("refund_part_of", sale)
+        old("reverse_on_the_snapshot", sale)
+
+
+@contextmanager
+def an_office(old, new):
+    """Requests wait, a statement is signed and an endpoint has a backlog. After the upgrade, each carries on."""
+    with Receiver() as receiver:
+        secret = old("open_office", receiver.url)
+        waiting, paid = old("ask")
+        yield
+        new("check_the_signed_day")
+        old("keep_working")
+        new("approve", waiting, paid)
+        new("check_the_signed_day")
+        wanted = new("deliver")
+    messages = [received.verified(secret)["data"] for received in receiver.received]
+    assert [message["seq"] for message in messages] == wanted
+    assert [message["previous"] for message in messages] == [None, *wanted[:-1]]
 
 
 def main(release, *names):
@@ -111,7 +135,9 @@ def main(release, *names):
         if database.__name__ in names or not names:
             with database() as access:
                 paid = upgrade(Path(release).resolve(), *access)
-            print(f"Upgraded on {database.__name__}, beside {paid} payments of the old release.")
+            print(
+                f"Upgraded {Path(release).name} on {database.__name__}, beside {paid} payments of the old release."
+            )
 
 
 if __name__ == "__main__":

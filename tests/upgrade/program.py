@@ -1,4 +1,4 @@
-"""A program written against release 1.0, with public names only. Both releases run it."""
+"""A program written against release 1.0, with public names only. Every release runs it."""
 
 import io
 import json
@@ -109,7 +109,7 @@ def _import():
 
 def describe():
     """Everything that an upgrade must leave as it is."""
-    accounts = Account.objects.exclude(code__regex="^(till|float|old):").order_by("id")
+    accounts = Account.objects.exclude(code__regex="^(till|float|old|office):").order_by("id")
     return {
         "head": str(verify()),
         "transfers": list(Transfer.objects.order_by("seq").values_list("seq", "id")),
@@ -158,7 +158,7 @@ def _refused(refusal, call, *arguments, **details):
 
 
 def finish_open_work():
-    card, escrow = Hold.objects.filter(status="open").order_by("amount")
+    card, escrow = Hold.objects.filter(status="open", account__code="ana").order_by("amount")
     ledger.capture(card, "shop", 4_00)
     ledger.capture(escrow, "shop", 10_00, final=False)
     ledger.void(escrow)
