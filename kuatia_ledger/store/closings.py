@@ -18,12 +18,12 @@ def marks(database: Database) -> QuerySet[ClosingMark]:
 def left_out(database: Database) -> list[int]:
     """The `seq` of each marked entry, of whatever reverses or refunds it, and of what undoes those in turn.
 
-    A mark lapses while one of the entry's accounts has a type that would not have allowed it.
+    None that has a line on another account than income, expenses or equity is among them. So a mark lapses while one
+    of the entry's accounts has such a type, and a chargeback counts if an asset or a liability covered it.
     """
-    unfit = (
-        database.rows(JournalLine).filter(transfer=OuterRef("transfer")).exclude(account__type__in=CLOSABLE)
-    )
-    found = dict(marks(database).filter(~Exists(unfit)).values_list("transfer__id", "transfer"))
+    unfit = database.rows(JournalLine).filter(transfer=OuterRef("seq")).exclude(account__type__in=CLOSABLE)
+    fit = database.rows(Transfer).filter(~Exists(unfit)).values_list("id", "seq")
+    found = dict(fit.filter(seq__in=marks(database).values("transfer")))
     seqs: list[int] = []
     while found:
         seqs += found.values()
@@ -31,6 +31,6 @@ def left_out(database: Database) -> list[int]:
             id: seq
             for ids in chunks(list(found))
             for link in ("reverses__in", "refund_of__in")
-            for id, seq in database.rows(Transfer).filter(**{link: ids}).values_list("id", "seq")
+            for id, seq in fit.filter(**{link: ids})
         }
     return seqs

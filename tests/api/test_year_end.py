@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from kuatia_ledger import TransferBuilder, permissions
+from kuatia_ledger import TransferBuilder, audit, permissions
 from tests.api.clients import Api, content, done, refusal
 
 pytestmark = pytest.mark.on("sqlite")
@@ -54,3 +54,31 @@ def test_searches_and_totals_keep_to_a_callers_own_lines_and_memos(books, api, a
     assert groups == [{"key": "wallet:ana", "debit": "0.00", "credit": "107.00"}]
     assert ana.read("reports/journal-totals/", search="secret") == {"partial": True, "results": []}
     assert [len(user.read("transfers/", search="SECRET")["results"]) for user in (api, ana)] == [1, 0]
+
+
+def test_no_statement_leaves_out_a_chargeback_that_a_wallet_covered(books):
+    ledger = books.ledger
+    for code, type in {"cash": "asset", "retained": "equity", "rent": "expense"}.items():
+        ledger.create_account(code, type=type, policy="system")
+    ledger.create_account("wallet", type="liability")
+    ledger.pay("cash", "wallet", "USD", 1000_00)
+    ledger.pay("rent", "cash", "USD", 900_00)
+    ledger.mark_closing(closing := ledger.pay("retained", "rent", "USD", 900_00))
+    api = Api("clerk")
+
+    def shown():
+        [sheet] = api.read("reports/balance-sheet/")["results"]
+        [trial] = api.read("reports/trial-balance/", year_only="true")["results"]
+        [credit] = [row["credit"] for row in trial["rows"] if row["account"] == "wallet"]
+        assert sheet["balanced"]
+        assert trial["balanced"]
+        assert sheet["liabilities"]["rows"][0]["amounts"] == [credit]
+        return credit, api.column("reports/income-statement/", "net")
+
+    ledger.refund(closing, 100_00)
+    assert shown() == ("1000.00", [["-900.00"]])
+    chargeback = ledger.refund(closing, shortfall_to="wallet")
+    assert shown() == ("200.00", [["-900.00"]])
+    ledger.reverse(chargeback)
+    assert shown() == ("1000.00", [["-900.00"]])
+    assert audit.verify(ledger.using).ok
