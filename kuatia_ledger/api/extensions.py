@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from .. import conf
+from ..store import Store
 
 
 class Extension(NamedTuple):
@@ -13,6 +14,8 @@ class Extension(NamedTuple):
     """Those of its events, whose objects these resources show."""
     replies: Callable[[str], Mapping[int, tuple[str, Any]]] = lambda operation_id: {}
     """What may answer in an operation's place, for the OpenAPI document: a meaning and a shape, by status."""
+    keeps_key: Callable[[Store, str, str], bool] = lambda store, scope, key: False
+    """Whether it keeps a request under this key, which the ledger has yet to see."""
 
 
 def installed() -> list[Extension]:

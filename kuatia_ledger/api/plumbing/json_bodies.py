@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from io import BytesIO
 from typing import IO, Any, NoReturn
 
+from rest_framework.exceptions import UnsupportedMediaType
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.parsers import BaseParser
 from rest_framework.renderers import BaseRenderer, JSONRenderer
 from rest_framework.request import Request
+from rest_framework.utils.mediatypes import media_type_matches
 
 from .codes import Refusal
 
@@ -63,7 +66,24 @@ class Negotiation(DefaultContentNegotiation):
 
 
 def body_of(request: Request) -> Any:
-    # The framework reads a body of unstated length as an empty one, and its fields would vanish in silence.
-    if "Transfer-Encoding" in request.headers and not request.headers.get("Content-Length"):
-        raise Refusal("malformed_request", "send the body with a Content-Length, not in chunks")
-    return request.data or {}
+    """Read it once. The framework takes a body of unstated length for an empty one, and its fields would vanish."""
+    if request.stream is not None:
+        return request.data or {}
+    if not (content := _unmeasured(request).read(MOST_BYTES + 1)):
+        return {}
+    if not media_type_matches(Parser.media_type, request.content_type):
+        raise UnsupportedMediaType(request.content_type)
+    return Parser().parse(BytesIO(content))
+
+
+def _unmeasured(request: Request) -> Any:
+    """Where a body of unstated length is to be had. Under ASGI, Django has received all of it."""
+    meta = request.META
+    if "wsgi.input" not in meta:
+        return request
+    # Reading on would wait for ever on an HTTP/1 connection, unless the server marks the body's end.
+    if meta.get("wsgi.input_terminated") or not meta.get("SERVER_PROTOCOL", "HTTP/1").startswith("HTTP/1"):
+        return meta["wsgi.input"]
+    if "Transfer-Encoding" in request.headers or str(meta.get("CONTENT_LENGTH") or "").strip("0"):
+        raise Refusal("malformed_request", "this server needs the body's length as Content-Length")
+    return request

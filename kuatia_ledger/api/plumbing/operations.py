@@ -19,19 +19,18 @@ from rest_framework.settings import api_settings
 from rest_framework.viewsets import ViewSet
 
 from ... import permissions
-from ...core.details import key_of
 from ...core.errors import LedgerError, OutcomeUnknown
 from ...core.names import fold
 from ...store import store_for
 from ...store.views import self_committing
 from ...writes import Withheld
-from . import customers, json_bodies
+from . import customers, json_bodies, keys
 from .callers import Caller, Row
 from .codes import Refusal
 from .fields import unknown
 from .filters import Filters
 from .pages import Order, Page, PageQuery
-from .problems import KEY_HEADER, problem_of
+from .problems import problem_of
 from .schema import REPLAYED_HEADER, OperationSchema
 
 Handler = TypeVar("Handler", bound=Callable[..., HttpResponseBase])
@@ -131,21 +130,21 @@ class Resource(ViewSet):
 
     # For the handler
 
+    @cached_property
+    def sent(self) -> Any:
+        return json_bodies.body_of(self.request)
+
     def body(self) -> dict[str, Any]:
         assert self.operation.body is not None
-        given = self.operation.body(data=json_bodies.body_of(self.request))
+        given = self.operation.body(data=self.sent)
         given.is_valid(raise_exception=True)
         if self.caller.as_customer:
             customers.require_dated_now(given.validated_data)
         return dict(given.validated_data)
 
-    @property
+    @cached_property
     def key(self) -> str | None:
-        key = key_of(self.request.headers.get(KEY_HEADER))
-        if key and not key.isascii():
-            # Clients encode the rest in different ways, so one key could arrive as two and pay twice.
-            raise Refusal("invalid_value", f"{KEY_HEADER} can only hold ASCII characters", field=KEY_HEADER)
-        return key
+        return keys.of_request(self.caller)
 
     def found(self, rows: QuerySet[Row], pattern: str = "[0-9]{1,19}") -> Row:
         """The row that the URL names. One that is not the caller's does not exist."""

@@ -1,6 +1,6 @@
 """Batches of transfers: all or nothing, or each by itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from hashlib import sha256
 from typing import Any
@@ -10,10 +10,10 @@ from rest_framework import serializers
 
 from ...core import limits
 from ...core.errors import LedgerError
-from ...core.keys import request_key
+from ...core.keys import intent_arguments, key_digest, request_key
 from ...core.receipts import Receipt
 from ...ledger.transfers import list_keys
-from ...store import store_for
+from ...store import keys, store_for
 from ...writes import Withheld
 from ..plumbing.callers import Caller
 from ..plumbing.codes import Refusal
@@ -21,14 +21,8 @@ from ..plumbing.field_errors import locate
 from ..plumbing.fields import Strict, Text, Truth
 from ..plumbing.problems import ProblemSerializer, problem_of
 from . import transfer_shapes
-from .transfer_requests import (
-    Body,
-    Instruction,
-    TransferRequest,
-    carrying_out,
-    external_payers,
-    instruction_at,
-)
+from .deposits import Externals, as_first_read, externals
+from .transfer_requests import Body, Instruction, TransferRequest, carrying_out, instruction_at
 from .transfer_shapes import TransferSerializer
 
 Outcome = Receipt | LedgerError | Refusal
@@ -69,11 +63,41 @@ class OutcomesSerializer(serializers.Serializer[Any]):
     )
 
 
-def commit_all(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[Receipt]:
-    external = external_payers(caller, bodies)
-    made = [
-        instruction_at(caller, body, f"transfers[{index}].", external) for index, body in enumerate(bodies)
-    ]
+def commit(
+    caller: Caller, bodies: Sequence[Body], key: str | None, sent: object, atomic: bool
+) -> Sequence[Outcome]:
+    if not atomic:
+        bodies = [{"key": key and _item_key(key, index), **body} for index, body in enumerate(bodies)]
+
+    def write(external: Externals) -> Sequence[Outcome]:
+        read = _reader(caller, bodies, external)
+        if atomic:
+            return _commit_all(caller, [read(index) for index in range(len(bodies))], key)
+        return _commit_each(caller, *_instructions_for_each(caller, len(bodies), read), key, sent)
+
+    return as_first_read(caller, bodies, write)
+
+
+def _reader(caller: Caller, bodies: Sequence[Body], external: Externals) -> Callable[[int], Instruction]:
+    """Makes a transfer's instruction. One whose own key is in use is read as it was the first time."""
+    scope, keyed = caller.ledger.scope, [body for body in bodies if body.get("key")]
+    readings = list(externals(caller, keyed))
+    digests = [key_digest(scope, body["key"]) for body in keyed] if readings[1:] else []
+    used = keys.find(store_for(caller.using), digests)
+
+    def read(index: int) -> Instruction:
+        body, path = bodies[index], f"transfers[{index}]."
+        for reading in readings if used else ():
+            made = instruction_at(caller, body, path, reading)
+            key = request_key(scope, made.intent.details.key, "commit", intent_arguments(made.intent))
+            if key and key.digest in used and used[key.digest].fingerprint == key.fingerprint:
+                return made
+        return instruction_at(caller, body, path, external)
+
+    return read
+
+
+def _commit_all(caller: Caller, made: Sequence[Instruction], key: str | None) -> list[Receipt]:
     try:
         with carrying_out(caller, *made):
             return caller.ledger.commit_many([instruction.intent for instruction in made], key=key)
@@ -83,9 +107,10 @@ def commit_all(caller: Caller, bodies: Sequence[Body], key: str | None) -> list[
         raise
 
 
-def commit_each(caller: Caller, bodies: Sequence[Body], key: str | None, sent: object) -> list[Outcome]:
+def _commit_each(
+    caller: Caller, made: dict[int, Instruction], outcomes: dict[int, Outcome], key: str | None, sent: object
+) -> list[Outcome]:
     """`sent` is the list as JSON. It stands for the request, since a body that is refused has no intent."""
-    made, outcomes = instructions_for_each(caller, bodies, key)
     intents = [instruction.intent for instruction in made.values()]
     whole = request_key(caller.ledger.scope, key, "each", sent)
     commit = partial(caller.ledger.perform, "commit_each", intents=intents, key=key)
@@ -111,20 +136,18 @@ def commit_each(caller: Caller, bodies: Sequence[Body], key: str | None, sent: o
     for index, found in outcomes.items():
         if isinstance(found, LedgerError):
             _place(found, index)
-    return [outcomes[index] for index in range(len(bodies))]
+    return [outcomes[index] for index in sorted(outcomes)]
 
 
-def instructions_for_each(
-    caller: Caller, bodies: Sequence[Body], key: str | None
+def _instructions_for_each(
+    caller: Caller, count: int, read: Callable[[int], Instruction]
 ) -> tuple[dict[int, Instruction], dict[int, Outcome]]:
     """By index: those that the caller may send to the ledger, and the refusals of the others."""
     made: dict[int, Instruction] = {}
     refused: dict[int, Outcome] = {}
-    external = external_payers(caller, bodies)
-    for index, body in enumerate(bodies):
-        keyed = {"key": key and _item_key(key, index), **body}
+    for index in range(count):
         try:
-            made[index] = instruction_at(caller, keyed, f"transfers[{index}].", external)
+            made[index] = read(index)
         except LedgerError as refusal:
             if refusal.retryable:
                 raise

@@ -1,5 +1,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from django.db.models import Q, QuerySet, TextField
@@ -32,7 +33,7 @@ from ..plumbing.fields import (
 from ..plumbing.filters import By
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import NEWEST_FIRST
-from .transfer_requests import TransferRequest, carrying_out, instruction_of
+from .transfer_requests import TransferRequest, carry_out
 from .transfer_shapes import LineSerializer, TransferSerializer, visible_lines
 from .transfers import PAYMENT, receipt_reply
 
@@ -109,9 +110,8 @@ class Reservations(Resource):
     def create(self, request: Request) -> Response:
         """Validate a transfer and reserve its funds, to finalize or release later."""
         body = self.body()
-        instruction = instruction_of(self.caller, body, self.key)
-        with carrying_out(self.caller, instruction):
-            reservation = self.caller.ledger.reserve(instruction.intent, expires_in=body.get("expires_in"))
+        reserve = partial(self.caller.ledger.reserve, expires_in=body.get("expires_in"))
+        reservation = carry_out(self.caller, body, self.key, reserve)
         return self.respond(self.shown([reservation])[0] | _AS_MADE, replayed=reservation.replayed)
 
     @action(["POST"], detail=True)

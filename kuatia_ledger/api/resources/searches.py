@@ -10,7 +10,7 @@ from ...ledger import by_key
 from ...models import JournalLine, Transfer
 from ...reports.searches import transfers_saying
 from ...store import store_for
-from ..plumbing import filters
+from ..plumbing import filters, keys
 from ..plumbing.callers import Caller
 from ..plumbing.fields import Digest, Digits, Text
 from ..plumbing.filters import By
@@ -27,7 +27,7 @@ _LINKS = {
 
 
 def _made_with(rows: QuerySet[Transfer], key: str, caller: Caller) -> QuerySet[Transfer]:
-    made = by_key.made_with(store_for(caller.using), caller.ledger.scope, key)
+    made = by_key.made_with(store_for(caller.using), caller.ledger.scope, keys.as_stored(caller, key))
     return rows.filter(seq__in=made.values("seq"))
 
 

@@ -1,6 +1,6 @@
 """From a body to an intent."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -8,15 +8,14 @@ from rest_framework import serializers
 
 from ... import access
 from ...core import limits
-from ...core.accounts import Policy
 from ...core.amounts import positive
 from ...core.intent import Intent, TransferBuilder
 from ...core.names import fold
-from ...models import Account, Asset
-from ...store.database import chunks
+from ...models import Asset
 from ..plumbing.callers import Caller
 from ..plumbing.field_errors import Place, blaming, locating
 from ..plumbing.fields import Amount, Metadata, Moment, Strict, Text, UserDataSerializer, optional_text
+from .deposits import Externals, Result, as_first_read
 
 Body = Mapping[str, Any]
 
@@ -88,18 +87,15 @@ class Instruction(NamedTuple):
     places: list[Place]
 
 
-def external_payers(caller: Caller, bodies: Iterable[Body]) -> set[str]:
-    """The folded codes of the external accounts that movements come from, which makes those deposits."""
-    payers = {fold(movement["from"]) for body in bodies for movement in body.get("movements", ())}
-    external: set[str] = set()
-    for part in chunks(list(payers)):
-        rows = caller.rows(Account).filter(folded__in=part, policy=Policy.EXTERNAL)
-        external.update(rows.values_list("folded", flat=True))
-    return external
+def carry_out(caller: Caller, body: Body, key: str | None, call: Callable[[Intent], Result]) -> Result:
+    """Hands a body's intent to the ledger."""
 
+    def write(external: Externals) -> Result:
+        instruction = instruction_at(caller, {**body, "key": key}, "", external)
+        with carrying_out(caller, instruction):
+            return call(instruction.intent)
 
-def instruction_of(caller: Caller, body: Body, key: str | None = None) -> Instruction:
-    return instruction_at(caller, {**body, "key": key}, "", external_payers(caller, [body]))
+    return as_first_read(caller, [body], write)
 
 
 @contextmanager
@@ -112,7 +108,7 @@ def carrying_out(caller: Caller, *made: Instruction) -> Iterator[None]:
         yield
 
 
-def instruction_at(caller: Caller, body: Body, path: str, external: set[str]) -> Instruction:
+def instruction_at(caller: Caller, body: Body, path: str, external: Externals) -> Instruction:
     """`path` says where the transfer stands in the request."""
     builder, places = TransferBuilder(), []
     for index, movement in enumerate(body.get("movements", ())):
@@ -124,7 +120,7 @@ def instruction_at(caller: Caller, body: Body, path: str, external: set[str]) ->
 
 
 def _add_movement(
-    caller: Caller, builder: TransferBuilder, given: Body, at: str, external: set[str]
+    caller: Caller, builder: TransferBuilder, given: Body, at: str, external: Externals
 ) -> list[Place]:
     payer, payee, memo = given["from"], given["to"], given.get("memo", "")
     with blaming(at, payee="to", lines=""):

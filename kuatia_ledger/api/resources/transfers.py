@@ -16,17 +16,11 @@ from ...files.downloads import Download
 from ...models import Transfer
 from ..plumbing.codes import Refusal
 from ..plumbing.fields import Choice, Digest, ReasonRequest, optional_text
-from ..plumbing.json_bodies import body_of
 from ..plumbing.operations import Operation, Resource
 from . import batches, refunds, transfer_shapes
 from .previews import PreviewSerializer, preview_of
 from .searches import TransferFilters
-from .transfer_requests import (
-    DetailsRequest,
-    TransferRequest,
-    carrying_out,
-    instruction_of,
-)
+from .transfer_requests import DetailsRequest, TransferRequest, carry_out
 from .transfer_shapes import TransferSerializer
 
 PAYMENT = {"movements": [{"from": "wallet:ana", "to": "shop", "asset": "USD", "amount": "12.34"}]}
@@ -99,10 +93,7 @@ class Transfers(Resource):
 
         Debiting an account without a floor, as a deposit does, also needs `kuatia_ledger.debit_without_floor`.
         """
-        instruction = instruction_of(self.caller, self.body(), self.key)
-        with carrying_out(self.caller, instruction):
-            receipt = self.caller.ledger.commit(instruction.intent)
-        return receipt_reply(self, receipt)
+        return receipt_reply(self, carry_out(self.caller, self.body(), self.key, self.caller.ledger.commit))
 
     @action(["POST"], detail=False)
     @Operation(
@@ -114,9 +105,7 @@ class Transfers(Resource):
     )
     def preview(self, request: Request) -> Response:
         """See the postings and balances that a transfer would give, or its refusal. Nothing moves."""
-        instruction = instruction_of(self.caller, self.body())
-        with carrying_out(self.caller, instruction):
-            preview = preview_of(self.caller, instruction.intent)
+        preview = carry_out(self.caller, self.body(), None, partial(preview_of, self.caller))
         return self.respond(PreviewSerializer(preview).data)
 
     @action(["POST"], detail=False)
@@ -135,12 +124,8 @@ class Transfers(Resource):
     def batch(self, request: Request) -> Response:
         """Make several transfers in order: all or nothing, or with `"atomic": false` each by itself."""
         body = self.body()
-        atomic, sent = body.get("atomic", True), body_of(request)["transfers"]
-        outcomes = (
-            batches.commit_all(self.caller, body["transfers"], self.key)
-            if atomic
-            else batches.commit_each(self.caller, body["transfers"], self.key, sent)
-        )
+        atomic = body.get("atomic", True)
+        outcomes = batches.commit(self.caller, body["transfers"], self.key, self.sent["transfers"], atomic)
         results = batches.shown(self.caller, outcomes)
         response = self.respond({"results": results}, replayed=all(row.get("replayed") for row in results))
         response.status_code = 201 if atomic else 200
@@ -207,12 +192,9 @@ class Transfers(Resource):
     def correct(self, request: Request, id: str) -> Response:
         """Reverse this transfer and make its replacement: both, or neither. One that is reversed is refused."""
         original, body = self.found(self.caller.transfers(), _ID), self.body()
-        instruction = instruction_of(self.caller, body, self.key)
-        with (
-            self.caller.debiting(access.debited_by_reversal(original), named=False),
-            carrying_out(self.caller, instruction),
-        ):
-            made = self.caller.ledger.correct(original, instruction.intent, reason=body.get("reason", ""))
+        correct = partial(self.caller.ledger.correct, original, reason=body.get("reason", ""))
+        with self.caller.debiting(access.debited_by_reversal(original), named=False):
+            made = carry_out(self.caller, body, self.key, correct)
         shown = transfer_shapes.committed(self.caller, [receipt.transfer_id for receipt in made])
         return self.respond(dict(zip(made._fields, shown, strict=True)), replayed=made.replacement.replayed)
 
