@@ -121,6 +121,14 @@ AmountField.register_lookup(_exact_on_sqlite(lookups.LessThan, "<"))
 AmountField.register_lookup(_exact_on_sqlite(lookups.LessThanOrEqual, "<="))
 
 
+@AmountField.register_lookup
+class _Range(lookups.Range):  # type: ignore[type-arg]
+    def as_sqlite(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
+        value, params = self.process_lhs(compiler, connection)
+        ends, end_params = self.process_rhs(compiler, connection)
+        return f"kuatia_between({value}, {ends[0]}, {ends[1]})", (*params, *end_params)
+
+
 class AmountSum(models.Sum):
     """`Sum`, exact at any size on SQLite too."""
 

@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 from django.core.exceptions import FieldError
-from django.db.models import Avg, Case, IntegerField, StdDev, Value, Variance, expressions
+from django.db.models import Avg, Case, IntegerField, Max, Min, StdDev, Value, Variance, expressions
 from django.db.models.functions import Coalesce, Greatest, Least, NullIf
 
 from .amounts import AmountField, to_sqlite
@@ -23,6 +23,8 @@ def teach_expressions() -> None:
     _calculate_exactly_on_sqlite(expressions.CombinedExpression)
     for choosing in (Case, Coalesce, Greatest, Least, NullIf):
         _mix_with_integers(choosing)
+    for comparing in (Greatest, Least, Max, Min):
+        _compare_exactly_on_sqlite(comparing)
     for dividing in (Avg, StdDev, Variance):
         _refuse_amounts(dividing)
 
@@ -37,6 +39,17 @@ def _calculate_exactly_on_sqlite(kind: Any) -> None:
             _operand(compiler, side) for side in (self.lhs, self.rhs)
         )
         return f"kuatia_calculate({left}, '{self.connector}', {right})", (*left_params, *right_params)
+
+    kind.as_sqlite = as_sqlite
+
+
+def _compare_exactly_on_sqlite(kind: Any) -> None:
+    usual = kind.as_sqlite
+
+    def as_sqlite(self: Any, compiler: Any, connection: Any, **extra: Any) -> Any:
+        if not _is_amount(self):
+            return usual(self, compiler, connection, **extra)
+        return self.as_sql(compiler, connection, **extra | {"function": f"kuatia_{kind.__name__.lower()}"})
 
     kind.as_sqlite = as_sqlite
 

@@ -2,6 +2,8 @@
 
 import json
 import operator
+from collections import Counter
+from functools import partial
 from typing import Any
 
 from django.db import connections
@@ -24,8 +26,43 @@ class _Sum:
         return None if self.total is None else to_sqlite(self.total)
 
 
+class _Extreme:
+    """`MIN` or `MAX`. It keeps every value, since a window takes some back."""
+
+    def __init__(self, choose: Any) -> None:
+        self.choose, self.seen = choose, Counter[int | str | None]()
+
+    def step(self, value: int | str | None) -> None:
+        self.seen[value] += 1
+
+    def inverse(self, value: int | str | None) -> None:
+        self.seen[value] -= 1
+
+    def value(self) -> Any:
+        return _choose(self.choose, *(value for value in +self.seen if value is not None))
+
+    finalize = value
+
+
+def _choose(choose: Any, *values: int | str | None) -> Any:
+    """NULL if any is, as in SQLite's own."""
+    return None if None in values else choose(values, key=_number, default=None)
+
+
+def _number(value: Any) -> int | float:
+    """A float that is too large to be exact is an amount that SQLite has rounded, and is refused."""
+    return value if isinstance(value, float) and abs(value) < 2**53 else from_database(value)
+
+
 def _compare(left: int | str | None, right: int | str | None) -> int | None:
-    return None if left is None or right is None else (int(left) > int(right)) - (int(left) < int(right))
+    if left is None or right is None:
+        return None
+    return (_number(left) > _number(right)) - (_number(left) < _number(right))
+
+
+def _between(value: int | str | None, low: int | str | None, high: int | str | None) -> bool | None:
+    above, below = _compare(value, low), _compare(high, value)
+    return False if -1 in (above, below) else None if None in (above, below) else True
 
 
 def _calculate(left: int | str | None, connector: str, right: int | str | None) -> int | str | None:
@@ -44,7 +81,11 @@ def teach_sqlite(connection: BaseDatabaseWrapper, **kwargs: Any) -> None:
         connection.connection.create_function("kuatia_compare", 2, _compare, deterministic=True)
         connection.connection.create_function("kuatia_calculate", 3, _calculate, deterministic=True)
         connection.connection.create_function("kuatia_has_entry", 3, _has_entry, deterministic=True)
+        connection.connection.create_function("kuatia_between", 3, _between, deterministic=True)
         connection.connection.create_aggregate("kuatia_sum", 1, _Sum)
+        for of_values, of_rows, choose in (("greatest", "max", max), ("least", "min", min)):
+            connection.connection.create_function(f"kuatia_{of_values}", -1, partial(_choose, choose))
+            connection.connection.create_window_function(f"kuatia_{of_rows}", 1, partial(_Extreme, choose))
 
 
 def teach_open_connections() -> None:

@@ -4,9 +4,9 @@ from decimal import Decimal
 
 import pytest
 from django.core.exceptions import FieldError
-from django.db import models
-from django.db.models import Avg, Case, F, StdDev, When
-from django.db.models.functions import Coalesce, Greatest
+from django.db import OperationalError, models
+from django.db.models import Avg, Case, F, Max, Min, Q, RowRange, StdDev, When, Window
+from django.db.models.functions import Abs, Coalesce, Greatest, Least
 from django.forms import modelform_factory
 from django.test.utils import isolate_apps
 from rest_framework.serializers import ModelSerializer
@@ -82,3 +82,35 @@ def test_what_could_round_is_refused_and_other_fields_are_left_alone(books):
         with pytest.raises(FieldError):
             JournalLine.objects.aggregate(figure=rounding)
     assert JournalLine.objects.aggregate(mean=Avg(F("asset__decimals") + 1)) == {"mean": 3.0}
+
+
+def test_amounts_beyond_64_bits_are_compared_exactly_on_either_side_of_zero(books):
+    books.ledger.create_asset("WEI", 0)
+    books.open("ana")
+    for amount in (5, HUGE, 2 * HUGE):
+        books.ledger.deposit("ana", "WEI", amount, external="bank")
+    lines, amounts = JournalLine.objects.order_by("id"), [-5, 5, -HUGE, HUGE, -2 * HUGE, 2 * HUGE]
+
+    def column(expression, rows=lines):
+        return list(rows.values_list(expression, flat=True))
+
+    assert column("amount", lines.filter(amount__range=(-HUGE, 5))) == [-5, 5, -HUGE]
+    assert column("amount", lines.exclude(amount__range=(F("amount") * 2, 0))) == [5, HUGE, 2 * HUGE]
+    assert column(Greatest("amount", 0)) == [max(amount, 0) for amount in amounts]
+    assert column(Least("amount", F("amount") * 2, 0)) == [min(2 * amount, 0) for amount in amounts]
+    assert lines.aggregate(low=Min("amount"), high=Max("amount", filter=Q(amount__lt=0))) == {
+        "low": -2 * HUGE,
+        "high": -5,
+    }
+    assert lines.filter(amount=0).aggregate(low=Min("amount")) == {"low": None}
+    of_two = Window(Min("amount"), order_by="id", frame=RowRange(-1, 0))
+    assert column(of_two) == [-5, -5, -HUGE, -HUGE, -2 * HUGE, -2 * HUGE]
+
+
+@pytest.mark.on("sqlite")
+def test_an_amount_that_sqlite_has_rounded_is_not_compared(books):
+    books.ledger.create_asset("WEI", 0)
+    books.open("ana")
+    books.ledger.deposit("ana", "WEI", HUGE, external="bank")
+    with pytest.raises(OperationalError):
+        JournalLine.objects.alias(size=Abs("amount")).filter(size__gte=HUGE).count()
