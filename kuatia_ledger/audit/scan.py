@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 
 from ..core.errors import LedgerError
 from ..store import Store
+from ..store.callbacks import finishing
 from .results import Problem
 
 Progress = Callable[[str, int, int], None]
@@ -46,7 +47,7 @@ class Scan:
 
     def __init__(self, store: Store, progress: Progress | None) -> None:
         self.store = store
-        self.progress: Progress = progress or (lambda stage, done, total: None)
+        self.progress: Progress = finishing(progress or (lambda stage, done, total: None))
 
     def pages(self, stage: str, rows: QuerySet[Any], key: str, *also: str) -> Iterator[list[Any]]:
         """The values of `key` and `also`, a page at a time. No cursor is held, so a pooler can be in between."""

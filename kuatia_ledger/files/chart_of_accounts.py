@@ -12,6 +12,7 @@ from ..ledger import Ledger
 from ..ledger.chart.branches import Branches, type_named
 from ..models import Account
 from ..store import store_for
+from ..store.callbacks import finishing
 from .problems import Log, Problem, Unreadable
 from .reading.chart_rows import ChartRow, read_chart
 from .report_tables import Table
@@ -90,7 +91,7 @@ def import_into(
 
 class _Chart:
     def __init__(self, ledger: Ledger, permit: Permit, log: Log) -> None:
-        self._ledger, self._permit, self._log = ledger, permit, log
+        self._ledger, self._permit, self._log = ledger, finishing(permit), log
         self._branches = Branches(ledger.using)
         self._lines: dict[str, int] = {}
 

@@ -10,6 +10,7 @@ from django.db import transaction
 
 from ..ledger import Ledger
 from ..store import store_for
+from ..store.callbacks import finishing
 from .checking.chart import Chart
 from .checking.parts import PartReader
 from .options import ImportOptions, Progress
@@ -68,7 +69,7 @@ def _seekable(file: IO[bytes], options: ImportOptions, stack: ExitStack) -> IO[b
 class _Import:
     def __init__(self, ledger: Ledger, staging: Staging, options: ImportOptions, log: Log) -> None:
         self._ledger, self._staging, self._options, self._log = ledger, staging, options, log
-        self._progress: Progress = options.progress or (lambda stage, done, total: None)
+        self._progress: Progress = finishing(options.progress or (lambda stage, done, total: None))
         self._read_whole = False
         self._closing = ClosingEntries(ledger, options, log)
 

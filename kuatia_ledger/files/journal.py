@@ -11,6 +11,7 @@ from .. import days
 from ..core import limits
 from ..models import JournalLine, Transfer
 from ..models.transfers import last_row_id, row_id
+from ..store.callbacks import finishing
 from .numbers import exact_amount
 
 PAGE = 900
@@ -63,7 +64,7 @@ def journal_rows(
         yield from _rows(page, transfers.db)
         after = max(page)
         if progress:
-            progress(len(page))
+            finishing(progress)(len(page))
 
 
 def _headings(transfers: QuerySet[Transfer]) -> dict[int, _Heading]:

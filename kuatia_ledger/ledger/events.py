@@ -7,6 +7,7 @@ from ..core.errors import InvalidValue, TransactionOpen
 from ..core.names import new_code
 from ..models import Consumer, Event
 from ..store import Store, feed
+from ..store.callbacks import finishing
 
 
 def events(store: Store, after: int, limit: int) -> list[Event]:
@@ -34,7 +35,7 @@ def consume(store: Store, name: str, handler: Callable[[Event], object], limit: 
         with store.callers_transaction():
             if (event := store.run(lambda: _take_next(store, name))) is None:
                 return handled
-            handler(event)
+            finishing(handler)(event)
             # Django would roll the work back without a word, and it would be counted as done.
             store.connection.validate_no_broken_transaction()
     return waiting

@@ -13,6 +13,7 @@ from django.views.decorators.debug import sensitive_variables
 from ..core.errors import LedgerError
 from ..ledger.sagas.saga_commits import require_no_transaction
 from ..store import Store, feed, store_for
+from ..store.callbacks import finishing
 from . import leases
 from .turns import Turn
 
@@ -47,7 +48,7 @@ def deliver(
 class _Worker:
     def __init__(self, store: Store, stopping: Callable[[], bool]) -> None:
         self.store = store
-        self.stopping = stopping
+        self.stopping = finishing(stopping)
         self.done = Delivery()
         self.turns: list[Turn] = []
         self.head = 0

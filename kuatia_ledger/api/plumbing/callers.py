@@ -16,6 +16,7 @@ from ...core.envelope import Kind
 from ...core.errors import LedgerError
 from ...core.names import fold
 from ...models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
+from ...store.callbacks import finishing
 from ...store.database import chunks
 from ...writes import PersonalLedger
 from . import customers
@@ -60,7 +61,8 @@ class Caller:
         function = setting("API_ACCOUNTS")
         if function is None:
             return None
-        given = (import_string(function) if isinstance(function, str) else function)(self.request)
+        function = import_string(function) if isinstance(function, str) else function
+        given = finishing(function, may_yield=True)(self.request)
         if not isinstance(given, QuerySet) or given.model._meta.concrete_model is not Account:
             given = [given] if isinstance(given, Account | str) else given
             # None too: a function that forgets to return must not open the books.

@@ -13,6 +13,7 @@ from ...core.names import ISSUANCE, fold
 from ...ledger import Ledger
 from ...ledger.chart.branches import type_named, type_of_root
 from ...models import Account, Asset
+from ...store.callbacks import finishing
 from ..options import ImportOptions
 from ..problems import Unreadable
 from ..reading.currencies import codes_of_sign, iso_decimals
@@ -128,7 +129,7 @@ class Chart:
         return self._assets.setdefault(fold(code), asset.as_state())
 
     def _remember(self, account: Account) -> str:
-        allowed = self._options.may_debit
+        allowed = self._options.may_debit and finishing(self._options.may_debit)
         self._accounts[fold(account.code)] = _Known(
             account.code, not allowed or allowed(account), Policy(account.policy).has_floor
         )

@@ -19,6 +19,7 @@ from ...core.doubt import AFTER, Move, Outcome
 from ...core.keys import SAGA_SCOPE, step_key
 from ...models import Saga, SagaStep
 from ...store import Store, feed, store_for
+from ...store.callbacks import finishing
 from .. import saga_transfers
 from ..saga_transfers import ACTIVE
 from .saga_commits import back_off, lease
@@ -168,9 +169,9 @@ class Run:
         call = self._call(row, undo=undo)
         try:
             if undo:
-                step.undo(call)
+                finishing(step.undo)(call)
                 return {"status": SagaStep.Status.UNDONE}
-            return {"status": SagaStep.Status.DONE, "output": _stored(step.run(call))}
+            return {"status": SagaStep.Status.DONE, "output": _stored(finishing(step.run)(call))}
         except Exception as failure:
             if not isinstance(failure, (PauseSaga, StepFailed, *_TRANSIENT, errors.LedgerError)):
                 logger.exception("Step %s of saga %s failed", row.name, self.saga.id)

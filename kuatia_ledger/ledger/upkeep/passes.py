@@ -14,6 +14,7 @@ from ...core.reservations import UNDECIDED
 from ...models import Account, PendingSaga, Saga
 from ...store import Store, feed, locks
 from ...store.caches import horizon, progress, rollup, summaries
+from ...store.callbacks import finishing
 from .. import expiry
 from ..context import Context
 from ..saga_transfers import ACTIVE
@@ -54,12 +55,12 @@ def recover(ledgers: Ledgers, context: Context) -> Upkeep:
 
 def upkeep(ledgers: Ledgers, context: Context, stopping: Stopping) -> Upkeep:
     saga_commits.require_no_transaction(store := context.store, "recovery")
-    run = _Pass(ledgers, context, stopping)
+    run = _Pass(ledgers, context, finishing(stopping))
     run.recover()
     run.free_holds()
     run.consolidate()
     run.run_jobs()
-    if not stopping():
+    if not run.stopping():
         run.later.forget_settled()
         store.write(lambda: progress.note(store, LAST_UPKEEP, data=asdict(run.result())))
     return run.result()
