@@ -17,7 +17,7 @@ from .core.slices import Slice
 from .core.state import Balance
 
 if TYPE_CHECKING:
-    from .ledger import Block, Ledger, Proposal, Upkeep
+    from .ledger import Block, Ledger, Proposal, Upkeep, rule
 
 __all__ = [
     "ISSUANCE",
@@ -48,11 +48,12 @@ __all__ = [
     "Upkeep",
     "UserData",
     "errors",
+    "rule",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # These need the models, and Django imports this package before they can be loaded.
-    if name in ("Block", "Ledger", "Proposal", "Upkeep"):
+    if name in ("Block", "Ledger", "Proposal", "Upkeep", "rule"):
         return getattr(import_module(".ledger", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -35,6 +35,10 @@ class Needs:
         self.partial: set[Position] = set()
         self.smallest: dict[Position, int] = {}
 
+    @property
+    def limited(self) -> set[Position]:
+        return self.floors | self.ceilings
+
     def moving(self, nets: Mapping[Position, int]) -> "Needs":
         for position, amount in nets.items():
             account = self.directory.accounts[position[0]]

@@ -1,16 +1,14 @@
 """Giving back part of a payment or a capture. Nobody ever gives back more than they got."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from . import errors, limits
 from .accounts import Policy
 from .amounts import apportion, positive
 from .assets import AssetState
-from .envelope import Envelope, Kind, Line, Position, Refund, Share, net
+from .envelope import Kind, Line, Position, Share, net
 from .names import code_of, fold
-from .resolve import Draft, resolve
 from .reversal import Original, opposite_lines
 from .state import State
 
@@ -128,11 +126,6 @@ def chargeback_lines(shares: Sequence[Share], payer: str, covering: str, state: 
     shortfall = sum(share.amount for share in shares) - sum(debits.values())
     debits[covering] = debits.get(covering, 0) + shortfall
     return _with_credit([Line(account, asset, -part) for account, part in debits.items() if part], payer)
-
-
-def refund(link: Refund, draft: Draft, state: State, *, scope: str, nonce: bytes, reason: str) -> Envelope:
-    envelope = resolve(draft, state, scope=scope, nonce=nonce)
-    return replace(envelope, kind=Kind.REFUND, refund=link, reason=reason)
 
 
 def _with_credit(debits: list[Line], payer: str) -> list[Line]:

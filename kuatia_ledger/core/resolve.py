@@ -23,6 +23,11 @@ class Draft(NamedTuple):
     debits: dict[Position, int]
     nets: dict[Position, int]
 
+    @property
+    def payers(self) -> set[str]:
+        """With any whose debit a credit cancels out, and a hold's, which has no line."""
+        return {line.account for line in self.lines if line.amount < 0} | {code for code, _ in self.debits}
+
 
 def draft(intent: Intent, directory: Directory) -> Draft:
     """Everything about a transfer that does not depend on which postings there are."""

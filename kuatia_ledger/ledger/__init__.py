@@ -2,7 +2,7 @@
 
 from .blocks.block import Block
 from .facade import Ledger
-from .rules import Proposal
+from .rules import Proposal, rule
 from .upkeep.passes import Upkeep
 
-__all__ = ["Block", "Ledger", "Proposal", "Upkeep"]
+__all__ = ["Block", "Ledger", "Proposal", "Upkeep", "rule"]

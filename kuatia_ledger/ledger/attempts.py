@@ -3,24 +3,25 @@
 No lock guards a key. Of two requests in flight, the second either fails on the key's unique index or is refused
 because of what the first did. Either way it is tried again, and then finds the first one's result.
 
-The first try skips postings that others have locked. If that falls short it lets go of everything, queues on the
-account and waits. If that falls short too, what has expired is freed where it would help.
+The first try skips postings that others have locked. If it falls short, `core/shortfalls.py` says whether to let go of
+everything and wait for them, to free what has expired, or to refuse.
 """
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 from .. import days
-from ..core import errors
+from ..core import errors, shortfalls
 from ..core.envelope import Position
 from ..core.keys import Key
 from ..core.needs import Needs
+from ..core.shortfalls import Funds, Verdict
 from ..core.state import State
-from ..store import Store, keys
+from ..store import Store, keys, reserved_funds
 from ..store.commit.portable import Loaded
+from ..store.database import ATTEMPTS
 from ..store.postings import Lock
-from . import shortfalls
+from . import expiry
 
 Result = TypeVar("Result")
 Replay = Callable[[dict[str, Any]], Result]
@@ -34,15 +35,18 @@ def write(
     *,
     lock: Lock = Lock.SKIP,
     checks_key: bool = False,
+    patience: int = ATTEMPTS,
+    awaited: Collection[str] = (),
 ) -> Result:
     """Run `work`, which records the key, in a transaction. If the key is used, `replay` its first result instead.
 
-    With `checks_key`, the work looks for the key itself and raises `KeyUsed`. A payment's load does so for free.
+    With `checks_key`, the work looks for the key itself and raises `KeyUsed`. A load does so for free.
+    `patience` is how often a shortfall may be tried again. The postings of `awaited` payers are never skipped.
     """
-    attempt = Attempt(store, lock, key)
+    attempt = Attempt(store, lock, patience, awaited)
 
     def once() -> Result:
-        attempt.start()
+        attempt.start(key)
         if replay and (attempt.replaying or not checks_key):
             attempt.replaying = True
             if (result := keys.result_of(store, key)) is not None:
@@ -60,62 +64,66 @@ def write(
 class Attempt:
     """One call's tries. It remembers what the last one loaded, to compare a refusal with what is there afterwards."""
 
-    def __init__(self, store: Store, lock: Lock, key: Key | None = None) -> None:
-        self.store, self.key = store, key
+    def __init__(self, store: Store, lock: Lock, patience: int, awaited: Collection[str]) -> None:
+        self.store, self.patience, self._awaited = store, patience, awaited
         self.lock = Lock.WAIT if lock is Lock.SKIP and not store.on_postgresql else lock
-        self.replaying = False
-        self._needs: Needs | None = None
-        self._loaded = Loaded([], {})
-        self._moved: Counter[Position] | None = None
+        self.replaying = self.distrusts_memory = self._freed = False
 
-    def start(self) -> None:
-        self._moved = None
+    def start(self, key: Key | None) -> None:
+        self.key = key
+        self.unused = [key.digest] if key else []
+        """The keys that this try takes to be unused."""
+        self.loaded: Loaded | None = None
+        self._looks: dict[tuple[Position, bool], Funds] = {}
 
-    def load(self, needs: Needs, key: Key | None = None) -> State:
-        self._needs = needs
-        if self.lock is Lock.SKIP and self.store.busy.expects(account for account, _ in needs.spend):
+    def load(self, needs: Needs, key: Key | None, *, alone: bool) -> State:
+        if self._awaited:
+            needs.awaiting(self._awaited)
+        if self.lock is Lock.SKIP and self.store.busy.expects(needs.spend):
             self.lock = Lock.WAIT
-        self._loaded = self.store.load(needs, self.lock, key)
-        return State(needs.directory, days.now(), self._loaded.postings, dict(self._loaded.balances))
+        self._needs = needs
+        self.loaded = self.store.load(needs, self.lock, key, alone=alone and not self.distrusts_memory)
+        return State(needs.directory, days.now(), self.loaded.postings, dict(self.loaded.balances))
 
-    def moved(self, available: Mapping[Position, int]) -> None:
-        """Work that writes more than once says what each write did to the funds that its next load will find."""
-        self._moved = self._moved or Counter()
-        self._moved.update(available)
+    def has_twin(self) -> bool:
+        """A twin of the request may have committed since its key was looked for, and have spent the funds."""
+        return bool(self.unused and self.store.run(lambda: keys.find(self.store, self.unused)))
+
+    def verdict(self, refusal: errors.LedgerError) -> Verdict:
+        """Ask before this try has written, or once it is undone. The answer then stays the same until the next try."""
+        is_short = isinstance(refusal, errors.InsufficientFunds)
+        if self.loaded is None or not (is_short or isinstance(refusal, errors.CeilingExceeded)):
+            return Verdict.FINAL
+        position, needs = (refusal.account, refusal.asset), self._needs
+        if (look := (position, is_short)) not in self._looks:
+            read = reserved_funds.on if is_short else reserved_funds.room_on
+            self._looks[look] = self.store.run(lambda: read(self.store, *position, days.now()))
+        if not is_short:
+            return shortfalls.verdict(refusal.excess, 0, self._looks[look], freed=self._freed)
+        skipped = self.lock is Lock.SKIP and position in needs.spend and position not in needs.awaited
+        found = self.loaded.available(position)
+        return shortfalls.verdict(
+            refusal.shortfall, found, self._looks[look], waited=not skipped, freed=self._freed
+        )
 
     def remedy(self, refusal: errors.LedgerError) -> bool:
         if self.replaying or (refusal.retryable and not isinstance(refusal, errors.FundsReserved)):
             return False
-        if isinstance(refusal, errors.InsufficientFunds) and self._skipped_postings():
-            self.store.busy.note([refusal.account])
-            self.lock = Lock.WAIT
+        if self.has_twin():
+            self.replaying = self.key is not None
             return True
-        if self.key and self.store.run(self._key_is_used):
-            self.replaying = True
-            return True
-        if isinstance(refusal, errors.CeilingExceeded):
-            return shortfalls.make_room(self.store, refusal)
-        if not (isinstance(refusal, errors.InsufficientFunds) and self._needs):
+        verdict = self.verdict(refusal)
+        if verdict is Verdict.TIED_UP:
+            raise shortfalls.told(refusal, verdict) from None
+        if verdict is Verdict.FINAL or not self.patience:
             return False
-        needs, position = self._needs, (refusal.account, refusal.asset)
-        payers = [needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.floors)]
-        return shortfalls.make_available(
-            self.store, refusal, self._found(position) + refusal.shortfall, payers
-        )
-
-    def _skipped_postings(self) -> bool:
-        """Whether the try may have fallen short only because others had locked some. A sum counts those too."""
-        return (
-            bool(self._needs) and self.lock is Lock.SKIP and all(p.is_stored for p in self._loaded.postings)
-        )
-
-    def _key_is_used(self) -> bool:
-        return bool(self.key and keys.find(self.store, [self.key.digest]))
-
-    def _found(self, position: Position) -> int:
-        """What the try found available, before any write of its own."""
-        if position in self._loaded.balances:
-            found = self._loaded.balances[position].available
+        self.patience -= 1
+        self.lock = self.lock if self.lock is Lock.NONE else Lock.WAIT
+        if verdict is Verdict.WAIT:
+            self.store.busy.note((refusal.account, refusal.asset))
         else:
-            found = sum(p.amount for p in self._loaded.postings if (p.account, p.asset) == position)
-        return found - (self._moved[position] if self._moved else 0)
+            # For every account with a limit at once, since each of them could be the next to be refused.
+            needs, self._freed = self._needs, True
+            limited = {needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.limited)}
+            expiry.free_overdue(self.store, sorted(limited))
+        return True

@@ -1,10 +1,14 @@
 """Finding the transfer that a key made."""
 
+from collections.abc import Iterable
+from typing import Any
+
 from django.db.models import QuerySet
 
-from ..core.details import key_of
-from ..core.errors import UnknownTransfer
+from ..core.details import KeyRef, key_of
+from ..core.errors import InvalidValue, OutcomeUnknown, UnknownTransfer
 from ..core.keys import key_digest
+from ..core.receipts import Receipt
 from ..models import PendingSaga, Transfer
 from ..store import Store, keys
 
@@ -33,3 +37,22 @@ def transfer(store: Store, scope: str, given: object) -> Transfer:
         made = "a batch; give each of its transfers a key" if found else "no transfer"
         raise UnknownTransfer(f"the key {key!r} made {made}", field="key", key=key)
     return found[0]
+
+
+def committed(store: Store, scope: str, given: Iterable[KeyRef]) -> set[str]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InvalidValue("expected a list of keys", field="keys")
+    digests = {key_digest(scope, key): key for key in map(key_of, given) if key}
+    return {digests[digest] for digest in keys.find(store, list(digests))}
+
+
+def receipt_of(store: Store, result: dict[str, Any]) -> Receipt:
+    """The receipt that a used key's result stands for."""
+    if "saga_commit" not in result:
+        return Receipt(result["transfer"], replayed=True)
+    transfer = store.rows(PendingSaga).values_list("transfer__id", flat=True).get(id=result["saga_commit"])
+    if transfer is None:
+        raise OutcomeUnknown(
+            "a saga commit with this key is under way; send the call again with the same key"
+        )
+    return Receipt(transfer, replayed=True)

@@ -16,6 +16,7 @@ from ..core.envelope import Envelope, Kind, Line, Position, net
 from ..core.holds import HoldStatus
 from ..core.names import AccountRef, AssetRef, code_of, fold
 from ..core.reservations import ReservationStatus
+from ..core.state import Directory
 from ..models import AmountSum, Hold, JournalLine, PendingSaga
 from ..store import Store, postings
 from ..store.postings import Lock
@@ -25,20 +26,25 @@ from .context import Context
 class Debits:
     """One try's view: what is stored, which it reads once, and what it has allowed but not yet written."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, directory: Directory) -> None:
+        self._context, self._directory = context, directory
         self._stored: dict[tuple[Position, datetime], int] = {}
         self._unwritten: Counter[Position] = Counter()
 
     def add(self, lines: Iterable[Line]) -> None:
         self._unwritten.subtract(net(line for line in lines if line.amount < 0))
 
-    def debited(self, account: AccountRef, asset: AssetRef, since: date | datetime) -> int:
+    def debited(
+        self, account: AccountRef, asset: AssetRef, since: date | datetime, *, settling: Sequence[Line] = ()
+    ) -> int:
+        """What the proposal is `settling` is left out, as the proposal itself always is."""
         named, start = (
             Line(code_of(account, "account"), code_of(asset, "asset"), 0),
             days.first_instant(since, "since"),
         )
-        store, directory = self._context.store, self._context.directory([named])
+        store, directory = self._context.store, self._directory
+        if named.account not in directory.accounts or named.asset not in directory.assets:
+            directory = self._context.directory([named])
         payer, counted = directory.account(named.account), directory.asset(named.asset)
         position = payer.code, counted.code
         if (position, start) not in self._stored:
@@ -47,7 +53,8 @@ class Debits:
                 + _held(store, payer.id, counted.id, start)
                 + _reserved(store, payer.id, position, start)
             )
-        return self._stored[position, start] + (self._unwritten[position] if start <= days.now() else 0)
+        total = self._stored[position, start] + (self._unwritten[position] if start <= days.now() else 0)
+        return max(total + net(settling).get(position, 0), 0)
 
 
 def _paid(store: Store, account: int, asset: int, start: datetime) -> int:

@@ -32,7 +32,7 @@ from ..models import (
 )
 from ..store import alias_for, lookup, store_for
 from ..store.lookup import TransferRef
-from . import balances, by_key, events
+from . import balances, by_key, events, orders
 from .blocks.block import Block
 from .chart import accounts, assets, books, closings, periods
 from .chart.accounts import AccountArguments
@@ -43,7 +43,7 @@ from .gathering import payments
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
 from .sagas.steps import Step
-from .transfers import batches, chains, commits, corrections, envelopes, loose_batches, refunds, reversals
+from .transfers import commits, corrections, envelopes, refunds, reversals
 from .upkeep import consolidation, passes
 from .upkeep.passes import Upkeep
 
@@ -195,7 +195,7 @@ class Ledger:
 
     def committed_keys(self, keys: Iterable[KeyRef]) -> set[str]:
         """Those of the keys that are used in this ledger's scope."""
-        return self._run(lambda context: batches.committed_keys(context, keys))
+        return self._run(lambda context: by_key.committed(context.store, context.scope, keys))
 
     # Moving value
 
@@ -248,14 +248,14 @@ class Ledger:
 
     def commit_many(self, intents: Iterable[Intent], *, key: KeyRef | None = None) -> list[Receipt]:
         """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
-        return batches.commit_many(self._context(), intents, key)
+        return commits.commit_many(self._context(), intents, key)
 
     def commit_each(self, intents: Iterable[Intent]) -> list[Receipt | LedgerError]:
         """Make the transfers in order and in one transaction. Each gives its receipt, or its own refusal.
 
         A failure of the whole transaction is raised instead, as `OutcomeUnknown` if it may have committed.
         """
-        return loose_batches.commit_each(self._context(), intents)
+        return commits.commit_each(self._context(), intents)
 
     def plan(self, intent: Intent, **details: Unpack[DetailArguments]) -> Plan:
         """A dry run: the postings, lines and balances that `commit` would give, or its refusal."""
@@ -325,9 +325,10 @@ class Ledger:
         """As `commit`. Concurrent calls in one process share a transaction, and each has its own result."""
         intent = amended(intent, details)
         alone = partial(self.commit, intent, saga=saga)
-        if saga:
+        # A gathered payment does not pass through `commit`, so it would skip whatever a host has put there.
+        if saga or getattr(self.commit, "__func__", None) is not _OWN_COMMIT:
             return await sync_to_async(alone)()
-        return await payments.commit(self._using, chains.item_for(self.scope, self.actor, intent), alone)
+        return await payments.commit(self._using, orders.payment(self.scope, self.actor, intent), alone)
 
     async def apay(
         self,
@@ -472,3 +473,6 @@ class Ledger:
     def _run(self, work: Callable[[Context], Result]) -> Result:
         context = self._context()
         return context.store.run(lambda: work(context))
+
+
+_OWN_COMMIT = Ledger.commit

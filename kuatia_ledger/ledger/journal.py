@@ -1,10 +1,12 @@
-"""The one door into the journal: every transfer is validated and sealed here, then written."""
+"""The one door into the journal: every transfer is validated and sealed here, then written.
+
+A caller's transfers come by way of the pipeline. The ledger posts its own directly: merges, and an escrow's return.
+"""
 
 from collections.abc import Iterable, Sequence
 
 from .. import days
 from ..core.canonical import transfer_id
-from ..core.effects import Movement
 from ..core.envelope import Envelope
 from ..core.keys import Key
 from ..core.needs import Needs
@@ -17,7 +19,7 @@ from ..store.postings import Lock
 
 def load(store: Store, needs: Needs, lock: Lock = Lock.SKIP) -> State:
     loaded = store.load(needs, lock)
-    return State(needs.directory, days.now(), *loaded)
+    return State(needs.directory, days.now(), loaded.postings, loaded.balances)
 
 
 def seal(envelope: Envelope, state: State, key: Key | None = None, owner: Owner = NOBODY) -> Entry:
@@ -30,31 +32,17 @@ def seal(envelope: Envelope, state: State, key: Key | None = None, owner: Owner 
 
 def write(store: Store, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
     if entries:
-        store.append([_announced(store, entry, directory) for entry in entries], directory, last=last)
+        store.append([feed.announce(store, entry, directory) for entry in entries], directory, last=last)
 
 
 def write_as_decided(
     store: Store, keys: Sequence[Key | None], entries: Iterable[Entry], directory: Directory
 ) -> None:
-    store.append_as_decided(keys, (_announced(store, entry, directory) for entry in entries), directory)
+    store.append_as_decided(keys, (feed.announce(store, entry, directory) for entry in entries), directory)
 
 
-def write_unloaded(store: Store, entry: Entry, directory: Directory) -> None:
-    store.append_unloaded(_announced(store, entry, directory), directory)
-
-
-def _announced(store: Store, entry: Entry, directory: Directory) -> Entry:
-    if store.watch:
-        store.watch.vet(
-            Movement(entry.envelope.kind, entry.envelope.lines, entry.envelope.details, directory)
-        )
-    return feed.announce(store, entry, directory)
-
-
-def post(
-    store: Store, envelope: Envelope, state: State, key: Key | None = None, owner: Owner = NOBODY
-) -> str:
+def post(store: Store, envelope: Envelope, state: State, owner: Owner = NOBODY) -> str:
     """Seal and write one envelope, and return its transfer's id."""
-    entry = seal(envelope, state, key, owner)
+    entry = seal(envelope, state, None, owner)
     write(store, [entry], state.directory)
     return entry.id

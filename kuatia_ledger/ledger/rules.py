@@ -1,4 +1,4 @@
-"""The host's own rules, `KUATIA_LEDGER["RULES"]`. Every new payment, hold and reservation comes through `ask`.
+"""The host's own rules, `KUATIA_LEDGER["RULES"]`. The pipeline asks them, and nothing else does.
 
 What makes a limit exact is `queue`, before the load: a payer's turn lasts until the commit, so nothing that the rules
 add up can change before the write.
@@ -7,18 +7,17 @@ add up can change before the write.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Protocol
+from functools import partial
+from typing import NamedTuple, Protocol
 
 from django.utils.module_loading import import_string
 
 from ..conf import setting
 from ..core.details import Details
-from ..core.envelope import Line, net
+from ..core.envelope import Kind, Line
 from ..core.names import AccountRef, AssetRef
 from ..core.needs import Needs
-from ..core.resolve import respelled
-from . import journal
-from .context import Context
+from ..store import Store
 from .debits import Debits
 
 
@@ -31,43 +30,80 @@ class Proposal:
     """What a rule is asked about. `lines` have their debits negative, and a hold shows as its one debit.
 
     `debited(account, asset, since)` is the positive sum that the account has paid or set aside since then.
+    `kind` is the transfer's, or `hold` or `reservation`, and `effective_at` is the instant that it is dated.
     """
 
     lines: tuple[Line, ...]
     details: Details
     scope: str
     debited: Debited
+    kind: str = Kind.PAYMENT
+    effective_at: datetime | None = None
 
 
-Rule = Callable[[Proposal], object]
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """A rule's function, with what it says about itself. A plain function says neither of these things.
+
+    With `every_transfer`, it is also asked about reversals, refunds, captures and finalized reservations.
+    With `batched`, it reads neither the request nor the ledger, apart from its proposal, and writes nothing. It can
+    then be asked within a batch or a round of async payments, before the earlier ones of those are written.
+    """
+
+    check: Callable[[Proposal], object]
+    every_transfer: bool = False
+    batched: bool = False
+
+    def __call__(self, proposal: Proposal) -> object:
+        return self.check(proposal)
+
+
+def rule(
+    *, every_transfer: bool = False, batched: bool = False
+) -> Callable[[Callable[[Proposal], object]], Rule]:
+    """Decorates a rule's function. `Rule` has the meanings."""
+    return partial(Rule, every_transfer=every_transfer, batched=batched)
+
+
+class Question(NamedTuple):
+    """A movement, and how it looks as `spending` to a plain rule. With None there, plain rules are not asked.
+
+    `settling` has the debits that were counted when its hold or reservation was placed.
+    """
+
+    kind: str
+    lines: Sequence[Line]
+    details: Details
+    spending: Sequence[Line] | None
+    settling: Sequence[Line] = ()
 
 
 def are_set() -> bool:
     return bool(setting("RULES"))
 
 
-def queue(needs: Needs, lines: Iterable[Line]) -> Needs:
+def can_be_batched() -> bool:
+    return all(each.batched for each in _listed())
+
+
+def queue(needs: Needs, payers: Iterable[str]) -> None:
     """Have each payer with a floor take its turn. The others, such as the bank, must stay free of any queue."""
-    if are_set():
-        payers = (needs.directory.account(line.account) for line in lines if line.amount < 0)
-        needs.queues.update(payer.code for payer in payers if payer.policy.has_floor)
-    return needs
+    needs.queues.update(code for code in payers if needs.directory.accounts[code].policy.has_floor)
 
 
-def queue_ahead(context: Context, lines: Sequence[Line]) -> None:
-    """For work that loads more than once: take all of its turns before the first load locks a posting."""
-    if are_set():
-        directory = context.directory(lines)
-        journal.load(context.store, queue(Needs(directory).moving(net(respelled(lines, directory))), lines))
+def ask(store: Store, question: Question, scope: str, effective_at: datetime, debits: Debits) -> None:
+    """Ask about what the ledger itself would allow. Orders that share a load share `debits`, which adds them up."""
+    kind, lines, details, spending, settling = question
+    debited = partial(debits.debited, settling=settling)
+    # Whatever a rule writes is the host's own, and no effect of the write that it is asked about.
+    with store.watching(None):
+        for each in _listed():
+            if (shown := lines if each.every_transfer else spending) is not None:
+                each.check(Proposal(tuple(shown), details, scope, debited, kind, effective_at))
+    if spending and not settling:
+        debits.add(spending)
 
 
-def ask(context: Context, lines: Sequence[Line], details: Details, debits: Debits | None = None) -> None:
-    """Ask about what the ledger itself would allow. A batch passes its one `debits`, which remembers what passed."""
-    if not are_set():
-        return
-    debits = debits or Debits(context)
-    proposal = Proposal(tuple(lines), details, context.scope, debits.debited)
-    for named in setting("RULES"):
-        rule: Rule = import_string(named) if isinstance(named, str) else named
-        rule(proposal)
-    debits.add(lines)
+def _listed() -> list[Rule]:
+    found = (import_string(named) if isinstance(named, str) else named for named in setting("RULES"))
+    return [each if isinstance(each, Rule) else Rule(each) for each in found]

@@ -1,6 +1,6 @@
 -- The hot statements of a commit, as functions so that PostgreSQL keeps their plans. They lock, load and
--- write, and hold no money rule. Sequential scans are off because a plan made while a table was small
--- would otherwise outlive that.
+-- write. They lock the largest postings first, only so as to load those that core/state.py will choose. Sequential
+-- scans are off because a plan made while a table was small would otherwise outlive that.
 --
 -- Unlike the guards, they find the tables by the caller's search path, as Django's queries in the same transaction
 -- do. A temporary table would come first for both, so nothing is written while one hides a table of the ledger.
@@ -216,7 +216,8 @@ END $$;
 -- rows of store/rows.py, which parse in a third of the time that JSON takes. release_1_0/commit.sql defines them.
 -- A transfer that is `alone` in its transaction has no caller who could have set all constraints immediate.
 CREATE OR REPLACE FUNCTION kuatia_write(
-    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[], alone boolean
+    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[], alone boolean,
+    refunded bytea, shares jsonb
 ) RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
     number bigint := kuatia_next_seq();
@@ -235,11 +236,11 @@ BEGIN
     INSERT INTO kuatia_ledger_transfer (
         seq, id, kind, effective_at, recorded_at, dated, consumed_count, created_count, line_count, key, scope, nonce,
         pinned, description, reference, reason, actor, book_id, hold_id, reverses_id,
-        user_data_128, user_data_64, user_data_32, metadata)
+        user_data_128, user_data_64, user_data_32, metadata, refund_of_id, refund_shares)
     VALUES (
         number, t.id, t.kind, t.effective_at, t.recorded_at, t.dated, t.consumed_count, t.created_count, t.line_count,
         t.key, t.scope, t.nonce, t.pinned, t.description, t.reference, t.reason, t.actor, t.book_id, t.hold_id,
-        t.reverses_id, t.user_data_128, t.user_data_64, t.user_data_32, t.metadata);
+        t.reverses_id, t.user_data_128, t.user_data_64, t.user_data_32, t.metadata, refunded, shares);
     IF t.consumed_count > 0 THEN
         -- The subquery hides the array's length, which would otherwise have each call planned anew.
         UPDATE kuatia_ledger_posting SET status = 'consumed', consumed_by_seq = number
@@ -265,5 +266,13 @@ CREATE OR REPLACE FUNCTION kuatia_write(
     t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[]
 ) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN kuatia_write(t, inputs, outputs, lines, false);
+    RETURN kuatia_write(t, inputs, outputs, lines, false, NULL, NULL);
+END $$;
+
+-- As release 1.1 calls it.
+CREATE OR REPLACE FUNCTION kuatia_write(
+    t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[], alone boolean
+) RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN kuatia_write(t, inputs, outputs, lines, alone, NULL, NULL);
 END $$;

@@ -127,15 +127,16 @@ BEGIN
     RETURN json_build_array(reservation, kuatia_postings(held));
 END $$;
 
--- Lock a transfer that is to be reversed, take its turn, and read all that its reversal depends on.
+-- Lock a transfer that is to be reversed or refunded, take its turn, and read all that this depends on.
 -- One in the scope `left_alone` is not locked, and gives NULL as an unknown one does.
-CREATE OR REPLACE FUNCTION kuatia_lock_original(key uuid, wanted bytea, left_alone text) RETURNS text LANGUAGE plpgsql
+CREATE OR REPLACE FUNCTION kuatia_lock_original(key uuid, wanted bytea, left_alone text, with_postings boolean)
+RETURNS text LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
 SET bytea_output = hex AS $$
 DECLARE
     original record;
     reversal text;
-    refunded boolean;
+    refunds json;
     lines json;
     created bigint[];
     consumed bigint[];
@@ -150,15 +151,27 @@ BEGIN
     INSERT INTO kuatia_ledger_turn (id, taken) VALUES (original.seq, true) ON CONFLICT (id) DO UPDATE SET taken = true;
     SELECT
         (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE reverses_id = wanted),
-        EXISTS (SELECT FROM kuatia_ledger_transfer WHERE refund_of_id = wanted),
+        (SELECT json_agg(r.refund_shares) FROM kuatia_ledger_transfer r
+        WHERE r.refund_of_id = wanted AND NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE reverses_id = r.id)),
         (SELECT coalesce(json_agg(json_build_array(
             (SELECT code FROM kuatia_ledger_account WHERE id = l.account_id),
             (SELECT code FROM kuatia_ledger_asset WHERE id = l.asset_id), l.amount, l.memo) ORDER BY l.id), '[]')
-        FROM kuatia_ledger_journalline l WHERE l.transfer_seq = original.seq),
+        FROM kuatia_ledger_journalline l WHERE l.transfer_seq = original.seq)
+    INTO reversal, refunds, lines;
+    IF NOT with_postings THEN
+        RETURN json_build_array(original, reversal, refunds, lines, '[]'::json, '[]'::json);
+    END IF;
+    SELECT
         ARRAY(SELECT id FROM kuatia_ledger_posting WHERE transfer_seq = original.seq),
         ARRAY(SELECT id FROM kuatia_ledger_posting WHERE consumed_by_seq = original.seq)
-    INTO reversal, refunded, lines, created, consumed;
-    RETURN json_build_array(original, reversal, refunded, lines, kuatia_postings(created), kuatia_postings(consumed));
+    INTO created, consumed;
+    RETURN json_build_array(original, reversal, refunds, lines, kuatia_postings(created), kuatia_postings(consumed));
+END $$;
+
+-- As release 1.1 calls it.
+CREATE OR REPLACE FUNCTION kuatia_lock_original(key uuid, wanted bytea, left_alone text) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN kuatia_lock_original(key, wanted, left_alone, true);
 END $$;
 
 -- Lock those of these postings that nobody else has, and return the row ids of the ones among them that are active.

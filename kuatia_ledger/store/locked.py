@@ -1,4 +1,4 @@
-"""What an operation locks first, with all that depends on it: a hold, a reservation, or a transfer to reverse.
+"""What an operation locks first, with all that depends on it: a hold, a reservation, or a transfer to give back.
 
 The tuned store has each from one call of sql/operations.sql. A key that is used raises `KeyUsed` before any lock.
 """
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from django.db import models
 
-from ..core.envelope import Line
+from ..core.envelope import Line, Share
 from ..core.keys import Key
 from ..core.names import fold
 from ..core.reversal import Original
@@ -25,12 +25,12 @@ Row = TypeVar("Row", bound=models.Model)
 
 
 class LockedOriginal(NamedTuple):
-    """`reversal` is its reversal's id, if it has one. It has no refund unless `may_have_refunds`."""
+    """`reversal` is its reversal's id, if it has one. `given_back` has the shares of its standing refunds."""
 
     transfer: Transfer
     original: Original
     reversal: str | None
-    may_have_refunds: bool
+    given_back: list[Share]
 
 
 def hold(database: Database, id: int, key: Key | None = None) -> tuple[Hold, list[PostingState]]:
@@ -53,17 +53,21 @@ def reservation(
     return lookup.by_id(database, PendingSaga, id, lock=True), _reserved_for(database, Owner(reservation=id))
 
 
-def original(database: Database, id: str, key: Key | None, *, unless_scope: str) -> LockedOriginal | None:
+def original(
+    database: Database, id: str, key: Key | None, *, unless_scope: str, with_postings: bool = True
+) -> LockedOriginal | None:
     """A transfer, whose turn is taken too. None leaves it to the caller: so do the portable store and that scope."""
-    found = _call(database, "SELECT kuatia_lock_original(%s, %s, %s)", key, rf"\x{id}", unless_scope)
-    if not found:
+    sql = "SELECT kuatia_lock_original(%s, %s, %s, %s)"
+    if not (found := _call(database, sql, key, rf"\x{id}", unless_scope, with_postings)):
         return None
-    columns, reversal, refunded, lines, created, consumed = found
+    columns, reversal, refunds, lines, created, consumed = found
     transfer = _record(database, Transfer, columns)
     whole = history.with_lines(transfer, [Line(*line) for line in lines])._replace(
         created=postings.states(created), consumed=postings.states(consumed)
     )
-    return LockedOriginal(transfer, whole, reversal, refunded)
+    return LockedOriginal(
+        transfer, whole, reversal, [Share(*share) for each in refunds or () for share in each]
+    )
 
 
 def taken_code(database: Database, code: str, key: Key | None) -> str | None:

@@ -1,9 +1,11 @@
 """What holds and reservations have taken out of an account's available balance."""
 
-from dataclasses import dataclass
 from datetime import datetime
 
-from ..core.accounts import FROZEN
+from django.db.models import QuerySet
+
+from ..core.accounts import FROZEN, refuses_credits
+from ..core.shortfalls import Funds
 from ..models import AmountSum, Hold
 from ..models.holds import due
 from . import postings
@@ -14,23 +16,10 @@ _LINK = """
     WHERE id = %s"""
 
 
-@dataclass
-class ReservedFunds:
-    """`overdue` would become available by expiring what is due; `tied_change`, by finalizing the rest."""
-
-    available: int = 0
-    overdue: int = 0
-    tied_change: int = 0
-
-
-def on(database: Database, account: str, asset: str, now: datetime) -> ReservedFunds:
-    funds = ReservedFunds()
-    escrows = database.rows(Hold).filter(due(now), account__code=account, asset__code=asset)
-    for remaining, flags in escrows.filter(authority__isnull=False).values_list(
-        "remaining", "authority__flags"
-    ):
-        if not flags & FROZEN:
-            funds.overdue += remaining
+def on(database: Database, account: str, asset: str, now: datetime) -> Funds:
+    escrows = _due_escrows(database, asset, now).filter(account__code=account)
+    returning = escrows.values_list("remaining", "authority__flags")
+    available, overdue, tied_change = 0, sum(left for left, flags in returning if not flags & FROZEN), 0
     # One statement, so that a reservation which ends meanwhile is counted on one side or the other.
     owners = postings.live(database, account__code=account, asset__code=asset).values_list(
         "hold",
@@ -45,12 +34,23 @@ def on(database: Database, account: str, asset: str, now: datetime) -> ReservedF
     ).order_by():
         ends = hold_ends or reservation_ends
         if hold is None and reservation is None:
-            funds.available = amount
+            available = amount
         elif authority is None and ends is not None and ends <= now:
-            funds.overdue += amount
+            overdue += amount
         elif reservation is not None:
-            funds.tied_change += sum(tied for *position, tied in change if position == [account, asset])
-    return funds
+            tied_change += sum(tied for *position, tied in change if position == [account, asset])
+    return Funds(available, overdue, tied_change)
+
+
+def room_on(database: Database, account: str, asset: str, now: datetime) -> Funds:
+    """The room under its ceiling that an account would gain, once the escrows that are due had left it."""
+    escrows = _due_escrows(database, asset, now).filter(authority__code=account)
+    rows = escrows.values_list("remaining", "account__flags", "account__version")
+    return Funds(overdue=sum(left for left, flags, version in rows if not refuses_credits(flags, version)))
+
+
+def _due_escrows(database: Database, asset: str, now: datetime) -> QuerySet[Hold]:
+    return database.rows(Hold).filter(due(now), asset__code=asset, authority__isnull=False)
 
 
 def link_transfer(database: Database, reservation: int, transfer: str) -> None:

@@ -16,6 +16,7 @@ from kuatia_ledger import Ledger, errors, signals
 from kuatia_ledger.ledger import journal
 from kuatia_ledger.ledger.gathering import payments
 from kuatia_ledger.models import Transfer
+from kuatia_ledger.store import locks
 from tests.failures.faults import FAULTS, OBSTACLE
 from tests.gathering.callers import pay, run, together, told, until
 from tests.interleaving import elsewhere
@@ -81,7 +82,7 @@ def test_past_the_limit_a_call_is_refused_and_a_cancelled_one_makes_room(shop, w
         tasks = await behind_a_write(shop, writes, *(pay(shop, f"w{n}") for n in (0, 1, 2)))
         tasks[1].cancel()
         tasks.append(asyncio.create_task(pay(shop, "w3")))
-        await until(lambda: any(call.item.intent.lines[0].account == "w3" for call in queue()._waiting))
+        await until(lambda: any(call.order.intent.lines[0].account == "w3" for call in queue()._waiting))
         writes.go.set()
         return await together(*tasks)
 
@@ -165,7 +166,10 @@ LOCKS = {
 
 
 @pytest.mark.parametrize("lock", LOCKS)
-def test_a_payment_that_has_to_wait_holds_up_no_other(shop, lock):
+def test_a_payment_that_has_to_wait_holds_up_no_other(shop, lock, monkeypatch):
+    # Or two of these accounts would now and then share a gate.
+    monkeypatch.setattr(locks, "_STRIPES", 2**31 - 2)
+
     async def main():
         with elsewhere(partial(LOCKS[lock], shop)):
             slow = asyncio.create_task(pay(shop, "w0", key="slow"))

@@ -12,12 +12,12 @@ from django.db import connection, connections, transaction
 
 from kuatia_ledger import Ledger, Policy, Receipt, audit, days, errors, reports
 from kuatia_ledger.core.needs import Needs
+from kuatia_ledger.core.resolve import draft, resolve
 from kuatia_ledger.ledger import journal
 from kuatia_ledger.ledger.context import Context
 from kuatia_ledger.ledger.reserved import reservations
 from kuatia_ledger.ledger.sagas import controls, saga_commits
 from kuatia_ledger.ledger.sagas.runs import Run
-from kuatia_ledger.ledger.transfers import commits
 from kuatia_ledger.models import Event, PendingSaga, Saga, Transfer
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from kuatia_ledger.store import feed, locks, postings, store_for
@@ -63,7 +63,9 @@ def prepared(intent):
     """The intent's draft and needs, from a directory that is up to date."""
     store = store_for(None)
     store.catalogue.forget(line.account for line in intent.lines)
-    return commits.prepare(Context(store), intent)
+    directory = Context(store).directory(intent.lines)
+    drafted = draft(intent, directory)
+    return drafted, Needs(directory).moving(drafted.nets).spending(drafted.debits)
 
 
 # Gates
@@ -302,7 +304,8 @@ def test_a_write_never_takes_a_posting_that_has_gone(ana):
     def decided(payer, amount):
         drafted, needs = prepared(ana.intent(payer, "luis", amount))
         with transaction.atomic():
-            return commits.decide(Context(store), drafted, None, journal.load(store, needs))
+            state = journal.load(store, needs)
+            return journal.seal(resolve(drafted, state, scope="", nonce=amount.encode()), state)
 
     one, two, other = decided("ana", "10.00"), decided("ana", "120.00"), decided("bank", "1.00")
     directory = store.catalogue.look_up(["ana", "luis", "bank"], ["USD"])

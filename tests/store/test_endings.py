@@ -7,7 +7,7 @@ import pytest
 from django.db import DataError, InternalError, connection, transaction
 
 from kuatia_ledger import errors, signals
-from kuatia_ledger.ledger.transfers import commits
+from kuatia_ledger.ledger import journal
 from kuatia_ledger.models import Account, Transfer
 from tests.books import race
 from tests.store.faults import Interruption
@@ -42,7 +42,7 @@ def test_a_refusal_lets_go_of_everything(ana, around):
 @either_way
 def test_an_interruption_between_the_load_and_the_write_lets_go_of_everything(ana, around):
     with around():
-        with mock.patch.object(commits, "decide", side_effect=Interruption), pytest.raises(Interruption):
+        with mock.patch.object(journal, "seal", side_effect=Interruption), pytest.raises(Interruption):
             ana.pay("ana", "luis", "1.00")
         assert holds_nothing()
     assert ana.balances("ana") == ["100.00"]

@@ -7,7 +7,7 @@ import pytest
 from django.db import ProgrammingError, connection, transaction
 
 from kuatia_ledger import errors
-from kuatia_ledger.ledger.transfers import commits
+from kuatia_ledger.ledger import journal
 from tests.books import race
 from tests.clusters import wait_until
 from tests.store.faults import Interruption, at_statement, cut, failing
@@ -65,7 +65,7 @@ def test_a_connection_that_cannot_be_rolled_back_is_replaced(ana, ending):
         ending()
         raise Interruption
 
-    with mock.patch.object(commits, "decide", decide), pytest.raises(Interruption):
+    with mock.patch.object(journal, "seal", decide), pytest.raises(Interruption):
         ana.pay("ana", "luis", "1.00")
     assert ana.balances("ana") == ["100.00"]
 

@@ -36,7 +36,7 @@ def test_an_account_that_may_owe_waits_for_no_posting_though_another_payer_queue
     ana.deposit("house", "5.00")
 
     def queued_payment():
-        store_for(None).busy.note(["house"])
+        store_for(None).busy.note(("house", "USD"))
         return ana.pay("house", "luis", "1.00")
 
     with transaction.atomic():

@@ -56,6 +56,7 @@ CALLS = {
     "finalize": (3, lambda b: partial(b.ledger.finalize, reserved(b))),
     "release": (2, lambda b: partial(b.ledger.release, reserved(b))),
     "reverse": (4, lambda b: partial(b.ledger.reverse, b.pay("ana", "luis", "1.00"))),
+    "refund": (3, lambda b: partial(b.ledger.refund, b.pay("ana", "luis", "1.00"), 50)),
     "block": (5, lambda b: partial(split, b.ledger)),
     "create_account": (2, lambda b: partial(b.ledger.create_account, "eva")),
 }

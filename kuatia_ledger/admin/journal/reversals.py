@@ -12,6 +12,7 @@ from ... import access, permissions
 from ...core import limits
 from ...core.reversal import REVERSIBLE, opposite_lines
 from ...ledger import saga_transfers
+from ...ledger.transfers.originals import standing_refunds
 from ...ledger.transfers.reversals import refund_in_the_way
 from ...models import Transfer
 from ...store import store_for
@@ -29,7 +30,7 @@ def why_not_reversible(screen: Screen, transfer: Transfer) -> str:
         return gettext("This kind of transfer cannot be reversed.")
     if transfer.reversal:
         return gettext("This was already reversed.")
-    if refund_in_the_way(store_for(screen.using), transfer):
+    if refund_in_the_way(transfer, standing_refunds(store_for(screen.using), transfer).exists()):
         return gettext("A transfer that has been refunded, or that reverses a refund, cannot be reversed.")
     return ""
 

@@ -11,7 +11,6 @@ from ...core.assets import AssetState
 from ...core.details import DetailArguments, Details
 from ...core.envelope import Line, Position
 from ...core.errors import InvalidValue, SliceAlreadyUsed
-from ...core.intent import intent_of
 from ...core.keys import Key, detail_arguments
 from ...core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
 from ...core.receipts import Receipt
@@ -21,12 +20,10 @@ from ...core.validate import require_open_accounts, short
 from ...models import Hold
 from ...store import keys
 from ...store.catalogue import stored_asset
-from .. import attempts, balances, journal, rules
+from .. import attempts, balances
 from ..attempts import Attempt
 from ..context import Context
 from ..reserved import holds
-from ..shortfalls import make_available
-from ..transfers import commits
 from . import sweeps
 from .recorded_reads import RecordedReads
 
@@ -118,35 +115,18 @@ class Block:
         arguments = detail_arguments(self._details) | {"script": self._purse.script}
         key = self._context.key(self._details.key, "atomic", arguments)
         self.receipt, placed = attempts.write(
-            self._context.store, partial(self._commit, key), key, self._replay, checks_key=self._loads_first
+            self._context.store, partial(self._commit, key), key, self._replay, checks_key=not self._swept
         )
         for promised, hold in zip(self._promised, placed, strict=True):
             vars(promised).update(vars(hold))
         self.holds = self._promised
 
-    @property
-    def _loads_first(self) -> bool:
-        """Whether the commit takes no lock before the load of its transfer, which can then look for the key."""
-        return bool(self._purse.lines) and not (self._terms or self._swept)
-
     def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
-        context, receipt = self._context, None
-        context.store.defer_writes()
-        if held := [terms.line._replace(amount=-terms.line.amount) for terms in self._terms]:
-            rules.queue_ahead(context, [*self._purse.lines, *held])
-        if self._purse.lines:
-            intent = intent_of(self._purse.lines, context.settled(self._details))
-            drafted, needs = commits.prepare(context, intent)
-            entry = commits.decide(context, drafted, None, sweeps.load(attempt, needs, self._swept, key))
-            journal.write(context.store, [entry], needs.directory)
-            attempt.moved(drafted.nets)
-            receipt = Receipt(entry.id)
-        # All at once, or each account that has changed since it was remembered would cost a try.
-        if self._terms:
-            context.store.catalogue.forget(
-                code for t in self._terms for code in (t.line.account, t.authority) if code
-            )
-        placed = [holds.place(context, terms, attempt) for terms in self._terms]
+        context, lines = self._context, self._purse.lines
+        transfers = [sweeps.Sweeping(context, lines, self._details, self._swept)] if lines else []
+        openings = [holds.Opening(context, terms) for terms in self._terms]
+        receipts, placed = holds.place(context, attempt, [*transfers, *openings], key)
+        receipt = receipts[0] if lines else None
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}
         keys.record(context.store, key, result | {"readings": self._reads.taken})
         return _Outcome(receipt, placed)
@@ -183,8 +163,5 @@ class Block:
         require_open_accounts([position], [Line(*position, -amount)], directory)
         if account.policy.has_floor:
             refusal = short(position, stored + self._purse.moved(code, asset).available, amount, directory)
-            needed = stored + refusal.shortfall
-            if refusal.shortfall > 0 and not make_available(
-                self._context.store, refusal, needed, [account.id]
-            ):
-                raise refusal
+            if refusal.shortfall > 0:
+                sweeps.require_in_reach(self._context.store, account, refusal, stored)

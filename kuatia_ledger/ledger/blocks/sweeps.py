@@ -1,44 +1,71 @@
-"""Taking all that an account has. The amount is read without a lock, so the commit checks that it is still there."""
+"""What a block takes. It reads its amounts without a lock, so the commit checks that they are still there."""
 
 from collections.abc import Mapping
 
 from ... import days
+from ...core import shortfalls
 from ...core.accounts import AccountState, Policy
 from ...core.assets import AssetState
-from ...core.envelope import Position
-from ...core.keys import Key
+from ...core.details import Details
+from ...core.envelope import Envelope, Line, Position
+from ...core.errors import InsufficientFunds
+from ...core.intent import intent_of
 from ...core.needs import Needs
+from ...core.resolve import Draft
+from ...core.shortfalls import Verdict
 from ...core.state import Directory, State
 from ...core.validate import short
 from ...store import Store, locks, reserved_funds
-from .. import expiry, shortfalls
-from ..attempts import Attempt
+from .. import expiry
+from ..context import Context
+from ..orders import Order
 
 
 def available(store: Store, account: AccountState, asset: AssetState) -> int:
+    """All that an account has, for a sweep."""
     expiry.free_overdue(store, [account.id])
     found = reserved_funds.on(store, account.code, asset.code, days.now())
     if found.tied_change and (whole := found.available + found.tied_change) > 0:
         directory = Directory({account.code: account}, {asset.code: asset})
         refusal = short((account.code, asset.code), found.available, whole, directory, floor=0)
-        raise shortfalls.until_change_returns(refusal)
+        raise shortfalls.told(refusal, Verdict.TIED_UP)
     return found.available
 
 
-def load(attempt: Attempt, needs: Needs, swept: Mapping[Position, int], key: Key | None) -> State:
-    """Load, and refuse a sweep that would borrow. `swept` is what each account must still have available."""
-    accounts = needs.directory.accounts
-    may_owe = {
-        (accounts[code].code, asset): amount
-        for (code, asset), amount in swept.items()
-        if accounts[code].policy is not Policy.NO_OVERDRAFT
-    }
-    needs.floors.update(may_owe)
-    # Debits of an account without a floor take no turn, so only its gate can wait for them.
-    if alone := [accounts[code].id for code, _ in may_owe if not accounts[code].policy.has_floor]:
-        locks.take_accounts(attempt.store, alone, [account.id for account in accounts.values()])
-    state = attempt.load(needs, key)
-    for position, amount in may_owe.items():
-        if (left := state.balances[position].available) < amount:
-            raise short(position, left, amount, needs.directory, floor=0)
-    return state
+def require_in_reach(store: Store, account: AccountState, refusal: InsufficientFunds, found: int) -> None:
+    """Raise the refusal of a block's early look, unless the funds have arrived since or can be freed."""
+    funds = store.run(lambda: reserved_funds.on(store, refusal.account, refusal.asset, days.now()))
+    verdict = shortfalls.verdict(refusal.shortfall, found, funds)
+    if verdict is Verdict.FREE:
+        expiry.free_overdue(store, [account.id])
+    elif verdict is not Verdict.WAIT:
+        raise shortfalls.told(refusal, verdict)
+
+
+class Sweeping(Order):
+    """A block's transfer. `swept` is what each account must still have available, since a sweep never borrows."""
+
+    def __init__(
+        self, context: Context, lines: list[Line], details: Details, swept: Mapping[Position, int]
+    ) -> None:
+        super().__init__(intent_of(lines, context.settled(details)), None, context.scope)
+        self.store, self.swept = context.store, swept
+
+    def require(self, needs: Needs, drafted: Draft) -> None:
+        super().require(needs, drafted)
+        accounts = needs.directory.accounts
+        self.may_owe = {
+            (accounts[code].code, asset): amount
+            for (code, asset), amount in self.swept.items()
+            if accounts[code].policy is not Policy.NO_OVERDRAFT
+        }
+        needs.floors.update(self.may_owe)
+        # Debits of an account without a floor take no turn, so only its gate can wait for them.
+        if alone := [accounts[code].id for code, _ in self.may_owe if not accounts[code].policy.has_floor]:
+            locks.take_accounts(self.store, alone, [account.id for account in accounts.values()])
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        for position, amount in self.may_owe.items():
+            if (left := state.balances[position].available) < amount:
+                raise short(position, left, amount, state.directory, floor=0)
+        return super().resolve(drafted, state)

@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass
 
 from ...core.receipts import Receipt
-from ..transfers.chains import Item
+from ..orders import Order
 
 Answer = Receipt | BaseException | None
 """None says that the payment was not made, and that its caller is to make it."""
@@ -17,7 +17,7 @@ Answer = Receipt | BaseException | None
 class Call:
     """`identity` is that of the caller's connection. `awaited` and `room` come from the rounds that it was in."""
 
-    item: Item
+    order: Order
     identity: str | None
     future: "asyncio.Future[Answer]"
     awaited: tuple[str, ...] = ()

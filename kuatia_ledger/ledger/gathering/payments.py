@@ -8,7 +8,7 @@ from asgiref.sync import sync_to_async
 
 from ...conf import setting
 from ...core.receipts import Receipt
-from ..transfers.chains import Item
+from ..orders import Order
 from .calls import Answer, Call
 from .queues import Queue
 from .sessions import session_of_caller
@@ -20,13 +20,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_queues.clear)
 
 
-async def commit(using: str | None, item: Item, alone: Callable[[], Receipt]) -> Receipt:
+async def commit(using: str | None, order: Order, alone: Callable[[], Receipt]) -> Receipt:
     """`alone` makes the same payment on the caller's own connection."""
     answer: Answer = None
     if (limit := setting("GATHER_LIMIT")) and (session := await session_of_caller(using)):
         database = session.alias, session.name
         queue = _queues.get(database) or _queues.setdefault(database, Queue(session.alias))
-        call = Call(item, session.identity, asyncio.get_running_loop().create_future())
+        call = Call(order, session.identity, asyncio.get_running_loop().create_future())
         queue.add(call, limit)
         try:
             answer = await call.future

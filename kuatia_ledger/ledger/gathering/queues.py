@@ -5,16 +5,18 @@ payments on that account are parked until that thread is done.
 """
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from django.db import Error, connections
+from django.db import Error, close_old_connections, connections
 
 from ...core.errors import Contention, LedgerUnavailable, OutcomeUnknown
 from ...store import Store, store_for
 from ...store.transactions import came_after_commit
-from ..transfers.loose_batches import commit_items
+from ..context import Context
+from ..transfers import commits
 from . import calls, rounds
 from .calls import Answer, Call
 from .rounds import Again, Side
@@ -24,9 +26,10 @@ _MOST_IN_A_WRITE = 500
 _SIDE_THREADS = 8
 # Short, because a database cannot be dropped while a connection to it is open.
 _IDLE_SECONDS = 1
+_REQUEST_SECONDS = 1
 
-Verdict = Answer | Again | Side
-Write = Callable[[Store, Sequence[Call]], Sequence[Verdict]]
+Step = Answer | Again | Side
+Write = Callable[[Store, Sequence[Call]], Sequence[Step]]
 
 
 class Queue:
@@ -71,7 +74,12 @@ class Queue:
     def _serve(self) -> None:
         self._identity = None
         try:
+            looked = time.monotonic()
             while taken := self._take():
+                # As Django does between requests. Doing it for each round would cost more than the round.
+                if time.monotonic() > looked + _REQUEST_SECONDS:
+                    close_old_connections()
+                    looked = time.monotonic()
                 self._carry_out(self._write, taken)
         finally:
             _disconnect()
@@ -87,23 +95,23 @@ class Queue:
                     break
                 while self._waiting and len(taken) < min(room, self._waiting[0].room or room):
                     call = self._waiting.popleft()
-                    if self._locked and self._locked & rounds.sides_of(call.item):
+                    if self._locked and self._locked & rounds.sides_of(call.order):
                         self._parked.append(call)
                     else:
                         taken.append(call)
                         room = min(room, call.room or room)
         return taken
 
-    def _write(self, store: Store, taken: Sequence[Call]) -> Sequence[Verdict]:
+    def _write(self, store: Store, taken: Sequence[Call]) -> Sequence[Step]:
         if identities := {call.identity for call in taken} - {None}:
             self._identity = self._identity or identity_of(store)
         if identities - {self._identity}:
             return [Again() if call.identity in (None, self._identity) else None for call in taken]
-        items, awaited = [call.item for call in taken], {payer for call in taken for payer in call.awaited}
+        orders, awaited = [call.order for call in taken], {payer for call in taken for payer in call.awaited}
         try:
-            return rounds.write(store, items, awaited)
+            return rounds.write(store, orders, awaited)
         except Contention:
-            return rounds.step_around_locks(store, items, awaited)
+            return rounds.step_around_locks(store, orders, awaited)
 
     # The threads on the side
 
@@ -120,7 +128,9 @@ class Queue:
         self._locked.add(side)
 
     def _serve_aside(self, side: Side, group: Sequence[Call]) -> None:
-        self._carry_out(lambda store, live: commit_items(store, [call.item for call in live]), group)
+        self._carry_out(
+            lambda store, live: commits.each(Context(store), [call.order for call in live]), group
+        )
         _disconnect()
         with self._changed:
             del self._side_threads[side]
@@ -137,9 +147,12 @@ class Queue:
         if not (live := [call for call in given if not call.is_abandoned]):
             return
         try:
-            verdicts = write(store_for(self._alias), live)
+            steps = write(store_for(self._alias), live)
         except (Contention, LedgerUnavailable, OutcomeUnknown) as failure:
             calls.answer(calls.each_own(live, failure))
+            if not isinstance(failure, Contention):
+                # The name may lead to another server by now.
+                _disconnect()
         except BaseException as failure:
             if came_after_commit(failure):
                 unknown = OutcomeUnknown(
@@ -154,21 +167,21 @@ class Queue:
             else:
                 calls.answer([(live[0], failure)])
         else:
-            self._hand_on(live, verdicts)
+            self._hand_on(live, steps)
 
-    def _hand_on(self, live: Sequence[Call], verdicts: Sequence[Verdict]) -> None:
+    def _hand_on(self, live: Sequence[Call], steps: Sequence[Step]) -> None:
         answers: list[tuple[Call, Answer]] = []
         again: list[Call] = []
         aside: dict[Side, list[Call]] = {}
-        for call, verdict in zip(live, verdicts, strict=True):
-            if isinstance(verdict, Again):
-                call.awaited += verdict.awaited
-                call.room = verdict.room or call.room
+        for call, step in zip(live, steps, strict=True):
+            if isinstance(step, Again):
+                call.awaited += step.awaited
+                call.room = step.room or call.room
                 again.append(call)
-            elif isinstance(verdict, Side):
-                aside.setdefault(verdict, []).append(call)
+            elif isinstance(step, Side):
+                aside.setdefault(step, []).append(call)
             else:
-                answers.append((call, verdict))
+                answers.append((call, step))
         calls.answer(answers)
         with self._changed:
             self._waiting.extendleft(reversed(again))

@@ -8,12 +8,14 @@ from ...core.errors import Contention, InsufficientFunds, LedgerError
 from ...core.names import fold
 from ...core.needs import Needs
 from ...core.resolve import respelled
+from ...core.shortfalls import Verdict
 from ...store import Store, locks
 from ...store.postings import Lock
-from .. import journal
+from .. import attempts, journal, pipeline, rules
+from ..attempts import Attempt
 from ..context import Context
-from ..transfers.chains import Item, LooseChain
-from ..transfers.loose_batches import Outcome, Shortfalls
+from ..orders import Order
+from ..pipeline import Outcome
 
 _PATIENCE_SECONDS = 0.05
 _GLANCE_SECONDS = 0.005
@@ -27,70 +29,56 @@ class Side(NamedTuple):
 
 
 class Again(NamedTuple):
-    """Put it in a later round, which waits for the postings of the `awaited` payers and has at most `room` items."""
+    """Put it in a later round, which waits for the postings of the `awaited` payers and has at most `room` orders."""
 
     awaited: tuple[str, ...] = ()
     room: int | None = None
 
 
-def sides_of(item: Item) -> set[Side]:
-    return {_side_of(line) for line in item.intent.lines}
+def sides_of(order: Order) -> set[Side]:
+    return {_side_of(line) for line in order.intent.lines}
 
 
-def write(store: Store, items: Sequence[Item], awaited: Collection[str]) -> list[Outcome | Again | Side]:
-    """For each item its outcome, or `Again`, or the side on which something that has expired must first be freed.
+def write(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> list[Outcome | Again | Side]:
+    """For each order its outcome, or `Again`, or the side on which something that has expired must first be freed.
 
     A lock that stays busy raises `Contention`.
     """
 
-    def work() -> list[Outcome | Again | Side]:
+    def work(attempt: Attempt) -> list[Outcome | Again | Side]:
         locks.wait_briefly(store, _PATIENCE_SECONDS)
-        chain = LooseChain(store, items)
-        needs = chain.draft().awaiting(awaited)
-        state = journal.load(store, needs)
-        short = Shortfalls(store, state)
-        summed = {posting.account for posting in state.postings.values() if not posting.is_stored}
-        entries = list(chain.decide(state))
+        outcomes = pipeline.settle(Context(store), attempt, orders, atomic=False, last=True)
+        return [_next_step(attempt, each) if isinstance(each, LedgerError) else each for each in outcomes]
 
-        def second_look(refusal: LedgerError) -> LedgerError | Again | Side:
-            lacks_funds = isinstance(refusal, InsufficientFunds)
-            skipped = lacks_funds and needs.must_wait_for((refusal.account, refusal.asset))
-            if skipped and refusal.account not in awaited and refusal.account not in summed:
-                return Again((refusal.account,))
-            return (
-                Side(fold(refusal.account), lacks_funds)
-                if short.has_expired(refusal)
-                else short.explained(refusal)
-            )
-
-        told = [second_look(each) if isinstance(each, LedgerError) else each for each in chain.outcomes()]
-        if any(isinstance(each, LedgerError) for each in told):
-            chain.require_no_twin()
-        journal.write(store, entries, needs.directory, last=True)
-        return told
-
-    return store.write(work)
+    return attempts.write(store, work, patience=0, awaited=awaited)
 
 
-def step_around_locks(store: Store, items: Sequence[Item], awaited: Collection[str]) -> list[Again | Side]:
-    """After a round timed out: for each item the side that is locked, or else `Again`."""
+def _next_step(attempt: Attempt, refusal: LedgerError) -> LedgerError | Again | Side:
+    verdict = attempt.verdict(refusal)
+    if verdict is Verdict.FREE:
+        return Side(fold(refusal.account), isinstance(refusal, InsufficientFunds))
+    return Again((refusal.account,)) if verdict is Verdict.WAIT else refusal
+
+
+def step_around_locks(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> list[Again | Side]:
+    """After a round timed out: for each order the side that is locked, or else `Again`."""
     if not _are_free(store, [], ()):
         # Every payment has to wait, as while a period is being closed.
         store.write(lambda: locks.share(store, []))
-        return [Again()] * len(items)
-    if locked := _locked_sides(store, items, awaited):
-        return [min(locked & sides_of(item), default=None) or Again() for item in items]
+        return [Again()] * len(orders)
+    if locked := _locked_sides(store, orders, awaited):
+        return [min(locked & sides_of(order), default=None) or Again() for order in orders]
     # The lock has gone since, or it is on a key. Ever smaller rounds tell which, and whose.
-    if len(items) > 1:
-        return [Again(room=len(items) // 2)] * len(items)
-    return [Side(f"key {items[0].key and items[0].key.digest}", debits=False)]
+    if len(orders) > 1:
+        return [Again(room=len(orders) // 2)] * len(orders)
+    return [Side(f"key {orders[0].key and orders[0].key.digest}", debits=False)]
 
 
-def _locked_sides(store: Store, items: Sequence[Item], awaited: Collection[str]) -> set[Side]:
+def _locked_sides(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> set[Side]:
     """Found by trying the locks of half of the sides at a time."""
     lines: dict[Side, list[Line]] = {}
-    for item in items:
-        for line in item.intent.lines:
+    for order in orders:
+        for line in order.intent.lines:
             lines.setdefault(_side_of(line), []).append(line)
 
     def among(sides: list[Side]) -> list[Side]:
@@ -120,6 +108,8 @@ def _are_free(store: Store, lines: Sequence[Line], awaited: Collection[str]) -> 
             .moving(credits)
             .taking({position: -amount for position, amount in debits.items()})
         )
+        if rules.are_set():
+            rules.queue(needs, [code for code, _ in debits])
         journal.load(store, needs.awaiting(awaited), Lock.SKIP)
 
     try:

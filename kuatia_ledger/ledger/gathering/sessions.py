@@ -38,7 +38,7 @@ _asked: dict[Hashable, "asyncio.Task[Session | None]"] = {}
 
 async def session_of_caller(using: str | None) -> Session | None:
     """None if the payment must be made on the caller's own connection."""
-    if rules.are_set():
+    if not rules.can_be_batched():
         return None
     try:
         thread = (
@@ -49,7 +49,8 @@ async def session_of_caller(using: str | None) -> Session | None:
     except SynchronousOnlyOperation:
         question = object()
     if question not in _asked:
-        _asked[question] = asyncio.create_task(_ask(question, using))
+        # Not by the loop's factory, since an eager task would start before it was listed.
+        _asked[question] = asyncio.Task(_ask(question, using))
         _asked[question].add_done_callback(lambda task: _forget(question, task))
     return await asyncio.shield(_asked[question])
 
@@ -77,6 +78,7 @@ def _look(using: str | None) -> Session | None:
     is_open = connection.connection is not None
     if (
         not store.direct
+        or store.watch
         or connection.execute_wrappers
         or connection.in_atomic_block
         or not (connection.autocommit if is_open else settings["AUTOCOMMIT"])

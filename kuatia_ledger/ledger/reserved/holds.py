@@ -1,6 +1,6 @@
 """Placing, capturing and voiding holds. Whoever settles a hold locks its row first, so there is one winner."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -10,24 +10,28 @@ from ... import days
 from ...core import holds, limits
 from ...core.amounts import positive
 from ...core.details import NO_USER_DATA, Details, key_of
-from ...core.envelope import Line, net
+from ...core.envelope import Envelope, Kind, Line, net
 from ...core.errors import InvalidAmount, InvalidValue
 from ...core.holds import HoldState, HoldStatus
+from ...core.intent import Intent
 from ...core.keys import Key, detail_arguments
 from ...core.names import AccountRef, AssetRef, code_of, fold, reason_of
-from ...core.needs import Needs
 from ...core.receipts import Receipt
-from ...core.resolve import respelled_details
-from ...core.state import Owner
+from ...core.resolve import Draft, respelled_details
+from ...core.state import Directory, Owner, PostingState, State
 from ...models import Hold
 from ...models.record import user_data_columns
 from ...store import Store, keys, locked, lookup
 from ...store.ids import new_id
 from ...store.terms import digest_of_hold
-from .. import attempts, expiry, journal, rules
+from .. import attempts, expiry, journal, pipeline, rules
 from ..attempts import Attempt
+from ..by_key import receipt_of
 from ..context import Context
-from ..transfers.replays import receipt_of
+from ..orders import Order
+
+Payees = list[tuple[str, int | None]]
+"""Each payee with its amount; None stands for all that the hold has left."""
 
 
 class Terms(NamedTuple):
@@ -68,60 +72,125 @@ def terms_of(
     )
 
 
+class Opening(Order):
+    """The transfer that cuts out a hold's posting, and the hold's row."""
+
+    def __init__(self, context: Context, terms: Terms) -> None:
+        self.terms, self.also, self.owner = terms, [terms.authority], Owner(hold=(id := new_id()))
+        self.id, self.by_customer = id, context.by_customer
+        super().__init__(Intent((terms.line,), (), (), context.settled(terms.details)), None, context.scope)
+
+    def draft(self, directory: Directory) -> Draft:
+        (payer, asset, amount, _), named = self.terms.line, self.terms.authority
+        authority = named and directory.account(named).code
+        self.wanted = HoldState(
+            self.id, directory.account(payer).code, directory.asset(asset), amount, authority
+        )
+        return holds.opening_draft(self.wanted, respelled_details(self.intent.details, directory))
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        return holds.opening(self.wanted, drafted, state, scope=self.scope)
+
+    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+        lines = envelope.lines or [self.wanted.debit]
+        kind = Kind.ESCROW if self.wanted.authority else "hold"
+        return rules.Question(
+            kind, lines, drafted.details, lines if self.by_customer else [self.wanted.debit]
+        )
+
+    def row(self, state: State) -> Hold:
+        wanted, details, directory = self.wanted, self.intent.details, state.directory
+        expires_in = self.terms.expires_in
+        return Hold(
+            id=wanted.id,
+            account_id=directory.accounts[wanted.payer].id,
+            authority_id=directory.accounts[wanted.authority].id if wanted.authority else None,
+            asset_id=wanted.asset.id,
+            book_id=None if details.book is None else directory.books[details.book].id,
+            amount=wanted.remaining,
+            remaining=wanted.remaining,
+            status=HoldStatus.OPEN,
+            description=details.description,
+            reference=details.reference,
+            actor=details.actor,
+            metadata=details.metadata,
+            created_at=state.now,
+            expires_at=days.first_instant(state.now + expires_in) if expires_in else None,
+            **user_data_columns(details.user_data),
+        )
+
+
 def hold(context: Context, terms: Terms) -> Hold:
     store, key = context.store, context.key(terms.details.key, "hold", terms.arguments())
 
     def work(attempt: Attempt) -> Hold:
-        store.defer_writes()
-        placed = place(context, terms, attempt, key)
+        _, [placed] = place(context, attempt, [Opening(context, terms)], key)
         keys.record(store, key, {"hold": placed.id})
         return placed
 
     return attempts.write(store, work, key, partial(replayed, store), checks_key=True)
 
 
-def place(context: Context, terms: Terms, attempt: Attempt, key: Key | None = None) -> Hold:
-    """Place a hold within the current transaction, unless the key is used."""
-    store, (payer, asset, amount, _) = context.store, terms.line
-    directory = context.directory([terms.line], [terms.details.book], [terms.authority])
-    authority = None if terms.authority is None else directory.account(terms.authority)
-    wanted = HoldState(
-        new_id(),
-        directory.account(payer).code,
-        directory.asset(asset),
-        amount,
-        authority.code if authority else None,
-    )
-    details = respelled_details(context.settled(terms.details), directory)
-    drafted = holds.opening_draft(wanted, details)
-    needs = Needs(directory).moving(drafted.nets).spending(drafted.debits)
-    state = attempt.load(rules.queue(needs, [wanted.debit]), key)
-    envelope = holds.opening(wanted, drafted, state, scope=context.scope)
-    entry = journal.seal(envelope, state, owner=Owner(hold=wanted.id))
-    rules.ask(context, [wanted.debit], details)
-    row = Hold(
-        id=wanted.id,
-        account_id=directory.accounts[payer].id,
-        authority_id=authority.id if authority else None,
-        asset_id=wanted.asset.id,
-        book_id=None if details.book is None else directory.books[details.book].id,
-        amount=amount,
-        remaining=amount,
-        status=HoldStatus.OPEN,
-        description=details.description,
-        reference=details.reference,
-        actor=details.actor,
-        metadata=details.metadata,
-        created_at=state.now,
-        expires_at=days.first_instant(state.now + terms.expires_in) if terms.expires_in else None,
-        **user_data_columns(details.user_data),
-    )
-    store.insert(row)
-    journal.write(store, [entry], directory)
-    attempt.moved({(wanted.payer, wanted.asset.code): -amount})
-    facts = {"asset": wanted.asset.code, "amount": str(amount), "terms": digest_of_hold(row)}
-    expiry.emit_hold(store, row.id, wanted.payer, "created", **facts, actor=details.actor)
-    return row
+def place(
+    context: Context, attempt: Attempt, orders: Sequence[Order], key: Key | None
+) -> tuple[list[Receipt], list[Hold]]:
+    """Commit orders of which some are openings. A hold's row goes before its transfer, and its event after."""
+    store, run = context.store, pipeline.Run(context, attempt, orders)
+    store.defer_writes()
+    state = run.load(key)
+    entries = list(run.decide(state))
+    placed = [(order.wanted, order.row(state)) for order in orders if isinstance(order, Opening)]
+    store.insert_all([row for _, row in placed])
+    journal.write(store, entries, state.directory)
+    for wanted, row in placed:
+        facts = {"asset": wanted.asset.code, "amount": str(row.amount), "terms": digest_of_hold(row)}
+        expiry.emit_hold(store, row.id, wanted.payer, "created", **facts, actor=row.actor)
+    return list(run.receipts.values()), [row for _, row in placed]
+
+
+class _Capture(Order):
+    """`intent` only names the accounts, since an amount may be all that the hold has left."""
+
+    is_new = False
+
+    def __init__(
+        self,
+        context: Context,
+        row: Hold,
+        held: PostingState,
+        payees: Payees,
+        final: bool,
+        details: Details,
+        key: Key | None,
+    ) -> None:
+        self.hold, self.held, self.payees, self.final = row.as_state(), held, payees, final
+        self.owner, self.by_customer = Owner(hold=row.id), context.by_customer
+        self.also = [self.hold.payer, *(code for code, _ in payees)]
+        super().__init__(Intent((Line(*self.hold.position, 0),), (), (), details), key, context.scope)
+
+    def draft(self, directory: Directory) -> Draft:
+        parts = [(directory.account(code).code, part or self.hold.remaining) for code, part in self.payees]
+        lines = holds.capture_lines(self.hold, parts)
+        self.amount = -lines[0].amount
+        return Draft(lines, respelled_details(self.intent.details, directory), [], {}, net(lines))
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        state.add(self.held)
+        return holds.capture(
+            self.hold,
+            self.held,
+            drafted.lines,
+            drafted.details,
+            state.directory,
+            final=self.final,
+            scope=self.scope,
+        )
+
+    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+        # No rule has heard yet whom the hold pays, and a customer chooses that.
+        debit = self.hold.debit._replace(amount=-self.amount)
+        spending = [debit, *drafted.lines[1:]] if self.by_customer else None
+        return rules.Question(Kind.CAPTURE, drafted.lines, drafted.details, spending, [debit])
 
 
 def capture(
@@ -144,21 +213,13 @@ def capture(
     def work(attempt: Attempt) -> Receipt:
         store.defer_writes()
         row, reserved = locked.hold(store, id, key)
-        held_for, owner, settled = row.as_state(), Owner(hold=id), _inherited(context.settled(details), row)
-        holds.require_capturable(held_for, days.now())
-        settled = replace(settled, effective_at=expiry.date_after_escrow(store, row, details.effective_at))
-        accounts = [held_for.payer, *(code for code, _ in payees)]
-        directory = context.directory([Line(*held_for.position, 0)], [settled.book], accounts)
-        parts = [(directory.account(code).code, part or held_for.remaining) for code, part in payees]
-        lines = holds.capture_lines(held_for, parts)
-        state = attempt.load(Needs(directory).moving(net(lines)))
-        [held] = reserved
-        state.add(held)
-        settled = respelled_details(settled, directory)
-        envelope = holds.capture(held_for, held, lines, settled, directory, final=final, scope=context.scope)
-        transfer = journal.post(store, envelope, state, key, owner)
-        _record_capture(store, row, -lines[0].amount, final, transfer, settled.actor)
-        return Receipt(transfer)
+        holds.require_capturable(row.as_state(), days.now())
+        when = expiry.date_after_escrow(store, row, details.effective_at)
+        said = replace(_inherited(context.settled(details), row), effective_at=when)
+        order = _Capture(context, row, reserved[0], payees, final, said, key)
+        receipt = pipeline.commit(context, attempt, order)
+        _record_capture(store, row, order.amount, final, receipt.transfer_id, said.actor)
+        return receipt
 
     return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
@@ -181,8 +242,7 @@ def void(context: Context, ref: Hold | int, key_text: object, actor: object, rea
     return attempts.write(store, work, key, partial(replayed, store), checks_key=True)
 
 
-def _payees(to: AccountRef | Mapping[Any, int], amount: int | None) -> list[tuple[str, int | None]]:
-    """Each payee with its amount; None stands for all that the hold has left."""
+def _payees(to: AccountRef | Mapping[Any, int], amount: int | None) -> Payees:
     if not isinstance(to, Mapping):
         return [(code_of(to, "to"), None if amount is None else positive(amount))]
     if amount is not None or not to:

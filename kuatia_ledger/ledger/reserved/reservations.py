@@ -7,9 +7,8 @@ from typing import Any
 
 from ... import days
 from ...core import bookkeeping, errors, reservations
-from ...core.canonical import transfer_id
 from ...core.details import DetailArguments, key_of
-from ...core.envelope import Envelope
+from ...core.envelope import Envelope, Line, NewPosting
 from ...core.handmade import amended, checked_envelope, one_key
 from ...core.holds import lifetime
 from ...core.intent import Intent
@@ -17,21 +16,92 @@ from ...core.keys import Key, envelope_arguments, intent_arguments
 from ...core.needs import Needs
 from ...core.receipts import Receipt
 from ...core.reservations import ReservationStatus
-from ...core.resolve import resolve
-from ...core.state import Owner, PostingState, State
+from ...core.resolve import Draft, resolve
+from ...core.state import Directory, Owner, PostingState, State
 from ...core.validate import validate
 from ...models import PendingSaga, ReservationPayer
 from ...store import Store, feed, keys, locked, lookup, postings
 from ...store.ids import new_id
-from ...store.postings import Lock
 from ...store.terms import digest_of_reservation
-from .. import attempts, expiry, journal, rules
+from .. import attempts, expiry, journal, orders, pipeline, rules
 from ..attempts import Attempt
+from ..by_key import receipt_of
 from ..context import Context
-from ..transfers import commits, envelopes
-from ..transfers.replays import receipt_of
+from ..orders import Order
+from ..transfers import envelopes
+from ..transfers.envelopes import Handmade
 
 DEFAULT_LIFETIME = timedelta(minutes=15)
+
+
+class _Reserved(Order):
+    """A reservation's request. An envelope has an order of its own, to which the steps are passed on."""
+
+    def __init__(self, store: Store, reservation: PendingSaga) -> None:
+        request, scope = reservations.from_json(reservation.request, reservation.scope), reservation.scope
+        self.store, self.id = store, reservation.id
+        self.plain = (
+            Handmade(store, request, None, scope)
+            if isinstance(request, Envelope)
+            else Order(request, None, scope)
+        )
+        super().__init__(self.plain.intent, None, scope)
+        self.also = self.plain.also
+
+    def parts(self) -> Sequence[Line | NewPosting]:
+        return self.plain.parts()
+
+    def draft(self, directory: Directory) -> Draft:
+        return self.plain.draft(directory)
+
+    def require(self, needs: Needs, drafted: Draft) -> None:
+        self.plain.require(needs, drafted)
+
+
+class _Reserving(_Reserved):
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        choose = (
+            self.plain.resolve if isinstance(self.plain, Handmade) else reservations.resolve_within_floors
+        )
+        envelope = choose(drafted, state)
+        validate(envelope, state)
+        reservations.require_reservable(envelope, state)
+        return envelope
+
+    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+        return super().question(drafted, envelope)._replace(kind="reservation")
+
+
+class _Finalizing(_Reserved):
+    """The reservation's transfer against the present state. An intent is resolved again, from its own postings."""
+
+    is_new = False
+
+    def __init__(self, store: Store, reservation: PendingSaga, held: Sequence[PostingState]) -> None:
+        super().__init__(store, reservation)
+        self.held, self.owner = held, Owner(reservation=reservation.id)
+
+    def require(self, needs: Needs, drafted: Draft) -> None:
+        super().require(needs, drafted._replace(debits={}))
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        if isinstance(self.plain, Handmade):
+            envelope = self.plain.resolve(drafted, state)
+        else:
+            for posting in self.held:
+                state.add(posting, own=True)
+            envelope = resolve(drafted, state, scope=self.scope, nonce=self.id.to_bytes(8, "big"))
+        reservations.count_as_released(self.held, envelope, state)
+        return envelope
+
+    def is_made(self, envelope: Envelope) -> bool:
+        # Had it been committed, what it consumes would not still be reserved.
+        may_be = {posting.id for posting in self.held}.isdisjoint(envelope.consumes)
+        return may_be and envelopes.is_committed(self.store, envelope)
+
+    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+        debits = [line for line in envelope.lines if line.amount < 0]
+        return super().question(drafted, envelope)._replace(settling=debits)
 
 
 def reserve(
@@ -80,26 +150,19 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt, key:
 
     The reservation is stored too, unless it was written ahead.
     """
-    store, request = context.store, reservations.from_json(reservation.request, reservation.scope)
-    if isinstance(request, Envelope):
-        envelope, state = envelopes.load(context, request, attempt)
-    else:
-        drafted, needs = commits.prepare(context, request)
-        state = attempt.load(needs, key)
-        envelope = reservations.resolve_within_floors(drafted, state)
-    validate(envelope, state)
-    reservations.require_reservable(envelope, state)
-    rules.ask(context._replace(scope=reservation.scope), envelope.lines, envelope.details)
+    store, order = context.store, _Reserving(context.store, reservation)
+    entry, state = pipeline.rehearse(context, attempt, order, key)
+    envelope = entry.envelope
     change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
     if reservation._state.adding:
         reservation.status, reservation.change = ReservationStatus.RESERVED, change
         store.insert(reservation)
     else:
         store.change(reservation, status=ReservationStatus.RESERVED, change=change)
-    postings.reserve(store, [state.postings[id] for id in envelope.consumes], reservation.id)
+    postings.reserve(store, entry.inputs, reservation.id)
     for position, amount in reservations.borrowed(envelope, state).items():
-        loan = bookkeeping.borrow(position, amount, commits.nonce())
-        journal.post(store, loan, state, owner=Owner(reservation=reservation.id))
+        loan = bookkeeping.borrow(position, amount, orders.nonce())
+        journal.post(store, loan, state, Owner(reservation=reservation.id))
     payers = {state.directory.accounts[line.account].id for line in envelope.lines if line.amount < 0}
     store.insert_all(
         [ReservationPayer(reservation_id=reservation.id, account_id=id) for id in sorted(payers)]
@@ -113,14 +176,14 @@ def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: 
     key = context.key(key_of(key_text), "finalize", {"reservation": id})
 
     def work(attempt: Attempt) -> Receipt:
-        receipt = write(context, id, context.acting(actor), key)
+        receipt = write(context, id, context.acting(actor), attempt, key)
         keys.record(store, key, {"transfer": receipt.transfer_id})
         return receipt
 
     return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
 
-def write(context: Context, id: int, actor: str, key: Key | None = None) -> Receipt:
+def write(context: Context, id: int, actor: str, attempt: Attempt, key: Key | None = None) -> Receipt:
     """Lock a reservation and commit its transfer, within the current transaction, unless the key is used."""
     store = context.store
     store.defer_writes()
@@ -128,17 +191,9 @@ def write(context: Context, id: int, actor: str, key: Key | None = None) -> Rece
     if reservation.transfer is not None:
         return Receipt(reservation.transfer.id, replayed=True)
     _require_reserved(reservation)
-    envelope, state = _present_envelope(context, reservation, held)
-    # Had it been committed, what it consumes would not still be reserved.
-    unspent = not {posting.id for posting in held}.isdisjoint(envelope.consumes)
-    replayed = not unspent and envelopes.is_committed(context, envelope)
-    made = (
-        transfer_id(envelope)
-        if replayed
-        else journal.post(store, envelope, state, owner=Owner(reservation=id))
-    )
-    expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor, made)
-    return Receipt(made, replayed)
+    receipt = pipeline.commit(context, attempt, _Finalizing(store, reservation, held))
+    expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor, receipt.transfer_id)
+    return receipt
 
 
 def release(context: Context, ref: PendingSaga | int, key_text: object, actor: object) -> PendingSaga:
@@ -175,28 +230,11 @@ def _request(
     """What is to be stored, and its arguments for the key's fingerprint."""
     if not isinstance(given, Envelope):
         intent = amended(given, details)
-        return commits.request_for(context, intent).intent, intent_arguments(intent)
+        return orders.payment(context.scope, context.actor, intent).intent, intent_arguments(intent)
     for name in details.keys() - {"key"}:
         raise errors.InvalidValue(f"an envelope is reserved as it is; put {name} in its details", field=name)
-    envelope = envelopes.settled(context, checked_envelope(given, context.scope))
+    envelope = envelopes.dated(checked_envelope(given, context.scope))
     return envelope, envelope_arguments(envelope)
-
-
-def _present_envelope(
-    context: Context, reservation: PendingSaga, held: Sequence[PostingState]
-) -> tuple[Envelope, State]:
-    """The reservation's transfer against the present state. An intent is resolved again, from its own postings."""
-    request = reservations.from_json(reservation.request, reservation.scope)
-    if isinstance(request, Envelope):
-        envelope, state = envelopes.load(context, request, Attempt(context.store, Lock.WAIT))
-    else:
-        drafted, needs = commits.prepare(context, request)
-        state = journal.load(context.store, Needs(needs.directory).moving(drafted.nets))
-        for posting in held:
-            state.add(posting, own=True)
-        envelope = resolve(drafted, state, scope=reservation.scope, nonce=reservation.id.to_bytes(8, "big"))
-    reservations.count_as_released(held, envelope, state)
-    return envelope, state
 
 
 def _require_reserved(reservation: PendingSaga) -> None:

@@ -18,12 +18,11 @@ from ...core.receipts import Receipt
 from ...core.reservations import ReservationStatus
 from ...models import PendingSaga
 from ...store import Store, keys, locks, lookup
-from .. import attempts
+from .. import attempts, orders
 from ..attempts import Attempt
+from ..by_key import receipt_of
 from ..context import Context
 from ..reserved import reservations
-from ..transfers import commits
-from ..transfers.replays import receipt_of
 
 Result = TypeVar("Result")
 
@@ -45,15 +44,15 @@ def require_no_transaction(store: Store, action: str) -> None:
 
 
 def commit(context: Context, intent: Intent) -> Receipt:
-    store, (settled, key) = context.store, commits.request_for(context, intent)
-    if key is None:
+    store, order = context.store, orders.payment(context.scope, context.actor, intent)
+    if (key := order.key) is None:
         raise errors.KeyRequired(
             "a saga commit needs a key, so that its outcome can be asked for", field="key"
         )
     require_no_transaction(store, "a saga commit")
 
     def write_ahead(attempt: Attempt) -> int | Receipt:
-        record = store.insert(reservations.pending(context, settled, lease_until=lease()))
+        record = store.insert(reservations.pending(context, order.intent, lease_until=lease()))
         keys.record(store, key, {"saga_commit": record.id})
         return record.id
 
@@ -85,8 +84,8 @@ def roll_forward(context: Context, id: int) -> Receipt:
         if record.status == ReservationStatus.PENDING:
             reservations.set_aside(context, record, attempt)
 
-    def finalize() -> Receipt:
-        return reservations.write(context, id, context.actor)
+    def finalize(attempt: Attempt) -> Receipt:
+        return reservations.write(context, id, context.actor, attempt)
 
     def compensate() -> PendingSaga:
         record = lookup.by_id(store, PendingSaga, id, lock=True)
@@ -95,7 +94,7 @@ def roll_forward(context: Context, id: int) -> Receipt:
 
     try:
         _retrying(partial(attempts.write, store, reserve))
-        return _retrying(partial(store.write, finalize))
+        return _retrying(partial(attempts.write, store, finalize))
     except errors.LedgerError as refusal:
         try:
             record = _retrying(partial(store.write, compensate))

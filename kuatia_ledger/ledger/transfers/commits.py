@@ -1,102 +1,110 @@
-"""Committing intents: look up, load, decide, write."""
+"""Committing intents: one, a batch that is all or nothing, or a batch of which each stands or is refused by itself."""
 
-import secrets
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, cast
 
-from ... import days
-from ...core.errors import LedgerError
-from ...core.intent import Intent, checked_intent
-from ...core.keys import Key, batch_nonce, intent_arguments, request_key
-from ...core.needs import Needs
+from ...core import limits
+from ...core.details import key_of
+from ...core.errors import InvalidValue, LedgerError
+from ...core.intent import Intent
+from ...core.keys import intent_arguments
 from ...core.receipts import Receipt
-from ...core.resolve import Draft, draft, resolve
-from ...core.state import Directory, State
-from ...store.commit.rows import Entry
-from .. import attempts, journal, rules
+from ...store import failures, keys
+from .. import attempts, orders, pipeline, rules
 from ..attempts import Attempt
-from ..context import Context, settled
-from ..debits import Debits
-from .replays import receipt_of
+from ..by_key import receipt_of
+from ..context import Context
+from ..orders import Order
+from ..pipeline import Outcome
 
-
-class Request(NamedTuple):
-    """An intent with its details settled, and its key."""
-
-    intent: Intent
-    key: Key | None
-
-
-def request_for(context: Context, given: Intent) -> Request:
-    return request_by(context.scope, context.actor, given)
-
-
-def request_by(scope: str, actor: str, given: Intent) -> Request:
-    intent = checked_intent(given)
-    text = intent.details.key
-    key = None if text is None else request_key(scope, text, "commit", intent_arguments(intent))
-    details = settled(intent.details, actor)
-    return Request(intent if details is intent.details else replace(intent, details=details), key)
+# One try for locked postings, and one for what has expired. More could go on for ever on a busy account.
+_LOOSE_PATIENCE = 2
 
 
 def commit(context: Context, given: Intent) -> Receipt:
-    store, (intent, key) = context.store, request_for(context, given)
-
-    def work(attempt: Attempt) -> Receipt:
-        drafted, needs = prepare(context, intent)
-        if entry := _without_loading(context, drafted, key, needs):
-            journal.write_unloaded(store, entry, needs.directory)
-        else:
-            entry = decide(context, drafted, key, attempt.load(needs, key))
-            journal.write(store, [entry], needs.directory, last=True)
-        return Receipt(entry.id)
-
-    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
+    return _alone(context, orders.payment(context.scope, context.actor, given))
 
 
-def _without_loading(context: Context, drafted: Draft, key: Key | None, needs: Needs) -> Entry | None:
-    """A deposit reads nothing, so it is decided from memory. A refusal is not, since the memory may be stale."""
-    if needs.spend or needs.floors or needs.ceilings or rules.are_set():
-        return None
-    try:
-        return decide(context, drafted, key, State(needs.directory, days.now()))
-    except LedgerError:
-        return None
+def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -> list[Receipt]:
+    given, batch, whole = _listed(intents), [], None
+    for order in _numbered(context, given):
+        if isinstance(order, LedgerError):
+            raise order
+        batch.append(order)
+    if (text := key_of(key_text)) is not None:
+        whole = context.key(text, "batch", [[each.details.key, intent_arguments(each)] for each in given])
+    for order in batch:
+        if whole and order.key and order.key.digest == whole.digest:
+            whole.require_same_request(order.key.fingerprint)
+    # A transfer with no key of its own records the batch's. The audit can then tell if that key's row is deleted.
+    for order in islice((order for order in batch if order.key is None), 1):
+        order.batch = whole
+
+    def work(attempt: Attempt) -> list[Receipt]:
+        receipts = cast(list[Receipt], pipeline.settle(context, attempt, batch, last=whole is None))
+        keys.record(context.store, whole, {"transfers": [receipt.transfer_id for receipt in receipts]})
+        return receipts
+
+    return attempts.write(context.store, work, whole, replayed_all)
 
 
-def prepare(context: Context, intent: Intent) -> tuple[Draft, Needs]:
-    directory = directory_for(context, [intent])
-    drafted = draft(intent, directory)
-    return drafted, require(Needs(directory), drafted)
+def commit_each(context: Context, intents: Iterable[Intent]) -> list[Outcome]:
+    given = list(_numbered(context, _listed(intents)))
+    sound = [order for order in given if isinstance(order, Order)]
+    made = iter(each(context, sound) if sound else ())
+    return [next(made) if isinstance(order, Order) else order for order in given]
 
 
-def require(needs: Needs, drafted: Draft) -> Needs:
-    """Add what `decide` will need for this draft."""
-    return rules.queue(needs.moving(drafted.nets).spending(drafted.debits), drafted.lines)
+def each(context: Context, batch: Sequence[Order]) -> list[Outcome]:
+    if rules.can_be_batched():
+        # The database refuses a whole write for one text that its encoding cannot store.
+        with suppress(InvalidValue):
+            work = partial(pipeline.settle, context, orders=batch, atomic=False, last=True)
+            return attempts.write(context.store, work, patience=_LOOSE_PATIENCE)
+    return context.store.write(partial(_in_savepoints, context, batch))
 
 
-def directory_for(context: Context, intents: Sequence[Intent]) -> Directory:
-    lines = [line for intent in intents for line in (*intent.lines, *intent.offsets)]
-    return context.directory(lines, {intent.details.book for intent in intents})
+def replayed_all(result: dict[str, Any]) -> list[Receipt]:
+    return [Receipt(id, replayed=True) for id in result["transfers"]]
 
 
-def nonce() -> bytes:
-    return secrets.token_bytes(16)
+def _alone(context: Context, order: Order) -> Receipt:
+    work = partial(pipeline.commit, context, order=order, key=order.key, last=True)
+    return attempts.write(context.store, work, order.key, partial(receipt_of, context.store), checks_key=True)
 
 
-def decide(
-    context: Context,
-    drafted: Draft,
-    key: Key | None,
-    state: State,
-    batch: Key | None = None,
-    debits: Debits | None = None,
-) -> Entry:
-    """One intent's transfer, or its refusal. Intents that are written together share their `debits`."""
-    salt = b"" if key else batch_nonce(batch, nonce()) if batch else nonce()
-    envelope = resolve(drafted, state, scope=context.scope, nonce=salt)
-    entry = journal.seal(envelope, state, key)
-    rules.ask(context, drafted.lines, drafted.details, debits)
-    return entry
+def _in_savepoints(context: Context, batch: Sequence[Order]) -> list[Outcome]:
+    """So that a rule can read the earlier transfers from the ledger, and a refusal undoes what its rule wrote."""
+    with suppress(InvalidValue):
+        context.store.write(partial(pipeline.queue_ahead, context, batch))
+    outcomes: list[Outcome] = []
+    for order in batch:
+        try:
+            outcomes.append(_alone(context, order))
+        except LedgerError as refusal:
+            if context.store.has_lost_callers_transaction:
+                raise failures.unreachable() from refusal
+            refusal.index = order.index
+            outcomes.append(refusal)
+    return outcomes
+
+
+def _listed(intents: Iterable[Intent]) -> list[Intent]:
+    if not isinstance(intents, Iterable):
+        raise InvalidValue("expected a list of intents", field="intents")
+    first = list(islice(intents, limits.BATCH + 1))
+    limits.require_at_most(len(first), limits.BATCH, "intents", "or more transfers")
+    return first
+
+
+def _numbered(context: Context, intents: Sequence[Intent]) -> Iterable[Order | LedgerError]:
+    for index, intent in enumerate(intents):
+        try:
+            made: Order | LedgerError = orders.payment(context.scope, context.actor, intent)
+        except LedgerError as refusal:
+            made = refusal
+        made.index = index
+        yield made

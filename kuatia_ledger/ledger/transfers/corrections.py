@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 from functools import partial
-from typing import Any
 
 from ... import days
 from ...core.details import Details
@@ -17,11 +16,13 @@ from ...core.names import reason_of
 from ...core.receipts import Correction, Receipt
 from ...models import Transfer
 from ...store import Store, closings, keys, lookup
-from .. import attempts, rules
+from ...store.locked import LockedOriginal
+from .. import attempts, pipeline, rules
 from ..attempts import Attempt
 from ..chart import periods
 from ..chart.closings import set_mark
 from ..context import Context
+from ..orders import Order
 from . import commits, originals, reversals
 
 Half = Callable[[], Receipt]
@@ -39,9 +40,9 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     )
 
     def work(attempt: Attempt) -> Correction:
-        original = reversals.lock(context, id, intent.details.key)
-        _require_correctable(store, original)
-        rules.queue_ahead(context, intent.lines)
+        original = _correctable(reversals.lock(context, id, intent.details.key))
+        if rules.are_set():
+            pipeline.queue_ahead(context, [Order(intent, None, context.scope)])
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)
         undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
         redoing = replace(intent, details=replace(intent.details, key=None, effective_at=redone_at))
@@ -57,13 +58,12 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
         keys.record(store, key, {"transfers": [half.transfer_id for half in made]})
         return made
 
-    return attempts.write(store, work, key, _replayed)
+    return attempts.write(store, work, key, lambda result: Correction(*commits.replayed_all(result)))
 
 
-def _require_correctable(store: Store, original: Transfer) -> None:
-    originals.require_unreversed(
-        store, original, "so nothing was posted; if a replacement is still due, commit it"
-    )
+def _correctable(found: LockedOriginal) -> Transfer:
+    original = found.transfer
+    originals.require_unreversed(found, "so nothing was posted; if a replacement is still due, commit it")
     # Its replacement would be a plain payment, which no later refund would count.
     if original.kind == Kind.REFUND:
         raise NotReversible(
@@ -71,6 +71,7 @@ def _require_correctable(store: Store, original: Transfer) -> None:
             transfer_id=original.id,
             kind=original.kind,
         )
+    return original
 
 
 def _dates(store: Store, original: Transfer, given: date | None) -> tuple[date | None, date | None]:
@@ -90,7 +91,3 @@ def _in_either_order(store: Store, reverse: Half, repost: Half) -> Correction:
         with suppress(InsufficientFunds, CeilingExceeded):
             return store.write(lambda: Correction(replacement=repost(), reversal=reverse()))
         raise
-
-
-def _replayed(result: dict[str, Any]) -> Correction:
-    return Correction(*(Receipt(id, replayed=True) for id in result["transfers"]))

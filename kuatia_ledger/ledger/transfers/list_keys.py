@@ -11,7 +11,7 @@ from ...core.intent import Intent
 from ...core.keys import Key
 from ...core.receipts import Receipt
 from ...store import Store, keys
-from .loose_batches import Outcome
+from ..pipeline import Outcome
 
 
 def commit_under(

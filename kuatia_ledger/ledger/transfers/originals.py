@@ -1,5 +1,6 @@
 """A transfer that is being reversed, corrected or refunded: its lock, and what has come back so far."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from django.db.models import QuerySet
@@ -7,20 +8,46 @@ from django.db.models import QuerySet
 from ... import days
 from ...core import refunds
 from ...core.details import Details
-from ...core.envelope import Kind, Share
+from ...core.envelope import Kind
 from ...core.errors import AlreadyReversed, InvalidValue
+from ...core.keys import SAGA_SCOPE, Key
 from ...core.names import fold
-from ...models import Transfer
-from ...store import Store, lookup
+from ...models import Posting, Transfer
+from ...store import Store, locked, lookup, postings
 from ...store.history import without_postings
+from ...store.locked import LockedOriginal
 from ..context import Context
 
 
-def lock(store: Store, id: str) -> Transfer:
+def lock(
+    store: Store,
+    id: str,
+    key: Key | None,
+    check_saga: Callable[[Transfer], None],
+    *,
+    with_postings: bool = False,
+) -> LockedOriginal:
+    """Whoever gives a transfer back locks it first, so that they take turns. A key that is used raises `KeyUsed`."""
+    if found := locked.original(store, id, key, unless_scope=SAGA_SCOPE, with_postings=with_postings):
+        return found
+    # Its saga is locked before it, as it is when that undoes the step.
+    check_saga(lookup.transfer(store, id))
     transfer = lookup.transfer(store, id, lock=True)
     # The row never changes, so its lock alone would let a transaction on an older snapshot miss a refund.
     store.take_turns([transfer.seq])
-    return transfer
+    return read(store, transfer, with_postings=with_postings)
+
+
+def read(store: Store, transfer: Transfer, *, with_postings: bool = False) -> LockedOriginal:
+    original, stored = without_postings(transfer), store.rows(Posting).order_by("id")
+    if with_postings:
+        original = original._replace(
+            created=postings.read(stored.filter(transfer=transfer)),
+            consumed=postings.read(stored.filter(consumed_by=transfer)),
+        )
+    reversal = store.rows(Transfer).filter(reverses=transfer).values_list("id", flat=True).first()
+    standing = standing_refunds(store, transfer).only("refund_shares")
+    return LockedOriginal(transfer, original, reversal, [share for each in standing for share in each.shares])
 
 
 def as_paid(transfer: Transfer) -> dict[str, refunds.Refundable]:
@@ -28,29 +55,19 @@ def as_paid(transfer: Transfer) -> dict[str, refunds.Refundable]:
     return refunds.by_asset(without_postings(transfer), ())
 
 
-def reversal_of(store: Store, transfer: Transfer) -> str | None:
-    return store.rows(Transfer).filter(reverses=transfer).values_list("id", flat=True).first()
-
-
-def require_unreversed(store: Store, transfer: Transfer, consequence: str) -> None:
-    if reversal := reversal_of(store, transfer):
+def require_unreversed(found: LockedOriginal, consequence: str) -> None:
+    if found.reversal:
         raise AlreadyReversed(
-            f"transfer {transfer} has been reversed, {consequence}",
+            f"transfer {found.transfer} has been reversed, {consequence}",
             field="transfer",
-            transfer_id=transfer.id,
-            reversal_id=reversal,
+            transfer_id=found.transfer.id,
+            reversal_id=found.reversal,
         )
 
 
 def standing_refunds(store: Store, transfer: Transfer) -> QuerySet[Transfer]:
     """Its refunds, apart from those that were reversed."""
     return store.rows(Transfer).filter(refund_of=transfer, reversals=None)
-
-
-def given_back(store: Store, transfer: Transfer) -> list[Share]:
-    return [
-        share for refund in standing_refunds(store, transfer).only("refund_shares") for share in refund.shares
-    ]
 
 
 def following(context: Context, given: Details, transfer: Transfer, kind: Kind) -> Details:

@@ -1,25 +1,50 @@
 """Reversing a transfer, at most once."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from ...core import reversal
 from ...core.details import Details
-from ...core.envelope import Kind, Line
+from ...core.envelope import Envelope, Kind, Line
 from ...core.errors import NotReversible
 from ...core.intent import intent_of
-from ...core.keys import SAGA_SCOPE, detail_arguments
+from ...core.keys import Key, detail_arguments
 from ...core.names import reason_of
-from ...core.needs import Needs
 from ...core.receipts import Receipt
-from ...core.resolve import draft
-from ...models import Posting, Transfer
-from ...store import Store, history, keys, locked, lookup, postings
+from ...core.resolve import Draft
+from ...core.state import State
+from ...models import Transfer
+from ...store import keys, lookup, postings
 from ...store.locked import LockedOriginal
-from .. import attempts, journal, saga_transfers
+from .. import attempts, pipeline, saga_transfers
 from ..attempts import Attempt
+from ..by_key import receipt_of
 from ..context import Context
+from ..orders import Order
 from . import originals
-from .replays import receipt_of
+
+
+class _Reversal(Order):
+    is_new = False
+
+    def __init__(
+        self, context: Context, found: LockedOriginal, reason: str, given: Details, key: Key | None
+    ) -> None:
+        self.store, self.original, self.reason = context.store, found.original, reason
+        lines = reversal.opposite_lines(found.original)
+        details = originals.following(context, given, found.transfer, Kind.REVERSAL)
+        super().__init__(intent_of(lines, details), key, context.scope)
+        self.also = [posting.payer for posting in found.original.consumed]
+
+    def parts(self) -> Sequence[Line]:
+        involved = (*self.original.created, *self.original.consumed)
+        return [*self.intent.lines, *(Line(p.account, p.asset, p.amount) for p in involved)]
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        if all(posting.is_stored for posting in state.postings.values()):
+            for posting in postings.lock_active(self.store, self.original.created):
+                state.add(posting)
+        return reversal.reversal(self.original, drafted, state, scope=self.scope, reason=self.reason)
 
 
 def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Details) -> Receipt:
@@ -29,57 +54,29 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
 
     def work(attempt: Attempt) -> Receipt:
         store.defer_writes()
-        found = locked.original(store, id, key, unless_scope=SAGA_SCOPE)
-        transfer, original, earlier, may_have_refunds = found or _read(store, lock(context, id, details.key))
-        if earlier:
-            keys.record(store, key, {"transfer": earlier})
-            return Receipt(earlier, replayed=True)
-        if may_have_refunds or transfer.reverses_id:
-            _require_no_refund(store, transfer)
-        lines = reversal.opposite_lines(original)
-        involved = [*original.created, *original.consumed]
-        directory = context.directory(
-            [*lines, *(Line(p.account, p.asset, p.amount) for p in involved)],
-            [transfer.book.name if transfer.book else None],
-            [posting.payer for posting in original.consumed],
-        )
-        drafted = draft(
-            intent_of(lines, originals.following(context, details, transfer, Kind.REVERSAL)), directory
-        )
-        state = attempt.load(Needs(directory).moving(drafted.nets).spending(drafted.debits))
-        if all(posting.is_stored for posting in state.postings.values()):
-            for posting in postings.lock_active(store, original.created):
-                state.add(posting)
-        envelope = reversal.reversal(original, drafted, state, scope=context.scope, reason=reason)
-        return Receipt(journal.post(store, envelope, state, key))
+        found = lock(context, id, details.key, key, with_postings=True)
+        if found.reversal:
+            keys.record(store, key, {"transfer": found.reversal})
+            return Receipt(found.reversal, replayed=True)
+        if obstacle := refund_in_the_way(found.transfer, bool(found.given_back)):
+            raise NotReversible(
+                f"transfer {found.transfer} {obstacle}", transfer_id=id, kind=found.transfer.kind
+            )
+        return pipeline.commit(context, attempt, _Reversal(context, found, reason, details, key))
 
     return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
 
 
-def lock(context: Context, id: str, key: str | None) -> Transfer:
-    """Lock a transfer that is to be reversed. Its saga comes first, as it does when that undoes the step."""
-    store = context.store
-    saga_transfers.require_not_running(store, lookup.transfer(store, id), context.scope, key)
-    return originals.lock(store, id)
+def lock(
+    context: Context, id: str, key_text: str | None, key: Key | None = None, *, with_postings: bool = False
+) -> LockedOriginal:
+    check_saga = partial(saga_transfers.require_not_running, context.store, scope=context.scope, key=key_text)
+    return originals.lock(context.store, id, key, check_saga, with_postings=with_postings)
 
 
-def _read(store: Store, transfer: Transfer) -> LockedOriginal:
-    stored = store.rows(Posting).order_by("id")
-    original = history.without_postings(transfer)._replace(
-        created=postings.read(stored.filter(transfer=transfer)),
-        consumed=postings.read(stored.filter(consumed_by=transfer)),
-    )
-    return LockedOriginal(transfer, original, originals.reversal_of(store, transfer), may_have_refunds=True)
-
-
-def _require_no_refund(store: Store, transfer: Transfer) -> None:
-    if obstacle := refund_in_the_way(store, transfer):
-        raise NotReversible(f"transfer {transfer} {obstacle}", transfer_id=transfer.id, kind=transfer.kind)
-
-
-def refund_in_the_way(store: Store, transfer: Transfer) -> str | None:
+def refund_in_the_way(transfer: Transfer, is_refunded: bool) -> str | None:
     """Why reversing it could give the payer back more than they paid, if it could."""
-    if originals.standing_refunds(store, transfer).exists():
+    if is_refunded:
         return "has been refunded, in part or in full; refund what is left, or reverse its refunds first"
     if transfer.reverses and transfer.reverses.kind == Kind.REFUND:
         return "is the reversal of a refund, which is final; make a new refund instead"

@@ -24,6 +24,13 @@ from .rows import Entry, Rows
 class Loaded(NamedTuple):
     postings: list[PostingState]
     balances: dict[Position, Balance]
+    from_memory: bool = False
+    """Whether nothing was sent, so that the directory is checked only by the write."""
+
+    def available(self, position: Position) -> int:
+        if position in self.balances:
+            return self.balances[position].available
+        return sum(each.amount for each in self.postings if (each.account, each.asset) == position)
 
 
 class Store(Database):
@@ -32,10 +39,11 @@ class Store(Database):
         self.catalogue = Catalogue(self)
         self.busy = BusyAccounts()
 
-    def load(self, needs: Needs, lock: Lock, key: Key | None = None) -> Loaded:
+    def load(self, needs: Needs, lock: Lock, key: Key | None = None, *, alone: bool = False) -> Loaded:
         """Take the gates, the turns and the postings, in that order, and read the balances that limits need.
 
         A `key` that is used raises `KeyUsed` before anything is locked, so that a replay waits for nobody.
+        `alone` promises that one transfer is appended next, and last. A store may then leave all of this until then.
         """
         keys.require_unused(self, key)
         directory = needs.directory
@@ -46,7 +54,7 @@ class Store(Database):
         if lock is not Lock.NONE:
             self.take_turns(needs.turns(queued=lock is Lock.WAIT))
         found = [posting for position in needs.spend for posting in self._covering(position, needs, lock)]
-        return Loaded(found, postings.balances_at(self, needs.floors | needs.ceilings, directory))
+        return Loaded(found, postings.balances_at(self, needs.limited, directory))
 
     def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
         """Write transfers whose gates and postings this transaction holds. After the `last`, it sends nothing more."""
@@ -75,11 +83,6 @@ class Store(Database):
     ) -> None:
         """As `append`, for entries that are still being made, without any statement. They will have these keys."""
         self.append(list(entries), directory)
-
-    def append_unloaded(self, entry: Entry, directory: Directory) -> None:
-        """Load and append in one, as a transaction's only step, for a transfer that needs no posting and no balance."""
-        self.load(Needs(directory), Lock.SKIP, entry.key)
-        self.append([entry], directory)
 
     def take_turns(self, turns: Sequence[int]) -> None:
         if not self.on_postgresql:

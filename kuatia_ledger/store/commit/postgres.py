@@ -1,7 +1,7 @@
 """The same load and write, tuned for PostgreSQL: one statement each, calling sql/commit.sql."""
 
+import json
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
 
@@ -21,10 +21,10 @@ from .rows import Entry, Rows
 
 _LOAD = "SELECT kuatia_load(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
 _LOAD_ONE = "SELECT kuatia_load_one(%s, %s, %s, %s, %s, %s, %s, %s, %s)"
-_WRITE = "SELECT kuatia_write(%s, %s, %s, %s, false)"
-_WRITE_ALONE = "SELECT kuatia_write(%s, %s, %s, %s, true)"
+_WRITE = "SELECT kuatia_write(%s, %s, %s, %s, false, {})"
+_WRITE_ALONE = "SELECT kuatia_write(%s, %s, %s, %s, true, {})"
 # Among other writes, a key that has been used meanwhile must stop them all.
-_WRITE_OR_FAIL = "SELECT kuatia_rely_on(kuatia_write(%s, %s, %s, %s, false))"
+_WRITE_OR_FAIL = "SELECT kuatia_rely_on(kuatia_write(%s, %s, %s, %s, false, {}))"
 # With this condition a statement gives no row, and does nothing, if the caller's directory is out of date.
 _ENTERING = " WHERE kuatia_enter(%s, %s, %s, %s)"
 _DJANGOS_BACKEND = "django.db.backends.postgresql.base"
@@ -37,11 +37,16 @@ class PostgresStore(Store):
         super().__init__(connection)
         # Another backend may rely on being asked for each cursor: one for tenants chooses the schema then.
         self.direct = type(connection).__module__ == _DJANGOS_BACKEND and driver.is_psycopg3(connection)
+        self._unentered: Directory | None = None
 
-    def load(self, needs: Needs, lock: Lock, key: Key | None = None) -> Loaded:
+    def load(self, needs: Needs, lock: Lock, key: Key | None = None, *, alone: bool = False) -> Loaded:
         if lock is Lock.NONE:
             return super().load(needs, lock, key)
-        directory, limited = needs.directory, list(needs.floors | needs.ceilings)
+        directory, limited = needs.directory, list(needs.limited)
+        if alone and not (needs.spend or limited or needs.queues):
+            # A deposit reads nothing, so its write can enter the gates, and be its only round trip.
+            self._unentered = directory
+            return Loaded([], {}, from_memory=True)
         sql, params = _loading(needs, lock, limited)
         found = self.select(sql, [key and key.digest, *_known(directory), *params])
         if found is None:
@@ -55,14 +60,21 @@ class PostgresStore(Store):
         )
 
     def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
-        if any(entry.envelope.refund for entry in entries):
-            super().append(entries, directory)
-        elif len(entries) == 1 and self.outbox:
-            self.send(_WRITE_OR_FAIL, _arguments(entries[0], directory))
-        elif len(entries) == 1:
-            self._write("", _arguments(entries[0], directory), directory, last=last)
-        else:
+        if len(entries) > 1:
             bulk.write(self, Rows(entries, self.next_seqs(len(entries)), directory), last=last)
+            return
+        params, refund = _arguments(entries[0], directory), entries[0].envelope.refund
+        links = "%s, %s" if refund else "NULL, NULL"
+        if refund:
+            params += [rf"\x{refund.original}", json.dumps(refund.shares)]
+        if self.outbox:
+            self.send(_WRITE_OR_FAIL.format(links), params)
+            return
+        sql = (_WRITE_ALONE if last and self.current and self.current.own else _WRITE).format(links)
+        if directory is self._unentered:
+            sql, params = sql + _ENTERING, params + _known(directory)
+        if not (written := self.select(sql, params, last=last)):
+            raise self.outdated(directory) if written is None else KeyUsed()
 
     def can_overlap(self, count: int) -> bool:
         return (
@@ -73,14 +85,6 @@ class PostgresStore(Store):
         self, keys: Sequence[Key | None], entries: Iterator[Entry], directory: Directory
     ) -> None:
         bulk.write_as_decided(self, keys, entries, self.next_seqs(len(keys)), directory)
-
-    def append_unloaded(self, entry: Entry, directory: Directory) -> None:
-        self._write(_ENTERING, _arguments(entry, directory) + _known(directory), directory, last=True)
-
-    def _write(self, condition: str, params: Sequence[Any], directory: Directory, *, last: bool) -> None:
-        sql = _WRITE_ALONE if last and self.current and self.current.own else _WRITE
-        if not (written := self.select(sql + condition, params, last=last)):
-            raise self.outdated(directory) if written is None else KeyUsed()
 
 
 def _loading(needs: Needs, lock: Lock, limited: Sequence[Position]) -> tuple[str, list[object]]:

@@ -20,7 +20,7 @@ TRANSFER = (
     *("book_id", "hold_id", "reverses_id", "user_data_128", "user_data_64", "user_data_32", "metadata"),
 )
 REFUND = ("refund_of_id", "refund_shares")
-"""The columns of a transfer that only the ORM writes."""
+"""A refund is written by itself, so a batch has no use for these."""
 POSTING = (
     *("id", "transfer_seq", "account_id", "asset_id", "amount", "payer_id"),
     *("status", "hold_id", "reservation_id", "consumed_by_seq"),

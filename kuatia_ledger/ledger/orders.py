@@ -1,0 +1,68 @@
+"""What the pipeline is given: one transfer to decide. A payment is the plain kind, and the others override a step."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..core.envelope import Envelope, Line, NewPosting
+from ..core.intent import Intent, checked_intent
+from ..core.keys import Key, batch_nonce, intent_arguments, request_key
+from ..core.needs import Needs
+from ..core.resolve import Draft, draft, resolve
+from ..core.state import NOBODY, Directory, Owner, State
+from . import rules
+from .context import settled
+
+
+class Order:
+    """`intent` has its details settled. `key` is recorded with the transfer, and `scope` is that of its caller."""
+
+    is_new = True
+    """Whether it newly takes from its payers, unlike a settlement or a giving back. Under rules it must then queue."""
+    owner: Owner = NOBODY
+    """Whose reserved postings it may consume or create."""
+    also: Sequence[str | None] = ()
+    """The accounts that it needs, besides those of its `parts`."""
+    index: int | None = None
+    """Its place in a batch, which its refusal gives."""
+    batch: Key | None = None
+    """The key of its batch, if this is the transfer that records it."""
+
+    def __init__(self, intent: Intent, key: Key | None, scope: str) -> None:
+        self.intent, self.key, self.scope = intent, key, scope
+
+    def parts(self) -> Sequence[Line | NewPosting]:
+        """They name the accounts and assets to look up."""
+        return (*self.intent.lines, *self.intent.offsets)
+
+    def draft(self, directory: Directory) -> Draft:
+        return draft(self.intent, directory)
+
+    def require(self, needs: Needs, drafted: Draft) -> None:
+        """Add what must be locked and loaded for it."""
+        needs.moving(drafted.nets).spending(drafted.debits)
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        """Choose its postings, now that the locks are held."""
+        salt = b"" if self.key else batch_nonce(self.batch, nonce()) if self.batch else nonce()
+        return resolve(drafted, state, scope=self.scope, nonce=salt)
+
+    def is_made(self, envelope: Envelope) -> bool:
+        """Whether this very transfer is in the journal already."""
+        return False
+
+    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+        lines = envelope.lines
+        return rules.Question(envelope.kind, lines, envelope.details, lines if self.is_new else None)
+
+
+def payment(scope: str, actor: str, given: Intent) -> Order:
+    intent = checked_intent(given)
+    text = intent.details.key
+    key = None if text is None else request_key(scope, text, "commit", intent_arguments(intent))
+    details = settled(intent.details, actor)
+    return Order(intent if details is intent.details else replace(intent, details=details), key, scope)
+
+
+def nonce() -> bytes:
+    return secrets.token_bytes(16)

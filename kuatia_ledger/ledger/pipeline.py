@@ -1,0 +1,211 @@
+"""The one way to commit: load, decide, write.
+
+Any number of orders share one load. They are decided in order and in memory, so each can spend what those before it
+left, and are then written together.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from ..core import shortfalls
+from ..core.canonical import transfer_id
+from ..core.effects import Movement
+from ..core.errors import LedgerError
+from ..core.keys import Key
+from ..core.needs import Needs
+from ..core.receipts import Receipt
+from ..core.resolve import Draft
+from ..core.shortfalls import Verdict
+from ..core.state import Directory, State
+from ..store import keys
+from ..store.commit.rows import Entry
+from ..store.database import Raced
+from ..store.keys import Used
+from ..store.postings import Lock
+from . import journal, rules
+from .attempts import Attempt
+from .by_key import receipt_of
+from .context import Context
+from .debits import Debits
+from .orders import Order
+
+Outcome = Receipt | LedgerError
+
+
+def settle(
+    context: Context,
+    attempt: Attempt,
+    orders: Sequence[Order],
+    *,
+    atomic: bool = True,
+    key: Key | None = None,
+    last: bool = False,
+) -> list[Outcome]:
+    """An outcome for each order. If they are `atomic`, the first refusal is raised instead.
+
+    The load looks for `key`. After the `last` write, the transaction sends nothing more.
+    """
+    run = Run(context, attempt, orders, atomic=atomic)
+    state = run.load(key, alone=last and len(orders) == 1 and not run.asks)
+    if atomic and run.can_overlap(state):
+        journal.write_as_decided(
+            context.store, [orders[n].key for n in run.drafts], run.decide(state), state.directory
+        )
+        return run.outcomes()
+    try:
+        entries = list(run.decide(state))
+        if run.refusals:
+            run.review()
+    except Exception:
+        run.require_gates()
+        raise
+    journal.write(context.store, entries, state.directory, last=last)
+    return run.outcomes()
+
+
+def commit(
+    context: Context, attempt: Attempt, order: Order, *, key: Key | None = None, last: bool = False
+) -> Receipt:
+    [receipt] = settle(context, attempt, [order], key=key, last=last)
+    assert isinstance(receipt, Receipt)
+    return receipt
+
+
+def rehearse(context: Context, attempt: Attempt, order: Order, key: Key | None = None) -> tuple[Entry, State]:
+    """Load and decide, and leave the transfer unwritten."""
+    run = Run(context, attempt, [order])
+    state = run.load(key)
+    [entry] = run.decide(state)
+    return entry, state
+
+
+def queue_ahead(context: Context, orders: Sequence[Order]) -> None:
+    """For work that loads more than once: take all of its turns first, and in order, so that two cannot deadlock."""
+    attempt = Attempt(context.store, Lock.WAIT, 0, ())
+    attempt.start(None)
+    Run(context, attempt, orders, atomic=False).load(None)
+
+
+class Run:
+    """One try at some orders. Use its steps directly only to write other rows between them."""
+
+    def __init__(
+        self, context: Context, attempt: Attempt, orders: Sequence[Order], *, atomic: bool = True
+    ) -> None:
+        self._context, self._attempt, self._orders, self._atomic = context, attempt, orders, atomic
+        self.asks = rules.are_set()
+        self.drafts: dict[int, Draft] = {}
+        self.receipts: dict[int, Receipt] = {}
+        self.refusals: dict[int, LedgerError] = {}
+        # The call's own key is the attempt's to replay.
+        self._used: dict[str, Used] = {}
+        if digests := [each.key.digest for each in orders if each.key and each.key is not attempt.key]:
+            self._used = keys.find(context.store, digests)
+            attempt.unused += [digest for digest in digests if digest not in self._used]
+
+    def load(self, key: Key | None, *, alone: bool = False) -> State:
+        """Draft the orders that are not replays, and load what they need between them."""
+        new = self._new_orders()
+        needs = Needs(self._directory(list(new.values())))
+        for number, order in new.items():
+            try:
+                drafted = self.drafts[number] = order.draft(needs.directory)
+            except LedgerError as refusal:
+                self._refuse(number, refusal)
+                continue
+            order.require(needs, drafted)
+            if self.asks and order.is_new:
+                rules.queue(needs, drafted.payers)
+        if not self._atomic:
+            needs.separately([drafted.debits for drafted in self.drafts.values()])
+        return self._attempt.load(needs, key, alone=alone and self._atomic)
+
+    def decide(self, state: State) -> Iterator[Entry]:
+        """The new transfers, in order. `state` moves on past each but the last."""
+        debits, before = Debits(self._context, state.directory) if self.asks else None, None
+        for number, order in enumerate(self._orders):
+            if before:
+                state.apply(before.envelope, before.id)
+            try:
+                before = self._decide(number, order, state, debits)
+            except LedgerError as refusal:
+                before = None
+                self._refuse(number, refusal)
+            if before:
+                yield before
+
+    def review(self) -> None:
+        """Start again if that could turn a refusal into a transfer, for as long as the call has the patience."""
+        if self._attempt.has_twin():
+            raise Raced
+        for number, refusal in self.refusals.items():
+            verdict = self._attempt.verdict(refusal)
+            if verdict in (Verdict.WAIT, Verdict.FREE) and self._attempt.patience:
+                raise refusal
+            self.refusals[number] = shortfalls.told(refusal, verdict)
+
+    def require_gates(self) -> None:
+        """A refusal that rests on what the connection remembers is decided again, since that may be stale."""
+        if self._attempt.loaded and self._attempt.loaded.from_memory:
+            self._attempt.distrusts_memory = True
+            raise Raced
+
+    def can_overlap(self, state: State) -> bool:
+        """Whether the server can write the first transfers while the rest are being decided."""
+        return (
+            self._context.store.can_overlap(len(self.drafts))
+            # Deciding must send no statement.
+            and not (self.asks or any("saga_commit" in used.result for used in self._used.values()))
+            # A payer that is sure to fall short is loaded as a sum, which no transfer that is written could consume.
+            and all(posting.is_stored for posting in state.postings.values())
+        )
+
+    def outcomes(self) -> list[Outcome]:
+        return [self.receipts.get(number) or self.refusals[number] for number in range(len(self._orders))]
+
+    def _decide(self, number: int, order: Order, state: State, debits: Debits | None) -> Entry | None:
+        store, key = self._context.store, order.key
+        if key and (first := self._used.get(key.digest)):
+            key.require_same_request(first.fingerprint)
+            self.refusals.pop(number, None)
+            self.receipts[number] = receipt_of(store, first.result)
+            return None
+        if (drafted := self.drafts.get(number)) is None:
+            return None
+        envelope = order.resolve(drafted, state)
+        if order.is_made(envelope):
+            self.receipts[number] = Receipt(transfer_id(envelope), replayed=True)
+            return None
+        entry = journal.seal(envelope, state, key, order.owner)
+        if debits or store.watch:
+            question = order.question(drafted, envelope)
+            if store.watch:
+                store.watch.vet(Movement(*question[:3], state.directory))
+            if debits:
+                rules.ask(store, question, order.scope, entry.effective_at, debits)
+        self.receipts[number] = Receipt(entry.id)
+        if key:
+            self._used[key.digest] = Used(key.fingerprint, {"transfer": entry.id})
+        return entry
+
+    def _new_orders(self) -> dict[int, Order]:
+        """One that repeats an earlier one's key is new too if that one can be refused by itself."""
+        new, seen = {}, set(self._used)
+        for number, order in enumerate(self._orders):
+            if order.key is None or order.key.digest not in seen:
+                new[number] = order
+            if order.key and self._atomic:
+                seen.add(order.key.digest)
+        return new
+
+    def _directory(self, orders: Sequence[Order]) -> Directory:
+        return self._context.directory(
+            [part for order in orders for part in order.parts()],
+            {order.intent.details.book for order in orders},
+            [code for order in orders for code in order.also],
+        )
+
+    def _refuse(self, number: int, refusal: LedgerError) -> None:
+        refusal.index = self._orders[number].index
+        if self._atomic:
+            raise refusal
+        self.refusals[number] = refusal
