@@ -6,7 +6,7 @@ import pytest
 
 from kuatia_ledger.reconciliation.matcher import descriptions, suggestions
 from kuatia_ledger.reconciliation.matcher.items import Item
-from tests.reconciliation import generated
+from tests.reconciliation import cut_short, generated
 
 LATER = (90, 1, "")
 """A last statement line, so that the others are not near the statement's end."""
@@ -79,10 +79,119 @@ def test_alike_lines_pair_off_in_date_order():
     assert [match[1:] for match in found(bank, books)] == [(1, "=", 2), (2, "=", 1)]
 
 
-def test_date_order_does_not_guess_which_entry_never_reached_the_bank():
+def test_the_entry_left_over_fits_the_dates_worst_unless_the_last_may_be_on_its_way():
     books = [(1, -9, "Muni"), (4, -9, "Muni")]
-    assert found([(4, -9, "MUNI"), LATER], books) == []
+    assert found([(4, -9, "MUNI"), LATER], books) == [("description", 1, "=", 2)]
     assert found([(4, -9, "MUNI")], books) == [("description", 1, "=", 1)]
+
+
+@pytest.mark.parametrize(("odd", "delay"), [(1, 0), (14, 1), (9, 3), (30, 0)])
+def test_of_a_run_of_equal_fees_all_but_the_odd_one_are_matched(odd, delay):
+    every, others = range(1, 31), [number for number in range(1, 31) if number != odd]
+    for ours, theirs in ((every, others), (others, every)):
+        pairs = found([*((n + delay, -9, "WIRE FEE") for n in ours), LATER], [(n, -9, "Fee") for n in theirs])
+        assert [(ours[line - 1], theirs[entry - 1]) for _, line, _, entry in pairs] == [
+            (n, n) for n in others
+        ]
+
+
+@pytest.mark.parametrize(
+    ("line", "right", "other"),
+    [
+        (
+            "ACH CREDIT STANDING DONATION FROM ALDE 10417",
+            "Standing donation from Alder",
+            "Standing donation from Ames",
+        ),
+        ("STANDING DONATION FROM A", "Standing donation from Alder", "Standing donation from Birch"),
+        ("VISA DDA PUR BIRCHWOOD DENTAL CA SEATTLE WA", "Birchwood Dental Care", "Birchwood Dental Supplies"),
+        ("CARD PURCHASE CA", "Cafe Elm", "Cedar Café"),
+        ("POS CARMELINAS TAQ REF 99", "Carmelina's Taqueria", "Carmelina's Bakery"),
+        ("PAYMENT FOR ORDER 1002", "Payment for order 100277", "Payment for order 100377"),
+        ("MÜLLER UND SÖHNE GRO", "Muller und Sohne Grosshandel", "Muller und Sohne Garage"),
+    ],
+)
+def test_a_description_that_is_cut_short_fits_the_entry_that_begins_so(line, right, other):
+    assert found([(2, 50, line), LATER], [(1, 50, other), (1, 50, right)]) == [("description", 1, "=", 2)]
+
+
+@pytest.mark.parametrize(
+    ("line", "entry"),
+    [
+        ("STANDING DONATION FROM ZE 10417", "Standing donation from Alder"),
+        ("STANDING DONATION FROM A 10417", "Standing donation from Birch"),
+        ("PAYMENT FOR PARCEL 1002 771234", "Payment for parcel 100377"),
+        ("ELM CAFE", "Cafeteria Rex"),
+        ("POS DONOR 1", "Donor 12"),
+        ("AL", "Alder"),
+    ],
+)
+def test_a_description_that_goes_on_otherwise_or_is_too_short_for_a_cut_does_not(line, entry):
+    assert found([(2, 50, line), LATER], [(1, 50, entry), (1, 50, "Rent")]) == []
+
+
+def test_lines_that_the_cut_made_alike_pair_off_unless_that_would_guess_who_did_not_pay():
+    books = [
+        (n, 50, f"Standing donation from {name}") for n, name in enumerate(["Alder", "Birch", "Cedar"], 1)
+    ]
+    bank = [(3, 50, "STANDING DONATION FR 8812"), (2, 50, "STANDING DONATION FR 7710")]
+    assert found([*bank, LATER], books) == []
+    assert [match[1:] for match in found([*bank, (2, 50, "STANDING DONATION FROM CE"), LATER], books)] == [
+        (1, "=", 2),
+        (2, "=", 1),
+        (3, "=", 3),
+    ]
+
+
+def test_a_whole_word_may_be_the_beginning_of_a_longer_one():
+    books = [(1, 50, "Anonymous donor 1"), (1, 50, "Anonymous donor 12")]
+    assert found([(2, 50, "ANONYMOUS DONOR 1"), LATER], books) == []
+
+
+@pytest.mark.slow
+def test_real_books_are_matched_though_the_bank_cuts_descriptions_and_many_amounts_are_equal():
+    tally = cut_short.score(range(16, 33, 2), ["test"])
+    assert tally["wrong"] == 0
+    assert tally["right"] + tally["alike"] >= 0.98 * tally["possible"] > 12_000
+    assert tally["right"] >= 0.95 * tally["possible"]
+
+
+@pytest.mark.parametrize(
+    ("line", "entry"),
+    [
+        (("CHECK 1043", "1043"), ("Studio rent", "1042")),
+        (("STUDIO RENT", "001043"), ("Studio rent", "1042")),
+        (("CHEQUE NO. 1043 STUDIO RENT",), ("Studio rent", "1042")),
+        (("STUDIO RENT", "CHQ1043"), ("Studio rent, cheque 1042",)),
+        (("ACME INV-78",), ("Acme", "INV-77")),
+        (("ACME PO-2026-18",), ("Acme", "PO-2026-17")),
+        (("ORDER 3001",), ("Order 3002",)),
+        (("", "ch_4A", "po_1"), ("", "ch_4B", "po_1")),
+        (("COUNTER", "B7001"), ("Acme", "INV-77")),
+    ],
+)
+def test_references_that_disagree_are_never_certain(line, entry):
+    assert found([(2, -50, *line)], [(1, -50, *entry)]) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "entry"),
+    [
+        (("ACME", "B7001"), ("Acme", "INV-77")),
+        (("ACME 7731",), ("Acme", "1042")),
+        (("ACME", "CHQ 77"), ("Acme", "77")),
+        (("CHEQUE 42", "880"), ("Acme", "42")),
+        (("STANDING ORDER 5512",), ("Order 77",)),
+    ],
+)
+def test_a_banks_own_number_disagrees_with_nothing(line, entry):
+    assert len(found([(2, -50, *line)], [(1, -50, *entry)])) == 1
+
+
+def test_an_amount_that_many_have_does_not_join_lines_that_say_different_things():
+    bank = [(2, -50, "SERVICE CHARGE"), (20, -50, "ELM"), (40, -50, "FJORD")]
+    assert found(bank[:2], [(1, -50, "Uber")]) == [("only_candidate", 1, "=", 1)]
+    assert found(bank, [(1, -50, "Uber")]) == []
 
 
 def test_an_only_candidate_is_matched_within_the_window():
@@ -119,9 +228,12 @@ def test_neither_the_order_of_rows_nor_leaving_some_out_to_save_memory_changes_t
     bank, books, _ = generated.half_year(generated.Hardness(0.9, 0.2, 0.2), seed)
     bank, books = ([item._replace(day=item.day // 3) for item in side] for side in (bank, books))
     expected, random = generated.matched(bank, books), Random(seed)
-    assert len(list(descriptions.thinned(bank[:5], books))) < len(books)
+    assert len(list(descriptions.thinned(bank[:5], books, lambda entry: False))) < len(books)
     assert generated.matched(random.sample(bank, len(bank)), random.sample(books, len(books))) == expected
-    monkeypatch.setattr("kuatia_ledger.reconciliation.matcher.certain.thinned", lambda bank, books: books)
+    monkeypatch.setattr(
+        "kuatia_ledger.reconciliation.matcher.certain.thinned",
+        lambda bank, books, keep: descriptions.thinned(bank, books, lambda entry: [keep(entry)]),
+    )
     assert generated.matched(bank, books) == expected != []
 
 

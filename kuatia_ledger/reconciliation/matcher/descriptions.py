@@ -1,21 +1,21 @@
 """Matching lines of one amount by date and description, without comparing each with every other."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
-from .alike import Window, pair_off
+from .alike import Window, pair_off, unpaired, unrivalled
 from .identifiers import free
 from .items import Item, Wording, fits, wording
 
 _MOST_WORDS_COMBINED = 6
 
 
-def thinned(bank: Sequence[Item], books: Iterable[Item]) -> Iterator[Item]:
+def thinned(bank: Sequence[Item], books: Iterable[Item], keep: Callable[[Item], object]) -> Iterator[Item]:
     """The journal lines, less those that could only make an ambiguity more ambiguous. This bounds the memory.
 
     Lines of one day that share the same words with the statement are seen together by any statement line. Once two of
-    them are described differently, none of them is certain, and a third changes nothing.
+    them are described differently, none of them is certain, and a third changes nothing, unless we are to `keep` it.
     """
     vocabulary = {word for line in bank for word in wording(line.description)}
     first: dict[tuple[int, Wording], Wording] = {}
@@ -24,7 +24,7 @@ def thinned(bank: Sequence[Item], books: Iterable[Item]) -> Iterator[Item]:
         words = wording(entry.description)
         shared = tuple(word for word in words if word in vocabulary)
         place = entry.day, shared
-        if place in crowded and not (shared and shared == words):
+        if not keep(entry) and place in crowded and not (shared and shared == words):
             continue
         if place in first and not (shared and first[place] == words):
             crowded.add(place)
@@ -42,7 +42,8 @@ def by_description(
         if words := index.only_fit(line):
             claims[words].append(line)
     for words, lines in claims.items():
-        yield from pair_off(lines, free(index.described[words]), window)
+        pairs = pair_off(lines, entries := free(index.described[words]), window)
+        yield from unrivalled(pairs, unpaired(lines, pairs, 0), unpaired(entries, pairs, 1), window)
 
 
 class _Index:

@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from .alike import Window, pair_off
+from .alike import Window, look_of_entry, look_of_line, pair_off
 from .items import Item, Pairing, identifier, pairing, references_of
+from .references import disagree
 
 REACH = 180
 """How many days apart lines with the same reference may be. A cheque can wait that long."""
@@ -83,7 +84,11 @@ def _one_to_one(bank: list[Item], books: list[Item], window: Window) -> Iterator
     for ours, theirs in amounts.values():
         # A reference that comes again, as a standing order's does, says nothing of the date.
         reach = window._replace(days=max(REACH, window.days)) if len(ours) == len(theirs) == 1 else window
-        yield from (([line], [entry]) for line, entry in pair_off(free(ours), free(theirs), reach))
+        ours, theirs = free(ours), free(theirs)
+        # Lines that say different things are left to their descriptions.
+        if len(set(map(look_of_line, ours))) == len(set(map(look_of_entry, theirs))) == 1:
+            pairs = pair_off(ours, theirs, reach)
+            yield from (([line], [entry]) for line, entry in pairs if not disagree(line, entry))
 
 
 def _several_to_one(bank: list[Item], books: list[Item], window: Window) -> Iterator[Group]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 Wording = tuple[str, ...]
 """The words of a description that tell it from others, sorted."""
 
-_WORD = re.compile(r"[^\W_]+")
+WORD = re.compile(r"[^\W_]+")
 _TOKEN = re.compile(r"[^\W_](?:[\w/-]*[^\W_])?")
 _SHORTEST_QUOTED = 4
 # What banks and bookkeepers say of any payment at all.
@@ -17,7 +17,7 @@ _COMMON = """
     a ach an and at bacs bill by card check cheque co corp counter credit debit deposit direct eft for from gmbh in inc
     invoice llc ltd of on online out paid pay payment pos purchase ref sepa the to transaction transfer wire
     withdrawal"""
-_FILLER = frozenset(_COMMON.split())
+FILLER = frozenset(_COMMON.split())
 
 
 class Item(NamedTuple):
@@ -49,12 +49,22 @@ def in_date_order(items: Iterable[Item]) -> list[Item]:
     return sorted(items, key=lambda item: (item.day, item.id))
 
 
+def folded(description: str) -> str:
+    """Without case or accents."""
+    text = description.casefold()
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 @lru_cache(maxsize=4_096)
 def wording(description: str) -> Wording:
-    text = description.casefold()
-    if not text.isascii():
-        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return tuple(sorted(set(_WORD.findall(text)) - _FILLER))
+    words = WORD.findall(folded(description))
+    telling = set(words) - FILLER
+    # As the last word, this is no article, but what a cut has left of a name.
+    if (last := next(filter(str.isalpha, reversed(words)), "")) in ("a", "an"):
+        telling.add(last)
+    return tuple(sorted(telling))
 
 
 def names_in(words: Wording) -> set[str]:

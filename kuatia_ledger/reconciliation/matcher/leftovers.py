@@ -20,7 +20,7 @@ class Leftovers:
 
     def make_up(self, line: Item, window: Window) -> bool:
         """Whether some of one day add up to the line, which makes them a candidate too."""
-        days = range(line.day - window.days, line.day + window.days + 1)
+        days = window.days_around(line.day)
         return any(line.amount in self._sums_of((day, line.amount > 0)) for day in days)
 
     def _sums_of(self, key: tuple[int, bool]) -> set[int]:
