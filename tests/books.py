@@ -116,10 +116,13 @@ def outcomes(results):
     return {name: names.count(name) for name in names}
 
 
-def child_environment(alias, **extra):
+def child_environment(alias, conn_max_age=0, **extra):
     """The environment of a process that is to work on this test's databases."""
     keys = ("ENGINE", "NAME", "USER", "PASSWORD", "HOST", "PORT", "OPTIONS")
-    databases = {name: {key: connections[name].settings_dict[key] for key in keys} for name in connections}
+    databases = {
+        name: {key: connections[name].settings_dict[key] for key in keys} | {"CONN_MAX_AGE": conn_max_age}
+        for name in connections
+    }
     return os.environ | {
         "DJANGO_SETTINGS_MODULE": "tests.settings",
         "KUATIA_TEST_DATABASES": json.dumps(databases),

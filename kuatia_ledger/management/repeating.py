@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from django.core.management.base import CommandError, CommandParser
-from django.db import DatabaseError, InterfaceError, connections
+from django.db import DatabaseError, InterfaceError, close_old_connections, connections
 
 from ..core.errors import LedgerError
 from ..ledger import Ledger
@@ -52,7 +52,9 @@ class RepeatingCommand(LedgerCommand):
                 self._say(_summary(self.one_pass(ledger, stop.is_set, **options)), options["verbosity"])
             except (LedgerError, DatabaseError, InterfaceError) as failure:
                 self.stderr.write(f"This pass failed, and the next will reconnect: {failure}")
-                connections[ledger.using].close()
+                connections.close_all()
+            # A pass is as a request is to Django, so `CONN_MAX_AGE` and `CONN_HEALTH_CHECKS` apply.
+            close_old_connections()
             stop.wait(options["interval"])
 
     def _say(self, summary: str, verbosity: int) -> None:

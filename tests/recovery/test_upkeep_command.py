@@ -23,7 +23,7 @@ def test_one_pass_says_what_it_did(books):
 @pytest.mark.slow
 def test_two_run_at_once_outlive_their_connections_and_stop_on_sigterm(books, database):
     command = [sys.executable, "manage.py", "kuatia_upkeep", "--forever", "--interval=0.02"]
-    environment = child_environment(database, PGAPPNAME="upkeep under test")
+    environment = child_environment(database, conn_max_age=None, PGAPPNAME="upkeep under test")
     theirs = (
         "FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'upkeep under test'"
     )

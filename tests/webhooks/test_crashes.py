@@ -26,7 +26,9 @@ FAULTS = {"fail": 3 + EVENTS // 200, "drop": 3 + EVENTS // 200, "stall": 1 + EVE
 @contextmanager
 def senders(database, count):
     command = [sys.executable, "manage.py", "kuatia_webhooks", "--forever", "--interval", "0.02", "-v", "0"]
-    environment = child_environment(database, DJANGO_SETTINGS_MODULE="tests.webhooks.hurried")
+    environment = child_environment(
+        database, conn_max_age=None, DJANGO_SETTINGS_MODULE="tests.webhooks.hurried"
+    )
     started = [
         subprocess.Popen(command, cwd=Path(__file__).parents[2], env=environment) for _ in range(count)
     ]

@@ -1,0 +1,56 @@
+"""The commands that run for ever renew their connection as Django does between requests."""
+
+import io
+import signal
+
+import pytest
+from django.core.management import call_command, load_command_class
+from django.db import connection
+
+pytestmark = [
+    pytest.mark.commits,
+    pytest.mark.on("postgresql"),
+    pytest.mark.parametrize(
+        ("app", "name"), [("kuatia_ledger", "kuatia_upkeep"), ("kuatia_ledger.webhooks", "kuatia_webhooks")]
+    ),
+]
+
+
+@pytest.fixture
+def run(books, app, name, monkeypatch):
+    """Makes a pass after each of some statements, and gives the number of connections and of failed passes."""
+
+    def run(*statements, **settings):
+        command, handlers, waiting, used = load_command_class(app, name), {}, list(statements), set()
+        one_pass, complaints = command.one_pass, io.StringIO()
+
+        def watched(*given, **options):
+            with connection.cursor() as cursor:
+                used.add(cursor.execute("SELECT pg_backend_pid()").fetchone())
+                cursor.execute(waiting.pop(0))
+            try:
+                return one_pass(*given, **options)
+            finally:
+                if not waiting:
+                    handlers[signal.SIGTERM]()
+
+        monkeypatch.setattr(signal, "signal", handlers.__setitem__)
+        for setting, value in settings.items():
+            monkeypatch.setitem(connection.settings_dict, setting, value)
+        command.one_pass = watched
+        connection.close()
+        call_command(command, forever=True, interval=0.001, verbosity=0, stderr=complaints)
+        return len(used), complaints.getvalue().count("the next will reconnect")
+
+    yield run
+    monkeypatch.undo()
+    connection.close()
+
+
+def test_a_connection_lives_as_long_as_the_settings_say(run):
+    assert run(*["SELECT 1"] * 3, CONN_MAX_AGE=0) == (3, 0)
+    assert run(*["SELECT 1"] * 3, CONN_MAX_AGE=None) == (1, 0)
+
+
+def test_a_connection_to_what_has_become_a_standby_is_left(run):
+    assert run("SET default_transaction_read_only = on", "SELECT 1", CONN_MAX_AGE=None) == (2, 1)
