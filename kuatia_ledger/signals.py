@@ -7,24 +7,24 @@ that must happen reads the event feed instead.
 
 from django.dispatch import Signal
 
-transfer_committed = Signal()
-account_changed = Signal()
-hold_changed = Signal()
-reservation_changed = Signal()
-saga_changed = Signal()
-period_changed = Signal()
-closing_changed = Signal()
-asset_changed = Signal()
-book_changed = Signal()
+BY_SUBJECT: dict[str, Signal] = {}
+KINDS: set[str] = set()
+"""Every kind of event, such as "hold.voided", whose subject is "hold"."""
 
-BY_SUBJECT = {
-    "transfer": transfer_committed,
-    "account": account_changed,
-    "hold": hold_changed,
-    "reservation": reservation_changed,
-    "saga": saga_changed,
-    "period": period_changed,
-    "closing": closing_changed,
-    "asset": asset_changed,
-    "book": book_changed,
-}
+
+def register(subject: str, changes: str, signal: Signal | None = None) -> Signal:
+    KINDS.update(f"{subject}.{change}" for change in changes.split())
+    return BY_SUBJECT.setdefault(subject, signal or Signal())
+
+
+transfer_committed = register("transfer", "committed")
+account_changed = register("account", "created updated frozen unfrozen closed")
+hold_changed = register("hold", "created captured voided expired returned")
+reservation_changed = register("reservation", "created finalized released expired")
+saga_changed = register(
+    "saga", "started running paused completed compensating compensated needs_attention dismissed"
+)
+period_changed = register("period", "closed reopened")
+closing_changed = register("closing", "marked unmarked")
+asset_changed = register("asset", "created updated")
+book_changed = register("book", "created updated")

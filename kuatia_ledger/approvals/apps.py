@@ -17,7 +17,9 @@ class ApprovalsConfig(AppConfig):
     extends_ledger = True
 
     def ready(self) -> None:
-        signals.BY_SUBJECT[SUBJECT] = approval_changed
+        signals.register(
+            SUBJECT, "requested approved refused executed rejected withdrawn expired", approval_changed
+        )
         checks.register(conf.check_rules)
         checks.register(conf.check_accounts, checks.Tags.database)
         sql.register(self.label, _guards(self.label), sql.functions(self.name, "guards.sql"))

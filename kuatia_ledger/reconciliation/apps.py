@@ -3,7 +3,6 @@ from importlib.util import find_spec
 
 from django.apps import AppConfig
 from django.core.exceptions import ImproperlyConfigured
-from django.dispatch import Signal
 from django.utils.translation import gettext_lazy as _
 
 from .. import signals, sql
@@ -23,7 +22,7 @@ class ReconciliationConfig(AppConfig):
         super().import_models()
 
     def ready(self) -> None:
-        signals.BY_SUBJECT["reconciliation"] = Signal()
+        signals.register("reconciliation", "imported started matched unmatched signed_off withdrawn")
         sql.register(self.label, _guards(self.label))
 
 

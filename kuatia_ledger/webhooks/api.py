@@ -37,6 +37,10 @@ class WebhookSerializer(serializers.Serializer[Any]):
     old_secret_until = Instant(allow_null=True, help_text="Until when the secret before this one also signs.")
     actor = Actor()
     created_at = Instant()
+    warnings = serializers.SerializerMethodField(help_text="One for each of `kinds` that no event has.")
+
+    def get_warnings(self, endpoint: Endpoint) -> list[str]:
+        return endpoints.warnings_about(endpoint.kinds)
 
     def get_backlog(self, endpoint: Endpoint) -> int:
         return backlogs.size(endpoint)

@@ -1,5 +1,4 @@
 from django.apps import AppConfig
-from django.dispatch import Signal
 from django.utils.translation import gettext_lazy as _
 
 from .. import signals
@@ -16,4 +15,6 @@ class WebhooksConfig(AppConfig):
     def ready(self) -> None:
         from . import checks  # noqa: F401
 
-        signals.BY_SUBJECT[OWN_SUBJECT] = Signal()
+        signals.register(
+            OWN_SUBJECT, "created updated rotated disabled enabled replayed test_requested removed gave_up"
+        )

@@ -4,6 +4,7 @@ A socket's timeout starts again with every byte, and a name's resolution has non
 kept by whoever waits for the thread, and closes the client to end it.
 """
 
+import http.client
 import socket
 import ssl
 import time
@@ -43,6 +44,14 @@ def resolve(name: str) -> list[str]:
 @cache
 def tls_context() -> ssl.SSLContext:
     return ssl.create_default_context()
+
+
+class _FinalResponse(http.client.HTTPResponse):
+    """Any number of interim replies may precede the final one (RFC 9110, 15.2). Python skips only a 100."""
+
+    def _read_status(self) -> tuple[str, int, str]:
+        version, status, reason = super()._read_status()  # type: ignore[misc]
+        return version, 100 if 102 <= status < 200 else status, reason
 
 
 class Client:
@@ -110,6 +119,7 @@ class Client:
             if to.secure
             else HTTPConnection(address, to.port, timeout=seconds)
         )
+        connection.response_class = _FinalResponse
         connection.connect()
         self._socket = connection.sock
         return connection

@@ -15,6 +15,7 @@ from ..ledger.sagas.saga_commits import require_no_transaction
 from ..store import Store, feed, store_for
 from ..store.callbacks import finishing
 from . import leases
+from .leases import LOCKED_SECONDS, Lease
 from .turns import Turn
 
 
@@ -51,17 +52,28 @@ class _Worker:
         self.stopping = finishing(stopping)
         self.done = Delivery()
         self.turns: list[Turn] = []
+        self.unreleased: list[Lease] = []
+        """Those whose endpoint another transaction has locked."""
         self.head = 0
 
     def run(self, interval: float) -> None:
         self._take_due()
         look_again = time.monotonic() + interval
-        while self.turns:
-            until = min(look_again, *(turn.sending.deadline for turn in self.turns))
-            wait([turn.sending.future for turn in self.turns], until - time.monotonic(), FIRST_COMPLETED)
+        while self.turns or (self.unreleased and not self.stopping()):
+            retry = time.monotonic() + LOCKED_SECONDS if self.unreleased else inf
+            until = min(look_again, retry, *(turn.sending.deadline for turn in self.turns))
+            if self.turns:
+                wait([turn.sending.future for turn in self.turns], until - time.monotonic(), FIRST_COMPLETED)
+            else:
+                time.sleep(max(until - time.monotonic(), 0))
             for turn in [turn for turn in self.turns if turn.is_answered_or_late()]:
                 self._record(turn)
+            if self._release_unlocked():
+                self._take_due()
             if time.monotonic() >= look_again:
+                # A busy sender's pass may never end, and `CONN_MAX_AGE` must apply to it too.
+                if not self.store.connection.in_atomic_block:
+                    self.store.connection.close_if_unusable_or_obsolete()
                 self._take_due()
                 look_again = time.monotonic() + interval
 
@@ -92,4 +104,11 @@ class _Worker:
     def _carry_on(self, turn: Turn, goes_on: bool = True) -> None:
         if not goes_on or self.stopping() or not turn.send_next(self.head):
             self.turns.remove(turn)
-            turn.end()
+            if not turn.end():
+                self.unreleased.append(turn.lease)
+
+    def _release_unlocked(self) -> bool:
+        """Says whether any was released. One that runs out meanwhile is left, and its last message is sent again."""
+        released = [lease for lease in self.unreleased if lease.is_due_again() and lease.release()]
+        self.unreleased = [lease for lease in self.unreleased if lease not in released and lease.lasts()]
+        return bool(released)

@@ -1,9 +1,11 @@
 """What a person does to endpoints. Nothing here touches the network, and each change writes an event."""
 
+import logging
 import secrets
 from collections.abc import Callable, Collection
 from typing import Any, TypedDict, Unpack
 
+from django.utils.translation import gettext
 from django.views.decorators.debug import sensitive_variables
 
 from .. import days, signals
@@ -15,9 +17,11 @@ from ..store import Store, feed, store_for
 from ..store.lookup import spells_id
 from . import backlogs, conf
 from .core import destinations, signatures
-from .core.kinds import OWN_SUBJECT, chosen
+from .core.kinds import OWN_SUBJECT, chosen, misspelt
 from .errors import UnknownEndpoint
 from .models import Attempt, Endpoint
+
+logger = logging.getLogger("kuatia_ledger")
 
 EndpointRef = Endpoint | int | str
 
@@ -132,6 +136,14 @@ def remove_endpoint(endpoint: EndpointRef, *, actor: object = "", using: str | N
     store.write(work)
 
 
+def warnings_about(kinds: Collection[str] | None) -> list[str]:
+    """Outside the admin these are no refusals, since a later release may add such a kind."""
+    words = gettext("No event has the kind %(kind)s. Did you mean %(nearest)s?")
+    return [
+        words % {"kind": kind, "nearest": nearest} for kind, nearest in misspelt(kinds, signals.KINDS).items()
+    ]
+
+
 def emit(store: Store, endpoint: Endpoint, change: str, actor: object, **facts: object) -> None:
     about = {OWN_SUBJECT: str(endpoint.id), "host": str(endpoint), "actor": actor_of(actor)}
     feed.emit(store, f"{OWN_SUBJECT}.{change}", **about, **facts)
@@ -175,6 +187,8 @@ def _checked(changes: Changes) -> dict[str, Any]:
         destinations.require_possible(destinations.parse(changes["url"]), conf.allowed_networks())
     if "kinds" in changes:
         values["kinds"] = chosen(changes["kinds"], signals.BY_SUBJECT)
+        for warning in warnings_about(values["kinds"]):
+            logger.warning("A webhook endpoint may miss events. %s", warning)
     return values
 
 

@@ -1,13 +1,17 @@
 """A worker's right to one endpoint, and everything that it writes under that right.
 
 Each write names the lease, so a worker that has lost it changes nothing. It also names the revision that the worker
-read, so a person's change ends the worker's turn at the next message.
+read, so a person's change ends the worker's turn at the next message. No write waits for an endpoint's row, since the
+worker's other endpoints would wait with it. The write is kept, and made before the lease is released.
 """
 
 import random
 import secrets
+import time
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from http import HTTPStatus
+from math import inf
 from typing import Any
 
 from django.db.models import Q
@@ -20,11 +24,16 @@ from .core import retries
 from .endpoints import NOT_FAILING, emit
 from .models import Attempt, Endpoint
 
+LOCKED_SECONDS = 0.2
+"""How long to leave a locked endpoint before the next try."""
+
 # The usual record, in one round trip. The next message waits for it, and the ORM would take twice as long.
 _DELIVERED = f"""
     WITH moved AS (
         UPDATE {Endpoint._meta.db_table} SET "cursor" = %s, previous = %s, lease_until = %s
-        WHERE id = %s AND lease_token = %s AND revision = %s RETURNING id, previous)
+        WHERE id = (SELECT id FROM {Endpoint._meta.db_table}
+            WHERE id = %s AND lease_token = %s AND revision = %s FOR NO KEY UPDATE SKIP LOCKED)
+        RETURNING id, previous)
     INSERT INTO {Attempt._meta.db_table} (endpoint_id, seq, kind, at, milliseconds, status, error)
     SELECT id, previous, %s, %s, %s, %s, '' FROM moved RETURNING true"""
 
@@ -66,6 +75,9 @@ class Lease:
         self._token = token
         self._held = store.rows(Endpoint).filter(id=endpoint.id, lease_token=token)
         self._unchanged = self._held.filter(revision=endpoint.revision)
+        self._kept: Callable[[], bool] | None = None
+        self._tried = -inf
+        self._given_up_at: datetime | None = None
 
     def pass_over(self, seq: int) -> bool:
         """Move the cursor past events that are not wanted."""
@@ -98,17 +110,42 @@ class Lease:
             outcome = {"retry_at": now + wait}
         self._write(attempt, failures=failures, failing_since=since, **outcome)
 
-    def release(self) -> None:
-        self.store.write(lambda: self._held.update(lease_token="", lease_until=None))
+    def release(self) -> bool:
+        """False while the endpoint is locked."""
+
+        def work() -> bool:
+            if self._is_locked():
+                return False
+            if self._kept:
+                self._kept()
+            self._held.update(lease_token="", lease_until=None)
+            return True
+
+        self._tried, self._given_up_at = time.monotonic(), self._given_up_at or _until()
+        return self.store.write(work)
+
+    def is_due_again(self) -> bool:
+        return time.monotonic() >= self._tried + LOCKED_SECONDS
+
+    def lasts(self) -> bool:
+        return self._given_up_at is None or days.now() < self._given_up_at
+
+    def _is_locked(self) -> bool:
+        """If not, this transaction has the row."""
+        free = self._held.select_for_update(skip_locked=True)
+        return self.store.on_postgresql and not free.exists() and self._held.exists()
 
     def _deliver_at_once(self, attempt: Attempt) -> bool:
-        """It writes nothing if the lease is lost or the endpoint has changed."""
+        """It writes nothing if the lease is lost, or the endpoint has changed or is locked."""
         lease = [attempt.seq, attempt.seq, _until(), self.endpoint.id, self._token, self.endpoint.revision]
         record = [attempt.kind, attempt.at, attempt.milliseconds, attempt.status]
         return bool(self.store.select(_DELIVERED, lease + record, last=True))
 
     def _write(self, attempt: Attempt | None, **values: Any) -> bool:
         def work() -> bool:
+            if self._is_locked():
+                self._kept = work
+                return False
             unchanged = bool(self._unchanged.update(lease_until=_until(), **values))
             if attempt and (unchanged or self._despite_a_change(attempt)):
                 attempt.pk = None

@@ -2,10 +2,12 @@ import re
 
 import pytest
 
-from kuatia_ledger import webhooks
+from kuatia_ledger import signals, webhooks
 from kuatia_ledger.webhooks.models import Endpoint
 from kuatia_ledger.webhooks.screens.routes import ROUTES
 from tests.admin.pages import Page
+from tests.api.clients import Api, done
+from tests.surface import RECORD
 
 pytestmark = pytest.mark.on("sqlite")
 
@@ -34,7 +36,12 @@ def test_the_secret_is_shown_once_and_a_reload_neither_adds_nor_rotates_again(bo
     assert (endpoint.kinds, endpoint.actor) == (["account", "hold"], "controller")
     for page in [*again, *map(visit, every_url(endpoint)), visit("event/")]:
         assert (page.status, secrets_on(page)) == (200, []), page.url
-    assert visit(ROOT).follow("CSV").csv[1] == [receiver.url, "account, hold", "Enabled", "0"]
+    assert visit(ROOT).follow("CSV").csv[1] == [
+        f"127.0.0.1:{receiver.server_port} (no. {endpoint.id})",
+        "account, hold",
+        "Enabled",
+        "0",
+    ]
 
 
 def test_a_refusal_stands_beside_its_field(endpoint, visit):
@@ -50,7 +57,7 @@ def test_an_endpoint_that_gave_up_needs_a_person_who_can_test_enable_and_replay(
     books.open("luis", "mia")
     receiver.script = [410]
     webhooks.deliver()
-    assert visit(ROOT).rows == [[receiver.url, "All", "Disabled after failing", "2"]]
+    assert visit(ROOT).rows == [[f"{endpoint} (no. {endpoint.id})", "All", "Disabled after failing", "2"]]
     assert f"A webhook endpoint is disabled {endpoint}: It answered 410 Gone." in visit().text
 
     page = visit(f"{ROOT}{endpoint.id}/change/")
@@ -86,3 +93,38 @@ def test_the_screens_need_their_own_permission_and_that_to_view_the_ledger(endpo
     for url in every_url(endpoint):
         for client in (accountant, blind):
             assert client.get(url).status_code == client.post(url).status_code == 403, url
+
+
+def test_a_misspelt_kind_is_refused_on_screen_and_warned_of_elsewhere(books, visit, receiver, caplog):
+    warning = "No event has the kind transfer.commited. Did you mean transfer.committed?"
+    assert warning in visit(f"{ROOT}add/").submit(url=receiver.url, kinds="hold transfer.commited").text
+    assert not Endpoint.objects.exists()
+    added = done(Api("clerk").post("webhooks/", {"url": receiver.url, "kinds": ["transfer.commited"]}))
+    assert added["warnings"] == [warning]
+    assert all(
+        warning in told for told in (caplog.text, visit().text, visit(f"{ROOT}{added['id']}/change/").text)
+    )
+
+
+def test_every_recorded_kind_of_event_can_be_asked_for():
+    recorded = {line.split()[1] for line in RECORD.read_text().splitlines() if line.startswith("event ")}
+    assert recorded == signals.KINDS
+
+
+def test_a_replay_and_the_overview_say_why_nothing_arrives(books, endpoint, visit, receiver, clock):
+    def replayed():
+        return visit(f"{ROOT}{endpoint.id}/replay/").submit(seq=1).text
+
+    unserved, failing = "No sender has taken its events", "has failed, and later events wait behind"
+    books.pay("ana", "shop", "1.00")
+    assert "not getting its events" not in visit().text
+    clock(minutes=16)
+    assert all(unserved in text for text in (visit().text, replayed()))
+    receiver.script = [500]
+    webhooks.deliver()
+    assert all(failing in text and unserved not in text for text in (visit().text, replayed()))
+    webhooks.deliver()
+    clock(minutes=16)
+    assert "not getting its events" not in visit().text
+    webhooks.disable_endpoint(endpoint)
+    assert "now wait to be sent. It is disabled, so nothing is sent until it is enabled." in replayed()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from difflib import get_close_matches
 
 from ...core import limits
 from ...core.errors import InvalidValue
@@ -34,6 +35,16 @@ def chosen(given: object, subjects: Collection[str]) -> list[str] | None:
                 field="kinds",
             )
     return sorted(set(given))
+
+
+def misspelt(kinds: Collection[str] | None, known: Collection[str]) -> dict[str, str]:
+    """Those that name no kind of event and no subject, each with the nearest that does."""
+    names = sorted({*known, *map(subject_of, known)})
+    return {
+        kind: get_close_matches(kind[:LONGEST_KIND], names, 1, 0)[0]
+        for kind in kinds or ()
+        if kind not in names
+    }
 
 
 def _is_well_formed(kind: object) -> bool:

@@ -13,7 +13,9 @@ from ...admin.widgets import cells, fields
 from ...admin.widgets.screens import DetailScreen, FormScreen, Link
 from .. import endpoints
 from ..core.destinations import LONGEST_URL
+from ..core.kinds import MOST_KINDS
 from ..models import Endpoint
+from . import standing
 from .pages import WebhookScreen
 
 
@@ -32,7 +34,10 @@ class EndpointForm(fields.LedgerForm):
         self.fields["kinds"].help_text = words % ", ".join(signals.BY_SUBJECT)
 
     def clean_kinds(self) -> list[str] | None:
-        return sorted(set(self.cleaned_data["kinds"].replace(",", " ").split())) or None
+        kinds = sorted(set(self.cleaned_data["kinds"].replace(",", " ").split()))
+        if warnings := endpoints.warnings_about(kinds[:MOST_KINDS]):
+            raise forms.ValidationError(warnings)
+        return kinds or None
 
 
 class _Acting(WebhookScreen, FormScreen):
@@ -153,9 +158,16 @@ class Replay(_Acting):
         "Every event from this one on is sent again, with the id that it had. Newer events wait behind."
     )
 
+    def content(self) -> dict[str, Any]:
+        return {"lead": f"{self.endpoint.url} {standing.obstacle(self.endpoint)}".strip()}
+
     def act(self, form: ReplayForm) -> HttpResponseBase:
-        endpoints.replay(self.endpoint, form.cleaned_data["seq"], actor=self.ledger.actor)
-        return self.done(gettext("Events are sent again from number %d.") % form.cleaned_data["seq"])
+        seq, obstacle = form.cleaned_data["seq"], standing.obstacle(self.endpoint)
+        endpoints.replay(self.endpoint, seq, actor=self.ledger.actor)
+        words = gettext("The events from number %d on now wait to be sent.") % seq
+        return self.done(
+            f"{words} {obstacle}".strip(), level=messages.WARNING if obstacle else messages.SUCCESS
+        )
 
 
 class Remove(_Acting):

@@ -1,6 +1,5 @@
-"""The list of endpoints, an endpoint's page with its attempts, and what the overview says of them."""
+"""The list of endpoints, and an endpoint's page with its attempts."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import QuerySet
@@ -10,34 +9,20 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days
-from ...admin.tasks import Task
 from ...admin.widgets import cells, fields, paging
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
-from .. import backlogs, permissions
+from .. import backlogs, endpoints, permissions
 from ..models import Attempt, Endpoint
 from ..upkeep import ATTEMPTS_KEPT
+from . import standing
 
 _TONES: dict[str, str] = {Endpoint.Status.ENABLED: "good", Endpoint.Status.GAVE_UP: "bad"}
 
 
-def tasks(screen: Screen) -> Iterator[Task]:
-    for endpoint in screen.rows(Endpoint).filter(status=Endpoint.Status.GAVE_UP).order_by("id"):
-        url = (
-            screen.links.url("webhooks_endpoint_change", endpoint.id)
-            if screen.may(permissions.MANAGE)
-            else ""
-        )
-        yield Task(gettext("A webhook endpoint is disabled"), f"{endpoint}: {endpoint.reason}", url, "bad")
-
-
-def _is_retrying(endpoint: Endpoint) -> bool:
-    return endpoint.status == Endpoint.Status.ENABLED and endpoint.failures > 0
-
-
 def _status(endpoint: Endpoint) -> Cell:
-    if _is_retrying(endpoint):
+    if standing.is_retrying(endpoint):
         return cells.badge(gettext("Retrying"), "warn")
     return cells.badge(endpoint.get_status_display(), _TONES.get(endpoint.status, ""))
 
@@ -90,8 +75,10 @@ class EndpointList(WebhookScreen, ListScreen[Endpoint]):
         return found.filter(status=filters["status"]) if filters["status"] else found
 
     def cells(self, record: Endpoint) -> list[Cell]:
-        # Without the query, where a token would be, since the list can be downloaded.
-        name = cells.text(record.url.partition("?")[0]).to(self.url("change", record.id))
+        # The list can be downloaded, and the rest of a URL may hold a token.
+        name = cells.text(gettext("%(host)s (no. %(id)d)") % {"host": record, "id": record.id}).to(
+            self.url("change", record.id)
+        )
         return [name, _kinds(record), _status(record), _backlog(record)]
 
 
@@ -115,7 +102,8 @@ class EndpointPage(WebhookScreen, DetailScreen):
 
     def _advice(self) -> str:
         waiting = gettext("A test waits for kuatia_webhooks to send it.") if self.endpoint.test_wanted else ""
-        return f"{self.endpoint.reason} {waiting}".strip()
+        told = (self.endpoint.reason, standing.obstacle(self.endpoint), waiting)
+        return " ".join(filter(None, [*told, *endpoints.warnings_about(self.endpoint.kinds)]))
 
     def _attempts(self) -> Table:
         page, pager = paging.page_of(self.request, self.rows(Attempt).filter(endpoint=self.endpoint), "-id")
@@ -141,7 +129,11 @@ class EndpointPage(WebhookScreen, DetailScreen):
         enabled = self.endpoint.status == Endpoint.Status.ENABLED
         return [
             *([] if enabled else [self._button(_("Enable"), "enable", "primary")]),
-            *([self._button(_("Retry now"), "enable", "primary")] if _is_retrying(self.endpoint) else []),
+            *(
+                [self._button(_("Retry now"), "enable", "primary")]
+                if standing.is_retrying(self.endpoint)
+                else []
+            ),
             self._button(_("Send a test"), "test"),
             self._button(_("Replay"), "replay"),
             self._button(_("Edit"), "edit"),

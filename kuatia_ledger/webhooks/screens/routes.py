@@ -5,7 +5,7 @@ from ...admin.extensions import Extension, Route, Tab
 from ..core.kinds import OWN_SUBJECT
 from ..models import Endpoint
 from ..permissions import MANAGE
-from . import actions, pages
+from . import actions, pages, standing
 
 ROUTES: dict[type[Model], list[Route]] = {
     Endpoint: [
@@ -25,6 +25,6 @@ ROUTES: dict[type[Model], list[Route]] = {
 EXTENSION = Extension(
     ROUTES,
     Tab("webhooks", _("Webhooks"), "webhooks_endpoint_changelist", MANAGE),
-    tasks=pages.tasks,
+    tasks=standing.tasks,
     event_subjects={OWN_SUBJECT: _("Webhooks")},
 )

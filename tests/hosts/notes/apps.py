@@ -1,5 +1,4 @@
 from django.apps import AppConfig
-from django.dispatch import Signal
 
 from kuatia_ledger import signals
 
@@ -10,4 +9,4 @@ class Notes(AppConfig):
     extends_ledger = True
 
     def ready(self):
-        signals.BY_SUBJECT["note"] = Signal()
+        signals.register("note", "taken")
