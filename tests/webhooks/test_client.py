@@ -23,7 +23,7 @@ def tried(url):
     return Attempt.objects.values_list("status", "error").get(endpoint=endpoint)
 
 
-@pytest.mark.parametrize("status", [200, 202, 299, 103, 304, 400, 404, 500])
+@pytest.mark.parametrize("status", [200, 202, 299, 101, 304, 400, 404, 500])
 def test_only_a_2xx_succeeds(ledger, receiver, status):
     receiver.usual = status
     got, error = tried(receiver.url)
