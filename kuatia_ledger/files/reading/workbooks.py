@@ -33,6 +33,10 @@ from .sheet_xml import SharedTexts, cell_text, content, items
 MOST_HELD_BYTES = 60 * MEGABYTE
 MOST_TEXTS = 10_000_000
 LAST_ROW = 2**32 - 1
+# A cell of a few bytes can stand in the last of 16,384 columns, or name a long shared text. So what the rows take in
+# memory may not outgrow their cells by more than this, with eight bytes for a place in a row.
+SPARE_BYTES = 20 * MEGABYTE
+BYTES_FOR_A_CELL = 1_000
 
 _NOT_HELD = ("xl/worksheets/", "xl/media/", "xl/sharedStrings.xml", "xl/calcChain.xml")
 _VALUE, _FORMULA, _INLINE = (f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("v", "f", "is"))
@@ -42,7 +46,7 @@ class Workbook:
     """A workbook whose sheets are read row by row. Formulas give their last computed values."""
 
     def __init__(self, file: IO[bytes], max_unpacked_bytes: int) -> None:
-        self._texts = SharedTexts()
+        self._texts, self._spare = SharedTexts(), SPARE_BYTES
         with _damage_reported(), warnings.catch_warnings(action="ignore"):
             _require_size(file, max_unpacked_bytes)
             reader: Any = ExcelReader(file, read_only=True, keep_links=False)
@@ -82,7 +86,17 @@ class Workbook:
             column = column_index_from_string(place.rstrip("0123456789")) if place else column + 1
             if (value := self._value(cell)) is not None:
                 filled[column] = value
-        return [filled.get(n, "") for n in range(1, max(filled, default=0) + 1)]
+        width = max(filled, default=0)
+        self._spend(8 * width - BYTES_FOR_A_CELL * len(filled))
+        return [filled.get(n, "") for n in range(1, width + 1)]
+
+    def _spend(self, size: int) -> None:
+        self._spare -= size
+        if self._spare < 0:
+            cause = (
+                "many rows have a cell far to the right, or a very long text; delete those, or save it as CSV"
+            )
+            raise Unreadable("too_large", cause)
 
     def _value(self, cell: Element) -> Cell | None:
         kind = cell.get("t", "n")
@@ -91,7 +105,8 @@ class Workbook:
         if not (stored := cell.findtext(_VALUE)):
             return UNSAVED if kind != "str" and cell.find(_FORMULA) is not None else None
         if kind == "s":
-            return self._texts[int(stored)]
+            self._spend(len(shared := self._texts[int(stored)]))
+            return shared
         if kind == "n":
             # The file holds a binary number. Its shortest spelling is what the spreadsheet shows.
             number = int(stored) if stored.lstrip("-").isdigit() else float(stored)
