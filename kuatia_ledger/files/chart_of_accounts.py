@@ -108,12 +108,17 @@ class _Chart:
                 self._log.problems.add(Problem(refusal.code, refusal.message, row.line, value=row.code))
 
     def _apply(self, row: ChartRow) -> ChartChange | None:
+        if row.whole_code and not Account.objects.using(self._ledger.using).filter(folded=row.code).exists():
+            row = row._replace(code=row.whole_code)
         if (first := self._lines.setdefault(fold(row.code), row.line)) != row.line:
             raise Unreadable("duplicate_account", f"this code is on line {first} too; keep one of them")
         stated = _settings(row)
         try:
             account = self._ledger.account(row.code)
         except UnknownAccount:
+            if row.is_remark:
+                cause = "this looks like a heading or a footer; delete the row, or give the account a type"
+                raise Unreadable("not_an_account", cause) from None
             return ChartChange(row.line, self._open(row.code, stated), opened=True)
         changed = {name: value for name, value in stated.items() if value != getattr(account, name)}
         if not changed:

@@ -1,9 +1,11 @@
 """The rows of a file that lists accounts, in CSV, TSV or XLSX."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import IO, NamedTuple
 
+from ...ledger.chart.branches import type_named
 from ..options import ImportOptions
 from ..problems import Findings, Log, Problem, Unreadable
 from .delimited import SEPARATORS, read_delimited
@@ -20,6 +22,14 @@ _COLUMNS = {
     "type": ("type", "account type"),
     "policy": ("policy",),
 }
+_RULE = re.compile(r"(?:```|~~~)\w*|[-=_*~ ]{3,}")
+_REMARK = re.compile(
+    r"(?:grand |sub-? ?)?totals?\b[^:]*:?$|page \d|end of |(?:#|//|\*) |\d+ (?:accounts|rows|records)\b"
+    r"|(?:printed|generated|exported|created|prepared|report|run|source|notes?)(?: on | by | at | from | date|: )"
+    r"|(?:accrual|cash) basis\b",
+    re.IGNORECASE,
+)
+_WITH_A_POINT = re.compile(r"([0-9]+)\.([0-9]+)")
 
 
 class ChartRow(NamedTuple):
@@ -28,6 +38,10 @@ class ChartRow(NamedTuple):
     name: str = ""
     type: str = ""
     policy: str = ""
+    is_remark: bool = False
+    """It looks more like a heading or a footer than like an account."""
+    whole_code: str = ""
+    """The code without the `.0` that a program adds when it takes a code for a number."""
 
 
 def read_chart(file: IO[bytes], log: Log) -> list[ChartRow]:
@@ -40,11 +54,40 @@ def read_chart(file: IO[bytes], log: Log) -> list[ChartRow]:
         if faults := list(_faults(row.line, cells)):
             for problem in faults:
                 log.problems.add(problem)
-        elif any(map(text_of, row.cells)):
+        elif not _is_decoration(row, places):
             found.append(ChartRow(row.line, **{column: text_of(cell) for column, cell in cells.items()}))
         if len(found) > MOST_ACCOUNTS:
             raise Unreadable("too_large", f"the file has over {MOST_ACCOUNTS:,} accounts; split it")
-    return found
+    return _marked(found)
+
+
+def _is_decoration(row: Row, places: dict[str, int]) -> bool:
+    """An empty row, a fence or a rule, or the header again."""
+    return all(map(_RULE.fullmatch, filter(None, map(text_of, row.cells)))) or _header(iter([row])) == places
+
+
+def _marked(rows: list[ChartRow]) -> list[ChartRow]:
+    described = [row for row in rows if row.type or (row.name and not _REMARK.match(row.code))]
+    numbered = bool(described) and all(row.code[:1].isdigit() for row in described)
+    points = [_WITH_A_POINT.fullmatch(row.code) for row in rows]
+    # Beside 1000.1, the code 1000.0 is meant as it stands.
+    by_accident = not any(point[2].strip("0") for point in points if point)
+
+    def is_remark(row: ChartRow) -> bool:
+        if row.type or row.policy:
+            return False
+        is_words = " " in row.code and ":" not in row.code.replace(": ", "")
+        is_sentence = (
+            is_words and bool(described) and row.line > described[-1].line and row.code.count(" ") > 3
+        )
+        return bool(_REMARK.match(row.code)) or (
+            not row.name and (is_sentence or (numbered and (is_words or type_named(row.code) is not None)))
+        )
+
+    return [
+        row._replace(is_remark=is_remark(row), whole_code=point[1] if point and by_accident else "")
+        for row, point in zip(rows, points, strict=True)
+    ]
 
 
 def _faults(line: int, cells: dict[str, Cell]) -> Iterator[Problem]:
