@@ -43,7 +43,8 @@ def table(*lines, opening="0"):
         rows.append(f"Opening balance,,,,{opening}")
     for number, amount, description, reference, *_ in ((*line, "", "") for line in lines):
         balance += Decimal(amount)
-        rows.append(f"{day(number)},{amount},{description},{reference},{'' if opening is None else balance}")
+        figures = f"{day(number)},{Decimal(amount):+}"
+        rows.append(f"{figures},{description},{reference},{'' if opening is None else balance}")
     return file("\n".join(rows))
 
 

@@ -2,17 +2,20 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import IO
 
 from ...files.problems import Log, Unreadable
 from ...files.reading.encodings import encoding_of
 from ..errors import StatementDoesNotAddUp, UnreadableStatement, unreadable
-from . import bai2, camt, ofx, swift, tables
+from . import archives, bai2, camt, ofx, qif, swift, tables
+from .formats import format_of
 from .results import Reading
-from .statements import MOST_BYTES, Layout, Statement
+from .statements import MOST_BYTES, Layout, Statement, require_few
 
-_DECLARATION = re.compile(rb"<!(?:DOCTYPE|ENTITY)", re.IGNORECASE)
-_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an XLS or password-protected workbook", b"%PDF": "a PDF"}
+_DECLARATION = re.compile(rb"<!(?:DOCTYPE(?! html)|ENTITY)", re.IGNORECASE)
+_READERS = {"OFX": ofx.read, "SWIFT": swift.read, "BAI2": bai2.read, "QIF": qif.read}
+_PAPERS = (".pdf", ".png", ".jpg", ".jpeg", ".html", ".htm", ".xsl", ".xsd", ".sig", ".p7s")
 
 
 def read_statements(file: IO[bytes], layout: Layout | None = None) -> list[Statement]:
@@ -24,49 +27,67 @@ def read_file(file: IO[bytes], layout: Layout | None = None) -> Reading:
     """What can be understood of a bank's file. Its doubts and its refusal are returned, and not raised."""
     reading = Reading()
     try:
-        reading.statements = _sound(file, layout or Layout(), reading)
-    except Unreadable as failure:
-        reading.refusal = unreadable(failure.problem.code, failure.problem.cause, failure.problem.line)
+        content = file.read(MOST_BYTES + 1)
+        if not isinstance(content, bytes):
+            raise unreadable("not_binary", 'open the file in binary mode, with "rb"')
+        if len(content) > MOST_BYTES:
+            raise unreadable("too_large", f"the file is over the limit of {MOST_BYTES:,} bytes; split it")
+        read = _unpacked if format_of(content) == "ZIP" and archives.is_archive(content) else _sound
+        reading.statements = archives.without_repeats(read(content, layout or Layout(), reading), reading)
     except (UnreadableStatement, StatementDoesNotAddUp) as refusal:
         reading.refusal = refusal
     return reading
 
 
-def _sound(file: IO[bytes], layout: Layout, reading: Reading) -> list[Statement]:
-    content = file.read(MOST_BYTES + 1)
-    if not isinstance(content, bytes):
-        raise unreadable("not_binary", 'open the file in binary mode, with "rb"')
-    if len(content) > MOST_BYTES:
-        raise unreadable("too_large", f"the file is over the limit of {MOST_BYTES:,} bytes; split it")
-    if not (statements := _read(content, layout, reading)):
-        raise unreadable("no_statement", "the file holds no statement")
+def _unpacked(content: bytes, layout: Layout, reading: Reading) -> list[Statement]:
+    reading.format, files, formats, papers = "ZIP", dict[str, list[Statement]](), set[str](), []
+    for name, data in archives.members(content):
+        if name.lower().endswith(_PAPERS):
+            papers.append(name)
+            continue
+        its = Reading()
+        try:
+            files.setdefault(name, []).extend(_sound(data, layout, its))
+        except (UnreadableStatement, StatementDoesNotAddUp) as refusal:
+            reading.columns = its.columns
+            raise type(refusal)(f"{name}: {refusal.message}", field="file", **refusal.facts) from None
+        require_few(sum(len(each.lines) for statements in files.values() for each in statements))
+        formats.add(its.format)
+        reading.columns = reading.columns or its.columns
+        reading.doubts += (replace(doubt, message=f"{name}: {doubt.message}") for doubt in its.doubts)
+    if not files:
+        raise unreadable("no_statement", "the ZIP holds no statement that can be read, as a PDF cannot")
+    reading.format = f"ZIP ({', '.join(sorted(formats))})"
+    reading.note("files_unread", "Files that are no statements are left out", papers)
+    return archives.joined(files, reading)
+
+
+def _sound(content: bytes, layout: Layout, reading: Reading) -> list[Statement]:
+    try:
+        statements = _read(content, layout, reading)
+    except Unreadable as failure:
+        raise unreadable(failure.problem.code, failure.problem.cause, failure.problem.line) from None
+    if not statements:
+        raise unreadable("no_statement", f"the file is {reading.format}, but holds no statement")
     for number, statement in enumerate(statements, 1):
         statement.require_sound(number)
     return statements
 
 
 def _read(content: bytes, layout: Layout, reading: Reading) -> list[Statement]:
-    if other := _OTHER_FORMATS.get(content[:4]):
-        raise unreadable("unknown_format", f"the file is {other}; download the statement in another format")
-    if content.startswith(b"PK\x03\x04"):
+    reading.format, file = format_of(content), io.BytesIO(content)
+    if reading.format == "ZIP":
         reading.format = "XLSX"
-        return tables.read_workbook(io.BytesIO(content), layout, reading)
-    # Without its zeros, UTF-16 can be recognised as any other text is.
-    start = content[:16_384].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if start.startswith((b"<", b"OFXHEADER")):
-        if _DECLARATION.search(content):
-            raise camt.declaration_refused()
-        reading.format = "OFX" if b"<OFX>" in start.upper() else "CAMT.053"
-        return ofx.read(_text(content, layout)) if b"<OFX>" in start.upper() else camt.read(content)
-    if re.search(rb"(?m)^:20:", start) and re.search(rb"(?m)^:(?:25|60[FM]):", start):
-        reading.format = "MT940"
-        return swift.read(_text(content, layout))
-    if re.match(rb"01,[^\n]*\n\s*(?:02|88|99),", start):
-        reading.format = "BAI2"
-        return bai2.read(_text(content, layout))
-    file, reading.format = io.BytesIO(content), "CSV"
-    return tables.read_text(file, encoding_of(file, layout.encoding, Log()), layout, reading)
-
-
-def _text(content: bytes, layout: Layout) -> str:
-    return content.decode(encoding_of(io.BytesIO(content), layout.encoding, Log())).removeprefix("\ufeff")
+        return tables.read_workbook(file, layout, reading)
+    if reading.format in ("OFX", "XML") and _DECLARATION.search(content):
+        raise camt.declaration_refused()
+    if reading.format == "XML":
+        return camt.read(content, reading)
+    encoding = encoding_of(file, layout.encoding, log := Log())
+    if log.notices:
+        reading.doubt(
+            "encoding_assumed", "The text is read as Windows-1252. If accents look wrong, name its encoding."
+        )
+    if reading.format == "CSV":
+        return tables.read_text(file, encoding, layout, reading)
+    return _READERS[reading.format](content.decode(encoding).removeprefix("\ufeff"), layout, reading)

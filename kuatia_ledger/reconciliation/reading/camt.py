@@ -1,6 +1,7 @@
-"""ISO 20022 CAMT.053, of any version. An entry's own amount and mark count, whatever its details say."""
+"""ISO 20022 CAMT.052, .053 and .054, of any version. An entry's own amount and mark count, whatever its details say."""
 
 import io
+import re
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
@@ -11,6 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
 from ..errors import UnreadableStatement, unreadable
+from .results import Reading
 from .statements import (
     Line,
     Statement,
@@ -23,6 +25,9 @@ from .statements import (
     tidy,
 )
 
+_FORMATS = {"Rpt": "CAMT.052", "Stmt": "CAMT.053", "Ntfctn": "CAMT.054"}
+_MESSAGE = re.compile(rb"xsd:([a-z]{4}\.[0-9]{3})\.")
+_FIRST_VERSION = ("Acct/Id/BBAN", "Acct/Id/PrtryAcct/Id")
 _REFERENCES = ("Refs/EndToEndId", "RmtInf/Strd/CdtrRefInf/Ref", "Refs/ChqNb", "Refs/InstrId")
 
 
@@ -35,21 +40,32 @@ def declaration_refused() -> UnreadableStatement:
     return unreadable("xml_declaration", "the file declares a DTD or an entity, which no statement needs")
 
 
-def read(content: bytes) -> list[Statement]:
+def read(content: bytes, reading: Reading) -> list[Statement]:
+    if re.search(rb"(?i)<(?:html|table)\b", content[:2_000]):
+        raise unreadable(
+            "no_statement", "the file is a web page (HTML); download the statement in another format"
+        )
+    if message := _MESSAGE.search(content[:2_000]):
+        reading.format = f"ISO 20022 {message[1].decode()}"
     statements: list[Statement] = []
     lines: list[Line] = []
     currencies: set[str] = set()
+    unbooked = []
     for element in _elements(content):
         if element.tag == "Ntry":
-            if _text(element, "Sts/Cd", "Sts") == "BOOK":
+            if _text(element, "Sts/Cd", "Sts/Prtry", "Sts") in ("BOOK", ""):
                 lines.append(_line(element))
                 currencies.update(amount.get("Ccy", "") for amount in element.iterfind("Amt"))
                 require_few(len(lines))
+            else:
+                unbooked.append(tidy(_text(element, "Amt"), 40))
             element.clear()
-        elif element.tag == "Stmt":
+        elif element.tag in _FORMATS and element.find("Itm") is None:
+            reading.format = _FORMATS[element.tag]
             statements.append(_statement(element, lines, currencies, len(statements) + 1))
             lines, currencies = [], set()
             element.clear()
+    reading.note("not_booked", "Entries that are not booked are left out", unbooked)
     return statements
 
 
@@ -81,7 +97,7 @@ def _signed(element: Element) -> Decimal:
 
 
 def _line(entry: Element) -> Line:
-    amount, details = _signed(entry), entry.findall("NtryDtls/TxDtls")
+    amount, details = _signed(entry), entry.findall("NtryDtls/TxDtls") or entry.findall("TxDtls")
     words, references = [_text(entry, "AddtlNtryInf")], []
     # A batch is one line, which the details of one of its payments would misdescribe.
     if len(details) == 1:
@@ -104,7 +120,7 @@ def _statement(element: Element, lines: list[Line], currencies: set[str], number
     balances = {
         code: _Balance(_signed(balance), day_if_any(_text(balance, "Dt/Dt", "Dt/DtTm")))
         for balance in element.iterfind("Bal")
-        if (code := _text(balance, "Tp/CdOrPrtry/Cd")) in ("OPBD", "PRCD", "CLBD")
+        if (code := _text(balance, "Tp/CdOrPrtry/Cd", "Tp/Cd")) in ("OPBD", "PRCD", "CLBD")
     }
     previous, closing = balances.get("PRCD", _Balance()), balances.get("CLBD", _Balance())
     opening = balances.get(
@@ -117,10 +133,11 @@ def _statement(element: Element, lines: list[Line], currencies: set[str], number
         opening=opening.amount,
         closing=closing.amount,
         currency=tidy(_text(element, "Acct/Ccy") or next(stated, min(currencies, default="")), 24),
-        account=tidy(_text(element, "Acct/Id/IBAN", "Acct/Id/Othr/Id"), 64),
+        account=tidy(_text(element, "Acct/Id/IBAN", "Acct/Id/Othr/Id", *_FIRST_VERSION), 64),
         name=tidy(_text(element, "Id"), 64),
         start=opening.day,
         end=closing.day,
+        provisional=element.tag != "Stmt",
     )
     if others := currencies - {statement.currency, ""}:
         statement.require_sound(number)

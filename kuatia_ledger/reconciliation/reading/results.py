@@ -1,6 +1,6 @@
 """What was understood of a file, and what a person should be asked about it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,6 +36,10 @@ class Answer:
         return f"{options} if {self.words}"
 
 
+IN = Answer("an amount without a minus is money in", {"signs": "as_written", "money_out_positive": False})
+OUT = Answer("an amount without a minus is money out, as on a card", {"money_out_positive": True})
+
+
 @dataclass(frozen=True)
 class Doubt:
     """Something that was assumed or left out. One that is `about_sign` must be settled before an import."""
@@ -67,5 +71,14 @@ class Reading:
         return self.statements
 
     def doubt(self, code: str, message: str, *answers: Answer, about_sign: bool = False) -> None:
-        if (doubt := Doubt(code, message, about_sign, answers)) not in self.doubts:
+        self.add(Doubt(code, message, about_sign, answers))
+
+    def add(self, doubt: Doubt | None) -> None:
+        if doubt and doubt not in self.doubts:
             self.doubts.append(doubt)
+
+    def note(self, code: str, what: str, lines: Sequence[object]) -> None:
+        """Say something of some rows, as in `Pending rows are left out: 2 (line 4, line 9).`"""
+        if lines:
+            named = ", ".join(map(str, lines[:5])) + (", …" if len(lines) > 5 else "")
+            self.doubt(code, f"{what}: {len(lines):,} ({named}).")

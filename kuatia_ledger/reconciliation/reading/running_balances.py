@@ -1,54 +1,73 @@
-"""A running balance proves a table's order, the sign of its amounts, and that no row is missing."""
+"""A running balance proves a table's order, the sign of its amounts, which rows count, and that none is missing."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
 from typing import NamedTuple
 
 from ..errors import StatementDoesNotAddUp
-from .statements import EXACT, Line, total
+from .statements import EXACT, total
+
+ZERO = Decimal(0)
 
 
 class Entry(NamedTuple):
-    """A row with a line, a balance, or both."""
+    """A row with an amount, a balance, or both."""
 
     number: int
     day: date
-    line: Line | None
+    amount: Decimal | None
     balance: Decimal | None
-
-    @property
-    def amount(self) -> Decimal:
-        return self.line.amount if self.line else Decimal(0)
-
-
-class Proven(NamedTuple):
-    lines: list[Line]
-    opening: Decimal | None
-    closing: Decimal | None
+    fee: Decimal = ZERO
+    pending: bool = False
+    """It counts only if the balance moves by it."""
+    unsigned: bool = False
+    """It goes whichever way the balance moves."""
 
 
-def prove(entries: list[Entry], *, sign_known: bool) -> Proven:
-    """The lines, oldest first, with the balances before and after them."""
-    orders = list(_orders(entries))
-    for turned in (False,) if sign_known else (False, True):
-        for order in orders:
-            tried = [_turned(entry) for entry in order] if turned else order
-            if _first_break(tried) is None:
-                return _proven(tried)
-    # The order that holds for longest blames the right row.
-    breaks = [(found, order) for order in orders if (found := _first_break(order))]
-    (place, expected), order = max(breaks, key=lambda each: each[0][0])
-    entry = order[place]
-    raise StatementDoesNotAddUp(
-        f"the statement does not add up at line {entry.number}: with {entry.amount} the balance should be "
-        f"{expected}, but it is {entry.balance}; is a row missing?",
-        field="file",
-        line=entry.number,
-        expected=str(expected),
-        stated=str(entry.balance),
-    )
+class Break(NamedTuple):
+    """The first balance that does not follow from the one before, and what it should be."""
+
+    place: int
+    entry: Entry
+    expected: Decimal
+
+    def refusal(self) -> StatementDoesNotAddUp:
+        entry = self.entry
+        return StatementDoesNotAddUp(
+            f"the statement does not add up at line {entry.number}: with {entry.amount or 0} the balance should be "
+            f"{self.expected}, but it is {entry.balance}; is a row missing?",
+            field="file",
+            line=entry.number,
+            expected=str(self.expected),
+            stated=str(entry.balance),
+        )
+
+
+def prove(entries: list[Entry]) -> list[Entry] | Break:
+    """The rows that count, oldest first, or else the break in the order that holds for longest."""
+    breaks = []
+    for order in _orders(entries):
+        if not isinstance(walked := _walk(order), Break):
+            return walked
+        breaks.append(walked)
+    return max(breaks, key=lambda each: each.place)
+
+
+def balances_of(entries: Sequence[Entry]) -> tuple[Decimal | None, Decimal | None]:
+    """The balances before and after rows that are proven."""
+    stated = [(place, entry.balance) for place, entry in enumerate(entries) if entry.balance is not None]
+    if not stated:
+        return None, None
+    place, balance = stated[-1]
+    closing = total([balance, *(entry.amount or ZERO for entry in entries[place + 1 :])])
+    # One balance alone proves nothing about the lines before it.
+    proved = len(stated) > 1 or entries[0].amount is None
+    return EXACT.subtract(
+        closing, total(each.amount or ZERO for each in entries)
+    ) if proved else None, closing
 
 
 def _orders(entries: list[Entry]) -> Iterator[list[Entry]]:
@@ -56,33 +75,71 @@ def _orders(entries: list[Entry]) -> Iterator[list[Entry]]:
     ways = [entries[::-1], entries] if newest_first else [entries, entries[::-1]]
     yield ways[0]
     # Some banks put the days in one order, and each day's rows in the other.
-    yield from (sorted(way, key=lambda entry: entry.day) for way in ways)
+    yield from (sorted(way, key=_day) for way in ways)
     yield ways[1]
+    days = [list(rows) for _, rows in groupby(sorted(ways[0], key=_day), key=_day)]
+    if any(entry.balance is None or entry.pending or entry.unsigned for entry in entries):
+        return
+    if len(days) > 1 and all(len({entry.balance for entry in rows}) == 1 for rows in days):
+        # Every row has the balance of its day's end.
+        yield [each for *rows, last in days for each in (*(row._replace(balance=None) for row in rows), last)]
+    yield _chained(days)
 
 
-def _turned(entry: Entry) -> Entry:
-    return entry._replace(line=entry.line and replace(entry.line, amount=entry.amount.copy_negate()))
+def _day(entry: Entry) -> date:
+    return entry.day
 
 
-def _first_break(entries: Sequence[Entry]) -> tuple[int, Decimal] | None:
-    """The place of the first balance that does not follow from the one before, and what it should be."""
-    running = None
+def _walk(entries: Sequence[Entry]) -> list[Entry] | Break:
+    running, counted, first_pending = None, [], None
     for place, entry in enumerate(entries):
+        amount, balance = entry.amount or ZERO, entry.balance
         if running is None:
-            running = entry.balance
-        elif (running := EXACT.add(running, entry.amount)) != entry.balance and entry.balance is not None:
-            return place, running
-    return None
+            if not entry.pending:
+                running = balance
+                counted.append(entry._replace(pending=False))
+                if first_pending and first_pending.balance == _before(entry):
+                    counted.insert(0, first_pending)
+            elif balance is not None and balance == amount:
+                # With nothing before it to compare, only a balance that starts from zero shows that it counts.
+                first_pending = entry
+            continue
+        reached = EXACT.add(running, amount)
+        if entry.unsigned and reached != balance == EXACT.subtract(running, amount):
+            entry, reached = entry._replace(amount=amount.copy_negate()), EXACT.subtract(running, amount)
+        if entry.pending and (reached != balance or not amount):
+            continue
+        if balance is not None and reached != balance:
+            return Break(place, entry, reached)
+        running = reached
+        counted.append(entry)
+    return counted
 
 
-def _proven(entries: list[Entry]) -> Proven:
-    lines = [entry.line for entry in entries if entry.line]
-    stated = [(place, entry.balance) for place, entry in enumerate(entries) if entry.balance is not None]
-    if not stated:
-        return Proven(lines, None, None)
-    place, balance = stated[-1]
-    closing = total([balance, *(entry.amount for entry in entries[place + 1 :])])
-    # One balance alone proves nothing about the lines before it.
-    proved = len(stated) > 1 or not entries[0].line
-    opening = EXACT.subtract(closing, total(line.amount for line in lines)) if proved else None
-    return Proven(lines, opening, closing)
+def _before(entry: Entry) -> Decimal:
+    return EXACT.subtract(entry.balance or ZERO, entry.amount or ZERO)
+
+
+def _chained(days: list[list[Entry]]) -> list[Entry]:
+    """Each day's rows in an order in which every one begins at the balance of the one before, if there is one."""
+    chain: list[Entry] = []
+    for rows in days:
+        start = chain[-1].balance or ZERO if chain else _start(days)
+        leaving = defaultdict(list)
+        for entry in reversed(rows):
+            leaving[_before(entry)].append(entry)
+        # A balance can come twice in a day, so a dead end is put last and the rest goes before it (Hierholzer).
+        path: list[Entry] = []
+        ended: list[Entry] = []
+        while (onward := leaving[path[-1].balance or ZERO if path else start]) or path:
+            path.append(onward.pop()) if onward else ended.append(path.pop())
+        chain += ended[::-1] if len(ended) == len(rows) else rows
+    return chain
+
+
+def _start(days: list[list[Entry]]) -> Decimal:
+    """The balance that is left more often than it is reached, on the first day that does not end where it began."""
+    for rows in days:
+        for balance in Counter(map(_before, rows)) - Counter(entry.balance or ZERO for entry in rows):
+            return balance
+    return _before(days[0][0])

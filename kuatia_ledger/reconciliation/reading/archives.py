@@ -1,0 +1,133 @@
+"""A ZIP of statements, and the lines that one file has twice: first as provisional, and then as final."""
+
+import zipfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from io import BytesIO
+from pathlib import PurePosixPath
+
+from ..errors import unreadable
+from .results import Reading
+from .statements import MOST_BYTES, Line, Statement, tidy
+from .vocabulary import squeezed
+
+MOST_FILES = 2_000
+
+
+def is_archive(content: bytes) -> bool:
+    """A workbook is a ZIP too, and so is a damaged one for all that can be told."""
+    try:
+        with zipfile.ZipFile(BytesIO(content)) as archive:
+            return "[Content_Types].xml" not in archive.namelist()
+    except Exception:
+        return False
+
+
+def members(content: bytes) -> Iterator[tuple[str, bytes]]:
+    with zipfile.ZipFile(BytesIO(content)) as archive:
+        parts = [part for part in archive.infolist() if not _is_litter(part)]
+        # The declared sizes can be trusted: `zipfile` never gives more than they say.
+        if len(parts) > MOST_FILES or sum(part.file_size for part in parts) > MOST_BYTES:
+            raise unreadable(
+                "too_large", f"a ZIP can hold {MOST_FILES:,} files of {MOST_BYTES:,} bytes in all"
+            )
+        for part in sorted(parts, key=lambda part: part.filename):
+            name = tidy(part.filename, 100)
+            try:
+                with archive.open(part) as member:
+                    data = member.read(part.file_size + 1)
+            except Exception:
+                # A password, a method or a damaged stream fail with no common class.
+                cause = f"{name} is damaged or has a password; unpack the ZIP and import its files"
+                raise unreadable("unknown_format", cause) from None
+            yield name, data
+
+
+def _is_litter(part: zipfile.ZipInfo) -> bool:
+    return part.filename.endswith("/") or PurePosixPath(part.filename).name.startswith(".")
+
+
+def joined(files: dict[str, list[Statement]], reading: Reading) -> list[Statement]:
+    """The files' statements by date. A copy is left out, and files that share only some lines are refused."""
+    kept: list[Statement] = []
+    earlier: dict[tuple[date, Decimal], list[tuple[str, Statement]]] = defaultdict(list)
+    for name, statements in files.items():
+        fresh = [each for each in statements if each not in kept]
+        reading.note("copies", "Copies of a statement are left out", [name] * (len(statements) - len(fresh)))
+        for statement in (each for each in fresh if not (each.provisional or each.replaces)):
+            for key in {(line.date, line.amount) for line in statement.lines}:
+                for other_name, other in earlier[key]:
+                    if other_name != name and _may_overlap(statement, other):
+                        cause = (
+                            f"{other_name} and {name} both have {key[1]} on {key[0]}; import them one by one"
+                        )
+                        raise unreadable("overlapping_files", cause)
+                earlier[key].append((name, statement))
+        kept += fresh
+    return sorted(
+        kept, key=lambda each: each.end or max((line.date for line in each.lines), default=date.max)
+    )
+
+
+def _may_overlap(one: Statement, other: Statement) -> bool:
+    names = ((one.account, other.account), (one.currency, other.currency))
+    if any(mine and its and squeezed(mine) != squeezed(its) for mine, its in names):
+        return False
+    return not any(a.closing is not None and a.closing == b.opening for a, b in ((one, other), (other, one)))
+
+
+def without_repeats(statements: list[Statement], reading: Reading) -> list[Statement]:
+    """Without what a later correction replaces, and without provisional lines that another statement has."""
+    last = {(*_account(each), each.end): n for n, each in enumerate(statements) if each.replaces}
+    kept = [each for n, each in enumerate(statements) if n >= last.get((*_account(each), each.end), 0)]
+    if len(kept) < len(statements):
+        reading.doubt("corrected", "A statement that the bank corrects further down is left out.")
+    if not any(each.provisional for each in kept):
+        return kept
+    finals, seen = defaultdict(list), defaultdict[tuple[str, str], list[Line]](list)
+    for final in (each for each in kept if not each.provisional):
+        finals[_account(final)].append(final)
+    result, repeated = [], []
+    for statement in kept:
+        if statement.provisional:
+            lines = _uncovered(statement.lines, finals[_account(statement)])
+            lines = _unseen(lines, seen[_account(statement)])
+            seen[_account(statement)] += lines
+            if len(lines) < len(statement.lines):
+                repeated.append(statement.name or statement.account)
+                statement = replace(statement, lines=lines, opening=None, closing=None)
+                if not lines:
+                    continue
+        result.append(statement)
+    reading.note("repeated", "Reports whose lines come again in the file are left out so far", repeated)
+    return result
+
+
+def _account(statement: Statement) -> tuple[str, str]:
+    return squeezed(statement.account), statement.currency
+
+
+def _uncovered(lines: list[Line], finals: list[Statement]) -> list[Line]:
+    days = {line.date for final in finals for line in final.lines} | {final.end for final in finals}
+    ids = {(line.bank_id, line.amount) for final in finals for line in final.lines if line.bank_id}
+    # A statement's first day is often only that of the balance before it.
+    days |= {
+        day
+        for day in {line.date for line in lines}
+        if any(final.start and final.end and final.start < day <= final.end for final in finals)
+    }
+    return [line for line in lines if line.date not in days and (line.bank_id, line.amount) not in ids]
+
+
+def _unseen(lines: list[Line], seen: list[Line]) -> list[Line]:
+    def key(line: Line) -> tuple[date, Decimal, str]:
+        return line.date, line.amount, line.bank_id or f"{line.reference} {line.description}"
+
+    left, unseen = Counter(map(key, seen)), []
+    for line in lines:
+        left[key(line)] -= 1
+        unseen += [line] if left[key(line)] < 0 else []
+    return unseen
