@@ -7,6 +7,7 @@ from kuatia_ledger import Flags, TransferBuilder
 from .model import Request, day_of
 
 SCALES = {"USD": 1, "RICE": 1, "TOKEN": 10**20}
+DECIMALS = {"USD": 2, "RICE": 3, "TOKEN": 18}
 POLICIES = ("no_overdraft", "capped_overdraft", "uncapped_overdraft", "system", "external")
 FLAGS = (0, int(Flags.USER_0), int(Flags.USER_0), int(Flags.USER_0 | Flags.USER_1))
 
@@ -33,6 +34,11 @@ def amount(m, asset, payer, payee=None):
         edges.append(model.accounts[payee].ceilings[asset] - model.totals()[payee, asset])
     edge = m.random.choice(edges) + m.random.choice((0, 0, 1))
     return edge if edge > 0 and chance(m, 0.35) else small
+
+
+def text(amount, asset):
+    whole, part = divmod(abs(amount), 10 ** DECIMALS[asset])
+    return f"{'-' * (amount < 0)}{whole}.{part:0{DECIMALS[asset]}}"
 
 
 def day(m):

@@ -22,6 +22,7 @@ def open_books(m):
     create_account(m, "luis", type="liability", ceilings={"USD": 150})
     create_account(m, "shop", policy="capped_overdraft", floors={"USD": -100, "RICE": -50}, type="income")
     create_account(m, "eva", **pick.policy(m))
+    create_account(m, "costs", policy="system", type="expense")
 
 
 def create_account(m, code, **settings):

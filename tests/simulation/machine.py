@@ -31,7 +31,7 @@ def identity(result):
 
 
 class Machine:
-    def __init__(self, ledger, seed):
+    def __init__(self, ledger, seed, settings):
         self.ledger, self.random, self.model = ledger, random.Random(seed), Model()
         self.stored = {}
         """The `seq` and id of each of the model's entries, by its number there."""
@@ -41,6 +41,11 @@ class Machine:
         self.trace = []
         self.outcomes = Counter()
         self.feed = []
+        self.settings = settings
+        self.people = self.bank = self.subscriber = None
+
+    def configure(self, **values):
+        self.settings.KUATIA_LEDGER = self.settings.KUATIA_LEDGER | values
 
     def perform(self, call):
         self.trace.append(call.name)

@@ -12,6 +12,9 @@ from zoneinfo import ZoneInfo
 ZONE = ZoneInfo("Europe/Madrid")
 ISSUANCE = "system:issuance"
 WITH_FLOOR = ("no_overdraft", "capped_overdraft")
+NOMINAL = ("income", "expense", "equity")
+WATCHED = ("ana", "luis", "shop")
+"""The accounts that the host's rules are about."""
 
 
 class Refused(Exception):
@@ -35,6 +38,10 @@ def last_instant(when):
 
 def day_of(moment):
     return moment.astimezone(ZONE).date()
+
+
+def is_unlucky(total):
+    return total % 7 == 0
 
 
 def nets(lines):
@@ -108,6 +115,7 @@ class Model:
         self.journal = []
         self.accounts, self.books, self.holds, self.reservations = {}, {}, {}, {}
         self.sagas, self.envelopes, self.reserved_envelopes = {}, {}, {}
+        self.marked, self.requests, self.has_rules = set(), {}, False
         self.tolerated = set()
 
     def copy(self):
@@ -118,9 +126,24 @@ class Model:
 
     # Balances
 
-    def totals(self, at=None):
-        dated = [entry for entry in self.journal if at is None or entry.at <= last_instant(at)]
-        return nets(line for entry in dated for line in entry.lines)
+    def totals(self, at=None, without=()):
+        last = at and last_instant(at)
+        kept = (entry for number, entry in enumerate(self.journal) if number not in without)
+        return nets(line for entry in kept if not last or entry.at <= last for line in entry.lines)
+
+    def debited(self, *position):
+        """All that an account has ever paid or set aside, as a host's rule is told."""
+        lines = [line for entry in self.journal if entry.kind == "payment" for line in entry.lines]
+        for entry in self.journal:
+            if entry.kind == "capture":
+                lines.append((self.holds[entry.hold].payer, *entry.lines[0][1:]))
+        for hold in self.holds.values():
+            if hold.status == "open" and not self.is_overdue(hold):
+                lines.append((hold.payer, hold.asset, -hold.remaining))
+        for reservation in self.reservations.values():
+            if reservation.status == "reserved" and not self.is_overdue(reservation):
+                lines += reservation.request.lines
+        return -nets(line for line in lines if line[2] < 0)[position]
 
     def reserved(self):
         sums = nets(
@@ -199,10 +222,19 @@ class Model:
         if codes:
             raise Refused(*codes)
 
+    def ask_rules(self, lines):
+        """Only once the ledger's own checks have passed."""
+        for code, asset, amount in lines if self.has_rules else ():
+            if amount < 0 and code in WATCHED:
+                require(not is_unlucky(self.debited(code, asset) - amount), "refused")
+
     # Transfers
 
     def post(self, request, kind="payment", drawn=None, **links):
+        """`drawn` is given where the transfer settles funds that were set aside."""
         self.refuse(self.objections(request, drawn))
+        if kind in ("payment", "escrow") and drawn is None:
+            self.ask_rules(request.lines)
         self.journal.append(
             Entry(kind, request.lines, request.book, instant(request.when or self.now), **links)
         )
@@ -239,6 +271,27 @@ class Model:
             lines[0] = (self.holds[original.hold].payer, *lines[0][1:])
         return tuple(lines)
 
+    # Closing entries
+
+    def is_nominal(self, number):
+        return all(self.accounts[code].type in NOMINAL for code, _, _ in self.journal[number].lines)
+
+    def is_closable(self, number):
+        return self.journal[number].kind == "payment" and self.is_nominal(number)
+
+    def mark(self, number, marked):
+        require(not marked or number in self.marked or self.is_closable(number), "not_a_closing_entry")
+        self.marked = self.marked | {number} if marked else self.marked - {number}
+
+    def left_out(self):
+        """The entries that the financial statements leave out. None is on an asset or a liability."""
+        numbers = set()
+        for number, entry in enumerate(self.journal):
+            follows = {entry.reverses, entry.refund_of} & numbers
+            if (follows or number in self.marked) and self.is_nominal(number):
+                numbers.add(number)
+        return numbers
+
     # Holds
 
     def hold(self, id, payer, asset, amount, authority=None, book=None, expires_in=None):
@@ -247,6 +300,7 @@ class Model:
             self.post(Request(((payer, asset, -amount), (authority, asset, amount)), book), "escrow", hold=id)
         else:
             self.refuse(self.barriers([(payer, asset)], book) | self.shortage(payer, asset, amount))
+            self.ask_rules([(payer, asset, -amount)])
         self.holds[id] = Hold(payer, asset, amount, authority, book, expires_in and self.now + expires_in)
 
     def capture(self, id, payees, final):
@@ -288,6 +342,7 @@ class Model:
 
     def reserve(self, id, request, tied, lasts, drawn=None):
         self.refuse(self.objections(request, drawn))
+        self.ask_rules(request.lines)
         self.reservations[id] = Reservation(request, tied, lasts and self.now + lasts)
 
     def finalize(self, id, *, committed=False):

@@ -191,41 +191,43 @@ def reverse(m, number=None):
     m.perform(Call(name, send, lambda model, _: model.reverse(number, when), key))
 
 
-def correct(m):
+def post_correction(model, number, movement):
+    require(movement[0] != movement[1], "self_payment")
+    require(not model.is_reversed(number), "already_reversed")
+    require(model.journal[number].kind != "refund", "not_reversible")
+    at = model.journal[number].at
+    when = at if day_of(at) > (model.closed_through or date.min) else None
+
+    def replace(books):
+        replacement = books.post(Request(pick.lines_of(*movement), None, when))
+        books.mark(replacement, number in books.marked and books.is_closable(replacement))
+
+    halves, codes = [lambda books: books.reverse(number, when), replace], set()
+    for order in (halves, halves[::-1]):
+        trial = model.copy()
+        try:
+            for half in order:
+                half(trial)
+        except Refused as refused:
+            codes.update(refused.args)
+        else:
+            return [half(model) for half in order]
+        finally:
+            model.tolerated |= trial.tolerated
+    raise Refused(*codes)
+
+
+def correct(m, number=None, movement=None):
     if not m.stored:
         return
-    number, key = pick.recent(m, m.stored), pick.key(m)
-    id, (payer, payee, asset, size) = m.stored[number][1], pick.movement(m)
-    lines = pick.lines_of(payer, payee, asset, size)
+    number, key = pick.recent(m, m.stored) if number is None else number, pick.key(m)
+    id, movement = m.stored[number][1], movement or pick.movement(m)
 
     def send():
-        return list(m.ledger.correct(id, TransferBuilder().pay(payer, payee, asset, size).build(), key=key))
+        return list(m.ledger.correct(id, TransferBuilder().pay(*movement).build(), key=key))
 
-    def expect(model, _):
-        require(payer != payee, "self_payment")
-        require(not model.is_reversed(number), "already_reversed")
-        require(model.journal[number].kind != "refund", "not_reversible")
-        at = model.journal[number].at
-        when = at if day_of(at) > (model.closed_through or date.min) else None
-        halves = [
-            lambda books: books.reverse(number, when),
-            lambda books: books.post(Request(lines, None, when)),
-        ]
-        codes = set()
-        for order in (halves, halves[::-1]):
-            trial = model.copy()
-            try:
-                for half in order:
-                    half(trial)
-            except Refused as refused:
-                codes.update(refused.args)
-            else:
-                return [half(model) for half in order]
-            finally:
-                model.tolerated |= trial.tolerated
-        raise Refused(*codes)
-
-    m.perform(Call(f"correct {m.model.journal[number]} to {lines}", send, expect, key))
+    name = f"correct {m.model.journal[number]} to {movement}"
+    m.perform(Call(name, send, lambda model, _: post_correction(model, number, movement), key))
 
 
 def block(m):

@@ -38,16 +38,39 @@ def read_balances(m):
     assert m.ledger.balances(code)[asset].available == m.model.available(code, asset)
     rows = [row for trial in reports.trial_balance(at) for row in trial.rows]
     assert Counter({(row.account.code, row.asset.code): row.credit - row.debit for row in rows}) == totals
-    sheets = reports.balance_sheet(at)
-    assert all(sheet.balanced for sheet in sheets)
-    assert Counter({s.asset.code: s.earnings for s in sheets}) == _by_type(m, totals, "income", "expense")
+    read_statements(m, at)
+
+
+def read_statements(m, at=None):
+    """Closing entries change only what the statements say of income, expenses and equity."""
+    at, types = at or day_of(m.model.now) + timedelta(1), {c: a.type for c, a in m.model.accounts.items()}
+    m.trace.append(f"read the statements at {at}")
+    sheets, trials = reports.balance_sheet(at), reports.trial_balance(at, year_only=True)
+    on_the_sheet = {
+        (row.account.code, sheet.asset.code): (-1 if section is sheet.assets else 1) * row.amounts[0]
+        for sheet in sheets
+        for section in (sheet.assets, sheet.liabilities, sheet.equity, sheet.untyped)
+        for row in section.rows
+    }
+    on_trial = {(r.account.code, r.asset.code): r.credit - r.debit for trial in trials for r in trial.rows}
+
+    def of(totals, *wanted):
+        return Counter(
+            {position: total for position, total in totals.items() if types[position[0]] in wanted}
+        )
+
+    real, reported = ("asset", "liability", None), m.model.totals(at, m.model.left_out())
+    assert of(on_the_sheet, *real) == of(on_trial, *real) == of(m.model.totals(at), *real)
+    assert of(on_the_sheet, "equity") == of(reported, "equity")
+    assert Counter({s.asset.code: s.earnings for s in sheets}) == _by_type(m, reported, "income", "expense")
+    assert all(report.balanced for report in (*sheets, *trials))
 
 
 def read_period(m):
     start, end = sorted((pick.day(m), pick.day(m)))
     m.trace.append(f"read from {start} through {end}")
-    moved = m.model.totals(end)
-    moved.subtract(m.model.totals(start - timedelta(1)))
+    moved = m.model.totals(end, m.model.left_out())
+    moved.subtract(m.model.totals(start - timedelta(1), m.model.left_out()))
     earned = {s.asset.code: sum(s.net) for s in reports.income_statement(start, end, by="month")}
     assert Counter(earned) == _by_type(m, moved, "income", "expense")
     days = Counter(day_of(entry.at) for entry in m.model.journal if start <= day_of(entry.at) <= end)
@@ -113,7 +136,8 @@ def read_in_transaction(m):
         return sign * page.opening, sum(line.amount for line, _ in page.lines), sign * page.closing
 
     def expected():
-        before, after = m.model.totals(start - timedelta(1)), m.model.totals(end)
+        without = m.model.left_out() if kind == "income" else ()
+        before, after = m.model.totals(start - timedelta(1), without), m.model.totals(end, without)
         if kind == "page":
             return before[code, asset], after[code, asset] - before[code, asset], after[code, asset]
         after.subtract(before)

@@ -54,17 +54,18 @@ def post_refund(model, number, asset, wanted, covering, when):
     model.post(Request(lines, original.book, at), "refund", refund_of=number, shares=stored)
 
 
-def refund(m):
+def refund(m, number=None, covering=None):
     if not m.stored:
         return
     entries = {number: m.model.journal[number] for number in m.stored}
-    number = pick.recent(m, entries, lambda entry: entry.kind in ("payment", "capture"))
+    if number is None:
+        number = pick.recent(m, entries, lambda entry: entry.kind in ("payment", "capture"))
     id, asset = m.stored[number][1], m.random.choice(entries[number].lines)[1]
     most, left = refundable(m.model, number, asset), left_of(m.model, number, asset)[1]
     assert m.ledger.refundable(id, asset) == most
     some = {code: max(part // m.random.randint(1, 3), 1) + chance(m, 0.2) for code, part in left.items()}
     wanted = m.random.choice((None, most + 1, most // 3 + 1, most // 2 + 1, some or None))
-    covering = pick.account(m) if chance(m, 0.35) else None
+    covering = covering or (pick.account(m) if chance(m, 0.35) else None)
     when, key = pick.when(m), pick.key(m)
 
     def send():

@@ -6,14 +6,30 @@ KUATIA_SIMULATION_SEEDS=100 KUATIA_SIMULATION_STEPS=500 pytest tests/simulation
 import os
 from datetime import timedelta
 from functools import partial
+from itertools import cycle
 
 import pytest
 from django.utils import timezone
 
 from kuatia_ledger import audit
 from kuatia_ledger.store.caches import checkpoints, summaries
+from tests.webhooks.receivers import Receiver
 
-from . import claims, keeping, payments, readings, refunds, sagas
+from . import (
+    approvals,
+    claims,
+    closings,
+    gathering,
+    keeping,
+    payments,
+    readings,
+    reconciliation,
+    refunds,
+    rules,
+    sagas,
+    webhooks,
+)
+from .choices import chance
 from .machine import Machine
 from .model import ZONE
 
@@ -35,6 +51,9 @@ NESTABLE = {
     payments.reverse: 7,
     payments.correct: 3,
     refunds.refund: 10,
+    gathering.gather: 4,
+    closings.mark: 1,
+    closings.meddle_with_closing: 1,
     payments.block: 5,
     payments.sweep: 4,
     payments.reuse_key: 1,
@@ -75,18 +94,42 @@ WITH_UPKEEP = MOVES | {
     sagas.recover_saga_commit: 3,
 }
 MOVES[sagas.saga_commit] = WITH_UPKEEP[sagas.saga_commit] = 3
+# The optional apps have stretches in which they meet each other often, and the rest of the ledger now and then.
+IN_THE_OFFICE = {move: weight / 5 for move, weight in WITH_UPKEEP.items()} | {
+    payments.deposit: 6,
+    keeping.unfreeze: 4,
+    approvals.ask: 12,
+    approvals.decide: 12,
+    closings.close_the_year: 4,
+    reconciliation.import_statement: 3,
+    reconciliation.reconcile: 20,
+    webhooks.deliver: 1,
+}
+STRETCHES = (WITH_UPKEEP, MOVES, IN_THE_OFFICE, WITH_UPKEEP, IN_THE_OFFICE)
+STRETCH = 40
 
 
 @pytest.fixture
 def machine(ledger, seed, request, settings, monkeypatch):
     # Each store walks a path of its own.
-    machine = Machine(ledger, f"{seed} {request.node.callspec.params['database']}")
+    machine = Machine(ledger, f"{seed} {request.node.callspec.params['database']}", settings)
     monkeypatch.setattr(timezone, "now", lambda: machine.model.now)
     # Thresholds so low that a short history is consolidated and checkpointed, and a dead lease is over at once.
     settings.KUATIA_LEDGER |= {"TIME_ZONE": ZONE.key, "CONSOLIDATE_ABOVE": 3, "LEASE_SECONDS": 0}
     monkeypatch.setattr(checkpoints, "STRIDE", 3)
     monkeypatch.setattr(summaries, "BUSY", 3)
-    return machine
+    with Receiver() as receiver:
+        machine.subscriber = webhooks.Subscriber(receiver)
+        yield machine
+
+
+def walk(machine, moves):
+    for _ in range(STRETCH):
+        machine.model.now += timedelta(milliseconds=machine.random.choice((0, 0, 1, 700)))
+        machine.random.choices(list(moves), list(moves.values()))[0](machine)
+    readings.read_statements(machine)
+    if moves is IN_THE_OFFICE:
+        assert audit.verify().problems == []
 
 
 @pytest.mark.commits
@@ -95,14 +138,17 @@ def machine(ledger, seed, request, settings, monkeypatch):
 def test_the_ledger_does_what_the_model_does(machine):
     try:
         keeping.open_books(machine)
-        for step in range(STEPS):
-            moves = MOVES if step // 50 % 2 else WITH_UPKEEP
-            machine.model.now += timedelta(milliseconds=machine.random.choice((0, 0, 1, 700)))
-            machine.random.choices(list(moves), list(moves.values()))[0](machine)
+        approvals.open_office(machine)
+        for _, moves in zip(range(STEPS // STRETCH), cycle(STRETCHES), strict=False):
+            rules.set_rules(machine, chance(machine, 0.5))
+            walk(machine, moves)
+        approvals.read_requests(machine)
+        webhooks.deliver_everything(machine)
         readings.read_everything(machine)
+        if moves is not IN_THE_OFFICE:
+            assert audit.verify().problems == []
     finally:
         print(*machine.trace[-12:], sep="\n")
         print("Outcomes:", dict(sorted(machine.outcomes.items())))
-    assert audit.verify().problems == []
     done = sum(count for (_, outcome), count in machine.outcomes.items() if outcome == "done")
     assert done > machine.outcomes.total() / 4, "a walk that is mostly refused proves little"

@@ -1,0 +1,149 @@
+"""A bank that states the account `bank` late and with fees of its own, and an accountant who reconciles it.
+
+Which matches are certain is the ledger's affair.
+"""
+
+import io
+from datetime import timedelta
+from typing import NamedTuple
+
+from kuatia_ledger.models import JournalLine
+from kuatia_ledger.reconciliation import Reconciliation
+
+from . import choices as pick
+from .choices import chance
+from .machine import Call
+from .model import Request, day_of
+from .payments import correct, reverse
+from .refunds import refund
+
+DAY = timedelta(days=1)
+ACCOUNT = "bank", "USD"
+
+
+class Item(NamedTuple):
+    """One of the books' lines on the account: its entry's number, its place there, and the money that came in."""
+
+    number: int
+    position: int
+    amount: int
+
+
+class Bank:
+    """What really happened at the bank. Its own lines, the fees, have no item."""
+
+    def __init__(self, m):
+        self.first = day_of(m.model.now) - m.random.randint(5, 7) * DAY
+        earlier = _items(m, self.first - DAY)
+        # One may still be on its way.
+        self.opening = earlier[chance(m, 0.5) :]
+        self.through, self.lines, self.signed = self.first - DAY, {}, []
+        self.desk = Reconciliation(*ACCOUNT)
+
+    def balance(self, day):
+        stated = (amount for booked, amount, _ in self.lines.values() if booked <= day)
+        return sum(item.amount for item in self.opening) + sum(stated)
+
+
+def _items(m, through):
+    return [
+        Item(number, position, -line[2])
+        for number, entry in enumerate(m.model.journal)
+        for position, line in enumerate(entry.lines)
+        if line[:2] == ACCOUNT and day_of(entry.at) <= through
+    ]
+
+
+def _row(m, item):
+    return JournalLine.objects.filter(transfer=m.stored[item.number][1]).order_by("id")[item.position]
+
+
+def _attempt(m, name, send, *refusals):
+    """A call that moves no money, and may be refused in one of these ways."""
+    return m.perform(Call(name, send, lambda model, _: model.tolerated.update(refusals)))
+
+
+def import_statement(m):
+    """The next few days, and sometimes the last lines of the statement before as well."""
+    bank = m.bank = m.bank or Bank(m)
+    start, known = bank.through + DAY, len(bank.lines)
+    end = min(start + m.random.randint(0, 2) * DAY, day_of(m.model.now) - DAY)
+    if end < start:
+        return
+    stated = {*bank.opening, *(item for *_, item in bank.lines.values())}
+    lines = [(day, -m.random.randint(1, 9), None) for day in (start, end)]
+    for item in _items(m, end):
+        if item not in stated and chance(m, 0.8):
+            booked = day_of(m.model.journal[item.number].at) + m.random.randint(0, 1) * DAY
+            lines.append((min(max(booked, start), end), item.amount, item))
+    for line in sorted(lines, key=lambda line: line[0]):
+        bank.lines[f"{'TRANSFER' if line[2] else 'FEE'} {len(bank.lines)}"] = line
+    since, bank.through = start - DAY * chance(m, 0.3), end
+    balance, rows = bank.balance(since - DAY), ["Date,Description,Amount,Balance"]
+    for text, (day, amount, _) in bank.lines.items():
+        if day >= since:
+            balance += amount
+            rows.append(f"{day},{text},{pick.text(amount, 'USD')},{pick.text(balance, 'USD')}")
+    file = io.BytesIO("\n".join(rows).encode())
+    assert _attempt(m, f"import {rows}", lambda: bank.desk.import_file(file)).added == len(bank.lines) - known
+
+
+def _start(m, bank):
+    late = [_row(m, item) for item in _items(m, bank.first - DAY) if item not in bank.opening]
+    terms = bank.first, bank.balance(bank.first - DAY), late
+    _attempt(m, f"start {terms}", lambda: bank.desk.start(*terms), "signed_off", "already_matched")
+
+
+def _auto_match(m, bank):
+    _attempt(m, "auto_match", bank.desk.auto_match)
+
+
+def _match(m, bank):
+    """Rightly, though a certain match may have taken either side."""
+    for line in bank.desk.unmatched():
+        if (item := bank.lines[line.description][2]) and chance(m, 0.6):
+            send = lambda: bank.desk.match([line], [_row(m, item)])  # noqa: B023, E731
+            _attempt(
+                m, f"match {line.description} {item}", send, "already_matched", "unknown_line", "signed_off"
+            )
+
+
+def _unmatch(m, bank):
+    if matches := bank.desk.matches():
+        match = m.random.choice(matches)
+        send = lambda: bank.desk.unmatch(match, reason="A slip")  # noqa: E731
+        _attempt(m, f"unmatch {match.statement_lines}", send, *(["signed_off"] if bank.signed else []))
+
+
+def _post_a_fee(m, bank):
+    if fees := [line for line in bank.desk.unmatched() if line.description.startswith("FEE")]:
+        line, account = m.random.choice(fees), m.random.choice(("costs", pick.account(m, besides="bank")))
+        request = Request(pick.lines_of(account, *ACCOUNT, -line.amount), None, line.date)
+
+        def expect(model, _):
+            model.tolerated.add("already_matched")
+            model.post(request)
+
+        m.perform(Call(f"post_line {request}", lambda: bank.desk.post(line, account), expect))
+
+
+def _meddle(m, bank):
+    """With an entry that the bank has seen, before its first statement or since."""
+    if seen := [*bank.opening, *(item for *_, item in bank.lines.values() if item)]:
+        m.random.choice((correct, correct, reverse, refund))(m, m.random.choice(seen).number)
+
+
+TASKS = {
+    _auto_match: 3,
+    _match: 3,
+    _unmatch: 2,
+    _post_a_fee: 2,
+    _start: 0.5,
+    _meddle: 3,
+}
+
+
+def reconcile(m):
+    if not m.bank:
+        import_statement(m)
+    m.random.choices(list(TASKS), list(TASKS.values()))[0](m, m.bank)
