@@ -9,6 +9,7 @@ import django
 from django.conf import settings
 
 from ..clusters import Postgres
+from . import host
 
 
 def arguments():
@@ -32,12 +33,7 @@ def main():
     # Commit times give the order in which the checks replay history.
     configuration = dict(setting.split("=", 1) for setting in options.set) | {"track_commit_timestamp": "on"}
     with Postgres(**configuration) as server:
-        settings.configure(
-            INSTALLED_APPS=["kuatia_ledger"],
-            DATABASES={"default": server.settings()},
-            TIME_ZONE="UTC",
-            KUATIA_LEDGER={"LEASE_SECONDS": 2},
-        )
+        settings.configure(DATABASES={"default": server.settings()}, **host.SETTINGS)
         django.setup()
         from .run import Run
 

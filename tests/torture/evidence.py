@@ -1,6 +1,9 @@
-"""What the database holds after a run, read by plain SQL."""
+"""What the database holds after a run, read by plain SQL, and what the reports say of it."""
 
 from django.db import connection
+
+from kuatia_ledger import reports
+from kuatia_ledger.approvals.models import Request
 
 from .verdict import Changed, Moved
 
@@ -37,6 +40,30 @@ def events():
         list(row)
         for row in _rows("SELECT seq, id, encode(hash, 'hex') FROM kuatia_ledger_event ORDER BY seq")
     ]
+
+
+def numbers_of(kinds):
+    return [
+        seq
+        for seq, kind in _rows("SELECT seq, kind FROM kuatia_ledger_event ORDER BY seq")
+        if kind.startswith(kinds)
+    ]
+
+
+def requests():
+    return {str(request.id): request.status for request in Request.objects.all()}
+
+
+def balance_sheet():
+    """The balance of each asset, liability and untyped account, with a credit positive."""
+    [sheet] = reports.balance_sheet()
+    sections = {-1: [sheet.assets], 1: [sheet.liabilities, sheet.untyped]}
+    return {
+        row.account.code: sign * row.amounts[0]
+        for sign in sections
+        for part in sections[sign]
+        for row in part.rows
+    }
 
 
 def _rows(sql):

@@ -9,6 +9,7 @@ import socket
 import time
 from collections import Counter
 
+from django.conf import settings
 from django.db import InterfaceError, OperationalError, connection
 from django.db.backends.utils import CursorWrapper
 from django.db.models import Q
@@ -16,7 +17,7 @@ from django.db.models import Q
 from kuatia_ledger import Ledger, errors
 from kuatia_ledger.models import AmountSum, Posting
 
-from . import workload
+from . import host, people, workload
 
 CUT, LOSE_REPLY, INTERRUPT = SIGNALS = signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP
 
@@ -124,15 +125,20 @@ def query(call):
 
 
 def client(shared, diary, number):
-    """Writes each operation down before sending it, and again with its answer. One in four pays from async code."""
-    ledger, last, is_async = Ledger(), diary.resume(), number % 4 == 1
+    """Writes each operation down before sending it, and again with its answer.
+
+    One in four pays from async code. Two in four have the host's rule, under which payments take another path.
+    """
+    ledger, last, habit = Ledger(), diary.resume(), ("ruled", "async", "ruled", "plain")[number % 4]
+    if habit == "ruled":
+        settings.KUATIA_LEDGER["RULES"] = host.RULES
     if last and "tries" not in last:
         last = _send(ledger, shared, diary, number, last, Counter(inherited=1))
     while shared.running():
         serial = last["serial"] + 1 if last else 0
         key = f"{number}-{serial}"
         chance = random.Random(f"{shared.seed}-{key}")
-        operation = query(lambda: workload.choose(chance, key, last, shared.guest.value, is_async))  # noqa: B023
+        operation = query(lambda: workload.choose(chance, key, last, shared, habit))  # noqa: B023
         operation["serial"] = serial
         diary.write(operation)
         last = _send(ledger, shared, diary, number, operation, Counter())
@@ -142,6 +148,8 @@ def _send(ledger, shared, diary, number, operation, tries):
     try:
         if operation["do"] == "gather":
             answer = asyncio.run(_gather(ledger, operation, tries))
+        elif operation["do"] == "ask":
+            answer = persist(lambda: people.ask(operation), tries)
         else:
             answer = persist(lambda: Alarm.during(lambda: workload.perform(ledger, operation)), tries)
     except errors.LedgerError as refusal:

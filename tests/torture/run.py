@@ -6,13 +6,17 @@ import random
 import signal
 import time
 from collections import Counter
+from functools import partial
 
 from django.core.management import call_command
 from django.db import connection
+from django.urls import resolve
 
-from kuatia_ledger import Ledger, audit
+from kuatia_ledger import Ledger, audit, webhooks
+from kuatia_ledger.reconciliation import Reconciliation
 
-from . import evidence, processes, verdict, workload
+from ..clusters import wait_until
+from . import evidence, host, office, processes, verdict, workload
 from .diary import Diary
 
 # Forked, so that a successor is at work within milliseconds.
@@ -27,12 +31,16 @@ class Shared:
         self.seed, self.supervisor = options.seed, os.getpid()
         self.answered = _FORK.RawArray("q", options.clients)
         self.guest, self.stopping, self.stopped = (_FORK.RawValue("q") for _ in range(3))
+        self.day, self.port = (_FORK.RawValue("q") for _ in range(2))
+
+    def is_orphaned(self):
+        return os.getppid() != self.supervisor
 
     def running(self):
-        return not self.stopping.value and os.getppid() == self.supervisor
+        return not self.stopping.value and not self.is_orphaned()
 
     def finished(self):
-        return self.stopped.value or os.getppid() != self.supervisor
+        return self.stopped.value or self.is_orphaned()
 
 
 class Run:
@@ -41,23 +49,29 @@ class Run:
         self.random = random.Random(options.seed)
         self.clients = [f"client-{number}" for number in range(options.clients)]
         self.roles = {name: (processes.client, number) for number, name in enumerate(self.clients)}
-        self.roles |= {
-            role.__name__: (role,) for role in (processes.upkeep, processes.watcher, processes.reader)
-        }
+        others = (
+            office.receiver,
+            office.sender,
+            office.accountant,
+            processes.upkeep,
+            processes.watcher,
+            processes.reader,
+        )
+        self.roles |= {role.__name__: (role,) for role in others}
         self.diaries = {name: Diary(server.folder / f"{name}.jsonl") for name in self.roles}
         self.living, self.faults, self.problems = {}, Counter(), []
 
     def carry_out(self):
         call_command("migrate", verbosity=0)
-        workload.open_books(Ledger())
-        connection.close()
         print(
             f"PostgreSQL {self.server.sql('SHOW server_version')[0][0]}, seed {self.options.seed}", flush=True
         )
-        started = time.monotonic()
         try:
+            self._open()
+            started = time.monotonic()
             for name in self.roles:
-                self._start(name)
+                if name not in self.living:
+                    self._start(name)
             self._deal_faults(started + self.options.seconds)
             self._finish()
         finally:
@@ -65,6 +79,16 @@ class Run:
                 process.kill()
                 process.join()
         return self._judge(time.monotonic() - started)
+
+    def _open(self):
+        connection.close()
+        self._start("receiver")
+        wait_until(lambda: self.shared.port.value)
+        webhooks.add_endpoint(f"http://127.0.0.1:{self.shared.port.value}/", kinds=office.KINDS)
+        workload.open_books(Ledger())
+        # Once, so that no successor has to import the API.
+        resolve("/api/transfers/")
+        connection.close()
 
     def _start(self, name):
         role, *arguments = self.roles[name]
@@ -84,7 +108,7 @@ class Run:
             self._kill_a_client,
             self._terminate_a_backend,
             self._lose_a_reply,
-            self._kill_reader_or_upkeep,
+            self._kill_a_worker,
             self._cancel_statements,
             self._interrupt_calls,
         ]
@@ -107,8 +131,8 @@ class Run:
     def _kill_a_client(self):
         self._replace(self.random.choice(self.clients))
 
-    def _kill_reader_or_upkeep(self):
-        self._replace(self.random.choice(["reader", "upkeep"]))
+    def _kill_a_worker(self):
+        self._replace(self.random.choice(["reader", "upkeep", "sender", "accountant"]))
 
     def _replace(self, name):
         self.living[name].kill()
@@ -120,7 +144,9 @@ class Run:
         os.kill(self.living[self.random.choice(self.clients)].pid, processes.CUT)
 
     def _lose_a_reply(self):
-        os.kill(self.living[self.random.choice([*self.clients, "reader"])].pid, processes.LOSE_REPLY)
+        os.kill(
+            self.living[self.random.choice([*self.clients, "reader", "accountant"])].pid, processes.LOSE_REPLY
+        )
 
     def _terminate_a_backend(self):
         self.server.sql("""
@@ -146,11 +172,22 @@ class Run:
         self.shared.stopping.value = True
         deadline = time.monotonic() + _SECONDS_TO_FINISH
         for name, process in self.living.items():
+            if name == "receiver":
+                continue
             # The reader is last, so that it sees all that the others wrote.
             self.shared.stopped.value = name == "reader"
             process.join(max(deadline - time.monotonic(), 0))
             if process.exitcode != 0:
                 self.problems.append(f"{name} {'hung' if process.is_alive() else 'failed'}")
+        self._deliver_the_rest(deadline)
+
+    def _deliver_the_rest(self, deadline):
+        """A sender that was killed keeps its endpoint for a while."""
+        Ledger().events()
+        last = evidence.numbers_of(office.KINDS)[-1:]
+        while self.diaries["receiver"].entries()[-1:] != last and time.monotonic() < deadline:
+            webhooks.deliver()
+            time.sleep(0.2)
 
     def _judge(self, seconds):
         answers = [
@@ -158,6 +195,13 @@ class Run:
         ]
         history, samples = evidence.history(), self.diaries["watcher"].entries()
         seen = self.diaries["reader"].entries()
+        received, requests = self.diaries["receiver"].entries(), evidence.requests()
+        signed = {
+            workload.day_number(entry["day"]): entry["balance"]
+            for entry in self.diaries["accountant"].entries()
+            if entry["signed"]
+        }
+        floors = workload.FLOORS | dict.fromkeys(workload.WITHOUT_FLOOR)
         audited = audit.verify("default")
         print(f"{len(answers):,} operations by {len(self.clients)} clients in {seconds:.0f} seconds")
         _tally("faults", self.faults)
@@ -165,16 +209,23 @@ class Run:
         _tally("refused", Counter(answer["refused"] for answer in answers if "refused" in answer))
         _tally("sent again", Counter(code for answer in answers for code in answer["tries"]))
         _tally("transfers", Counter(step.kind for step in history if isinstance(step, verdict.Moved)))
+        _tally("requests", Counter(map(str, requests.values())))
         print(f"{len(seen):,} events read, {len(samples):,} samples of balances")
+        print(f"{len(received):,} webhooks received, {len(signed):,} days signed off")
         return [
             *self.problems,
-            *verdict.exactly_once(answers, history),
+            *verdict.exactly_once(verdict.with_executions(answers, requests, history), history),
             *verdict.refusals_moved_nothing(answers),
             *verdict.refunds_capped(history),
             *verdict.holds_and_versions_kept(answers, evidence.holds(), history),
-            *verdict.limits_kept(history, workload.FLOORS, workload.CEILINGS),
-            *verdict.samples_within_limits(samples, workload.FLOORS, workload.CEILINGS),
+            *verdict.limits_kept(history, floors, workload.CEILINGS),
+            *verdict.samples_within_limits(samples, floors, workload.CEILINGS),
             *verdict.feed_complete(seen, evidence.events()),
+            *verdict.approvals_kept(answers, requests, host.THRESHOLDS),
+            *verdict.allowances_kept(answers, history, host.LIMITED),
+            *verdict.statements_equal_balances(evidence.balance_sheet(), history, ["sales", "retained"]),
+            *verdict.signed_days_reconcile(signed, partial(Reconciliation("till", "USD").report, limit=0)),
+            *verdict.delivered_in_order(received, evidence.numbers_of(office.KINDS)),
             *(f"audit: {problem}" for problem in audited.problems),
         ]
 

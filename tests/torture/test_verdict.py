@@ -1,5 +1,7 @@
 """Each check of the torture run fails on the fault that it is there to find."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from kuatia_ledger import Flags
@@ -44,7 +46,7 @@ def test_a_lost_altered_doubled_or_unannounced_transfer_is_found(answers, histor
     ],
 )
 def test_a_limit_that_was_passed_for_a_moment_is_found(steps, problem):
-    [found] = verdict.limits_kept([FUNDED, *steps], {"line": -10}, {"ana": 7})
+    [found] = verdict.limits_kept([FUNDED, *steps], {"line": -10, "bank": None}, {"ana": 7})
     assert problem in found
 
 
@@ -94,3 +96,60 @@ def test_more_coming_back_than_was_paid_is_found():
         assert list(verdict.refunds_capped([FUNDED, *sound])) == []
     for unsound in ([refund, again], [refund, reversal], [reversal, refund], [refund, undone, revived]):
         assert len(list(verdict.refunds_capped([FUNDED, *unsound]))) == 1
+
+
+WAITS = ASKED | {"do": "ask", "request": "1"}
+APPROVES = {"do": "approve", "key": "a", "request": "1", "user": 2, "status": "executed"}
+
+
+@pytest.mark.parametrize(
+    ("status", "history"),
+    [("pending", [FUNDED]), ("executed", []), ("executed", [FUNDED, FUNDED._replace(id="t2")])],
+)
+def test_a_request_that_paid_early_never_or_twice_is_found(status, history):
+    def problems(status, history):
+        return list(verdict.exactly_once(verdict.with_executions([WAITS], {"1": status}, history), history))
+
+    assert problems("pending", []) == problems("executed", [FUNDED]) == []
+    assert len(problems(status, history)) == 1
+
+
+@pytest.mark.parametrize(
+    ("answers", "requests", "problem"),
+    [
+        ([WAITS], {"1": "executed"}, "0 of 1 approvers"),
+        ([TOLD | {"do": "ask", "replayed": False}], {}, "0 of 1 approvers"),
+        ([WAITS], {}, "not stored"),
+        ([WAITS, APPROVES], {"1": "pending"}, "but it is pending"),
+    ],
+)
+def test_a_skipped_or_lost_approval_is_found(answers, requests, problem):
+    assert list(verdict.approvals_kept([WAITS, APPROVES], {"1": "executed"}, {1: 4})) == []
+    [found] = verdict.approvals_kept(answers, requests, {1: 4})
+    assert problem in found
+
+
+def test_two_payments_that_passed_a_hosts_rule_together_are_found():
+    answers = [{"key": key, "allowance": 9} for key in "ab"]
+    history = [moved("t1", "ana", "bank", 5, "a"), moved("t2", "ana", "bank", 5, "b")]
+    [found] = verdict.allowances_kept(answers, history, "ana")
+    assert found.startswith("b brought what ana has paid to 10")
+
+
+def test_a_line_that_the_balance_sheet_leaves_out_is_found():
+    history = [FUNDED, moved("t2", "ana", "sales", 2)]
+    assert list(verdict.statements_equal_balances({"bank": -5, "ana": 3}, history, ["sales"])) == []
+    [found] = verdict.statements_equal_balances({"bank": -5, "ana": 5}, history, ["sales"])
+    assert found == "ana has 3, and the balance sheet says 5"
+
+
+@pytest.mark.parametrize(("unexplained", "stated", "problems"), [(0, 7, 0), (1, 7, 1), (0, 8, 1)])
+def test_a_signed_day_that_no_longer_reconciles_is_found(unexplained, stated, problems):
+    report = SimpleNamespace(unexplained=unexplained, statement_balance=stated)
+    assert len(list(verdict.signed_days_reconcile({"Monday": 7}, lambda day: report))) == problems
+
+
+@pytest.mark.parametrize("received", [[1], [2, 1], [1, 2, 1, 2]])
+def test_a_webhook_that_is_lost_or_out_of_order_is_found(received):
+    assert list(verdict.delivered_in_order([1, 1, 2], [1, 2])) == []
+    assert list(verdict.delivered_in_order(received, [1, 2]))

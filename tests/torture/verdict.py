@@ -1,6 +1,7 @@
 """The promises, each a function that compares what clients were told with what is stored, and yields problems."""
 
 from collections import Counter, defaultdict
+from itertools import groupby
 from typing import NamedTuple
 
 from kuatia_ledger import Flags
@@ -33,7 +34,9 @@ def exactly_once(answers, history):
             yield f"{key} was acknowledged, but {lost} is not stored"
         elif ids and not _as_asked(answer, [stored[id] for id in ids]):
             yield f"{key} is not stored as it was asked for"
-    for step in stored.values():
+    # The reversal in a correction has the reference of its original.
+    undone = {id for answer in answers if answer["do"] == "correct" for id in answer.get("transfers", [])[:1]}
+    for step in (step for step in stored.values() if step.id not in undone):
         if step.kind in ("payment", "capture", "reversal", "refund") and step.id not in told.get(
             step.reference, []
         ):
@@ -56,6 +59,10 @@ def refusals_moved_nothing(answers):
 
 
 def _as_asked(answer, transfers):
+    if answer["do"] == "correct":
+        reversal, *transfers = transfers
+        if reversal.reverses != answer["transfer"]:
+            return False
     if "moves" in answer:
         moves = [answer["moves"][index] for index in answer["paid"]] if "paid" in answer else answer["moves"]
         asked = [[(payer, -amount), (payee, amount)] for payer, payee, amount in moves]
@@ -132,9 +139,76 @@ def samples_within_limits(samples, floors, ceilings):
 
 
 def _within(account, total, available, floors, ceilings):
-    return account == "bank" or (
-        available >= floors.get(account, 0) and total <= ceilings.get(account, total)
-    )
+    """A floor of None is no floor."""
+    floor = floors.get(account, 0)
+    return (floor is None or available >= floor) and total <= ceilings.get(account, total)
+
+
+def with_executions(answers, requests, history):
+    """The answers, in which a request that was executed counts as acknowledged, with whatever it left."""
+    made = defaultdict(list)
+    for step in history:
+        if isinstance(step, Moved):
+            made[step.reference].append(step.id)
+    return [
+        answer | {"transfers": made[answer["key"]] or ["its payment"]}
+        if answer["do"] == "ask" and requests.get(answer.get("request")) == "executed"
+        else answer
+        for answer in answers
+    ]
+
+
+def approvals_kept(answers, requests, thresholds):
+    """Nothing was paid with too few approvers, and each request and each ending that was acknowledged stands."""
+    approvers = defaultdict(set)
+    for answer in (answer for answer in answers if "status" in answer):
+        if answer["do"] == "approve":
+            approvers[answer["request"]].add(answer["user"])
+        if answer["status"] not in ("pending", stored := requests.get(answer["request"])):
+            yield f"{answer['key']} was told that its request is {answer['status']}, but it is {stored}"
+    for answer in (answer for answer in answers if answer["do"] == "ask" and "refused" not in answer):
+        [(_, _, amount)], id = answer["moves"], answer.get("request")
+        needed = max([0, *(count for count, most in thresholds.items() if amount > most)])
+        # One that was sent again may have found its request executed, and then never learned its id.
+        paid = requests.get(id) == "executed" if id else not answer["replayed"]
+        if id and id not in requests:
+            yield f"{answer['key']} was told of request {id}, which is not stored"
+        elif paid and len(approvers[id]) < needed:
+            yield f"{answer['key']} paid {amount} with {len(approvers[id])} of {needed} approvers"
+
+
+def allowances_kept(answers, history, account):
+    """After every single commit, the account has paid no more than the host's rule allowed that payment."""
+    allowed, paid = {answer["key"]: answer["allowance"] for answer in answers if "allowance" in answer}, 0
+    for step in history:
+        if isinstance(step, Moved) and step.kind == "payment" and (amount := dict(step.lines).get(account)):
+            paid -= amount
+            if paid > allowed[step.reference]:
+                yield f"{step.reference} brought what {account} has paid to {paid}, above its allowance"
+
+
+def statements_equal_balances(sheet, history, nominal):
+    totals = Counter()
+    for step in (step for step in history if isinstance(step, Moved)):
+        for account, amount in step.lines:
+            totals[account] += amount
+    for account in sorted({*sheet, *totals} - set(nominal)):
+        if sheet.get(account, 0) != totals[account]:
+            yield f"{account} has {totals[account]}, and the balance sheet says {sheet.get(account, 0)}"
+
+
+def signed_days_reconcile(signed, report):
+    """`signed` has the bank's balance on each day that was signed off."""
+    for day, balance in signed.items():
+        found = report(day)
+        if (found.unexplained, found.statement_balance) != (0, balance):
+            yield f"{day} was signed at {balance}, and has {found.statement_balance}, {found.unexplained} unexplained"
+
+
+def delivered_in_order(received, wanted):
+    """A message may come again, but only before the next one."""
+    if [seq for seq, _ in groupby(received)] != wanted:
+        yield f"the receiver's {len(received):,} messages are not the {len(wanted):,} events in order"
 
 
 def feed_complete(seen, stored):

@@ -1,9 +1,14 @@
 """The accounts, and what clients choose to do. An operation is JSON, so that a successor can resend it."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 from kuatia_ledger import Policy, TransferBuilder
-from kuatia_ledger.models import Hold, Transfer
+from kuatia_ledger.approvals.models import Request
+from kuatia_ledger.models import AmountSum, Hold, JournalLine, Transfer
+from kuatia_ledger.reconciliation import Reconciliation
+
+from . import people
+from .host import LIMITED
 
 WALLETS = ["ana", "ben", "cy", "dee"]
 FLOORS = {"line:1": -300, "line:2": -1_000}
@@ -11,6 +16,8 @@ CEILINGS = {"capped": 150}
 # An escrow's return may pass a ceiling, so only these place one.
 ESCROW_PAYERS = [*WALLETS, *FLOORS]
 REGULARS = [*ESCROW_PAYERS, *CEILINGS]
+FLOORS[LIMITED] = -(10**12)
+WITHOUT_FLOOR = {"bank": "asset", "till": "asset", "sales": "income", "retained": "equity"}
 
 # More goes out than comes in, which keeps accounts at their limits.
 WEIGHTS = {
@@ -27,13 +34,29 @@ WEIGHTS = {
     "freeze": 0.5,
     "sweep": 1,
     "resend": 3.5,
+    "correct": 3,
+    "spend": 5,
+    "ask": 3,
+    "approve": 4,
+    "reject": 0.3,
+    "backdate": 3,
+    "close_year": 1,
 }
 NEXT = {"freeze": "unfreeze", "sweep": "close", "close": "open"}
 
 
+def day_number(number):
+    """Of the days that the accountant goes through, which are all long past."""
+    return date(2000, 1, 1) + timedelta(number)
+
+
 def open_books(ledger):
     ledger.create_asset("USD", decimals=2)
-    ledger.create_account("bank", policy=Policy.EXTERNAL)
+    for code, type in WITHOUT_FLOOR.items():
+        ledger.create_account(code, policy=Policy.EXTERNAL if type == "asset" else Policy.SYSTEM, type=type)
+    Reconciliation("till", "USD").start(day_number(0), 0)
+    for id in (people.MAKER, *people.CHECKERS):
+        people.user(id).save()
     for code in [*WALLETS, "agent", "guest:0"]:
         ledger.create_account(code)
     for code, floor in FLOORS.items():
@@ -42,8 +65,11 @@ def open_books(ledger):
         ledger.create_account(code, ceilings={"USD": ceiling})
 
 
-def choose(random, key, last, guest, is_async):
-    """The operation after `last`. `guest` numbers the one short-lived account that is now in use."""
+def choose(random, key, last, shared, habit):
+    """The operation after `last`. `shared.guest` numbers the one short-lived account that is now in use."""
+    guest = shared.guest.value
+    if last and last["do"] == "close_year" and "transfers" in last:
+        return {"do": "mark", "key": key, "transfer": last["transfers"][0]}
     if last and (name := NEXT.get(last["do"])) and (name != "open" or "refused" not in last):
         return {
             "do": name,
@@ -68,7 +94,7 @@ def choose(random, key, last, guest, is_async):
             facts = {"moves": [[payer, "bank", amount]]}
         case "batch":
             facts = {"moves": [movement() for _ in range(3)]}
-        case "pay" if is_async:
+        case "pay" if habit == "async":
             name, facts = "gather", {"moves": [movement() for _ in range(random.randint(1, 6))]}
         case "hold":
             # Not on the guest, who could then seldom be closed.
@@ -85,6 +111,20 @@ def choose(random, key, last, guest, is_async):
         ):
             facts = {"transfer": transfer, "amount": random.choice([None, amount // 3 + 1, amount // 3 + 1])}
             facts["shortfall_to"] = "bank" if random.random() < 0.3 else None
+        case "correct" if transfer := _recent(random, _worth_correcting(random), "seq"):
+            facts = {"transfer": transfer, "moves": [_entry(random) if random.random() < 0.4 else movement()]}
+        case "spend" if habit == "ruled":
+            paid = JournalLine.objects.filter(account__code=LIMITED, transfer__kind="payment", amount__lt=0)
+            so_far = -(paid.aggregate(sum=AmountSum("amount"))["sum"] or 0)
+            facts = {"moves": [[LIMITED, "bank", random.randint(1, 40)]], "allowance": so_far + 35}
+        case "ask":
+            facts = {"moves": [[payer, payee, amount]]}
+        case "approve" | "reject" if request := _recent(random, Request.objects.all(), "id"):
+            facts = {"request": str(request), "user": random.choice(people.CHECKERS)}
+        case "backdate":
+            facts = {"moves": [_entry(random)], "day": max(shared.day.value - random.choice([0, 0, 1, 3]), 0)}
+        case "close_year":
+            facts = {"moves": [[*random.sample(["sales", "retained"], 2), amount]]}
         case "freeze":
             facts = {"account": random.choice([*REGULARS, "agent"])}
         case "sweep":
@@ -97,9 +137,24 @@ def choose(random, key, last, guest, is_async):
     return {"do": name, "key": key, **facts}
 
 
+def _entry(random):
+    return [*random.sample(["till", "sales"], 2), random.randint(1, 40)]
+
+
+def _worth_correcting(random):
+    payments = Transfer.objects.filter(kind="payment")
+    code = random.choice([None, "till", "retained"])
+    return payments.filter(lines__account__code=code) if code else payments
+
+
 def _recent(random, rows, order):
     """Clients choose among the same few, so that they race for them."""
     return random.choice(list(rows.order_by(f"-{order}").values_list("id", flat=True)[:4]) or [None])
+
+
+def _intent(operation, **details):
+    [(payer, payee, amount)] = operation["moves"]
+    return TransferBuilder().pay(payer, payee, "USD", amount).build(**details)
 
 
 def perform(ledger, operation):
@@ -107,10 +162,23 @@ def perform(ledger, operation):
     key, name = operation["key"], operation["do"]
     details = {"key": key, "reference": key}
     match name:
-        case "pay" | "withdraw" | "saga_commit":
-            [(payer, payee, amount)] = operation["moves"]
-            intent = TransferBuilder().pay(payer, payee, "USD", amount).build(**details)
-            receipts = [ledger.commit(intent, saga=name == "saga_commit")]
+        case "pay" | "withdraw" | "saga_commit" | "close_year":
+            receipts = [ledger.commit(_intent(operation, **details), saga=name == "saga_commit")]
+        case "spend":
+            receipts = [
+                ledger.commit(_intent(operation, **details), metadata={"allowance": operation["allowance"]})
+            ]
+        case "backdate":
+            receipts = [
+                ledger.commit(_intent(operation, **details), effective_at=day_number(operation["day"]))
+            ]
+        case "correct":
+            receipts = ledger.correct(operation["transfer"], _intent(operation, **details))
+        case "mark":
+            ledger.mark_closing(operation["transfer"])
+            return {}
+        case "approve" | "reject":
+            return people.decide(operation)
         case "deposit":
             [(bank, payee, amount)] = operation["moves"]
             receipts = [ledger.deposit(payee, "USD", amount, external=bank, **details)]

@@ -1,0 +1,64 @@
+"""The processes of the optional apps: a sender of webhooks, its receiver, and an accountant who reconciles."""
+
+import io
+import time
+from collections import Counter
+
+from kuatia_ledger import webhooks
+from kuatia_ledger.models import JournalLine
+from kuatia_ledger.reconciliation import Reconciliation
+from tests.webhooks.receivers import Receiver
+
+from .people import written
+from .processes import persist, query
+from .workload import day_number
+
+KINDS = ("approval", "closing", "reconciliation", "hold.captured")
+
+
+def receiver(shared, diary):
+    """It is never killed, and stores each number before it answers."""
+    diary.resume()
+
+    def store(handler):
+        diary.write(handler.received.data["seq"])
+        server.received.clear()
+        handler.answer(204)
+
+    with Receiver() as server:
+        server.usual, shared.port.value = store, server.server_port
+        while not shared.is_orphaned():
+            time.sleep(0.5)
+
+
+def sender(shared, diary):
+    while shared.running():
+        persist(webhooks.deliver, Counter())
+        time.sleep(0.5)
+
+
+def accountant(shared, diary):
+    """Reconciles the till one day after another, while clients date entries into those days and correct them.
+
+    The bank states what the books had for the day when it looked, and a fee.
+    """
+    last = diary.resume() or {"day": -1, "balance": 0, "signed": True}
+    desk = persist(lambda: Reconciliation("till", "USD"), Counter())
+    while shared.running() or not last["signed"]:
+        if last["signed"]:
+            shared.day.value = last["day"] + 1
+            time.sleep(1)
+            diary.write(last := _statement(last["day"] + 1, last["balance"]))
+        persist(lambda: desk.import_file(io.BytesIO(last["file"].encode())), Counter())
+        persist(desk.auto_match, Counter())
+        persist(lambda: desk.sign_off(day_number(last["day"])), Counter())
+        diary.write(last := {"day": last["day"], "balance": last["balance"], "signed": True})
+
+
+def _statement(number, balance):
+    day, rows = day_number(number), ["Date,Description,Amount,Balance"]
+    lines = JournalLine.objects.filter(account__code="till", effective_at__date=day)
+    for place, amount in enumerate([1, *query(lambda: list(lines.values_list("amount", flat=True)))]):
+        balance -= amount
+        rows.append(f"{day},ITEM {place},{written(-amount)},{written(balance)}")
+    return {"day": number, "balance": balance, "file": "\n".join(rows), "signed": False}
