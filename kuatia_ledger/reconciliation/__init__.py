@@ -7,20 +7,42 @@ from . import errors
 
 if TYPE_CHECKING:
     from .facade import Reconciliation
-    from .operations.importing import Imported
+    from .operations.imports.previewing import Preview
+    from .operations.imports.records import Imported
+    from .operations.imports.withdrawing import Withdrawn
     from .operations.reports import Report
     from .reading import read_statements
+    from .reading.results import Answer, Column, Doubt
     from .reading.statements import Layout, Line, Statement
 
-__all__ = ["Imported", "Layout", "Line", "Reconciliation", "Report", "Statement", "errors", "read_statements"]
+__all__ = [
+    "Answer",
+    "Column",
+    "Doubt",
+    "Imported",
+    "Layout",
+    "Line",
+    "Preview",
+    "Reconciliation",
+    "Report",
+    "Statement",
+    "Withdrawn",
+    "errors",
+    "read_statements",
+]
 
 _HOMES = {
-    "Imported": ".operations.importing",
+    "Answer": ".reading.results",
+    "Column": ".reading.results",
+    "Doubt": ".reading.results",
+    "Imported": ".operations.imports.records",
     "Layout": ".reading.statements",
     "Line": ".reading.statements",
+    "Preview": ".operations.imports.previewing",
     "Reconciliation": ".facade",
     "Report": ".operations.reports",
     "Statement": ".reading.statements",
+    "Withdrawn": ".operations.imports.withdrawing",
     "read_statements": ".reading",
 }
 

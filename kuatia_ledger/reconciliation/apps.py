@@ -27,8 +27,12 @@ class ReconciliationConfig(AppConfig):
 
 
 def _guards(label: str) -> Iterator[sql.Trigger]:
-    for table in ("importedstatement", "statementline", "openingposition"):
+    for table in ("importedfile", "withdrawal", "openingposition"):
         yield from sql.append_only(f"{label}_{table}")
+    old, new = (f"to_jsonb({row}) - 'withdrawal_id'" for row in ("OLD", "NEW"))
+    for table in ("importedstatement", "statementline"):
+        yield from sql.never_deleted(f"{label}_{table}")
+        yield sql.fixed(f"{label}_{table}")._replace(each=f"FOR EACH ROW WHEN ({old} <> {new})")
     act = ("bank_account_id", "actor", "recorded_at", "day")
     for table, columns in {
         "bankaccount": ("account_id", "asset_id"),

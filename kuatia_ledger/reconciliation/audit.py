@@ -11,9 +11,21 @@ from ..audit import Problem
 from ..audit.scan import Problems, Scan
 from ..models import Event
 from ..store import Store
-from .models import BankAccount, ImportedStatement, Match, OpeningPosition, SignOff, StatementLine
-from .operations import importing, matching, positions, reports, sign_offs
+from .models import (
+    BankAccount,
+    Cause,
+    ImportedFile,
+    ImportedStatement,
+    Match,
+    OpeningPosition,
+    SignOff,
+    StatementLine,
+    Withdrawal,
+)
+from .operations import balances, matching, positions, reports, sign_offs
 from .operations.context import SUBJECT, Context
+from .operations.imports import records, storing, withdrawing
+from .operations.imports.spans import unpacked
 
 Facts = dict[str, Any]
 
@@ -48,24 +60,62 @@ def _check_records(context: Context, history: list[tuple[str, Facts]]) -> Proble
         return [facts for said, facts in history if said == verb]
 
     def signed(row: SignOff) -> Facts:
-        facts = sign_offs.facts_of(context, row)
         # Once it is withdrawn, its matches may change.
-        return facts if row.live else {name: fact for name, fact in facts.items() if name != "matches"}
+        return (
+            sign_offs.facts_of(context, row, rows.get(after.get(row.id, "")))
+            if row.live
+            else sign_offs.figures_of(row)
+        )
+
+    rows = {str(row.id): row for row in context.rows(SignOff)}
+    after = {int(facts["sign_off"]): facts.get("after", "") for facts in told("signed_off")}
 
     matches, signs = context.rows(Match), context.rows(SignOff)
-    statements = context.rows(ImportedStatement)
-    yield from _compared("statement", statements, told("imported"), partial(importing.facts_of, context))
+    statements, imported = (
+        context.history(ImportedStatement),
+        [{"marks": None} | each for each in told("imported")],
+    )
+    withdrawals = [facts for _verb, facts in history if "withdrawal" in facts]
+    unmatched = [*told("unmatched"), *(each for facts in withdrawals for each in _undone_by(facts))]
+    yield from _compared("statement", statements, imported, partial(storing.facts_of, context))
+    yield from _compared("file", context.rows(ImportedFile), told("file_imported"), records.facts_of)
+    yield from _compared("withdrawal", context.rows(Withdrawal), withdrawals, withdrawing.facts_of)
+    yield from _check_marks(context, withdrawals)
     yield from _compared("position", context.rows(OpeningPosition), told("started"), positions.facts_of)
     yield from _compared("sign_off", signs, told("signed_off"), signed)
     yield from _compared("sign_off", signs.exclude(undone_at=None), told("withdrawn"), _undoing)
-    yield from _compared("match", matches.exclude(undone_at=None), told("unmatched"), _undoing)
+    yield from _compared("match", matches.exclude(undone_at=None), unmatched, _undoing)
     for facts in told("matched"):
         if not matching.facts_of(context, int(facts["first"]), int(facts["last"])).items() <= facts.items():
             yield _problem(f"match {facts['first']}", f"to {facts['last']} are not as their event says")
     if matches.count() > sum(facts["count"] for facts in told("matched")):
         yield _problem(str(context.bank), "has matches without an event")
-    if context.rows(StatementLine).count() > sum(facts["added"] for facts in told("imported")):
+    if context.history(StatementLine).count() > sum(facts["added"] for facts in told("imported")):
         yield _problem(str(context.bank), "has statement lines without an event")
+
+
+def _undone_by(withdrawal: Facts) -> Iterator[Facts]:
+    reason = withdrawing.why_undone(withdrawal["cause"], withdrawal["reason"])
+    return (
+        {"match": id, "actor": withdrawal["actor"], "reason": reason}
+        for id in unpacked(withdrawal["matches"])
+    )
+
+
+def _check_marks(context: Context, withdrawals: list[Facts]) -> Problems:
+    """Just the statements and lines that the events withdrew are marked so."""
+    for model, noun, listed in (
+        (ImportedStatement, "statement", "statements"),
+        (StatementLine, "statement line", "lines"),
+    ):
+        due: dict[int, int | None] = {}
+        for facts in withdrawals:
+            mark = None if facts["cause"] == Cause.RESTORED else int(facts["withdrawal"])
+            due |= dict.fromkeys(unpacked(facts[listed]), mark)
+        marked = dict(context.history(model).exclude(withdrawal=None).values_list("id", "withdrawal"))
+        for id in sorted(due.keys() | marked.keys()):
+            if due.get(id) != marked.get(id):
+                yield _problem(f"{noun} {id}", "is not withdrawn as the events say")
 
 
 def _undoing(row: Match | SignOff) -> Facts:
@@ -102,17 +152,33 @@ def _faults(bank: BankAccount, match: Match) -> Iterator[str]:
         (line.account_id, line.asset_id) != (bank.account_id, bank.asset_id) for line in theirs
     ):
         yield "has a line of another account"
+    if match.live and any(line.withdrawal_id for line in ours):
+        yield "has a line that is withdrawn"
     if any(part.live != match.live for part in parts):
         yield "is live for some of its lines and not for others"
 
 
 def _check_sign_offs(context: Context) -> Problems:
-    for row in context.rows(SignOff).filter(undone_at=None).order_by("day"):
-        report = reports.report(context, row.day, limit=0)
-        if not report.reconciles or report.statement_balance != row.statement_balance:
+    """Sound matches change no difference, so from one signed day to the next it is enough to add up the bank's lines.
+
+    A whole report, which reads all that came before, is made for the two ends and wherever that sum fails.
+    """
+    signed = list(context.rows(SignOff).filter(undone_at=None).order_by("day"))
+    holding: SignOff | None = None
+    for row in signed:
+        holds = balances.statement_balance(context, row.day) == row.statement_balance
+        if holds and not (holding and row != signed[-1] and _leads_to(context, holding, row)):
+            holds = reports.report(context, row.day, limit=0).reconciles
+        if not holds:
             yield _problem(
                 f"sign-off {row.id}", f"is of {row.day}, which no longer reconciles to the same balance"
             )
+        holding = row if holds else None
+
+
+def _leads_to(context: Context, earlier: SignOff, later: SignOff) -> bool:
+    between = context.rows(StatementLine).filter(date__gt=earlier.day, date__lte=later.day)
+    return bool(earlier.statement_balance + positions.sum_of(between) == later.statement_balance)
 
 
 CHECKS = {"reconciliation": check_reconciliation}

@@ -33,6 +33,12 @@ class UnknownMatch(InvalidValue):
     code = "unknown_match"
 
 
+class UnknownImport(InvalidValue):
+    """This bank account has no such import."""
+
+    code = "unknown_import"
+
+
 class AlreadyMatched(LedgerError):
     """The line is in a live match, or a transfer was already posted for it."""
 
@@ -64,6 +70,7 @@ ALL = (
     WrongStatement,
     UnknownLine,
     UnknownMatch,
+    UnknownImport,
     AlreadyMatched,
     SumsDiffer,
     NotReconciled,

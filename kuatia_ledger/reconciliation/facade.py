@@ -14,13 +14,17 @@ from ..ledger import Ledger
 from ..store import store_for
 from .matcher.certain import WINDOW
 from .models import BankAccount, Match, OpeningPosition, PostingRule, SignOff, StatementLine
-from .operations import importing, matching, positions, posting, reports, sign_offs, suggesting
+from .operations import matching, positions, posting, reports, sign_offs, suggesting
 from .operations.context import Context, bank_account
-from .operations.importing import Choices, Imported
+from .operations.imports import previewing, records, storing, withdrawing
+from .operations.imports.previewing import Preview
+from .operations.imports.records import Imported
+from .operations.imports.storing import Choices
+from .operations.imports.withdrawing import Withdrawn
 from .operations.lookup import JournalRef, StatementRef
 from .operations.reports import Report
 from .operations.suggesting import Suggestion
-from .reading import read_statements
+from .reading import read_file
 from .reading.statements import Layout, tidy
 
 Result = TypeVar("Result")
@@ -42,23 +46,62 @@ class Reconciliation:
 
     # Statements
 
+    def preview(
+        self,
+        file: IO[bytes],
+        *,
+        layout: Layout | None = None,
+        number: str = "",
+        closing: int | None = None,
+        reworded: bool = False,
+    ) -> Preview:
+        """What `import_file` would do. It stores nothing, and gives a refusal of the file instead of raising it."""
+        choices, used = _choices(file, layout, number, closing, reworded), layout or self.layout()
+        reading = read_file(file, used)
+        return previewing.preview(self._write, reading, choices, used)
+
     def import_file(
-        self, file: IO[bytes], *, layout: Layout | None = None, number: str = "", closing: int | None = None
+        self,
+        file: IO[bytes],
+        *,
+        layout: Layout | None = None,
+        number: str = "",
+        closing: int | None = None,
+        reworded: bool = False,
     ) -> Imported:
         """Store the lines that are new, and post nothing.
 
         A `layout` is remembered for later files. `number` says which of the file's accounts this is, and `closing`
-        gives the closing balance of a file that has none.
+        gives the closing balance of a file that has none. `reworded` says that a line which only looks like a
+        stored one is that line.
         """
-        name = getattr(file, "name", "")
-        choices = Choices(
-            tidy(PurePath(name).name.encode(errors="replace").decode()) if isinstance(name, str) else "",
-            text(number, "number", limits.CODE),
-            layout,
-            None if closing is None else whole(closing, "closing"),
+        choices = _choices(file, layout, number, closing, reworded)
+        reading = read_file(file, layout or self.layout())
+        statements = reading.settled()
+        return self._write(
+            lambda context: storing.carry_out(
+                context, storing.planned(context, statements, choices), reading.doubts
+            )
         )
-        statements = read_statements(file, layout or self.layout())
-        return self._write(lambda context: importing.import_statements(context, statements, choices))
+
+    def imports(self) -> list[Imported]:
+        """Those that are not withdrawn, oldest first."""
+        return [each for each in self._read(records.listed) if not each.withdrawal]
+
+    def withdraw_import(self, imported: Imported | int, *, reason: str) -> Withdrawn:
+        """Withdraw the lines that no other import has, undo their matches, and forget what the file taught.
+
+        It all stays on record, and entries that were posted from those lines stay in the books.
+        """
+        return self._write(lambda context: withdrawing.withdraw_import(context, imported, reason))
+
+    def withdraw_line(self, line: StatementRef, *, reason: str) -> Withdrawn:
+        """Withdraw one line as a duplicate, and undo its match. A file that has it again does not bring it back."""
+        return self._write(lambda context: withdrawing.withdraw_line(context, line, reason))
+
+    def restore_line(self, line: StatementRef, *, reason: str) -> None:
+        """Let a line count again that was withdrawn as a duplicate."""
+        self._write(lambda context: withdrawing.restore_line(context, line, reason))
 
     def layout(self) -> Layout:
         """The one that is remembered for this account."""
@@ -177,3 +220,16 @@ class Reconciliation:
         return Context(
             store, bank_account(store, self.account, self.asset, writing=writing), self.ledger.actor
         )
+
+
+def _choices(
+    file: IO[bytes], layout: Layout | None, number: str, closing: int | None, reworded: bool
+) -> Choices:
+    name = getattr(file, "name", "")
+    return Choices(
+        tidy(PurePath(name).name.encode(errors="replace").decode()) if isinstance(name, str) else "",
+        text(number, "number", limits.CODE),
+        layout,
+        None if closing is None else whole(closing, "closing"),
+        bool(reworded),
+    )

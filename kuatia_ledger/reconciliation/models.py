@@ -1,4 +1,7 @@
-"""Reconciliation's tables. As with the ledger's, anyone can read them, and only `Reconciliation` writes them."""
+"""Reconciliation's tables. As with the ledger's, anyone can read them, and only `Reconciliation` writes them.
+
+A text that lists rows has their ids in spans, as in `3-7,9`.
+"""
 
 from django.db import models
 from django.db.models import Q
@@ -57,7 +60,63 @@ class _Revocable(_Act):
         return self.undone_at is None
 
 
-class ImportedStatement(_Act):
+class ImportedFile(_Act):
+    """One import. It shares a statement with any other import that had the very same one."""
+
+    number = models.IntegerField(help_text="Counted from 1 for each bank account.")
+    name = models.CharField(max_length=255, blank=True)
+    first_day = models.DateField(null=True)
+    last_day = models.DateField(null=True)
+    added = models.IntegerField()
+    known = models.IntegerField()
+    skipped = models.IntegerField()
+    statements = models.TextField()
+    account_numbers = models.JSONField(help_text="How it named the account.")
+    layout = models.JSONField(null=True, help_text="The one that was given with it.")
+
+    class Meta(_Act.Meta):
+        constraints = [models.UniqueConstraint(fields=["bank_account", "number"], name="kuatia_import_once")]
+
+
+class Cause(models.TextChoices):
+    IMPORT = "import", _("The import was withdrawn")
+    DUPLICATE = "duplicate", _("A duplicate")
+    CORRECTED = "corrected", _("Corrected by the bank")
+    SUPERSEDED = "superseded", _("Provisional, and not in the final statement")
+    RESTORED = "restored", _("Restored")
+
+
+class Withdrawal(_Act):
+    """Lines and statements that count no longer, or with the cause `restored`, lines that count again."""
+
+    cause = models.CharField(max_length=16, choices=Cause)
+    reason = models.TextField(blank=True)
+    imported = models.ForeignKey(
+        ImportedFile, models.DO_NOTHING, null=True, related_name="+", help_text="That led to it."
+    )
+    lines = models.TextField()
+    statements = models.TextField()
+    matches = models.TextField(help_text="That it undid.")
+    twin = models.BigIntegerField(null=True, help_text="The line that a duplicate repeats.")
+
+    class Meta(_Act.Meta):
+        constraints = [
+            models.UniqueConstraint(
+                fields=["imported"], condition=Q(cause="import"), name="kuatia_import_withdrawn_once"
+            )
+        ]
+
+
+class Withdrawable(Record):
+    """`withdrawal` repeats what the withdrawals say, so that a query can leave out what they took."""
+
+    withdrawal = models.ForeignKey(Withdrawal, null=True, related_name="+", **GUARDED)
+
+    class Meta(Record.Meta):
+        abstract = True
+
+
+class ImportedStatement(_Act, Withdrawable):
     """What a statement said. Of its `line_count` lines, those that no earlier statement had were `added`."""
 
     name = models.CharField(max_length=255, blank=True)
@@ -73,14 +132,24 @@ class ImportedStatement(_Act):
     added = models.IntegerField()
     outdated = models.BooleanField(help_text="Whether more of its last day was stored already than it had.")
     digest = DigestField(help_text="Of all that it said, so that the same statement is stored once.")
+    repeats = models.TextField(null=True, help_text="The earlier lines that it had. Release 1.1 did not say.")  # noqa: DJ001
+    provisional = models.BooleanField(db_default=False, default=False)
+    cancels = models.JSONField(null=True, help_text="The bank's ids of the earlier lines that it takes back.")
+    replaces = models.BooleanField(
+        db_default=False, default=False, help_text="All earlier lines of its days."
+    )
 
     class Meta(_Act.Meta):
         constraints = [
-            models.UniqueConstraint(fields=["bank_account", "digest"], name="kuatia_statement_once")
+            models.UniqueConstraint(
+                fields=["bank_account", "digest"],
+                condition=Q(withdrawal=None),
+                name="kuatia_statement_stands_once",
+            )
         ]
 
 
-class StatementLine(Record):
+class StatementLine(Withdrawable):
     """Money in is positive. `amount` is what is left after any `fee`."""
 
     bank_account = models.ForeignKey(BankAccount, models.DO_NOTHING, related_name="+", db_index=False)

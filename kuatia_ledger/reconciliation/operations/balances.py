@@ -10,6 +10,8 @@ from ..models import ImportedStatement, StatementLine
 from .context import Context
 
 DAY = timedelta(days=1)
+BULKY = ("balances", "repeats")
+"""The columns of a statement that grow with it."""
 _QUIET = timedelta(days=7)
 
 
@@ -23,11 +25,11 @@ class Gap(NamedTuple):
 
 def statement_balance(context: Context, day: date) -> int | None:
     statements = context.rows(ImportedStatement)
-    known = statements.exclude(opening=None).defer("balances")
+    known = statements.exclude(opening=None).defer(*BULKY)
     # Of two that end on one day, the one imported later is fuller or corrects the other, unless it is outdated.
-    latest = known.filter(first_day__lte=day).order_by("-last_day", "outdated", "-id").first()
+    latest = known.filter(first_day__lte=day).order_by("-last_day", "provisional", "outdated", "-id").first()
     if latest and day <= latest.last_day:
-        return _within(latest, day)
+        return within(latest, day)
     for statement in statements.filter(balances__has_key=day.isoformat()).order_by("-id")[:1]:
         return int(statement.balances[day.isoformat()])
     following = earliest(known.filter(first_day__gt=day))
@@ -41,27 +43,55 @@ def statement_balance(context: Context, day: date) -> int | None:
 
 def earliest(statements: QuerySet[ImportedStatement]) -> ImportedStatement | None:
     """The first of them, or one that has stated its lines again with a balance."""
-    if (first := statements.defer("balances").order_by("first_day", "id").first()) is None:
+    if (first := statements.defer(*BULKY).order_by("first_day", "id").first()) is None:
         return None
     again = statements.filter(
         first_day=first.first_day, added=0, outdated=False, line_count__gte=first.line_count
     )
-    return again.exclude(opening=None).defer("balances").order_by("id").last() or first
+    return again.exclude(opening=None).defer(*BULKY).order_by("id").last() or first
 
 
-def _within(statement: ImportedStatement, day: date) -> int | None:
+def within(statement: ImportedStatement, day: date) -> int | None:
+    """The balance after one of its own days."""
     passed = [stated for stated in statement.balances if stated <= day.isoformat()]
     return int(statement.balances[max(passed)]) if passed else statement.opening
+
+
+def _telling(context: Context) -> QuerySet[ImportedStatement]:
+    """A provisional statement without a balance does not say that it has all of a day."""
+    return context.rows(ImportedStatement).exclude(provisional=True, closing=None)
+
+
+def covers(context: Context, day: date) -> bool:
+    """Whether the statements show what the bank had on a day. A balance that is only carried forward does not."""
+    statements = _telling(context)
+    if statements.filter(first_day__lte=day + DAY, last_day__gte=day).exists():
+        return True
+    if statements.filter(balances__has_key=day.isoformat()).exists():
+        return True
+    # A later statement opens as an earlier one closed, so nothing happened in between.
+    followed = statements.filter(first_day__gt=day).exclude(opening=None).exists()
+    return followed and statement_balance(context, day) is not None
 
 
 def gaps(context: Context) -> Iterator[Gap]:
     """Statements are missing where one does not open as the one before closed."""
     previous = None
-    for statement in context.rows(ImportedStatement).defer("balances").order_by("first_day", "id"):
-        if previous and (gap := _between(previous, statement)):
+    for statement in _telling(context).defer(*BULKY).order_by("first_day", "id"):
+        if (
+            previous
+            and (gap := _between(previous, statement))
+            and not _mended(context, gap, previous, statement)
+        ):
             yield gap
         if previous is None or statement.last_day >= previous.last_day:
             previous = statement
+
+
+def _mended(context: Context, gap: Gap, *statements: ImportedStatement) -> bool:
+    """Whether the jump is just the lines that were withdrawn from the two, as duplicates or by the bank."""
+    withdrawn = context.history(StatementLine).filter(statement__in=statements).exclude(withdrawal=None)
+    return -sum(withdrawn.values_list("amount", flat=True)) == gap.amount
 
 
 def _between(previous: ImportedStatement, statement: ImportedStatement) -> Gap | None:

@@ -10,7 +10,7 @@ from django.db.models import F, Model, OuterRef, QuerySet, Subquery
 from ... import days
 from ...models import Account, Asset, JournalLine
 from ...store import Store, feed, moments
-from ..models import BankAccount, SignOff
+from ..models import BankAccount, SignOff, Withdrawable
 
 Row = TypeVar("Row", bound=Model)
 
@@ -24,6 +24,11 @@ class Context(NamedTuple):
     actor: str = ""
 
     def rows(self, model: type[Row]) -> QuerySet[Row]:
+        """Those of this bank account that count, which leaves out withdrawn statements and lines."""
+        rows = self.history(model)
+        return rows.filter(withdrawal=None) if issubclass(model, Withdrawable) else rows
+
+    def history(self, model: type[Row]) -> QuerySet[Row]:
         return self.store.rows(model).filter(bank_account=self.bank.id or 0)
 
     def journal(self) -> QuerySet[JournalLine]:

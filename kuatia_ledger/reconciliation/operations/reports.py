@@ -33,6 +33,8 @@ class Report:
     opening_difference: int | None
     """As much of `unexplained` as was there at the opening position."""
     gaps: list[Gap]
+    covered: bool = True
+    """False on a day that no statement covers. Any `statement_balance` is then the last one, carried forward."""
 
     @property
     def expected_balance(self) -> int:
@@ -72,4 +74,5 @@ def report(context: Context, day: date, limit: int | None) -> Report:
         position=lines.position,
         opening_difference=lines.opening_difference(),
         gaps=[gap for gap in balances.gaps(context) if gap.after < day],
+        covered=balances.covers(context, day),
     )

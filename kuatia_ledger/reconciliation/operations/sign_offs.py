@@ -4,7 +4,7 @@ import calendar
 from datetime import date
 from typing import Any
 
-from django.db.models import Max
+from django.db.models import Max, Q
 
 from ... import days
 from ...core.errors import InvalidDate, InvalidValue
@@ -43,7 +43,7 @@ def sign_off(context: Context, day: date) -> SignOff:
         unmatched=report.unmatched_sum,
         last_match=context.rows(Match).aggregate(last=Max("id"))["last"] or 0,
     )
-    context.emit("signed_off", **facts_of(context, context.store.insert(row)))
+    context.emit("signed_off", **facts_of(context, context.store.insert(row), signed))
     return row
 
 
@@ -75,10 +75,14 @@ def withdraw(context: Context, reason: str) -> SignOff:
     return signed
 
 
-def facts_of(context: Context, row: SignOff) -> dict[str, Any]:
-    return {
-        "sign_off": str(row.id),
-        "through": row.day.isoformat(),
-        **{name: str(getattr(row, name)) for name in FIGURES},
-        "matches": matching.digest(context, matching.fixed_by(context, row)),
-    }
+def figures_of(row: SignOff) -> dict[str, Any]:
+    figures = {name: str(getattr(row, name)) for name in FIGURES}
+    return {"sign_off": str(row.id), "through": row.day.isoformat(), **figures}
+
+
+def facts_of(context: Context, row: SignOff, after: SignOff | None) -> dict[str, Any]:
+    """Its hash leaves out the matches of the sign-off that it comes `after`, which stands for as long as it does."""
+    fixed, facts = matching.fixed_by(context, row), figures_of(row)
+    if after:
+        fixed, facts["after"] = fixed.filter(Q(id__gt=after.last_match) | Q(day__gt=after.day)), str(after.id)
+    return facts | {"matches": matching.digest(context, fixed)}

@@ -9,7 +9,9 @@ from ...admin.tasks import capped
 from ...admin.widgets import cells
 from ...admin.widgets.cells import Column, Table
 from ...admin.widgets.screens import Screen
+from ...store import store_for
 from ..models import ImportedStatement
+from ..operations.context import Context
 from ..permissions import RECONCILE
 from . import tasks
 from .base import TAB, url_of
@@ -24,12 +26,12 @@ class BankAccountList(Screen):
         columns = [Column(_("Account"), "wide"), Column(_("Statements to"), "minor")]
         table = Table([*columns, Column(_("Signed off through")), Column(_("To match"), "figure")])
         table.empty = _("No statement has been imported yet.")
-        last = dict(self.rows(ImportedStatement).values_list("bank_account").annotate(Max("last_day")))
         for bank in tasks.bank_accounts(self):
             count = tasks.waiting(self, bank)
+            statements = Context(store_for(self.using), bank).rows(ImportedStatement)
             table.add(
                 cells.code(bank.account.code).to(url_of(self, "change", bank)).noting(bank.asset.code),
-                cells.day(last.get(bank.id)) or cells.NIL,
+                cells.day(statements.aggregate(last=Max("last_day"))["last"]) or cells.NIL,
                 cells.day(bank.signed_off_through) or cells.NIL,
                 cells.badge(capped(count), "warn") if count else cells.NIL,
             )

@@ -1,0 +1,1 @@
+"""Taking a bank's file in, and taking it back."""

@@ -1,0 +1,169 @@
+"""Finding what is stored of a file's statements. The stored lines of its days are read once, however many it has."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import islice
+
+from django.db.models import Q
+
+from ....store.database import chunks
+from ...matcher.overlaps import DRIFT, Run, Seen, Stored, overlap
+from ...models import Cause, ImportedStatement, StatementLine
+from .. import balances
+from ..balances import BULKY, DAY
+from ..context import Context
+from . import standing
+from .drafts import Draft, redate
+
+
+@dataclass
+class Findings:
+    """What the balances and the ids leave open."""
+
+    alike: list[Seen] = field(default_factory=list)
+    lacking: list[Stored] = field(default_factory=list)
+    mirrored: list[Seen] = field(default_factory=list)
+
+
+class _Pool:
+    """The stored lines that no line of the file has answered for yet, by day."""
+
+    def __init__(self, context: Context, first: date, last: date) -> None:
+        self.days: dict[date, dict[int, Stored]] = defaultdict(dict)
+        self.counts: dict[date, int] = defaultdict(int)
+        self.by_id: dict[int, Stored] = {}
+        lines = context.history(StatementLine).filter(date__range=(first, last))
+        lines = lines.filter(Q(withdrawal=None) | ~Q(withdrawal__cause=Cause.IMPORT)).order_by("id")
+        provisional = standing.provisional_lines(context, first, last)
+        columns = ("id", "withdrawal", *Seen._fields[:-1], "statement__format")
+        for id, withdrawal, *values, format in lines.values_list(*columns).iterator():
+            line = Seen._make([*values, sys.intern(format)])
+            self.by_id[id] = self.days[line.date][id] = Stored(line, id, id in provisional, bool(withdrawal))
+            self.counts[line.date] += not (withdrawal or id in provisional)
+
+    def between(self, first: date, last: date) -> list[Stored]:
+        span = (first + DAY * offset for offset in range((last - first).days + 1))
+        return [old for day in span for old in self.days.get(day, {}).values()]
+
+    def spend(self, id: int) -> Stored | None:
+        if old := self.by_id.pop(id, None):
+            del self.days[old.line.date][id]
+        return old
+
+
+def recognise(context: Context, drafts: Sequence[Draft], *, reworded: bool) -> Findings:
+    """Gives each draft its stored row, or else the stored lines that it repeats."""
+    findings = Findings()
+    if not drafts:
+        return findings
+    first, last = min(each.row.first_day for each in drafts), max(each.row.last_day for each in drafts)
+    pool = _Pool(context, first - DRIFT, last + DRIFT)
+    # A file's statements do not repeat each other's lines, so no stored line answers for two of them.
+    for id in standing.brought_by(context, _take_stored_rows(context, drafts)):
+        pool.spend(id)
+    for run in _runs(drafts):
+        stored = pool.between(run[0].row.first_day - DRIFT, max(each.row.last_day for each in run) + DRIFT)
+        if stored and any(each.lines for each in run):
+            _compare(context, run, stored, findings, reworded=reworded)
+        for draft in run:
+            for old in draft.found.values():
+                pool.spend(old.id)
+            _restate(context, draft, pool)
+    return findings
+
+
+def _take_stored_rows(context: Context, drafts: Sequence[Draft]) -> list[ImportedStatement]:
+    statements, stored = context.rows(ImportedStatement), {}
+    for part in chunks([each.row.digest for each in drafts]):
+        stored |= {row.digest: row for row in statements.filter(digest__in=part)}
+    for draft in drafts:
+        row = draft.row
+        if row.digest not in stored and any(line.value_date for line in draft.statement.lines):
+            # Release 1.1 stored these lines under their value dates, and so with another digest.
+            alike = statements.filter(repeats=None, format=row.format, line_count=row.line_count)
+            alike = alike.filter(first_day__lte=row.first_day, last_day__gte=row.last_day)
+            row = alike.filter(opening=row.opening, closing=row.closing).first() or row
+        draft.row = stored.get(row.digest, row)
+    return [each.row for each in drafts if each.row.id]
+
+
+def _runs(drafts: Sequence[Draft]) -> Iterator[list[Draft]]:
+    """The new statements, in groups that follow on from each other as the pages of one do."""
+    run: list[Draft] = []
+    for draft in drafts:
+        if run and (draft.row.id or not _follows(run[-1].row, draft.row)):
+            yield run
+            run = []
+        run += [] if draft.row.id else [draft]
+    yield from [run] if run else ()
+
+
+def _follows(one: ImportedStatement, other: ImportedStatement) -> bool:
+    alike = (one.closing, one.format, one.provisional) == (other.opening, other.format, other.provisional)
+    return alike and one.first_day <= other.first_day <= one.last_day + DRIFT
+
+
+def _compare(
+    context: Context, run: list[Draft], stored: list[Stored], findings: Findings, *, reworded: bool
+) -> None:
+    lines = [line for each in run for line in each.lines]
+    begun, last = min(line.date for line in lines), max(each.row.last_day for each in run)
+    opening, closing = run[0].row.opening, run[-1].row.closing
+    reached = None if opening is None else balances.statement_balance(context, begun)
+    # One that only gave a balance for stored lines may have had it typed wrongly.
+    adding = context.rows(ImportedStatement).exclude(added=0).defer(*BULKY)
+    result = overlap(
+        Run(
+            lines,
+            last,
+            complete=all(each.row.balances or each.row.closing is not None for each in run),
+            provisional=run[0].row.provisional,
+            lead=None if reached is None or opening is None else reached - opening,
+            carries_on=opening is not None and adding.filter(last_day=begun, closing=opening).exists(),
+            follows_on=closing is not None and balances.statement_balance(context, last) == closing,
+            reworded=reworded,
+        ),
+        stored,
+    )
+    olds = map(result.found.get, range(len(lines)))
+    for draft in run:
+        draft.found = {place: old for place, old in enumerate(islice(olds, len(draft.lines))) if old}
+    findings.alike += result.alike
+    findings.lacking += result.lacking
+    findings.mirrored += result.mirrored
+
+
+def _restate(context: Context, draft: Draft, pool: _Pool) -> None:
+    """Make its row agree with the lines as they are stored."""
+    row, lines = draft.row, draft.lines
+    moves = [(old.line.amount, lines[place].date, old.line.date) for place, old in draft.found.items()]
+    if moves := [move for move in moves if move[1] != move[2]]:
+        redate(row, moves)
+    if row.cancels:
+        _reach_back(context, draft)
+    of_last_day = sum(line.date == row.last_day for line in lines)
+    says_nothing_new = len(draft.found) == len(lines) and not (row.cancels or row.replaces)
+    row.outdated = says_nothing_new and pool.counts[row.last_day] > of_last_day
+
+
+def _reach_back(context: Context, draft: Draft) -> None:
+    """A correction changes the balance of every day since the line that it takes back, so its statement covers them.
+
+    Its opening balance holds the stored lines of those days, which are spread over them again.
+    """
+    row, own = draft.row, {old.id for old in draft.found.values()}
+    cancelled = standing.cancelled_by(context, row, own)
+    start = draft.statement.start or row.first_day
+    row.first_day = min([row.first_day, *cancelled.values()])
+    earlier = context.rows(StatementLine).filter(date__gte=row.first_day, date__lt=start)
+    redate(
+        row,
+        [
+            (amount, row.first_day - DAY, day)
+            for id, amount, day in earlier.values_list("id", "amount", "date")
+            if id not in own and id not in cancelled
+        ],
+    )
