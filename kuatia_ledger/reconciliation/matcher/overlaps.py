@@ -43,7 +43,7 @@ class Run(NamedTuple):
     carries_on: bool
     """A stored statement closes on that day, just as this one opens."""
     follows_on: bool
-    """It closes with the stored balance of its last day, so it repeats nothing that is stored under a later one."""
+    """The next stored statement opens just as it closes, so it repeats nothing of that one."""
     reworded: bool
     """A person has said that lines which look alike are the same."""
 
@@ -75,11 +75,15 @@ def overlap(run: Run, stored: Sequence[Stored]) -> Overlap:
     moved = _moved(run, stored, found | trial)
     before = {place: old for place, old in moved.items() if old.line.date <= begun}
     proved = _proved(run, early, trial, before)
-    found |= _paired(run, early, loosely=False) if proved is None else proved
+    if proved is None:
+        found |= _paired(run, early, loosely=False)
+        moved = _moved(run, stored, found)
+    else:
+        found |= proved
 
     trusted, unsure = _trusted_ids(run, stored), []
     for place, old in moved.items():
-        if (place in before and proved is not None) or (old.line.date > run.last_day and run.follows_on):
+        if (proved is not None and place in before) or (old.line.date > run.last_day and run.follows_on):
             continue
         if run.reworded or trusted(old.line) or (run.complete and begun < old.line.date <= run.last_day):
             found[place] = old

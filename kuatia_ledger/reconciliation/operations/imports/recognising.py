@@ -115,6 +115,7 @@ def _compare(
     reached = None if opening is None else balances.statement_balance(context, begun)
     # One that only gave a balance for stored lines may have had it typed wrongly.
     adding = context.rows(ImportedStatement).exclude(added=0).defer(*BULKY)
+    following = balances.earliest(adding.filter(first_day__gte=last))
     result = overlap(
         Run(
             lines,
@@ -123,7 +124,7 @@ def _compare(
             provisional=run[0].row.provisional,
             lead=None if reached is None or opening is None else reached - opening,
             carries_on=opening is not None and adding.filter(last_day=begun, closing=opening).exists(),
-            follows_on=closing is not None and balances.statement_balance(context, last) == closing,
+            follows_on=following is not None and closing is not None and following.opening == closing,
             reworded=reworded,
         ),
         stored,
@@ -132,7 +133,8 @@ def _compare(
     for draft in run:
         draft.found = {place: old for place, old in enumerate(islice(olds, len(draft.lines))) if old}
     findings.alike += result.alike
-    findings.lacking += result.lacking
+    # A correction has only the lines of earlier days that it changes.
+    findings.lacking += [] if any(each.row.cancels for each in run) else result.lacking
     findings.mirrored += result.mirrored
 
 
