@@ -29,16 +29,18 @@ class ReconciliationConfig(AppConfig):
 def _guards(label: str) -> Iterator[sql.Trigger]:
     for table in ("importedfile", "withdrawal", "openingposition"):
         yield from sql.append_only(f"{label}_{table}")
-    old, new = (f"to_jsonb({row}) - 'withdrawal_id'" for row in ("OLD", "NEW"))
-    for table in ("importedstatement", "statementline"):
+    for table, changing in {
+        "importedstatement": "withdrawal_id",
+        "statementline": "withdrawal_id",
+        "signoff": "undone_at, undone_by, undone_because",
+    }.items():
+        old, new = (f"to_jsonb({row}) - '{{{changing}}}'::text[]" for row in ("OLD", "NEW"))
         yield from sql.never_deleted(f"{label}_{table}")
         yield sql.fixed(f"{label}_{table}")._replace(each=f"FOR EACH ROW WHEN ({old} <> {new})")
-    act = ("bank_account_id", "actor", "recorded_at", "day")
     for table, columns in {
         "bankaccount": ("account_id", "asset_id"),
-        "match": (*act, "rule", "posted_seq"),
+        "match": ("bank_account_id", "actor", "recorded_at", "day", "rule", "posted_seq"),
         "matchedline": ("match_id", "statement_line_id", "journal_line_id"),
-        "signoff": (*act, "book_balance", "statement_balance", "outstanding", "unmatched", "last_match"),
     }.items():
         yield from sql.never_deleted(f"{label}_{table}")
         yield sql.fixed(f"{label}_{table}", "id", *columns)

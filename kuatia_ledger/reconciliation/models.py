@@ -235,6 +235,9 @@ class SignOff(_Revocable):
     outstanding = AmountField()
     unmatched = AmountField()
     last_match = models.BigIntegerField()
+    last_transfer = models.BigIntegerField(
+        null=True, help_text="The `seq` of the last transfer that it saw. Empty before release 1.2."
+    )
 
 
 class PostingRule(Record):

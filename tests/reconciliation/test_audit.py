@@ -1,9 +1,13 @@
+import re
+
 import pytest
+from django.db import connections
+from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger.reconciliation.audit import check_reconciliation
 from tests.audit.conftest import tamper  # noqa: F401
-from tests.audit.edits import assert_each_is_named, assert_each_is_refused
-from tests.reconciliation.desk import day
+from tests.audit.edits import assert_each_is_named, assert_each_is_refused, found_by
+from tests.reconciliation.desk import day, table
 
 LIVE = "(SELECT min(id) FROM $reconciliation_match)"
 CASES = {
@@ -22,8 +26,18 @@ CASES = {
     "DELETE FROM $reconciliation_match": "are not as their event says",
     "DELETE FROM $reconciliation_signoff": "has an event that no row bears out",
     "UPDATE $reconciliation_bankaccount SET account_id = (SELECT max(id) FROM $account)": "another account",
+    "UPDATE $reconciliation_importedstatement SET repeats = NULL": "is not as its event says",
+    "UPDATE $reconciliation_importedstatement SET provisional = true": "is not as its event says",
+    "UPDATE $reconciliation_importedfile SET statements = ''": "is not as its event says",
+    "DELETE FROM $reconciliation_importedfile": "has an event that no row bears out",
+    "UPDATE $reconciliation_withdrawal SET reason = 'x'": "withdrawal",
+    "DELETE FROM $reconciliation_withdrawal": "has an event that no row bears out",
 }
+WITHDRAWAL = "(SELECT min(id) FROM $reconciliation_withdrawal)"
 UNGUARDED = {
+    "UPDATE $reconciliation_statementline SET withdrawal_id = NULL": "is not withdrawn as the events say",
+    "UPDATE $reconciliation_importedstatement SET withdrawal_id = NULL": "is not withdrawn as the events say",
+    f"UPDATE $reconciliation_statementline SET withdrawal_id = {WITHDRAWAL}": "has a line that is withdrawn",
     f"UPDATE $reconciliation_matchedline SET live = false WHERE match_id = {LIVE}": "is live for some",
     f"UPDATE $reconciliation_match SET undone_at = recorded_at WHERE id = {LIVE}": "is not as its event says",
     "UPDATE $reconciliation_match SET undone_because = 'x'": "is not as its event says",
@@ -38,6 +52,9 @@ def month(desk):
     desk.bank.auto_match()
     desk.bank.unmatch(desk.bank.matches()[1], reason="Not sure")
     desk.bank.sign_off(day(31))
+    wrong = desk.bank.import_file(table((40, "7.00"), opening="13.00"))
+    desk.bank.post(desk.bank.unmatched()[-1], "other")
+    desk.bank.withdraw_import(wrong, reason="Another account's")
 
 
 def test_the_audit_names_every_edit(month, tamper):  # noqa: F811
@@ -47,3 +64,27 @@ def test_the_audit_names_every_edit(month, tamper):  # noqa: F811
 @pytest.mark.on("postgresql")
 def test_postgresql_refuses_to_edit_the_record(month):
     assert_each_is_refused(CASES)
+
+
+class TestDaysThatWereSignedOneByOne:
+    @pytest.fixture(autouse=True)
+    def week(self, desk):
+        for number in range(1, 8):
+            desk.enter(number, f"{number}.00")
+        desk.statement(*((number, f"{number}.00") for number in range(1, 8))), desk.bank.auto_match()
+        for number in range(1, 8):
+            desk.bank.sign_off(day(number))
+
+    def test_each_match_is_hashed_for_one_of_them(self, database):
+        with CaptureQueriesContext(connections[database]) as queries:
+            assert found_by(check_reconciliation) == ""
+        hashed = [re.search(r'"match_id" IN \((.*?)\)', query["sql"]) for query in queries]
+        # For the event that made it, for its own check, and for its sign-off.
+        assert sum(len(ids[1].split(",")) for ids in hashed if ids) == 3 * 7
+
+    def test_an_edit_to_a_day_in_the_middle_is_named(self, tamper):  # noqa: F811
+        tamper("UPDATE $reconciliation_statementline SET date = '2026-01-20' WHERE date = '2026-01-03'")
+        tamper("UPDATE $reconciliation_match SET day = '2026-01-20' WHERE day = '2026-01-03'")
+        found = found_by(check_reconciliation)
+        assert "is of 2026-01-03, which no longer reconciles" in found
+        assert "is of 2026-01-02" not in found

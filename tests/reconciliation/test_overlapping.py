@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import permutations
 
 import pytest
-from django.db import connection
+from django.db import connections
 from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger.reconciliation import Line, Statement, errors
@@ -191,12 +191,12 @@ def test_a_corrected_day_replaces_the_lines_that_it_does_not_repeat(desk, take, 
     assert posted.id[:12] in done.doubts[0].message
 
 
-def test_the_pages_of_one_day_read_the_stored_lines_once(take):
+def test_the_pages_of_one_day_read_the_stored_lines_once(take, database):
     def reads(count, number, words, opening):
         pages = [
             statement((number, 1, f"{words} {n}"), opening=opening + n, format="mt940") for n in range(count)
         ]
-        with CaptureQueriesContext(connection) as queries:
+        with CaptureQueriesContext(connections[database]) as queries:
             done = take(*pages)
         whole_day = [
             q for q in queries if "_statementline" in q["sql"] and '"statement_id" = ' not in q["sql"]

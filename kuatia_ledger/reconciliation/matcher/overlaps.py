@@ -109,8 +109,10 @@ def _proved(run: Run, early: list[Stored], trial: Found, before: Found) -> Found
             return found
     if run.lead == 0:
         return {} if run.carries_on and sum(old.line.amount for old in early) else None
-    sums = list(accumulate(0 if old.withdrawn else old.line.amount for old in reversed(early)))
-    return _paired(run, early[-1 - sums.index(run.lead) :], loosely=True) if run.lead in sums else None
+    counting, withdrawn = [old for old in early if not old.withdrawn], [old for old in early if old.withdrawn]
+    if run.lead not in (sums := list(accumulate(old.line.amount for old in reversed(counting)))):
+        return None
+    return _paired(run, [*counting[-1 - sums.index(run.lead) :], *withdrawn], loosely=True)
 
 
 def _paired(run: Run, stored: Sequence[Stored], *, loosely: bool) -> Found:

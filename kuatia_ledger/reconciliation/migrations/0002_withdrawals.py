@@ -156,6 +156,13 @@ class Migration(MigrationBesidePayments):
                 to="kuatia_ledger_reconciliation.withdrawal",
             ),
         ),
+        migrations.AddField(
+            model_name="signoff",
+            name="last_transfer",
+            field=models.BigIntegerField(
+                help_text="The `seq` of the last transfer that it saw. Empty before release 1.2.", null=True
+            ),
+        ),
         migrations.AddConstraint(
             model_name="importedstatement",
             constraint=models.UniqueConstraint(
