@@ -18,6 +18,7 @@ from ..core.envelope import Kind, Line
 from ..core.names import AccountRef, AssetRef
 from ..core.needs import Needs
 from ..store import Store
+from ..store.callbacks import finishing
 from .debits import Debits
 
 
@@ -99,7 +100,7 @@ def ask(store: Store, question: Question, scope: str, effective_at: datetime, de
     with store.watching(None):
         for each in _listed():
             if (shown := lines if each.every_transfer else spending) is not None:
-                each.check(Proposal(tuple(shown), details, scope, debited, kind, effective_at))
+                finishing(each.check)(Proposal(tuple(shown), details, scope, debited, kind, effective_at))
     if spending and not settling:
         debits.add(spending)
 

@@ -14,7 +14,7 @@ from django.db.backends.utils import CursorWrapper
 
 from kuatia_ledger import Ledger, errors, signals
 from kuatia_ledger.ledger import journal
-from kuatia_ledger.ledger.gathering import payments
+from kuatia_ledger.ledger.gathering import payments, queues
 from kuatia_ledger.models import Transfer
 from kuatia_ledger.store import locks
 from tests.failures.faults import FAULTS, OBSTACLE
@@ -253,3 +253,45 @@ def test_a_receiver_is_told_of_each_after_the_commit_and_can_itself_pay(shop):
     finally:
         signals.transfer_committed.disconnect(receiver)
     assert sorted(heard) == ["a", "b", "tip"]
+
+
+@pytest.mark.skipif(not hasattr(asyncio, "eager_task_factory"), reason="needs Python 3.12")
+def test_payments_are_gathered_where_tasks_start_eagerly(shop, writes):
+    async def main():
+        asyncio.get_running_loop().set_task_factory(asyncio.eager_task_factory)
+        return await together(*(pay(shop, f"w{n}") for n in range(3)))
+
+    assert (told(run(main())), sum(writes.sizes)) == (["Receipt"] * 3, 3)
+
+
+def after_each_payment(shop, receiver):
+    """Three payments in a row. The receiver runs on the writer's connection."""
+
+    async def main():
+        return [(await together(pay(shop, "w0")))[0] for _ in range(3)]
+
+    signals.transfer_committed.connect(receiver)
+    try:
+        return told(run(main()))
+    finally:
+        signals.transfer_committed.disconnect(receiver)
+
+
+def test_the_writer_leaves_a_server_that_has_become_read_only(shop, monkeypatch):
+    def demote(**event):
+        connection.cursor().execute("SET default_transaction_read_only = on")
+
+    monkeypatch.setattr(queues, "_IDLE_SECONDS", 1)
+    assert after_each_payment(shop, demote) == ["Receipt", "LedgerUnavailable", "Receipt"]
+
+
+@pytest.mark.parametrize(("age", "connections_used"), [(0, 3), (None, 1)])
+def test_a_busy_writer_renews_its_connection_as_django_would(shop, monkeypatch, age, connections_used):
+    def note(**event):
+        backends.add(connection.connection.info.backend_pid)
+
+    backends = set()
+    monkeypatch.setattr(queues, "_IDLE_SECONDS", 1)
+    monkeypatch.setattr(queues, "_REQUEST_SECONDS", 0)
+    monkeypatch.setitem(connection.settings_dict, "CONN_MAX_AGE", age)
+    assert (after_each_payment(shop, note), len(backends)) == (["Receipt"] * 3, connections_used)

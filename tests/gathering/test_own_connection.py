@@ -6,7 +6,7 @@ import pytest
 from asgiref.sync import ThreadSensitiveContext, async_to_sync, sync_to_async
 from django.db import connection, connections, transaction
 
-from kuatia_ledger import days, errors
+from kuatia_ledger import Ledger, days, errors, rule
 from kuatia_ledger.store import store_for
 from tests.books import outcomes
 from tests.gathering.callers import pay, run, together, told
@@ -126,3 +126,28 @@ def test_a_saga_commit_and_details_are_passed_on(shop):
     intent = shop.intent("w0", "shop", "1.00")
     receipt = run(shop.ledger.acommit(intent, saga=True, key="a"))
     assert run(shop.ledger.acommit(intent, key="a")) == (receipt.transfer_id, True)
+
+
+@pytest.mark.commits
+@on_postgresql
+def test_a_rule_that_can_be_batched_is_asked_within_a_round_and_its_limit_holds(shop, writes, settings):
+    @rule(batched=True)
+    def limit(proposal):
+        if proposal.debited("w0", "USD", days.today()) >= 2_00:
+            raise errors.Refused("Two a day.", reason="daily")
+
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [limit]}
+    assert outcomes(run(together(*(pay(shop, "w0") for _ in range(6))))) == {"Receipt": 2, "Refused": 4}
+    assert (sum(writes.sizes), shop.balances("shop")) == (6, ["2.00"])
+
+
+@pytest.mark.commits
+@on_postgresql
+def test_what_a_host_has_put_in_the_place_of_commit_is_not_skipped(shop, monkeypatch):
+    def paused(ledger, intent, **details):
+        raise errors.Refused("Payments are paused.", reason="paused")
+
+    guarded = type("Guarded", (Ledger,), {"commit": paused})()
+    assert told(run(together(guarded.apay("w0", "shop", "USD", 1)))) == ["Refused"]
+    monkeypatch.setattr(Ledger, "commit", paused)
+    assert (told(run(together(pay(shop, "w0")))), shop.balances("shop")) == (["Refused"], ["0.00"])

@@ -12,7 +12,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 from django.utils.translation import gettext_lazy
 
-from kuatia_ledger import Ledger, Policy, TransferBuilder, days, errors
+from kuatia_ledger import Ledger, Policy, TransferBuilder, days, errors, rule
 from kuatia_ledger.files import ImportOptions, import_file
 from kuatia_ledger.sagas import PayStep
 from tests.books import outcomes, race
@@ -151,6 +151,68 @@ def test_settling_replaying_and_giving_back_are_not_asked(books, rules):
     ledger.reverse(first)
     ledger.consolidate("ana", "USD")
     assert seen == []
+
+
+def test_a_rule_about_every_transfer_hears_each_kind_with_its_date_and_its_stored_lines(books, rules):
+    ledger, seen, day = books.ledger, [], days.today() - timedelta(2)
+    rules(rule(every_transfer=True)(seen.append))
+    paid = books.pay("ana", "shop", "5.00", effective_at=day)
+    ledger.reverse(ledger.refund(paid, 1_00, effective_at=day))
+    ledger.capture(books.hold("ana", "5.00", authority="agent"), "shop", 1_00)
+    ledger.void(books.hold("ana", "5.00"))
+    ledger.finalize(ledger.reserve(books.intent("ana", "shop", "1.00")))
+    ledger.consolidate("ana", "USD")
+    assert [(each.kind, *(line.account for line in each.lines)) for each in seen] == [
+        ("payment", "ana", "shop"),
+        ("refund", "shop", "ana"),
+        ("reversal", "shop", "ana"),
+        ("escrow", "ana", "agent"),
+        ("capture", "agent", "shop"),
+        ("hold", "ana"),
+        ("reservation", "ana", "shop"),
+        ("payment", "ana", "shop"),
+    ]
+    assert [days.day_of(each.effective_at) for each in seen[:3]] == [day, day, days.today()]
+
+
+def test_nothing_is_dated_into_a_month_that_a_rule_has_closed(books, rules):
+    @rule(every_transfer=True)
+    def closed(proposal):
+        if proposal.effective_at < days.first_instant(days.today()):
+            raise errors.Refused("That month is closed.", reason="closed")
+
+    ledger, dated = books.ledger, {"effective_at": days.today() - timedelta(2)}
+    paid, hold = books.pay("ana", "shop", "5.00", **dated), books.hold("ana", "5.00")
+    reservation = ledger.reserve(books.intent("ana", "shop", "1.00", **dated))
+    rules(closed)
+    before = books.rows()
+    for call in (
+        partial(ledger.reverse, paid, **dated),
+        partial(ledger.refund, paid, **dated),
+        partial(ledger.refund, paid, shortfall_to="bank", **dated),
+        partial(ledger.capture, hold, "shop", **dated),
+        partial(ledger.finalize, reservation),
+        partial(ledger.correct, paid, books.intent("ana", "shop", "4.00", effective_at=days.today())),
+    ):
+        with pytest.raises(errors.Refused):
+            call()
+    assert books.rows() == before
+
+
+def test_a_settlement_does_not_count_twice_for_a_rule_that_hears_of_it(books, rules):
+    rules(rule(every_transfer=True)(daily_limit))
+    books.ledger.capture(books.hold("ana", "60.00"), "shop")
+    books.ledger.finalize(books.ledger.reserve(books.intent("ana", "shop", "40.00")))
+    assert books.balances("shop") == ["100.00"]
+
+
+def test_under_a_batched_rule_each_stands_alone_and_the_limit_counts_only_those_that_stood(books, rules):
+    rules(rule(batched=True)(daily_limit))
+    made = books.ledger.commit_each(
+        [books.intent("ana", "shop", each) for each in ("60.00", "50.00", "40.00")]
+    )
+    assert (outcomes(made), made[1].index) == ({"Receipt": 2, "Refused": 1}, 1)
+    assert books.balances("shop") == ["100.00"]
 
 
 def test_what_is_set_aside_counts_once_and_only_until_it_is_freed(books, debited, clock):
