@@ -20,17 +20,20 @@ class Intent:
     offsets: tuple[Line, ...] = ()
     details: Details = NO_DETAILS
     _built: bool = field(default=False, init=False, repr=False, compare=False)
+    _rows: tuple[object, ...] = field(default=(), init=False, repr=False, compare=False)
+    """What was given as an object, and not by its code. The ledger refuses another ledger's."""
 
 
 class TransferBuilder:
     """Collects movements and lines, in any mix of assets, into one transfer."""
 
-    __slots__ = ("_lines", "_offsets", "_payers")
+    __slots__ = ("_lines", "_offsets", "_payers", "_rows")
 
     def __init__(self) -> None:
         self._lines: list[Line] = []
         self._payers: list[str | None] = []
         self._offsets: list[Line] = []
+        self._rows: list[object] = []
 
     def pay(
         self, payer: AccountRef, payee: AccountRef, asset: AssetRef, amount: int, *, memo: str = ""
@@ -41,6 +44,7 @@ class TransferBuilder:
         if fold(source) == fold(target):
             raise SelfPayment(f"{source} cannot pay itself", field="payee", account=source)
         code, memo = code_of(asset, "asset"), text(memo, "memo", limits.DESCRIPTION)
+        self._note(payer, payee, asset)
         return self._add(Line(source, code, -amount, memo))._add(Line(target, code, amount, memo), source)
 
     def deposit(
@@ -66,15 +70,15 @@ class TransferBuilder:
             return self.pay(payer, payee, asset, amount, memo=memo)
         limits.require_at_most(len(self._offsets) + 1, limits.LINES, "offsets", "entries")
         self._offsets.append(Line(source, code_of(asset, "asset"), amount))
-        return self
+        return self._note(payer, payee, asset)
 
     def debit(self, account: AccountRef, asset: AssetRef, amount: int, *, memo: str = "") -> Self:
         """Add a line that takes value from the account."""
-        return self._add(checked_line(account, asset, -positive(amount), memo))
+        return self._add(checked_line(account, asset, -positive(amount), memo))._note(account, asset)
 
     def credit(self, account: AccountRef, asset: AssetRef, amount: int, *, memo: str = "") -> Self:
         """Add a line that gives value to the account."""
-        return self._add(checked_line(account, asset, positive(amount), memo))
+        return self._add(checked_line(account, asset, positive(amount), memo))._note(account, asset)
 
     def build(self, **details: Unpack[DetailArguments]) -> Intent:
         if not self._lines:
@@ -82,7 +86,13 @@ class TransferBuilder:
         checked = Details.of(**details) if details else NO_DETAILS
         intent = Intent(tuple(self._lines), tuple(self._payers), tuple(self._offsets), checked)
         object.__setattr__(intent, "_built", True)
+        if (book := details.get("book")) or self._rows:
+            object.__setattr__(intent, "_rows", (*self._rows, book))
         return intent
+
+    def _note(self, *named: object) -> Self:
+        self._rows += [one for one in named if type(one) is not str]
+        return self
 
     def _add(self, line: Line, payer: str | None = None) -> Self:
         if len(self._lines) == limits.LINES:

@@ -20,6 +20,8 @@ class Purse:
         self.lines: list[Line] = []
         self.script: list[list[object]] = []
         self.slices: list[Slice] = []
+        self.payees: list[AccountRef] = []
+        """As they were given."""
         self.open = False
         self._moved: dict[Position, Balance] = {}
 
@@ -107,6 +109,7 @@ class Slice:
         """Credit this slice to an account."""
         self._require_unused()
         code = code_of(account, "account")
+        self._purse.payees.append(account)
         self._purse.write(code, self.asset, self._amount, memo)
         self._use(["transfer", self._number, fold(code), memo])
 

@@ -18,7 +18,7 @@ from ..store.ids import new_id
 from .account_versions import append_first_version
 
 
-def settled(details: Details, actor: str) -> Details:
+def completed(details: Details, actor: str) -> Details:
     """The details as they are sealed: with an actor, and with a day turned into its first instant."""
     if details.effective_at is not None and not isinstance(details.effective_at, datetime):
         details = replace(details, effective_at=days.first_instant(details.effective_at))
@@ -38,8 +38,8 @@ class Context(NamedTuple):
     def acting(self, actor: object) -> str:
         return actor_of(actor) or self.actor
 
-    def settled(self, details: Details) -> Details:
-        return settled(details, self.actor)
+    def completed(self, details: Details) -> Details:
+        return completed(details, self.actor)
 
     def directory(
         self,

@@ -30,7 +30,7 @@ from ..models import (
     Saga,
     Transfer,
 )
-from ..store import alias_for, lookup, store_for
+from ..store import alias_for, lookup, origins, store_for
 from ..store.lookup import TransferRef
 from . import balances, by_key, events, orders
 from .blocks.block import Block
@@ -84,7 +84,7 @@ class Ledger:
 
     def update_asset(self, asset: AssetRef, *, actor: object = "", **changes: Unpack[AssetChanges]) -> Asset:
         """Change `name` or `unit`, or `decimals` while the asset is unused."""
-        return assets.update(self._context(), asset, changes, actor)
+        return assets.update(self._context(asset), asset, changes, actor)
 
     def create_book(self, name: str, *, actor: object = "", **allowed: Unpack[BookArguments]) -> Book:
         """Add a book that allows these `assets`, accounts with any of these `flags`, and these `accounts`."""
@@ -92,7 +92,7 @@ class Ledger:
 
     def update_book(self, book: BookRef, *, actor: object = "", **allowed: Unpack[BookArguments]) -> Book:
         """Replace whichever of `assets`, `flags` and `accounts` are given."""
-        return books.update(self._context(), book, allowed, actor)
+        return books.update(self._context(book), book, allowed, actor)
 
     def create_account(
         self,
@@ -104,13 +104,13 @@ class Ledger:
         **settings: Unpack[AccountArguments],
     ) -> Account:
         """Open an account, `NO_OVERDRAFT` unless it is given another `policy`."""
-        return accounts.create(self._context(), code, settings, actor, reason, key)
+        return accounts.create(self._context(settings), code, settings, actor, reason, key)
 
     def get_or_create_account(
         self, code: str, *, actor: object = "", reason: str = "", **settings: Unpack[AccountArguments]
     ) -> tuple[Account, bool]:
         """The account, and whether this call opened it. One that exists keeps the settings that it has."""
-        return accounts.get_or_create(self._context(), code, settings, actor, reason)
+        return accounts.get_or_create(self._context(settings), code, settings, actor, reason)
 
     def update_account(
         self,
@@ -121,7 +121,7 @@ class Ledger:
         **settings: Unpack[AccountArguments],
     ) -> Account:
         """Replace whichever settings are given, as a new version."""
-        return accounts.update(self._context(), account, settings, actor, reason)
+        return accounts.update(self._context(account, settings), account, settings, actor, reason)
 
     def freeze(
         self, account: AccountRef, *, debits_only: bool = False, reason: str = "", actor: object = ""
@@ -130,29 +130,29 @@ class Ledger:
 
         A full freeze is never loosened by this.
         """
-        return accounts.freeze(self._context(), account, actor, reason, debits_only)
+        return accounts.freeze(self._context(account), account, actor, reason, debits_only)
 
     def unfreeze(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
         """Lift a freeze, and return any escrow that was waiting for that."""
-        return accounts.unfreeze(self._context(), account, actor, reason)
+        return accounts.unfreeze(self._context(account), account, actor, reason)
 
     def close(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
         """Close an empty account for good."""
-        return accounts.close(self._context(), account, actor, reason)
+        return accounts.close(self._context(account), account, actor, reason)
 
     # Reading
 
     def account(self, account: AccountRef) -> Account:
         """The account as it now stands."""
-        return self._run(lambda context: context.account(account))
+        return self._run(lambda context: context.account(account), account)
 
     def asset(self, asset: AssetRef) -> Asset:
         """The asset as it now stands."""
-        return self._run(lambda context: lookup.asset(context.store, asset))
+        return self._run(lambda context: lookup.asset(context.store, asset), asset)
 
     def book(self, book: BookRef) -> Book:
         """The book as it now stands."""
-        return self._run(lambda context: lookup.book(context.store, book))
+        return self._run(lambda context: lookup.book(context.store, book), book)
 
     def transfer(self, transfer: TransferRef) -> Transfer:
         """The transfer of a receipt, or with this id."""
@@ -164,7 +164,7 @@ class Ledger:
 
     def account_history(self, account: AccountRef) -> list[AccountVersion]:
         """Every version of the account, oldest first."""
-        return self._run(lambda context: accounts.history(context, account))
+        return self._run(lambda context: accounts.history(context, account), account)
 
     def balance(
         self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None, branch: bool = False
@@ -174,12 +174,14 @@ class Ledger:
         With `branch`, it is the total of every account under that code, as in `Account.objects.under`.
         """
         if branch:
-            return self._run(lambda context: balances.branch_total(context, account, asset, at))
-        return self._run(lambda context: balances.balance(context, account, asset, at).total)
+            return self._run(
+                lambda context: balances.branch_total(context, account, asset, at), account, asset
+            )
+        return self._run(lambda context: balances.balance(context, account, asset, at).total, account, asset)
 
     def balances(self, account: AccountRef, *, at: date | datetime | None = None) -> dict[str, Balance]:
         """Total, available and reserved, by asset code. An asset that the account lacks reads as zero."""
-        return self._run(lambda context: balances.balances(context, account, at))
+        return self._run(lambda context: balances.balances(context, account, at), account)
 
     def events(self, after: int = 0, limit: int = 100) -> list[Event]:
         """The events numbered above `after`, in order and with no gap."""
@@ -244,7 +246,9 @@ class Ledger:
 
     def commit(self, intent: Intent, *, saga: bool = False, **details: Unpack[DetailArguments]) -> Receipt:
         """Make the transfer in one transaction, or with `saga=True` in several behind a write-ahead record."""
-        return (saga_commits.commit if saga else commits.commit)(self._context(), amended(intent, details))
+        return (saga_commits.commit if saga else commits.commit)(
+            self._context(intent, details), amended(intent, details)
+        )
 
     def commit_many(self, intents: Iterable[Intent], *, key: KeyRef | None = None) -> list[Receipt]:
         """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
@@ -259,21 +263,21 @@ class Ledger:
 
     def plan(self, intent: Intent, **details: Unpack[DetailArguments]) -> Plan:
         """A dry run: the postings, lines and balances that `commit` would give, or its refusal."""
-        return envelopes.plan(self._context(), amended(intent, details))
+        return envelopes.plan(self._context(intent, details), amended(intent, details))
 
     def resolve(self, intent: Intent, **details: Unpack[DetailArguments]) -> Envelope:
         """Choose the postings, without locking them."""
-        return envelopes.resolve(self._context(), amended(intent, details))
+        return envelopes.resolve(self._context(intent, details), amended(intent, details))
 
     def commit_envelope(self, envelope: Envelope, *, key: KeyRef | None = None) -> Receipt:
         """Commit exactly this envelope. The same one again replays."""
-        return envelopes.commit_envelope(self._context(), envelope, key)
+        return envelopes.commit_envelope(self._context(envelope), envelope, key)
 
     def reverse(
         self, transfer: TransferRef, *, reason: str = "", **details: Unpack[DetailArguments]
     ) -> Receipt:
         """Commit the opposite lines, linked to the original. A second call replays."""
-        return reversals.reverse(self._context(), transfer, reason, Details.of(**details))
+        return reversals.reverse(self._context(details), transfer, reason, Details.of(**details))
 
     def refund(
         self,
@@ -291,11 +295,11 @@ class Ledger:
         it is a chargeback: each gives what it has available, and that account gives the rest.
         """
         terms = refunds.terms_of(transfer, amount, asset, shortfall_to, reason, Details.of(**details))
-        return refunds.refund(self._context(), terms)
+        return refunds.refund(self._context(amount, asset, shortfall_to, details), terms)
 
     def refundable(self, transfer: TransferRef, asset: AssetRef | None = None) -> int:
         """How much of the transfer is left to refund. It is 0 for one that cannot be refunded."""
-        store = self._context().store
+        store = self._context(asset).store
         return store.read(lambda: refunds.refundable(store, transfer, asset))
 
     def correct(
@@ -307,11 +311,13 @@ class Ledger:
         **details: Unpack[DetailArguments],
     ) -> Correction:
         """Reverse a transfer and commit its replacement, both or neither, on the original's date while that is open."""
-        return corrections.correct(self._context(), transfer, amended(replacement, details), reason)
+        return corrections.correct(
+            self._context(replacement, details), transfer, amended(replacement, details), reason
+        )
 
     def atomic(self, **details: Unpack[DetailArguments]) -> Block:
         """A `with` block that cuts money into slices, and commits one transfer as it ends."""
-        return Block(self._context(), Details.of(**details))
+        return Block(self._context(details), Details.of(**details))
 
     def transaction(self) -> AbstractContextManager[None]:
         """Django's `transaction.atomic()` on this ledger's database, which on SQLite also takes the write lock."""
@@ -323,6 +329,8 @@ class Ledger:
         self, intent: Intent, *, saga: bool = False, **details: Unpack[DetailArguments]
     ) -> Receipt:
         """As `commit`. Concurrent calls in one process share a transaction, and each has its own result."""
+        if any(origins.from_elsewhere(self.using, (intent, details))):
+            await sync_to_async(self._context)(intent, details)
         intent = amended(intent, details)
         alone = partial(self.commit, intent, saga=saga)
         # A gathered payment does not pass through `commit`, so it would skip whatever a host has put there.
@@ -365,7 +373,7 @@ class Ledger:
     ) -> Hold:
         """Set an exact amount aside. With an `authority` it is an escrow, and moves there meanwhile."""
         terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**details))
-        return holds.hold(self._context(), terms)
+        return holds.hold(self._context(account, asset, authority, details), terms)
 
     def capture(
         self,
@@ -377,7 +385,7 @@ class Ledger:
         **details: Unpack[DetailArguments],
     ) -> Receipt:
         """Pay all of a hold, or `amount`, or a dict of payees to amounts. A final capture frees the rest."""
-        return holds.capture(self._context(), hold, to, amount, final, Details.of(**details))
+        return holds.capture(self._context(to, details), hold, to, amount, final, Details.of(**details))
 
     def void(
         self, hold: Hold | int, *, reason: str = "", key: KeyRef | None = None, actor: object = ""
@@ -393,7 +401,7 @@ class Ledger:
         **details: Unpack[DetailArguments],
     ) -> PendingSaga:
         """Validate a transfer and reserve its postings, for 15 minutes unless told otherwise."""
-        return reservations.reserve(self._context(), request, expires_in, details)
+        return reservations.reserve(self._context(request, details), request, expires_in, details)
 
     def finalize(
         self, reservation: PendingSaga | int, *, key: KeyRef | None = None, actor: object = ""
@@ -461,17 +469,21 @@ class Ledger:
 
     def consolidate(self, account: AccountRef, asset: AssetRef) -> int:
         """Merge an account's active postings now, and return how many fewer there are."""
-        return self._run(lambda context: consolidation.consolidate_account(context, account, asset))
+        return self._run(
+            lambda context: consolidation.consolidate_account(context, account, asset), account, asset
+        )
 
     def upkeep(self, *, stopping: Callable[[], bool] = lambda: False) -> Upkeep:
         """One pass of recovering, expiring, consolidating, numbering and rolling up; cut short by `stopping()`."""
         return self._run(lambda context: passes.upkeep(type(self), context, stopping))
 
-    def _context(self) -> Context:
-        return Context(store_for(self._using), self.scope, self.actor)
+    def _context(self, *named: object) -> Context:
+        """`named` are the arguments that can hold an account, an asset or a book."""
+        origins.require_own(store := store_for(self._using), *named)
+        return Context(store, self.scope, self.actor)
 
-    def _run(self, work: Callable[[Context], Result]) -> Result:
-        context = self._context()
+    def _run(self, work: Callable[[Context], Result], *named: object) -> Result:
+        context = self._context(*named)
         return context.store.run(lambda: work(context))
 
 

@@ -11,11 +11,11 @@ from ..core.needs import Needs
 from ..core.resolve import Draft, draft, resolve
 from ..core.state import NOBODY, Directory, Owner, State
 from . import rules
-from .context import settled
+from .context import completed
 
 
 class Order:
-    """`intent` has its details settled. `key` is recorded with the transfer, and `scope` is that of its caller."""
+    """`intent` has its details completed. `key` is recorded with the transfer, and `scope` is that of its caller."""
 
     is_new = True
     """Whether it newly takes from its payers, unlike a settlement or a giving back. Under rules it must then queue."""
@@ -60,7 +60,7 @@ def payment(scope: str, actor: str, given: Intent) -> Order:
     intent = checked_intent(given)
     text = intent.details.key
     key = None if text is None else request_key(scope, text, "commit", intent_arguments(intent))
-    details = settled(intent.details, actor)
+    details = completed(intent.details, actor)
     return Order(intent if details is intent.details else replace(intent, details=details), key, scope)
 
 

@@ -14,7 +14,7 @@ from ..core.accounts import AccountType, Policy
 from ..core.errors import InvalidValue
 from ..core.names import AccountRef
 from ..models import Account, Asset, JournalLine
-from ..store import Store, line_sums, lookup, moments, store_for
+from ..store import Store, line_sums, lookup, moments, origins, store_for
 from ..store.caches import summaries, totals
 from .financial import by_asset
 from .sections import Section, rows_by_asset, summed
@@ -99,7 +99,8 @@ def _accounts(store: Store, cash: Cash) -> QuerySet[Account]:
         return chosen(store, cash)
     if isinstance(cash, str) or not isinstance(cash, Iterable):
         raise InvalidValue("cash must be a queryset, or a list of accounts or codes", field="cash")
-    return store.rows(Account).filter(id__in=[lookup.account(store, account).id for account in cash])
+    origins.require_own(store, listed := list(cash))
+    return store.rows(Account).filter(id__in=[lookup.account(store, account).id for account in listed])
 
 
 def _flows(

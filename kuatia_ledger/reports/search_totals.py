@@ -14,7 +14,7 @@ from ..core.details import EARLIEST, LATEST
 from ..core.errors import InvalidValue
 from ..core.names import AssetRef, text
 from ..models import Account, Asset, JournalLine, Transfer
-from ..store import Store, closings, line_sums, lookup, moments, store_for
+from ..store import Store, closings, line_sums, lookup, moments, origins, store_for
 from ..store.line_sums import Described, Part, Sum
 from .financial import When
 from .searches import Criteria, of_transfer, ways_of_saying
@@ -75,6 +75,7 @@ def journal_totals(
     def read() -> list[JournalTotal]:
         on_line = Q() if accounts is None else on_accounts(chosen(store, accounts))
         if asset is not None:
+            origins.require_own(store, asset)
             on_line &= Q(asset=lookup.asset(store, asset))
         if not closing_entries:
             on_line &= ~Q(transfer__in=closings.left_out(store))

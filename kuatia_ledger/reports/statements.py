@@ -17,7 +17,7 @@ from ..core.errors import InvalidValue
 from ..core.names import AccountRef, AssetRef, code_of
 from ..core.state import unknown_account
 from ..models import Account, AmountSum, Asset, JournalLine
-from ..store import Store, lookup, moments, store_for
+from ..store import Store, lookup, moments, origins, store_for
 from ..store.caches import totals
 from ..store.database import chunks
 from .totals import on_accounts, on_normal_side
@@ -83,7 +83,7 @@ def statement(
     last = None if end is None else days.last_instant(end, "end")
     if first and last:
         days.require_order(first, last)
-    store = store_for(using)
+    origins.require_own(store := store_for(using), account, asset)
 
     def read() -> Statement:
         journal = _Lines(store, *(_branch if branch else _one)(store, account), lookup.asset(store, asset))

@@ -12,7 +12,7 @@ from ..core.accounts import AccountType
 from ..core.errors import InvalidValue
 from ..core.state import Balance
 from ..models import Account, Asset
-from ..store import Store, moments, postings, store_for
+from ..store import Store, moments, origins, postings, store_for
 from ..store.caches import totals
 from ..store.caches.totals import Sums as Sums
 from ..store.commit.literals import array
@@ -66,6 +66,7 @@ def current_balances(
     store, rows = store_for(using), list(accounts) if isinstance(accounts, Iterable) else None
     if rows is None or not all(isinstance(account, Account) for account in rows):
         raise InvalidValue("accounts must be a list or a queryset of Account", field="accounts")
+    origins.require_own(store, rows)
     found: dict[int, dict[Asset, Balance]] = {account.id: {} for account in rows}
 
     def read() -> None:
@@ -96,6 +97,7 @@ def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:
         return store.rows(Account)
     if not (isinstance(accounts, QuerySet) and issubclass(accounts.model, Account)):
         raise InvalidValue("accounts must be a queryset of Account", field="accounts")
+    origins.require_same_ledger(store, accounts)
     rows = accounts.using(store.alias)
     # Django cannot filter or reorder a slice.
     return store.rows(Account).filter(id__in=rows.values("id")) if rows.query.is_sliced else rows

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from kuatia_ledger import audit, files, webhooks
+from kuatia_ledger import audit, errors, files, webhooks
 from kuatia_ledger.models import Account, Transfer
 from kuatia_ledger.sagas import PayStep, Step, register_step
 from tests.api.clients import Api
@@ -99,3 +99,13 @@ def test_async_functions_are_asked_by_imports_exports_the_audit_and_workers(paid
         asked.clear()
         call()
         assert asked
+
+
+@pytest.mark.on("sqlite")
+def test_a_rule_that_hides_a_coroutine_still_refuses(paid, settings):
+    async def never(proposal):
+        raise errors.Refused("not today")
+
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [lambda proposal: never(proposal)]}
+    with pytest.raises(errors.Refused):
+        paid.pay("ana", "shop", "USD", 1)

@@ -61,7 +61,7 @@ class Amounts:
             return Number(cell, from_sheet=True)
         if not isinstance(cell, str):
             raise Unreadable("bad_amount", "not an amount; the spreadsheet holds a date or a time here")
-        mark = self._mark.settled
+        mark = self._mark.decided
         if mark == "." and len(cell) <= _LONGEST and _PLAIN.fullmatch(cell):
             return Number(Decimal(cell))
         if match := _match(cell):

@@ -20,7 +20,7 @@ class Convention(Generic[Way]):
         self._witnesses.setdefault(way, f"{cell} on line {line}")
 
     @property
-    def settled(self) -> Way | None:
+    def decided(self) -> Way | None:
         return self.given or max(self.votes, key=self.votes.__getitem__, default=None)
 
     def proof(self, way: Way) -> str:

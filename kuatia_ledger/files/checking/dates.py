@@ -72,7 +72,7 @@ class Dates:
         return _unambiguous(text, self._year_first)
 
     def _choose(self, readings: dict[DateOrder, When]) -> When:
-        order = self._order.settled
+        order = self._order.decided
         if order in readings:
             return readings[order]
         if order:

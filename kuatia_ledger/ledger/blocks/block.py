@@ -18,7 +18,7 @@ from ...core.slices import Purse, Slice
 from ...core.state import Balance, Directory, unknown_asset
 from ...core.validate import require_open_accounts, short
 from ...models import Hold
-from ...store import keys
+from ...store import keys, origins
 from ...store.catalogue import stored_asset
 from .. import attempts, balances
 from ..attempts import Attempt
@@ -56,7 +56,7 @@ class Block:
         self, account: AccountRef, asset: AssetRef, amount: int | None = None, *, memo: str = ""
     ) -> Slice:
         """Take an amount from an account, or with no amount all that it has available."""
-        code, counted = code_of(account, "account"), self._asset(asset)
+        code, counted = code_of(account, "account"), self._asset(asset, account)
         if amount is None:
             swept = self._reads.take(partial(self._all_available, code, counted))
             if swept:
@@ -85,7 +85,11 @@ class Block:
             raise InvalidValue("the block's key covers its holds; give the key to atomic()", field="key")
         shared = replace(self._details, key=None).arguments()
         terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**shared | details))
-        payer, counted, amount = terms.line.account, self._asset(asset), terms.line.amount
+        payer, counted, amount = (
+            terms.line.account,
+            self._asset(asset, account, authority, details),
+            terms.line.amount,
+        )
         self._reads.check(partial(self._require_cover, payer, counted, amount))
         self._purse.set_aside(payer, counted, amount, terms.authority, terms.arguments())
         self._terms.append(terms)
@@ -94,7 +98,7 @@ class Block:
 
     def balance(self, account: AccountRef, asset: AssetRef) -> int:
         """The account's total, as the block so far would leave it."""
-        code, counted = code_of(account, "account"), self._asset(asset)
+        code, counted = code_of(account, "account"), self._asset(asset, account)
         return self._reads.take(
             lambda: self._stored(code, counted).total + self._purse.moved(code, counted).total
         )
@@ -112,6 +116,7 @@ class Block:
         if error is not None:
             return
         self._purse.require_all_used()
+        origins.require_own(self._context.store, self._purse.payees)
         arguments = detail_arguments(self._details) | {"script": self._purse.script}
         key = self._context.key(self._details.key, "atomic", arguments)
         self.receipt, placed = attempts.write(
@@ -137,8 +142,9 @@ class Block:
             [holds.replayed(self._context.store, {"hold": id}) for id in result["holds"]],
         )
 
-    def _asset(self, ref: AssetRef) -> AssetState:
+    def _asset(self, ref: AssetRef, *named: object) -> AssetState:
         self._purse.require_open()
+        origins.require_own(self._context.store, ref, *named)
         code = code_of(ref, "asset")
         if code not in self._assets:
             store = self._context.store

@@ -48,7 +48,7 @@ class Sweeping(Order):
     def __init__(
         self, context: Context, lines: list[Line], details: Details, swept: Mapping[Position, int]
     ) -> None:
-        super().__init__(intent_of(lines, context.settled(details)), None, context.scope)
+        super().__init__(intent_of(lines, context.completed(details)), None, context.scope)
         self.store, self.swept = context.store, swept
 
     def require(self, needs: Needs, drafted: Draft) -> None:

@@ -7,7 +7,7 @@ from ...core.accounts import user_flags
 from ...core.errors import AlreadyExists, InvalidValue
 from ...core.names import AccountRef, AssetRef, BookRef, fold, new_code
 from ...models import Book, BookAccount, BookAsset
-from ...store import feed, locks, lookup
+from ...store import feed, locks, lookup, origins
 from ...store.ids import new_id
 from ..context import Context
 
@@ -20,6 +20,7 @@ class BookArguments(TypedDict, total=False):
 
 def create(context: Context, name: str, given: BookArguments, actor: object) -> Book:
     store, name, settings = context.store, new_code(name, "name"), _checked(given)
+    origins.require_own(store, settings)
 
     def work() -> Book:
         locks.share(store, [])
@@ -34,6 +35,7 @@ def create(context: Context, name: str, given: BookArguments, actor: object) -> 
 
 def update(context: Context, ref: BookRef, given: BookArguments, actor: object) -> Book:
     store, settings = context.store, _checked(given)
+    origins.require_own(store, settings)
 
     def work() -> Book:
         locks.take(store, locks.LEDGER)

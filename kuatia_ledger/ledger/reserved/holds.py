@@ -78,7 +78,7 @@ class Opening(Order):
     def __init__(self, context: Context, terms: Terms) -> None:
         self.terms, self.also, self.owner = terms, [terms.authority], Owner(hold=(id := new_id()))
         self.id, self.by_customer = id, context.by_customer
-        super().__init__(Intent((terms.line,), (), (), context.settled(terms.details)), None, context.scope)
+        super().__init__(Intent((terms.line,), (), (), context.completed(terms.details)), None, context.scope)
 
     def draft(self, directory: Directory) -> Draft:
         (payer, asset, amount, _), named = self.terms.line, self.terms.authority
@@ -215,7 +215,7 @@ def capture(
         row, reserved = locked.hold(store, id, key)
         holds.require_capturable(row.as_state(), days.now())
         when = expiry.date_after_escrow(store, row, details.effective_at)
-        said = replace(_inherited(context.settled(details), row), effective_at=when)
+        said = replace(_inherited(context.completed(details), row), effective_at=when)
         order = _Capture(context, row, reserved[0], payees, final, said, key)
         receipt = pipeline.commit(context, attempt, order)
         _record_capture(store, row, order.amount, final, receipt.transfer_id, said.actor)

@@ -16,7 +16,7 @@ from ...core.keys import Key, detail_arguments
 from ...core.names import fold_text, reason_of, text
 from ...core.reservations import details_from_json
 from ...models import Saga, SagaStep
-from ...store import Store, feed, keys, lookup
+from ...store import Store, feed, keys, lookup, origins, store_for
 from ...store.caches import progress
 from ...store.ids import new_id
 from ...store.terms import digest_of_saga
@@ -36,6 +36,9 @@ def run(
     ledgers: Ledgers, context: Context, given: Iterable[Step], name: str, key_text: object, actor: object
 ) -> Saga:
     store, steps, name = context.store, _checked(given), text(name, "name", limits.CODE)
+    for step in steps:
+        if isinstance(step, LedgerStep):
+            origins.require_own(store_for(step.input["using"] or store.alias), *step._named)
     key = context.key(
         key_of(key_text), "saga", {"name": name, "steps": [[step.name, _request(step)] for step in steps]}
     )

@@ -98,6 +98,8 @@ def step_named(name: str, input: dict[str, Any]) -> Step:
 class LedgerStep(Step):
     """A movement on the saga's own ledger, or on the one at the alias `using`. It is undone by reversal."""
 
+    _named: tuple[object, ...] = ()
+
     def __init__(
         self,
         source: AccountRef,
@@ -119,6 +121,7 @@ class LedgerStep(Step):
                 name: value for name, value in details_to_json(Details.of(**details)).items() if value
             },
         }
+        self._named = source, target, asset, details
         self._movement()
 
     def run(self, call: StepCall[Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ...core.errors import InvalidValue, LedgerError
 from ...core.intent import Intent
 from ...core.keys import intent_arguments
 from ...core.receipts import Receipt
-from ...store import failures, keys
+from ...store import failures, keys, origins
 from .. import attempts, orders, pipeline, rules
 from ..attempts import Attempt
 from ..by_key import receipt_of
@@ -103,8 +103,11 @@ def _listed(intents: Iterable[Intent]) -> list[Intent]:
 def _numbered(context: Context, intents: Sequence[Intent]) -> Iterable[Order | LedgerError]:
     for index, intent in enumerate(intents):
         try:
+            origins.require_own(context.store, intent)
             made: Order | LedgerError = orders.payment(context.scope, context.actor, intent)
         except LedgerError as refusal:
+            if refusal.retryable:
+                raise
             made = refusal
         made.index = index
         yield made

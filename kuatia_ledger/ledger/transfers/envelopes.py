@@ -21,7 +21,7 @@ from ...store.postings import Lock
 from .. import attempts, orders, pipeline
 from ..attempts import Attempt
 from ..by_key import receipt_of
-from ..context import Context, settled
+from ..context import Context, completed
 from ..orders import Order
 
 
@@ -110,7 +110,7 @@ def commit_envelope(context: Context, given: Envelope, key_text: object) -> Rece
 
 def dated(envelope: Envelope) -> Envelope:
     # Without the ledger's default actor, which would give one envelope a different id for each caller.
-    return replace(envelope, details=settled(envelope.details, ""))
+    return replace(envelope, details=completed(envelope.details, ""))
 
 
 def is_committed(store: Store, envelope: Envelope) -> bool:

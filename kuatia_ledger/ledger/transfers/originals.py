@@ -78,4 +78,4 @@ def following(context: Context, given: Details, transfer: Transfer, kind: Kind) 
     verb = "reverses" if kind is Kind.REVERSAL else "refunds"
     refusal = f"a {kind} cannot be dated before the transfer that it {verb}"
     when = days.not_before(transfer.effective_at, given.effective_at, refusal)
-    return context.settled(replace(given, book=book, effective_at=when))
+    return context.completed(replace(given, book=book, effective_at=when))
