@@ -16,7 +16,8 @@ from django.utils import timezone
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from kuatia_ledger import Ledger
+from kuatia_ledger import Ledger, signals
+from kuatia_ledger.models import Event
 
 from .books import Books, assert_sound
 from .routing import LedgerRouter
@@ -107,6 +108,10 @@ def ledger(database):
 def books(ledger):
     yield Books(ledger)
     assert_sound(ledger.using)
+    kinds = set(Event.objects.using(ledger.using).values_list("kind", flat=True).distinct())
+    subjects = tuple({kind.partition(".")[0] + "." for kind in signals.KINDS})
+    unregistered = {kind for kind in kinds - signals.KINDS if kind.startswith(subjects)}
+    assert not unregistered, "give these kinds of event to signals.register, or no webhook can ask for them"
 
 
 @pytest.fixture

@@ -22,7 +22,11 @@ class ReconciliationConfig(AppConfig):
         super().import_models()
 
     def ready(self) -> None:
-        signals.register("reconciliation", "imported started matched unmatched signed_off withdrawn")
+        signals.register(
+            "reconciliation",
+            "file_imported imported import_withdrawn lines_withdrawn lines_restored "
+            "started matched unmatched signed_off withdrawn",
+        )
         sql.register(self.label, _guards(self.label))
 
 

@@ -26,7 +26,7 @@ def test_every_step_of_a_reconciliation_arrives_with_its_bank_account(books, rec
     desk.bank.unmatch(desk.bank.matches()[0], reason="Wrong customer")
 
     messages = delivered(receiver, endpoint, "reconciliation")
-    steps = ["imported", "started", "matched", "signed_off", "withdrawn", "unmatched"]
+    steps = ["imported", "file_imported", "started", "matched", "signed_off", "withdrawn", "unmatched"]
     assert receiver.kinds == [f"reconciliation.{step}" for step in steps]
     shown = Api("clerk").read(f"bank-accounts/{desk.bank.open().id}/")
     assert [message["data"]["object"] for message in messages] == [shown] * len(steps)
