@@ -12,7 +12,7 @@ from ..store import Store
 from . import by_key
 
 ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
-UNFINISHED = (*ACTIVE, Saga.Status.PAUSED, Saga.Status.NEEDS_ATTENTION)
+UNFINISHED = Saga.UNFINISHED
 
 _STEP_KEY = re.compile(r"([0-9a-f]{32}):[0-9]+")
 

@@ -26,7 +26,7 @@ class AccountQuerySet(AnnotatedQuerySet["Account"]):
     def with_balance(self, asset: AssetRef) -> Self:
         """Annotate `total` and `available`, in minor units of the asset. Both are 0 for an empty account."""
         live = apps.get_model("kuatia_ledger", "Posting").objects.live()
-        held = live.filter(account=models.OuterRef("pk"), asset=_AssetId(asset))
+        held = live.filter(account=models.OuterRef("pk"), asset=AssetId(asset))
         return self.annotate(total=_sum(held), available=_sum(held.filter(status=Status.ACTIVE)))
 
 
@@ -35,7 +35,7 @@ def _sum(postings: models.QuerySet[Any]) -> Coalesce:
     return Coalesce(models.Subquery(sums), 0, output_field=AmountField())
 
 
-class _AssetId(models.Expression):
+class AssetId(models.Expression):
     """Looked up as the query runs, so that a queryset can be built at import and sent to any database."""
 
     def __init__(self, asset: AssetRef) -> None:

@@ -83,6 +83,8 @@ class Saga(Record):
         NEEDS_ATTENTION = "needs_attention", _("Needs attention")
         DISMISSED = "dismissed", _("Dismissed")
 
+    UNFINISHED = (Status.RUNNING, Status.COMPENSATING, Status.PAUSED, Status.NEEDS_ATTENTION)
+
     id = models.BigIntegerField(primary_key=True)
     token = models.UUIDField(help_text="Makes its steps' keys unique, on other ledgers too.")
     name = models.CharField(_("name"), max_length=255, blank=True)

@@ -8,6 +8,7 @@ from .assets import Asset
 from .fields import GUARDED, GUARDED_INDEXED, DigestField, InstantField, TransferKey, choices
 from .holds import Hold
 from .record import Annotated, Record, user_data_indexes
+from .transfer_queries import TransferQuerySet
 
 POSITION_BITS = 20
 """The id of a line or a posting is its transfer's `seq`, shifted left by this much, plus its position."""
@@ -59,6 +60,8 @@ class Transfer(Annotated):
     refund_shares = models.JSONField(
         null=True, help_text="Of a refund: [account, asset, amount] for each share."
     )
+
+    objects = TransferQuerySet.as_manager()  # type: ignore[misc]
 
     class Meta(Annotated.Meta):
         verbose_name = _("transfer")
