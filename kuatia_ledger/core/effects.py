@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from .accounts import AccountState
 from .details import Details
-from .envelope import Envelope, Line
+from .envelope import Envelope, Kind, Line
 from .state import Directory
 
 
@@ -24,6 +25,8 @@ class Changed(NamedTuple):
 
     kind: str
     facts: Mapping[str, Any]
+    versions: Sequence[AccountState] = ()
+    """Of an account: as it was, unless it is new, and as it is."""
 
 
 Effect = Posted | Changed
@@ -36,3 +39,10 @@ class Movement(NamedTuple):
     lines: Sequence[Line]
     details: Details
     directory: Directory
+    prepaid: bool = False
+    """Whether it only passes on an escrow, whose payer was debited when that was placed."""
+
+
+def is_prepaid(envelope: Envelope) -> bool:
+    """A capture's credits remember the hold's payer, and an escrow's capture debits the authority instead."""
+    return envelope.kind is Kind.CAPTURE and envelope.creates[0].payer != envelope.lines[0].account

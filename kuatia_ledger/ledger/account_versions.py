@@ -22,12 +22,14 @@ def append_first_version(store: Store, account: AccountState, actor: str, reason
     return row
 
 
-def append_version(store: Store, account: AccountState, change: str, actor: str, reason: str) -> None:
+def append_version(
+    store: Store, was: AccountState, account: AccountState, change: str, actor: str, reason: str
+) -> None:
     columns = _columns(store, account)
     store.insert(_version(account, change, actor, reason, days.now(), columns))
     store.rows(Account).filter(id=account.id).update(**columns)
     store.catalogue.forget([account.code])
-    _announce(store, account, change, actor, reason)
+    _announce(store, account, change, actor, reason, was)
 
 
 def _version(
@@ -38,10 +40,14 @@ def _version(
     )
 
 
-def _announce(store: Store, account: AccountState, change: str, actor: str, reason: str) -> None:
+def _announce(
+    store: Store, account: AccountState, change: str, actor: str, reason: str, *was: AccountState
+) -> None:
     feed.emit(
         store,
         f"account.{change}",
+        *was,
+        account,
         account=account.code,
         id=str(account.id),
         account_version=account.version,

@@ -69,4 +69,6 @@ class Context(NamedTuple):
         return lookup.account(self.store, ref)
 
     def _open_issuance(self) -> None:
-        append_first_version(self.store, lifecycle.issuance(new_id()), self.actor, "")
+        # It is the ledger's own, and no effect of whichever call first names it.
+        with self.store.watching(None):
+            append_first_version(self.store, lifecycle.issuance(new_id()), self.actor, "")

@@ -11,6 +11,7 @@ from typing import Any
 from django.db import transaction
 
 from .. import days, signals
+from ..core.accounts import AccountState
 from ..core.canonical import GENESIS, event_hash
 from ..core.effects import Changed, Posted
 from ..core.state import Directory
@@ -27,12 +28,12 @@ _NUMBER = """
     FROM unnest(%s::bigint[], %s::bigint[], %s::text[]) AS given (id, seq, hash) WHERE e.id = given.id"""
 
 
-def emit(database: Database, kind: str, **facts: Any) -> None:
+def emit(database: Database, kind: str, *versions: AccountState, **facts: Any) -> None:
     """Write an event in the current transaction. Ids and amounts go in as text, which any JSON reader keeps."""
     payload = {"version": 1, **facts}
     database.insert(Event(kind=kind, at=days.now(), data=payload))
     if database.watch:
-        database.watch.note(Changed(kind, facts))
+        database.watch.note(Changed(kind, facts, versions))
     _signal(database, kind, payload)
 
 

@@ -165,7 +165,7 @@ def _change(
         current = store.rows(Account).select_for_update(no_key=True).get(id=id).as_state()
         store.catalogue.forget([current.code])
         if (changed := decide(current)) is not current:
-            append_version(store, changed, change, actor, reason)
+            append_version(store, current, changed, change, actor, reason)
         return store.rows(Account).get(id=id)
 
     return store.write(work)
