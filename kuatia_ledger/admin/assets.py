@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 from .. import permissions
 from ..core import limits
+from ..ledger import Ledger
 from ..models import Asset
 from .widgets import cells, fields, figures
 from .widgets.cells import Cell, Column
@@ -112,7 +113,7 @@ class NewAsset(FormScreen):
         return self.links.url("asset_changelist")
 
     def act(self, form: AssetForm) -> HttpResponseBase:
-        return self.done(gettext("Added %s.") % self.ledger.create_asset(**form.cleaned_data))
+        return self.done(gettext("Added %s.") % self.perform(Ledger.create_asset, **form.cleaned_data))
 
 
 class EditAsset(NewAsset):
@@ -134,4 +135,6 @@ class EditAsset(NewAsset):
         return form
 
     def act(self, form: AssetForm) -> HttpResponseBase:
-        return self.done(gettext("Saved %s.") % self.ledger.update_asset(self.asset, **form.cleaned_data))
+        return self.done(
+            gettext("Saved %s.") % self.perform(Ledger.update_asset, self.asset, **form.cleaned_data)
+        )

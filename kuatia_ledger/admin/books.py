@@ -13,6 +13,7 @@ from django.utils.translation import gettext_lazy as _
 from .. import permissions
 from ..core import limits
 from ..core.names import fold
+from ..ledger import Ledger
 from ..models import Account, Book, BookAccount
 from ..store.database import chunks
 from .widgets import cells, fields, labels, paging
@@ -125,7 +126,7 @@ class NewBook(BookScreen, FormScreen):
         return self.links.url("book_changelist")
 
     def act(self, form: BookForm) -> HttpResponseBase:
-        return self.done(gettext("Added %s.") % self.ledger.create_book(**form.cleaned_data))
+        return self.done(gettext("Added %s.") % self.perform(Ledger.create_book, **form.cleaned_data))
 
 
 class EditBook(NewBook):
@@ -147,4 +148,6 @@ class EditBook(NewBook):
         return form
 
     def act(self, form: BookForm) -> HttpResponseBase:
-        return self.done(gettext("Saved %s.") % self.ledger.update_book(self.book, **form.cleaned_data))
+        return self.done(
+            gettext("Saved %s.") % self.perform(Ledger.update_book, self.book, **form.cleaned_data)
+        )

@@ -5,7 +5,7 @@ The module is not called `admin`, because Django could import that before the le
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import Model
 
@@ -43,6 +43,8 @@ class Extension(NamedTuple):
     """What is still to do before the books are closed through a day."""
     transfer_facts: Callable[[Screen, Transfer], Iterable[tuple[Words, Cell]]] = lambda screen, transfer: ()
     """What a transfer's page says besides."""
+    announce: Callable[[Screen, Any], tuple[str, str]] | None = None
+    """Of the app with the overseer: what to tell a person whose write it has stored, and that record's address."""
     event_subjects: Mapping[str, Words] = {}
     """What stands before the dot in the kinds of its events, and how the event log calls those."""
     event_pages: Mapping[str, tuple[str, str]] = {}

@@ -12,10 +12,11 @@ from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from .. import access, days, permissions
+from .. import days, permissions
 from ..core import limits
 from ..core.envelope import Kind
 from ..core.holds import HoldStatus
+from ..ledger import Ledger
 from ..models import Event, Hold, Transfer
 from ..models.holds import due
 from .widgets import cells, fields, figures, labels, paging
@@ -216,8 +217,7 @@ class Capture(Settling):
         if (amount := form.minor_units("amount", self.hold.asset)) is None:
             return self.show(form)
         details = {"key": given["key"], "description": given["description"]}
-        with self.debiting(access.debited_by_capture(self.hold)):
-            self.ledger.capture(self.hold, given["payee"], amount, final=not given["keep"], **details)
+        self.perform(Ledger.capture, self.hold, given["payee"], amount, final=not given["keep"], **details)
         paid = figures.coded(amount, self.hold.asset)
         return self.done(
             gettext("Captured %(amount)s for %(payee)s.") % {"amount": paid, "payee": given["payee"]}
@@ -231,7 +231,7 @@ class Void(Settling):
     explanation = _("All that is still reserved goes back to the payer.")
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        hold = self.ledger.void(self.hold, reason=form.cleaned_data["reason"])
+        hold = self.perform(Ledger.void, self.hold, reason=form.cleaned_data["reason"])
         words = gettext("The hold had already ended.") if hold.replayed else gettext("Voided the hold.")
         if waiting := awaited_unfreezing(hold):
             return self.done(f"{words} {waiting}", level=messages.WARNING)

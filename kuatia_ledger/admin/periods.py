@@ -11,6 +11,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from .. import days, permissions
+from ..ledger import Ledger
 from ..models import PeriodChange
 from .checklist import checklist
 from .widgets import cells, fields, figures, labels, presets
@@ -105,7 +106,7 @@ class ClosePeriod(PeriodFormScreen):
         return super().post(request, **kwargs)
 
     def act(self, form: ClosingForm) -> HttpResponseBase:
-        self.ledger.close_period(**form.cleaned_data)
+        self.perform(Ledger.close_period, **form.cleaned_data)
         return self.done(self.standing())
 
 
@@ -130,5 +131,5 @@ class ReopenPeriod(PeriodFormScreen):
         return {"through": through and presets.end_of_month_before(through)}
 
     def act(self, form: ReopeningForm) -> HttpResponseBase:
-        self.ledger.reopen_period(**form.cleaned_data)
+        self.perform(Ledger.reopen_period, **form.cleaned_data)
         return self.done(self.standing())

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from .. import conf
+from ..people import Command
 from ..store import Store
 
 
@@ -12,10 +13,12 @@ class Extension(NamedTuple):
     """By the path that each is served under."""
     event_subjects: Collection[str] = ()
     """Those of its events, whose objects these resources show."""
-    replies: Callable[[str], Mapping[int, tuple[str, Any]]] = lambda operation_id: {}
+    replies: Callable[[Command | None], Mapping[int, tuple[str, Any]]] = lambda command: {}
     """What may answer in an operation's place, for the OpenAPI document: a meaning and a shape, by status."""
     keeps_key: Callable[[Store, str, str], bool] = lambda store, scope, key: False
     """Whether it keeps a request under this key, which the ledger has yet to see."""
+    accepted: Callable[[Any, Any], Any] | None = None
+    """Of the app with the overseer: a resource's response to a write, given the record that was stored of it."""
 
 
 def installed() -> list[Extension]:

@@ -14,7 +14,7 @@ from .routes import router
 class Index(Resource):
     schema = None  # type: ignore[assignment]
 
-    @Operation(None, needs=())
+    @Operation(None, ())
     def links(self, request: Request) -> Response:
         lists = [prefix for prefix, resource, _ in router.registry if hasattr(resource, "list")]
         reports = [f"reports/{name}" for name in ("trial-balance", "balance-sheet", "income-statement")]
@@ -22,7 +22,7 @@ class Index(Resource):
             {path: request.build_absolute_uri(f"{path}/") for path in (*lists, *reports, "schema")}
         )
 
-    @Operation(None, needs=())
+    @Operation(None, ())
     def openapi(self, request: Request) -> Response:
         return self.respond(document(request.path.removesuffix("schema/")))
 

@@ -16,7 +16,8 @@ from ..core.errors import LimitExceeded
 from ..core.intent import Intent
 from ..core.keys import intent_arguments
 from ..models import Account, Asset, Book
-from ..writes import Call
+from ..people import Call, Command, registry
+from .errors import RequestOutdated
 
 MOST_FILE_BYTES = 10_000_000
 
@@ -30,9 +31,9 @@ def key(call: Call) -> str | None:
     return key_of(call.arguments.get("key")) or next(intents, None)
 
 
-def item_keys(call: Call) -> list[str | None]:
+def item_keys(arguments: Mapping[str, Any]) -> list[str | None]:
     """Of a batch's transfers."""
-    return [intent.details.key for intent in call.arguments.get("intents", ())]
+    return [intent.details.key for intent in arguments.get("intents", ())]
 
 
 def file(call: Call) -> bytes | None:
@@ -48,19 +49,31 @@ def file(call: Call) -> bytes | None:
     return content
 
 
+def command_of(name: str) -> Command:
+    if command := registry.named(name):
+        return command
+    raise RequestOutdated(f"no installed app can carry out {name}")
+
+
+def is_partial(name: str) -> bool:
+    return (command := registry.named(name)) is not None and command.partial
+
+
 def stored(call: Call) -> str:
     return json.dumps({name: _written(given) for name, given in _kept(call).items()})
 
 
-def restored(name: str, arguments: str, content: bytes | None) -> Call:
+def restored(arguments: str, content: bytes | memoryview | None = None) -> dict[str, Any]:
     read = {argument: _read(given) for argument, given in json.loads(arguments).items()}
-    return Call(name, read if content is None else read | {_FILE: io.BytesIO(content)})
+    return read if content is None else read | {_FILE: io.BytesIO(content)}
 
 
 def fingerprint(call: Call, content: bytes | None = None) -> str:
     given = {name: _written(given, comparing=True) for name, given in _kept(call).items()}
     said = {name: value for name, value in given.items() if value not in (None, "")}
-    return sha256(json.dumps([call.name, said], sort_keys=True).encode() + (content or b"")).hexdigest()
+    return sha256(
+        json.dumps([call.command.name, said], sort_keys=True).encode() + (content or b"")
+    ).hexdigest()
 
 
 def _kept(call: Call) -> dict[str, Any]:

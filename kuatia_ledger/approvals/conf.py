@@ -23,6 +23,10 @@ def rules() -> list[Rule]:
         raise ImproperlyConfigured(f"KUATIA_LEDGER's {NAME} {fault}.") from None
 
 
+def rules_for(maker: str) -> list[Rule]:
+    return [rule for rule in rules() if maker not in rule.except_users]
+
+
 def are_set() -> bool:
     return bool(getattr(settings, "KUATIA_LEDGER", {}).get(NAME))
 

@@ -11,8 +11,9 @@ from .. import days
 from ..core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
 from ..core.names import reason_of
 from ..ledger.sagas.saga_commits import require_no_transaction
+from ..people import registry
 from ..store import Store, feed, store_for
-from . import execution, filing, people, witness
+from . import execution, filing, users
 from .errors import NotTheMaker, RequestNotPending, SelfApproval, UnknownRequest
 from .models import FINAL, Decision, Product, Request, Status, Verb
 from .products import Made
@@ -28,8 +29,8 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
     If that is refused, the refusal is recorded and raised. The approval is not, and the request stays pending.
     """
     store, reason = store_for(using), reason_of(reason)
-    people.require_checker(user)
-    if store.run(lambda: _found(store, request)).write in witness.SAGA_WRITES:
+    users.require_checker(user)
+    if (command := registry.named(store.run(lambda: _found(store, request)).write)) and command.then:
         require_no_transaction(store, "carrying on a saga")
 
     def work() -> tuple[Request, Any]:
@@ -41,20 +42,21 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
         if len(row.approvals) + 1 < row.approvers:
             return _record(store, row, Verb.APPROVED, user, reason), None
         try:
-            result, made, refused = store.write(lambda: execution.carry_out(store, row))
+            finish, made, refused = store.write(lambda: execution.carry_out(store, row))
         except (Contention, LedgerUnavailable, OutcomeUnknown):
             raise
         except LedgerError as refusal:
             return _record(store, row, Verb.REFUSED, user, refusal.message, code=refusal.code), refusal
         row = _record(store, row, Verb.APPROVED, user, reason)
         store.rows(Product).bulk_create([Product(request=row, **one._asdict()) for one in made], 900)
-        return _record(store, row, Verb.EXECUTED, user, refused, made=made), result
+        return _record(store, row, Verb.EXECUTED, user, refused, made=made), finish
 
-    decided, result = store.write(work)
-    if isinstance(result, LedgerError):
-        raise result
+    decided, sequel = store.write(work)
+    if isinstance(sequel, LedgerError):
+        raise sequel
     try:
-        witness.finish(store.alias, result)
+        if sequel:
+            sequel()
     except (Contention, LedgerUnavailable) as failure:
         raise OutcomeUnknown("the request is executed, and upkeep will carry its saga on") from failure
     return decided
@@ -62,7 +64,7 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
 
 def reject(request: Request | int, user: Any, *, reason: str = "", using: str | None = None) -> Request:
     """End a request as `user`, who could have approved it."""
-    people.require_checker(user)
+    users.require_checker(user)
     return _end(store_for(using), request, Verb.REJECTED, user, reason_of(reason), _require_another)
 
 
@@ -129,16 +131,16 @@ def _locked(store: Store, request: Request | int) -> Request:
 
 
 def _has(request: Request, verb: Verb, user: Any) -> bool:
-    return any((step.verb, step.user) == (verb, people.identity(user)) for step in request.history)
+    return any((step.verb, step.user) == (verb, users.identity(user)) for step in request.history)
 
 
 def _require_another(request: Request, user: Any) -> None:
-    if people.identity(user) == request.maker:
+    if users.identity(user) == request.maker:
         raise SelfApproval("you made this request, so someone else must decide it; you can withdraw it")
 
 
 def _require_maker(request: Request, user: Any) -> None:
-    if people.identity(user) != request.maker:
+    if users.identity(user) != request.maker:
         raise NotTheMaker("only whoever made this request can withdraw it; a checker can reject it")
 
 
@@ -162,8 +164,8 @@ def _record(
         position=len(request.history),
         verb=verb,
         maker=request.maker,
-        user=people.identity(user),
-        actor=people.name(user),
+        user=users.identity(user),
+        actor=users.name(user),
         reason=reason,
         code=code,
         recorded_at=days.now(),

@@ -1,57 +1,67 @@
 """Carrying a request out: the maker's own call, which stands only if it does what was approved."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..core.errors import LedgerError
-from ..ledger.chart import periods
+from ..ledger import Ledger
+from ..people import Call, NotPermitted, Person, missing
 from ..store import Store
-from . import calls, conf, people, tallies
+from . import calls, conf, products, tallies, users
 from .effects import Change, Effect
-from .errors import RequestOutdated
+from .errors import MakerNotPermitted, RequestOutdated
 from .models import Request
 from .products import Made
-from .witness import Witness
-
-PARTIAL = "commit_each"
-"""The one write of which a part can stand."""
 
 _MOST_TOLD = 20
 
 
 class Execution(NamedTuple):
-    """`refused` says which transfers of a batch that is not atomic were left out, and why."""
+    """Call `finish` after the commit. `refused` says which parts of a partial batch were left out, and why."""
 
-    result: Any
+    finish: Callable[[], object]
     made: list[Made]
     refused: str
 
 
 def carry_out(store: Store, request: Request) -> Execution:
     """Within a savepoint, which a refusal undoes."""
-    maker = people.active_maker(request)
-    call = calls.restored(
-        request.write, request.arguments, None if request.file is None else bytes(request.file)
+    command, ledger = (
+        calls.command_of(request.write),
+        Ledger(store.alias, scope=request.scope, actor=request.actor),
     )
-    witness = Witness(store.alias, request.scope, request.actor)
-    result = call.on(witness)
-    made, effect = witness.seen()
-    refusals = _refusals(result)
+    maker = Person(users.active_maker(request), ledger)
+    maker.as_customer = request.as_customer and bool(missing(maker.user, command.needs))
+    call = Call(command, ledger, calls.restored(request.arguments, request.file))
+    try:
+        done = maker.make(call, whole=True)
+        result, refusals = done.result, _refusals(done.result)
+        for denial in (refusal for refusal in refusals.values() if isinstance(refusal, NotPermitted)):
+            raise denial
+    except NotPermitted as denial:
+        # Where none is named, a customer would need what staff have.
+        lacking = denial.facts.get("permission") or command.needs[0]
+        raise MakerNotPermitted(
+            f"the maker, {request.actor}, lacks the permission {lacking}", permission=lacking
+        ) from denial
+    made, effect = products.of(store, call, done.effects)
     if refusals and not made:
         raise next(iter(refusals.values()))
     for problem in getattr(result, "problems", ()):
-        raise RequestOutdated(f"the file can no longer be imported: {problem}")
+        kind = MakerNotPermitted if problem.code == NotPermitted.code else RequestOutdated
+        raise kind(f"the file can no longer be imported: {problem}")
     if not made:
         raise RequestOutdated("this has been done meanwhile, so nothing is left to do")
     if not is_as_approved(request, effect):
         raise RequestOutdated(
             "this would no longer do what it says; its maker can withdraw it, and ask again"
         )
-    people.require_permitted(maker, request, call, store.alias, periods.closed_through(store))
     if tallies.are_kept(conf.rules()):
         tallies.add(store, request.maker, effect)
     told = [f"transfers[{index}]: {refusal.code}" for index, refusal in refusals.items()]
     more = [f"and {len(told) - _MOST_TOLD} more"] if len(told) > _MOST_TOLD else []
-    return Execution(result, made, "; ".join([*told[:_MOST_TOLD], *more]))
+    return Execution(partial(call.finish, result), made, "; ".join([*told[:_MOST_TOLD], *more]))
 
 
 def is_as_approved(request: Request, effect: Effect) -> bool:
@@ -60,7 +70,7 @@ def is_as_approved(request: Request, effect: Effect) -> bool:
 
 
 def agree(request: Request, changes: list[Change]) -> bool:
-    if request.write != PARTIAL:
+    if not calls.is_partial(request.write):
         return changes == list(request.effect.changes)
     left = iter(request.effect.changes)
     return bool(changes) and all(change in left for change in changes)

@@ -9,10 +9,10 @@ from django.db.models import QuerySet
 from .. import days
 from ..core.canonical import milliseconds
 from ..core.errors import IdempotencyConflict
+from ..people import Call, Person
 from ..store import Store, feed
 from ..store.ids import new_id
-from ..writes import Call, PersonalLedger
-from . import calls, people, tallies
+from . import calls, tallies, users
 from .effects import Effect
 from .models import Request, Status, having
 from .signals import SUBJECT
@@ -20,32 +20,30 @@ from .signals import SUBJECT
 LIFETIME = timedelta(days=7)
 HEAVY = ("arguments", "file", "effect_json")
 
-_REPEATABLE = ("commit", "commit_many", "commit_each", "hold", "capture", "reserve", "refund")
-
 
 def light(store: Store) -> QuerySet[Request]:
     """Without the columns that can be large, and with the decisions."""
     return store.rows(Request).defer(*HEAVY).prefetch_related("decisions")
 
 
-def draft(ledger: PersonalLedger, call: Call, effect: Effect, approvers: int) -> Request:
+def draft(person: Person, call: Call, effect: Effect, approvers: int) -> Request:
     content = calls.file(call)
     request = Request(
-        write=call.name,
+        write=call.command.name,
         arguments=calls.stored(call),
         file=content,
         effect_json=json.dumps(effect),
         summary=summary_of(effect),
         approvers=approvers,
-        maker=people.identity(ledger.user),
-        actor=ledger.actor,
-        as_customer=ledger.as_customer,
-        scope=ledger.scope,
+        maker=users.identity(person.user),
+        actor=person.ledger.actor,
+        as_customer=person.as_customer,
+        scope=person.ledger.scope,
         key=calls.key(call),
         fingerprint=calls.fingerprint(call, content),
     )
     # A user whom a token only describes could never be found again, to carry the request out.
-    people.active_maker(request)
+    users.active_maker(request)
     return request
 
 
@@ -106,8 +104,8 @@ def _twin(store: Store, request: Request) -> Request | None:
     """Without a key, two equal payments are two payments. Two equal reversals are one."""
     if request.key is not None:
         return light(store).filter(scope=request.scope, key=request.key).first()
-    items = calls.item_keys(calls.restored(request.write, request.arguments, None))
-    if request.write in _REPEATABLE and not (items and all(items)):
+    items = calls.item_keys(calls.restored(request.arguments))
+    if calls.command_of(request.write).repeatable and not (items and all(items)):
         return None
     same = {name: getattr(request, name) for name in ("fingerprint", "maker", "scope", "effect_json")}
     return light(store).filter(having(Status.PENDING), **same).first()

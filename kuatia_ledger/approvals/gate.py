@@ -4,58 +4,33 @@ It is made in earnest, within a transaction. If no rule applies to what it did, 
 and what it did becomes the request. So a request has passed every check of the ledger's, and has exact amounts.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..core.errors import LedgerError
 from ..core.keys import key_digest
 from ..core.receipts import Receipt
 from ..ledger.chart import periods
-from ..ledger.sagas.saga_commits import require_no_transaction
+from ..people import Call, Done, Held, Person
 from ..store import Store, keys, store_for
 from ..store.database import chunks
-from ..writes import Call, PersonalLedger, Withheld
-from . import calls, conf, filing, people, tallies, thresholds, witness
+from . import calls, conf, filing, products, tallies, thresholds, users
 from .errors import RequestNotPending
-from .execution import PARTIAL
 from .models import Request, Status
 from .thresholds import Action, Rule
 
-if TYPE_CHECKING:
-    from rest_framework.response import Response
 
-    from ..admin.widgets.screens import Screen
-    from ..api.plumbing.operations import Resource
-
-_ONLY: dict[str, set[Action]] = {
-    **{name: set() for name in ("void", "finalize", "release")},
-    **{name: {Action.CHANGE_LIMITS} for name in ("create_account", "update_account", "import_chart")},
-    **{name: {Action.REOPEN_PERIOD} for name in ("reopen_period", "mark_closing", "unmark_closing")},
-    **{name: {Action.TRANSFER} for name in ("commit", "commit_many", "commit_each", "refund")},
-    **{name: {Action.TRANSFER} for name in ("hold", "capture", "reserve")},
-    "unfreeze": {Action.UNFREEZE},
-}
-"""The actions that a write can amount to, which spares it the witness under other rules. Any other can be all."""
-
-
-class Held(Withheld):
-    """The request is stored only when the edge asks for its answer, since the edge's transaction is undone first."""
-
+class Waits(Held):
     def __init__(self, using: str, request: Request) -> None:
         super().__init__("this waits for approval")
         self.using, self.request = using, request
 
-    def in_admin(self, screen: "Screen") -> tuple[str, str]:
-        from .screens.pages import announced
-
-        return announced(screen, self.stored())
-
-    def in_api(self, resource: "Resource") -> "Response":
-        from .api.approvals import accepted
-
-        return accepted(resource, self.stored())
-
     def stored(self) -> Request:
-        return self.request if self.request.replayed else filing.file(store_for(self.using), self.request)
+        with (store := store_for(self.using)).watching(None):
+            return self.request if self.request.replayed else filing.file(store, self.request)
+
+
+class _Abridged(Exception):
+    """Undoes a long write that turns out to need approval, since a request has to list its transfers too."""
 
 
 class _LeftOut(Exception):
@@ -77,41 +52,43 @@ class _LeftOut(Exception):
                 refusal.index = index
 
 
-def oversee(ledger: PersonalLedger, call: Call) -> Any:
-    store, maker = store_for(ledger.using), people.identity(ledger.user)
-    executed = _look_up_keys(store, ledger, call)
-    possible = _ONLY.get(call.name, set(Action))
-    stated = conf.rules() if possible else []
-    binding = [rule for rule in stated if maker not in rule.except_users and rule.actions & possible]
+def oversee(person: Person, call: Call) -> Done:
+    store, maker = store_for(person.ledger.using), users.identity(person.user)
+    executed = _look_up_keys(store, person.ledger.scope, call)
+    binding = [] if call.command.exempt else conf.rules_for(maker)
     if not binding:
-        return ledger.make(call)
-    if call.name in witness.SAGA_WRITES:
-        require_no_transaction(store, "carrying on a saga")
+        return person.make(call)
+    whole = not call.command.long or any(Action.TRANSFER in rule.actions for rule in binding)
     try:
-        result = store.write(lambda: _weigh(store, ledger, call, binding, executed))
+        return store.write(lambda: _weigh(store, person, call, binding, executed, whole))
+    except _Abridged:
+        return store.write(lambda: _weigh(store, person, call, binding, executed, True))
     except _LeftOut as left:
-        return left.outcomes
-    return witness.finish(ledger.using, result)
+        return Done(left.outcomes)
+
+
+OVERSEER = oversee
 
 
 def _weigh(
-    store: Store, ledger: PersonalLedger, call: Call, binding: list[Rule], executed: Request | None
-) -> Any:
-    maker, daily = people.identity(ledger.user), tallies.are_kept(binding)
+    store: Store, person: Person, call: Call, binding: list[Rule], executed: Request | None, whole: bool
+) -> Done:
+    maker, daily = users.identity(person.user), tallies.are_kept(binding)
     if daily:
         tallies.take_turn(store, maker)
-    watching = witness.Witness(ledger.using, ledger.scope, ledger.actor)
-    result = ledger.make(call, watching)
-    _made, effect = watching.seen()
+    done = person.make(call, whole=whole)
+    _made, effect = products.of(store, call, done.effects)
     demands = list(effect.demands(periods.closed_through(store)))
     if needed := thresholds.approvers(binding, demands, tallies.of_today(store, maker) if daily else ()):
-        if executed and call.name == PARTIAL:
-            raise _LeftOut(executed, result)
-        _require_whole(result)
-        raise Held(ledger.using, filing.draft(ledger, call, effect, needed))
+        if not whole:
+            raise _Abridged
+        if executed and call.command.partial:
+            raise _LeftOut(executed, done.result)
+        _require_whole(done.result)
+        raise Waits(store.alias, filing.draft(person, call, effect, needed))
     if daily:
         tallies.add(store, maker, effect)
-    return result
+    return done
 
 
 def _require_whole(result: Any) -> None:
@@ -122,22 +99,22 @@ def _require_whole(result: Any) -> None:
             raise outcome
 
 
-def _look_up_keys(store: Store, ledger: PersonalLedger, call: Call) -> Request | None:
+def _look_up_keys(store: Store, scope: str, call: Call) -> Request | None:
     """Before any rule, since the rules may have changed. A committed key is left to the ledger, which replays it.
 
     Gives the request that has the call's key, if it was executed and a retry may still move something.
     """
     executed = None
-    whole, items = calls.key(call), calls.item_keys(call)
+    whole, items = calls.key(call), calls.item_keys(call.arguments)
     for part in chunks([key for key in (whole, *items) if key]):
-        for request in store.run(lambda: _keyed(store, ledger.scope, part)):  # noqa: B023
+        for request in store.run(lambda: _keyed(store, scope, part)):  # noqa: B023
             if request.key == whole:
                 filing.repeated(request, calls.fingerprint(call))
                 if request.status == Status.EXECUTED:
                     # A batch that is not atomic replays by its transfers' keys, and tries the others again.
                     executed = request
                     continue
-                raise Held(ledger.using, request)
+                raise Waits(store.alias, request)
             conflict = filing.conflict_with(request)
             conflict.index = items.index(request.key)
             raise conflict
@@ -152,5 +129,5 @@ def _keyed(store: Store, scope: str, given: Any) -> list[Request]:
     return [
         request
         for digest, request in found.items()
-        if digest not in used or (request.write, request.status) == (PARTIAL, Status.EXECUTED)
+        if digest not in used or (request.status == Status.EXECUTED and calls.is_partial(request.write))
     ]

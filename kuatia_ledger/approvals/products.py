@@ -1,33 +1,43 @@
-"""Reading back what a write made. Only what never changes is read, so the answer is the same years later."""
+"""What a write made, from its effects or from the rows. Only what never changes counts, so the two agree for ever."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import timedelta
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, timedelta
 from typing import Any, NamedTuple
+
+from django.db.models import QuerySet
 
 from .. import days
 from ..core.accounts import USER_FLAGS
-from ..core.envelope import Kind, Line
+from ..core.details import json_object
+from ..core.effects import Changed, Posted
+from ..core.envelope import Envelope, Kind, Line
 from ..core.names import fold
 from ..core.reservations import details_from_json
+from ..ledger.sagas.steps import DepositStep, PayStep, WithdrawStep
 from ..models import (
     Account,
     AccountVersion,
     Asset,
     ClosingMark,
     Hold,
-    JournalLine,
     PendingSaga,
     PeriodChange,
+    SagaStep,
     Transfer,
 )
-from ..store import Store
+from ..people import Call
+from ..store import Store, history
 from ..store.database import chunks
 from . import effects
 from .effects import Change, Effect, change
 
 TRANSFER, HOLD, RESERVATION, SAGA = "transfer", "hold", "reservation", "saga"
 VERSION, PERIOD, MARK, ASSET = "account_version", "period", "closing_mark", "asset"
+
+_INCIDENTAL = (Kind.BOOKKEEPING, Kind.ESCROW, Kind.RETURN)
+_GOING = ("saga.running", "saga.compensating")
+_BUILT_IN = {step.name for step in (PayStep, DepositStep, WithdrawStep)}
 
 Found = Iterator[tuple[object, Change]]
 
@@ -37,8 +47,49 @@ class Made(NamedTuple):
     ref: str
 
 
+def of(store: Store, call: Call, reported: Sequence[Posted | Changed]) -> tuple[list[Made], Effect]:
+    """Within the write's transaction. A saga's steps have yet to run, so it counts as what they would move."""
+    made = list(dict.fromkeys(one for effect in reported for one in _made_by(store, effect)))
+    posted = {
+        effect.id: effect.envelope
+        for effect in reported
+        if isinstance(effect, Posted) and effect.envelope.kind not in _INCIDENTAL
+    }
+    found = read(store, [one for one in made if one.kind != TRANSFER])
+    found |= {Made(TRANSFER, str(id)): what for id, what in _described(store, posted)}
+    for effect in reported:
+        if isinstance(effect, Changed) and effect.kind in _GOING:
+            found[Made(SAGA, effect.facts["saga"])] = _saga(store, effect, call.arguments.get("data"))
+    return made, effect_of(store, [found[one] for one in made])
+
+
+def _made_by(store: Store, effect: Posted | Changed) -> Iterator[Made]:
+    """Nothing for what merely comes with a hold, and for changes that no rule is about."""
+    match effect:
+        case Posted(id, envelope) if envelope.kind not in _INCIDENTAL:
+            yield Made(TRANSFER, id)
+        case Changed(
+            "hold.created" | "reservation.created" | "saga.running" | "saga.compensating" as kind, facts
+        ):
+            yield Made(subject := kind.partition(".")[0], facts[subject])
+        case Changed("account.created" | "account.updated" | "account.unfrozen", _, [*_, account]):
+            yield _latest(
+                VERSION, store.rows(AccountVersion).filter(account=account.id, version=account.version)
+            )
+        case Changed("asset.created", facts):
+            yield _latest(ASSET, store.rows(Asset).filter(code=facts["asset"]))
+        case Changed("period.reopened"):
+            yield _latest(PERIOD, store.rows(PeriodChange))
+        case Changed("closing.marked" | "closing.unmarked", facts):
+            yield _latest(MARK, store.rows(ClosingMark).filter(transfer__id=facts["transfer"]))
+
+
+def _latest(kind: str, rows: QuerySet[Any]) -> Made:
+    return Made(kind, str(rows.values_list("id", flat=True).latest("id")))
+
+
 def read(store: Store, made: Sequence[Made]) -> dict[Made, Change]:
-    """In the order of `made`. Whatever is missing, as after an import that undid itself, is left out."""
+    """In the order of `made`. Whatever is missing is left out."""
     found = {}
     for kind, reader in _READERS.items():
         for refs in chunks([one.ref for one in made if one.kind == kind]):
@@ -84,29 +135,46 @@ def _seconds(row: Hold | PendingSaga) -> int | None:
 
 
 def _transfers(store: Store, ids: Sequence[str]) -> Found:
-    rows = list(store.rows(Transfer).filter(id__in=ids).select_related("book", "hold__account"))
-    lines = defaultdict(list)
-    stored = store.rows(JournalLine).filter(transfer__in=[row.seq for row in rows]).order_by("id")
-    for seq, account, asset, amount, memo in stored.values_list(
-        "transfer", "account__code", "asset__code", "amount", "memo"
-    ):
-        lines[seq].append(Line(account, asset, amount, memo))
-    for row in rows:
-        escrow = row.kind == Kind.CAPTURE and row.hold and row.hold.authority_id and row.hold.account.code
-        yield (
-            row.id,
-            change(
-                row.kind,
-                lines[row.seq],
-                **_said(row),
-                effective_at=row.effective_at.isoformat() if row.dated else None,
-                reason=row.reason,
-                reverses=row.reverses_id,
-                refund_of=row.refund_of_id,
-                hold=row.hold_id and str(row.hold_id),
-                escrow_of=escrow or None,
-            ),
-        )
+    rows = list(store.rows(Transfer).filter(id__in=ids).select_related("book"))
+    return _described(store, dict(zip((row.id for row in rows), history.envelopes(store, rows), strict=True)))
+
+
+def _described(store: Store, envelopes: Mapping[str, Envelope]) -> Found:
+    for id, envelope in envelopes.items():
+        when: Any = envelope.details.effective_at
+        facts = {
+            "effective_at": when and when.astimezone(UTC).isoformat(),
+            "reason": envelope.reason,
+            "reverses": envelope.reverses,
+            "refund_of": envelope.refund and envelope.refund.original,
+            "hold": envelope.hold and str(envelope.hold),
+        }
+        if envelope.kind == Kind.CAPTURE and envelope.hold:
+            escrows = store.rows(Hold).filter(id=envelope.hold, authority__isnull=False)
+            facts["escrow_of"] = escrows.values_list("account__code", flat=True).first()
+        yield id, change(envelope.kind.value, envelope.lines, **_said(envelope.details), **facts)
+
+
+def _saga(store: Store, going: Changed, data: Any) -> Change:
+    backward, id = going.kind == "saga.compensating", going.facts["saga"]
+    steps = list(store.rows(SagaStep).filter(saga=id).select_related("saga"))
+    lines, others = [], []
+    for step in (step for step in steps if (step.status == SagaStep.Status.DONE) == backward):
+        if known := respelled(store, list(_lines_of(step, -1 if backward else 1))):
+            lines += known
+        else:
+            others.append(step.name)
+    facts = {"undoes": backward, "tries": sum(step.attempts for step in steps), effects.OPEN_ENDED: others}
+    given = json.loads(json_object(data, "data"))
+    return change(effects.SAGA, lines, saga=id, description=steps[0].saga.name, data=given, **facts)
+
+
+def _lines_of(step: SagaStep, sign: int) -> Iterable[Line]:
+    """None for a step of the host's own, or one on another ledger."""
+    if step.name in _BUILT_IN and step.input["using"] is None:
+        amount = sign * int(step.input["amount"])
+        yield Line(step.input["from"], step.input["asset"], -amount)
+        yield Line(step.input["to"], step.input["asset"], amount)
 
 
 def _holds(store: Store, ids: Sequence[str]) -> Found:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from ..core import shortfalls
 from ..core.canonical import transfer_id
-from ..core.effects import Movement
+from ..core.effects import Movement, is_prepaid
 from ..core.errors import LedgerError
 from ..core.keys import Key
 from ..core.needs import Needs
@@ -179,7 +179,7 @@ class Run:
         if debits or store.watch:
             question = order.question(drafted, envelope)
             if store.watch:
-                store.watch.vet(Movement(*question[:3], state.directory))
+                store.watch.vet(Movement(*question[:3], state.directory, is_prepaid(envelope)))
             if debits:
                 rules.ask(store, question, order.scope, entry.effective_at, debits)
         self.receipts[number] = Receipt(entry.id)

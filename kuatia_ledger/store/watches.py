@@ -1,7 +1,7 @@
 """Watching a write, to learn its effects from the write itself instead of reading them back."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from django.db.backends.base.base import BaseDatabaseWrapper
 
@@ -37,7 +37,8 @@ class Watch:
             self._connection.on_commit(_Noted(effect, self._committed))
 
 
-class _Noted(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Noted:
     effect: Effect
     into: list[Effect]
 

@@ -19,7 +19,7 @@ from .core.destinations import LONGEST_URL
 from .core.kinds import LONGEST_KIND, MOST_KINDS
 from .models import Attempt, Endpoint
 
-_Managing = partial(Operation, needs=(ledger_permissions.VIEW, permissions.MANAGE), ledger_wide=True)
+_Managing = partial(Operation, does=(ledger_permissions.VIEW, permissions.MANAGE), ledger_wide=True)
 
 
 class WebhookSerializer(serializers.Serializer[Any]):
@@ -105,7 +105,9 @@ class Webhooks(Resource):
     def create(self, request: Request) -> Response:
         """Add a webhook endpoint, which is sent the events from now on."""
         ledger = self.caller.ledger
-        return self.reply(endpoints.add_endpoint(**self.body(), actor=ledger.actor, using=ledger.using))
+        return self.reply(
+            self.caller.perform(endpoints.add_endpoint, **self.body(), actor=ledger.actor, using=ledger.using)
+        )
 
     @_Managing(WebhookSerializer, body=WebhookChangeRequest, examples={"Every kind": {"kinds": None}})
     def partial_update(self, request: Request, id: str) -> Response:
@@ -153,14 +155,18 @@ class Webhooks(Resource):
     def remove(self, request: Request, id: str) -> Response:
         """Remove an endpoint, with its secret and its attempts. The reply shows it as it was."""
         endpoint = self._endpoint()
-        endpoints.remove_endpoint(endpoint, **self.body(), actor=self.caller.ledger.actor)
+        self.caller.perform(
+            endpoints.remove_endpoint, endpoint, **self.body(), actor=self.caller.ledger.actor
+        )
         return self.reply(endpoint)
 
     def _endpoint(self) -> Endpoint:
         return self.found(self.caller.rows(Endpoint))
 
     def _changed(self, change: Callable[..., Endpoint]) -> Response:
-        return self.reply(change(self._endpoint(), **self.body(), actor=self.caller.ledger.actor))
+        return self.reply(
+            self.caller.perform(change, self._endpoint(), **self.body(), actor=self.caller.ledger.actor)
+        )
 
 
 EXTENSION = Extension({"webhooks": Webhooks})

@@ -14,8 +14,9 @@ from ..api.plumbing.codes import Refusal
 from ..api.resources import transfer_shapes
 from ..api.routes import router
 from ..core.errors import Contention, LedgerUnavailable
+from ..ledger import Ledger
 from ..models import Event, Transfer
-from ..writes import PersonalLedger
+from ..people import NotPermitted
 from .core.kinds import subject_of
 
 logger = logging.getLogger("kuatia_ledger")
@@ -51,14 +52,14 @@ def of_events(events: Sequence[Event], using: str) -> list[Shown]:
 def _caller(using: str) -> Caller:
     request: Any = SimpleNamespace(user=_Viewer())
     caller = Caller(request)
-    caller.ledger, caller.using, caller.own_accounts = PersonalLedger(using), using, None
+    caller.ledger, caller.using, caller.own_accounts = Ledger(using), using, None
     return caller
 
 
 def _other(caller: Caller, event: Event) -> Shown:
     try:
         return _retrieved(caller, subject_of(event.kind), event.payload)
-    except Refusal:
+    except (Refusal, NotPermitted):
         return None
     except (db.Error, Contention, LedgerUnavailable):
         raise

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from kuatia_ledger.approvals.gate import Held
-from kuatia_ledger.writes import PersonalLedger
+from kuatia_ledger import Ledger, TransferBuilder
+from kuatia_ledger.people import Held, Person
 
 from . import chart
 
@@ -12,16 +12,10 @@ KEY = "demo-packing-machine"
 
 def load(maker: Any) -> None:
     """As though `maker` had typed it in. Its key makes it once, whatever has become of it."""
-    ledger = PersonalLedger(scope="admin", actor=maker, user=maker)
+    ledger = Ledger(scope="admin", actor=maker)
+    payment = TransferBuilder().pay(chart.EQUIPMENT, chart.OPERATING, "USD", 12_500_00)
     try:
-        ledger.pay(
-            chart.EQUIPMENT,
-            chart.OPERATING,
-            "USD",
-            12_500_00,
-            description="Packing machine",
-            reference="INV-2207",
-            key=KEY,
-        )
+        intent = payment.build(description="Packing machine", reference="INV-2207", key=KEY)
+        Person(maker, ledger).perform(Ledger.commit, intent)
     except Held as held:
         held.stored()

@@ -1,9 +1,9 @@
 """Every route and method, as every kind of user."""
 
 import pytest
-from django.db import connections, transaction
+from django.db import transaction
 
-from kuatia_ledger import Policy, access
+from kuatia_ledger import Policy
 from kuatia_ledger import permissions as can
 from kuatia_ledger.api import urls
 from tests.api import scene
@@ -130,20 +130,11 @@ def test_every_way_to_debit_an_account_without_a_floor_needs_its_permission(book
 
 
 @pytest.mark.commits
-def test_a_floor_that_is_lifted_just_after_the_check_does_not_let_money_be_created(books, api, monkeypatch):
+def test_a_floor_that_another_connection_has_just_lifted_does_not_let_money_be_created(books, api):
     ledger, teller = books.ledger, Api("teller", EVERYTHING - {can.DEBIT_WITHOUT_FLOOR})
     books.deposit("shop", "10.00", "10.00", "10.00")
     paid, hold = books.pay("wallet:ana", "shop", "5.00").transfer_id, books.hold("shop", "5.00")
     reservation, pay = ledger.reserve(books.intent("shop", "fees", "1.00")), payment("shop", "fees", "999")
-    look = access.without_floor
-
-    def look_then_lift(*args, **kwargs):
-        found = look(*args, **kwargs)
-        if not connections["default"].in_atomic_block:
-            race(lambda: ledger.update_account("shop", policy=Policy.UNCAPPED_OVERDRAFT))
-        return found
-
-    monkeypatch.setattr(access, "without_floor", look_then_lift)
     for path, body in [
         ("transfers/", pay),
         ("transfers/batch/", {"transfers": [pay, pay]}),
@@ -154,6 +145,10 @@ def test_a_floor_that_is_lifted_just_after_the_check_does_not_let_money_be_creat
         (f"reservations/{reservation.id}/finalize/", None),
     ]:
         ledger.update_account("shop", policy=Policy.NO_OVERDRAFT)
+        # So that this connection remembers the floor.
+        books.pay("shop", "fees", "1.00")
+        books.pay("fees", "shop", "1.00")
+        race(lambda: ledger.update_account("shop", policy=Policy.UNCAPPED_OVERDRAFT))
         assert refusal(teller.post(path, body, key="k"))[:2] == (403, "permission_denied"), path
         assert books.funds("shop") == ["35.00", "20.00", "15.00"], path
 

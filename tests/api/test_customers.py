@@ -2,7 +2,7 @@
 
 import pytest
 
-from kuatia_ledger import Policy, access
+from kuatia_ledger import Policy
 from kuatia_ledger import permissions as can
 from tests.api.clients import Api, done, payment, refusal
 from tests.books import race
@@ -24,6 +24,13 @@ def test_a_customer_pays_from_her_own_accounts_and_reads_them(books, customer):
     assert refusal(customer.pay("wallet:bob", "wallet:ana", "1.00"))[1] == "out_of_scope"
     assert customer.read("accounts/wallet:ana/balances/")["balances"][0]["total"] == "89.00"
     assert customer.column("accounts/", "code") == ["wallet:ana"]
+
+
+def test_her_preview_names_an_account_that_does_not_exist(customer):
+    assert (
+        refusal(customer.post("transfers/preview/", payment("wallet:ana", "nobody", "1")))[1]
+        == "unknown_account"
+    )
 
 
 def test_nothing_of_hers_has_another_date(books, customer):
@@ -64,19 +71,11 @@ def test_whoever_she_credits_has_a_floor(books, customer, payee):
 
 @pytest.mark.commits
 @pytest.mark.on("postgresql")
-def test_a_payee_that_loses_its_floor_meanwhile_is_not_paid(books, customer, monkeypatch):
-    look = access.without_floor
-
-    def look_and_then_lose_it(codes, **options):
-        found = look(codes, **options)
-        if "shop" in codes:
-            monkeypatch.setattr(access, "without_floor", look)
-            race(lambda: books.ledger.update_account("shop", policy=Policy.EXTERNAL))
-        return found
-
-    monkeypatch.setattr(access, "without_floor", look_and_then_lose_it)
+def test_a_payee_that_loses_its_floor_meanwhile_is_not_paid(books, customer):
+    done(customer.pay("wallet:ana", "shop", "1.00"))
+    race(lambda: books.ledger.update_account("shop", policy=Policy.EXTERNAL))
     assert refusal(customer.pay("wallet:ana", "shop", "1.00"))[:2] == DENIED
-    assert books.balances("shop") == ["0.00"]
+    assert books.balances("shop") == ["1.00"]
 
 
 def test_she_settles_only_the_plain_holds_that_she_placed(books, api, customer):

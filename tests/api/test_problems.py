@@ -149,15 +149,17 @@ def test_what_can_be_retried_says_when(api, monkeypatch, error, status):
     def refuse(*args, **kwargs):
         raise error("not now")
 
-    monkeypatch.setattr(Ledger, "commit", refuse)
+    monkeypatch.setattr(Ledger, "_context", refuse)
     response = api.post("transfers/", PAY)
     assert (refusal(response)[:2], response["Retry-After"]) == ((status, error.code), "1")
 
 
 @pytest.mark.commits
 def test_a_connection_lost_after_the_commit_is_an_unknown_outcome_that_the_key_settles(
-    books, api, monkeypatch
+    books, ana, monkeypatch
 ):
+    """Her reply has to read which of the accounts are hers."""
+
     def disconnected(*args):
         with pytest.raises(OperationalError), connections["default"].cursor() as cursor:
             cursor.execute("SELECT pg_terminate_backend(pg_backend_pid())")
@@ -166,8 +168,8 @@ def test_a_connection_lost_after_the_commit_is_an_unknown_outcome_that_the_key_s
     real = transfer_shapes.committed
     with monkeypatch.context() as patch:
         patch.setattr(transfer_shapes, "committed", disconnected)
-        assert refusal(api.post("transfers/", PAY, key="k"))[:2] == (503, "outcome_unknown")
-    again = api.post("transfers/", PAY, key="k")
+        assert refusal(ana.post("transfers/", PAY, key="k"))[:2] == (503, "outcome_unknown")
+    again = ana.post("transfers/", PAY, key="k")
     assert (done(again)["key"], again["Idempotent-Replayed"], books.balances("shop")) == (
         "k",
         "true",

@@ -1,12 +1,13 @@
 """A maker, two checkers and the rules that bind them."""
 
+from copy import copy
+
 import pytest
 from django.conf import settings
 from django.test import override_settings
 
-from kuatia_ledger import audit
-from kuatia_ledger.approvals.gate import Held
-from kuatia_ledger.writes import PersonalLedger
+from kuatia_ledger import Ledger, TransferBuilder, audit
+from kuatia_ledger.people import Held, Person
 from tests.api.clients import Api
 
 LARGE = {"actions": ["transfer"], "above": {"USD": "100.00"}}
@@ -15,13 +16,15 @@ EVERYTHING = {"actions": ["transfer", "change_limits", "unfreeze", "reopen_perio
 
 def requested(user, payer, payee, amount, **details):
     """The id of a new request for a payment, whatever the rules are."""
+    # With every permission, since the test may be about what the user's own allow.
+    maker = Person(copy(user), Ledger(scope=f"api:{user.pk}", actor=user))
+    maker.user.is_superuser = True
+    intent = TransferBuilder().pay(payer, payee, "USD", amount).build(**details)
     with (
         override_settings(KUATIA_LEDGER=settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}),
         pytest.raises(Held) as held,
     ):
-        PersonalLedger(scope=f"api:{user.pk}", actor=user, user=user).pay(
-            payer, payee, "USD", amount, **details
-        )
+        maker.perform(Ledger.commit, intent)
     return held.value.stored().id
 
 

@@ -6,12 +6,10 @@ import pytest
 from django.db import connections, transaction
 
 from kuatia_ledger import approvals, days, errors
-from kuatia_ledger.approvals import witness
-from kuatia_ledger.approvals.gate import Held
 from kuatia_ledger.models import Event, Hold, Saga
+from kuatia_ledger.people import Call, Held, Person, registry
 from kuatia_ledger.sagas import PayStep
 from kuatia_ledger.webhooks import objects
-from kuatia_ledger.writes import PersonalLedger
 from tests.admin.scenes import Approval
 from tests.api.clients import done, payment, refusal
 from tests.approvals.office import EVERYTHING, held
@@ -140,7 +138,7 @@ def paused(office):
         office.maker.user,
     )
     with pytest.raises(Held) as raised:
-        PersonalLedger(scope="admin", actor=user, user=user).resume_saga(saga, {"ok": True})
+        Person(user, office.ledger).perform(registry.resume_saga, saga, {"ok": True})
     return raised.value.stored()
 
 
@@ -157,7 +155,7 @@ def test_a_saga_with_a_step_of_unknown_amount_waits_and_cannot_run_in_the_caller
 
 def test_upkeep_carries_on_a_saga_whose_approver_died(office, monkeypatch, clock):
     request = paused(office)
-    monkeypatch.setattr(witness, "finish", lambda using, result: None)
+    monkeypatch.setattr(Call, "finish", lambda call, result: result)
     assert (done(office.approve(request.id))["status"], office.paid()) == ("executed", "0.00")
     clock(minutes=2)
     office.ledger.upkeep()
@@ -174,7 +172,7 @@ def test_a_saga_of_small_known_steps_is_retried_at_once(office, monkeypatch):
     monkeypatch.setattr(Approval, "run", refuse)
     assert office.ledger.resume_saga(saga).status == "needs_attention"
     office.ledger.unfreeze("shop")
-    assert PersonalLedger(actor=user, user=user).retry_saga(saga).status == "compensated"
+    assert Person(user, office.ledger).perform(registry.retry_saga, saga).status == "compensated"
     assert office.paid() == "0.00"
 
 

@@ -1,15 +1,12 @@
 """Every route of the admin and the API that can write is gated, or is listed here with the reason why not."""
 
-import inspect
 from datetime import date
 
 import pytest
 from django.contrib import admin
 from django.db import connections
 
-from kuatia_ledger import Ledger, writes
 from kuatia_ledger.api import urls
-from kuatia_ledger.approvals.api.approvals import GATED
 from kuatia_ledger.approvals.audit import check_approvals
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.models import Event
@@ -39,7 +36,6 @@ EXEMPT_IN_API = {
     "POST transfer-preview": READS,
     **because(TIGHTENS, "POST ", "account-freeze", "account-freeze-debits", "account-close", "period-close"),
     **because(GIVES_BACK, "POST ", "hold-void", "reservation-release"),
-    "POST reservation-finalize": "It commits exactly what was weighed when it was reserved.",
     **because(NAMES, "", "POST asset-list", "PATCH asset-detail", "POST book-list", "PATCH book-detail"),
     **because(MATCHES, "POST bank-account-", "list", "statements", "start", "auto-match", "match", "unmatch"),
     **because(MATCHES, "POST bank-account-", "sign-off", "withdraw-sign-off"),
@@ -60,32 +56,6 @@ EXEMPT_IN_ADMIN = {
     ),
     **because(DECIDES, "approvals_request_", "approve", "reject", "withdraw"),
 }
-EXEMPT_IN_LEDGER = {
-    *("pay", "deposit", "withdraw"),  # They call `commit`.
-    *("freeze", "close", "close_period", "dismiss_saga"),
-    *("create_asset", "update_asset", "create_book", "update_book"),
-    *("account", "asset", "book", "transfer", "balance", "balances", "events", "plan", "transaction"),
-    *("committed_keys", "closed_through"),
-}
-"""The methods that a route may call on a person's ledger, though no overseer sees them."""
-
-
-@pytest.fixture
-def unseen(monkeypatch):
-    """The methods that were called on a person's ledger, and are neither overseen nor exempt."""
-    called = set()
-
-    def spy(name, method):
-        def spying(*args, **kwargs):
-            called.add(name)
-            return method(*args, **kwargs)
-
-        return spying
-
-    for name, method in inspect.getmembers(Ledger, inspect.isfunction):
-        if not name.startswith("_") and name not in {*writes.METHODS, *EXEMPT_IN_LEDGER}:
-            monkeypatch.setattr(writes.PersonalLedger, name, spy(name, method), raising=False)
-    return called
 
 
 def events():
@@ -110,7 +80,7 @@ def gated(books, send, approve):
 
 @pytest.mark.on("postgresql")
 @pytest.mark.slow
-def test_every_api_route_that_writes_is_gated_or_exempt(books, settings, unseen):
+def test_every_api_route_that_writes_is_gated_or_exempt(books, settings):
     calls, maker, checker = scene.build(books)[0], Api("mia"), Api("cy")
     old = [
         books.ledger.pay("retained", "drawings", "USD", 1, effective_at=date(2025, 12, 1)) for _ in range(2)
@@ -126,7 +96,7 @@ def test_every_api_route_that_writes_is_gated_or_exempt(books, settings, unseen)
         calls[name] = calls[name]._replace(**changed)
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}
     routed = {
-        f"{method.upper()} {route.name}": f"{route.callback.cls.noun}s_{action}"
+        f"{method.upper()} {route.name}": getattr(route.callback.cls, action).operation.command
         for route in urls.urlpatterns
         for method, action in route.callback.actions.items()
         if method not in ("get", "head")
@@ -143,8 +113,7 @@ def test_every_api_route_that_writes_is_gated_or_exempt(books, settings, unseen)
 
     found = {name for name in routed if gated(books, lambda: send(name), approve)}  # noqa: B023
     assert routed.keys() - found == EXEMPT_IN_API.keys()
-    assert {routed[name] for name in found} == GATED
-    assert unseen == set()
+    assert found == {name for name, command in routed.items() if command and not command.exempt}
 
 
 def forms_of(books):
@@ -206,7 +175,7 @@ def forms_of(books):
 
 @pytest.mark.on("postgresql")
 @pytest.mark.slow
-def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signed_in, unseen):
+def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signed_in):
     forms, maker, checker = forms_of(books), signed_in("mia", is_superuser=True), signed_in("controller")
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}
     routed = {
@@ -233,4 +202,3 @@ def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signe
         assert found_by(check_approvals) == ""
 
     assert [name for name, form in forms.items() if not gated(books, lambda: send(*form), approve)] == []  # noqa: B023
-    assert unseen == set()

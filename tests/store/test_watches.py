@@ -56,3 +56,26 @@ def test_neither_an_expiry_nor_a_receivers_write_is_the_writes_own(ana, clock):
         paid = ana.pay("ana", "luis", "1.00")
     signals.transfer_committed.disconnect(freeze)
     assert (told(watch), ana.ledger.account("luis").frozen) == ([paid.transfer_id], True)
+
+
+def test_a_watch_is_shown_what_is_set_aside_and_whether_an_escrow_was_paid_before(ana):
+    seen = []
+    with watching(ana, vet=seen.append):
+        ana.ledger.capture(ana.ledger.hold("ana", "USD", 1), "luis")
+        ana.ledger.capture(ana.ledger.hold("ana", "USD", 2, authority="luis"), "bank", 1)
+        ana.ledger.reserve(ana.intent("ana", "luis", "1.00"))
+    shown = [(each.kind, each.lines[-1].account, each.prepaid) for each in seen if each.lines]
+    assert sorted(shown) == [
+        ("capture", "bank", True),
+        ("capture", "luis", False),
+        ("escrow", "luis", False),
+        ("hold", "ana", False),
+        ("reservation", "luis", False),
+    ]
+
+
+def test_what_a_rule_writes_is_not_the_writes_own(ana, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [lambda _: ana.ledger.create_account("x")]}
+    with watching(ana) as watch, ana.ledger.transaction():
+        paid = ana.pay("ana", "luis", "1.00")
+        assert told(watch) == [paid.transfer_id]

@@ -3,15 +3,15 @@
 from typing import Any
 
 from django import forms
-from django.core.exceptions import PermissionDenied
 from django.http import HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...core import limits
 from ...core.accounts import USER_FLAGS, AccountType, Policy
+from ...ledger import Ledger
 from ...ledger.chart.branches import Branches
 from ...models import Account
 from ..widgets import fields, figures, labels
@@ -160,10 +160,6 @@ class AccountScreen(FormScreen):
             form.fields["policy"].help_text = _("You may not set policies or limits. A controller can.")
         return form
 
-    def require(self, needed: list[str]) -> None:
-        if not self.may(*needed):
-            raise PermissionDenied
-
 
 class NewAccount(AccountScreen):
     title = _("New account")
@@ -178,9 +174,10 @@ class NewAccount(AccountScreen):
         return self.links.url("account_changelist")
 
     def act(self, form: AccountForm) -> HttpResponseBase:
-        self.require(access.to_create_account(form.settings()))
         given = form.cleaned_data
-        account = self.ledger.create_account(given["code"], reason=given["reason"], **form.settings())
+        account = self.perform(
+            Ledger.create_account, given["code"], reason=given["reason"], **form.settings()
+        )
         settings = (
             labels.TYPES.get(account.type or "", _("Without a type")),
             labels.POLICIES[account.policy],
@@ -230,6 +227,5 @@ class EditAccount(AccountScreen):
                 None, gettext("Someone else has just changed this account. Save again to overwrite that.")
             )
             return self.show(form)
-        self.require(access.to_update_account(changes))
-        self.ledger.update_account(account, reason=form.cleaned_data["reason"], **changes)
+        self.perform(Ledger.update_account, account, reason=form.cleaned_data["reason"], **changes)
         return self.done(gettext("Saved %s.") % account)

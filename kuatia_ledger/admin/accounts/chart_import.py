@@ -9,8 +9,9 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
-from ...files import ChartResult, export_chart, import_chart, table_response
+from ... import permissions
+from ...files import ChartResult, export_chart, table_response
+from ...people import needs, registry
 from ..widgets import cells, fields, figures, labels
 from ..widgets.cells import Column, Table
 from ..widgets.screens import FORMATS, FormScreen, Link, Screen
@@ -50,18 +51,17 @@ class ImportChart(FormScreen):
         previewed = self.request.POST.get("previewed") == digest
         upload, ledger = form.cleaned_data["file"].file, self.ledger
         if previewed:
-            result = ledger.perform("import_chart", file=upload, permit=self._permit)
+            result = self.perform(registry.import_chart, upload, permit=self._permit)
         else:
-            result = import_chart(
-                upload, dry_run=True, actor=ledger.actor, permit=self._permit, using=ledger.using
-            )
+            with self.rehearsing():
+                result = registry.import_chart(ledger, upload, dry_run=True, permit=self._permit)
         if result.ok and previewed:
             return self.done(gettext("Accounts opened: %(opened)s. Changed: %(changed)s.") % _counts(result))
         table = _changes(result) if result.ok else _problems(result)
         return self.show(form, result=result, digest=digest, summary=_summary(result), table=table)
 
     def _permit(self, opening: bool, settings: Mapping[str, Any]) -> bool:
-        return self.may(*(access.to_create_account if opening else access.to_update_account)(settings))
+        return self.may(*(needs.to_create_account if opening else needs.to_update_account)(settings))
 
 
 def _counts(result: ChartResult) -> dict[str, str]:

@@ -13,9 +13,10 @@ from django.utils.translation import gettext_lazy as _
 from ... import permissions, reports
 from ...core.errors import LedgerError
 from ...core.state import Balance
+from ...ledger import Ledger
 from ...models import Account, Asset, Hold, Saga
+from ...people import Held
 from ...store.lookup import spells_id
-from ...writes import Withheld
 from ..widgets import cells, fields, figures, refusals
 from ..widgets.cells import Column, Table
 from ..widgets.labels import Words
@@ -102,8 +103,8 @@ class Lifecycle(FormScreen):
         """The address at which the change waits, if it does."""
         try:
             self.change(account, given)
-        except Withheld as withheld:
-            words, url = withheld.in_admin(self)
+        except Held as held:
+            words, url = self.announced(held)
             messages.warning(self.request, f"{account.code}: {words}")
             return url
         return None
@@ -129,7 +130,7 @@ class Freeze(Lifecycle):
         return not (account.fully_frozen or account.closed)
 
     def change(self, account: Account, given: dict[str, Any]) -> None:
-        self.ledger.freeze(account, **given)
+        self.perform(Ledger.freeze, account, **given)
 
 
 class Unfreeze(Lifecycle):
@@ -142,7 +143,7 @@ class Unfreeze(Lifecycle):
         return account.frozen
 
     def change(self, account: Account, given: dict[str, Any]) -> None:
-        self.ledger.unfreeze(account, **given)
+        self.perform(Ledger.unfreeze, account, **given)
 
 
 class Close(Lifecycle):
@@ -157,7 +158,7 @@ class Close(Lifecycle):
         return not account.closed
 
     def change(self, account: Account, given: dict[str, Any]) -> None:
-        self.ledger.close(account, **given)
+        self.perform(Ledger.close, account, **given)
 
     def explain(self, account: Account, refusal: LedgerError) -> str:
         if refusal.code != "account_not_empty":

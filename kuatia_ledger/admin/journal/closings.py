@@ -3,11 +3,12 @@
 from typing import Any
 
 from django.http import HttpResponseBase
-from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
-from ..widgets import fields, refusals
+from ... import permissions
+from ...ledger import Ledger
+from ...people import needs
+from ..widgets import fields
 from ..widgets.labels import Words
 from ..widgets.links import dated_title
 from .transfer_screens import TransferFormScreen
@@ -27,9 +28,10 @@ class Marking(TransferFormScreen):
     form_class = MarkForm
     permission = permissions.POST
     outcome: Words = ""
+    marks = True
 
     def content(self) -> dict[str, Any]:
-        closed = permissions.REOPEN_PERIOD in access.to_mark(self.transfer, self.ledger)
+        closed = needs.to_mark(self.transfer, self.ledger)
         return {
             "lead": dated_title(self.transfer),
             "notices": [_CLOSED] if closed else [],
@@ -37,13 +39,9 @@ class Marking(TransferFormScreen):
         }
 
     def act(self, form: MarkForm) -> HttpResponseBase:
-        refusal = refusals.NotPermitted(gettext("You may not reopen periods. Ask a controller."), "")
-        with access.marking(self.request.user, self.transfer, self.ledger, refusal):
-            self.set_mark(form.cleaned_data["reason"])
+        mark = Ledger.mark_closing if self.marks else Ledger.unmark_closing
+        self.perform(mark, self.transfer, reason=form.cleaned_data["reason"])
         return self.done(self.outcome)
-
-    def set_mark(self, reason: str) -> None:
-        raise NotImplementedError
 
 
 class MarkClosing(Marking):
@@ -54,14 +52,9 @@ class MarkClosing(Marking):
         "themselves. Statements and the plain trial balance keep it."
     )
 
-    def set_mark(self, reason: str) -> None:
-        self.ledger.mark_closing(self.transfer, reason=reason)
-
 
 class UnmarkClosing(Marking):
     title = submit = _("Remove the closing mark")
     outcome = _("This is no longer marked as a closing entry.")
     explanation = _("The income statement and the balance sheet will count this entry as any other.")
-
-    def set_mark(self, reason: str) -> None:
-        self.ledger.unmark_closing(self.transfer, reason=reason)
+    marks = False

@@ -7,11 +7,12 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...core.envelope import Line, net
 from ...core.handmade import amended
 from ...core.intent import Intent
 from ...core.reversal import opposite_lines
+from ...ledger import Ledger
 from ...ledger.chart import periods
 from ...store.history import without_postings
 from ..widgets import fields
@@ -62,10 +63,9 @@ class Correct(TransferFormScreen, Posting):
 
     def act(self, form: CorrectionForm) -> HttpResponseBase:
         original, intent = self.transfer, self._replacement(form)
-        with self.debiting([*access.debited_by_intent(intent), *access.debited_by_reversal(original)]):
-            if not self.previewed(intent):
-                return self.show(form, preview=self._preview(intent), digest=digest_of(intent))
-            made = self.ledger.correct(original, intent, reason=form.cleaned_data["reason"])
+        if not self.previewed(intent):
+            return self.show(form, preview=self._preview(intent), digest=digest_of(intent))
+        made = self.perform(Ledger.correct, original, intent, reason=form.cleaned_data["reason"])
         words = gettext("This was already corrected.") if made.replacement.replayed else gettext("Corrected.")
         return self.done(words, self.links.url("transfer_change", made.replacement.transfer_id))
 
@@ -84,7 +84,9 @@ class Correct(TransferFormScreen, Posting):
         )
 
     def _preview(self, intent: Intent) -> Table:
-        moved = net([*opposite_lines(without_postings(self.transfer)), *intent.lines])
+        lines = [*opposite_lines(without_postings(self.transfer)), *intent.lines]
+        self.require_floors(lines)
+        moved = net(lines)
         table = preview(self, [Line(*position, amount) for position, amount in moved.items() if amount])
         table.title, table.empty = _("What the correction changes"), _("No balance changes.")
         return table

@@ -12,9 +12,10 @@ from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...core.errors import LedgerError
 from ...core.intent import Intent
+from ...ledger import Ledger
 from ...models import Asset, Transfer
 from ..widgets import fields, figures
 from ..widgets.screens import FormScreen, Screen
@@ -76,11 +77,11 @@ class NewTransfer(Posting):
 
     def act(self, form: TransferForm) -> HttpResponseBase:
         intent = form.intent()
-        with self.debiting(access.debited_by_intent(intent)):
-            if not self.previewed(intent):
-                shown = preview(self, self.ledger.plan(intent).lines)
-                return self.show(form, preview=shown, digest=digest_of(intent), post_again=_("Post and new"))
-            receipt = self.ledger.commit(intent)
+        if not self.previewed(intent):
+            self.require_floors(intent.lines)
+            shown = preview(self, self.ledger.plan(intent).lines)
+            return self.show(form, preview=shown, digest=digest_of(intent), post_again=_("Post and new"))
+        receipt = self.perform(Ledger.commit, intent)
         words = gettext("This was already posted.") if receipt.replayed else gettext("Posted.")
         if self.wants_another:
             return self.done(words, self.links.url(self.route, date=form.cleaned_data["date"]))

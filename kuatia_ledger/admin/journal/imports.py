@@ -14,10 +14,11 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...core import limits
 from ...core.accounts import Policy
 from ...files import ImportOptions, ImportResult, Problem, import_file, template_response
+from ...people import needs, registry
 from ..widgets import cells, fields, figures
 from ..widgets.cells import Column, Table
 from ..widgets.screens import FORMATS, FormScreen, Link, Screen
@@ -28,7 +29,7 @@ LEAD = _(
     " A journal from another bookkeeping program can usually be imported as it is."
 )
 LAYOUTS = ("journal", "payments")
-TO_CREATE = (*access.to_create_account({"policy": Policy.SYSTEM}), permissions.MANAGE_ASSETS_AND_BOOKS)
+TO_CREATE = (*needs.to_create_account({"policy": Policy.SYSTEM}), permissions.MANAGE_ASSETS_AND_BOOKS)
 
 
 class PairsField(forms.CharField):
@@ -130,10 +131,11 @@ class Import(FormScreen):
         if not anywhere:
             options["may_debit"] = lambda account: Policy(account.policy).has_floor
         if self.request.POST.get("previewed") == digest:
-            result = self.ledger.perform("import_entries", file=upload, **options)
+            result = self.perform(registry.import_entries, upload, **options)
         else:
             dry = ImportOptions(**options, dry_run=True, actor=self.ledger.actor)
-            result = import_file(upload, dry, using=self.ledger.using)
+            with self.rehearsing():
+                result = import_file(upload, dry, using=self.ledger.using)
         if result.ok and not result.dry_run:
             posted = ngettext("Posted %s entry.", "Posted %s entries.", result.posted) % figures.figure(
                 result.posted

@@ -8,9 +8,11 @@ from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...core import limits
+from ...core.envelope import Line
 from ...core.refunds import REFUNDABLE, Refundable
+from ...ledger import Ledger
 from ...ledger.transfers import originals, refunds
 from ...models import Asset, Transfer
 from ...store import store_for
@@ -114,21 +116,18 @@ class Refund(TransferFormScreen):
     def act(self, form: RefundForm) -> HttpResponseBase:
         given, original = form.cleaned_data, self.transfer
         wanted, covering = given["wanted"], given["shortfall_to"]
-        givers = (
-            wanted
-            if isinstance(wanted, dict)
-            else access.parties_to_refund(original, given["asset"].code).left
+        if covering:
+            self.require_floors([Line(covering.code, given["asset"].code, -1)])
+        receipt = self.perform(
+            Ledger.refund,
+            original,
+            wanted,
+            asset=given["asset"],
+            shortfall_to=covering,
+            reason=given["reason"],
+            key=given["key"],
+            effective_at=form.effective_at(),
+            description=(gettext("Refund of %s") % title_of(original))[: limits.DESCRIPTION],
         )
-        with self.debiting([*givers, *([covering.code] if covering else [])]):
-            receipt = self.ledger.refund(
-                original,
-                wanted,
-                asset=given["asset"],
-                shortfall_to=covering,
-                reason=given["reason"],
-                key=given["key"],
-                effective_at=form.effective_at(),
-                description=(gettext("Refund of %s") % title_of(original))[: limits.DESCRIPTION],
-            )
         words = gettext("This was already refunded.") if receipt.replayed else gettext("Refunded.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

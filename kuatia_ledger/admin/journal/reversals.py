@@ -8,10 +8,10 @@ from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...core import limits
 from ...core.reversal import REVERSIBLE, opposite_lines
-from ...ledger import saga_transfers
+from ...ledger import Ledger, saga_transfers
 from ...ledger.transfers.originals import standing_refunds
 from ...ledger.transfers.reversals import refund_in_the_way
 from ...models import Transfer
@@ -84,13 +84,13 @@ class Reverse(TransferFormScreen):
 
     def act(self, form: ReversalForm) -> HttpResponseBase:
         description = gettext("Reversal of %s") % title_of(self.transfer)
-        with self.debiting(access.debited_by_reversal(self.transfer)):
-            receipt = self.ledger.reverse(
-                self.transfer,
-                reason=form.cleaned_data["reason"],
-                effective_at=form.effective_at(),
-                description=description[: limits.DESCRIPTION],
-                reference=self.transfer.reference,
-            )
+        receipt = self.perform(
+            Ledger.reverse,
+            self.transfer,
+            reason=form.cleaned_data["reason"],
+            effective_at=form.effective_at(),
+            description=description[: limits.DESCRIPTION],
+            reference=self.transfer.reference,
+        )
         words = gettext("This was already reversed.") if receipt.replayed else gettext("Reversed.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

@@ -9,7 +9,9 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
+from ...ledger import Ledger
 from ...models import Saga
+from ...people import registry
 from ..widgets import fields
 from ..widgets.screens import FormScreen
 from .saga_pages import SagaScreen
@@ -37,7 +39,7 @@ class Retry(Intervention):
     )
 
     def act(self, form: fields.LedgerForm) -> HttpResponseBase:
-        return self.ended(self.ledger.retry_saga(self.saga))
+        return self.ended(self.perform(registry.retry_saga, self.saga))
 
 
 class UndoForm(fields.LedgerForm):
@@ -64,7 +66,7 @@ class Undo(Intervention):
         # The person vouched for what the form showed, and not for a try that someone has made since.
         if not self.stuck_step or form.cleaned_data["tries"] != form.initial["tries"]:
             return self._moved_on()
-        return self.ended(self.ledger.retry_saga(self.saga, compensate=True))
+        return self.ended(self.perform(registry.retry_saga, self.saga, compensate=True))
 
     def _moved_on(self) -> HttpResponseBase:
         return self.done(_("The saga has moved on, so nothing was undone."), level=messages.WARNING)
@@ -93,7 +95,7 @@ class Resume(Intervention):
     explanation = _("The paused step runs again, and the saga carries on.")
 
     def act(self, form: ResumeForm) -> HttpResponseBase:
-        return self.ended(self.ledger.resume_saga(self.saga, form.cleaned_data["answer"]))
+        return self.ended(self.perform(registry.resume_saga, self.saga, form.cleaned_data["answer"]))
 
 
 class Dismiss(Intervention):
@@ -103,4 +105,4 @@ class Dismiss(Intervention):
     explanation = _("Record that this was settled by other means. No step is run or undone, now or later.")
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        return self.ended(self.ledger.dismiss_saga(self.saga, reason=form.cleaned_data["reason"]))
+        return self.ended(self.perform(Ledger.dismiss_saga, self.saga, reason=form.cleaned_data["reason"]))

@@ -3,7 +3,7 @@
 from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
-from ... import days
+from ... import days, permissions
 from ...core.accounts import Policy
 from ...core.errors import InsufficientFunds, LedgerError
 from ...ledger.chart import branches
@@ -30,20 +30,16 @@ _WORDS: dict[str, Words] = {
 }
 
 
-class NotPermitted(Exception):
-    """The user may use the form, but not with this account."""
-
-    def __init__(self, words: str, account: str) -> None:
-        super().__init__(words)
-        self.words, self.account = words, account
-
-
 def in_words(refusal: LedgerError) -> str:
     if refusal.code == "refused":
         return refusal.message
     facts = dict(refusal.facts)
     for name in refusal.amounts:
         facts[name] = f"{figures.figure(facts[name], facts['decimals'])} {facts['asset']}"
+    if facts.get("permission") == permissions.DEBIT_WITHOUT_FLOOR and "account" in facts:
+        return _("You may not debit %s, which has no floor.") % str(facts["account"])
+    if refusal.code == "permission_denied" and facts.get("permission") == permissions.REOPEN_PERIOD:
+        return str(_("You may not reopen periods. Ask a controller."))
     if refusal.code == "period_closed" and "closed_until" in facts:
         through = figures.written_day(facts["closed_until"] - days.MILLISECOND)
         return _("The books are closed through %s. Use a later date.") % through

@@ -1,7 +1,6 @@
 """What every screen shares, and the three usual kinds: a list, a page of details, and a form that acts."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple
 
 from django import forms
@@ -13,17 +12,16 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, Ht
 from django.template.response import TemplateResponse
 from django.utils.encoding import escape_uri_path
 from django.utils.functional import cached_property
-from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views import View
 
-from ... import access, days, permissions
-from ...conf import setting
+from ... import conf, days, permissions
 from ...core.errors import LedgerError
 from ...files import TableFormat, Value, table_response
+from ...ledger import Ledger
 from ...models import Account
+from ...people import Held, NotPermitted, Person, missing, refusing_writes
 from ...store import store_for
-from ...writes import PersonalLedger, Withheld
 from . import figures, paging, refusals
 from .cells import Cell, Column, Row, Table
 from .fields import Filters, LedgerForm
@@ -41,7 +39,7 @@ class Link(NamedTuple):
     style: str = ""
 
 
-class Screen(View):
+class Screen(View, Person):
     site: AdminSite = None  # type: ignore[assignment]
     using: str | None = None
 
@@ -59,7 +57,8 @@ class Screen(View):
         if not (self.may(permissions.VIEW) and self.permitted()):
             raise PermissionDenied
         request.current_app = self.site.name
-        return super().dispatch(request, *args, **kwargs)
+        with refusing_writes(self.using):
+            return super().dispatch(request, *args, **kwargs)
 
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         return self.render(**self.content())
@@ -81,7 +80,7 @@ class Screen(View):
             "using": self.using,
             "views": [self._view(name, label) for name, label in self.views.items()],
             "downloads": downloads if status == 200 else [],
-            "organisation": setting("ORGANISATION") or self.site.site_header,
+            "organisation": conf.setting("ORGANISATION") or self.site.site_header,
             "printed_on": figures.written_day(days.today()),
             "suggestions_url": self.links.url("account_suggestions"),
         }
@@ -98,8 +97,12 @@ class Screen(View):
         return {}
 
     @cached_property
-    def ledger(self) -> PersonalLedger:
-        return PersonalLedger(self.using, scope=KEY_SCOPE, actor=self.request.user, user=self.request.user)
+    def ledger(self) -> Ledger:  # type: ignore[override]
+        return Ledger(self.using, scope=KEY_SCOPE, actor=self.request.user)
+
+    @cached_property
+    def user(self) -> Any:
+        return self.request.user
 
     @cached_property
     def links(self) -> Links:
@@ -117,7 +120,7 @@ class Screen(View):
             raise Http404 from None
 
     def may(self, *needed: str) -> bool:
-        return not access.missing(self.request.user, needed)
+        return not missing(self.request.user, needed)
 
     def offer(self, permission: str, label: Words, url: str, style: str = "") -> list[Link]:
         """A button, for those who may use it."""
@@ -197,19 +200,25 @@ class FormScreen(Screen):
         commits = (store := store_for(self.using)).commits
         try:
             return self._act_or_wait(form)
+        except NotPermitted as denial:
+            form.blame(denial.facts.get("account"), refusals.in_words(denial))
+            return self.show(form, status=403)
         except LedgerError as failure:
             refusal = store.since(commits, failure)
             form.refuse(refusal, refusals.in_words(refusal) + refusals.advice(refusal, self.rows(Account)))
-        except refusals.NotPermitted as denial:
-            form.blame(denial.account, denial.words)
-            return self.show(form, status=403)
         return self.show(form)
 
     def _act_or_wait(self, form: Any) -> HttpResponseBase:
         try:
             return self.act(form)
-        except Withheld as withheld:
-            return self.done(*withheld.in_admin(self), level=messages.WARNING)
+        except Held as held:
+            return self.done(*self.announced(held), level=messages.WARNING)
+
+    def announced(self, held: Held) -> tuple[str, str]:
+        """What to tell the person whose write waits, and the address at which it does."""
+        announce = next(app.announce for app in conf.declared("screens.routes", "EXTENSION") if app.announce)
+        told: tuple[str, str] = announce(self, held.stored())
+        return told
 
     def form(self, *submitted: Any) -> Any:
         return self.form_class(*submitted, ledger=self.ledger, initial=self.initial())
@@ -226,14 +235,6 @@ class FormScreen(Screen):
 
     def back(self) -> str:
         raise NotImplementedError
-
-    def debiting(self, codes: Collection[str]) -> AbstractContextManager[None]:
-        """Goes around the ledger's call that debits these accounts."""
-
-        def refusal(code: str) -> Exception:
-            return refusals.NotPermitted(gettext("You may not debit %s, which has no floor.") % code, code)
-
-        return access.debiting(self.request.user, codes, self.ledger, refusal)
 
     def show(self, form: forms.Form, **more: Any) -> HttpResponse:
         shown: dict[str, Any] = {

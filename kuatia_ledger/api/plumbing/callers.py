@@ -1,7 +1,6 @@
 """Who is calling: their ledger, their permissions, and the accounts that are theirs."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,16 +9,17 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.module_loading import import_string
 from rest_framework.request import Request
 
-from ... import access, permissions
+from ... import permissions
 from ...conf import setting
 from ...core.envelope import Kind
 from ...core.errors import LedgerError
 from ...core.names import fold
+from ...ledger import Ledger
 from ...models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
+from ...people import Person, missing
+from ...store import store_for
 from ...store.callbacks import finishing
 from ...store.database import chunks
-from ...writes import PersonalLedger
-from . import customers
 from .codes import Refusal
 
 Row = TypeVar("Row", bound=models.Model)
@@ -28,20 +28,18 @@ _OPEN_FACTS = ("account", "asset", "book")
 _MOST_LISTED = 100
 
 
-class Caller:
+class Caller(Person):
     """Lives for one request. Every query and every debit that the API makes passes through here."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.user: Any = request.user
+        user: Any = request.user
         # Token libraries make users that have an id but no name, or a name but no row.
-        id = getattr(self.user, "pk", None)
-        actor = self.user.get_username() if hasattr(self.user, "get_username") else id
-        name = str(actor or id or self.user)
-        self.ledger = PersonalLedger(scope=f"api:{name if id is None else id}", actor=name, user=self.user)
+        id = getattr(user, "pk", None)
+        actor = user.get_username() if hasattr(user, "get_username") else id
+        name = str(actor or id or user)
+        super().__init__(user, Ledger(scope=f"api:{name if id is None else id}", actor=name))
         self.using = self.ledger.using
-        self.as_customer = False
-        """Whether only `pay_as_customer` lets this request in, so that its rules apply."""
         self._assets: dict[str, Asset] = {}
 
     def rows(self, model: type[Row]) -> QuerySet[Row]:
@@ -62,7 +60,9 @@ class Caller:
         if function is None:
             return None
         function = import_string(function) if isinstance(function, str) else function
-        given = finishing(function, may_yield=True)(self.request)
+        # It may open the user's wallet, which is the host's write and not the user's.
+        with store_for(self.using).watching(None):
+            given = finishing(function, may_yield=True)(self.request)
         if not isinstance(given, QuerySet) or given.model._meta.concrete_model is not Account:
             given = [given] if isinstance(given, Account | str) else given
             # None too: a function that forgets to return must not open the books.
@@ -153,19 +153,12 @@ class Caller:
 
     @property
     def is_customer(self) -> bool:
-        return not access.missing(self.user, [permissions.PAY_AS_CUSTOMER]) and self.confined
+        return not missing(self.user, [permissions.PAY_AS_CUSTOMER]) and self.confined
 
     def admit(self, needed: Sequence[str], *, customers_too: bool) -> None:
-        self.as_customer = customers_too and bool(access.missing(self.user, needed)) and self.is_customer
-        self.ledger.as_customer = self.as_customer
+        self.as_customer = customers_too and bool(missing(self.user, needed)) and self.is_customer
         if not self.as_customer:
             self.require(needed)
-
-    def require(self, needed: Iterable[str]) -> None:
-        if lacking := access.missing(self.user, needed):
-            raise Refusal(
-                "permission_denied", f"this needs the permission {lacking[0]}", permission=lacking[0]
-            )
 
     def require_whole_ledger(self) -> None:
         if self.confined:
@@ -181,26 +174,3 @@ class Caller:
                 raise Refusal("out_of_scope", f"{code} is not one of your accounts", account=code)
             if code not in own:
                 raise Refusal("out_of_scope", "this would debit an account that is not yours")
-
-    def debiting(self, codes: Sequence[str], *, named: bool = True) -> AbstractContextManager[None]:
-        """Goes around the ledger's call. The reply is made after it, once all has committed."""
-        self.require_own(codes, named=named)
-        return access.debiting(self.user, codes, self.ledger, _creates_money)
-
-    def crediting(
-        self, codes: Sequence[str], refusal: Callable[[str], Refusal] = customers.leaves_the_ledger
-    ) -> AbstractContextManager[None]:
-        """Goes around the ledger's call too. A customer can credit only accounts that have a floor."""
-        if not self.as_customer:
-            return nullcontext()
-        return access.with_floors(codes, self.ledger, refusal)
-
-
-def _creates_money(code: str) -> Refusal:
-    needed = permissions.DEBIT_WITHOUT_FLOOR
-    return Refusal(
-        "permission_denied",
-        f"{code} has no floor, so debiting it creates money; that needs the permission {needed}",
-        permission=needed,
-        account=code,
-    )

@@ -18,22 +18,6 @@ def require_dated_now(body: Mapping[str, Any]) -> None:
             )
 
 
-def leaves_the_ledger(code: str) -> Refusal:
-    return Refusal(
-        "permission_denied",
-        f"{code} has no floor, so crediting it takes money out of the ledger; a customer cannot do that",
-        account=code,
-    )
-
-
-def payer_without_floor(code: str) -> Refusal:
-    """As `leaves_the_ledger`, but without the code: the payer's line may be out of the customer's view."""
-    return Refusal(
-        "permission_denied",
-        "the payer has no floor, so a refund would take money out of the ledger; a customer cannot do that",
-    )
-
-
 def no_chargebacks() -> Refusal:
     return Refusal(
         "permission_denied",

@@ -54,6 +54,8 @@ def locate(refusal: errors.LedgerError, places: Sequence[Place]) -> None:
 def _field_at_fault(refusal: errors.LedgerError, places: Sequence[Place]) -> str | None:
     account = fold(refusal.facts.get("account", ""))
     named = [place for place in places if fold(place.account) == account]
+    if "permission" in refusal.facts:
+        named.sort(key=lambda place: not place.debit)
     if not refusal.amounts:
         return named[0].account_field if named else None
     debit, asset = not isinstance(refusal, errors.CeilingExceeded), fold(refusal.facts.get("asset", ""))

@@ -6,8 +6,8 @@ Everything that a host's `REST_FRAMEWORK` could change is pinned here, apart fro
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from functools import cached_property, wraps
+from typing import Any, ClassVar, TypeVar, cast
 
 from django import db
 from django.db.models import QuerySet
@@ -21,9 +21,10 @@ from rest_framework.viewsets import ViewSet
 from ... import permissions
 from ...core.errors import LedgerError, OutcomeUnknown
 from ...core.names import fold
+from ...people import Command, Held, refusing_writes, registry
 from ...store import store_for
 from ...store.views import self_committing
-from ...writes import Withheld
+from .. import extensions
 from . import customers, json_bodies, keys
 from .callers import Caller, Row
 from .codes import Refusal
@@ -39,13 +40,13 @@ Shape = type[serializers.Serializer[Any]]
 
 @dataclass(frozen=True)
 class Operation:
-    """`needs` lists permissions that are always required. `files` are the formats that it can download in.
+    """`does` is a command's function, or else the permissions that are required. `files` are its download formats.
 
     Within a scope, `pay_as_customer` stands in for `needs` on every read, and on a write that is `for_customers`.
     """
 
     reply: Shape | None
-    needs: Sequence[str] = (permissions.VIEW,)
+    does: Callable[..., Any] | Sequence[str] = (permissions.VIEW,)
     body: Shape | None = None
     query: Shape | None = None
     filters: type[Filters] | None = None
@@ -59,8 +60,21 @@ class Operation:
     examples: Mapping[str, Any] = field(default_factory=dict)
 
     def __call__(self, handler: Handler) -> Handler:
-        handler.operation = self  # type: ignore[attr-defined]
-        return handler
+        @wraps(handler)
+        def handle(view: Any, *args: Any, **kwargs: Any) -> HttpResponseBase:
+            with refusing_writes(None):
+                return handler(view, *args, **kwargs)
+
+        handle.operation = self  # type: ignore[attr-defined]
+        return cast(Handler, handle)
+
+    @cached_property
+    def command(self) -> Command | None:
+        return registry.command_of(self.does) if callable(self.does) else None
+
+    @property
+    def needs(self) -> Sequence[str]:
+        return self.command.needs if self.command else cast(Sequence[str], self.does)
 
     @property
     def admits_customers(self) -> bool:
@@ -184,9 +198,10 @@ class Resource(ViewSet):
     # After it
 
     def handle_exception(self, exc: Exception) -> Response:
-        if isinstance(exc, Withheld):
+        if isinstance(exc, Held):
             try:
-                return exc.in_api(self)
+                accepted = next(app.accepted for app in extensions.installed() if app.accepted)
+                return cast(Response, accepted(self, exc.stored()))
             except (LedgerError, db.Error) as failure:
                 exc = failure
         try:

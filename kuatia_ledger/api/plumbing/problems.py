@@ -15,6 +15,7 @@ from rest_framework.settings import api_settings
 
 from ...core.amounts import format_amount
 from ...core.errors import LedgerError, UnknownAccount, UnknownAsset, UnknownBook
+from ...people import NotPermitted
 from .codes import CODES, Refusal, status_of
 from .fields import GrowingChoice, instant_text
 
@@ -86,10 +87,10 @@ class Problem:
 def problem_of(error: BaseException) -> Problem | None:
     """None for an exception that is a bug rather than a refusal."""
     match error:
+        case Refusal() | NotPermitted():
+            return _single(error.code, error.message, error.field, error.facts)
         case LedgerError():
             return _of_ledger(error)
-        case Refusal():
-            return _single(error.code, error.message, error.field, error.facts)
         case exceptions.ValidationError():
             return Problem(400, list(islice(_faults(error.detail, ""), MOST_FAULTS)))
         case exceptions.APIException():

@@ -124,7 +124,7 @@ class OperationSchema(AutoSchema):
                 "content": {"application/json": {"schema": self._ref(shape)}},
             }
             for app in extensions.installed()
-            for status, (meaning, shape) in app.replies(self.get_operation_id()).items()
+            for status, (meaning, shape) in app.replies(self.view.operation.command).items()
         }
 
     def _success(self, reply: Any) -> dict[str, Any]:

@@ -6,9 +6,11 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import access, permissions, reports
+from ... import permissions, reports
+from ...ledger import Ledger
 from ...models import Account, AccountVersion, Asset
 from ...models.accounts import AccountSettings
+from ...people import missing, needs
 from ..plumbing.codes import Refusal
 from ..plumbing.fields import ReasonRequest
 from ..plumbing.operations import Operation, Resource
@@ -37,7 +39,7 @@ class Accounts(Resource):
 
     @Operation(
         AccountSerializer,
-        (permissions.MANAGE_ACCOUNTS,),
+        Ledger.create_account,
         shapes.AccountRequest,
         keyed=True,
         status=201,
@@ -52,14 +54,14 @@ class Accounts(Resource):
         An overdraft or a ceiling also needs `kuatia_ledger.change_limits`.
         """
         body = self.body()
-        self.caller.require(access.to_create_account(body))
+        self.caller.require(needs.to_create_account(body))
         settings = shapes.in_minor_units(self.caller, body)
-        account = self._keeping_it(lambda: self.caller.ledger.create_account(key=self.key, **settings))
+        account = self._keeping_it(Ledger.create_account, key=self.key, **settings)
         return self.reply(_as_opened(account) if account.replayed else account, replayed=account.replayed)
 
     @Operation(
         AccountSerializer,
-        (),
+        Ledger.update_account,
         shapes.AccountChangeRequest,
         examples={"A legal limit": {"ceilings": {"USD": "5000.00"}, "reason": "Identity checked"}},
     )
@@ -69,36 +71,38 @@ class Accounts(Resource):
         `policy`, `floors` and `ceilings` need `kuatia_ledger.change_limits`, and the others
         `kuatia_ledger.manage_accounts`.
         """
-        if access.missing(self.caller.user, [permissions.CHANGE_LIMITS]):
+        if missing(self.caller.user, [permissions.CHANGE_LIMITS]):
             self.caller.require([permissions.MANAGE_ACCOUNTS])
         account, body = self._account(), self.body()
-        self.caller.require(access.to_update_account(body.keys() - {"reason"}))
+        self.caller.require(needs.to_update_account(body.keys() - {"reason"}))
         settings = shapes.in_minor_units(self.caller, body)
-        return self.reply(self._keeping_it(lambda: self.caller.ledger.update_account(account, **settings)))
+        return self.reply(self._keeping_it(Ledger.update_account, account, **settings))
 
     @action(["POST"], detail=True)
-    @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
+    @Operation(AccountSerializer, Ledger.freeze, ReasonRequest, examples=_WHY)
     def freeze(self, request: Request, id: str) -> Response:
         """Refuse every debit and credit until it is unfrozen."""
-        return self.reply(self.caller.ledger.freeze(self._account(), **self.body()))
+        return self.reply(self.caller.perform(Ledger.freeze, self._account(), **self.body()))
 
     @action(["POST"], detail=True, url_path="freeze-debits")
-    @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
+    @Operation(AccountSerializer, Ledger.freeze, ReasonRequest, examples=_WHY)
     def freeze_debits(self, request: Request, id: str) -> Response:
         """Refuse every debit until it is unfrozen, and let money still come in. A full freeze stays as it is."""
-        return self.reply(self.caller.ledger.freeze(self._account(), debits_only=True, **self.body()))
+        return self.reply(
+            self.caller.perform(Ledger.freeze, self._account(), debits_only=True, **self.body())
+        )
 
     @action(["POST"], detail=True)
-    @Operation(AccountSerializer, (permissions.FREEZE,), ReasonRequest, examples=_WHY)
+    @Operation(AccountSerializer, Ledger.unfreeze, ReasonRequest, examples=_WHY)
     def unfreeze(self, request: Request, id: str) -> Response:
         """Lift a freeze."""
-        return self.reply(self.caller.ledger.unfreeze(self._account(), **self.body()))
+        return self.reply(self.caller.perform(Ledger.unfreeze, self._account(), **self.body()))
 
     @action(["POST"], detail=True)
-    @Operation(AccountSerializer, (permissions.CLOSE,), ReasonRequest, examples=_WHY)
+    @Operation(AccountSerializer, Ledger.close, ReasonRequest, examples=_WHY)
     def close(self, request: Request, id: str) -> Response:
         """Close an empty account for good."""
-        return self.reply(self.caller.ledger.close(self._account(), **self.body()))
+        return self.reply(self.caller.perform(Ledger.close, self._account(), **self.body()))
 
     @action(["GET"], detail=True)
     @Operation(shapes.BalancesSerializer, query=shapes.BalancesQuery)
@@ -149,13 +153,13 @@ class Accounts(Resource):
     def _account(self) -> Account:
         return self.found(self.caller.accounts().select_related("book"))
 
-    def _keeping_it(self, change: Callable[[], Account]) -> Account:
+    def _keeping_it(self, write: Callable[..., Account], *given: Any, **named: Any) -> Account:
         """A scope may rest on codes or metadata, and its user must not make an account someone else's."""
         if not self.caller.confined:
-            return change()
-        self.caller.ledger.vet = self._require_own
+            return self.caller.perform(write, *given, **named)
+        self.caller.vet_result = self._require_own
         with self.caller.ledger.transaction():
-            return change()
+            return self.caller.perform(write, *given, **named)
 
     def _require_own(self, account: Account) -> None:
         if not self.caller.own([account.code]):

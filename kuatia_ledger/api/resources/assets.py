@@ -4,17 +4,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import permissions
 from ...core import limits
 from ...core.amounts import parse_amount
+from ...ledger import Ledger
 from ...models import Asset
 from ..plumbing.field_errors import blaming
 from ..plumbing.fields import Amount, Digits, Strict, Text, Whole, optional_text
 from ..plumbing.filters import Filters, by_code
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import BY_CODE
-
-_MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
 
 
 class AssetSerializer(serializers.Serializer[Any]):
@@ -63,7 +61,7 @@ class Assets(Resource):
 
     @Operation(
         AssetSerializer,
-        _MANAGE,
+        Ledger.create_asset,
         AssetRequest,
         ledger_wide=True,
         status=201,
@@ -72,11 +70,11 @@ class Assets(Resource):
     def create(self, request: Request) -> Response:
         """Add an asset."""
         body = self.body()
-        return self.reply(self.caller.ledger.create_asset(**_in_minor_units(body, body["decimals"])))
+        return self.reply(self.caller.perform(Ledger.create_asset, **_in_minor_units(body, body["decimals"])))
 
     @Operation(
         AssetSerializer,
-        _MANAGE,
+        Ledger.update_asset,
         AssetChangeRequest,
         ledger_wide=True,
         examples={"Rename": {"name": "Dollar"}},
@@ -88,7 +86,7 @@ class Assets(Resource):
             # The unit is stored in minor units, and would otherwise change its size along with them.
             body.setdefault("unit", asset.format(asset.unit))
         changes = _in_minor_units(body, body.get("decimals", asset.decimals))
-        return self.reply(self.caller.ledger.update_asset(asset, **changes))
+        return self.reply(self.caller.perform(Ledger.update_asset, asset, **changes))
 
 
 def _in_minor_units(body: dict[str, Any], decimals: int) -> dict[str, Any]:

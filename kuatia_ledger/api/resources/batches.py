@@ -12,12 +12,13 @@ from ...core import limits
 from ...core.errors import LedgerError
 from ...core.keys import intent_arguments, key_digest, request_key
 from ...core.receipts import Receipt
+from ...ledger import Ledger
 from ...ledger.transfers import list_keys
+from ...people import Held, registry
 from ...store import keys, store_for
-from ...writes import Withheld
 from ..plumbing.callers import Caller
 from ..plumbing.codes import Refusal
-from ..plumbing.field_errors import locate
+from ..plumbing.field_errors import locate, locating
 from ..plumbing.fields import Strict, Text, Truth
 from ..plumbing.problems import ProblemSerializer, problem_of
 from . import transfer_shapes
@@ -100,7 +101,7 @@ def _reader(caller: Caller, bodies: Sequence[Body], external: Externals) -> Call
 def _commit_all(caller: Caller, made: Sequence[Instruction], key: str | None) -> list[Receipt]:
     try:
         with carrying_out(caller, *made):
-            return caller.ledger.commit_many([instruction.intent for instruction in made], key=key)
+            return caller.perform(Ledger.commit_many, [instruction.intent for instruction in made], key=key)
     except LedgerError as refusal:
         if refusal.index is not None:
             _place(refusal, refusal.index)
@@ -113,11 +114,11 @@ def _commit_each(
     """`sent` is the list as JSON. It stands for the request, since a body that is refused has no intent."""
     intents = [instruction.intent for instruction in made.values()]
     whole = request_key(caller.ledger.scope, key, "each", sent)
-    commit = partial(caller.ledger.perform, "commit_each", intents=intents, key=key)
+    commit = partial(caller.perform, registry.commit_each, intents, key)
     try:
-        with carrying_out(caller, *made.values()):
+        with locating(*(instruction.places for instruction in made.values())):
             committed = list_keys.commit_under(store_for(caller.using), whole, intents, commit)
-    except Withheld:
+    except Held:
         # A reply that says "wait" has no place for a refusal, and the caller must not think that all of it waits.
         for index, refusal in outcomes.items():
             if isinstance(refusal, LedgerError):
@@ -167,17 +168,11 @@ def shown(caller: Caller, outcomes: Sequence[Outcome]) -> list[Any]:
     ]
 
 
-class _Allowed(Exception):
-    """Leaves a check without committing the transaction that it may have opened."""
-
-
 def _forbidden(caller: Caller, made: Mapping[int, Instruction]) -> dict[int, Refusal]:
     """Usually none is, so they are asked about together, and halved only after a refusal."""
     try:
         with carrying_out(caller, *made.values()):
-            raise _Allowed
-    except _Allowed:
-        return {}
+            return {}
     except Refusal as refusal:
         if len(made) == 1:
             return dict.fromkeys(made, refusal)

@@ -5,16 +5,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import permissions
 from ...core import limits
+from ...ledger import Ledger
 from ...models import Asset, Book
 from ..plumbing.field_errors import blaming
 from ..plumbing.fields import Digits, Strict, Text, UserFlags
 from ..plumbing.filters import Filters, by_code
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import BY_CODE
-
-_MANAGE = (permissions.MANAGE_ASSETS_AND_BOOKS,)
 
 
 class BookSerializer(serializers.Serializer[Any]):
@@ -59,7 +57,7 @@ class Books(Resource):
 
     @Operation(
         BookSerializer,
-        _MANAGE,
+        Ledger.create_book,
         BookRequest,
         ledger_wide=True,
         status=201,
@@ -75,16 +73,20 @@ class Books(Resource):
     def create(self, request: Request) -> Response:
         """Add a book."""
         with blaming(asset="assets", account="accounts"):
-            book = self.caller.ledger.create_book(**self.body())
+            book = self.caller.perform(Ledger.create_book, **self.body())
         return self.reply(self._books().get(id=book.id))
 
     @Operation(
-        BookSerializer, _MANAGE, BookChangeRequest, ledger_wide=True, examples={"Any asset": {"assets": []}}
+        BookSerializer,
+        Ledger.update_book,
+        BookChangeRequest,
+        ledger_wide=True,
+        examples={"Any asset": {"assets": []}},
     )
     def partial_update(self, request: Request, id: str) -> Response:
         """Replace the lists that are given."""
         with blaming(asset="assets", account="accounts"):
-            book = self.caller.ledger.update_book(self.found(self.caller.rows(Book)), **self.body())
+            book = self.caller.perform(Ledger.update_book, self.found(self.caller.rows(Book)), **self.body())
         return self.reply(self._books().get(id=book.id))
 
     def _books(self) -> QuerySet[Book]:

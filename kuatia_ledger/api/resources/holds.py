@@ -7,9 +7,9 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import access, permissions
 from ...core import limits
 from ...core.holds import HoldStatus
+from ...ledger import Ledger
 from ...models import Hold
 from ..plumbing import customers, filters
 from ..plumbing.codes import Refusal
@@ -35,7 +35,6 @@ from .transfer_requests import DetailsRequest, amount_of, details_of, require_ea
 from .transfer_shapes import TransferSerializer
 from .transfers import receipt_reply
 
-_SETTLE = (permissions.SETTLE,)
 _LIVE = ~Q(remaining=0)
 
 
@@ -117,7 +116,7 @@ class Holds(Resource):
 
     @Operation(
         HoldSerializer,
-        (permissions.POST,),
+        Ledger.hold,
         HoldRequest,
         for_customers=True,
         keyed=True,
@@ -135,17 +134,17 @@ class Holds(Resource):
         places = [Place(account, asset.code, True, "account", "amount")]
         if body.get("authority"):
             places.insert(0, Place(body["authority"], asset.code, False, "authority", "amount"))
-        credited = [place.account for place in places if not place.debit]
         # Only a keyed transfer records its scope, and that is how a customer's own hold is known later.
         key = self.key or (uuid4() if self.caller.is_customer else None)
-        with locating(places), self.caller.debiting([account]), self.caller.crediting(credited):
-            hold = self.caller.ledger.hold(account, asset, amount, key=key, **body)
+        with locating(places):
+            self.caller.require_own([account])
+            hold = self.caller.perform(Ledger.hold, account, asset, amount, key=key, **body)
         return self.respond(self.shown([hold])[0] | _as_placed(hold), replayed=hold.replayed)
 
     @action(["POST"], detail=True)
     @Operation(
         TransferSerializer,
-        _SETTLE,
+        Ledger.capture,
         CaptureRequest,
         for_customers=True,
         keyed=True,
@@ -165,21 +164,22 @@ class Holds(Resource):
         places = [
             Place(p["to"], hold.asset.code, False, f"{at}to", f"{at}amount") for at, p in payees.items()
         ]
-        with (
-            locating(places),
-            blaming(amount="payees" if split else "amount"),
-            self.caller.debiting(access.debited_by_capture(hold)),
-            self.caller.crediting([*amounts]),
-        ):
-            receipt = self.caller.ledger.capture(
-                hold, to, amount, final=body.get("final", True), key=self.key, **details_of(body)
+        with locating(places), blaming(amount="payees" if split else "amount"):
+            receipt = self.caller.perform(
+                Ledger.capture,
+                hold,
+                to,
+                amount,
+                final=body.get("final", True),
+                key=self.key,
+                **details_of(body),
             )
         return receipt_reply(self, receipt)
 
     @action(["POST"], detail=True)
     @Operation(
         HoldSerializer,
-        _SETTLE,
+        Ledger.void,
         ReasonRequest,
         for_customers=True,
         keyed=True,
@@ -187,7 +187,7 @@ class Holds(Resource):
     )
     def void(self, request: Request, id: str) -> Response:
         """Free all that a hold has left. Only its authority can void an escrow."""
-        hold = self.caller.ledger.void(self._settleable(), key=self.key, **self.body())
+        hold = self.caller.perform(Ledger.void, self._settleable(), key=self.key, **self.body())
         return self.reply(hold, replayed=hold.replayed)
 
     def _holds(self) -> QuerySet[Hold]:

@@ -5,7 +5,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import permissions
+from ...ledger import Ledger
 from ...models import PeriodChange
 from ..plumbing.fields import Actor, Choice, Day, Digits, Instant, ReasonRequest
 from ..plumbing.operations import Operation, Resource
@@ -51,23 +51,23 @@ class Periods(Resource):
     @action(["POST"], detail=False)
     @Operation(
         PeriodChangeSerializer,
-        (permissions.CLOSE_PERIOD,),
+        Ledger.close_period,
         ClosingRequest,
         ledger_wide=True,
         examples={"A year": {"through": "2025-12-31", "reason": "Audited"}},
     )
     def close(self, request: Request) -> Response:
         """Refuse from now on anything dated on or before a day."""
-        return self.reply(self.caller.ledger.close_period(**self.body()))
+        return self.reply(self.caller.perform(Ledger.close_period, **self.body()))
 
     @action(["POST"], detail=False)
     @Operation(
         PeriodChangeSerializer,
-        (permissions.REOPEN_PERIOD,),
+        Ledger.reopen_period,
         ReopeningRequest,
         ledger_wide=True,
         examples={"December": {"through": "2025-11-30", "reason": "A late invoice"}},
     )
     def reopen(self, request: Request) -> Response:
         """Leave the books closed only through an earlier day."""
-        return self.reply(self.caller.ledger.reopen_period(**self.body()))
+        return self.reply(self.caller.perform(Ledger.reopen_period, **self.body()))

@@ -63,6 +63,7 @@ def _plan(caller: Caller, intent: Intent) -> Plan:
 
 
 def preview_of(caller: Caller, intent: Intent) -> dict[str, Any]:
+    caller.require_floors(intent.lines)
     plan = _plan(caller, intent)
     own = caller.own({account for account, _ in plan.balances})
     assets = {fold(code): caller.asset(code) for _, code in plan.balances}

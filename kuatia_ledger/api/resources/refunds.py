@@ -4,10 +4,12 @@ from typing import Any
 
 from rest_framework import serializers
 
-from ... import access
 from ...core import limits
+from ...core.envelope import Line
 from ...core.receipts import Receipt
-from ...ledger.transfers import refunds
+from ...core.refunds import in_asset
+from ...ledger import Ledger
+from ...ledger.transfers import originals, refunds
 from ...models import Transfer
 from ...store import store_for
 from ..plumbing import customers
@@ -70,7 +72,7 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
     if caller.as_customer and "shortfall_to" in body:
         raise customers.no_chargebacks()
     asset = caller.asset(body["asset"]) if "asset" in body else None
-    parties = access.parties_to_refund(original, asset.code if asset else None)
+    parties = in_asset(originals.as_paid(original), asset.code if asset else None)
     counted = caller.asset(parties.asset)
     givers = {f"shares[{n}].": share for n, share in enumerate(body.get("shares", ()))}
     shares = {share["account"]: amount_of(counted, share, at) for at, share in givers.items()}
@@ -79,13 +81,13 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
     ]
     if "shortfall_to" in body:
         places.append(Place(body["shortfall_to"], counted.code, True, "shortfall_to", "shortfall_to"))
-    with (
-        locating(places),
-        caller.debiting([] if shares else list(parties.left), named=False),
-        caller.debiting([place.account for place in places]),
-        caller.crediting(parties.payers, customers.payer_without_floor),
-    ):
-        return caller.ledger.refund(
+    with locating(places):
+        caller.require_own([] if shares else list(parties.left), named=False)
+        caller.require_own([place.account for place in places])
+        if "shortfall_to" in body:
+            caller.require_floors([Line(body["shortfall_to"], counted.code, -1)])
+        return caller.perform(
+            Ledger.refund,
             original,
             shares or amount_of(counted, body, ""),
             asset=asset,

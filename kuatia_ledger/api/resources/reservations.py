@@ -11,10 +11,10 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import access, permissions
 from ...core.envelope import Line
 from ...core.names import fold
 from ...core.reservations import ReservationStatus, details_from_json
+from ...ledger import Ledger
 from ...models import Account, Asset, Book, PendingSaga
 from ..plumbing import filters
 from ..plumbing.callers import Row
@@ -37,7 +37,6 @@ from .transfer_requests import TransferRequest, carry_out
 from .transfer_shapes import LineSerializer, TransferSerializer, visible_lines
 from .transfers import PAYMENT, receipt_reply
 
-_SETTLE = (permissions.SETTLE,)
 _REFERENCE = Cast(KT("request__details__reference"), TextField())
 # A replay says what the first reply said, whatever has happened since.
 _AS_MADE = {"status": ReservationStatus.RESERVED, "overdue": False, "transfer": None}
@@ -101,7 +100,7 @@ class Reservations(Resource):
 
     @Operation(
         ReservationSerializer,
-        (permissions.POST,),
+        Ledger.reserve,
         ReservationRequest,
         keyed=True,
         status=201,
@@ -110,26 +109,24 @@ class Reservations(Resource):
     def create(self, request: Request) -> Response:
         """Validate a transfer and reserve its funds, to finalize or release later."""
         body = self.body()
-        reserve = partial(self.caller.ledger.reserve, expires_in=body.get("expires_in"))
+        reserve = partial(self.caller.perform, Ledger.reserve, expires_in=body.get("expires_in"))
         reservation = carry_out(self.caller, body, self.key, reserve)
         return self.respond(self.shown([reservation])[0] | _AS_MADE, replayed=reservation.replayed)
 
     @action(["POST"], detail=True)
-    @Operation(TransferSerializer, _SETTLE, Strict, keyed=True, status=201)
+    @Operation(TransferSerializer, Ledger.finalize, Strict, keyed=True, status=201)
     def finalize(self, request: Request, id: str) -> Response:
         """Commit a reserved transfer. If it is refused, the funds stay reserved."""
-        reservation, _ = self.found(self._reservations()), self.body()
-        with self.caller.debiting(access.debited_by_reservation(reservation), named=False):
-            receipt = self.caller.ledger.finalize(reservation, key=self.key)
+        reservation = self._settleable()
+        receipt = self.caller.perform(Ledger.finalize, reservation, key=self.key)
         return receipt_reply(self, receipt)
 
     @action(["POST"], detail=True)
-    @Operation(ReservationSerializer, _SETTLE, Strict, keyed=True)
+    @Operation(ReservationSerializer, Ledger.release, Strict, keyed=True)
     def release(self, request: Request, id: str) -> Response:
         """Give a reservation's funds back."""
-        reservation, _ = self.found(self._reservations()), self.body()
-        self.caller.require_own(access.debited_by_reservation(reservation), named=False)
-        released = self.caller.ledger.release(reservation, key=self.key)
+        reservation = self._settleable()
+        released = self.caller.perform(Ledger.release, reservation, key=self.key)
         return self.reply(released, replayed=released.replayed)
 
     def context(self, rows: Sequence[PendingSaga]) -> dict[str, Any]:
@@ -141,6 +138,11 @@ class Reservations(Resource):
             "assets": self._named(Asset, (line.asset for line in lines)),
             "books": self._named(Book, (row.request["details"]["book"] for row in rows)),
         }
+
+    def _settleable(self) -> PendingSaga:
+        reservation, _ = self.found(self._reservations()), self.body()
+        self.caller.require_own([*reservation.payers.values_list("code", flat=True)], named=False)
+        return reservation
 
     def _named(self, model: type[Row], names: Iterable[str | None]) -> dict[str, Row]:
         return self.caller.rows(model).in_bulk({fold(name) for name in names if name}, field_name="folded")

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from rest_framework import serializers
 
-from ... import access
 from ...core import limits
 from ...core.amounts import positive
 from ...core.intent import Intent, TransferBuilder
@@ -100,11 +99,9 @@ def carry_out(caller: Caller, body: Body, key: str | None, call: Callable[[Inten
 
 @contextmanager
 def carrying_out(caller: Caller, *made: Instruction) -> Iterator[None]:
-    """Lets the ledger be called only if the caller may make these debits and credits, and locates any refusal."""
-    debited = [code for instruction in made for code in access.debited_by_intent(instruction.intent)]
-    credited = [code for instruction in made for code in access.credited_by_intent(instruction.intent)]
-    places = [instruction.places for instruction in made]
-    with locating(*places), caller.debiting(debited), caller.crediting(credited):
+    """Lets the ledger be called only if every debit is of the caller's own accounts, and locates any refusal."""
+    with locating(*(instruction.places for instruction in made)):
+        caller.require_own([line.account for one in made for line in one.intent.lines if line.amount < 0])
         yield
 
 

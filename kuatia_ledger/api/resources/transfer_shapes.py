@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby, islice
+from types import SimpleNamespace
 from typing import Any
 
 from django.db.models import F, Prefetch, QuerySet
 from rest_framework import serializers
 
+from ...core.effects import Posted
 from ...core.envelope import Kind, Line
 from ...core.names import SYSTEM_PREFIX, fold
 from ...files.journal import JournalRow
@@ -111,9 +113,36 @@ def shown_transfers(caller: Caller, transfers: Sequence[Any]) -> list[dict[str, 
 
 
 def committed(caller: Caller, ids: Sequence[str]) -> list[dict[str, Any]]:
-    """The transfers of some receipts, in their order and as they were made, so that a replay says the same."""
-    found = with_lines(caller.rows(Transfer)).in_bulk(ids)
+    """The transfers of some receipts, in their order and as they were made. Only a replay is read back."""
+    found = {effect.id: _as_row(effect) for effect in caller.effects if isinstance(effect, Posted)}
+    if replayed := [id for id in ids if id not in found]:
+        found |= with_lines(caller.rows(Transfer)).in_bulk(replayed)
     return [shown | {"reversed_by": None} for shown in shown_transfers(caller, [found[id] for id in ids])]
+
+
+def _as_row(posted: Posted) -> Any:
+    """With what a row from `with_lines` has."""
+    envelope, details = posted.envelope, posted.envelope.details
+    assets = {
+        code: Asset(code=code, folded=fold(code), decimals=posted.directory.assets[code].decimals)
+        for code in {line.asset for line in envelope.lines}
+    }
+    return SimpleNamespace(
+        **posted._asdict(),
+        **{name: getattr(envelope, name) for name in ("kind", "reason", "scope")},
+        **{
+            name: getattr(details, name) for name in ("description", "reference", "key", "actor", "user_data")
+        },
+        metadata=details.metadata,
+        book=details.book and SimpleNamespace(name=details.book),
+        reverses_id=envelope.reverses,
+        refund_of_id=envelope.refund and envelope.refund.original,
+        hold_id=envelope.hold,
+        all_lines=[
+            SimpleNamespace(code=account, asset=assets[asset], amount=amount, memo=memo)
+            for account, asset, amount, memo in envelope.lines
+        ],
+    )
 
 
 def exported(caller: Caller, rows: Iterable[JournalRow]) -> Iterator[JournalRow]:

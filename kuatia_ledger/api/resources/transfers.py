@@ -8,13 +8,13 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import access, permissions
+from ... import permissions
 from ...core import limits
 from ...core.receipts import Receipt
 from ...files import export_journal
 from ...files.downloads import Download
+from ...ledger import Ledger
 from ...models import Transfer
-from ..plumbing.codes import Refusal
 from ..plumbing.fields import Choice, Digest, ReasonRequest, optional_text
 from ..plumbing.operations import Operation, Resource
 from . import batches, refunds, transfer_shapes
@@ -81,7 +81,7 @@ class Transfers(Resource):
 
     @Operation(
         TransferSerializer,
-        (permissions.POST,),
+        Ledger.commit,
         TransferRequest,
         for_customers=True,
         keyed=True,
@@ -93,7 +93,8 @@ class Transfers(Resource):
 
         Debiting an account without a floor, as a deposit does, also needs `kuatia_ledger.debit_without_floor`.
         """
-        return receipt_reply(self, carry_out(self.caller, self.body(), self.key, self.caller.ledger.commit))
+        commit = partial(self.caller.perform, Ledger.commit)
+        return receipt_reply(self, carry_out(self.caller, self.body(), self.key, commit))
 
     @action(["POST"], detail=False)
     @Operation(
@@ -111,7 +112,7 @@ class Transfers(Resource):
     @action(["POST"], detail=False)
     @Operation(
         batches.BatchSerializer,
-        (permissions.POST,),
+        Ledger.commit_many,
         batches.BatchRequest,
         other_replies={200: batches.OutcomesSerializer},
         for_customers=True,
@@ -134,7 +135,7 @@ class Transfers(Resource):
     @action(["POST"], detail=True)
     @Operation(
         TransferSerializer,
-        (permissions.REVERSE,),
+        Ledger.reverse,
         ReversalRequest,
         keyed=True,
         status=201,
@@ -146,14 +147,14 @@ class Transfers(Resource):
         It debits whoever the original credited, and is checked as any debit is.
         """
         original, body = self.found(self.caller.transfers(), _ID), self.body()
-        with self.caller.debiting(access.debited_by_reversal(original), named=False):
-            receipt = self.caller.ledger.reverse(original, key=self.key, **body)
+        self._require_own_payees(original)
+        receipt = self.caller.perform(Ledger.reverse, original, key=self.key, **body)
         return receipt_reply(self, receipt)
 
     @action(["POST"], detail=True)
     @Operation(
         TransferSerializer,
-        (permissions.REVERSE,),
+        Ledger.refund,
         refunds.RefundRequest,
         for_customers=True,
         keyed=True,
@@ -183,7 +184,7 @@ class Transfers(Resource):
     @action(["POST"], detail=True)
     @Operation(
         CorrectionSerializer,
-        (permissions.POST, permissions.REVERSE),
+        Ledger.correct,
         CorrectionRequest,
         keyed=True,
         status=201,
@@ -192,26 +193,26 @@ class Transfers(Resource):
     def correct(self, request: Request, id: str) -> Response:
         """Reverse this transfer and make its replacement: both, or neither. One that is reversed is refused."""
         original, body = self.found(self.caller.transfers(), _ID), self.body()
-        correct = partial(self.caller.ledger.correct, original, reason=body.get("reason", ""))
-        with self.caller.debiting(access.debited_by_reversal(original), named=False):
-            made = carry_out(self.caller, body, self.key, correct)
+        self._require_own_payees(original)
+        correct = partial(self.caller.perform, Ledger.correct, original, reason=body.get("reason", ""))
+        made = carry_out(self.caller, body, self.key, correct)
         shown = transfer_shapes.committed(self.caller, [receipt.transfer_id for receipt in made])
         return self.respond(dict(zip(made._fields, shown, strict=True)), replayed=made.replacement.replayed)
 
     @action(["POST"], detail=True, url_path="mark-closing")
-    @Operation(ClosingSerializer, (permissions.POST,), ReasonRequest, ledger_wide=True, examples=_CLOSING)
+    @Operation(ClosingSerializer, Ledger.mark_closing, ReasonRequest, ledger_wide=True, examples=_CLOSING)
     def mark_closing(self, request: Request, id: str) -> Response:
         """Record that this is a closing entry, which the income statement and the balance sheet leave out.
 
         In a closed period it also needs `kuatia_ledger.reopen_period`, though nothing is reopened.
         """
-        return self._set_mark(self.caller.ledger.mark_closing, closing=True)
+        return self._set_mark(Ledger.mark_closing, closing=True)
 
     @action(["POST"], detail=True, url_path="unmark-closing")
-    @Operation(ClosingSerializer, (permissions.POST,), ReasonRequest, ledger_wide=True, examples=_CLOSING)
+    @Operation(ClosingSerializer, Ledger.unmark_closing, ReasonRequest, ledger_wide=True, examples=_CLOSING)
     def unmark_closing(self, request: Request, id: str) -> Response:
         """Count a marked entry as any other again. It needs the same permissions as marking."""
-        return self._set_mark(self.caller.ledger.unmark_closing, closing=False)
+        return self._set_mark(Ledger.unmark_closing, closing=False)
 
     @action(["GET"], detail=False)
     @Operation(None, query=ExportQuery, filters=TransferFilters, files=_JOURNAL_FORMATS)
@@ -225,17 +226,15 @@ class Transfers(Resource):
         return transfer_shapes.shown_transfers(self.caller, rows)
 
     def _set_mark(self, mark: Callable[..., bool], *, closing: bool) -> Response:
-        transfer, body, needed = (
-            self.found(self.caller.transfers(), _ID),
-            self.body(),
-            permissions.REOPEN_PERIOD,
-        )
-        refusal = Refusal(
-            "permission_denied", f"the entry's period is closed, so this needs {needed}", permission=needed
-        )
-        with access.marking(self.caller.user, transfer, self.caller.ledger, refusal):
-            changed = mark(transfer, **body)
+        transfer, body = self.found(self.caller.transfers(), _ID), self.body()
+        changed = self.caller.perform(mark, transfer, **body)
         return self.respond({"transfer": transfer.id, "closing": closing}, replayed=not changed)
+
+    def _require_own_payees(self, original: Transfer) -> None:
+        """A reversal debits whoever the original credited."""
+        if self.caller.confined:
+            payees = original.lines.filter(amount__gt=0).values_list("account__code", flat=True)
+            self.caller.require_own([*payees], named=False)
 
 
 def receipt_reply(view: Resource, receipt: Receipt) -> Response:

@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request as HttpRequest
 from rest_framework.response import Response
 
-from ... import access, permissions
+from ... import permissions
 from ...api.plumbing import filters
 from ...api.plumbing.codes import Refusal
 from ...api.plumbing.fields import Choice, ReasonRequest
@@ -15,26 +15,19 @@ from ...api.plumbing.filters import By
 from ...api.plumbing.operations import Operation, Resource, Shape
 from ...api.plumbing.pages import NEWEST_FIRST
 from ...api.plumbing.schema import REPLAYED_HEADER
+from ...people import Command, missing
 from ...store import store_for
-from .. import conf, decisions, filing, people
+from .. import conf, decisions, filing, users
 from ..models import Request, Status, having
 from ..permissions import APPROVE
 from .shapes import ApprovalDetailSerializer, ApprovalSerializer
-
-GATED = {
-    *(f"transfers_{name}" for name in ("create", "batch", "reverse", "refund", "correct")),
-    *("transfers_mark_closing", "transfers_unmark_closing", "periods_reopen"),
-    *("holds_create", "holds_capture", "reservations_create", "bank-accounts_post_line"),
-    *("accounts_create", "accounts_partial_update", "accounts_unfreeze"),
-}
-"""The operations that can answer 202."""
 
 _CHECKING = (permissions.VIEW, APPROVE)
 _WHY = {"With a reason": {"reason": "Checked against the invoice"}}
 
 
-def replies(operation_id: str) -> Mapping[int, tuple[str, Shape]]:
-    if operation_id not in GATED or not conf.are_set():
+def replies(command: Command | None) -> Mapping[int, tuple[str, Shape]]:
+    if command is None or command.exempt or not conf.are_set():
         return {}
     return {
         202: (
@@ -100,18 +93,20 @@ class Approvals(Resource):
         return self._decide(decisions.withdraw)
 
     def _decide(self, decide: Callable[..., Request]) -> Response:
-        decided = decide(self._visible(), self.caller.user, using=self.caller.using, **self.body())
+        decided = self.caller.perform(
+            decide, self._visible(), self.caller.user, using=self.caller.using, **self.body()
+        )
         return self.reply(decided, replayed=decided.replayed)
 
     def _all(self) -> QuerySet[Request]:
         return filing.light(store_for(self.caller.using))
 
     def _own(self) -> QuerySet[Request]:
-        return self._all().filter(maker=people.identity(self.caller.user))
+        return self._all().filter(maker=users.identity(self.caller.user))
 
     def _visible(self) -> Any:
         caller = self.caller
-        if not caller.confined and not access.missing(caller.user, [permissions.VIEW]):
+        if not caller.confined and not missing(caller.user, [permissions.VIEW]):
             return self.found(self._all())
         try:
             return self.found(self._own())

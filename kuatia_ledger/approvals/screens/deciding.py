@@ -49,7 +49,7 @@ class Approve(Deciding):
 
     def act(self, form: RemarkForm) -> HttpResponseBase:
         try:
-            decided = decisions.approve(**self.arguments(form))
+            decided = self.perform(decisions.approve, **self.arguments(form))
         except (Contention, LedgerUnavailable, OutcomeUnknown):
             raise
         except LedgerError as refusal:
@@ -69,7 +69,7 @@ class Reject(Deciding):
     explanation = _("The request ends, and nothing of it is done.")
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        decisions.reject(**self.arguments(form))
+        self.perform(decisions.reject, **self.arguments(form))
         return self.done(gettext("Rejected."))
 
 
@@ -79,5 +79,5 @@ class Withdraw(Deciding):
     explanation = Reject.explanation
 
     def act(self, form: RemarkForm) -> HttpResponseBase:
-        decisions.withdraw(**self.arguments(form))
+        self.perform(decisions.withdraw, **self.arguments(form))
         return self.done(gettext("Withdrawn."))

@@ -9,47 +9,24 @@ from django.utils.translation import gettext_lazy as _
 
 from ...admin.widgets import cells, fields, figures, refusals
 from ...admin.widgets.cells import Cell, Column, Table
-from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
 from ...core.errors import PeriodClosed
 from ...ledger.chart import periods
+from ...people import registry
 from ...store import store_for
-from .. import filing, people, products
+from .. import filing, products, users
 from ..models import Decision, Request, Status, Verb, having
 from . import changes
 
 MOST_LINKED = 20
 
-_WRITES: dict[str, Words] = {
-    "commit": _("Transfer"),
-    "commit_many": _("Batch"),
-    "commit_each": _("Batch, each by itself"),
-    "reverse": _("Reversal"),
-    "refund": _("Refund"),
-    "correct": _("Correction"),
-    "hold": _("Hold"),
-    "capture": _("Capture"),
-    "reserve": _("Reservation"),
-    "retry_saga": _("Carrying on a saga"),
-    "resume_saga": _("Resuming a saga"),
-    "create_account": _("New account"),
-    "update_account": _("Change of limits"),
-    "unfreeze": _("Unfreezing"),
-    "reopen_period": _("Reopening a period"),
-    "mark_closing": _("Marking a closing entry"),
-    "unmark_closing": _("Removing a closing mark"),
-    "import_entries": _("Import"),
-    "import_chart": _("Import of a chart"),
-    "post_line": _("Bank line"),
-}
 _TONES = {"pending": "warn", "approved": "good", "executed": "good", "rejected": "bad", "refused": "bad"}
 _PAGES = {products.TRANSFER: "transfer_change", products.HOLD: "hold_change", products.SAGA: "saga_change"}
 
 
 def title_of(request: Request) -> str:
-    return " · ".join(
-        filter(None, [str(_WRITES.get(request.write, request.write)), request.summary["description"]])
-    )
+    title = command.title if (command := registry.named(request.write)) else request.write
+    return " · ".join(filter(None, [str(title), request.summary["description"]]))
 
 
 def status_of(request: Request) -> Cell:
@@ -183,7 +160,7 @@ class RequestPage(RequestScreen, DetailScreen):
 
     @cached_property
     def _me(self) -> str:
-        return people.identity(self.request.user)
+        return users.identity(self.request.user)
 
     def _standing(self) -> str:
         if self._me == self.asked.maker:
@@ -203,7 +180,7 @@ class RequestPage(RequestScreen, DetailScreen):
     def _actions(self) -> list[Link]:
         if self._me == self.asked.maker:
             return [Link(_("Withdraw"), self.url("withdraw"), "danger")]
-        if not people.may_check(self.request.user):
+        if not users.may_check(self.request.user):
             return []
         approving = [] if self._has_approved() else [Link(_("Approve"), self.url("approve"), "primary")]
         return [Link(_("Reject"), self.url("reject"), "danger"), *approving]

@@ -9,11 +9,12 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ... import access, permissions
+from ... import permissions
 from ...api.plumbing.fields import Day
 from ...api.plumbing.operations import Operation, Resource, Shape
 from ...api.plumbing.pages import NEWEST_FIRST, Order, limit_field
 from ...store import store_for
+from .. import commands
 from ..facade import Reconciliation
 from ..models import BankAccount
 from ..operations import matching, positions
@@ -35,8 +36,8 @@ def _reads(reply: Shape, **options: Any) -> Operation:
     return Operation(reply, ledger_wide=True, **options)
 
 
-def _writes(reply: Shape, body: Shape, *also: str, **options: Any) -> Operation:
-    return Operation(reply, (RECONCILE, permissions.VIEW, *also), body, ledger_wide=True, **options)
+def _writes(reply: Shape, body: Shape, **options: Any) -> Operation:
+    return Operation(reply, (RECONCILE, permissions.VIEW), body, ledger_wide=True, **options)
 
 
 class BankAccounts(Resource):
@@ -50,7 +51,7 @@ class BankAccounts(Resource):
     @_writes(shapes.BankAccountSerializer, shapes.BankAccountRequest, status=201)
     def create(self, request: Request) -> Response:
         """Begin to reconcile an account in one asset. Doing so again gives the same one."""
-        opened = Reconciliation(**self.body(), ledger=self.caller.ledger).open()
+        opened = self.caller.perform(Reconciliation(**self.body(), ledger=self.caller.ledger).open)
         return self.reply(self._accounts().get(id=opened.id))
 
     @_reads(shapes.BankAccountSerializer)
@@ -65,14 +66,18 @@ class BankAccounts(Resource):
         bank = self._bank
         body = shapes.parsed(self.body(), "closing", bank.asset)
         layout = Layout(**body.pop("layout")) if "layout" in body else None
-        return self.reply(bank.import_file(io.BytesIO(body.pop("file")), layout=layout, **body))
+        return self.reply(
+            self.caller.perform(bank.import_file, io.BytesIO(body.pop("file")), layout=layout, **body)
+        )
 
     @action(["POST"], detail=True)
     @_writes(shapes.BankPositionSerializer, shapes.BankStartRequest)
     def start(self, request: Request, id: str) -> Response:
         """Record the opening position, by default the first statement's."""
         bank = self._bank
-        return self.reply(bank.start(**shapes.parsed(self.body(), "balance", bank.asset)))
+        return self.reply(
+            self.caller.perform(bank.start, **shapes.parsed(self.body(), "balance", bank.asset))
+        )
 
     @action(["GET"], detail=True)
     @_reads(shapes.UnmatchedBankLineSerializer, paged=True)
@@ -98,30 +103,31 @@ class BankAccounts(Resource):
     @_writes(shapes.BankMatchCountSerializer, shapes.BankAutoMatchRequest)
     def auto_match(self, request: Request, id: str) -> Response:
         """Make the matches that are certain."""
-        return self.reply({"matched": self._bank.auto_match(**self.body())})
+        return self.reply({"matched": self.caller.perform(self._bank.auto_match, **self.body())})
 
     @action(["POST"], detail=True)
     @_writes(shapes.BankMatchSerializer, shapes.BankMatchRequest, status=201)
     def match(self, request: Request, id: str) -> Response:
         """Join statement lines and journal lines with equal sums."""
-        return self.reply(self._bank.match(**self.body()))
+        return self.reply(self.caller.perform(self._bank.match, **self.body()))
 
     @action(["POST"], detail=True)
     @_writes(shapes.BankMatchSerializer, shapes.BankUnmatchRequest)
     def unmatch(self, request: Request, id: str) -> Response:
         """Undo a match."""
-        return self.reply(self._bank.unmatch(**self.body()))
+        return self.reply(self.caller.perform(self._bank.unmatch, **self.body()))
 
     @action(["POST"], detail=True, url_path="post-line")
-    @_writes(shapes.BankMatchSerializer, shapes.BankPostRequest, permissions.POST, status=201)
+    @Operation(
+        shapes.BankMatchSerializer, commands.post_line, shapes.BankPostRequest, ledger_wide=True, status=201
+    )
     def post_line(self, request: Request, id: str) -> Response:
         """Post a line that the books lack, and match it.
 
         It needs no key: a line is posted once, and a second request gets `already_matched`.
         """
         bank, body = self._bank, self.body()
-        with self.caller.debiting(access.debited_by_intent(bank.entry_for(**body))):
-            made = self.caller.ledger.perform("post_line", bank=bank.account, asset=bank.asset, **body)
+        made = self.caller.perform(commands.post_line, bank.account, bank.asset, **body)
         return self.reply(made)
 
     @action(["GET"], detail=True)
@@ -134,13 +140,13 @@ class BankAccounts(Resource):
     @_writes(shapes.BankSignOffSerializer, shapes.BankSignOffRequest)
     def sign_off(self, request: Request, id: str) -> Response:
         """Sign off a day that reconciles."""
-        return self.reply(self._bank.sign_off(**self.body()))
+        return self.reply(self.caller.perform(self._bank.sign_off, **self.body()))
 
     @action(["POST"], detail=True, url_path="withdraw-sign-off")
     @_writes(shapes.BankSignOffSerializer, shapes.BankReasonRequest)
     def withdraw_sign_off(self, request: Request, id: str) -> Response:
         """Withdraw the latest sign-off."""
-        return self.reply(self._bank.withdraw_sign_off(**self.body()))
+        return self.reply(self.caller.perform(self._bank.withdraw_sign_off, **self.body()))
 
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:
         return {"asset": self._row.asset} if "id" in self.kwargs else {}

@@ -111,7 +111,7 @@ class Undo(BankForm):
         return {"tables": [table]}
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        self.bank.unmatch(self.match, reason=form.cleaned_data["reason"])
+        self.perform(self.bank.unmatch, self.match, reason=form.cleaned_data["reason"])
         return self.done(gettext("The match is undone."), self.url("change"))
 
     def back(self) -> str:

@@ -10,11 +10,12 @@ from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import access, permissions
+from ... import permissions
 from ...admin.widgets import cells, fields
 from ...admin.widgets.cells import Cell, Column, Table
 from ...core import limits
 from ...models import JournalLine
+from .. import commands
 from ..operations import posting
 from ..permissions import RECONCILE
 from .base import BankForm, ids_in
@@ -74,10 +75,8 @@ class PostLine(BankForm):
     def act(self, form: PostForm) -> HttpResponseBase:
         typed = form.cleaned_data
         details = {"journal_lines": self.entries, "description": typed["description"], "day": typed["day"]}
-        entry = self.bank.entry_for(self.line, typed["account"], **details)
         details |= {"line": self.line, "account": typed["account"], "phrase": typed["phrase"]}
-        with self.debiting(access.debited_by_intent(entry)):
-            self.ledger.perform("post_line", bank=self.bank.account, asset=self.bank.asset, **details)
+        self.perform(commands.post_line, self.bank.account, self.bank.asset, **details)
         return self.done(gettext("Posted to %s, and matched.") % typed["account"].code)
 
 
@@ -111,12 +110,12 @@ class Rules(BankForm):
         if not self.may(RECONCILE):
             raise PermissionDenied
         for id in ids_in(request.POST.getlist("delete")):
-            self.bank.delete_rule(id)
+            self.perform(self.bank.delete_rule, id)
             return self.done(gettext("The rule is deleted."))
         return super().post(request, **kwargs)
 
     def act(self, form: RuleForm) -> HttpResponseBase:
-        self.bank.save_rule(form.cleaned_data["phrase"], form.cleaned_data["account"])
+        self.perform(self.bank.save_rule, form.cleaned_data["phrase"], form.cleaned_data["account"])
         return self.done(gettext("The rule is saved."))
 
     def back(self) -> str:

@@ -150,7 +150,7 @@ class SignOffDay(BankForm):
         return {"day": self.request.GET.get("day")}
 
     def act(self, form: SignOffForm) -> HttpResponseBase:
-        day = self.bank.sign_off(form.cleaned_data["day"]).day
+        day = self.perform(self.bank.sign_off, form.cleaned_data["day"]).day
         return self.done(signed_off_in_words(day), self.url("report", at=day))
 
     def back(self) -> str:
@@ -167,7 +167,7 @@ class Withdraw(BankForm):
     )
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        day = self.bank.withdraw_sign_off(reason=form.cleaned_data["reason"]).day
+        day = self.perform(self.bank.withdraw_sign_off, reason=form.cleaned_data["reason"]).day
         return self.done(gettext("The sign-off of %s is withdrawn.") % figures.written_day(day))
 
     def back(self) -> str:

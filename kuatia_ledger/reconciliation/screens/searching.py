@@ -130,7 +130,7 @@ class Find(_Ticking):
     def act(self, form: Any) -> HttpResponseBase:
         ours, theirs = self.ticked("statement_lines"), self.ticked("journal_lines")
         if "difference" not in self.request.POST:
-            self.bank.match(ours, theirs)
+            self.perform(self.bank.match, ours, theirs)
             return self.done(gettext("Matched."))
         if len(ours) != 1:
             form.add_error(None, gettext("To post a difference, tick one line at the bank."))
@@ -176,7 +176,7 @@ class Start(_Ticking):
         balance = form.minor_units("balance", self.row.asset)
         if form.errors:
             return self.show(form)
-        self.bank.start(form.cleaned_data["day"], balance, self.ticked("journal_lines"))
+        self.perform(self.bank.start, form.cleaned_data["day"], balance, self.ticked("journal_lines"))
         return self.done(gettext("The opening position is recorded."))
 
     def back(self) -> str:

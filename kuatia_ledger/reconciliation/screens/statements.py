@@ -102,17 +102,21 @@ class _Importing(FormScreen):
         closing, typed = form.minor_units("closing", bank.asset), form.cleaned_data
         if form.errors:
             return self.show(form)
-        done = bank.import_file(
-            typed["file"], layout=form.layout(bank.layout()), number=typed["number"], closing=closing
+        done = self.perform(
+            bank.import_file,
+            typed["file"],
+            layout=form.layout(bank.layout()),
+            number=typed["number"],
+            closing=closing,
         )
-        counts = {"added": done.added, "known": done.known, "matched": bank.auto_match()}
+        counts = {"added": done.added, "known": done.known, "matched": self.perform(bank.auto_match)}
         words = gettext("New lines: %(added)s. Already in: %(known)s. Matched at once: %(matched)s.")
         if done.skipped:
             messages.info(
                 self.request, gettext("Statements of other accounts, not imported: %s.") % done.skipped
             )
         shown = {name: figures.figure(count) for name, count in counts.items()}
-        return self.done(words % shown, url_of(self, "change", bank.open()))
+        return self.done(words % shown, url_of(self, "change", self.perform(bank.open)))
 
 
 class FirstImport(_Importing):

@@ -92,7 +92,7 @@ class Workbench(BankScreen):
         if not self.may(RECONCILE):
             raise PermissionDenied
         try:
-            count = self.bank.auto_match() if "auto" in request.POST else self._accept()
+            count = self.perform(self.bank.auto_match) if "auto" in request.POST else self._accept()
         except LedgerError as refusal:
             messages.error(request, refusals.in_words(refusal))
         else:
@@ -105,5 +105,5 @@ class Workbench(BankScreen):
         with self.ledger.transaction():
             for pairing in pairings:
                 ours, _colon, theirs = pairing.partition(":")
-                self.bank.match(ids_in([ours]), ids_in([theirs]))
+                self.perform(self.bank.match, ids_in([ours]), ids_in([theirs]))
         return len(pairings)

@@ -1,5 +1,6 @@
 """The forms that add and change an endpoint."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -57,6 +58,9 @@ class _Acting(WebhookScreen, FormScreen):
             actions=[Link(_("Done"), self.url("change", endpoint.id), "primary")],
         )
 
+    def change(self, write: Callable[..., Any], *given: Any, **named: Any) -> Any:
+        return self.perform(write, self.endpoint, *given, **named, actor=self.ledger.actor)
+
 
 class NewEndpoint(_Acting):
     form_class = EndpointForm
@@ -78,7 +82,7 @@ class NewEndpoint(_Acting):
                 return self.done(words, self.url("change", twin.id), messages.WARNING)
         ledger = self.ledger
         return self.reveal(
-            endpoints.add_endpoint(**form.cleaned_data, actor=ledger.actor, using=ledger.using)
+            self.perform(endpoints.add_endpoint, **form.cleaned_data, actor=ledger.actor, using=ledger.using)
         )
 
 
@@ -90,7 +94,7 @@ class Edit(_Acting):
         return {"url": self.endpoint.url, "kinds": "\n".join(self.endpoint.kinds or ())}
 
     def act(self, form: EndpointForm) -> HttpResponseBase:
-        saved = endpoints.update_endpoint(self.endpoint, **form.cleaned_data, actor=self.ledger.actor)
+        saved = self.change(endpoints.update_endpoint, **form.cleaned_data)
         return self.done(gettext("Saved %s.") % saved)
 
 
@@ -113,7 +117,7 @@ class Rotate(_Acting):
         if form.cleaned_data["revision"] != self.endpoint.revision:
             words = _("The endpoint has changed since that form was opened, so its secret was left as it is.")
             return self.done(words, level=messages.WARNING)
-        return self.reveal(endpoints.rotate_secret(self.endpoint, actor=self.ledger.actor))
+        return self.reveal(self.change(endpoints.rotate_secret))
 
 
 class Disable(_Acting):
@@ -123,7 +127,7 @@ class Disable(_Acting):
     explanation = _("Nothing more is sent. Its events wait until it is enabled.")
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
-        endpoints.disable_endpoint(self.endpoint, reason=form.cleaned_data["reason"], actor=self.ledger.actor)
+        self.change(endpoints.disable_endpoint, reason=form.cleaned_data["reason"])
         return self.done(gettext("Disabled %s.") % self.endpoint)
 
 
@@ -132,7 +136,7 @@ class Enable(_Acting):
     explanation = _("The next delivery starts with the first event that it has not accepted.")
 
     def act(self, form: fields.LedgerForm) -> HttpResponseBase:
-        endpoints.enable_endpoint(self.endpoint, actor=self.ledger.actor)
+        self.change(endpoints.enable_endpoint)
         return self.done(gettext("Sending to %s carries on.") % self.endpoint)
 
 
@@ -143,7 +147,7 @@ class SendTest(_Acting):
     )
 
     def act(self, form: fields.LedgerForm) -> HttpResponseBase:
-        endpoints.send_test(self.endpoint, actor=self.ledger.actor)
+        self.change(endpoints.send_test)
         return self.done(_("Reload this page in a moment to see the test among the attempts."))
 
 
@@ -163,7 +167,7 @@ class Replay(_Acting):
 
     def act(self, form: ReplayForm) -> HttpResponseBase:
         seq, obstacle = form.cleaned_data["seq"], standing.obstacle(self.endpoint)
-        endpoints.replay(self.endpoint, seq, actor=self.ledger.actor)
+        self.change(endpoints.replay, seq)
         words = gettext("The events from number %d on now wait to be sent.") % seq
         return self.done(
             f"{words} {obstacle}".strip(), level=messages.WARNING if obstacle else messages.SUCCESS
@@ -176,5 +180,5 @@ class Remove(_Acting):
     explanation = _("Its secret and its attempts are forgotten, and its backlog is never sent.")
 
     def act(self, form: fields.LedgerForm) -> HttpResponseBase:
-        endpoints.remove_endpoint(self.endpoint, actor=self.ledger.actor)
+        self.change(endpoints.remove_endpoint)
         return self.done(gettext("Removed %s.") % self.endpoint, self.url("changelist"))

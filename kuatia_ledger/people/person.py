@@ -1,0 +1,119 @@
+"""Performing a command for a user: permitted, watched, and overseen."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any, Concatenate, NamedTuple, NoReturn, ParamSpec, TypeVar, overload
+
+from django.db import transaction
+
+from .. import conf, permissions
+from ..core.details import NO_DETAILS
+from ..core.effects import Effect, Movement, Posted
+from ..core.envelope import Kind, Line
+from ..ledger import Ledger
+from ..ledger.sagas.saga_commits import require_no_transaction
+from ..store import store_for
+from ..store.watches import Watch
+from . import needs, registry
+from .commands import Call, UnregisteredWrite
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Done(NamedTuple):
+    """A replay has a result, and no effects."""
+
+    result: Any
+    effects: Sequence[Effect] = ()
+
+
+class Held(Exception):
+    """A call was not made, and waits. Being raised, it undoes any transaction of the edge's on its way out."""
+
+    def stored(self) -> Any:
+        """Keep the call, and give the overseer's record of it. The edge asks once its own transaction has ended."""
+        raise NotImplementedError
+
+
+class Person:
+    """A user at the ledger, for one request. They write only by `perform`, and through `ledger` they read."""
+
+    as_customer = False
+    """Whether only `pay_as_customer` lets the user in, so that its rules apply."""
+    vet_result: Callable[[Any], None] | None = None
+    """Sees each result before it stands or is held, and may raise. Set it only within a transaction."""
+    effects: Sequence[Effect] = ()
+    """Of their latest write."""
+
+    def __init__(self, user: Any, ledger: Ledger) -> None:
+        self.user, self.ledger = user, ledger
+
+    @overload
+    def perform(
+        self, write: Callable[Concatenate[Ledger, P], R], /, *given: P.args, **named: P.kwargs
+    ) -> R: ...
+    @overload
+    def perform(self, write: Callable[P, R], /, *given: P.args, **named: P.kwargs) -> R: ...
+    def perform(self, write: Any, /, *given: Any, **named: Any) -> Any:
+        """Call a command's function, on their ledger if it takes one. It raises `Held` if the write has to wait."""
+        command = registry.command_of(write)
+        subject = self.ledger if command.takes_ledger else getattr(write, "__self__", None)
+        arguments = (
+            dict(zip(command.parameters, (subject, *given) if subject else given, strict=False)) | named
+        )
+        call = Call(command, arguments.pop(command.parameters[0]), arguments)
+        if command.then:
+            require_no_transaction(store_for(self.ledger.using), "carrying on a saga")
+        overseers = conf.declared("gate", "OVERSEER")
+        result, self.effects = overseers[0](self, call) if overseers else self.make(call)
+        return call.finish(result)
+
+    def make(self, call: Call, *, whole: bool = False) -> Done:
+        """For an overseer. With `whole`, even a long command's effects list every transfer."""
+        command, store = call.command, store_for(self.ledger.using)
+        self.require([permissions.PAY_AS_CUSTOMER] if self.as_customer else command.needs)
+
+        def keeps(effect: Effect) -> bool:
+            needs.require_for(effect, self.user, self.ledger)
+            return whole or not (command.long and isinstance(effect, Posted))
+
+        watch = Watch(store.connection, _unregistered if command.exempt else self._floors(), keeps)
+        with store.watching(watch):
+            result = command.function(call.subject, **call.arguments)
+        if self.vet_result:
+            self.vet_result(result)
+        return Done(result, watch.effects)
+
+    def require(self, needed: Sequence[str]) -> None:
+        needs.require(self.user, needed)
+
+    def require_floors(self, lines: Sequence[Line]) -> None:
+        """Refuse these lines as `perform` would: those of a preview, or a debit that may not come to pass."""
+        store, codes = store_for(self.ledger.using), {line.account for line in lines}
+        store.catalogue.forget(codes)
+        directory = store.run(lambda: store.catalogue.look_up(codes, []))
+        self._floors()(Movement(Kind.PAYMENT, lines, NO_DETAILS, directory))
+
+    @contextmanager
+    def rehearsing(self) -> Iterator[None]:
+        """Around a dry run that really writes. Whatever it wrote is undone."""
+        with store_for(self.ledger.using).watching(None), self.ledger.transaction():
+            yield
+            transaction.set_rollback(True, self.ledger.using)
+
+    def _floors(self) -> Callable[[Movement], None]:
+        debits = bool(needs.missing(self.user, [permissions.DEBIT_WITHOUT_FLOOR]))
+        return partial(needs.require_floors, debits=debits, credits=self.as_customer)
+
+
+def refusing_writes(using: str | None) -> AbstractContextManager[None]:
+    """Around a screen or a route, so that a write which someone forgot to register cannot skip its overseer."""
+    store = store_for(using)
+    return store.watching(Watch(store.connection, keeps=_unregistered))
+
+
+def _unregistered(made: Effect | Movement) -> NoReturn:
+    what = made.envelope.kind if isinstance(made, Posted) else made.kind
+    raise UnregisteredWrite(f"a person's {what} must go by Person.perform, as a command that allows it")

@@ -1,0 +1,45 @@
+"""Reconciliation's writes, as the admin and the API make them."""
+
+from typing import Any
+
+from django.utils.translation import gettext_lazy as _
+
+from .. import permissions
+from ..core.names import AccountRef, AssetRef
+from ..ledger import Ledger
+from ..people import Command, exempt
+from .facade import Reconciliation
+from .models import Match
+from .permissions import RECONCILE
+
+
+def post_line(
+    ledger: Ledger, /, bank: AccountRef, asset: AssetRef, phrase: str = "", **posting: Any
+) -> Match:
+    """With a `phrase`, it saves a rule too."""
+    reconciliation = Reconciliation(bank, asset, ledger=ledger)
+    if not phrase:
+        return reconciliation.post(**posting)
+    with ledger.transaction():
+        match = reconciliation.post(**posting)
+        reconciliation.save_rule(phrase, posting["account"])
+    return match
+
+
+COMMANDS = [
+    Command(post_line, [RECONCILE, permissions.VIEW, permissions.POST], _("Bank line")),
+    # These only record how the books compare with the bank.
+    *exempt(
+        [RECONCILE],
+        Reconciliation.open,
+        Reconciliation.import_file,
+        Reconciliation.start,
+        Reconciliation.auto_match,
+        Reconciliation.match,
+        Reconciliation.unmatch,
+        Reconciliation.save_rule,
+        Reconciliation.delete_rule,
+        Reconciliation.sign_off,
+        Reconciliation.withdraw_sign_off,
+    ),
+]
