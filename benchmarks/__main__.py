@@ -9,6 +9,7 @@ from collections.abc import Callable
 from . import (
     busy,
     calls,
+    hosts,
     imports,
     mixed,
     reconciliation,
@@ -98,6 +99,12 @@ def parse(arguments: list[str]) -> Namespace:
     add("--transfers", type=_above(9, int), default=1_000_000, help="in the ledger (default 1000000)")
     add("--seconds", type=_above(3, float), default=60, help="of payments, around migrate (default 60)")
 
+    mode = modes.add_parser("hosts", help=hosts.HELP)
+    mode.set_defaults(main=hosts.main)
+    add = mode.add_argument
+    add("--seconds", type=_above(0, float), default=hosts.SECONDS, help="for each row (default %(default)s)")
+    add("--crowd", type=_above(1, int), default=hosts.CROWD, help="wallets (default %(default)s)")
+
     for module in _SHORT:
         mode = modes.add_parser(module.__name__.rpartition(".")[2], help=module.HELP)
         mode.set_defaults(main=lambda server, _, module=module: module.report(server))
@@ -123,7 +130,7 @@ def main() -> int:
     print(server.describe(), flush=True)
     sound = options.main(server, options)
     if options.main is throughput.main and not {"throughput", "--workloads"} & {*sys.argv}:
-        for module in _SHORT:
+        for module in (*_SHORT, hosts):
             sound &= module.report(server)
     progress("done" if sound else "done, with failures")
     return 0 if sound else 1
