@@ -102,6 +102,25 @@ def check_backend(**kwargs: Any) -> list[checks.CheckMessage]:
     ]
 
 
+@checks.register("kuatia_ledger", deploy=True)
+def check_connections(**kwargs: Any) -> list[checks.CheckMessage]:
+    alias = router.db_for_write(Transfer)
+    given = connections[alias].settings_dict
+    if (
+        connections[alias].vendor != "postgresql"
+        or given["CONN_MAX_AGE"] != 0
+        or given["OPTIONS"].get("pool")
+    ):
+        return []
+    return [
+        checks.Warning(
+            f"Every request opens a new connection to database {alias!r}, on which a payment is several times slower.",
+            hint='Set CONN_MAX_AGE, or under ASGI "OPTIONS": {"pool": True}. Behind PgBouncer, silence this check.',
+            id="kuatia_ledger.W014",
+        )
+    ]
+
+
 @checks.register(checks.Tags.database)
 def check_guards(databases: Sequence[str] | None = None, **kwargs: Any) -> list[checks.CheckMessage]:
     # A warning, because an error would stop the very `migrate` that installs them.

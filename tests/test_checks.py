@@ -1,4 +1,6 @@
 import pytest
+from django.core.checks import run_checks
+from django.db import connection
 
 from kuatia_ledger import checks, conf
 
@@ -33,3 +35,23 @@ def test_no_setting_goes_unchecked(settings, name):
 def test_a_value_that_would_fail_in_use_is_an_error(settings, given):
     settings.KUATIA_LEDGER = given
     assert [error.id for error in checks.check_settings()] == ["kuatia_ledger.E001"]
+
+
+@pytest.mark.parametrize(
+    ("given", "warned"),
+    [
+        ({"CONN_MAX_AGE": 0}, ["kuatia_ledger.W014"]),
+        ({"CONN_MAX_AGE": 600}, []),
+        ({"CONN_MAX_AGE": None}, []),
+        ({"CONN_MAX_AGE": 0, "OPTIONS": {"pool": True}}, []),
+    ],
+)
+def test_a_deployment_is_warned_of_a_new_connection_for_each_request(monkeypatch, given, warned):
+    for name, value in given.items():
+        monkeypatch.setitem(connection.settings_dict, name, value)
+
+    def found(deploying):
+        messages = run_checks(tags=["kuatia_ledger"], include_deployment_checks=deploying)
+        return [message.id for message in messages]
+
+    assert (found(True), found(False)) == (warned, [])
