@@ -18,16 +18,24 @@ from ..core.names import AccountRef, AssetRef, code_of, fold
 from ..core.reservations import ReservationStatus
 from ..core.state import Directory
 from ..models import AmountSum, Hold, JournalLine, PendingSaga
-from ..store import Store, postings
+from ..store import Store, lookup, postings, spending
 from ..store.postings import Lock
 from .context import Context
 
+_STARTS_READ_AHEAD = 4
+"""A day, a week and a month are the same for every payer. A window that moves with the clock is not."""
+
 
 class Debits:
-    """One try's view: what is stored, which it reads once, and what it has allowed but not yet written."""
+    """One try's view: what is stored, which it reads once, and what it has allowed but not yet written.
 
-    def __init__(self, context: Context, directory: Directory) -> None:
+    A rule that asks about one of the `payers` is likely to ask about the others, so they are read together.
+    """
+
+    def __init__(self, context: Context, directory: Directory, payers: Iterable[Position] = ()) -> None:
         self._context, self._directory = context, directory
+        self._payers = [each for each in set(payers) if directory.accounts[each[0]].policy.has_floor]
+        self._starts: set[datetime] = set()
         self._stored: dict[tuple[Position, datetime], int] = {}
         self._unwritten: Counter[Position] = Counter()
 
@@ -38,23 +46,35 @@ class Debits:
         self, account: AccountRef, asset: AssetRef, since: date | datetime, *, settling: Sequence[Line] = ()
     ) -> int:
         """What the proposal is `settling` is left out, as the proposal itself always is."""
-        named, start = (
-            Line(code_of(account, "account"), code_of(asset, "asset"), 0),
-            days.first_instant(since, "since"),
-        )
-        store, directory = self._context.store, self._directory
-        if named.account not in directory.accounts or named.asset not in directory.assets:
-            directory = self._context.directory([named])
-        payer, counted = directory.account(named.account), directory.asset(named.asset)
+        code, symbol = code_of(account, "account"), code_of(asset, "asset")
+        start, store, directory = days.first_instant(since, "since"), self._context.store, self._directory
+        # What is remembered of any other account has not been checked by the load.
+        payer = directory.accounts.get(code) or self._context.account(code)
+        counted = directory.assets.get(symbol) or lookup.asset(store, symbol)
         position = payer.code, counted.code
         if (position, start) not in self._stored:
-            self._stored[position, start] = (
-                _paid(store, payer.id, counted.id, start)
-                + _held(store, payer.id, counted.id, start)
-                + _reserved(store, payer.id, position, start)
-            )
-        total = self._stored[position, start] + (self._unwritten[position] if start <= days.now() else 0)
+            self._read(position, (payer.id, counted.id), start)
+        total = self._stored[position, start]
+        if (unwritten := self._unwritten[position]) and start <= days.now():
+            total += unwritten
         return max(total + net(settling).get(position, 0), 0)
+
+    def _read(self, position: Position, ids: tuple[int, int], start: datetime) -> None:
+        store, accounts, assets = self._context.store, self._directory.accounts, self._directory.assets
+        wanted = {position: ids}
+        if start not in self._starts and len(self._starts) < _STARTS_READ_AHEAD:
+            self._starts.add(start)
+            wanted |= {each: (accounts[each[0]].id, assets[each[1]].id) for each in self._payers}
+        sums = spending.plain_sums(store, list(wanted.values()), start, days.now())
+        self._stored |= {
+            (each, start): sum for each, sum in zip(wanted, sums, strict=True) if sum is not None
+        }
+        if (position, start) not in self._stored:
+            self._stored[position, start] = (
+                _paid(store, *ids, start)
+                + _held(store, *ids, start)
+                + _reserved(store, ids[0], position, start)
+            )
 
 
 def _paid(store: Store, account: int, asset: int, start: datetime) -> int:

@@ -121,7 +121,8 @@ class Run:
 
     def decide(self, state: State) -> Iterator[Entry]:
         """The new transfers, in order. `state` moves on past each but the last."""
-        debits, before = Debits(self._context, state.directory) if self.asks else None, None
+        payers = (position for drafted in self.drafts.values() for position in drafted.debits)
+        debits, before = Debits(self._context, state.directory, payers) if self.asks else None, None
         for number, order in enumerate(self._orders):
             if before:
                 state.apply(before.envelope, before.id)

@@ -17,7 +17,7 @@ from ..core.errors import InvalidValue
 from ..core.names import AccountRef, AssetRef, code_of
 from ..core.state import unknown_account
 from ..models import Account, AmountSum, Asset, JournalLine
-from ..store import Store, lookup, moments, origins, store_for
+from ..store import Store, first_pages, lookup, moments, origins, store_for
 from ..store.caches import totals
 from ..store.database import chunks
 from .totals import on_accounts, on_normal_side
@@ -106,15 +106,22 @@ def statement(
                     (since, min(until, place[0])) if newest_first else (max(since, place[0]), until)
                 )
             rows = journal.nearest(rows, (since, until), limit + 1, newest_first).prefetch_related("account")
-        found = list(rows[: limit + 1])
-        page, following = found[:limit], cursor_after(found[limit - 1]) if len(found) > limit else None
-        forward = balance - sum(line.amount for line in page) if newest_first else balance
-        lines = journal.running(forward, page[::-1])[::-1] if newest_first else journal.running(forward, page)
-        opening, forward, closing = (
-            on_normal_side(journal.account.type, b) for b in (opening, forward, closing)
-        )
-        return Statement(journal.account, journal.asset, opening, forward, lines, closing, following)
+        return page(journal.account, journal.asset, list(rows[: limit + 1]), opening, balance, closing)
 
+    def page(
+        whose: Account, counted: Asset, found: list[JournalLine], opening: int, balance: int, closing: int
+    ) -> Statement:
+        """`balance` is the one at the end of the page that comes first."""
+        rows, following = found[:limit], cursor_after(found[limit - 1]) if len(found) > limit else None
+        forward, order = (balance - sum(line.amount for line in rows), -1) if newest_first else (balance, 1)
+        lines = _running(whose, counted, forward, rows[::order])[::order]
+        opening, forward, closing = (on_normal_side(whose.type, b) for b in (opening, forward, closing))
+        return Statement(whose, counted, opening, forward, lines, closing, following)
+
+    if not (branch or first or last) and after is None:
+        codes = code_of(account, "account"), code_of(asset, "asset")
+        if quick := first_pages.read(store, *codes, limit + 1, newest_first):
+            return page(*quick[:3], 0, quick.balance if newest_first else 0, quick.balance)
     return store.read(read)
 
 
@@ -211,14 +218,19 @@ class _Lines:
             length *= 16
         return rows
 
-    def running(self, balance: int, oldest_first: list[JournalLine]) -> list[StatementLine]:
-        lines, parties = [], _Parties(oldest_first)
-        for line in oldest_first:
-            balance += line.amount
-            line.account, line.asset = self.account if self.account.id else line.account, self.asset
-            vars(line)["_parties"] = parties
-            lines.append(StatementLine(line, on_normal_side(self.account.type, balance)))
-        return lines
+
+def _running(
+    account: Account, asset: Asset, balance: int, oldest_first: list[JournalLine]
+) -> list[StatementLine]:
+    lines, parties = [], _Parties(oldest_first)
+    # As `select_related` does it. Assigning to a foreign key would ask the routers, for every line.
+    known = {"account": account, "asset": asset} if account.id else {"asset": asset}
+    for line in oldest_first:
+        balance += line.amount
+        line._state.fields_cache.update(known)
+        vars(line)["_parties"] = parties
+        lines.append(StatementLine(line, on_normal_side(account.type, balance)))
+    return lines
 
 
 class _Parties:

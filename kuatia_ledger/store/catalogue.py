@@ -1,12 +1,16 @@
-"""Looking up accounts, assets and books, with a memory of them for each connection.
+"""Looking up accounts, assets and books, with a memory of them.
 
 The memory decides nothing: a commit checks every account's hash and the ledger's epoch under its gates,
 and starts again if one has changed.
+
+A hash covers all of its account, whoever read it and whether or not that was rolled back. So a process's connections
+share the accounts. The epoch vouches only for what the same connection read after it, so each has its own assets
+and books.
 """
 
 import json
 import secrets
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -16,6 +20,7 @@ from ..core.details import UserData, json_object
 from ..core.names import fold
 from ..core.state import Directory
 from ..models import Account, Book, BookAccount, BookAsset, LedgerState
+from .commit.literals import columns
 from .database import Database, chunks
 
 _REMEMBERED_ACCOUNTS = 20_000
@@ -27,6 +32,9 @@ _ACCOUNTS = """
         user_data_128, user_data_64, user_data_32
     FROM kuatia_ledger_account WHERE folded IN ({})"""
 _ASSET = "SELECT id, code, decimals, unit, name FROM kuatia_ledger_asset WHERE folded = %s"
+
+_MEMORY: dict[tuple[object, str], AccountState] = {}
+"""Accounts, by their ledger and folded code. Threads share it without a lock, so every use is one operation."""
 
 
 def _account_state(*row: Any) -> AccountState:
@@ -44,7 +52,7 @@ def _account_state(*row: Any) -> AccountState:
         json.loads(ceilings),
         UserData(*map(int, user_data)),
         metadata if metadata == "{}" else json_object(json.loads(metadata)),
-        bytes(hash).hex(),
+        hash if isinstance(hash, str) else bytes(hash).hex(),
     )
 
 
@@ -58,7 +66,8 @@ def stored_asset(database: Database, folded: str) -> AssetState | None:
 class Catalogue:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._accounts: dict[str, AccountState] = {}
+        self._doubted: set[str] = set()
+        """Accounts to read afresh, since another connection may keep putting back what is true only for it."""
         self._assets: dict[str, AssetState] = {}
         self._books: dict[str, BookState] = {}
         self._rules: tuple[datetime | None, int] | None = None
@@ -83,16 +92,16 @@ class Catalogue:
 
     def account_as_of(self, code: str, hash: str) -> AccountState:
         """An account that was just seen to have this hash."""
-        known = self._accounts.get(fold(code))
-        if known is None or known.hash != hash:
-            self._accounts.pop(fold(code), None)
-            self._add_accounts(Directory({}, {}), [code])
-        return self._accounts[fold(code)]
+        known = _MEMORY.get((self._ledger, name := fold(code)))
+        return known if known and known.hash == hash else self._load_accounts([name])[name]
 
     def forget(self, accounts: Iterable[str] = ()) -> None:
         """Forget these accounts, and all of the ledger-wide rules."""
-        for code in accounts:
-            self._accounts.pop(fold(code), None)
+        if len(self._doubted) > _REMEMBERED_ACCOUNTS:
+            self._doubted.clear()
+        for name in map(fold, accounts):
+            _MEMORY.pop((self._ledger, name), None)
+            self._doubted.add(name)
         self._rules = None
         self._assets.clear()
         self._books.clear()
@@ -113,17 +122,38 @@ class Catalogue:
             [state], update_conflicts=True, unique_fields=["id"], update_fields=["epoch", *values]
         )
 
+    @property
+    def _ledger(self) -> object:
+        """django-tenants has a ledger in each schema. Two that were not told apart would only be slower."""
+        connection = self._database.connection
+        return connection.alias, vars(connection).get("schema_name")
+
     def _add_accounts(self, directory: Directory, codes: Collection[str]) -> None:
-        if len(self._accounts) > _REMEMBERED_ACCOUNTS:
-            self._accounts.clear()
-        folded = {code: fold(code) for code in codes}
-        if missing := [name for name in folded.values() if name not in self._accounts]:
-            for names in chunks(missing):
-                rows = self._database.query(_ACCOUNTS.format(", ".join(["%s"] * len(names))), names)
-                self._accounts.update((name, _account_state(*row)) for name, *row in rows)
+        ledger, folded = self._ledger, {code: fold(code) for code in codes}
+        found = {
+            name: None if name in self._doubted else _MEMORY.get((ledger, name)) for name in folded.values()
+        }
+        if missing := [name for name, account in found.items() if account is None]:
+            found.update(self._load_accounts(missing))
         for code, name in folded.items():
-            if account := self._accounts.get(name):
+            if account := found[name]:
                 directory.accounts[code] = directory.accounts[account.code] = account
+
+    def _load_accounts(self, names: Sequence[str]) -> dict[str, AccountState]:
+        database, ledger = self._database, self._ledger
+        if database.tuned:
+            rows = json.loads(
+                database.select("SELECT kuatia_accounts(%s)", columns([[name] for name in names], 1))
+            )
+        else:
+            marks = ((part, ", ".join(["%s"] * len(part))) for part in chunks(names))
+            rows = [row for part, each in marks for row in database.query(_ACCOUNTS.format(each), part)]
+        found = {name: _account_state(*row) for name, *row in rows}
+        if len(_MEMORY) > _REMEMBERED_ACCOUNTS:
+            _MEMORY.clear()
+        _MEMORY.update({(ledger, name): account for name, account in found.items()})
+        self._doubted.difference_update(names)
+        return found
 
     def _load_asset(self, folded: str) -> AssetState | None:
         if asset := stored_asset(self._database, folded):

@@ -35,7 +35,7 @@ class Database:
     direct = False
     """Whether BEGIN and COMMIT may travel with other statements."""
     tuned = False
-    """Whether the functions of sql/operations.sql stand in for the ORM."""
+    """Whether the functions of sql/operations.sql and sql/reads.sql stand in for the ORM."""
 
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         self.connection = connection

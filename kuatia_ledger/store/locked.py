@@ -4,12 +4,7 @@ The tuned store has each from one call of sql/operations.sql. A key that is used
 """
 
 import json
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
-from functools import cache
-from typing import Any, NamedTuple, TypeVar
-
-from django.db import models
+from typing import Any, NamedTuple
 
 from ..core.envelope import Line, Share
 from ..core.keys import Key
@@ -17,11 +12,9 @@ from ..core.names import fold
 from ..core.reversal import Original
 from ..core.state import Owner, PostingState
 from ..models import Account, Asset, Hold, PendingSaga, Transfer
-from ..models.fields import DigestField, InstantField
 from . import history, keys, locks, lookup, postings
 from .database import Database
-
-Row = TypeVar("Row", bound=models.Model)
+from .records import record
 
 
 class LockedOriginal(NamedTuple):
@@ -37,9 +30,9 @@ def hold(database: Database, id: int, key: Key | None = None) -> tuple[Hold, lis
     """A hold, and what is reserved for it."""
     if found := _call(database, "SELECT kuatia_lock_hold(%s, %s)", key, id):
         columns, held, account, authority, asset = found
-        row = _record(database, Hold, columns)
-        row.account, row.asset = _record(database, Account, account), _record(database, Asset, asset)
-        row.authority = authority and _record(database, Account, authority)
+        row = record(database, Hold, columns)
+        row.account, row.asset = record(database, Account, account), record(database, Asset, asset)
+        row.authority = authority and record(database, Account, authority)
         return row, postings.states(held)
     return lookup.by_id(database, Hold, id, lock=True), _reserved_for(database, Owner(hold=id))
 
@@ -49,7 +42,7 @@ def reservation(
 ) -> tuple[PendingSaga, list[PostingState]]:
     """A reservation, and what is reserved for it."""
     if found := _call(database, "SELECT kuatia_lock_reservation(%s, %s)", key, id):
-        return _record(database, PendingSaga, found[0]), postings.states(found[1])
+        return record(database, PendingSaga, found[0]), postings.states(found[1])
     return lookup.by_id(database, PendingSaga, id, lock=True), _reserved_for(database, Owner(reservation=id))
 
 
@@ -61,7 +54,7 @@ def original(
     if not (found := _call(database, sql, key, rf"\x{id}", unless_scope, with_postings)):
         return None
     columns, reversal, refunds, lines, created, consumed = found
-    transfer = _record(database, Transfer, columns)
+    transfer = record(database, Transfer, columns)
     whole = history.with_lines(transfer, [Line(*line) for line in lines])._replace(
         created=postings.states(created), consumed=postings.states(consumed)
     )
@@ -92,32 +85,3 @@ def _call(database: Database, sql: str, key: Key | None, *params: object) -> Any
 
 def _reserved_for(database: Database, owner: Owner) -> list[PostingState]:
     return postings.read(postings.owned_by(database, owner).order_by("id"))
-
-
-def _record(database: Database, model: type[Row], columns: dict[str, Any]) -> Row:
-    """A row that came as JSON, as the ORM would have loaded it."""
-    names, readers = _readers(model)
-    values = [
-        read(columns[column]) if read and columns[column] is not None else columns[column]
-        for column, read in readers
-    ]
-    return model.from_db(database.alias, names, values)
-
-
-@cache
-def _readers(
-    model: type[models.Model],
-) -> tuple[list[str], Sequence[tuple[Any, Callable[[str], Any] | None]]]:
-    fields = model._meta.concrete_fields
-    return [field.attname for field in fields], [(field.column, _reader(field)) for field in fields]
-
-
-def _reader(field: Any) -> Callable[[str], Any] | None:
-    match field.target_field if field.is_relation else field:
-        case InstantField():
-            return lambda text: datetime.fromisoformat(text).astimezone(UTC)
-        case DigestField():
-            return lambda text: text[2:]
-        case models.BinaryField():
-            return lambda text: bytes.fromhex(text[2:])
-    return None

@@ -315,3 +315,29 @@ def test_a_hold_that_is_being_captured_just_in_time_still_counts(books, rules, c
             asked.set()
 
     assert isinstance(race(capture, pay)[1], errors.Refused)
+
+
+def test_each_payer_of_a_batch_has_a_sum_of_its_own_for_each_start(books, rules, clock):
+    rules()
+    payers = ["paid", "held", "lapsed", "reserved", "finalized", "quiet"]
+    for code in payers:
+        books.deposit(code, *["10.00"] * 3)
+    books.pay("paid", "shop", "1.00")
+    books.ledger.capture(books.hold("held", "3.00"), "shop", 2_00)
+    books.hold("lapsed", "4.00", expires_in=timedelta(minutes=1))
+    old = books.ledger.reserve(books.intent("finalized", "shop", "5.00"))
+    clock(minutes=2)
+    lately = timezone.now()
+    clock(seconds=1)
+    books.ledger.finalize(old)
+    books.ledger.reserve(books.intent("reserved", "shop", "6.00"))
+    books.hold("held", "7.00")
+    seen = {}
+
+    def note(proposal):
+        payer = proposal.lines[0].account
+        seen[payer] = [proposal.debited(payer, "USD", since) // 100 for since in (LONG_AGO, lately)]
+
+    rules(note)
+    books.ledger.commit_many([books.intent(code, "shop", "0.01") for code in payers])
+    assert list(seen.values()) == [[1, 0], [9, 7], [0, 0], [6, 6], [5, 0], [0, 0]]

@@ -51,3 +51,34 @@ def test_each_line_has_its_other_accounts_at_one_cost_for_the_page(
         others = [[account.code for account in row.other_accounts] for row in lines]
     assert others == [["shop", "fees"], ["shop", "fees"], ["bank"]]
     assert reports.StatementLine(books.usd.lines.earliest("id"), 0).other_accounts[0].code == "ana"
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_a_first_page_has_the_same_records_with_a_period_as_without(books, newest_first):
+    books.ledger.create_book("sales")
+    books.open("till", type=AccountType.ASSET, policy=Policy.SYSTEM, book="sales", metadata={"é": [15]})
+    details = {"book": "sales", "metadata": {"order": 10**30}, "user_data": (2**127, 2**63, 7), "key": "k"}
+    sale = books.pay("till", "ana", "9" * 30, effective_at=date(1900, 1, 1), description='"Ä"\\', **details)
+    books.ledger.refund(sale, 1)
+    books.ledger.reverse(books.pay("ana", "till", "2.00"))
+    books.ledger.capture(books.hold("ana", "1.00"), "till")
+
+    def whole(row):
+        return row._state.db, row._state.adding, [getattr(row, f.attname) for f in row._meta.concrete_fields]
+
+    def read(**period):
+        page = reports.statement("TILL", "usd", newest_first=newest_first, **period)
+        rows = [page.account, page.account.book, page.asset]
+        rows += [row for line, _ in page.lines for row in (line, line.transfer, line.account, line.asset)]
+        return page, list(map(whole, rows))
+
+    assert read() == read(start=date(1800, 1, 1))
+
+
+@pytest.mark.on("postgresql")
+def test_an_account_with_thousands_of_postings_has_its_whole_balance(books):
+    books.ledger.create_asset("CHIP", 0, unit=1)
+    books.open("eva")
+    for _ in range(21):
+        books.ledger.deposit("eva", "CHIP", 100, external="bank")
+    assert reports.statement("eva", "CHIP", limit=1, newest_first=True).lines[0].balance == 2_100

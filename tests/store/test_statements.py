@@ -5,8 +5,9 @@ from functools import partial
 import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
-from kuatia_ledger import errors
+from kuatia_ledger import errors, reports, rule
 
 pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
 
@@ -96,3 +97,28 @@ def test_a_refusal_under_the_locks_is_not_tried_again(books):
             books.ledger.deposit("eva", "USD", 1, external="bank")
 
     assert sum("kuatia_load" in sql for sql in statements(refused)) == 1
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_the_first_page_of_a_history_is_one_statement(ana, newest_first):
+    def read():
+        page = reports.statement("ana", "USD", limit=20, newest_first=newest_first)
+        return [(line.transfer.id, line.account.book, line.asset.code) for line, _ in page.lines]
+
+    assert len(statements(read)) == 1
+
+
+def test_a_rule_reads_what_all_the_payers_of_a_batch_have_paid_in_one_statement(books, settings):
+    wallets = [f"wallet:{number}" for number in range(12)]
+    for wallet in wallets:
+        books.deposit(wallet, "5.00")
+        books.hold(wallet, "1.00")
+
+    @rule(batched=True)
+    def limit(proposal):
+        assert proposal.debited(proposal.lines[0].account, "USD", timezone.localdate()) == 1_00
+
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [limit]}
+    intents = [books.intent(wallet, "bank", "1.00") for wallet in wallets]
+    sent = statements(lambda: books.ledger.commit_each(intents))
+    assert (len(sent), sum("kuatia_debits" in sql for sql in sent)) == (4, 1), sent
