@@ -8,6 +8,7 @@ import pytest
 from django.db import transaction
 
 from kuatia_ledger.files import export_journal, tables
+from kuatia_ledger.files.problems import Unreadable
 from kuatia_ledger.files.reading.workbooks import Workbook
 from kuatia_ledger.models import Transfer
 
@@ -63,3 +64,16 @@ def test_reading_a_sheet_keeps_nothing_of_the_rows_that_it_has_passed(xlsx):
             tracemalloc.stop()
 
     assert peak(6_000) < peak(2_000) + 100_000
+
+
+def test_rows_may_not_take_far_more_memory_than_their_cells(xlsx, saved_by_excel):
+    def rows(book):
+        return sum(1 for _ in Workbook(BytesIO(book), 10**8).rows("Sheet"))
+
+    def far(count):
+        return xlsx(Sheet=[{"A": "date", "XFD": "x"}] * count)
+
+    assert rows(far(20)) == 20
+    for book in (far(200), saved_by_excel([["long " * 6_000]] * 800)):
+        with pytest.raises(Unreadable, match="far to the right, or a very long text"):
+            rows(book)

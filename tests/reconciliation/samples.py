@@ -60,3 +60,10 @@ Date;Status;Payee;Cheque number;Paid out (USD);Paid in (USD);Balance
 Total;;;;30,00;12,50;"""
 
 ALL = {"ofx": OFX, "camt": CAMT, "mt940": MT940, "bai2": BAI2, "csv": CSV}
+
+# These have other lines, or no balances.
+MT942 = ":20:R1\n:25:55501\n:34F:USD0,\n:13D:2601051500+0100\n:61:2601050105D30,00NCHK1042\n:90D:1USD30,00\n"
+QIF = "!Type:Bank\nD3/ 1'26\nT50.00\nPOpening Balance\n^\nD3/16'26\nT-1,650.00\nN1042\nPRent\nSFlat\n$-1,650.00\n^\n"
+HEADLESS = "2026-01-05,Tom & Co,30.00,,70.00\n2026-01-05,Refund,,12.50,82.50\n2026-01-06,Fee,1.00,,81.50"
+FEES = "Date,Amount,Fee,Info,Type,Balance\n2026-01-05,9.00,1.00,,CR,8.00\n2026-01-06,2.00,0,Pending,DR,6.00"
+OTHERS = {"mt942": MT942, "qif": QIF, "headless": HEADLESS, "fees": FEES}

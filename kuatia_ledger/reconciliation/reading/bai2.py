@@ -22,7 +22,7 @@ _MAY_FOLLOW |= {"98": "02 99", "99": "01"}
 # A slash also stands in texts, so it ends a record only before what can be nothing but the next one.
 _NEXT_RECORD = re.compile(
     r"(?<=/)(?: +(?=88,)| *(?=02,[^,]*,[^,]*,\d,\d{6}"
-    r"|03,[^,]+,[A-Z]{0,3},\d{3},|16,\d{3},\d*,|(?:49|9[89]),[+-]?\d+,\d))"
+    r"|03,[^,]+,(?:[A-Z]{3}[,/]|,\d{3},)|16,\d{3},\d*,|(?:49|9[89]),[+-]?\d+,\d))"
 )
 
 

@@ -23,6 +23,7 @@ from .vocabulary import CREDITS, DEBITS, listed
 Value = TypeVar("Value")
 
 _SIDES = dict.fromkeys((*listed(DEBITS), "-"), DEBIT) | dict.fromkeys((*listed(CREDITS), "+"), CREDIT)
+_STAMP = re.compile(r"((?:19|20)[0-9]{6})[0-2][0-9][0-5][0-9][0-5][0-9](?:\.[0-9]+)?(?:\[.*\])?")
 _FIGURE = re.compile(r"[-−+( ]*([^\d\s.,()+−-]{0,4})[-−+( ]*[.,]?\d[\d.,'’\s]*([^\d\s()+−-]{0,4})[-−) ]*")
 
 
@@ -70,7 +71,7 @@ def is_date(cell: Cell) -> bool:
     if not isinstance(cell, str) or not 5 < len(cell) < 60:
         return isinstance(cell, datetime.datetime)
     try:
-        Dates().read(cell)
+        Dates().read(_unstamped(cell))
     except Unreadable as failure:
         return failure.problem.code == "ambiguous_date"
     return not is_serial(cell)
@@ -87,7 +88,7 @@ class Cells:
         self._amounts.observe(split_side(cell)[0], line)
 
     def day(self, cell: Cell, title: str, line: int) -> datetime.date:
-        return _parsed(lambda cell: day_of(self.dates.read(cell).isoformat()), cell, title, line)
+        return _parsed(lambda cell: day_of(self.dates.read(_unstamped(cell)).isoformat()), cell, title, line)
 
     def figure(self, cell: Cell, title: str, line: int) -> Figure:
         return _parsed(self._figure, cell, title, line)
@@ -102,6 +103,11 @@ class Cells:
         self.currencies.update(filter(None, [number.sign]))
         # A workbook's number has binary noise past its fifteenth digit.
         return Figure(Decimal(f"{number.value:.15g}") if number.from_sheet else number.value, side_of(side))
+
+
+def _unstamped(cell: Cell) -> Cell:
+    """The day of a moment that is written as OFX writes it."""
+    return match[1] if isinstance(cell, str) and (match := _STAMP.fullmatch(cell)) else cell
 
 
 def _parsed(parse: Callable[[Cell], Value], cell: Cell, title: str, line: int) -> Value:

@@ -121,7 +121,7 @@ def header_of(row: Row, chosen: Mapping[str, str]) -> Header:
             found = [at for at, (title, _) in free.items() if title.rstrip("0123456789") in listed(names)]
         else:
             found = _named(free, listed(names))
-        take(role, [] if role in chosen else found)
+        take(role, [] if role in chosen or export.columns.get(role) == "" else found)
     # A processor that has a net calls its gross the amount.
     if "fee" in positions and "gross" not in chosen:
         take("gross", _named(free, ["amount"]))

@@ -9,8 +9,7 @@ from ..errors import StatementDoesNotAddUp
 from .cells import Figure, Written
 from .columns import Header
 from .results import Answer, Doubt
-from .running_balances import ZERO
-from .statements import EXACT, Layout, Signs
+from .statements import EXACT, ZERO, Layout, Signs
 from .vocabulary import NETS, listed, squeezed
 
 _GIVEN_BACK = (

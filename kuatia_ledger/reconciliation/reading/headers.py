@@ -1,9 +1,8 @@
-"""Finding a table's header below its titles, and what its cells say where the header does not."""
+"""Finding a table's header below its titles, or working its columns out where it has none."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from decimal import Decimal
 from itertools import pairwise
 
@@ -11,10 +10,9 @@ from ...files.reading.currencies import is_currency
 from ...files.reading.rows import Cell, Row, text_of
 from ..errors import unreadable
 from .cells import is_date, is_figure, side_of
-from .columns import MONEY, Header, cell_at, header_of, positions_in
-from .results import Answer, Reading
+from .columns import MONEY, Header, header_of, positions_in
+from .results import Reading
 from .statements import tidy
-from .vocabulary import NOT_BOOKED, OWN_ACCOUNTS, PARTIES, listed, squeezed
 
 _WITH_DECIMALS = re.compile(r"[.,][0-9]{1,2}\D{0,5}$")
 _SIGNED = re.compile(r"[-−(]")
@@ -40,7 +38,7 @@ def likeliest(
         cause = f"no header has {lacking}; choose the columns among: {tidy(', '.join(names), 300)}"
         raise unreadable("bad_header", cause)
     for row in ways[way]:
-        if row.line < header.line and _is_entry(header, row) and len(row.cells) == len(header.titles):
+        if row.line < header.line and is_entry(header, row) and len(row.cells) == len(header.titles):
             raise unreadable(
                 "bad_header", "this row is above the header; move it below, or delete it", row.line
             )
@@ -72,7 +70,7 @@ def _candidates(rows: list[Row], chosen: Mapping[str, str]) -> list[Header]:
     return above[-1:] or [_inferred(entries, chosen)]
 
 
-def _is_entry(header: Header, row: Row) -> bool:
+def is_entry(header: Header, row: Row) -> bool:
     return is_date(header.cell(row, "date")) and any(is_figure(header.cell(row, role)) for role in MONEY)
 
 
@@ -92,11 +90,8 @@ def _inferred(rows: list[Row], chosen: Mapping[str, str]) -> Header:
         elif any(sum(map(str.isalpha, text_of(cell))) > 2 and not side_of(text_of(cell)) for cell in cells):
             texts.append(at)
     found = {"date": dates[:1], "description": texts, "currency": currencies if len(currencies) == 1 else []}
-    if not any(map(header.has, MONEY)) and all(row.cells[at] != "" for row in rows for at in figures):
-        if len(figures) == 1:
-            found["amount"] = figures
-        elif len(figures) == 2 and _runs(rows, *figures):
-            found |= {"amount": figures[:1], "balance": figures[1:]}
+    if not any(map(header.has, MONEY)):
+        found |= _money(rows, figures)
     for role in found.keys() - chosen.keys():
         header = header.reading(role, *found[role])
     return header
@@ -108,77 +103,31 @@ def _is_money(cell: Cell) -> bool:
     )
 
 
-def _runs(rows: list[Row], amount: int, balance: int) -> bool:
-    """Whether the last digits say that this is a running balance. The proof comes later."""
-
-    def digits(row: Row, at: int) -> int:
-        cell = row.cells[at]
-        return int(re.sub(r"\D", "", f"{cell:.2f}" if isinstance(cell, Decimal) else text_of(cell)) or 0)
-
-    return any(
-        abs(digits(one, balance) - digits(other, balance)) in (digits(one, amount), digits(other, amount))
-        for one, other in pairwise(rows)
+def _money(rows: list[Row], figures: list[int]) -> dict[str, list[int]]:
+    """A lone column of figures is the amount. Of several, the last must be a running balance that explains them."""
+    if len(figures) == 1 and all(row.cells[figures[0]] != "" for row in rows):
+        return {"amount": figures}
+    if len(figures) not in (2, 3):
+        return {}
+    *amounts, balance = figures
+    steps = [(row, _cents(row, balance) - _cents(before, balance)) for before, row in pairwise(rows)]
+    steps += [(row, _cents(row, balance) - _cents(before, balance)) for row, before in pairwise(rows)]
+    if len(amounts) == 1:
+        runs = any(abs(step) == abs(_cents(row, *amounts)) for row, step in steps)
+        return {"amount": amounts, "balance": [balance]} if runs else {}
+    rises = Counter(
+        at if step > 0 else other
+        for row, step in steps
+        for at, other in (amounts, amounts[::-1])
+        if step and abs(step) == abs(_cents(row, at))
     )
+    if len(rises) == 0 or len(set(rises.values())) < len(rises):
+        return {}
+    money_in = max(rises, key=rises.__getitem__)
+    return {"money_in": [money_in], "money_out": [sum(amounts) - money_in], "balance": [balance]}
 
 
-def refined(header: Header, body: Sequence[Row], chosen: Mapping[str, str], reading: Reading) -> Header:
-    """The header, after a look at the cells: sides and pending marks are found wherever they stand."""
-    width = max((len(row.cells) for row in body), default=0)
-    if not header.line:
-        header = replace(header, titles=header.titles + [""] * (width - len(header.titles)))
-    if "side" not in chosen:
-        header = _with_side(header, body, reading)
-    if "status" not in chosen and not any(NOT_BOOKED.match(header.text(row, "status")) for row in body):
-        for at in header.unread:
-            if any(NOT_BOOKED.fullmatch(text) for text in _texts(body, at)):
-                header = header.reading("status", at)
-    if header.has("account") and "account" not in chosen and not _is_own_account(header, body):
-        header = header.reading("account")
-    return header
-
-
-def _texts(body: Sequence[Row], at: int) -> set[str]:
-    return {text_of(row.cells[at]) for row in body if at < len(row.cells)} - {""}
-
-
-def _with_side(header: Header, body: Sequence[Row], reading: Reading) -> Header:
-    named, bare = header.positions.get("side", []), header.reading("side")
-    if not header.has("amount") or header.has("gross"):
-        return bare
-    rows = [row for row in body if is_figure(header.cell(row, "amount"))]
-    if named and all(side_of(header.text(row, "side")) for row in rows):
-        return header
-    if any(_SIGNED.search(header.text(row, "amount")) for row in rows):
-        return bare
-    likely = []
-    for at in bare.unread:
-        texts = _texts(rows, at)
-        sides = [side_of(text) for text in texts]
-        # One letter alone can stand for many things, such as C for cleared.
-        if any(sides) and all(sides) and (len(set(sides)) > 1 or min(map(len, texts)) > 1):
-            return header.reading("side", at)
-        likely += [at] if any(sides) else []
-    if named and named[0] in likely:
-        return header
-    for at in likely[:1] if not header.has("balance") else ():
-        reading.doubt(
-            "unread_sides",
-            f"The column {header.name(at)!r} seems to say debit or credit, and no amount has a minus.",
-            Answer("it says debit or credit", {"columns": {"side": f"#{at + 1}"}}),
-            Answer("it says something else", {"columns": {"side": ""}}),
-            about_sign=True,
-        )
-    return bare
-
-
-def _is_own_account(header: Header, body: Sequence[Row]) -> bool:
-    [at] = header.positions["account"]
-    numbers = _texts([row for row in body if is_date(header.cell(row, "date"))], at)
-    if squeezed(header.titles[at]) in listed(OWN_ACCOUNTS):
-        # Revolut's product is a word, which only serves to tell two balances apart.
-        return len(numbers) > 1 or any(map(str.isdigit, "".join(numbers)))
-    beside = [squeezed(title) in listed(PARTIES) for title in header.titles[max(at - 1, 0) : at + 2]]
-    if at > header.positions["date"][0] and any(beside) and (len(numbers) > 1 or len(body) == 1):
-        return False
-    # A statement's own number is on every row, but a charge or a withdrawal has no other party.
-    return all(cell_at(row, at) != "" for row in body if _is_entry(header, row))
+def _cents(row: Row, at: int) -> int:
+    """Good enough to tell columns apart. The proof comes later."""
+    text = f"{cell:.2f}" if isinstance(cell := row.cells[at], Decimal) else text_of(cell)
+    return int(re.sub(r"\D", "", text) or 0) * (-1 if "-" in text else 1)

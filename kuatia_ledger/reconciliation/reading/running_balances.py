@@ -8,9 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..errors import StatementDoesNotAddUp
-from .statements import EXACT, total
-
-ZERO = Decimal(0)
+from .statements import EXACT, ZERO, total
 
 
 class Entry(NamedTuple):

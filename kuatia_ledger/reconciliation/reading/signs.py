@@ -16,8 +16,8 @@ from . import fees
 from .cells import Written
 from .columns import Header
 from .results import IN, OUT, Answer, Doubt, Reading
-from .running_balances import ZERO, Break, Entry, prove
-from .statements import EXACT, Layout, Signs, total
+from .running_balances import Break, Entry, prove
+from .statements import EXACT, ZERO, Layout, Signs, total
 
 _MINUS = (
     Answer("a minus turns an amount to the other side", {"signs": "reversals"}),

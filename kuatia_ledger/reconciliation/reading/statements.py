@@ -20,6 +20,7 @@ MOST_DEPTH = 40
 
 # Wide enough for any sum of amounts that the readers accept, so that it never rounds.
 EXACT = Context(prec=400)
+ZERO = Decimal(0)
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,38}(?:[.,][0-9]{0,30})?|[.,][0-9]{1,30})")
 _DAY = re.compile(r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})")
@@ -129,7 +130,7 @@ def _identifier(text: str) -> str:
 
 
 def total(amounts: Iterable[Decimal]) -> Decimal:
-    return reduce(EXACT.add, amounts, Decimal(0))
+    return reduce(EXACT.add, amounts, ZERO)
 
 
 def amount_of(text: str) -> Decimal:

@@ -10,23 +10,25 @@ from .cells import Cells, Figure, Written, is_date, is_figure, side_of
 from .columns import MONEY, Header, cell_at
 from .results import Reading
 from .statements import Layout, total
-from .vocabulary import NO_IMPACT, NOT_BOOKED, TOTAL, balance_label
+from .vocabulary import NO_IMPACT, NOT_BOOKED, TOTAL, balance_label, listed, squeezed
 
 _AFTER_A_COMMA = re.compile(r"[0-9]{1,3}(?:\.[0-9]+)?\)?")
 
 
 class Body:
-    """A table's rows as they are `written`, and the balances that are `stated` above or below them."""
+    """A table's rows as they are `written`, by account and currency, and the balances `stated` around them."""
 
     def __init__(
         self, header: Header, cells: Cells, rows: list[Row], layout: Layout, reading: Reading
     ) -> None:
         self.header, self._cells, self._reading = header, cells, reading
         self.rows = {row.line: row for row in rows}
-        self.written: list[Written] = []
+        self.written: dict[tuple[str, str], list[Written]] = defaultdict(list)
+        self._last = 0
         self.stated: dict[str, Figure] = {}
         self._money = [at for role in (*MONEY, "balance") for at in header.positions.get(role, ())]
         self._titles = {role: header.title(role) for role in header.positions}
+        self._kind = header.place_of("type") if header.export.memos else None
         self._more_words: dict[int, list[str]] = defaultdict(list)
         self._unbooked: list[int] = []
         self._skipped: list[int] = []
@@ -47,11 +49,15 @@ class Body:
         return [" ".join([*words, *more])] if (more := self._more_words.get(row.line)) else words
 
     def note_what_is_left_out(self, counted: set[int]) -> None:
-        pending = [each.number for each in self.written if each.pending]
+        pending = [each.number for rows in self.written.values() for each in rows if each.pending]
         for code, what, lines in (
             ("not_booked", "Rows that are not booked are left out", {*self._unbooked, *pending} - counted),
             ("pending_counted", "Pending rows that move the balance are kept", counted.intersection(pending)),
-            ("rows_skipped", "Totals, balances and remarks are no lines", self._skipped),
+            (
+                "rows_skipped",
+                "Totals, balances and rows with no amount are no lines",
+                {*self._skipped} - {*pending, *self._unbooked},
+            ),
         ):
             self._reading.note(code, what, [f"line {line}" for line in sorted(lines)])
 
@@ -80,9 +86,9 @@ class Body:
         elif has_money:
             self._require_in_step(row)
             self._take_figures(row, pending=False)
-        elif day == "" and self.written and any(header.cells(row, "description")):
-            if self.written[-1].number > max(self._unbooked[-1:], default=0):
-                self._more_words[self.written[-1].number] += map(text_of, header.cells(row, "description"))
+        elif day == "" and self._last and any(header.cells(row, "description")):
+            if self._last > max(self._unbooked[-1:], default=0):
+                self._more_words[self._last] += map(text_of, header.cells(row, "description"))
         elif any(header.cells(row, "description")) and is_date(day):
             raise unreadable("bad_amount", "the row has no amount", row.line)
         elif len(row.cells) < len(header.titles) and self._is_unsplit(row):
@@ -93,6 +99,10 @@ class Body:
     def _is_pending(self, row: Row) -> bool:
         if impact := self.header.text(row, "impact"):
             return bool(NO_IMPACT.match(impact))
+        if self._kind is not None and squeezed(text_of(cell_at(row, self._kind))) in listed(
+            self.header.export.memos
+        ):
+            return True
         return any(NOT_BOOKED.match(self.header.text(row, role)) for role in ("status", "date"))
 
     def _is_unsplit(self, row: Row) -> bool:
@@ -125,19 +135,21 @@ class Body:
         if label and len(figures) == 1:
             # The balance stands where an amount would.
             [balance], figures = figures, ()
+        gross = self._figure(row, "gross")
+        if not (figures or gross):
             self._skipped.append(row.line)
-        dated = self.header.cell(row, "date") != ""
+        dated = is_date(self.header.cell(row, "date")) if label else True
         if label and label != "daily" and balance and not (dated and self.header.has("balance")):
             self.stated[label] = balance
             return
         day = self._cells.day(self.header.cell(row, "date"), self._titles["date"], row.line)
-        gross = self._figure(row, "gross")
-        fees = (self._read(cell, "fee", row).value for cell in self.header.cells(row, "fee") if cell != "")
-        self.written.append(
+        fees = [self._read(cell, "fee", row).value for cell in self.header.cells(row, "fee") if cell != ""]
+        self.written[self.header.text(row, "account"), self.header.text(row, "currency")].append(
             Written(
                 row.line, day, figures, balance, gross and gross.signed("by_column"), total(fees), pending
             )
         )
+        self._last = row.line
 
     def _amounts(self, row: Row) -> tuple[Figure, ...]:
         if amount := self._figure(row, "amount"):

@@ -1,9 +1,9 @@
 """CSV and XLSX statements, of a bank or a card processor, through the importer's readers."""
 
 import datetime
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from decimal import Decimal
 from itertools import islice
 from typing import IO
 
@@ -15,7 +15,7 @@ from ...files.reading.rows import Row, text_of
 from ...files.reading.sources import HEADER_WITHIN
 from ...files.reading.workbooks import Workbook
 from ..errors import unreadable
-from . import headers
+from . import contents, headers
 from .cells import Cells, is_figure
 from .columns import Header, cell_at, require_known
 from .results import IN, OUT, Answer, Reading
@@ -79,41 +79,31 @@ def _statements(
     reading: Reading,
     epoch: datetime.datetime = WINDOWS_EPOCH,
 ) -> list[Statement]:
-    below = [row for row in rows if row.line > header.line]
-    header = headers.refined(header, below, layout.columns, reading)
-    reading.columns = header.columns(below)
+    header = contents.refined(header, [row for row in rows if row.line > header.line], layout, reading)
+    reading.columns = header.columns([row for row in rows[: 2 * HEADER_WITHIN] if row.line > header.line])
     cells = Cells(replace(layout, date_order=layout.date_order or header.export.date_order), epoch)
     body = Body(header, cells, rows, layout, reading)
     if len(cells.currencies) > 1 and not header.has("currency"):
         raise unreadable("mixed_currencies", f"the amounts are in {' and '.join(sorted(cells.currencies))}")
-    accounts = defaultdict(list)
-    for written in body.written:
-        row = body.rows[written.number]
-        accounts[header.text(row, "account"), header.text(row, "currency")].append(written)
     stated = {
         name: figure.signed("by_column", turned=layout.money_out_positive)
         for name, figure in body.stated.items()
-        if len(accounts) < 2
+        if len(body.written) < 2
     }
     moved = EXACT.subtract(stated["closing"], stated["opening"]) if len(stated) == 2 else None
-    statements, counted = [], set[int]()
-    for (account, currency), its in (accounts or {("", ""): []}).items():
-        entries = Sides(its, header, layout).settle(moved, reading)
-        counted.update(entry.number for entry in entries)
-        opening, closing = balances_of(entries)
-        statement = Statement(
-            format="table",
-            lines=[line for entry in entries if (line := _line(entry, body))],
-            opening=stated.get("opening", opening),
-            closing=stated.get("closing") if closing is None else closing,
-            currency=tidy(currency or header.currency or min(cells.currencies, default=""), 24),
-            account=tidy(account, 64),
-            start=min((entry.day for entry in entries), default=None),
-            end=max((entry.day for entry in entries), default=None),
-        )
-        statements += [statement] if entries or len(accounts) < 2 else []
+    accounts = {key: Sides(its, header, layout).settle(moved, reading) for key, its in body.written.items()}
+    counted = {entry.number for entries in accounts.values() for entry in entries}
     body.note_what_is_left_out(counted)
-    _note_columns(header, [body.rows[number] for number in sorted(counted)], layout, reading)
+    _note_columns(header, [row for row in rows if row.line in counted], layout, reading)
+    # The lines take the place of the rows in memory.
+    rows.clear()
+    body.written.clear()
+    currency = header.currency or min(cells.currencies, default="")
+    statements = [
+        _statement(account, its_currency or currency, entries, stated, body)
+        for (account, its_currency), entries in accounts.items()
+        if entries
+    ] or [_statement("", currency, [], stated, body)]
     _ask_about_a_card(statements, header, layout, reading)
     if len({statement.account for statement in statements}) > 1 and "account" not in layout.columns:
         reading.doubt(
@@ -125,10 +115,26 @@ def _statements(
     return statements
 
 
+def _statement(
+    account: str, currency: str, entries: list[Entry], stated: dict[str, Decimal], body: Body
+) -> Statement:
+    opening, closing = balances_of(entries)
+    return Statement(
+        format="table",
+        lines=[line for entry in entries if (line := _line(entry, body))],
+        opening=stated.get("opening", opening),
+        closing=stated.get("closing") if closing is None else closing,
+        currency=tidy(currency, 24),
+        account=tidy(account, 64),
+        start=min((entry.day for entry in entries), default=None),
+        end=max((entry.day for entry in entries), default=None),
+    )
+
+
 def _line(entry: Entry, body: Body) -> Line | None:
     if entry.amount is None:
         return None
-    row, text = body.rows[entry.number], body.header.text
+    row, text = body.rows.pop(entry.number), body.header.text
     identifiers = text(row, "bank_id"), text(row, "batch")
     return line_of(
         entry.day, entry.amount, body.words(row), [text(row, "reference")], *identifiers, entry.fee

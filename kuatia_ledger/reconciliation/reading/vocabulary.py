@@ -71,15 +71,17 @@ CREDITS = "crdt, bij, in, crd, cre, credito, abono, gutschrift, deposit, incomin
 
 NOT_BOOKED = re.compile(
     r"pending|declined|denied|rejected|failed|reverted|cancell?ed|(?:umsatz )?vorgemerkt|ausstehend|abgelehnt"
-    r"|en attente|pendiente|in behandeling|reserver(?:t|at)",
+    r"|en attente|pendiente|in behandeling|reserver(?:t|at)|uncaptured|incomplete|requires_\w+",
     re.IGNORECASE,
 )
 NO_IMPACT = re.compile(r"memo|mémo", re.IGNORECASE)
 TOTAL = re.compile(r"(?:totals?|summe|totaal|totale)\b", re.IGNORECASE)
 _BALANCE = re.compile(
-    r"(?:(?P<opening>(?:opening|beginning|starting|previous) balance|(?:balance )?brought forward|balance b/f"
+    r"(?:(?P<opening>(?:opening|beginning|starting|previous) balance|balance at (?:start|beginning)(?: of period)?"
+    r"|(?:balance )?brought forward|balance b/f"
     r"|anfangssaldo|alter kontostand|beginsaldo|saldo (?:anterior|ini[cz]iale?)|solde (?:initial|précédent))"
-    r"|(?P<closing>(?:closing|ending|ledger) balance|(?:balance )?carried forward|balance c/f|endsaldo"
+    r"|(?P<closing>(?:closing|ending|ledger) balance|balance at end(?: of period)?"
+    r"|(?:balance )?carried forward|balance c/f|endsaldo"
     r"|neuer kontostand|eindsaldo|saldo finale?|solde final)"
     r"|(?:daily|end of day) balance|tagessaldo|saldo (?:total dispon.vel|do|del) d[ií]a|s ?a ?l ?d ?o)"
     r"(?:\W*| as of.*)",
@@ -95,13 +97,15 @@ class Export:
     name: str
     headers: str
     columns: Mapping[str, str] = field(default_factory=dict)
-    """These come before the usual names. A fee is the sum of all its columns."""
+    """These come before the usual names. A fee is the sum of all its columns, and an empty name is no column."""
     fees: Signs | None = None
     """How the fee comes off an amount that is not net yet."""
     is_net: bool = False
     date_order: DateOrder | None = None
     cautions: Mapping[str, str] = field(default_factory=dict)
     """What a figure under a header means for the lines."""
+    memos: str = ""
+    """The types of row that move no money, for an export that has no column to say so."""
     refusal: str = ""
 
 
@@ -112,13 +116,24 @@ EXPORTS = (
     Export(
         "Stripe payments",
         "id, amount, amount refunded, fee",
-        {"gross": "converted amount, amount", "currency": "converted currency", "batch": "transfer"},
+        {
+            "amount": "",
+            "gross": "converted amount, amount",
+            "currency": "converted currency",
+            "batch": "transfer",
+        },
         "reversals",
         cautions={"amount refunded": "were refunded, and this export has no lines for refunds"},
     ),
-    Export("Stripe payouts", "id, amount, arrival date", {"bank_id": "id"}),
-    Export("PayPal", "date, time zone, name, transaction id, balance impact", fees="as_written"),
-    Export("PayPal", "date, time zone, gross, fee, net, transaction id", fees="as_written"),
+    Export("Stripe payouts", "id, amount, arrival date"),
+    Export("PayPal", "date, transaction id, balance impact", fees="as_written"),
+    Export(
+        "PayPal",
+        "date, time zone, gross, fee, net, transaction id",
+        fees="as_written",
+        memos="general authorization, authorization, void of authorization, order, shopping cart item, "
+        "invoice sent, invoice received, request sent, request received",
+    ),
     Export(
         "Adyen",
         "psp reference, net debit nc, net credit nc",
@@ -128,8 +143,8 @@ EXPORTS = (
             "fee": "commission nc, markup nc, scheme fees nc, interchange nc",
             "currency": "net currency",
             "reference": "merchant reference",
-            "bank_id": "psp reference",
-            "description": "type, modification reference",
+            "bank_id": "modification reference",
+            "description": "type, psp reference",
         },
         is_net=True,
     ),

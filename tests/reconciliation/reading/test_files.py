@@ -196,9 +196,9 @@ def damaged(content, random):
     return content
 
 
-@pytest.mark.parametrize("format", samples.ALL)
+@pytest.mark.parametrize("format", samples.ALL | samples.OTHERS)
 def test_a_damaged_file_is_read_or_refused_by_name(format):
-    original = samples.ALL[format].encode()
+    original = (samples.ALL | samples.OTHERS)[format].encode()
     random, outcomes = Random(format), set()
     for _ in range(FUZZED):
         try:
