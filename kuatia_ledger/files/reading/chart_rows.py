@@ -55,7 +55,8 @@ def read_chart(file: IO[bytes], log: Log) -> list[ChartRow]:
             for problem in faults:
                 log.problems.add(problem)
         elif not _is_decoration(row, places):
-            found.append(ChartRow(row.line, **{column: text_of(cell) for column, cell in cells.items()}))
+            code, name, type, policy = (text_of(cells.get(column, "")) for column in _COLUMNS)
+            found.append(ChartRow(row.line, code, name, type, policy))
         if len(found) > MOST_ACCOUNTS:
             raise Unreadable("too_large", f"the file has over {MOST_ACCOUNTS:,} accounts; split it")
     return _marked(found)
