@@ -22,7 +22,7 @@ from .models import (
     StatementLine,
     Withdrawal,
 )
-from .operations import balances, matching, positions, reports, sign_offs
+from .operations import balances, matching, opening, positions, reports, sign_offs
 from .operations.context import SUBJECT, Context
 from .operations.imports import records, storing, withdrawing
 from .operations.imports.spans import unpacked
@@ -81,7 +81,7 @@ def _check_records(context: Context, history: list[tuple[str, Facts]]) -> Proble
     yield from _compared("file", context.rows(ImportedFile), told("file_imported"), records.facts_of)
     yield from _compared("withdrawal", context.rows(Withdrawal), withdrawals, withdrawing.facts_of)
     yield from _check_marks(context, withdrawals)
-    yield from _compared("position", context.rows(OpeningPosition), told("started"), positions.facts_of)
+    yield from _compared("position", context.rows(OpeningPosition), told("started"), opening.facts_of)
     yield from _compared("sign_off", signs, told("signed_off"), signed)
     yield from _compared("sign_off", signs.exclude(undone_at=None), told("withdrawn"), _undoing)
     yield from _compared("match", matches.exclude(undone_at=None), unmatched, _undoing)
@@ -140,8 +140,8 @@ def _check_matches(context: Context, store: Store, ids: Sequence[int]) -> Proble
 
 def _faults(bank: BankAccount, match: Match) -> Iterator[str]:
     ours, theirs, parts = match.statement_lines, match.journal_lines, match.parts.all()
-    if min(len(ours), len(theirs)) != 1 or len(ours) + len(theirs) != len(parts):
-        yield "does not join one line to one or more"
+    if not 2 <= len(ours) + len(theirs) == len(parts):
+        yield "does not join two lines or more"
     elif sum(line.amount for line in ours) != -sum(line.amount for line in theirs):
         yield "joins lines whose sums differ"
     elif match.day != max(

@@ -26,8 +26,13 @@ def post_line(
     return match
 
 
+def post_fees(ledger: Ledger, /, bank: AccountRef, asset: AssetRef, **posting: Any) -> Match:
+    return Reconciliation(bank, asset, ledger=ledger).post_fees(**posting)
+
+
 COMMANDS = [
     Command(post_line, [RECONCILE, permissions.VIEW, permissions.POST], _("Bank line")),
+    Command(post_fees, [RECONCILE, permissions.VIEW, permissions.POST], _("Fees of a payout")),
     # These only record how the books compare with the bank.
     *exempt(
         [RECONCILE],

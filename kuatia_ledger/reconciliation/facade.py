@@ -14,7 +14,7 @@ from ..ledger import Ledger
 from ..store import store_for
 from .matcher.certain import WINDOW
 from .models import BankAccount, Match, OpeningPosition, PostingRule, SignOff, StatementLine
-from .operations import matching, positions, posting, reports, sign_offs, suggesting
+from .operations import matching, opening, payouts, positions, posting, reports, sign_offs, suggesting
 from .operations.context import Context, bank_account
 from .operations.imports import previewing, records, storing, withdrawing
 from .operations.imports.previewing import Preview
@@ -22,6 +22,7 @@ from .operations.imports.records import Imported
 from .operations.imports.storing import Choices
 from .operations.imports.withdrawing import Withdrawn
 from .operations.lookup import JournalRef, StatementRef
+from .operations.payouts import Fees
 from .operations.reports import Report
 from .operations.suggesting import Suggestion
 from .reading import read_file
@@ -112,7 +113,7 @@ class Reconciliation:
     ) -> OpeningPosition:
         """Record the bank's balance as a day began. Earlier journal lines are cleared, unless `outstanding`."""
         listed = list(outstanding)
-        return self._write(lambda context: positions.start(context, day, balance, listed))
+        return self._write(lambda context: opening.start(context, day, balance, listed))
 
     # Matching
 
@@ -121,7 +122,7 @@ class Reconciliation:
         return self._write(lambda context: matching.auto_match(context, window))
 
     def match(self, statement_lines: Iterable[StatementRef], journal_lines: Iterable[JournalRef]) -> Match:
-        """Join lines with equal sums: one to one, one to many or many to one."""
+        """Join lines with equal sums: any number on each side, or those of one side that cancel out."""
         ours, theirs = list(statement_lines), list(journal_lines)
         return self._write(
             lambda context: matching.match(
@@ -183,6 +184,23 @@ class Reconciliation:
             return posting.post(context, self.ledger, sides, entry)
 
         return self._write(work)
+
+    def fees_of(self, batch: str) -> Fees:
+        """What `post_fees` would match and post."""
+        name = text(batch, "batch", limits.CODE)
+        return self._read(lambda context: payouts.fees_of(positions.lines_of(context), name))
+
+    def post_fees(
+        self, batch: str, account: AccountRef | None = None, *, description: str = "", day: date | None = None
+    ) -> Match:
+        """Match the charges of a processor's payout to their sales, and post the fees that the books lack as one entry.
+
+        `batch` is the payout's id, or "" for the charges that have none.
+        """
+        name = text(batch, "batch", limits.CODE)
+        return self._write(
+            lambda context: posting.post_fees(context, self.ledger, name, account, description, day)
+        )
 
     def rules(self) -> list[PostingRule]:
         """The saved rules, in the order in which they are tried."""

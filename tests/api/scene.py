@@ -14,7 +14,7 @@ from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PayStep
 from tests.api.clients import APPROVE, MANAGE_WEBHOOKS, RECONCILE, payment
 from tests.approvals.office import requested
-from tests.reconciliation.desk import day, table
+from tests.reconciliation.desk import charges, day, table
 
 
 def tells_of_bob(content):
@@ -92,7 +92,7 @@ def _shared(asset, book, saga, closing):
 
 
 def _reconciliation(books):
-    """One bank account to work on, and one that is signed off."""
+    """One bank account to work on, one that is signed off, and a card processor's."""
     books.open("bob's bank", "idle bank", policy="external")
     bank, idle = (Reconciliation(code, "USD") for code in ("bob's bank", "idle bank"))
     for amount in (1_00, 2_00):
@@ -102,6 +102,10 @@ def _reconciliation(books):
     bank.auto_match(), idle.sign_off(day(1))
     (late, fee), [entry] = bank.unmatched(), bank.report().outstanding
     one, needs = f"bank-accounts/{bank.open().id}/", (RECONCILE, can.VIEW)
+    books.open("bob's cards", policy="external")
+    books.ledger.pay("bob's cards", "shop", "USD", 5_00, effective_at=day(1))
+    (cards := Reconciliation("bob's cards", "USD")).import_file(charges((1, "5.00", "0.25", "Order")))
+    processor = f"bank-accounts/{cards.open().id}/"
     writes = {
         "statements": {"file": base64.b64encode(table((21, "3.00"), opening="2.50").read()).decode()},
         "start": {"day": "2026-01-01", "balance": "0.00"},
@@ -118,6 +122,10 @@ def _reconciliation(books):
         **{f"POST bank-account-{n}": Call(f"{one}{n}/", needs, body) for n, body in writes.items()},
         "POST bank-account-post-line": Call(
             f"{one}post-line/", (*needs, can.POST), {"line": str(fee.id), "account": "shop"}
+        ),
+        "GET bank-account-fees": Call(f"{processor}fees/?batch=po_1"),
+        "POST bank-account-post-fees": Call(
+            f"{processor}post-fees/", (*needs, can.POST), {"batch": "po_1", "account": "bank"}
         ),
         "POST bank-account-withdraw-sign-off": Call(
             f"bank-accounts/{idle.open().id}/withdraw-sign-off/", needs, {"reason": "Early"}

@@ -17,7 +17,7 @@ from tests.api import scene
 from tests.api.clients import Api, done
 from tests.approvals.office import EVERYTHING, held
 from tests.audit.edits import found_by
-from tests.reconciliation.desk import table, upload
+from tests.reconciliation.desk import charges, table, upload
 
 READS = "It writes nothing."
 TIGHTENS = "It only restrains, and must work at once."
@@ -131,6 +131,9 @@ def forms_of(books):
     bank = Reconciliation("checking", "USD")
     bank.import_file(table((1, "-1.00", "FEE")))
     posting = f"/admin/kuatia_ledger_reconciliation/bankaccount/{bank.open().id}/post/?line={bank.unmatched()[0].id}"
+    ledger.pay("checking", "retained", "USD", 5_00, effective_at=date(2026, 1, 2))
+    bank.import_file(charges((2, "5.00", "0.25", "Order")))
+    fees = f"{posting.partition('post/')[0]}fees/?batch=po_1"
     why, entry = {"reason": "Because"}, lines(("wallet:ana", "2.00", ""), ("shop", "", "2.00"))
     payments = "date,from,to,amount,asset\n2026-01-05,bank,new,4.00,USD\n"
     return {
@@ -168,6 +171,7 @@ def forms_of(books):
                 "saga_undo": (f"saga/{ledger.run_saga([Stubborn(), Silent()]).id}/undo/", {"sure": "on"}),
                 "saga_resume": (at["saga_resume"], {"answer": '{"ok": true}'}),
                 "reconciliation_bankaccount_post": (posting, {"account": "retained", "phrase": "FEE"}),
+                "reconciliation_bankaccount_fees": (fees, {"account": "retained"}),
             }.items()
         },
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from kuatia_ledger import Ledger, Policy
+from kuatia_ledger import Ledger, Policy, TransferBuilder
 from kuatia_ledger.models import JournalLine
 from kuatia_ledger.reconciliation import Reconciliation
 
@@ -48,6 +48,16 @@ def table(*lines, opening="0"):
     return file("\n".join(rows))
 
 
+def charges(*rows, batch="po_1", paid_out=None):
+    """A processor's report of (day, gross, fee, description). It may date the payout, but has no row for it."""
+    title, cell = (",Payout date", f",{day(paid_out)}") if paid_out else ("", "")
+    lines = (
+        f"{day(number)},{gross},{fee},{Decimal(gross) - Decimal(fee)},{words},{batch}{cell}"
+        for number, gross, fee, words in rows
+    )
+    return file("\n".join([f"Date,Gross,Fee,Net,Description,Payout ID{title}", *lines]))
+
+
 class Desk:
     def __init__(self, books):
         self.books, self.ledger = books, books.ledger
@@ -65,6 +75,14 @@ class Desk:
 
     def reverse(self, line, number):
         return self.line_of(self.ledger.reverse(line.transfer, effective_at=day(number)))
+
+    def correct(self, line, amount=None, against="fees", **details):
+        """Returns the replacement's line."""
+        minor = -line.amount if amount is None else self.books.usd.parse(amount)
+        sides = ("bank", against) if minor > 0 else (against, "bank")
+        details.setdefault("description", line.transfer.description)
+        entry = TransferBuilder().pay(*sides, "USD", abs(minor)).build(**details)
+        return self.line_of(self.ledger.correct(line.transfer, entry).replacement)
 
     def line_of(self, receipt, account="bank"):
         return JournalLine.objects.get(transfer=self.ledger.transfer(receipt), account__code=account)

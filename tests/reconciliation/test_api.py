@@ -5,6 +5,7 @@ import pytest
 from kuatia_ledger import permissions
 from tests.api.clients import EVERYTHING, Api, done, refusal
 from tests.reconciliation import samples
+from tests.reconciliation.desk import charges
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -53,3 +54,28 @@ def test_a_month_through_the_api(desk):
     ]
     assert done(api.post(f"{one}sign-off/", {"day": "2026-01-31"}))["statement_balance"] == "82.50"
     assert api.read(one)["signed_off_through"] == "2026-01-31"
+
+
+def test_a_payouts_fees_and_lines_that_cancel_through_the_api(desk):
+    desk.enter(2, "100.00", "Order 1")
+    rows = (2, "100.00", "3.20", "Order 1"), (3, "-5.00", "0", "Reserve"), (4, "5.00", "0", "Released")
+    desk.bank.import_file(charges(*rows))
+    api, one = Api("clerk"), f"bank-accounts/{desk.bank.open().id}/"
+    fees = api.read(f"{one}fees/", batch="po_1")
+    assert (fees["due"], fees["booked"], len(fees["journal_lines"]), fees["left_out"]) == (
+        "3.20",
+        "0.00",
+        1,
+        [],
+    )
+    body, teller = (
+        {"batch": "po_1", "account": "fees"},
+        Api("teller", EVERYTHING - {permissions.DEBIT_WITHOUT_FLOOR}),
+    )
+    assert teller.post(f"{one}post-fees/", body).status_code == 403
+    assert done(api.post(f"{one}post-fees/", body))["rule"] == "fees"
+    assert refusal(api.post(f"{one}post-fees/", body)) == (409, "already_matched", "batch")
+    line = api.read(f"{one}unmatched/")["results"][0]
+    both = [line["id"], line["suggestions"][0]["statement_lines"][0]["id"]]
+    done(api.post(f"{one}match/", {"statement_lines": both, "journal_lines": []}))
+    assert desk.bank.unmatched() == []

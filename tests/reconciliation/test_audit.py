@@ -18,7 +18,7 @@ CASES = {
     "UPDATE $reconciliation_openingposition SET balance = 5": "position",
     "DELETE FROM $reconciliation_openingposition": "has an event that no row bears out",
     "UPDATE $reconciliation_match SET day = '2026-01-20'": "is not dated as its latest line",
-    "DELETE FROM $reconciliation_matchedline WHERE journal_line_id IS NOT NULL": "does not join one line",
+    "DELETE FROM $reconciliation_matchedline WHERE journal_line_id IS NOT NULL": "does not join two lines",
     "UPDATE $reconciliation_matchedline SET journal_line_id = journal_line_id + 1": "has a line of another account",
     "UPDATE $reconciliation_signoff SET book_balance = 1": "sign-off",
     "DELETE FROM $reconciliation_bankaccount": "has events, and no row",

@@ -54,7 +54,9 @@ def test_a_month_from_upload_to_sign_off(desk, browse, sound):  # noqa: F811
 
     page.keyboard.press("a")
     see("4 lines to match")
-    press("Accept all 2")
+    press("Accept all 1")
+    see("3 lines to match")
+    page.keyboard.press("a")
     see("2 lines to match")
 
     page.keyboard.press("f")

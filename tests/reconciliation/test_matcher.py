@@ -178,6 +178,8 @@ def test_references_that_disagree_are_never_certain(line, entry):
     ("line", "entry"),
     [
         (("ACME", "B7001"), ("Acme", "INV-77")),
+        (("ACME", "202603120001"), ("Acme", "1042")),
+        (("COUNTER", "17", "", "17"), ("Acme", "1042")),
         (("ACME 7731",), ("Acme", "1042")),
         (("ACME", "CHQ 77"), ("Acme", "77")),
         (("CHEQUE 42", "880"), ("Acme", "42")),

@@ -52,13 +52,13 @@ def test_a_real_nonprofits_books_match_its_generated_statement(ledger):
     assert {bank.report(at=line.date).unexplained for line in report.unmatched[::9]} == {0}
 
 
-def test_a_match_has_equal_sums_and_one_line_on_a_side(desk):
+def test_a_match_has_equal_sums(desk):
     thirty, twenty, fifty = (desk.enter(1, amount) for amount in ("30.00", "20.00", "50.00"))
     deposit, first, second = desk.statement((1, "50.00"), (2, "10.00"), (3, "40.00"))
     with pytest.raises(errors.SumsDiffer, match=r"50\.00 USD.*30\.00 USD"):
         desk.bank.match([deposit], [thirty])
-    for ours, theirs in (([first, second], [thirty, twenty]), ([], []), ([deposit], [])):
-        with pytest.raises(ledger_errors.InvalidValue, match="one line on one side"):
+    for ours, theirs in (([], []), ([deposit], [])):
+        with pytest.raises(ledger_errors.InvalidValue, match="two lines or more"):
             desk.bank.match(ours, theirs)
     with pytest.raises(errors.UnknownLine):
         desk.bank.match([deposit], [fifty.transfer.lines.get(account__code="other")])
@@ -68,6 +68,34 @@ def test_a_match_has_equal_sums_and_one_line_on_a_side(desk):
         ([deposit], [thirty, twenty]),
         ([first, second], [fifty]),
     ]
+
+
+def test_any_lines_with_equal_sums_are_matched_several_to_several_or_within_one_side(desk, sound):
+    sales = [desk.enter(1, amount) for amount in ("100.00", "200.00", "-9.30")]
+    slips = [desk.enter(2, "8.00"), desk.enter(6, "-8.00")]
+    *net, debit, returned = desk.statement((1, "96.80"), (1, "193.90"), (2, "-75.00"), (4, "75.00"))
+    [suggestion] = desk.bank.suggestions([debit])[debit.id]
+    assert (suggestion.reason, suggestion.statement_lines, suggestion.is_strong) == (
+        "return",
+        [returned],
+        False,
+    )
+    for ours, theirs in (([debit, net[0]], []), ([], sales)):
+        with pytest.raises(errors.SumsDiffer):
+            desk.bank.match(ours, theirs)
+    desk.bank.match(net, sales), desk.bank.match([debit, returned], [])
+    match = desk.bank.match([], slips)
+    assert desk.figures(3) == (298_70, [8_00], [-75_00], 215_70, 0)
+    assert (desk.figures(6), sound()) == ((290_70, [], [], 290_70, 0), [])
+    desk.bank.unmatch(match, reason="The bank may yet have both")
+    assert (desk.figures(6)[1], sound()) == ([8_00, -8_00], [])
+
+
+def test_a_cheque_with_another_number_is_only_a_weak_suggestion(desk):
+    desk.enter(10, "-400.00", "Studio rent", reference="1042")
+    [line] = desk.statement((12, "-400.00", "STUDIO RENT", "1043"))
+    [suggestion] = desk.bank.suggestions([line])[line.id]
+    assert (desk.bank.auto_match(), suggestion.reason, suggestion.is_strong) == (0, "other_reference", False)
 
 
 def test_the_database_allows_a_line_one_live_match(desk):

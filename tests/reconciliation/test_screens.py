@@ -5,7 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from kuatia_ledger.reconciliation.models import BankAccount
 from kuatia_ledger.reconciliation.screens.routes import ROUTES
 from tests.admin.pages import Page
-from tests.reconciliation.desk import day, upload
+from tests.reconciliation.desk import charges, day, upload
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -29,6 +29,7 @@ def writing(desk):
         "import/",
         f"find/?line={line}",
         f"post/?line={line}",
+        "fees/",
         f"undo/?match={match}",
         "start/",
         "sign-off/",
@@ -79,6 +80,51 @@ def test_accepting_a_stale_page_matches_none_of_it(desk, one, visit):
     )
     assert "is matched already" in Page(client, response).text
     assert desk.bank.unmatched() == [line]
+
+
+def test_accept_all_leaves_what_only_an_amount_speaks_for(desk, visit):
+    desk.enter(1, "7.00", "Ana"), desk.enter(1, "-9.00", "Studio rent"), desk.enter(45, "-4.00", "Elm Garage")
+    desk.enter(54, "2.00"), desk.enter(54, "3.00"), desk.enter(54, "-6.00", "Acme", reference="1042")
+    lines = [("7.00", "COUNTER"), ("-9.00", "STUDIO RENT"), ("-4.00", "ELM GARAGE"), ("5.00", "DEPOSIT")]
+    desk.statement(*((55, *line) for line in [*lines, ("-6.00", "ACME", "1043")]), opening=None)
+    desk.bank.start(day(1), 0)
+    page = visit(f"{ROOT}{desk.bank.open().id}/change/")
+    [every, *each] = (e for e in page.tree.iter("button") if e.get("name") == "accept")
+    assert ("Accept all 1" in page.text, len(each)) == (True, 5)
+    page.client.post(f"{ROOT}{desk.bank.open().id}/change/", {"accept": every.get("value")})
+    assert [match.statement_lines[0].description for match in desk.bank.matches()] == ["ELM GARAGE"]
+
+
+def test_a_debit_and_its_return_and_entries_that_cancel_are_matched_on_screen(desk, visit):
+    slips = [desk.enter(2, "8.00").id, desk.enter(3, "-8.00").id]
+    desk.statement((2, "-75.00", "TAKEN IN ERROR"), (4, "75.00", "RETURNED"))
+    url = f"{ROOT}{desk.bank.open().id}/change/"
+    page = visit(url)
+    offer = next(e for e in page.tree.iter("button") if e.get("name") == "accept")
+    page.client.post(url, {"accept": offer.get("value")})
+    visit(url).follow("Match entries that cancel out").submit(journal_lines=slips)
+    assert desk.figures(4) == (0, [], [], 0, 0)
+    assert visit(url).follow("Matched").text.count("the other side cancels out") == 2
+
+
+def test_the_fees_of_a_payout_are_posted_only_as_the_page_showed_them(desk, visit):
+    desk.enter(2, "100.00", "Order 1")
+    desk.bank.import_file(charges((2, "100.00", "3.20", "Order 1"), (2, "50.00", "1.75", "Order 2")))
+    page = visit(f"{ROOT}{desk.bank.open().id}/change/").follow("Review the fees")
+    assert "1 charge is left out" in page.text
+    desk.enter(2, "50.00", "Order 2")
+    page = page.submit(account="fees")
+    assert ("has changed since you opened it" in page.text, desk.bank.matches()) == (True, [])
+    assert "2 lines are matched. Fees of 4.95 USD are posted to fees." in page.submit(account="fees").text
+
+
+def test_review_does_not_post_fees_that_the_books_have(desk, visit):
+    desk.enter(2, "100.00", "Order 1"), desk.enter(2, "50.00", "Order 2")
+    desk.bank.import_file(charges((2, "100.00", "3.20", "Order 1"), (2, "50.00", "1.75", "Order 2")))
+    desk.enter(3, "-4.95", against="fees")
+    page = visit(f"{ROOT}{desk.bank.open().id}/change/").follow("Review")
+    assert "2 lines are matched." in page.submit().text
+    assert desk.books.balances("fees") == ["-4.95"]
 
 
 def test_a_closed_period_is_explained_beside_the_date(desk, one, visit):
@@ -144,6 +190,11 @@ def test_a_transfers_page_says_that_it_is_matched_and_its_refunds_page_does_not(
     assert (said(paid.id), said(desk.ledger.refund(paid).transfer_id)) == ((True, True), (False, False))
     desk.bank.withdraw_sign_off(reason="Wrong"), desk.bank.unmatch(match, reason="Wrong")
     assert said(paid.id) == (False, False)
+
+
+def test_the_page_of_a_matched_entrys_correction_says_that_it_is_matched(desk, one, visit):
+    replacement = desk.correct(desk.bank.matches()[0].journal_lines[0])
+    assert "Matched at the bank bank USD" in visit(f"transfer/{replacement.transfer.id}/change/").text
 
 
 def test_a_refusal_that_ends_with_a_question_gets_no_full_stop(desk, one, visit):

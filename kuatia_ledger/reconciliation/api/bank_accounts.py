@@ -108,7 +108,7 @@ class BankAccounts(Resource):
     @action(["POST"], detail=True)
     @_writes(shapes.BankMatchSerializer, shapes.BankMatchRequest, status=201)
     def match(self, request: Request, id: str) -> Response:
-        """Join statement lines and journal lines with equal sums."""
+        """Join statement lines and journal lines with equal sums. One list may be empty, if the other cancels out."""
         return self.reply(self.caller.perform(self._bank.match, **self.body()))
 
     @action(["POST"], detail=True)
@@ -128,6 +128,25 @@ class BankAccounts(Resource):
         """
         bank, body = self._bank, self.body()
         made = self.caller.perform(commands.post_line, bank.account, bank.asset, **body)
+        return self.reply(made)
+
+    @action(["GET"], detail=True)
+    @_reads(shapes.BankFeesSerializer, query=shapes.BankFeesQuery)
+    def fees(self, request: Request, id: str) -> Response:
+        """Show what posting the fees of a processor's payout would do."""
+        return self.reply(self._bank.fees_of(**self.query))
+
+    @action(["POST"], detail=True, url_path="post-fees")
+    @Operation(
+        shapes.BankMatchSerializer, commands.post_fees, shapes.BankFeesRequest, ledger_wide=True, status=201
+    )
+    def post_fees(self, request: Request, id: str) -> Response:
+        """Match the charges of a payout to their sales, and post the fees that the books lack as one entry.
+
+        It needs no key: the fees are posted once, and a second request gets `already_matched`.
+        """
+        bank, body = self._bank, self.body()
+        made = self.caller.perform(commands.post_fees, bank.account, bank.asset, **body)
         return self.reply(made)
 
     @action(["GET"], detail=True)

@@ -88,8 +88,9 @@ class BookLineSerializer(Shape):
 
 
 class BankSuggestionSerializer(Shape):
-    reason = GrowingChoice((*REASONS, "rule"))
+    reason = GrowingChoice((*REASONS, "rule", "return", "payout"))
     journal_lines = BookLineSerializer(many=True)
+    statement_lines = BankLineSerializer(many=True, help_text="Others at the bank that belong in the match.")
     account = serializers.CharField(allow_null=True, help_text="Where a saved rule would post the line.")
 
 
@@ -108,6 +109,15 @@ class BankMatchSerializer(Shape):
     undone_at = Instant(allow_null=True)
     undone_by = Actor()
     undone_because = _text()
+
+
+class BankFeesSerializer(Shape):
+    batch = _text()
+    statement_lines = BankLineSerializer(many=True)
+    journal_lines = BookLineSerializer(many=True)
+    booked = Money(help_text="The fees that the books have already.")
+    due = Money(help_text="The fees that would be posted.")
+    left_out = BankLineSerializer(many=True, help_text="Charges whose sales the books lack.")
 
 
 class BankGapSerializer(Shape):
@@ -209,6 +219,19 @@ class BankPostRequest(Strict):
     journal_lines = _ids(required=False, help_text="Only what these leave is posted.")
     description = optional_text(limits.DESCRIPTION)
     day = Day(required=False, help_text="By default the line's.")
+
+
+class BankFeesQuery(Shape):
+    batch = Text(
+        allow_blank=True, default="", help_text="The payout's id. By default, the charges that have none."
+    )
+
+
+class BankFeesRequest(Strict):
+    batch = Text(allow_blank=True, help_text="The payout's id, or empty for the charges that have none.")
+    account = Text(required=False, help_text="Needed if any fees are due.")
+    description = optional_text(limits.DESCRIPTION)
+    day = Day(required=False, help_text="By default the last charge's.")
 
 
 class BankStartRequest(Strict):

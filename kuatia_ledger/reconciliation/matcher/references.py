@@ -13,6 +13,7 @@ _KINDS = {
 }
 _NUMBERED = re.compile(rf"\b(?<!standing )({'|'.join(_KINDS)})\W*(?:(?:no|nr|number)\W*)?(\d[\w/-]*)")
 _PARTS = re.compile(r"([^\W\d_]*)[\W_]*(.*)", re.DOTALL)
+_LEEWAY = 3
 _MAY_BE_BARE = {"", "cheque", "invoice"}
 
 
@@ -46,7 +47,7 @@ def disagree(line: Item, entry: Item) -> bool:
     ours = _stated(line) + [each for each in tokens if each.kind and each.quoted]
     said, booked = {each.number for each in (*ours, *tokens)}, {each.number for each in theirs}
     return any(
-        _comparable(one, other) and not _cut_from(one, other, line)
+        _comparable(one, other, line) and not _cut_from(one, other, line)
         for one in ours
         if one.number not in booked
         for other in theirs
@@ -56,14 +57,18 @@ def disagree(line: Item, entry: Item) -> bool:
 
 def unrelated(line: Item, entry: Item) -> bool:
     """Whether each has a reference, of whatever kind, and they have no number in common."""
-    if not (line.reference and entry.reference) or identifier(entry.reference) in references_of(line):
+    given = line.reference not in ("", line.bank_id)
+    if not (given and entry.reference) or identifier(entry.reference) in references_of(line):
         return False
     return {each.number for each in _stated(line)}.isdisjoint(each.number for each in _stated(entry))
 
 
-def _comparable(one: Reference, other: Reference) -> bool:
-    kinds = {one.kind, other.kind}
-    return len(kinds) == 1 or ("" in kinds and kinds <= _MAY_BE_BARE)
+def _comparable(one: Reference, other: Reference, line: Item) -> bool:
+    if "" not in (kinds := {one.kind, other.kind}):
+        return len(kinds) == 1
+    # Where the payer gave no reference, a line has the bank's own number, which is mostly a much longer one.
+    leeway = 0 if not one.quoted and line.reference == line.bank_id else _LEEWAY
+    return kinds <= _MAY_BE_BARE and abs(len(one.number) - len(other.number)) <= leeway
 
 
 def _cut_from(one: Reference, other: Reference, line: Item) -> bool:

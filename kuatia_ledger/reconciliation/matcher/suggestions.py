@@ -6,11 +6,13 @@ from heapq import nsmallest
 from itertools import combinations
 from typing import NamedTuple
 
+from .beginnings import Beginnings
 from .identifiers import batches_of
 from .items import Item, fits, identifier, wording
+from .references import disagree
 
 MOST_SUGGESTED = 3
-REASONS = ("reference", "batch", "description", "gross", "similar", "amount", "sum")
+REASONS = ("reference", "batch", "description", "gross", "similar", "amount", "sum", "other_reference")
 """From the strongest to the weakest."""
 
 _MOST_COMBINED = 25
@@ -52,14 +54,14 @@ def ranked(
 
 
 def _guesses(line: Item, books: Sequence[Item], fee: int, days: int) -> Iterator[Guess]:
-    names = batches_of(line)
+    names, beginnings = batches_of(line), Beginnings([line])
     batches, nearby = defaultdict(list), []
     for entry in books:
         if (name := identifier(entry.batch or entry.reference)) in names:
             batches[name].append(entry)
         if entry.amount == line.amount:
-            yield _guess(_reason(line, entry, names), line, [entry])
-        elif fee and entry.amount == line.amount + fee:
+            yield _guess(_reason(line, entry, names, beginnings), line, [entry])
+        elif fee and entry.amount == line.amount + fee and not disagree(line, entry):
             yield _guess("gross", line, [entry])
         elif abs(entry.day - line.day) <= days and 0 < entry.amount * line.amount < line.amount**2:
             nearby.append(entry)
@@ -69,11 +71,13 @@ def _guesses(line: Item, books: Sequence[Item], fee: int, days: int) -> Iterator
                 yield _guess(reason, line, group)
 
 
-def _reason(line: Item, entry: Item, names: set[str]) -> str:
+def _reason(line: Item, entry: Item, names: set[str], beginnings: Beginnings) -> str:
     ours, theirs = wording(line.description), wording(entry.description)
     if identifier(entry.reference) in names:
         return "reference"
-    if fits(ours, theirs):
+    if disagree(line, entry):
+        return "other_reference"
+    if fits(ours, theirs) or beginnings.of(entry):
         return "description"
     return "amount" if set(ours).isdisjoint(theirs) else "similar"
 
@@ -92,3 +96,16 @@ def _groups(line: Item, nearby: list[Item]) -> Iterator[Sequence[Item]]:
 def _guess(reason: str, line: Item, entries: Sequence[Item]) -> Guess:
     days = max(abs(entry.day - line.day) for entry in entries)
     return Guess(REASONS.index(reason), days, tuple(sorted(entry.id for entry in entries)))
+
+
+def opposites(bank: Sequence[Item], others: Sequence[Item], days: int) -> dict[int, Item]:
+    """For each statement line, the nearest of the others that cancels it, as a payment's return does."""
+    amounts, found = defaultdict(list), {}
+    for other in others:
+        amounts[-other.amount].append(other)
+    for line in bank:
+        if near := [(abs(other.day - line.day), other) for other in amounts[line.amount]]:
+            apart, other = min(near)
+            if apart <= days:
+                found[line.id] = other
+    return found

@@ -1,6 +1,6 @@
 """Making and undoing matches."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -9,15 +9,17 @@ from django.db.models import Max, Min, Prefetch, QuerySet
 from ... import days
 from ...core.errors import InvalidValue
 from ...core.names import reason_of
-from ...models import JournalLine
+from ...models import JournalLine, Transfer
 from ...store.database import chunks
 from ..errors import AlreadyMatched, SignedOff, SumsDiffer, UnknownLine, UnknownMatch
 from ..matcher.certain import certain_matches
+from ..matcher.chains import Links
 from ..matcher.identifiers import REACH
 from ..matcher.items import Item, Pairing, pairing
 from ..models import Match, MatchedLine, SignOff, StatementLine
-from . import items
+from . import corrections, items, opening, payouts
 from .context import Context, digest_of
+from .corrections import among
 from .inserts import insert
 from .lookup import JournalRef, StatementRef, id_of, ids_of
 from .positions import Lines, lines_of
@@ -53,6 +55,20 @@ def found(context: Context, ref: Match | int) -> Match:
     raise UnknownMatch(f"the account has no match {id}", field="match")
 
 
+def of_transfer(context: Context, transfer: Transfer) -> QuerySet[Match]:
+    """Its live matches, with those that it has taken over as a correction."""
+    seqs = [transfer.seq]
+    if transfer.key is None and transfer.seq in (links := corrections.links_of(context)).follows:
+        lines = lines_of(context)
+        carried = among("id", lines.netted(lines.matchable(), links).carried)
+        if context.journal().filter(carried, transfer=transfer).exists():
+            seqs = links.lineage(transfer.seq)
+    parts = context.store.rows(MatchedLine).filter(
+        journal_line__in=context.journal().filter(transfer__in=seqs)
+    )
+    return context.rows(Match).filter(id__in=parts.filter(live=True).values("match"))
+
+
 def auto_match(context: Context, window: int) -> int:
     if type(window) is not int or not 0 <= window <= LONGEST_WINDOW:
         raise InvalidValue(f"window must be a number of days, from 0 to {LONGEST_WINDOW}", field="window")
@@ -69,7 +85,8 @@ def auto_match(context: Context, window: int) -> int:
         return candidates.filter(effective_at__range=(days.first_instant(first), days.last_instant(last)))
 
     taken, matchable = lines.matched("journal_line"), lines.matchable()
-    candidates = matchable.exclude(lines.cancelled(matchable))
+    links = corrections.links_of(context)
+    candidates = matchable.exclude(among("id", lines.netted(matchable, links).spent))
     bank = lines.statement().filter(date__range=around(REACH))
     certain = certain_matches(
         list(items.of_statement(bank, lines.matched("statement_line"))),
@@ -77,18 +94,30 @@ def auto_match(context: Context, window: int) -> int:
         items.of_journal(journal(window).order_by("amount"), taken),
         window,
     )
-    rejected = _undone(context)
-    if certain := [each for each in certain if (each.statement_lines, each.journal_lines) not in rejected]:
-        _record(context, certain)
-    return len(certain)
+    allowed = _not_undone(context, links)
+    count = _record_all(context, list(filter(allowed, certain)))
+    return count + _record_all(context, list(filter(allowed, payouts.booked_in_full(lines, window))))
 
 
-def _undone(context: Context) -> set[tuple[tuple[int, ...], ...]]:
-    """What a person has undone is not certain, whatever the matcher says."""
-    return {
-        tuple(tuple(sorted(line.id for line in side)) for side in (row.statement_lines, row.journal_lines))
+def _not_undone(context: Context, links: Links) -> Callable[[Pairing], bool]:
+    """What a person has undone is not certain, whatever the matcher says, and however it was corrected since."""
+    linked = context.journal().filter(among("transfer__seq", links.transfers)).values_list("id", "transfer")
+    entry_of = {id: -links.lineage(seq)[-1] for id, seq in linked}
+
+    def entries(ids: Iterable[int]) -> frozenset[int]:
+        return frozenset(entry_of.get(id, id) for id in ids)
+
+    undone = {
+        (frozenset(line.id for line in row.statement_lines), entries(line.id for line in row.journal_lines))
         for row in matches(context).exclude(undone_at=None).iterator(500)
     }
+    return lambda each: (frozenset(each.statement_lines), entries(each.journal_lines)) not in undone
+
+
+def _record_all(context: Context, pairings: Sequence[Pairing]) -> int:
+    if pairings:
+        _record(context, pairings)
+    return len(pairings)
 
 
 def sides_of(
@@ -104,6 +133,11 @@ def sides_of(
         sides.books.extend(items.of_journal(books.filter(id__in=part), lines.matched("journal_line")))
     _require_free(ours, sides.bank, "statement")
     _require_free(theirs, sides.books, "journal")
+    if theirs and not lines.netted(books).carried.isdisjoint(theirs):
+        raise AlreadyMatched(
+            "the journal line corrects an entry that the bank has had already, and so is matched with it",
+            field="journal_lines",
+        )
     return sides
 
 
@@ -119,10 +153,8 @@ def _require_free(ids: list[int], loaded: list[Item], side: str) -> None:
 
 
 def match(context: Context, sides: Sides, rule: str = "manual", posted: int | None = None) -> Match:
-    if min(map(len, sides)) != 1:
-        raise InvalidValue(
-            "a match has one line on one side, and one or more on the other", field="journal_lines"
-        )
+    if sum(map(len, sides)) < 2:
+        raise InvalidValue("a match needs two lines or more", field="journal_lines")
     if sides.difference:
         ours, theirs = (sum(item.amount for item in side) for side in sides)
         raise SumsDiffer(
@@ -198,6 +230,8 @@ def unmatch(context: Context, ref: Match | int, reason: str) -> Match:
         raise SignedOff(
             f"the match was signed off with {signed.day}; withdraw the sign-off first", field="match"
         )
+    if signed:
+        opening.keep(context)
     context.store.change(row, **context.undoing(reason))
     context.store.rows(MatchedLine).filter(match=row).update(live=False)
     context.emit("unmatched", match=str(row.id), reason=reason)

@@ -1,25 +1,19 @@
 """Where reconciling starts, and so which lines are still open."""
 
-from collections.abc import Iterable
 from datetime import date
 from typing import Any, NamedTuple
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
-from django.db.models.expressions import RawSQL
 
 from ... import days
-from ...core.amounts import whole
-from ...core.errors import InvalidDate, InvalidValue
 from ...ledger import Ledger
 from ...models import AmountSum, JournalLine, Transfer
-from ..errors import SignedOff, UnknownLine
-from ..models import ImportedStatement, MatchedLine, OpeningPosition, StatementLine
-from . import balances
+from ..matcher.chains import Links, Netting
+from ..models import ImportedStatement, MatchedLine, OpeningPosition, SignOff, StatementLine
+from . import balances, corrections
 from .balances import DAY
 from .context import Context
-from .lookup import JournalRef, ids_of
-
-MOST_OUTSTANDING = 900
+from .corrections import among
 
 
 class Position(NamedTuple):
@@ -55,7 +49,25 @@ class Lines(NamedTuple):
         if self.position is None:
             return Q()
         later = Q(effective_at__gte=days.first_instant(self.position.day))
-        return later | Q(id__in=self.position.outstanding) | Q(self.matched("journal_line"))
+        shown = among("id", self.position.outstanding) | Q(self.matched("journal_line"))
+        if (signed := self.context.rows(SignOff).filter(undone_at=None).order_by("day").first()) is None:
+            return later | shown | self._made_from(shown & ~later)
+        # The sign-off has fixed what counts as cleared, so an entry that is dated back since cannot add to that.
+        if signed.last_transfer is None:
+            since = self.context.store.rows(Transfer).filter(recorded_at__gt=signed.recorded_at)
+            return later | shown | Q(Exists(since.filter(seq=OuterRef("transfer"))))
+        return later | shown | Q(transfer__gt=signed.last_transfer)
+
+    def _made_from(self, lines: Q) -> Q:
+        """The lines of whatever has reversed or replaced these."""
+        reversed = self.context.store.rows(Transfer).filter(reverses__isnull=False).values("reverses__seq")
+        seqs = set(
+            self.context.journal().filter(lines, transfer__in=reversed).values_list("transfer", flat=True)
+        )
+        links = corrections.links_of(self.context) if seqs else Links({}, {})
+        return among(
+            "transfer__seq", [seq for seq in links.transfers if seqs.intersection(links.lineage(seq)[1:])]
+        )
 
     def awaited(self, by: date) -> Q:
         """The journal lines that the bank did not have by a day."""
@@ -71,21 +83,18 @@ class Lines(NamedTuple):
     def outstanding(self) -> QuerySet[JournalLine]:
         return self.matchable().filter(~self.matched("journal_line"))
 
+    def netted(self, lines: QuerySet[JournalLine], links: Links | None = None) -> Netting:
+        """What reversals and corrections leave of those of these lines that no match has."""
+        open = lines.filter(~self.matched("journal_line"))
+        return corrections.netted(open, links or corrections.links_of(self.context))
+
     def cancelled(self, lines: QuerySet[JournalLine]) -> Q:
-        """The lines of each transfer and its reversal that are both among these, if no match has either."""
-        taken = self.context.journal().filter(self.matched("journal_line"))
-        reversals = self.context.store.rows(Transfer).filter(reverses__isnull=False)
-        for seq in (OuterRef("seq"), OuterRef("reverses__seq")):
-            reversals = reversals.filter(
-                Exists(lines.filter(transfer=seq)), ~Exists(taken.filter(transfer=seq))
-            )
-        seqs: set[int] = set()
-        # A reversal can be reversed in turn. Then those two clear each other, and the first transfer stands again.
-        for pair in reversals.order_by("-seq").values_list("seq", "reverses__seq"):
-            if seqs.isdisjoint(pair):
-                seqs.update(pair)
-        # Written out, since SQLite limits the number of parameters.
-        return Q(transfer__seq__in=RawSQL(", ".join(f"{seq:d}" for seq in seqs), ()) if seqs else ())
+        return among("id", self.netted(lines).cancelled)
+
+    def unclaimed(self) -> QuerySet[JournalLine]:
+        """The outstanding lines that the bank can be expected to have, each by itself."""
+        outstanding = self.outstanding()
+        return outstanding.exclude(among("id", self.netted(outstanding).spent))
 
     def opening_difference(self) -> int | None:
         """The opening balance, less what the earlier journal lines that count as cleared come to."""
@@ -108,10 +117,10 @@ def _books_before(context: Context, day: date) -> int:
 def lines_of(context: Context) -> Lines:
     if row := context.rows(OpeningPosition).order_by("id").last():
         return Lines(context, Position(row.day, row.balance, tuple(map(int, row.outstanding)), True))
-    return Lines(context, _first_statements(context))
+    return Lines(context, first_statements(context))
 
 
-def _first_statements(context: Context) -> Position | None:
+def first_statements(context: Context) -> Position | None:
     if (first := balances.earliest(context.rows(ImportedStatement))) is None:
         return None
     day, opening = first.first_day, first.opening
@@ -122,46 +131,3 @@ def _first_statements(context: Context) -> Position | None:
     if quiet and _books_before(context, day) != opening == _books_before(context, day + DAY):
         day += DAY
     return Position(day, opening)
-
-
-def start(
-    context: Context, day: date | None, balance: int | None, outstanding: Iterable[JournalRef]
-) -> OpeningPosition:
-    if signed := context.last_sign_off():
-        raise SignedOff(f"the account is signed off through {signed.day}, so its opening position is fixed")
-    day, balance = _settled(context, day, balance)
-    ids = ids_of(outstanding, JournalLine, "outstanding", MOST_OUTSTANDING)
-    earlier = context.journal().filter(id__in=ids, effective_at__lt=days.first_instant(day))
-    for id in set(ids).difference(earlier.values_list("id", flat=True)):
-        raise UnknownLine(f"the account has no journal line {id} before {day}", field="outstanding")
-    lines = Lines(context, None)
-    if context.rows(StatementLine).filter(lines.matched("statement_line"), date__lt=day).exists():
-        raise InvalidDate(
-            f"statement lines before {day} are matched; undo that, or start earlier", field="day"
-        )
-    row = context.store.insert(
-        OpeningPosition(**context.stamp(), day=day, balance=balance, outstanding=[str(id) for id in ids])
-    )
-    context.emit("started", **facts_of(row))
-    return row
-
-
-def _settled(context: Context, day: date | None, balance: int | None) -> tuple[date, int]:
-    """What the caller left out is the statements'."""
-    if day is None:
-        if (first := _first_statements(context)) is None:
-            raise InvalidValue("import a statement first, or give the day", field="day")
-        day = first.day
-    day = days.whole_day(day, "day")
-    if balance is None and (balance := balances.statement_balance(context, day - DAY)) is None:
-        raise InvalidValue(f"no statement has the balance as {day} began; give it", field="balance")
-    return day, whole(balance, "balance")
-
-
-def facts_of(row: OpeningPosition) -> dict[str, Any]:
-    return {
-        "position": str(row.id),
-        "day": row.day.isoformat(),
-        "balance": str(row.balance),
-        "outstanding": row.outstanding,
-    }

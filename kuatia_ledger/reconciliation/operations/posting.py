@@ -5,18 +5,20 @@ from datetime import date
 
 from ... import days
 from ...core import limits
-from ...core.errors import InvalidValue
+from ...core.errors import InvalidValue, LedgerError
 from ...core.intent import Intent, TransferBuilder
 from ...core.names import AccountRef, text
 from ...ledger import Ledger
 from ...models import Account
-from ..errors import AlreadyMatched
+from ...store.database import chunks
+from ..errors import AlreadyMatched, UnknownLine
 from ..models import Match, MatchedLine, PostingRule, StatementLine
-from . import items, matching
+from . import corrections, items, matching, payouts
 from .context import Context
+from .corrections import among
 from .lookup import JournalRef, StatementRef, id_of
 from .matching import Sides
-from .positions import lines_of
+from .positions import Lines, lines_of
 
 
 def entry_for(
@@ -28,31 +30,88 @@ def entry_for(
     day: date | None,
 ) -> tuple[Sides, Intent]:
     """The transfer that, with these journal lines, would make up the statement line."""
-    sides, bank = matching.sides_of(lines_of(context), [line], journal_lines), context.bank
+    sides = matching.sides_of(lines_of(context), [line], journal_lines)
     [item] = sides.bank
-    _require_not_posted(context, item.id)
-    if not (amount := sides.difference):
+    _require_not_posted(context, sides)
+    if not sides.difference:
         raise InvalidValue("the journal lines make up the whole amount; match them", field="journal_lines")
+    return sides, _entry(context, sides, account, description or item.description, item.reference, day)
+
+
+def _entry(
+    context: Context, sides: Sides, account: AccountRef, description: str, reference: str, day: date | None
+) -> Intent:
+    bank, amount, last = context.bank, sides.difference, max(line.day for line in sides.bank)
     debited, credited = (bank.account, account) if amount > 0 else (account, bank.account)
     entry = TransferBuilder().pay(debited, credited, bank.asset, abs(amount))
-    return sides, entry.build(
-        description=description or item.description,
-        reference=item.reference,
-        effective_at=date.fromordinal(item.day) if day is None else days.whole_day(day, "day"),
+    return entry.build(
+        description=description,
+        reference=reference,
+        effective_at=date.fromordinal(last) if day is None else days.whole_day(day, "day"),
         actor=context.actor,
     )
 
 
-def post(context: Context, ledger: Ledger, sides: Sides, entry: Intent) -> Match:
+def post(context: Context, ledger: Ledger, sides: Sides, entry: Intent, rule: str = "posted") -> Match:
     """The one place where reconciliation moves value. The match is in the same transaction, and so is its only key."""
     transfer = ledger.transfer(ledger.commit(entry))
     posted = items.of_journal(context.journal().filter(transfer=transfer))
-    return matching.match(context, Sides(sides.bank, [*sides.books, *posted]), "posted", transfer.seq)
+    return matching.match(context, Sides(sides.bank, [*sides.books, *posted]), rule, transfer.seq)
 
 
-def _require_not_posted(context: Context, line: int) -> None:
-    parts = context.store.rows(MatchedLine).filter(statement_line=line, match__posted__isnull=False)
-    for id in parts.filter(match__posted__reversals=None).values_list("match__posted__id", flat=True):
+def post_fees(
+    context: Context,
+    ledger: Ledger,
+    batch: str,
+    account: AccountRef | None,
+    description: str,
+    day: date | None,
+) -> Match:
+    lines = lines_of(context)
+    found = payouts.settled(lines, lines.unclaimed(), batch)
+    if not found.lines:
+        raise _nothing_to_settle(lines, batch)
+    sides = Sides(found.lines, [*found.sales, *found.booked])
+    if not sides.difference:
+        return matching.match(context, sides, "fees")
+    _require_not_posted(context, sides)
+    if account is None:
+        raise InvalidValue(
+            f"{context.written(-sides.difference)} of fees is due; give the account", field="account"
+        )
+    entry = _entry(context, sides, account, description or fees_described(batch), batch, day)
+    return post(context, ledger, sides, entry, "fees")
+
+
+def fees_described(batch: str) -> str:
+    """It is stored, and so is not translated."""
+    return f"Fees of payout {batch}" if batch else "Fees"
+
+
+def _nothing_to_settle(lines: Lines, batch: str) -> LedgerError:
+    name = f"payout {batch}" if batch else "no payout"
+    if payouts.payouts(lines, [batch]):
+        return UnknownLine(
+            f"the books lack sales for the charges of {name}; enter those first", field="batch"
+        )
+    if lines.statement().filter(batch=batch).exclude(fee=0).exists():
+        return AlreadyMatched(f"the charges of {name} are matched already", field="batch")
+    return UnknownLine(f"the account has no line with a fee that belongs to {name}", field="batch")
+
+
+def _require_not_posted(context: Context, sides: Sides) -> None:
+    """A transfer that was posted for a line answers for it until it is reversed, and so does its correction."""
+    parts = context.store.rows(MatchedLine).filter(match__posted__isnull=False)
+    posted = {
+        seq
+        for ids in chunks([line.id for line in sides.bank])
+        for seq in parts.filter(statement_line__in=ids).values_list("match__posted", flat=True)
+    }
+    standing = corrections.links_of(context).standing_for(posted) if posted else set()
+    lines = context.journal().filter(among("transfer__seq", standing))
+    # One that is among the sides is being matched, and only what it leaves is posted.
+    lines = lines.exclude(among("id", [entry.id for entry in sides.books]))
+    for id in lines.values_list("transfer__id", flat=True):
         raise AlreadyMatched(
             f"transfer {id[:12]} was posted for this line; match the line to it, or reverse it first",
             field="line",

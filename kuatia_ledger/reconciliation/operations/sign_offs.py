@@ -8,9 +8,11 @@ from django.db.models import Max, Q
 
 from ... import days
 from ...core.errors import InvalidDate, InvalidValue
+from ...models import Transfer
+from ...store import locks
 from ..errors import NotReconciled, SignedOff
 from ..models import ImportedStatement, Match, SignOff
-from . import matching, positions, reports
+from . import matching, opening, reports
 from .context import Context
 from .reports import Report
 
@@ -26,14 +28,13 @@ def sign_off(context: Context, day: date) -> SignOff:
         if day == signed.day:
             return signed
         raise SignedOff(f"the account is already signed off through {signed.day}", field="day")
+    if signed is None:
+        # Transfers that are under way end first, so that this sees all of them up to its `last_transfer`.
+        locks.take_accounts(context.store, [context.bank.account_id])
     report = reports.report(context, day, limit=0)
     _require_reconciled(context, report)
-    if (position := report.position) and not position.recorded:
-        # Or importing an older statement would move it.
-        balance = position.balance
-        positions.start(
-            context, position.day, _implied(context, position) if balance is None else balance, ()
-        )
+    if signed is None:
+        opening.fix(context)
     row = SignOff(
         **context.stamp(),
         day=day,
@@ -42,14 +43,10 @@ def sign_off(context: Context, day: date) -> SignOff:
         outstanding=report.outstanding_receipts + report.outstanding_payments,
         unmatched=report.unmatched_sum,
         last_match=context.rows(Match).aggregate(last=Max("id"))["last"] or 0,
+        last_transfer=context.store.rows(Transfer).aggregate(last=Max("seq"))["last"] or 0,
     )
     context.emit("signed_off", **facts_of(context, context.store.insert(row), signed))
     return row
-
-
-def _implied(context: Context, position: positions.Position) -> int:
-    """The opening balance that no statement gave. A later day reconciles, so the books' own is right."""
-    return -(positions.Lines(context, position._replace(balance=0)).opening_difference() or 0)
 
 
 def _require_reconciled(context: Context, report: Report) -> None:
@@ -77,6 +74,8 @@ def withdraw(context: Context, reason: str) -> SignOff:
 
 def figures_of(row: SignOff) -> dict[str, Any]:
     figures = {name: str(getattr(row, name)) for name in FIGURES}
+    if row.last_transfer is not None:
+        figures["last_transfer"] = str(row.last_transfer)
     return {"sign_off": str(row.id), "through": row.day.isoformat(), **figures}
 
 

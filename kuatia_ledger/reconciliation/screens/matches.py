@@ -19,6 +19,7 @@ _RULES = {
     "batch": _("By batch"),
     "description": _("By description"),
     "only_candidate": _("Only candidate"),
+    "fees": _("Payout, with its fees"),
     "manual": _("By hand"),
     "posted": _("Posted"),
 }
@@ -33,6 +34,8 @@ _COLUMNS = [
 def _sides(screen: BankScreen, match: Match) -> list[Cell]:
     def side(lines: list[Any], show: Any) -> Cell:
         shown = [cells.beside(*show(line)[: 3 if len(lines) > 1 else 2]) for line in lines[:_MOST_SHOWN]]
+        if not lines:
+            return cells.text(_("None: the other side cancels out."), "memo")
         more = len(lines) - _MOST_SHOWN
         return cells.stack([*shown, cells.text(gettext("and %s more") % more if more > 0 else "", "memo")])
 

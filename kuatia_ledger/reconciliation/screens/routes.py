@@ -3,7 +3,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ...admin.extensions import Extension, Route, Tab
 from ..models import BankAccount
-from . import bank_accounts, matches, posting, proof, searching, statements, tasks, workbench
+from . import bank_accounts, fees, matches, posting, proof, searching, statements, tasks, workbench
 
 ROUTES: dict[type[Model], list[Route]] = {
     BankAccount: [
@@ -14,6 +14,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/statements/", "statements", statements.StatementList),
         Route("<id>/find/", "find", searching.Find),
         Route("<id>/post/", "post", posting.PostLine),
+        Route("<id>/fees/", "fees", fees.PostFees),
         Route("<id>/rules/", "rules", posting.Rules),
         Route("<id>/matches/", "matches", matches.MatchList),
         Route("<id>/undo/", "undo", matches.Undo),

@@ -19,6 +19,8 @@ from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
 from ...core.errors import LedgerError
 from ...models import JournalLine
+from ..models import StatementLine
+from ..operations.corrections import among
 from .base import BankForm, ids_in, joined
 
 _SHOWN = 100
@@ -110,17 +112,25 @@ class Find(_Ticking):
     submit = _("Match")
 
     def first_search(self) -> dict[str, Any]:
-        return {"start": self.line.date - _NEAR, "end": self.line.date + _NEAR}
+        return {"start": line.date - _NEAR, "end": line.date + _NEAR} if (line := self.first_line) else {}
+
+    @property
+    def first_line(self) -> StatementLine | None:
+        """The line to find a match for. Without one, every open line is listed."""
+        return self.line if "line" in self.request.GET else None
 
     def content(self) -> dict[str, Any]:
-        ours = self.ticked("statement_lines") if self.request.POST else [self.line.id]
+        first = [self.first_line.id] if self.first_line else []
+        ours = self.ticked("statement_lines") if self.request.POST else first
+        outstanding = self.lines.outstanding()
+        outstanding = outstanding.exclude(among("id", self.lines.netted(outstanding).carried))
         sought = self.sought("date", "description", "reference", "batch")
         unmatched = self.lines.unmatched().order_by("date", "id")
         return {
             "search": self.search,
             "tables": [
                 self.table(_("At the bank"), "statement_lines", unmatched, sought, ours, self.bank_line),
-                self.journal_table(_("In the books"), self.lines.outstanding(), self.ticked("journal_lines")),
+                self.journal_table(_("In the books"), outstanding, self.ticked("journal_lines")),
             ],
             "decimals": self.row.asset.decimals,
             "matching": True,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from django.db.models import Exists, OuterRef
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
@@ -14,7 +15,7 @@ from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen
 from ...models import JournalLine, Transfer
 from ...store import store_for
-from ..models import BankAccount, Match, MatchedLine
+from ..models import BankAccount
 from ..operations import matching
 from ..operations.context import Context, with_sign_offs
 from ..operations.positions import lines_of
@@ -51,13 +52,16 @@ def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
 
 
 def matches_of(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
-    lines = screen.rows(JournalLine).filter(transfer=transfer)
-    parts = screen.rows(MatchedLine).filter(live=True, journal_line__in=lines)
-    matches = screen.rows(Match).filter(id__in=parts.values("match"))
-    banks = screen.rows(BankAccount).filter(id__in=matches.values("bank_account"))
-    for bank in banks.select_related("account", "asset").order_by("id"):
+    lines = screen.rows(JournalLine).filter(
+        transfer=transfer, account=OuterRef("account"), asset=OuterRef("asset")
+    )
+    for bank in (
+        screen.rows(BankAccount).filter(Exists(lines)).select_related("account", "asset").order_by("id")
+    ):
         context = Context(store_for(screen.using), bank)
-        signed = context.last_sign_off()
-        fixed = signed and matching.fixed_by(context, signed).filter(id__in=matches.values("id")).exists()
-        shown = cells.text(str(bank)).to(url_of(screen, "matches", bank))
-        yield _("Matched at the bank"), shown.noting(_("Signed off") if fixed else "")
+        matches = matching.of_transfer(context, transfer)
+        if matches.exists():
+            signed = context.last_sign_off()
+            fixed = signed and matching.fixed_by(context, signed).filter(id__in=matches.values("id")).exists()
+            shown = cells.text(str(bank)).to(url_of(screen, "matches", bank))
+            yield _("Matched at the bank"), shown.noting(_("Signed off") if fixed else "")

@@ -11,15 +11,18 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
 from ...admin.tasks import capped
-from ...admin.widgets import paging, refusals
+from ...admin.widgets import figures, paging, refusals
 from ...admin.widgets.cells import Cell
 from ...core.errors import LedgerError
 from ..models import StatementLine
-from ..operations import balances
+from ..operations import balances, payouts
 from ..operations.suggesting import Suggestion
 from ..permissions import RECONCILE
 from . import tasks
 from .base import BankScreen, ids_in, joined
+from .fees import payout_in_words
+
+_MOST_PAYOUTS = 5
 
 REASONS = {
     "reference": _("Same reference"),
@@ -29,6 +32,9 @@ REASONS = {
     "similar": _("Same amount, similar description"),
     "amount": _("Same amount"),
     "sum": _("These add up"),
+    "other_reference": _("Same amount, but another reference"),
+    "return": _("At the bank too, and cancels it"),
+    "payout": _("The books have fees of its payout"),
     "rule": _("A saved rule"),
 }
 
@@ -41,6 +47,7 @@ class Offer(NamedTuple):
     account: str
     pairing: str
     url: str
+    strong: bool = False
 
 
 class Pair(NamedTuple):
@@ -63,10 +70,31 @@ class Workbench(BankScreen):
             "pairs": pairs,
             "pager": pager,
             "heading": ngettext("%s line to match", "%s lines to match", count) % capped(count),
-            "all": [pair.offers[0].pairing for pair in pairs if pair.offers and pair.offers[0].pairing],
+            "all": [offer.pairing for pair in pairs for offer in pair.offers[:1] if offer.strong],
+            "payouts": self._payouts(page),
+            "find_url": self.url("find"),
             "warnings": [self.gap_in_words(gap) for gap in balances.gaps(self.context)],
             "report_url": self.url("report"),
         }
+
+    def _payouts(self, page: Sequence[StatementLine]) -> list[tuple[str, str]]:
+        """Those of the page's lines, each in words and with its address."""
+        batches = {line.batch for line in page if line.fee}
+        if not (batches and self.may(RECONCILE, permissions.POST)):
+            return []
+        return [
+            (self._payout_in_words(payout), self.url("fees", batch=payout.batch or None))
+            for payout in payouts.payouts(self.lines, batches)[:_MOST_PAYOUTS]
+        ]
+
+    def _payout_in_words(self, payout: payouts.Payout) -> str:
+        words = ngettext(
+            "%(payout)s: %(count)s line with a fee of %(fees)s.",
+            "%(payout)s: %(count)s lines with fees of %(fees)s.",
+            payout.lines,
+        )
+        fees = figures.coded(payout.fees, self.row.asset)
+        return words % {"payout": payout_in_words(payout.batch), "count": payout.lines, "fees": fees}
 
     def _pair(self, line: StatementLine, suggestions: Sequence[Suggestion]) -> Pair:
         post = self.url("post", line=line.id) if self.may(permissions.POST) else ""
@@ -74,17 +102,17 @@ class Workbench(BankScreen):
         return Pair(self.bank_line(line), offers, self.url("find", line=line.id), post)
 
     def _offer(self, line: StatementLine, suggestion: Suggestion, post: str) -> Offer:
-        reason, entries, apart = (
-            str(REASONS[suggestion.reason]),
-            suggestion.journal_lines,
-            suggestion.days_apart,
-        )
-        if entries:
+        reason, apart = str(REASONS[suggestion.reason]), suggestion.days_apart
+        entries, others = suggestion.journal_lines, suggestion.statement_lines
+        if shown := [*map(self.bank_line, others), *map(self.book_line, entries)]:
             when = ngettext("%s day apart", "%s days apart", apart) % apart if apart else gettext("same day")
             reason = f"{reason} · {when}"
-        shown, ids = [self.book_line(entry) for entry in entries], joined(entry.id for entry in entries)
-        if sum(entry.amount for entry in entries) == -line.amount:
-            return Offer(reason, shown, "", f"{line.id}:{ids}", "")
+        ids = joined(entry.id for entry in entries)
+        if not sum(each.amount for each in (line, *others)) + sum(entry.amount for entry in entries):
+            ours = joined(each.id for each in (line, *others))
+            return Offer(reason, shown, "", f"{ours}:{ids}", "", suggestion.is_strong)
+        if suggestion.reason == "payout":
+            return Offer(reason, [], "", "", post and self.url("fees", batch=line.batch or None))
         url = post and self.url("post", line=line.id, journal_lines=ids or None)
         return Offer(reason, shown, suggestion.account.code if suggestion.account else "", "", url)
 

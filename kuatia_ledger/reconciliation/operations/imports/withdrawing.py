@@ -9,7 +9,7 @@ from ....store.database import chunks
 from ...errors import SignedOff, UnknownLine
 from ...matcher.overlaps import DRIFT
 from ...models import Cause, ImportedFile, ImportedStatement, Match, MatchedLine, StatementLine, Withdrawal
-from .. import matching, reports
+from .. import corrections, matching, opening
 from ..context import Context
 from ..lookup import StatementRef, id_of
 from . import records, standing
@@ -139,15 +139,13 @@ def _record(
 def _undo(context: Context, matches: Sequence[int], withdrawal: Withdrawal) -> None:
     signed = context.last_sign_off()
     undoing = context.undoing(why_undone(withdrawal.cause, withdrawal.reason))
+    if matches and signed:
+        opening.keep(context)
     for part in chunks(matches):
         if signed and matching.fixed_by(context, signed).filter(id__in=part).exists():
             raise SignedOff(f"it would undo a match that was signed off with {signed.day}")
         context.store.rows(Match).filter(id__in=part).update(**undoing)
         context.store.rows(MatchedLine).filter(match__in=part).update(live=False)
-    if matches and signed and not reports.report(context, signed.day, limit=0).reconciles:
-        raise SignedOff(
-            f"it would undo a match without which {signed.day}, which is signed off, does not reconcile"
-        )
 
 
 def why_undone(cause: str, reason: str) -> str:
@@ -162,14 +160,15 @@ def outcome(context: Context, withdrawal: Withdrawal, *, of: int) -> Withdrawn:
 
 
 def posted_from(context: Context, lines: Sequence[int]) -> list[Transfer]:
-    """The entries that were posted for these lines, and have not been reversed."""
+    """The entries that were posted for these lines and have not been reversed, or their corrections."""
     parts = context.store.rows(MatchedLine).filter(match__posted__isnull=False)
     seqs = {
         seq
         for part in chunks(lines)
         for seq in parts.filter(statement_line__in=part).values_list("match__posted", flat=True)
     }
-    transfers = context.store.rows(Transfer).filter(reversals=None).select_related("reverses").order_by("seq")
+    seqs = corrections.links_of(context).standing_for(seqs) if seqs else seqs
+    transfers = context.store.rows(Transfer).select_related("reverses").order_by("seq")
     return [transfer for part in chunks(sorted(seqs)) for transfer in transfers.filter(seq__in=part)]
 
 
