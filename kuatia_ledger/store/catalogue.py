@@ -20,6 +20,7 @@ from ..core.details import UserData, json_object
 from ..core.names import fold
 from ..core.state import Directory
 from ..models import Account, Book, BookAccount, BookAsset, LedgerState
+from . import lookup
 from .commit.literals import columns
 from .database import Database, chunks
 
@@ -31,7 +32,6 @@ _ACCOUNTS = """
         CAST(floors AS text), CAST(ceilings AS text), CAST(metadata AS text), hash,
         user_data_128, user_data_64, user_data_32
     FROM kuatia_ledger_account WHERE folded IN ({})"""
-_ASSET = "SELECT id, code, decimals, unit, name FROM kuatia_ledger_asset WHERE folded = %s"
 
 _MEMORY: dict[tuple[object, str], AccountState] = {}
 """Accounts, by their ledger and folded code. Threads share it without a lock, so every use is one operation."""
@@ -58,9 +58,7 @@ def _account_state(*row: Any) -> AccountState:
 
 def stored_asset(database: Database, folded: str) -> AssetState | None:
     """The asset as it now stands, whatever is remembered."""
-    for id, spelled, decimals, unit, name in database.query(_ASSET, [folded]):
-        return AssetState(id, spelled, decimals, None if unit is None else int(unit), name)
-    return None
+    return next((row.as_state() for row in lookup.assets(database, [folded])), None)
 
 
 class Catalogue:
@@ -93,7 +91,24 @@ class Catalogue:
     def account_as_of(self, code: str, hash: str) -> AccountState:
         """An account that was just seen to have this hash."""
         known = _MEMORY.get((self._ledger, name := fold(code)))
-        return known if known and known.hash == hash else self._load_accounts([name])[name]
+        return known if known and known.hash == hash else self.read_accounts([name])[name]
+
+    def read_accounts(self, names: Sequence[str]) -> dict[str, AccountState]:
+        """Whichever exist of these folded codes, as they now stand."""
+        database, ledger = self._database, self._ledger
+        if database.tuned:
+            rows = json.loads(
+                database.select("SELECT kuatia_accounts(%s)", columns([[name] for name in names], 1))
+            )
+        else:
+            marks = ((part, ", ".join(["%s"] * len(part))) for part in chunks(names))
+            rows = [row for part, each in marks for row in database.query(_ACCOUNTS.format(each), part)]
+        found = {name: _account_state(*row) for name, *row in rows}
+        if len(_MEMORY) > _REMEMBERED_ACCOUNTS:
+            _MEMORY.clear()
+        _MEMORY.update({(ledger, name): account for name, account in found.items()})
+        self._doubted.difference_update(names)
+        return found
 
     def forget(self, accounts: Iterable[str] = ()) -> None:
         """Forget these accounts, and all of the ledger-wide rules."""
@@ -134,26 +149,10 @@ class Catalogue:
             name: None if name in self._doubted else _MEMORY.get((ledger, name)) for name in folded.values()
         }
         if missing := [name for name, account in found.items() if account is None]:
-            found.update(self._load_accounts(missing))
+            found.update(self.read_accounts(missing))
         for code, name in folded.items():
             if account := found[name]:
                 directory.accounts[code] = directory.accounts[account.code] = account
-
-    def _load_accounts(self, names: Sequence[str]) -> dict[str, AccountState]:
-        database, ledger = self._database, self._ledger
-        if database.tuned:
-            rows = json.loads(
-                database.select("SELECT kuatia_accounts(%s)", columns([[name] for name in names], 1))
-            )
-        else:
-            marks = ((part, ", ".join(["%s"] * len(part))) for part in chunks(names))
-            rows = [row for part, each in marks for row in database.query(_ACCOUNTS.format(each), part)]
-        found = {name: _account_state(*row) for name, *row in rows}
-        if len(_MEMORY) > _REMEMBERED_ACCOUNTS:
-            _MEMORY.clear()
-        _MEMORY.update({(ledger, name): account for name, account in found.items()})
-        self._doubted.difference_update(names)
-        return found
 
     def _load_asset(self, folded: str) -> AssetState | None:
         if asset := stored_asset(self._database, folded):

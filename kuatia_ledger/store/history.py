@@ -2,16 +2,41 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.details import Details, json_object
 from ..core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Refund, Snapshot
 from ..core.reversal import Original
 from ..models import AccountVersion, JournalLine, Posting, Transfer
+from ..models.amounts import from_database
 from ..models.transfers import position_of
 from .commit.rows import PIN
 from .database import Database, chunks
 from .postings import creator
+
+# Without the ORM, which would take longer over a page's lines than all the rest of the page.
+_LINES = """
+    SELECT l.transfer_seq, a.code, s.code, s.decimals, l.amount, l.memo FROM kuatia_ledger_journalline l
+    JOIN kuatia_ledger_account a ON a.id = l.account_id JOIN kuatia_ledger_asset s ON s.id = l.asset_id
+    WHERE l.transfer_seq IN ({}) ORDER BY l.id"""
+
+
+class Lines(NamedTuple):
+    """The lines of some transfers by their `seq`, and the decimals of their assets by code."""
+
+    by_transfer: dict[int, list[Line]]
+    decimals: dict[str, int]
+
+
+def lines_of(database: Database, seqs: Sequence[int]) -> Lines:
+    found = Lines({seq: [] for seq in seqs}, {})
+    sql = _LINES.format(", ".join([f"{seq:d}" for seq in found.by_transfer]))
+    for seq, account, asset, decimals, amount, memo in (
+        database.run(lambda: database.query(sql)) if seqs else ()
+    ):
+        found.by_transfer[seq].append(Line(account, asset, from_database(amount), memo))
+        found.decimals[asset] = decimals
+    return found
 
 
 def envelopes(database: Database, transfers: Sequence[Transfer]) -> list[Envelope]:

@@ -1,5 +1,6 @@
 """From what a caller names to the row that it means."""
 
+from collections.abc import Collection
 from typing import TypeVar
 
 from django.db import models
@@ -9,11 +10,14 @@ from ..core.names import AccountRef, AssetRef, BookRef, code_of, fold
 from ..core.receipts import Receipt
 from ..core.state import unknown_account, unknown_asset, unknown_book
 from ..models import Account, Asset, Book, Hold, PendingSaga, Saga, Transfer
+from ..models.amounts import from_database
 from .database import Database
 
 Row = TypeVar("Row", bound=models.Model)
 TransferRef = str | Receipt | Transfer
 
+_ASSET = ("id", "code", "folded", "name", "decimals", "unit")
+_ASSETS = f"SELECT {', '.join(_ASSET)} FROM kuatia_ledger_asset WHERE folded IN ({{}}) ORDER BY folded"
 _BY_ID: dict[type[models.Model], tuple[str, type[errors.LedgerError]]] = {
     Hold: ("hold", errors.UnknownHold),
     PendingSaga: ("reservation", errors.UnknownReservation),
@@ -30,9 +34,18 @@ def account(database: Database, ref: AccountRef) -> Account:
 
 def asset(database: Database, ref: AssetRef) -> Asset:
     code = code_of(ref, "asset")
-    for row in database.rows(Asset).filter(folded=fold(code)):
+    for row in assets(database, [code]):
         return row
     raise unknown_asset(code)
+
+
+def assets(database: Database, codes: Collection[str]) -> list[Asset]:
+    """Whichever of these exist, by code. Without the ORM, since nearly every request names one."""
+    sql, names = _ASSETS.format(", ".join(["%s"] * len(codes))), list(map(fold, codes))
+    return [
+        Asset.from_db(database.alias, _ASSET, [*row, None if unit is None else from_database(unit)])
+        for *row, unit in (database.query(sql, names) if names else ())
+    ]
 
 
 def book(database: Database, ref: BookRef) -> Book:

@@ -40,7 +40,7 @@ class _Viewer:
 def of_events(events: Sequence[Event], using: str) -> list[Shown]:
     caller = _caller(using)
     seqs = [event.transfer_seq for event in events if event.transfer_seq]
-    rows = list(transfer_shapes.with_lines(caller.rows(Transfer).filter(seq__in=seqs)))
+    rows = list(transfer_shapes.headings(caller.rows(Transfer).filter(seq__in=seqs)))
     transfers = dict(
         zip((row.seq for row in rows), transfer_shapes.shown_transfers(caller, rows), strict=True)
     )

@@ -44,6 +44,8 @@ class Filters(django_filters.FilterSet):  # type: ignore[misc]
     """`query` is already read and checked, one parameter at a time."""
 
     def __init__(self, query: Mapping[str, Any], rows: QuerySet[Any], caller: Caller) -> None:
+        # The filter set copies every filter that it has, which would take longer than most pages' queries.
+        self.base_filters = {name: each for name, each in self.base_filters.items() if name in query}
         super().__init__(query, rows)
         self.caller = caller
         start, end = query.get("start"), query.get("end")

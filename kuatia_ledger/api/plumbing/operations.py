@@ -80,6 +80,13 @@ class Operation:
     def admits_customers(self) -> bool:
         return self.for_customers or tuple(self.needs) == (permissions.VIEW,)
 
+    @cached_property
+    def body_reader(self) -> serializers.Serializer[Any]:
+        """One serves every request, since making its fields takes longer than reading a body with them."""
+        assert self.body is not None
+        return self.body()
+
+    @cached_property
     def parameters(self) -> dict[str, serializers.Field[Any, Any, Any, Any]]:
         shapes = [shape for shape in (self.query, PageQuery if self.paged else None) if shape]
         filters = self.filters.base_filters if self.filters else {}
@@ -149,12 +156,10 @@ class Resource(ViewSet):
         return json_bodies.body_of(self.request)
 
     def body(self) -> dict[str, Any]:
-        assert self.operation.body is not None
-        given = self.operation.body(data=self.sent)
-        given.is_valid(raise_exception=True)
+        given = dict(self.operation.body_reader.run_validation(self.sent))
         if self.caller.as_customer:
-            customers.require_dated_now(given.validated_data)
-        return dict(given.validated_data)
+            customers.require_dated_now(given)
+        return given
 
     @cached_property
     def key(self) -> str | None:
@@ -243,7 +248,7 @@ class Resource(ViewSet):
 
 def _read_query(request: Request, operation: Operation) -> dict[str, Any]:
     """A parameter that would be ignored is refused, or a typing slip would give an unfiltered list."""
-    known, given = operation.parameters(), request.query_params
+    known, given = operation.parameters, request.query_params
     for name, values in given.lists():
         if name not in known:
             raise Refusal("unknown_parameter", unknown(name, list(known), "parameter"), field=name)

@@ -59,7 +59,7 @@ class OperationSchema(AutoSchema):
             text = {"type": "string", "minLength": 1, "maxLength": limits.CODE}
             meaning = "With a key, the request takes effect once. Keys are ASCII, per user, and never expire."
             parameters.append(OpenApiParameter(KEY_HEADER, text, "header", description=meaning))
-        for name, reader in operation.parameters().items():
+        for name, reader in operation.parameters.items():
             schema = self._map_serializer_field(reader, "request")
             # Swagger UI would fill an example in, and so filter every list that is tried out.
             schema.pop("example", None)

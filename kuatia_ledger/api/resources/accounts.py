@@ -11,6 +11,7 @@ from ...ledger import Ledger
 from ...models import Account, AccountVersion, Asset
 from ...models.accounts import AccountSettings
 from ...people import missing, needs
+from ...store import lookup, store_for
 from ..plumbing.codes import Refusal
 from ..plumbing.fields import ReasonRequest
 from ..plumbing.operations import Operation, Resource
@@ -108,12 +109,12 @@ class Accounts(Resource):
     @Operation(shapes.BalancesSerializer, query=shapes.BalancesQuery)
     def balances(self, request: Request, id: str) -> Response:
         """Read an account's balance in each asset."""
-        account, at = self._account(), self.query.get("at")
+        account, at = self._named(), self.query.get("at")
         found = self.caller.ledger.balances(account, at=at)
         if "asset" in self.query:
             assets = [self.caller.asset(self.query["asset"])]
         else:
-            assets = [*self.caller.rows(Asset).filter(code__in=found).order_by("folded")]
+            assets = lookup.assets(store_for(self.caller.using), found)
         balances = [shapes.figures(asset, found[asset.code]) for asset in assets]
         return self.reply({"account": account.code, "at": at, "balances": balances})
 
@@ -123,7 +124,7 @@ class Accounts(Resource):
         """Read an account's lines in one asset, with a running balance."""
         if self.query["format"] != "json":
             return statements.download(self._account(), self.query, self.caller.using)
-        return self.reply(statements.page(self._account(), self.query, request, self.caller))
+        return self.respond(statements.page(self._named(), self.query, request, self.caller))
 
     @action(["GET"], detail=True)
     @Operation(shapes.AccountVersionSerializer, paged=True)
@@ -149,6 +150,10 @@ class Accounts(Resource):
         settings = [row for row in rows if isinstance(row, AccountSettings)]
         codes = {code for row in settings for code in (*row.floors, *row.ceilings)}
         return {"assets": self.caller.rows(Asset).in_bulk(codes, field_name="code")}
+
+    def _named(self) -> Account:
+        """With only its code loaded, which is quicker."""
+        return self.found(self.caller.accounts().only("code"))
 
     def _account(self) -> Account:
         return self.found(self.caller.accounts().select_related("book"))

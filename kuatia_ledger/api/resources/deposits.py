@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from ...core.accounts import Policy
 from ...core.errors import IdempotencyConflict
 from ...core.names import fold
-from ...models import Account, AccountVersion
+from ...models import AccountVersion
+from ...store import store_for
 from ...store.database import chunks
 from ..plumbing.callers import Caller
 
@@ -25,12 +26,10 @@ Externals = frozenset[str]
 def externals(caller: Caller, bodies: Iterable[Mapping[str, Any]]) -> Iterator[Externals]:
     """As they are now, and then as they were before each change, the latest first."""
     payers = {fold(movement["from"]) for body in bodies for movement in body.get("movements", ())}
-    parts, external = list(chunks(list(payers))), caller.rows(Account).filter(policy=Policy.EXTERNAL)
-    found = frozenset(
-        code for part in parts for code in external.filter(folded__in=part).values_list("folded", flat=True)
-    )
+    accounts = store_for(caller.using).catalogue.read_accounts(list(payers)) if payers else {}
+    found = frozenset(code for code, account in accounts.items() if account.policy is Policy.EXTERNAL)
     yield found
-    for _, _, code, was_external in sorted(_changes(caller, parts), reverse=True):
+    for _, _, code, was_external in sorted(_changes(caller, chunks(list(payers))), reverse=True):
         yield (found := found | {code} if was_external else found - {code})
 
 

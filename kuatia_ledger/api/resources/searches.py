@@ -10,12 +10,13 @@ from ...ledger import by_key
 from ...models import JournalLine, Transfer
 from ...reports.searches import transfers_saying
 from ...store import store_for
+from ...store.database import chunks
 from ..plumbing import filters, keys
 from ..plumbing.callers import Caller
 from ..plumbing.fields import Digest, Digits, Text
 from ..plumbing.filters import By
 from ..plumbing.pages import Order, Page
-from .transfer_shapes import with_lines
+from .transfer_shapes import headings
 
 _LATEST_FIRST = Order("effective_at", "seq", descending=True)
 _OF_ONE_LINE = ("account", "code_prefix", "asset", "amount", "amount_min", "amount_max")
@@ -65,7 +66,8 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
 
     def page(self, url: str) -> Page:
         page = _LATEST_FIRST.page(self._places(), self.data, url)
-        found = with_lines(self.queryset).in_bulk([place.seq for place in page.results], field_name="seq")
+        parts = chunks([place.seq for place in page.results])
+        found = {row.seq: row for part in parts for row in headings(self.queryset.filter(seq__in=part))}
         return page._replace(results=[found[place.seq] for place in page.results])
 
     @property

@@ -1,7 +1,6 @@
 """A statement, as a page of JSON or as a whole file. It is of an `Account`, or of the branch under a code."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from django.http import HttpResponseBase
@@ -13,13 +12,24 @@ from rest_framework.utils.urls import replace_query_param
 from ... import reports
 from ...core.envelope import Kind
 from ...files import report_tables, table_response
-from ...models import Account, JournalLine
+from ...models import Account
+from ...store import history, store_for
 from ..plumbing.callers import Caller
 from ..plumbing.codes import Refusal
 from ..plumbing.field_errors import blaming
-from ..plumbing.fields import Amount, Choice, Digest, GrowingChoice, Instant, Moment, QueryTruth, Text
+from ..plumbing.fields import (
+    Amount,
+    Choice,
+    Digest,
+    GrowingChoice,
+    Instant,
+    Moment,
+    QueryTruth,
+    Text,
+    instant_text,
+)
 from ..plumbing.pages import PageQuery
-from .transfer_shapes import sees_whole, sides
+from .transfer_shapes import debtors_in, formatted_sides, sees_whole
 
 
 class FormatQuery(serializers.Serializer[Any]):
@@ -36,11 +46,11 @@ class StatementQuery(FormatQuery, PageQuery):
 
 
 class StatementLineSerializer(serializers.Serializer[Any]):
-    transfer = Digest(source="transfer.id")
-    kind = GrowingChoice(Kind, source="transfer.kind")
-    effective_at = Instant(source="transfer.effective_at")
-    description = serializers.CharField(source="transfer.description", allow_blank=True)
-    reference = serializers.CharField(source="transfer.reference", allow_blank=True)
+    transfer = Digest()
+    kind = GrowingChoice(Kind)
+    effective_at = Instant()
+    description = serializers.CharField(allow_blank=True)
+    reference = serializers.CharField(allow_blank=True)
     account = serializers.CharField(help_text="In the statement of a branch, this differs from line to line.")
     memo = serializers.CharField(allow_blank=True)
     other_accounts = serializers.ListField(
@@ -55,8 +65,8 @@ class StatementLineSerializer(serializers.Serializer[Any]):
 class StatementSerializer(serializers.Serializer[Any]):
     """Balances are positive on the normal side of the account's type: credit, unless asset or expense."""
 
-    account = serializers.CharField(source="account.code")
-    asset = serializers.CharField(source="asset.code")
+    account = serializers.CharField()
+    asset = serializers.CharField()
     opening = Amount(help_text="Before the period.")
     closing = Amount(help_text="After the period.")
     brought_forward = Amount(help_text="Before this page's oldest line.")
@@ -67,6 +77,7 @@ class StatementSerializer(serializers.Serializer[Any]):
 def page(
     account: Account | str, query: Mapping[str, Any], request: Request, caller: Caller
 ) -> dict[str, Any]:
+    """What `StatementSerializer` describes. Going through its fields would take longer than reading the page."""
     with blaming(after="cursor"):
         found = reports.statement(
             account,
@@ -78,37 +89,41 @@ def page(
             **_period(query),
             branch=isinstance(account, str),
         )
+    asset = found.asset
+    following = found.next and replace_query_param(request.build_absolute_uri(), "cursor", found.next)
     results = [
         {
-            "transfer": line.transfer,
-            "asset": found.asset,
+            "transfer": (transfer := line.transfer).id,
+            "kind": transfer.kind,
+            "effective_at": instant_text(transfer.effective_at),
+            "description": transfer.description,
+            "reference": transfer.reference,
             "account": line.account.code,
             "memo": line.memo,
-            "balance": balance,
             "other_accounts": others,
+            **formatted_sides(line.amount, asset.decimals),
+            "balance": asset.format(balance),
         }
-        | sides(line.amount)
         for (line, balance), others in zip(found.lines, _other_accounts(caller, found.lines), strict=True)
     ]
-    following = found.next and replace_query_param(request.build_absolute_uri(), "cursor", found.next)
-    return vars(found) | {"next": following, "results": results}
+    figures = {name: asset.format(getattr(found, name)) for name in ("opening", "closing", "brought_forward")}
+    return {
+        "account": found.account.code,
+        "asset": asset.code,
+        **figures,
+        "next": following,
+        "results": results,
+    }
 
 
-def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> list[list[str]]:
-    others = [[account.code for account in row.other_accounts] for row in rows]
-    if not caller.confined:
-        return others
-    debits = caller.rows(JournalLine).filter(
-        transfer__in=[row.line.transfer_seq for row in rows], amount__lt=0
-    )
-    debtors = defaultdict(set)
-    for seq, code in debits.values_list("transfer", "account__code"):
-        debtors[seq].add(code)
-    own = caller.own(set().union(*others, *debtors.values()))
-    whole = [sees_whole(line.transfer.line_count, debtors[line.transfer_seq], own) for line, _ in rows]
-    return [
-        [code for code in codes if seen or code in own] for codes, seen in zip(others, whole, strict=True)
-    ]
+def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> Iterator[list[str]]:
+    lines = history.lines_of(store_for(caller.using), [row.line.transfer_seq for row in rows]).by_transfer
+    parties = {seq: dict.fromkeys([line.account for line in each]) for seq, each in lines.items()}
+    own = caller.own(set[str]().union(*parties.values()))
+    whole = {seq: sees_whole(len(each), debtors_in(each), own) for seq, each in lines.items()}
+    for line, _ in rows:
+        seq, account = line.transfer_seq, line.account.code
+        yield [code for code in parties[seq] if code != account and (whole[seq] or code in own)]
 
 
 def download(account: Account | str, query: Mapping[str, Any], using: str) -> HttpResponseBase:

@@ -1,20 +1,23 @@
 """Transfers and their lines, as a caller may see them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
-from itertools import groupby, islice
-from types import SimpleNamespace
-from typing import Any
+from itertools import compress, groupby, islice
+from typing import Any, NamedTuple
 
-from django.db.models import F, Prefetch, QuerySet
+from django.db.models import QuerySet
 from rest_framework import serializers
 
+from ...core.amounts import format_amount
 from ...core.effects import Posted
 from ...core.envelope import Kind, Line
 from ...core.names import SYSTEM_PREFIX, fold
 from ...files.journal import JournalRow
 from ...files.numbers import EXACT
-from ...models import Asset, JournalLine, Transfer
+from ...models import Asset, Transfer
+from ...store import history, store_for
+from ...store.database import chunks
 from ..plumbing.callers import Caller
 from ..plumbing.fields import (
     Actor,
@@ -25,6 +28,7 @@ from ..plumbing.fields import (
     Instant,
     Metadata,
     UserDataSerializer,
+    instant_text,
 )
 
 OTHERS = f"{SYSTEM_PREFIX}others"
@@ -45,6 +49,15 @@ def sides(amount: int) -> dict[str, int | None]:
     return {"debit": -amount if amount < 0 else None, "credit": amount if amount > 0 else None}
 
 
+def formatted_sides(amount: int, decimals: int) -> dict[str, str | None]:
+    text = format_amount(abs(amount), decimals)
+    return {"debit": text if amount < 0 else None, "credit": text if amount > 0 else None}
+
+
+def debtors_in(lines: Iterable[Line]) -> set[str]:
+    return {line.account for line in lines if line.amount < 0}
+
+
 def sees_whole(line_count: int, debtors: set[str], own: set[str]) -> bool:
     """Whether to show all of a transfer's lines, or only those of the caller's `own` accounts.
 
@@ -61,7 +74,7 @@ def _in_view(lines: Sequence[Line] | Sequence[JournalRow], debtors: set[str], ow
 
 def visible_lines(lines: Sequence[Line], own: set[str], assets: dict[str, Asset]) -> list[dict[str, Any]]:
     """`assets` are keyed by folded code."""
-    in_view = _in_view(lines, {line.account for line in lines if line.amount < 0}, own)
+    in_view = _in_view(lines, debtors_in(lines), own)
     return [
         {"account": line.account, "asset": assets[fold(line.asset)], **sides(line.amount), "memo": line.memo}
         for line, shown in zip(lines, in_view, strict=True)
@@ -72,77 +85,117 @@ def visible_lines(lines: Sequence[Line], own: set[str], assets: dict[str, Asset]
 class TransferSerializer(serializers.Serializer[Any]):
     id = Digest()
     kind = GrowingChoice(Kind)
-    lines = LineSerializer(many=True, source="lines_in_view")
+    lines = LineSerializer(many=True)
     description = serializers.CharField(allow_blank=True)
     reference = serializers.CharField(allow_blank=True)
-    book = serializers.CharField(source="book.name", allow_null=True)
+    book = serializers.CharField(allow_null=True)
     effective_at = Instant()
     recorded_at = Instant()
-    reverses = Digest(source="reverses_id", allow_null=True)
-    reversed_by = Digest(source="reversal_id", allow_null=True)
-    refund_of = Digest(source="refund_of_id", allow_null=True)
+    reverses = Digest(allow_null=True)
+    reversed_by = Digest(allow_null=True)
+    refund_of = Digest(allow_null=True)
     reason = serializers.CharField(allow_blank=True)
-    hold = Digits(source="hold_id", allow_null=True)
+    hold = Digits(allow_null=True)
     key = serializers.CharField(allow_null=True)
     actor = Actor()
     metadata = Metadata()
     user_data = UserDataSerializer()
 
-    def to_representation(self, instance: Any) -> dict[str, Any]:
-        caller, rows = self.context["caller"], instance.all_lines
-        lines = [Line(row.code, row.asset.code, row.amount, row.memo) for row in rows]
-        assets = {row.asset.folded: row.asset for row in rows}
-        instance.lines_in_view = visible_lines(lines, self.context["own"], assets)
-        shown = super().to_representation(instance)
-        return shown | {"key": None} if caller.confined and instance.scope != caller.ledger.scope else shown
+
+class Heading(NamedTuple):
+    """What is shown of a transfer besides its lines. The names are those of its columns."""
+
+    seq: int
+    id: str
+    kind: str
+    description: str
+    reference: str
+    book__name: str | None
+    effective_at: datetime
+    recorded_at: datetime
+    reverses: str | None
+    reversals__id: str | None
+    refund_of: str | None
+    reason: str
+    hold: int | None
+    key: str | None
+    scope: str
+    actor: str
+    metadata: Any
+    user_data_128: int
+    user_data_64: int
+    user_data_32: int
 
 
-def with_lines(transfers: QuerySet[Transfer]) -> QuerySet[Transfer]:
-    """With what `TransferSerializer` reads, and no more: building model instances is most of a page's time."""
-    lines = JournalLine.objects.using(transfers.db).select_related("asset").annotate(code=F("account__code"))
-    lines = lines.only("transfer", "amount", "memo", "asset")
-    transfers = transfers.select_related("book").annotate(reversal_id=F("reversals__id"))
-    return transfers.prefetch_related(Prefetch("lines", lines, to_attr="all_lines"))
+def headings(transfers: QuerySet[Transfer]) -> QuerySet[Transfer, Any]:
+    """Rows with the fields of a `Heading`. Building model instances would be most of a page's time."""
+    return transfers.values_list(*Heading._fields, named=True)
 
 
-def shown_transfers(caller: Caller, transfers: Sequence[Any]) -> list[dict[str, Any]]:
-    """`transfers` come from `with_lines`."""
-    own = caller.own({line.code for transfer in transfers for line in transfer.all_lines})
-    shape = TransferSerializer(context={"caller": caller, "own": own})
-    return [shape.to_representation(transfer) for transfer in transfers]
+def shown_transfers(caller: Caller, transfers: Sequence[Heading]) -> list[dict[str, Any]]:
+    lines, decimals = history.lines_of(store_for(caller.using), [transfer.seq for transfer in transfers])
+    own = caller.own({line.account for each in lines.values() for line in each})
+    return [_shown(caller, transfer, lines[transfer.seq], decimals, own) for transfer in transfers]
 
 
 def committed(caller: Caller, ids: Sequence[str]) -> list[dict[str, Any]]:
     """The transfers of some receipts, in their order and as they were made. Only a replay is read back."""
-    found = {effect.id: _as_row(effect) for effect in caller.effects if isinstance(effect, Posted)}
-    if replayed := [id for id in ids if id not in found]:
-        found |= with_lines(caller.rows(Transfer)).in_bulk(replayed)
-    return [shown | {"reversed_by": None} for shown in shown_transfers(caller, [found[id] for id in ids])]
+    made = [effect for effect in caller.effects if isinstance(effect, Posted)]
+    own = caller.own({line.account for posted in made for line in posted.envelope.lines})
+    found = {}
+    for posted in made:
+        lines, assets = posted.envelope.lines, posted.directory.assets
+        decimals = {line.asset: assets[line.asset].decimals for line in lines}
+        found[posted.id] = _shown(caller, _heading_of(posted), lines, decimals, own)
+    for replayed in chunks([id for id in ids if id not in found]):
+        for shown in shown_transfers(caller, list(headings(caller.rows(Transfer).filter(id__in=replayed)))):
+            found[shown["id"]] = shown | {"reversed_by": None}
+    return [found[id] for id in ids]
 
 
-def _as_row(posted: Posted) -> Any:
-    """With what a row from `with_lines` has."""
+def _heading_of(posted: Posted) -> Heading:
     envelope, details = posted.envelope, posted.envelope.details
-    assets = {
-        code: Asset(code=code, folded=fold(code), decimals=posted.directory.assets[code].decimals)
-        for code in {line.asset for line in envelope.lines}
-    }
-    return SimpleNamespace(
-        **posted._asdict(),
-        **{name: getattr(envelope, name) for name in ("kind", "reason", "scope")},
-        **{
-            name: getattr(details, name) for name in ("description", "reference", "key", "actor", "user_data")
-        },
-        metadata=details.metadata,
-        book=details.book and SimpleNamespace(name=details.book),
-        reverses_id=envelope.reverses,
-        refund_of_id=envelope.refund and envelope.refund.original,
-        hold_id=envelope.hold,
-        all_lines=[
-            SimpleNamespace(code=account, asset=assets[asset], amount=amount, memo=memo)
-            for account, asset, amount, memo in envelope.lines
-        ],
+    return Heading(
+        *(0, posted.id, envelope.kind.value, details.description, details.reference, details.book),
+        *(posted.effective_at, posted.recorded_at),
+        *(envelope.reverses, None, envelope.refund.original if envelope.refund else None, envelope.reason),
+        *(envelope.hold, details.key, envelope.scope, details.actor, details.metadata),
+        *details.user_data,
     )
+
+
+def _shown(
+    caller: Caller, transfer: Heading, lines: Sequence[Line], decimals: Mapping[str, int], own: set[str]
+) -> dict[str, Any]:
+    """What `TransferSerializer` describes. Going through its fields would take five times as long."""
+    if caller.confined:
+        lines = list(compress(lines, _in_view(lines, debtors_in(lines), own)))
+    return {
+        "id": transfer.id,
+        "kind": transfer.kind,
+        "lines": [
+            {"account": account, "asset": asset, **formatted_sides(amount, decimals[asset]), "memo": memo}
+            for account, asset, amount, memo in lines
+        ],
+        "description": transfer.description,
+        "reference": transfer.reference,
+        "book": transfer.book__name,
+        "effective_at": instant_text(transfer.effective_at),
+        "recorded_at": instant_text(transfer.recorded_at),
+        "reverses": transfer.reverses,
+        "reversed_by": transfer.reversals__id,
+        "refund_of": transfer.refund_of,
+        "reason": transfer.reason,
+        "hold": None if transfer.hold is None else str(transfer.hold),
+        "key": None if caller.confined and transfer.scope != caller.ledger.scope else transfer.key,
+        "actor": transfer.actor if caller.may_know(transfer.actor) else "",
+        "metadata": transfer.metadata,
+        "user_data": {
+            "u128": str(transfer.user_data_128),
+            "u64": str(transfer.user_data_64),
+            "u32": str(transfer.user_data_32),
+        },
+    }
 
 
 def exported(caller: Caller, rows: Iterable[JournalRow]) -> Iterator[JournalRow]:

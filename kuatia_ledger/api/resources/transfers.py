@@ -77,7 +77,7 @@ class Transfers(Resource):
     @Operation(TransferSerializer)
     def retrieve(self, request: Request, id: str) -> Response:
         """Read a transfer."""
-        return self.reply(self.found(transfer_shapes.with_lines(self.caller.transfers()), _ID))
+        return self.reply(self.found(transfer_shapes.headings(self.caller.transfers()), _ID))
 
     @Operation(
         TransferSerializer,
