@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
-from . import errors, limits
+from . import errors
 from .assets import AssetState
 from .details import Details
 from .envelope import Envelope, Kind, Line, NewPosting, Position
@@ -42,14 +42,6 @@ class HoldState(NamedTuple):
     def debit(self) -> Line:
         """What it takes from its payer's available funds."""
         return Line(self.payer, self.asset.code, -self.remaining)
-
-
-def lifetime(expires_in: object) -> timedelta:
-    if not isinstance(expires_in, timedelta) or not timedelta(0) < expires_in <= limits.LIFETIME:
-        raise errors.InvalidValue(
-            "expires_in must be a positive timedelta of at most 100 years", field="expires_in"
-        )
-    return expires_in
 
 
 def opening_draft(hold: HoldState, details: Details) -> Draft:

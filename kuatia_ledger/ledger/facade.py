@@ -10,6 +10,7 @@ from asgiref.sync import sync_to_async
 
 from ..core import limits
 from ..core.assets import AssetState
+from ..core.deadlines import deadline_of
 from ..core.details import DetailArguments, Details, KeyRef, actor_of
 from ..core.envelope import Envelope
 from ..core.errors import LedgerError
@@ -368,11 +369,13 @@ class Ledger:
         amount: int,
         *,
         expires_in: timedelta | None = None,
+        expires_at: datetime | None = None,
         authority: AccountRef | None = None,
         **details: Unpack[DetailArguments],
     ) -> Hold:
         """Set an exact amount aside. With an `authority` it is an escrow, and moves there meanwhile."""
-        terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**details))
+        deadline = deadline_of(expires_in, expires_at)
+        terms = holds.terms_of(account, asset, amount, authority, deadline, Details.of(**details))
         return holds.hold(self._context(account, asset, authority, details), terms)
 
     def capture(
@@ -398,10 +401,13 @@ class Ledger:
         request: Intent | Envelope,
         *,
         expires_in: timedelta | None = None,
+        expires_at: datetime | None = None,
         **details: Unpack[DetailArguments],
     ) -> PendingSaga:
         """Validate a transfer and reserve its postings, for 15 minutes unless told otherwise."""
-        return reservations.reserve(self._context(request, details), request, expires_in, details)
+        return reservations.reserve(
+            self._context(request, details), request, deadline_of(expires_in, expires_at), details
+        )
 
     def finalize(
         self, reservation: PendingSaga | int, *, key: KeyRef | None = None, actor: object = ""

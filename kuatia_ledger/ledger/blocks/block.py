@@ -1,13 +1,14 @@
 """`ledger.atomic()`: a block that plans in memory, holding no locks, and commits one transfer as it ends."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from types import TracebackType
 from typing import Any, NamedTuple, Self, Unpack
 
 from ...core.amounts import positive
 from ...core.assets import AssetState
+from ...core.deadlines import deadline_of
 from ...core.details import DetailArguments, Details
 from ...core.envelope import Line, Position
 from ...core.errors import InvalidValue, SliceAlreadyUsed
@@ -77,6 +78,7 @@ class Block:
         amount: int,
         *,
         expires_in: timedelta | None = None,
+        expires_at: datetime | None = None,
         authority: AccountRef | None = None,
         **details: Unpack[DetailArguments],
     ) -> Hold:
@@ -84,7 +86,8 @@ class Block:
         if details.get("key") is not None:
             raise InvalidValue("the block's key covers its holds; give the key to atomic()", field="key")
         shared = replace(self._details, key=None).arguments()
-        terms = holds.terms_of(account, asset, amount, authority, expires_in, Details.of(**shared | details))
+        deadline = deadline_of(expires_in, expires_at)
+        terms = holds.terms_of(account, asset, amount, authority, deadline, Details.of(**shared | details))
         payer, counted, amount = (
             terms.line.account,
             self._asset(asset, account, authority, details),

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
 from ... import days
 from ...core import holds, limits
 from ...core.amounts import positive
+from ...core.deadlines import Deadline, deadline_arguments, instant_of
 from ...core.details import NO_USER_DATA, Details, key_of
 from ...core.envelope import Envelope, Kind, Line, net
 from ...core.errors import InvalidAmount, InvalidValue
@@ -39,7 +39,7 @@ class Terms(NamedTuple):
 
     line: Line
     authority: str | None
-    expires_in: timedelta | None
+    deadline: Deadline | None
     details: Details
 
     def arguments(self) -> dict[str, Any]:
@@ -51,9 +51,7 @@ class Terms(NamedTuple):
         }
         if self.authority is not None:
             arguments["authority"] = fold(self.authority)
-        if self.expires_in is not None:
-            arguments["expires_in"] = self.expires_in // timedelta(microseconds=1)
-        return arguments
+        return arguments | deadline_arguments(self.deadline)
 
 
 def terms_of(
@@ -61,13 +59,13 @@ def terms_of(
     asset: AssetRef,
     amount: int,
     authority: AccountRef | None,
-    expires_in: timedelta | None,
+    deadline: Deadline | None,
     details: Details,
 ) -> Terms:
     return Terms(
         Line(code_of(account, "account"), code_of(asset, "asset"), positive(amount)),
         None if authority is None else code_of(authority, "authority"),
-        None if expires_in is None else holds.lifetime(expires_in),
+        deadline,
         details,
     )
 
@@ -100,7 +98,6 @@ class Opening(Order):
 
     def row(self, state: State) -> Hold:
         wanted, details, directory = self.wanted, self.intent.details, state.directory
-        expires_in = self.terms.expires_in
         return Hold(
             id=wanted.id,
             account_id=directory.accounts[wanted.payer].id,
@@ -115,7 +112,7 @@ class Opening(Order):
             actor=details.actor,
             metadata=details.metadata,
             created_at=state.now,
-            expires_at=days.first_instant(state.now + expires_in) if expires_in else None,
+            expires_at=instant_of(self.terms.deadline, state.now) if self.terms.deadline else None,
             **user_data_columns(details.user_data),
         )
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from ... import days
 from ...core import bookkeeping, errors, reservations
+from ...core.deadlines import Deadline, deadline_arguments, instant_of
 from ...core.details import DetailArguments, key_of
 from ...core.envelope import Envelope, Line, NewPosting
 from ...core.handmade import amended, checked_envelope, one_key
-from ...core.holds import lifetime
 from ...core.intent import Intent
 from ...core.keys import Key, envelope_arguments, intent_arguments
 from ...core.needs import Needs
@@ -105,19 +105,17 @@ class _Finalizing(_Reserved):
 
 
 def reserve(
-    context: Context, given: Intent | Envelope, expires_in: timedelta | None, details: DetailArguments
+    context: Context, given: Intent | Envelope, deadline: Deadline | None, details: DetailArguments
 ) -> PendingSaga:
-    store, lasts = context.store, DEFAULT_LIFETIME if expires_in is None else lifetime(expires_in)
+    store, lasts = context.store, deadline or DEFAULT_LIFETIME
     request, arguments = _request(context, given, details)
     if lasts != DEFAULT_LIFETIME:
-        arguments["expires_in"] = lasts // timedelta(microseconds=1)
+        arguments |= deadline_arguments(lasts)
     key = context.key(one_key(request.details, details.get("key")), "reserve", arguments)
 
     def work(attempt: Attempt) -> PendingSaga:
         store.defer_writes()
-        reservation = pending(
-            context, request, expires_at=days.first_instant(days.now() + lasts, "expires_in")
-        )
+        reservation = pending(context, request, expires_at=instant_of(lasts, days.now()))
         set_aside(context, reservation, attempt, key)
         keys.record(store, key, {"reservation": reservation.id})
         return reservation
