@@ -65,7 +65,7 @@ def _bears_out(store: Store, request: Request, made: list[Made]) -> bool:
         # Its steps ran afterwards, and the saga's own checks cover them.
         named = [change.facts.get("saga") for change in request.effect.changes]
         return named == [made[0].ref] and store.rows(Saga).filter(id=int(made[0].ref)).exists()
-    found = products.read(store, made)
+    found = products.read(store, made, any("expires_at" in one.facts for one in request.effect.changes))
     return len(found) == len(made) and execution.agree(request, list(found.values()))
 
 

@@ -55,7 +55,7 @@ def of(store: Store, call: Call, reported: Sequence[Posted | Changed]) -> tuple[
         for effect in reported
         if isinstance(effect, Posted) and effect.envelope.kind not in _INCIDENTAL
     }
-    found = read(store, [one for one in made if one.kind != TRANSFER])
+    found = read(store, [one for one in made if one.kind != TRANSFER], bool(call.arguments.get("expires_at")))
     found |= {Made(TRANSFER, str(id)): what for id, what in _described(store, posted)}
     for effect in reported:
         if isinstance(effect, Changed) and effect.kind in _GOING:
@@ -88,12 +88,17 @@ def _latest(kind: str, rows: QuerySet[Any]) -> Made:
     return Made(kind, str(rows.values_list("id", flat=True).latest("id")))
 
 
-def read(store: Store, made: Sequence[Made]) -> dict[Made, Change]:
-    """In the order of `made`. Whatever is missing is left out."""
-    found = {}
+def read(store: Store, made: Sequence[Made], at_an_instant: bool) -> dict[Made, Change]:
+    """In the order of `made`. Whatever is missing is left out.
+
+    A deadline is told as it was asked for, `at_an_instant` or after a while, since the other depends on the approval.
+    """
+    found, untold = {}, "expires_in" if at_an_instant else "expires_at"
     for kind, reader in _READERS.items():
         for refs in chunks([one.ref for one in made if one.kind == kind]):
-            found.update({Made(kind, str(ref)): what for ref, what in reader(store, refs)})
+            for ref, what in reader(store, refs):
+                facts = {name: fact for name, fact in what.facts.items() if name != untold}
+                found[Made(kind, str(ref))] = what._replace(facts=facts)
     return {one: found[one] for one in made if one in found}
 
 
@@ -129,9 +134,12 @@ def _said(by: Any) -> dict[str, Any]:
     }
 
 
-def _seconds(row: Hold | PendingSaga) -> int | None:
-    """Rounded up, since a reservation's deadline is worked out a moment before it is made."""
-    return None if row.expires_at is None else -((row.created_at - row.expires_at) // timedelta(seconds=1))
+def _deadline(row: Hold | PendingSaga) -> dict[str, Any]:
+    """The seconds are rounded up, since a reservation's deadline is worked out a moment before it is made."""
+    if row.expires_at is None:
+        return {}
+    seconds = -((row.created_at - row.expires_at) // timedelta(seconds=1))
+    return {"expires_in": seconds, "expires_at": row.expires_at.astimezone(UTC).isoformat()}
 
 
 def _transfers(store: Store, ids: Sequence[str]) -> Found:
@@ -183,7 +191,7 @@ def _holds(store: Store, ids: Sequence[str]) -> Found:
         lines += [Line(row.authority.code, row.asset.code, row.amount)] if row.authority else []
         dated = store.rows(Transfer).filter(hold=row).order_by("seq").values_list("dated", "effective_at")[:1]
         when = next((instant.isoformat() for given, instant in dated if given), None)
-        yield row.id, change(effects.HOLD, lines, **_said(row), effective_at=when, expires_in=_seconds(row))
+        yield row.id, change(effects.HOLD, lines, **_said(row), effective_at=when, **_deadline(row))
 
 
 def _reservations(store: Store, ids: Sequence[str]) -> Found:
@@ -195,7 +203,7 @@ def _reservations(store: Store, ids: Sequence[str]) -> Found:
         facts = _said(details) | {"effective_at": row.request["details"]["effective_at"]}
         yield (
             row.id,
-            change(effects.RESERVATION, respelled(store, asked) or asked, **facts, expires_in=_seconds(row)),
+            change(effects.RESERVATION, respelled(store, asked) or asked, **facts, **_deadline(row)),
         )
 
 

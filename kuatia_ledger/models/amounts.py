@@ -122,7 +122,7 @@ AmountField.register_lookup(_exact_on_sqlite(lookups.LessThanOrEqual, "<="))
 
 
 @AmountField.register_lookup
-class _Range(lookups.Range):  # type: ignore[type-arg]
+class _Range(lookups.Range):
     def as_sqlite(self, compiler: Any, connection: BaseDatabaseWrapper) -> tuple[str, tuple[Any, ...]]:
         value, params = self.process_lhs(compiler, connection)
         ends, end_params = self.process_rhs(compiler, connection)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, Self
 
 from django.apps import apps
-from django.db.models import Case, CharField, Exists, F, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models import Case, CharField, Exists, F, OuterRef, Q, Subquery, Value, When
 from django.db.models.functions import Cast, Coalesce, Concat, Replace, Substr
 from django.db.models.lookups import IsNull
 
@@ -36,19 +36,18 @@ class TransferQuerySet(AnnotatedQuerySet["Transfer"]):
         return self.annotate(refundable=Case(When(can_be, then=left), default=0, output_field=AmountField()))
 
 
-def _rows(model: str) -> QuerySet[Any]:
-    rows: QuerySet[Any] = apps.get_model("kuatia_ledger", model).objects.order_by()
-    return rows
+def _rows(model: str) -> Any:
+    return apps.get_model("kuatia_ledger", model).objects.order_by()
 
 
-def _payers(lines: QuerySet[Any]) -> QuerySet[Any, Any]:
+def _payers(lines: Any) -> Any:
     """The negative net of each account that paid. An escrow's capture was paid by whoever placed the escrow."""
     from_escrow = Q(amount__lt=0, transfer__kind=Kind.CAPTURE, transfer__hold__authority__isnull=False)
     party = Case(When(from_escrow, then=F("transfer__hold__account")), default=F("account"))
     return lines.values(party=party).annotate(net=AmountSum("amount")).filter(net__lt=0).values("net")
 
 
-def _unfinished_saga() -> QuerySet[Any]:
+def _unfinished_saga() -> Any:
     """A step's key begins with its saga's token."""
     sagas = _rows("Saga")
     prefix = Concat(Replace(Cast("token", CharField()), Value("-")), Value(":"))

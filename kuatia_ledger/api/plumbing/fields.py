@@ -211,6 +211,12 @@ class Moment(Day):
     )
 
 
+@extend_schema_field({"type": "string", "format": "date-time"})
+class GivenInstant(Day):
+    pattern = _INSTANT
+    expected = "a time with its zone, such as 2026-01-31T09:30:00Z"
+
+
 @extend_schema_field({"type": "string", "description": "The day or the time that was asked for."})
 class EchoedMoment(Moment):
     """Plain text to a generated client, which would try it as a day first and so drop the time."""

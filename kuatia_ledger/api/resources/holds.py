@@ -19,6 +19,7 @@ from ..plumbing.fields import (
     Amount,
     Choice,
     Digits,
+    GivenInstant,
     Instant,
     Metadata,
     ReasonRequest,
@@ -64,6 +65,7 @@ class HoldRequest(DetailsRequest):
     asset = Text()
     amount = Amount()
     expires_in = Seconds(required=False, allow_null=True, help_text="Seconds. Without it, it never expires.")
+    expires_at = GivenInstant(required=False, allow_null=True, help_text="In place of `expires_in`.")
     authority = Text(required=False, allow_null=True, help_text="Makes it an escrow, held by this account.")
 
 

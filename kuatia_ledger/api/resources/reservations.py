@@ -23,6 +23,7 @@ from ..plumbing.fields import (
     Choice,
     Digest,
     Digits,
+    GivenInstant,
     Instant,
     Metadata,
     Seconds,
@@ -74,6 +75,7 @@ class ReservationSerializer(serializers.Serializer[Any]):
 
 class ReservationRequest(TransferRequest):
     expires_in = Seconds(required=False, allow_null=True, help_text="Seconds; by default 900.")
+    expires_at = GivenInstant(required=False, allow_null=True, help_text="In place of `expires_in`.")
 
 
 class ReservationFilters(filters.Filters):
@@ -109,7 +111,8 @@ class Reservations(Resource):
     def create(self, request: Request) -> Response:
         """Validate a transfer and reserve its funds, to finalize or release later."""
         body = self.body()
-        reserve = partial(self.caller.perform, Ledger.reserve, expires_in=body.get("expires_in"))
+        deadline = {name: body[name] for name in ("expires_in", "expires_at") if name in body}
+        reserve = partial(self.caller.perform, Ledger.reserve, **deadline)
         reservation = carry_out(self.caller, body, self.key, reserve)
         return self.respond(self.shown([reservation])[0] | _AS_MADE, replayed=reservation.replayed)
 

@@ -18,6 +18,7 @@ _OWN_FACTS = {
     "reason",
     "effective_at",
     "expires_in",
+    "expires_at",
     "account",
     "before",
     "after",

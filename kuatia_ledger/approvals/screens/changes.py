@@ -51,6 +51,7 @@ _FACTS: dict[str, Words] = {
     "hold": _("Hold"),
     "escrow_of": _("Paid into escrow by"),
     "expires_in": _("Seconds until it expires"),
+    "expires_at": _("Expires"),
     "frozen_in_version": _("Frozen in version"),
     "frozen_because": _("Frozen because"),
     "closed_through": _("Closed through"),
@@ -72,7 +73,7 @@ _PAGES = {
     "hold": "hold_change",
     "saga": "saga_change",
 }
-_DATES = ("effective_at", "day", "closed_through", "stays_closed_through")
+_DATES = ("effective_at", "expires_at", "day", "closed_through", "stays_closed_through")
 
 
 def _asset(effect: Effect, code: str) -> Asset:

@@ -177,7 +177,7 @@ class Run:
                 logger.exception("Step %s of saga %s failed", row.name, self.saga.id)
             return failure
 
-    def _call(self, step: SagaStep, *, undo: bool) -> StepCall:
+    def _call(self, step: SagaStep, *, undo: bool) -> StepCall[Any]:
         key = step_key(self.saga.token, step.position) + (":undo" if undo else "")
         outputs = [earlier.output or {} for earlier in self.steps[: step.position]]
         return StepCall(self.ledger, self.saga.id, key, step.input, outputs, step.output, step.resumed_with)
