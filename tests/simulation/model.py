@@ -44,6 +44,13 @@ def is_unlucky(total):
     return total % 7 == 0
 
 
+def is_improper(kind, lines, at, now):
+    """A transfer on `eva` that is dated back, or a capture, a refund or a reversal of an unlucky sum."""
+    if kind in ("capture", "refund", "reversal") and is_unlucky(sum(max(line[2], 0) for line in lines)):
+        return True
+    return kind != "reservation" and day_of(at) < day_of(now) and any(line[0] == "eva" for line in lines)
+
+
 def nets(lines):
     sums = Counter()
     for account, asset, amount in lines:
@@ -115,7 +122,8 @@ class Model:
         self.journal = []
         self.accounts, self.books, self.holds, self.reservations = {}, {}, {}, {}
         self.sagas, self.envelopes, self.reserved_envelopes = {}, {}, {}
-        self.marked, self.requests, self.has_rules = set(), {}, False
+        self.marked, self.requests = set(), {}
+        self.minds_totals = self.minds_every_transfer = False
         self.tolerated = set()
 
     def copy(self):
@@ -224,7 +232,7 @@ class Model:
 
     def ask_rules(self, lines):
         """Only once the ledger's own checks have passed."""
-        for code, asset, amount in lines if self.has_rules else ():
+        for code, asset, amount in lines if self.minds_totals else ():
             if amount < 0 and code in WATCHED:
                 require(not is_unlucky(self.debited(code, asset) - amount), "refused")
 
@@ -235,9 +243,9 @@ class Model:
         self.refuse(self.objections(request, drawn))
         if kind in ("payment", "escrow") and drawn is None:
             self.ask_rules(request.lines)
-        self.journal.append(
-            Entry(kind, request.lines, request.book, instant(request.when or self.now), **links)
-        )
+        at = instant(request.when or self.now)
+        require(not (self.minds_every_transfer and is_improper(kind, request.lines, at, self.now)), "refused")
+        self.journal.append(Entry(kind, request.lines, request.book, at, **links))
         return len(self.journal) - 1
 
     def is_reversed(self, number):

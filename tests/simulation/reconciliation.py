@@ -5,6 +5,7 @@ Which matches are certain is the ledger's affair.
 
 import io
 from datetime import timedelta
+from functools import partial
 from typing import NamedTuple
 
 from kuatia_ledger.models import JournalLine
@@ -37,7 +38,7 @@ class Bank:
         earlier = _items(m, self.first - DAY)
         # One may still be on its way.
         self.opening = earlier[chance(m, 0.5) :]
-        self.through, self.lines, self.signed = self.first - DAY, {}, []
+        self.through, self.lines, self.signed, self.imports = self.first - DAY, {}, [], []
         self.desk = Reconciliation(*ACCOUNT)
 
     def balance(self, day):
@@ -66,7 +67,7 @@ def _attempt(m, name, send, *refusals):
 def import_statement(m):
     """The next few days, and sometimes the last lines of the statement before as well."""
     bank = m.bank = m.bank or Bank(m)
-    start, known = bank.through + DAY, len(bank.lines)
+    start, known = bank.through + DAY, dict(bank.lines)
     end = min(start + m.random.randint(0, 2) * DAY, day_of(m.model.now) - DAY)
     if end < start:
         return
@@ -85,7 +86,32 @@ def import_statement(m):
             balance += amount
             rows.append(f"{day},{text},{pick.text(amount, 'USD')},{pick.text(balance, 'USD')}")
     file = io.BytesIO("\n".join(rows).encode())
-    assert _attempt(m, f"import {rows}", lambda: bank.desk.import_file(file)).added == len(bank.lines) - known
+    imported = _attempt(m, f"import {rows}", lambda: bank.desk.import_file(file))
+    assert imported.added == len(bank.lines) - len(known)
+    bank.imports.append((imported, start, known))
+    _check_lines(bank)
+
+
+def _check_lines(bank):
+    """Each of the bank's lines is there once, matched or not."""
+    matched = [line for match in bank.desk.matches() for line in match.statement_lines]
+    stored = sorted((line.description, line.date, line.amount) for line in (*matched, *bank.desk.unmatched()))
+    assert stored == sorted((text, day, amount) for text, (day, amount, _) in bank.lines.items())
+
+
+def _withdraw_import(m, bank):
+    """The latest statement was not the bank's after all, and another will be imported for its days."""
+    imported, start, known = bank.imports[-1]
+    is_signed = bank.signed and bank.signed[-1] >= start
+    send = partial(bank.desk.withdraw_import, imported, reason="Another account's")
+    if withdrawn := _attempt(
+        m, f"withdraw_import from {start}", send, *(["signed_off"] if is_signed else [])
+    ):
+        assert not is_signed
+        assert withdrawn.lines == len(bank.lines) - len(known)
+        bank.through, bank.lines = start - DAY, known
+        bank.imports.pop()
+    _check_lines(bank)
 
 
 def _start(m, bank):
@@ -102,7 +128,7 @@ def _match(m, bank):
     """Rightly, though a certain match may have taken either side."""
     for line in bank.desk.unmatched():
         if (item := bank.lines[line.description][2]) and chance(m, 0.6):
-            send = lambda: bank.desk.match([line], [_row(m, item)])  # noqa: B023, E731
+            send = partial(bank.desk.match, [line], [_row(m, item)])
             _attempt(
                 m, f"match {line.description} {item}", send, "already_matched", "unknown_line", "signed_off"
             )
@@ -111,7 +137,7 @@ def _match(m, bank):
 def _unmatch(m, bank):
     if matches := bank.desk.matches():
         match = m.random.choice(matches)
-        send = lambda: bank.desk.unmatch(match, reason="A slip")  # noqa: E731
+        send = partial(bank.desk.unmatch, match, reason="A slip")
         _attempt(m, f"unmatch {match.statement_lines}", send, *(["signed_off"] if bank.signed else []))
 
 
@@ -139,11 +165,13 @@ TASKS = {
     _unmatch: 2,
     _post_a_fee: 2,
     _start: 0.5,
+    _withdraw_import: 1,
     _meddle: 3,
 }
 
 
 def reconcile(m):
-    if not m.bank:
+    if m.bank and m.bank.imports:
+        m.random.choices(list(TASKS), list(TASKS.values()))[0](m, m.bank)
+    else:
         import_statement(m)
-    m.random.choices(list(TASKS), list(TASKS.values()))[0](m, m.bank)

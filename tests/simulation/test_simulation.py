@@ -29,7 +29,6 @@ from . import (
     sagas,
     webhooks,
 )
-from .choices import chance
 from .machine import Machine
 from .model import ZONE
 
@@ -140,7 +139,7 @@ def test_the_ledger_does_what_the_model_does(machine):
         keeping.open_books(machine)
         approvals.open_office(machine)
         for _, moves in zip(range(STEPS // STRETCH), cycle(STRETCHES), strict=False):
-            rules.set_rules(machine, chance(machine, 0.5))
+            rules.set_rules(machine)
             walk(machine, moves)
         approvals.read_requests(machine)
         webhooks.deliver_everything(machine)
