@@ -17,7 +17,7 @@ from django.db.models import Q
 from kuatia_ledger import Ledger, errors
 from kuatia_ledger.models import AmountSum, Posting
 
-from . import host, people, workload
+from . import people, workload
 
 CUT, LOSE_REPLY, INTERRUPT = SIGNALS = signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP
 
@@ -127,11 +127,12 @@ def query(call):
 def client(shared, diary, number):
     """Writes each operation down before sending it, and again with its answer.
 
-    One in four pays from async code. Two in four have the host's rule, under which payments take another path.
+    One in four pays from async code. Half of each kind have the host's rule, under which payments take another path.
     """
-    ledger, last, habit = Ledger(), diary.resume(), ("ruled", "async", "ruled", "plain")[number % 4]
-    if habit == "ruled":
-        settings.KUATIA_LEDGER["RULES"] = host.RULES
+    ledger, last = Ledger(), diary.resume()
+    habit = workload.Habit(is_async=number % 4 == 1, is_ruled=number % 8 < 4)
+    if habit.is_ruled:
+        settings.KUATIA_LEDGER["RULES"] = [f"{workload.__name__}.allowance"]
     if last and "tries" not in last:
         last = _send(ledger, shared, diary, number, last, Counter(inherited=1))
     while shared.running():
@@ -178,6 +179,7 @@ async def _pay(ledger, operation, index, tries):
     """The receipt, which counts as a replay only if this caller had no reason to expect one. None for a refusal."""
     payer, payee, amount = operation["moves"][index]
     details, doubted = {"key": f"{operation['key']}.{index}", "reference": operation["key"]}, False
+    details |= {"metadata": {"allowance": operation["allowance"]}} if "allowance" in operation else {}
     while True:
         try:
             async with asyncio.timeout(Alarm.next_delay()):

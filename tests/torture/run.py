@@ -222,7 +222,7 @@ class Run:
             *verdict.samples_within_limits(samples, floors, workload.CEILINGS),
             *verdict.feed_complete(seen, evidence.events()),
             *verdict.approvals_kept(answers, requests, host.THRESHOLDS),
-            *verdict.allowances_kept(answers, history, host.LIMITED),
+            *verdict.allowances_kept(answers, history, workload.LIMITED),
             *verdict.statements_equal_balances(evidence.balance_sheet(), history, ["sales", "retained"]),
             *verdict.signed_days_reconcile(signed, partial(Reconciliation("till", "USD").report, limit=0)),
             *verdict.delivered_in_order(received, evidence.numbers_of(office.KINDS)),

@@ -1,14 +1,14 @@
 """The accounts, and what clients choose to do. An operation is JSON, so that a successor can resend it."""
 
 from datetime import date, timedelta
+from typing import NamedTuple
 
-from kuatia_ledger import Policy, TransferBuilder
+from kuatia_ledger import Policy, TransferBuilder, errors, rule
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.models import AmountSum, Hold, JournalLine, Transfer
 from kuatia_ledger.reconciliation import Reconciliation
 
 from . import people
-from .host import LIMITED
 
 WALLETS = ["ana", "ben", "cy", "dee"]
 FLOORS = {"line:1": -300, "line:2": -1_000}
@@ -16,6 +16,7 @@ CEILINGS = {"capped": 150}
 # An escrow's return may pass a ceiling, so only these place one.
 ESCROW_PAYERS = [*WALLETS, *FLOORS]
 REGULARS = [*ESCROW_PAYERS, *CEILINGS]
+LIMITED = "limited"
 FLOORS[LIMITED] = -(10**12)
 WITHOUT_FLOOR = {"bank": "asset", "till": "asset", "sales": "income", "retained": "equity"}
 
@@ -43,6 +44,21 @@ WEIGHTS = {
     "close_year": 1,
 }
 NEXT = {"freeze": "unfreeze", "sweep": "close", "close": "open"}
+
+
+class Habit(NamedTuple):
+    is_async: bool
+    is_ruled: bool
+
+
+@rule(every_transfer=True, batched=True)
+def allowance(proposal):
+    """Each payment of the limited account says how much that account may have paid in all."""
+    for line in proposal.lines:
+        if proposal.kind == "payment" and line.account == LIMITED and line.amount < 0:
+            paid = proposal.debited(LIMITED, "USD", date(2000, 1, 1))
+            if paid - line.amount > proposal.details.metadata["allowance"]:
+                raise errors.Refused("over the allowance", reason="allowance")
 
 
 def day_number(number):
@@ -94,7 +110,7 @@ def choose(random, key, last, shared, habit):
             facts = {"moves": [[payer, "bank", amount]]}
         case "batch":
             facts = {"moves": [movement() for _ in range(3)]}
-        case "pay" if habit == "async":
+        case "pay" if habit.is_async:
             name, facts = "gather", {"moves": [movement() for _ in range(random.randint(1, 6))]}
         case "hold":
             # Not on the guest, who could then seldom be closed.
@@ -113,10 +129,12 @@ def choose(random, key, last, shared, habit):
             facts["shortfall_to"] = "bank" if random.random() < 0.3 else None
         case "correct" if transfer := _recent(random, _worth_correcting(random), "seq"):
             facts = {"transfer": transfer, "moves": [_entry(random) if random.random() < 0.4 else movement()]}
-        case "spend" if habit == "ruled":
+        case "spend" if habit.is_ruled:
             paid = JournalLine.objects.filter(account__code=LIMITED, transfer__kind="payment", amount__lt=0)
             so_far = -(paid.aggregate(sum=AmountSum("amount"))["sum"] or 0)
-            facts = {"moves": [[LIMITED, "bank", random.randint(1, 40)]], "allowance": so_far + 35}
+            name, count = ("gather", 3) if habit.is_async else (name, 1)
+            moves = [[LIMITED, "bank", random.randint(1, 40)] for _ in range(count)]
+            facts = {"moves": moves, "allowance": so_far + 35}
         case "ask":
             facts = {"moves": [[payer, payee, amount]]}
         case "approve" | "reject" if request := _recent(random, Request.objects.all(), "id"):
