@@ -106,8 +106,10 @@ def _line(entry: Element) -> Line:
         references = [_text(detail, path) for path in _REFERENCES]
         name = _text(detail, f"{party}/Nm", f"{party}/Pty/Nm")
         words = [name, *remittance, references[1], _text(detail, "AddtlTxInf"), *words]
+    if not (day := _text(entry, "BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm")):
+        raise unreadable("bad_date", f"the entry of {amount} has neither a booking date nor a value date")
     return line_of(
-        day_of(_text(entry, "BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm")),
+        day_of(day),
         amount,
         words,
         references,

@@ -65,6 +65,11 @@ def is_figure(cell: Cell) -> bool:
     return all(map(is_currency, filter(None, match.groups()))) if match else isinstance(cell, Decimal)
 
 
+def is_money(cell: Cell) -> bool:
+    """Whether it is a figure other than zero."""
+    return is_figure(cell) and bool(set(text_of(cell)) & set("123456789"))
+
+
 @lru_cache(maxsize=4096)
 def is_date(cell: Cell) -> bool:
     """Whether it is a date in some order of day and month. A bare count of days could as well be an amount."""

@@ -130,10 +130,9 @@ def header_of(row: Row, chosen: Mapping[str, str]) -> Header:
 
 def _named(free: dict[int, tuple[str, str]], names: Sequence[str]) -> list[int]:
     """The first column with one of these names, or else the only one that has it before a unit."""
-    for name in names:
-        if found := [at for at, (title, _) in free.items() if title == name]:
-            return found[:1]
-    for name in names:
+    for name in filter({title for title, _ in free.values()}.__contains__, names):
+        return [next(at for at, (title, _) in free.items() if title == name)]
+    for name in filter({bare for _, bare in free.values()}.__contains__, names):
         if len(found := [at for at, (_, bare) in free.items() if bare == name]) == 1:
             return found
     return []

@@ -84,7 +84,7 @@ def _inferred(rows: list[Row], chosen: Mapping[str, str]) -> Header:
         if all(map(is_date, cells)):
             dates.append(at)
         elif all(map(is_figure, cells)):
-            figures += [at] if any(map(_is_money, cells)) else []
+            figures += [at] if any(map(_looks_like_an_amount, cells)) else []
         elif all(is_currency(text_of(cell)) for cell in cells):
             currencies.append(at)
         elif any(sum(map(str.isalpha, text_of(cell))) > 2 and not side_of(text_of(cell)) for cell in cells):
@@ -97,7 +97,7 @@ def _inferred(rows: list[Row], chosen: Mapping[str, str]) -> Header:
     return header
 
 
-def _is_money(cell: Cell) -> bool:
+def _looks_like_an_amount(cell: Cell) -> bool:
     return isinstance(cell, Decimal) or bool(
         _WITH_DECIMALS.search(text := text_of(cell)) or _SIGNED.match(text)
     )

@@ -28,6 +28,8 @@ _LONG_LINE = r"""(?P<customer_reference>((?!//)[^\n]){0,35})(//(?P<bank_referenc
 def read(text: str, layout: Layout, reading: Reading) -> list[Statement]:
     reading.format = "MT940"
     text = re.sub(r"\r\n?", "\n", text).replace("{4::20:", "{4:\n:20:")
+    # Nothing is read from the statement's number, and banks write it in ways that the package refuses.
+    text = re.sub(r"(?m)^(:28C?:).*", r"\g<1>1", text)
     try:
         # A stream, since the package takes a text for the name of a file if there is one. Without the options, a
         # reversed credit would be money in.

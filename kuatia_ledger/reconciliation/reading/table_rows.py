@@ -130,8 +130,7 @@ class Body:
 
     def _take_figures(self, row: Row, *, pending: bool) -> None:
         figures, balance = self._amounts(row), self._figure(row, "balance")
-        texts = (cell for cell in row.cells if isinstance(cell, str))
-        label = None if figures and balance else next(filter(None, map(balance_label, texts)), None)
+        label = None if figures and balance else self._label(row)
         if label and len(figures) == 1:
             # The balance stands where an amount would.
             [balance], figures = figures, ()
@@ -150,6 +149,12 @@ class Body:
             )
         )
         self._last = row.line
+
+    def _label(self, row: Row) -> str | None:
+        """Which balance the row says that it is: in its description, or anywhere if it has none."""
+        cells = list(filter(_filled, self.header.cells(row, "description"))) or row.cells
+        texts = map(text_of, [self.header.cell(row, "date"), *cells])
+        return next(filter(None, map(balance_label, texts)), None)
 
     def _amounts(self, row: Row) -> tuple[Figure, ...]:
         if amount := self._figure(row, "amount"):

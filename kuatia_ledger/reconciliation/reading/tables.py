@@ -4,19 +4,20 @@ import datetime
 from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, takewhile
 from typing import IO
 
 from openpyxl.utils.datetime import WINDOWS_EPOCH
 
 from ...files.problems import Findings
+from ...files.reading.currencies import codes_of_sign
 from ...files.reading.delimited import SEPARATORS, read_delimited
-from ...files.reading.rows import Row, text_of
+from ...files.reading.rows import Row
 from ...files.reading.sources import HEADER_WITHIN
 from ...files.reading.workbooks import Workbook
 from ..errors import unreadable
 from . import contents, headers
-from .cells import Cells, is_figure
+from .cells import Cells, is_money
 from .columns import Header, cell_at, require_known
 from .results import IN, OUT, Answer, Reading
 from .running_balances import Entry, balances_of
@@ -83,7 +84,8 @@ def _statements(
     reading.columns = header.columns([row for row in rows[: 2 * HEADER_WITHIN] if row.line > header.line])
     cells = Cells(replace(layout, date_order=layout.date_order or header.export.date_order), epoch)
     body = Body(header, cells, rows, layout, reading)
-    if len(cells.currencies) > 1 and not header.has("currency"):
+    meanings = [{sign.upper(), *codes_of_sign(sign)} for sign in cells.currencies]
+    if meanings and not set.intersection(*meanings) and not header.has("currency"):
         raise unreadable("mixed_currencies", f"the amounts are in {' and '.join(sorted(cells.currencies))}")
     stated = {
         name: figure.signed("by_column", turned=layout.money_out_positive)
@@ -95,10 +97,15 @@ def _statements(
     counted = {entry.number for entries in accounts.values() for entry in entries}
     body.note_what_is_left_out(counted)
     _note_columns(header, [row for row in rows if row.line in counted], layout, reading)
+    for entries in accounts.values():
+        unproven = [*takewhile(lambda entry: entry.balance is None, reversed(entries))][::-1]
+        if len(unproven) < len(entries):
+            what = "The latest rows have no balance, and are kept though they may be pending"
+            reading.note("no_balance", what, [f"line {entry.number}" for entry in unproven])
     # The lines take the place of the rows in memory.
     rows.clear()
     body.written.clear()
-    currency = header.currency or min(cells.currencies, default="")
+    currency = header.currency or max(sorted(cells.currencies), key=len, default="")
     statements = [
         _statement(account, its_currency or currency, entries, stated, body)
         for (account, its_currency), entries in accounts.items()
@@ -146,16 +153,15 @@ def _note_columns(header: Header, rows: list[Row], layout: Layout, reading: Read
         reading.doubt("no_description", "No column is read as the description.")
     for names, caution in header.export.cautions.items():
         if (at := header.place_of(names)) is not None:
-            cells = ((row.line, cell_at(row, at)) for row in rows)
-            lines = [
-                f"line {n}" for n, cell in cells if is_figure(cell) and set(text_of(cell)) & set("123456789")
-            ]
+            lines = [f"line {row.line}" for row in rows if is_money(cell_at(row, at))]
             reading.note("unread_figures", f"Some payments {caution}", lines)
 
 
 def _ask_about_a_card(statements: list[Statement], header: Header, layout: Layout, reading: Reading) -> None:
     """A card's file can have both signs and still be the wrong way round. Its thanks for a repayment show it."""
     if layout.signs or layout.money_out_positive or header.has("side") or not header.has("amount"):
+        return
+    if any(doubt.about_sign for doubt in reading.doubts):
         return
     lines = [line for statement in statements for line in statement.lines]
     if 2 * sum(line.amount > 0 for line in lines) >= len(lines) and any(

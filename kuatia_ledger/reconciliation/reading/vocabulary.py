@@ -24,7 +24,7 @@ NAMES = {
     "datum zauctovani",
     "amount": "net, net amount, amount, transaction amount, betrag, umsatz, montant, importe, bedrag, valor, "
     "net total, netto, value, billing amount, transactiebedrag, importo, monto, kwota, kwota operacji, belopp, "
-    "beløp, beløb, maara, castka, objem",
+    "beløp, beløb, maara, castka, objem, montant de l operation",
     "money_in": "money in, paid in, deposit, deposits, credit, credits, credit amount, haben, abono, in, "
     "deposit amount, deposit amt, amount credit, inflow, funds in, gutschrift, eingang, bij, credito, ingreso, "
     "abonos, entrate, accrediti, avere, inn, inn pa konto",
@@ -87,6 +87,12 @@ _BALANCE = re.compile(
     r"(?:\W*| as of.*)",
     re.IGNORECASE,
 )
+FEE = re.compile(
+    r"(?!.*(?:rate|%|currency))(?:.*[\W_])?(?:fees?|commissions?|gebühr(?:en)?|frais|(?:service|bank).charges?)(?![a-z])",
+    re.IGNORECASE,
+)
+"""For a header that only has such a word in it."""
+CARD_SPENDING = {"Purchase", "PURCHASE", "purchase"}
 CARD_REPAYMENT = re.compile(r"payment\W+(?:received\W+)?thank you|autopay payment", re.IGNORECASE)
 
 

@@ -76,7 +76,13 @@ def test_a_balance_in_the_amounts_column_is_no_line():
     )
 
 
+def test_rows_after_the_last_balance_are_kept_with_a_word():
+    content = table("Amount,Balance", "9.00,9.00", "-4.00,")
+    assert (amounts(content), doubts(content)) == ("9.00 -4.00", ["no_balance"])
+
+
 def test_no_entry_is_dropped_without_a_word():
+    assert amounts(table("Memo,Amount,Category", "Rent,-5.00,Saldo")) == "-5.00"
     assert "rows_skipped" in doubts(table("Memo,Amount,Balance", "Rent,,9.00", "Cafe,-1.00,8.00"))
     assert read("2026-03-12,-4.00\n" + table("Amount", "-1.00")).refusal.line == 1
     assert read(table("Memo,Amount", "Rent,-1.00") + "\n2026-03-20;Cafe;-2.00").refusal.problem == "malformed"

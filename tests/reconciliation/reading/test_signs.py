@@ -27,6 +27,8 @@ def test_amounts_that_are_all_on_one_side_are_a_question_that_names_its_options(
         (table("Debit,Credit", "24.00,", ",76.00", ",-6.00"), "-24.00 76.00 -6.00"),
         (table("Debit,Credit,Balance", "80.00,,20.00", "-30.00,,50.00"), "-80.00 30.00"),
         (table("Debit,Credit,Balance", "80.00,,20.00", ",-30.00,50.00"), "-80.00 30.00"),
+        (table("Amount,Debit,Credit", "5.00,5.00,", "9.00,,9.00"), "-5.00 9.00"),
+        (table("Amount", "-$5.00", "9.00 USD"), "-5.00 9.00"),
         (table("Amount,Richtung", "900.00,H", "650.00,S"), "900.00 -650.00"),
         (table("Amount,Type,Flag", "900.00,Transfer,+", "650.00,Rent,-"), "900.00 -650.00"),
         (table("Amount,Kind", "24.00,DEBIT", "-76.00,CREDIT"), "-24.00 76.00"),
@@ -62,6 +64,13 @@ def test_what_the_file_proves_is_not_asked(content, expected):
         (table("Amount", "24.00", "9.00 CR"), "odd_side", ["-24.00 9.00", "24.00 9.00"]),
         (table("Amount", "24.00", "+9.00"), "odd_side", ["-24.00 9.00", "24.00 9.00"]),
         (table("Amount,Type", "9.00,Debit", "5.00,Fee"), "odd_side", ["-9.00 -5.00", "-9.00 5.00"]),
+        (table("Amount,Type", "5.00,Purchase", "-9.00,Payment"), "card_signs", ["-5.00 9.00", "5.00 -9.00"]),
+        (
+            table("Amount,Service Charge", "50.00,1.00", "-9.00,0"),
+            "unread_fees",
+            ["49.00 -9.00", "50.00 -9.00"],
+        ),
+        (table("Debit,Einzahlung", "50.00,", "0,9.00"), "unread_amounts", ["-50.00 9.00", "-50.00 -0.00"]),
         (table("Amount,Flag", "9.00,D"), "unread_sides", ["-9.00", "9.00"]),
         (
             table("Amount,Memo", "9.00,Cafe", "-5.00,PAYMENT - THANK YOU"),
@@ -98,6 +107,7 @@ def test_a_first_row_whose_sign_no_balance_shows_is_refused():
         (table("Gross,Fee", "80.00,2.62", "-80.00,-2.32", "-9.00,1.00"), "77.38 -77.68 -10.00"),
         (table("Amount,Fee,Balance", "400.00,0,400.00", "-250.00,1.00,149.00"), "400.00 -251.00"),
         (table("Amount,Fee,Balance", "400.00,0,400.00", "-251.00,1.00,149.00"), "400.00 -251.00"),
+        (table("Gross,Processing Fee,Platform fee,Fee rate", "50.00,1.00,2.00,6"), "47.00"),
         (table("Net,Fee", "39.00,1.00", "58.00,2.00"), "39.00 58.00"),
     ],
 )
