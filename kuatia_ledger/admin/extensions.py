@@ -43,6 +43,8 @@ class Extension(NamedTuple):
     """What is still to do before the books are closed through a day."""
     transfer_facts: Callable[[Screen, Transfer], Iterable[tuple[Words, Cell]]] = lambda screen, transfer: ()
     """What a transfer's page says besides."""
+    notices: Callable[[Screen], Iterable[Words]] = lambda screen: ()
+    """What stands above a page or a form, given the rows that it is `about`."""
     announce: Callable[[Screen, Any], tuple[str, str]] | None = None
     """Of the app with the overseer: what to tell a person whose write it has stored, and that record's address."""
     event_subjects: Mapping[str, Words] = {}

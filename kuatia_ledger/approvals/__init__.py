@@ -7,13 +7,14 @@ from . import errors
 from .signals import approval_changed
 
 if TYPE_CHECKING:
+    from .concerns import waiting_on
     from .decisions import approve, reject, withdraw
 
-__all__ = ["approval_changed", "approve", "errors", "reject", "withdraw"]
+__all__ = ["approval_changed", "approve", "errors", "reject", "waiting_on", "withdraw"]
 
 
 def __getattr__(name: str) -> Any:
     # These need the models, and Django imports this package before they can be loaded.
-    if name in ("approve", "reject", "withdraw"):
-        return getattr(import_module(".decisions", __name__), name)
+    if name in __all__:
+        return getattr(import_module(".concerns" if name == "waiting_on" else ".decisions", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

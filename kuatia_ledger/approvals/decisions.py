@@ -13,9 +13,9 @@ from ..core.names import reason_of
 from ..ledger.sagas.saga_commits import require_no_transaction
 from ..people import registry
 from ..store import Store, feed, store_for
-from . import execution, filing, users
+from . import execution, requirements, tallies, users
 from .errors import NotTheMaker, RequestNotPending, SelfApproval, UnknownRequest
-from .models import FINAL, Decision, Product, Request, Status, Verb
+from .models import FINAL, Decision, Product, Request, Status, Verb, light
 from .products import Made
 from .signals import SUBJECT
 
@@ -26,20 +26,25 @@ _MOST_EXPIRED = 500
 def approve(request: Request | int, user: Any, *, reason: str = "", using: str | None = None) -> Request:
     """Agree as `user`. The last approval carries the request out, in the same transaction.
 
-    If that is refused, the refusal is recorded and raised. The approval is not, and the request stays pending.
+    It is not the last if the maker's total for the day now calls for more. If carrying it out is refused, the
+    refusal is recorded and raised. The approval is not, and the request stays pending.
     """
     store, reason = store_for(using), reason_of(reason)
     users.require_checker(user)
-    if (command := registry.named(store.run(lambda: _found(store, request)).write)) and command.then:
+    asked = store.run(lambda: _found(store, request))
+    if (command := registry.named(asked.write)) and command.then:
         require_no_transaction(store, "carrying on a saga")
 
     def work() -> tuple[Request, Any]:
+        # So that two of one maker's requests cannot each be weighed without the other.
+        tallies.take_turn(store, asked.maker)
         row = _locked(store, request)
         _require_another(row, user)
         if row.status in (Status.PENDING, Status.EXECUTED) and _has(row, Verb.APPROVED, user):
             return row, None
         _require_pending(row)
-        if len(row.approvals) + 1 < row.approvers:
+        given = len(row.approvals) + 1
+        if given < row.approvers or given < requirements.approvers(row, requirements.of_pending(store, row)):
             return _record(store, row, Verb.APPROVED, user, reason), None
         try:
             finish, made, refused = store.write(lambda: execution.carry_out(store, row))
@@ -117,7 +122,7 @@ def _end(
 
 def _found(store: Store, request: Request | int, *, lock: bool = False) -> Request:
     id = request.id if isinstance(request, Request) else request
-    rows = filing.light(store).select_for_update(no_key=True) if lock else filing.light(store)
+    rows = light(store).select_for_update(no_key=True) if lock else light(store)
     for row in rows.filter(id=id) if type(id) is int else ():
         return row
     raise UnknownRequest(f"there is no request {str(id)[:64]}", field="request")

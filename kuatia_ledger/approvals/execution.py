@@ -58,7 +58,8 @@ def carry_out(store: Store, request: Request) -> Execution:
             "this would no longer do what it says; its maker can withdraw it, and ask again"
         )
     if tallies.are_kept(conf.rules()):
-        tallies.add(store, request.maker, effect)
+        # With no running totals, since a host's transaction may read from an older snapshot.
+        tallies.add(store, request.maker, effect, made)
     told = [f"transfers[{index}]: {refusal.code}" for index, refusal in refusals.items()]
     more = [f"and {len(told) - _MOST_TOLD} more"] if len(told) > _MOST_TOLD else []
     return Execution(partial(call.finish, result), made, "; ".join([*told[:_MOST_TOLD], *more]))

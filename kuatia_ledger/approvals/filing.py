@@ -4,29 +4,21 @@ import json
 from datetime import timedelta
 from hashlib import sha256
 
-from django.db.models import QuerySet
-
 from .. import days
 from ..core.canonical import milliseconds
 from ..core.errors import IdempotencyConflict
-from ..people import Call, Person
+from ..people import Call, Person, Requirement
 from ..store import Store, feed
 from ..store.ids import new_id
-from . import calls, tallies, users
+from . import calls, concerns, tallies, users
 from .effects import Effect
-from .models import Request, Status, having
+from .models import Request, Status, having, light
 from .signals import SUBJECT
 
 LIFETIME = timedelta(days=7)
-HEAVY = ("arguments", "file", "effect_json")
 
 
-def light(store: Store) -> QuerySet[Request]:
-    """Without the columns that can be large, and with the decisions."""
-    return store.rows(Request).defer(*HEAVY).prefetch_related("decisions")
-
-
-def draft(person: Person, call: Call, effect: Effect, approvers: int) -> Request:
+def draft(person: Person, call: Call, effect: Effect, rules: list[Requirement]) -> Request:
     content = calls.file(call)
     request = Request(
         write=call.command.name,
@@ -34,7 +26,7 @@ def draft(person: Person, call: Call, effect: Effect, approvers: int) -> Request
         file=content,
         effect_json=json.dumps(effect),
         summary=summary_of(effect),
-        approvers=approvers,
+        approvers=max(rule.approvers for rule in rules),
         maker=users.identity(person.user),
         actor=person.ledger.actor,
         as_customer=person.as_customer,
@@ -42,6 +34,7 @@ def draft(person: Person, call: Call, effect: Effect, approvers: int) -> Request
         key=calls.key(call),
         fingerprint=calls.fingerprint(call, content),
     )
+    request.summary |= {"rules": [list(rule) for rule in rules], "concerns": concerns.digests(request)}
     # A user whom a token only describes could never be found again, to carry the request out.
     users.active_maker(request)
     return request
@@ -52,7 +45,8 @@ def summary_of(effect: Effect) -> dict[str, object]:
         change.facts.get(name) for name in ("description", "account", "reason") for change in effect.changes
     )
     totals = [[code, str(amount), effect.decimals[code]] for code, amount in sorted(effect.debits().items())]
-    return {"description": next(filter(None, said), ""), "totals": totals}
+    undoes = any(change.facts.get("undoes") for change in effect.changes)
+    return {"description": next(filter(None, said), ""), "totals": totals, "undoes": undoes}
 
 
 def file(store: Store, request: Request) -> Request:

@@ -4,19 +4,23 @@ It is made in earnest, within a transaction. If no rule applies to what it did, 
 and what it did becomes the request. So a request has passed every check of the ledger's, and has exact amounts.
 """
 
+from collections.abc import Collection, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
+from ..core.effects import Changed, Effect, Posted
 from ..core.errors import LedgerError
 from ..core.keys import key_digest
+from ..core.names import fold
 from ..core.receipts import Receipt
 from ..ledger.chart import periods
-from ..people import Call, Done, Held, Person
+from ..people import Call, Done, Held, Overseer, Person, Requirement
 from ..store import Store, keys, store_for
 from ..store.database import chunks
-from . import calls, conf, filing, products, tallies, thresholds, users
+from . import calls, conf, filing, products, requirements, tallies, thresholds, users
 from .errors import RequestNotPending
-from .models import Request, Status
-from .thresholds import Action, Rule
+from .models import Product, Request, Status, Tally, light
+from .thresholds import Action, Demand, Rule
 
 
 class Waits(Held):
@@ -67,7 +71,17 @@ def oversee(person: Person, call: Call) -> Done:
         return Done(left.outcomes)
 
 
-OVERSEER = oversee
+def foresee(person: Person, accounts: Collection[str], debits: Mapping[str, Fraction]) -> list[Requirement]:
+    store, maker = store_for(person.ledger.using), users.identity(person.user)
+    demand = Demand(
+        Action.TRANSFER, frozenset(map(fold, accounts)), {fold(code): n for code, n in debits.items()}
+    )
+    binding = conf.rules_for(maker) if debits else []
+    earlier = store.run(lambda: tallies.of_today(store, maker, binding))
+    return requirements.of_rules(thresholds.applying(binding, [demand], earlier))
+
+
+OVERSEER = Overseer(oversee, foresee)
 
 
 def _weigh(
@@ -77,18 +91,30 @@ def _weigh(
     if daily:
         tallies.take_turn(store, maker)
     done = person.make(call, whole=whole)
-    _made, effect = products.of(store, call, done.effects)
-    demands = list(effect.demands(periods.closed_through(store)))
-    if needed := thresholds.approvers(binding, demands, tallies.of_today(store, maker) if daily else ()):
+    made, effect = products.of(store, call, _unweighed(store, done.effects))
+    earlier = tallies.of_today(store, maker, binding)
+    if rules := thresholds.applying(binding, list(effect.demands(periods.closed_through(store))), earlier):
         if not whole:
             raise _Abridged
         if executed and call.command.partial:
             raise _LeftOut(executed, done.result)
         _require_whole(done.result)
-        raise Waits(store.alias, filing.draft(person, call, effect, needed))
+        raise Waits(store.alias, filing.draft(person, call, effect, requirements.of_rules(rules)))
     if daily:
-        tallies.add(store, maker, effect)
+        tallies.add(store, maker, effect, made, binding, earlier)
     return done
+
+
+def _unweighed(store: Store, effects: Sequence[Effect]) -> list[Effect]:
+    """Without the transfer of a reservation that was approved, or counted in its maker's day, when it was made."""
+    weighed = {
+        one.facts["transfer"]
+        for one in effects
+        if isinstance(one, Changed) and one.kind == "reservation.finalized"
+        if store.rows(Product).filter(kind=products.RESERVATION, ref=one.facts["reservation"]).exists()
+        or store.rows(Tally).filter(reservation=one.facts["reservation"]).exists()
+    }
+    return [one for one in effects if not (isinstance(one, Posted) and one.id in weighed)]
 
 
 def _require_whole(result: Any) -> None:
@@ -122,9 +148,7 @@ def _look_up_keys(store: Store, scope: str, call: Call) -> Request | None:
 
 
 def _keyed(store: Store, scope: str, given: Any) -> list[Request]:
-    found = {
-        key_digest(scope, str(row.key)): row for row in filing.light(store).filter(scope=scope, key__in=given)
-    }
+    found = {key_digest(scope, str(row.key)): row for row in light(store).filter(scope=scope, key__in=given)}
     used = keys.find(store, list(found))
     return [
         request

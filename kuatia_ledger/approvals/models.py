@@ -2,6 +2,7 @@
 
 import json
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from django.db import models
 from django.db.models import Exists, F, OuterRef, Q
@@ -11,6 +12,9 @@ from .. import days
 from ..models.fields import DigestField, InstantField
 from ..models.record import Record
 from .effects import Effect
+
+if TYPE_CHECKING:
+    from ..store import Store
 
 
 class Status(models.TextChoices):
@@ -86,6 +90,11 @@ class Request(Record):
         return [decision for decision in self.history if decision.verb == Verb.APPROVED]
 
     @property
+    def needed(self) -> int:
+        """How many must approve: more than `approvers` once its maker's total for the day has called for that."""
+        return max(self.approvers, len(self.approvals) + (self.status == Status.PENDING))
+
+    @property
     def refusal(self) -> "Decision | None":
         """Why the last try to carry it out failed, while it is pending."""
         refused = [decision for decision in self.history if decision.verb == Verb.REFUSED]
@@ -141,9 +150,28 @@ class Tally(Record):
     day = models.DateField()
     accounts = models.JSONField()
     debits = models.JSONField()
+    totals = models.JSONField(
+        null=True, help_text="The day so far, with this write, for each rule's accounts."
+    )
+    reservation = models.BigIntegerField(
+        null=True, help_text="The one that it made, which is not counted again."
+    )
 
     class Meta(Record.Meta):
-        indexes = [models.Index(fields=["maker", "day"], name="kuatia_tally_of_day")]
+        indexes = [
+            models.Index(fields=["maker", "day"], name="kuatia_tally_of_day"),
+            models.Index(fields=["maker", "day", "id"], name="kuatia_tally_latest"),
+            models.Index(
+                fields=["reservation"],
+                name="kuatia_tally_reservation",
+                condition=Q(reservation__isnull=False),
+            ),
+        ]
+
+
+def light(store: "Store") -> models.QuerySet[Request]:
+    """Without the columns that can be large, and with the decisions."""
+    return store.rows(Request).defer("arguments", "file", "effect_json").prefetch_related("decisions")
 
 
 def having(status: str) -> Q:

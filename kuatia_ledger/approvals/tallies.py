@@ -1,6 +1,6 @@
 """Each person's total for the day, which `daily_above` is a threshold on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from zlib import crc32
 
@@ -8,7 +8,8 @@ from .. import days
 from ..store import Store, locks
 from .effects import Effect
 from .models import Tally
-from .thresholds import Action, Demand, Rule
+from .products import RESERVATION, Made
+from .thresholds import Action, Demand, Rule, Totals
 
 _FIRST_GATE = -1_000
 _GATES = 1 << 20
@@ -23,15 +24,54 @@ def take_turn(store: Store, maker: str) -> None:
     locks.take(store, _FIRST_GATE - crc32(maker.encode()) % _GATES)
 
 
-def of_today(store: Store, maker: str) -> list[Demand]:
-    rows = store.rows(Tally).filter(maker=maker, day=days.today()).values_list("accounts", "debits")
-    return [
-        Demand(Action.TRANSFER, frozenset(accounts), {code: Fraction(n) for code, n in debits.items()})
-        for accounts, debits in rows
-    ]
+def of_today(store: Store, maker: str, rules: Iterable[Rule]) -> Totals:
+    """From the latest tally alone. Only if that lacks a rule's total is the whole day added up."""
+    daily = {rule.reach: rule for rule in rules if rule.daily_above}
+    rows = store.rows(Tally).filter(maker=maker, day=days.today()).order_by("-id")
+    latest = (rows.values_list("totals", flat=True).first() or {}) if daily else {}
+    if daily.keys() <= latest.keys():
+        return {reach: _read(latest[reach]) for reach in daily}
+    totals: Totals = {}
+    for accounts, debits in rows.values_list("accounts", "debits"):
+        totals = _with(totals, Demand(Action.TRANSFER, frozenset(accounts), _read(debits)), daily.values())
+    return totals
 
 
-def add(store: Store, maker: str, effect: Effect) -> None:
+def add(
+    store: Store,
+    maker: str,
+    effect: Effect,
+    made: Iterable[Made],
+    rules: Iterable[Rule] = (),
+    earlier: Totals | None = None,
+) -> None:
+    """With `rules` it carries their totals forward, for which `earlier` must have been read in the maker's turn."""
     if (demand := effect.transfer()) and demand.debits and demand.accounts:
-        debits = {code: str(amount) for code, amount in demand.debits.items()}
-        store.insert(Tally(maker=maker, day=days.today(), accounts=sorted(demand.accounts), debits=debits))
+        totals = {reach: _written(total) for reach, total in _with(earlier or {}, demand, rules).items()}
+        store.insert(
+            Tally(
+                maker=maker,
+                day=days.today(),
+                accounts=sorted(demand.accounts),
+                debits=_written(demand.debits),
+                totals=totals or None,
+                reservation=next((int(one.ref) for one in made if one.kind == RESERVATION), None),
+            )
+        )
+
+
+def _with(totals: Totals, demand: Demand, rules: Iterable[Rule]) -> Totals:
+    after = {}
+    for rule in (rule for rule in rules if rule.daily_above):
+        after[rule.reach] = total = dict(totals.get(rule.reach, {}))
+        for code, amount in (demand.debits or {}).items() if rule.covers(demand) else ():
+            total[code] = total.get(code, 0) + amount
+    return after
+
+
+def _read(amounts: Mapping[str, str]) -> dict[str, Fraction]:
+    return {code: Fraction(amount) for code, amount in amounts.items()}
+
+
+def _written(amounts: Mapping[str, Fraction]) -> dict[str, str]:
+    return {code: str(amount) for code, amount in amounts.items()}

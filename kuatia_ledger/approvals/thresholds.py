@@ -1,8 +1,7 @@
 """The rules in `KUATIA_LEDGER["APPROVALS"]`, and how many people they ask for. Plain Python."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
@@ -39,6 +38,10 @@ class Demand(NamedTuple):
     debits: Mapping[str, Fraction] | None = None
 
 
+Totals = Mapping[str, Mapping[str, Fraction]]
+"""What one person has moved today in each asset, for each rule's `reach`."""
+
+
 class Rule(NamedTuple):
     actions: frozenset[Action]
     above: Mapping[str, Fraction]
@@ -46,6 +49,14 @@ class Rule(NamedTuple):
     approvers: int
     branches: tuple[str, ...]
     except_users: frozenset[str]
+    number: int = 0
+    given: Mapping[str, Any] = {}
+    """As the settings have it."""
+
+    @property
+    def reach(self) -> str:
+        """Equal for the rules that add up the same writes."""
+        return "\n".join(sorted(self.branches))
 
     def covers(self, demand: Demand) -> bool:
         if demand.action not in self.actions:
@@ -54,27 +65,27 @@ class Rule(NamedTuple):
             return True
         return any(f"{code}:".startswith(self.branches) for code in demand.accounts)
 
-    def applies(self, demand: Demand, earlier: Iterable[Demand]) -> bool:
-        """`earlier` is what the same person has moved today."""
+    def applies(self, demand: Demand, earlier: Totals) -> bool:
         if not self.covers(demand):
             return False
         if demand.debits is None or not (self.above or self.daily_above):
             return True
-        today: Counter[str] = Counter()
-        for counted in (demand, *filter(self.covers, earlier)):
-            today.update(counted.debits)
-        return any(self._exceeded(asset, amount, today[asset]) for asset, amount in demand.debits.items())
+        unlisted = demand.debits.keys() - self.above.keys() - self.daily_above.keys()
+        large = any(amount > self.above.get(asset, amount) for asset, amount in demand.debits.items())
+        return bool(unlisted) or large or self.overruns_day(demand, earlier)
 
-    def _exceeded(self, asset: str, amount: Fraction, today: Fraction | int) -> bool:
-        if asset not in self.above and asset not in self.daily_above:
-            return True
-        return amount > self.above.get(asset, amount) or today > self.daily_above.get(asset, today)
+    def overruns_day(self, demand: Demand, earlier: Totals) -> bool:
+        before, debits = earlier.get(self.reach, {}), (demand.debits or {}) if self.covers(demand) else {}
+        return any(
+            before.get(asset, 0) + debits[asset] > most
+            for asset, most in self.daily_above.items()
+            if asset in debits
+        )
 
 
-def approvers(rules: Iterable[Rule], demands: Collection[Demand], earlier: Sequence[Demand] = ()) -> int:
-    """How many people besides the maker must agree: as many as the strictest rule says."""
-    asked = (rule.approvers for rule in rules if any(rule.applies(demand, earlier) for demand in demands))
-    return max(asked, default=0)
+def applying(rules: Iterable[Rule], demands: Collection[Demand], earlier: Totals) -> list[Rule]:
+    """The strictest of these says how many people besides the maker must agree."""
+    return [rule for rule in rules if any(rule.applies(demand, earlier) for demand in demands)]
 
 
 def parse(given: object) -> list[Rule]:
@@ -83,7 +94,7 @@ def parse(given: object) -> list[Rule]:
     rules = []
     for number, rule in enumerate(given, 1):
         try:
-            rules.append(_rule(rule))
+            rules.append(_rule(rule)._replace(number=number, given=rule))
         except BadRule as fault:
             raise BadRule(f"has a bad rule, number {number}: {fault}") from None
     return rules

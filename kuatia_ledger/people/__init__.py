@@ -6,7 +6,7 @@ its own commands as `COMMANDS` in its `commands.py`, and one app can declare an 
 
 from .commands import Call, Command, UnregisteredWrite, exempt
 from .needs import NotPermitted, missing
-from .person import Done, Held, Person, refusing_writes
+from .person import Done, Held, Overseer, Person, Requirement, refusing_writes
 
 __all__ = [
     "Call",
@@ -14,7 +14,9 @@ __all__ = [
     "Done",
     "Held",
     "NotPermitted",
+    "Overseer",
     "Person",
+    "Requirement",
     "UnregisteredWrite",
     "exempt",
     "missing",

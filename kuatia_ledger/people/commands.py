@@ -33,6 +33,8 @@ class Command:
     """It gives a list, in which each part stands or is refused by itself."""
     long: bool = False
     """It can make any number of transfers, so its effects list them only for an overseer that asks."""
+    about: Sequence[tuple[str, str]] = ()
+    """The arguments for rows that it concerns though its effects do not name them, each with the kind of row."""
     then: Callable[[Ledger, Any], Any] | None = None
     """Carries on from the result once that has committed, in transactions of its own."""
 

@@ -1,7 +1,9 @@
 """Performing a command for a user: permitted, watched, and overseen."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from fractions import Fraction
 from functools import partial
 from typing import Any, Concatenate, NamedTuple, NoReturn, ParamSpec, TypeVar, overload
 
@@ -11,6 +13,7 @@ from .. import conf, permissions
 from ..core.details import NO_DETAILS
 from ..core.effects import Effect, Movement, Posted
 from ..core.envelope import Kind, Line
+from ..core.state import Directory
 from ..ledger import Ledger
 from ..ledger.sagas.saga_commits import require_no_transaction
 from ..store import store_for
@@ -27,6 +30,21 @@ class Done(NamedTuple):
 
     result: Any
     effects: Sequence[Effect] = ()
+
+
+class Requirement(NamedTuple):
+    """One of an overseer's rules that applies to a write, by its number and in words."""
+
+    number: int
+    approvers: int
+    description: str
+
+
+class Overseer(NamedTuple):
+    oversee: Callable[["Person", Call], Done]
+    """Has the person `make` the call, or raises `Held`."""
+    foresee: Callable[["Person", Collection[str], Mapping[str, Fraction]], list[Requirement]]
+    """What a write on these accounts would have to wait for, given its debits in whole units of each asset."""
 
 
 class Held(Exception):
@@ -67,7 +85,7 @@ class Person:
         if command.then:
             require_no_transaction(store_for(self.ledger.using), "carrying on a saga")
         overseers = conf.declared("gate", "OVERSEER")
-        result, self.effects = overseers[0](self, call) if overseers else self.make(call)
+        result, self.effects = overseers[0].oversee(self, call) if overseers else self.make(call)
         return call.finish(result)
 
     def make(self, call: Call, *, whole: bool = False) -> Done:
@@ -89,19 +107,40 @@ class Person:
     def require(self, needed: Sequence[str]) -> None:
         needs.require(self.user, needed)
 
-    def require_floors(self, lines: Sequence[Line]) -> None:
+    def require_floors(self, lines: Sequence[Line]) -> Directory:
         """Refuse these lines as `perform` would: those of a preview, or a debit that may not come to pass."""
         store, codes = store_for(self.ledger.using), {line.account for line in lines}
         store.catalogue.forget(codes)
-        directory = store.run(lambda: store.catalogue.look_up(codes, []))
+        directory = store.run(lambda: store.catalogue.look_up(codes, {line.asset for line in lines}))
         self._floors()(Movement(Kind.PAYMENT, lines, NO_DETAILS, directory))
+        return directory
+
+    def preview(self, lines: Sequence[Line]) -> list[Requirement]:
+        """What posting these lines would have to wait for, unless they may not post them at all."""
+        assets, debits = self.require_floors(lines).assets, defaultdict[str, Fraction](Fraction)
+        for line in lines:
+            debits[assets[line.asset].code] += Fraction(
+                max(-line.amount, 0), 10 ** assets[line.asset].decimals
+            )
+        return self.foresee({line.account for line in lines}, debits)
+
+    def foresee(self, accounts: Collection[str], debits: Mapping[str, Fraction]) -> list[Requirement]:
+        return [
+            rule for one in conf.declared("gate", "OVERSEER") for rule in one.foresee(self, accounts, debits)
+        ]
 
     @contextmanager
-    def rehearsing(self) -> Iterator[None]:
-        """Around a dry run that really writes. Whatever it wrote is undone."""
-        with store_for(self.ledger.using).watching(None), self.ledger.transaction():
-            yield
-            transaction.set_rollback(True, self.ledger.using)
+    def rehearsing(self) -> Iterator[set[str]]:
+        """Around a dry run that really writes, and is undone. It gives the accounts on which value moved."""
+        store, accounts = store_for(self.ledger.using), set[str]()
+        watch = Watch(
+            store.connection,
+            lambda moved: accounts.update(line.account for line in moved.lines),
+            lambda _: False,
+        )
+        with store.watching(watch), self.ledger.transaction():
+            yield accounts
+            transaction.set_rollback(True, store.alias)
 
     def _floors(self) -> Callable[[Movement], None]:
         debits = bool(needs.missing(self.user, [permissions.DEBIT_WITHOUT_FLOOR]))

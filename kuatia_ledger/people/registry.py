@@ -78,7 +78,9 @@ COMMANDS = [
     Command(Ledger.reopen_period, [may.REOPEN_PERIOD], _("Reopening a period")),
     Command(Ledger.mark_closing, [may.POST], _("Marking a closing entry")),
     Command(Ledger.unmark_closing, [may.POST], _("Removing a closing mark")),
-    Command(Ledger.finalize, [may.SETTLE], _("Finalizing a reservation")),
+    Command(
+        Ledger.finalize, [may.SETTLE], _("Finalizing a reservation"), about=[("reservation", "reservation")]
+    ),
     *exempt([may.SETTLE], Ledger.void, Ledger.release),
     *exempt([may.MANAGE_SAGAS], Ledger.dismiss_saga),
     *exempt([may.FREEZE], Ledger.freeze),

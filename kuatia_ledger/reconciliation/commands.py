@@ -30,9 +30,11 @@ def post_fees(ledger: Ledger, /, bank: AccountRef, asset: AssetRef, **posting: A
     return Reconciliation(bank, asset, ledger=ledger).post_fees(**posting)
 
 
+_POSTING = (RECONCILE, permissions.VIEW, permissions.POST)
+
 COMMANDS = [
-    Command(post_line, [RECONCILE, permissions.VIEW, permissions.POST], _("Bank line")),
-    Command(post_fees, [RECONCILE, permissions.VIEW, permissions.POST], _("Fees of a payout")),
+    Command(post_line, _POSTING, _("Bank line"), about=[("line", "statementline")]),
+    Command(post_fees, _POSTING, _("Fees of a payout")),
     # These only record how the books compare with the bank.
     *exempt(
         [RECONCILE],

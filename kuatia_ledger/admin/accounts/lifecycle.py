@@ -45,7 +45,8 @@ class Lifecycle(FormScreen):
     def named(self) -> list[Account]:
         ids = [id for id in self.request.GET.getlist("id") if spells_id(id)]
         chosen = Q(id__in=[id for id in map(int, ids[:MOST_AT_ONCE]) if id < 2**63])
-        return list(self.rows(Account).filter(chosen).order_by("folded"))
+        self.about.extend(accounts := list(self.rows(Account).filter(chosen).order_by("folded")))
+        return accounts
 
     @cached_property
     def pending(self) -> list[Account]:

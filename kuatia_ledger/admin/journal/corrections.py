@@ -16,7 +16,6 @@ from ...ledger import Ledger
 from ...ledger.chart import periods
 from ...store.history import without_postings
 from ..widgets import fields
-from ..widgets.cells import Table
 from ..widgets.links import dated_title
 from .entries import Posting, digest_of
 from .entry_forms import EntryForm, filled_from, fits_the_form
@@ -64,7 +63,7 @@ class Correct(TransferFormScreen, Posting):
     def act(self, form: CorrectionForm) -> HttpResponseBase:
         original, intent = self.transfer, self._replacement(form)
         if not self.previewed(intent):
-            return self.show(form, preview=self._preview(intent), digest=digest_of(intent))
+            return self.show(form, **self._preview(intent), digest=digest_of(intent))
         made = self.perform(Ledger.correct, original, intent, reason=form.cleaned_data["reason"])
         words = gettext("This was already corrected.") if made.replacement.replayed else gettext("Corrected.")
         return self.done(words, self.links.url("transfer_change", made.replacement.transfer_id))
@@ -83,10 +82,9 @@ class Correct(TransferFormScreen, Posting):
             },
         )
 
-    def _preview(self, intent: Intent) -> Table:
+    def _preview(self, intent: Intent) -> dict[str, Any]:
         lines = [*opposite_lines(without_postings(self.transfer)), *intent.lines]
-        self.require_floors(lines)
         moved = net(lines)
         table = preview(self, [Line(*position, amount) for position, amount in moved.items() if amount])
         table.title, table.empty = _("What the correction changes"), _("No balance changes.")
-        return table
+        return {"preview": table, "waits_for": self.preview(lines)}

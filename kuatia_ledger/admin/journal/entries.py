@@ -78,9 +78,9 @@ class NewTransfer(Posting):
     def act(self, form: TransferForm) -> HttpResponseBase:
         intent = form.intent()
         if not self.previewed(intent):
-            self.require_floors(intent.lines)
-            shown = preview(self, self.ledger.plan(intent).lines)
-            return self.show(form, preview=shown, digest=digest_of(intent), post_again=_("Post and new"))
+            lines = self.ledger.plan(intent).lines
+            shown = {"preview": preview(self, lines), "waits_for": self.preview(lines)}
+            return self.show(form, **shown, digest=digest_of(intent), post_again=_("Post and new"))
         receipt = self.perform(Ledger.commit, intent)
         words = gettext("This was already posted.") if receipt.replayed else gettext("Posted.")
         if self.wants_another:

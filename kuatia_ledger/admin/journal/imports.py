@@ -6,6 +6,8 @@ file, with the very options, that was previewed.
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import astuple
+from fractions import Fraction
 from typing import Any
 
 from django import forms
@@ -128,20 +130,25 @@ class Import(FormScreen):
     def act(self, form: ImportForm) -> HttpResponseBase:
         digest, anywhere = form.digest(), self.may(permissions.DEBIT_WITHOUT_FLOOR)
         upload, options = form.cleaned_data["file"].file, form.options()
+        waits_for = []
         if not anywhere:
             options["may_debit"] = lambda account: Policy(account.policy).has_floor
         if self.request.POST.get("previewed") == digest:
             result = self.perform(registry.import_entries, upload, **options)
         else:
             dry = ImportOptions(**options, dry_run=True, actor=self.ledger.actor)
-            with self.rehearsing():
+            with self.rehearsing() as accounts:
                 result = import_file(upload, dry, using=self.ledger.using)
+            waits_for = self.foresee(
+                accounts,
+                {code: Fraction(n, 10**decimals) for code, decimals, n in map(astuple, result.totals)},
+            )
         if result.ok and not result.dry_run:
             posted = ngettext("Posted %s entry.", "Posted %s entries.", result.posted) % figures.figure(
                 result.posted
             )
             return self.done(" ".join([posted, *_left_out(result)]))
-        return self.show(form, result=result, digest=digest, **_described(result, form))
+        return self.show(form, result=result, digest=digest, waits_for=waits_for, **_described(result, form))
 
 
 def _left_out(result: ImportResult) -> list[str]:

@@ -1,6 +1,7 @@
 """What every screen shares, and the three usual kinds: a list, a page of details, and a form that acts."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, Generic, NamedTuple
 
 from django import forms
@@ -84,6 +85,9 @@ class Screen(View, Person):
             "printed_on": figures.written_day(days.today()),
             "suggestions_url": self.links.url("account_suggestions"),
         }
+        if self.about:
+            noticed = (app.notices(self) for app in conf.declared("screens.routes", "EXTENSION"))
+            content["notices"] = [*content.get("notices", ()), *chain(*noticed)]
         return TemplateResponse(
             self.request, f"kuatia_ledger/{self.template}", context | content, status=status
         )
@@ -108,6 +112,11 @@ class Screen(View, Person):
     def links(self) -> Links:
         return Links(self.site)
 
+    @cached_property
+    def about(self) -> list[Any]:
+        """The rows that the screen is about, of which an optional app may have something to say."""
+        return []
+
     def rows(self, model: type[Record]) -> QuerySet[Record]:
         # The database that is written to, so that a page shows at once what its user has just done.
         return model._default_manager.using(self.ledger.using)
@@ -115,9 +124,11 @@ class Screen(View, Person):
     def found(self, rows: QuerySet[Record]) -> Record:
         """The row that the address names."""
         try:
-            return rows.get(pk=self.kwargs["id"])
+            row = rows.get(pk=self.kwargs["id"])
         except (rows.model.DoesNotExist, ValueError, ValidationError):  # type: ignore[attr-defined]
             raise Http404 from None
+        self.about.append(row)
+        return row
 
     def may(self, *needed: str) -> bool:
         return not missing(self.request.user, needed)

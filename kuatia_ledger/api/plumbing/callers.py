@@ -1,5 +1,6 @@
 """Who is calling: their ledger, their permissions, and the accounts that are theirs."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
@@ -40,6 +41,8 @@ class Caller(Person):
         name = str(actor or id or user)
         super().__init__(user, Ledger(scope=f"api:{name if id is None else id}", actor=name))
         self.using = self.ledger.using
+        self.hidden: set[str] = set()
+        """Accounts that this request may touch, though they neither named them nor can see them."""
         self._assets: dict[str, Asset] = {}
 
     def rows(self, model: type[Row]) -> QuerySet[Row]:
@@ -140,8 +143,10 @@ class Caller(Person):
         return not self.confined or actor == self.ledger.actor
 
     def discreet(self, refusal: LedgerError) -> LedgerError:
-        """The refusal, without the balance, limits or version of an account that is not theirs."""
-        account = refusal.facts.get("account")
+        """The refusal, without a hidden account's code, or the figures of any that is not theirs."""
+        account, said = refusal.facts.get("account"), [refusal.message, *map(str, refusal.facts.values())]
+        if any(re.search(rf"(?<!\w){re.escape(code)}(?!\w)", text) for code in self.hidden for text in said):
+            return type(refusal)("an account that is not yours stands in the way", field=refusal.field)
         if not account or refusal.facts.keys() <= set(_OPEN_FACTS) or self.own([account]):
             return refusal
         facts = {name: refusal.facts[name] for name in _OPEN_FACTS if name in refusal.facts}

@@ -232,7 +232,11 @@ class Resource(ViewSet):
             and self.request.method not in ("GET", "HEAD")
         ):
             error = store_for(None).since(self.commits, error)
-        return self.caller.discreet(error) if isinstance(error, LedgerError) and error.facts else error
+        return (
+            self.caller.discreet(error)
+            if isinstance(error, LedgerError) and self.commits is not None
+            else error
+        )
 
     def _explained(self, failure: db.Error) -> Exception:
         refusal = store_for(None).explain(failure)

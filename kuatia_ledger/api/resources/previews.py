@@ -35,11 +35,27 @@ class BalanceChangeSerializer(serializers.Serializer[Any]):
     after = BalanceSerializer()
 
 
+class RequirementSerializer(serializers.Serializer[Any]):
+    """A rule that asks for approval."""
+
+    number = serializers.IntegerField(help_text="Its place among the rules, from 1.")
+    approvers = serializers.IntegerField()
+    description = serializers.CharField(allow_blank=True, help_text="Empty within a scope.")
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        return super().to_representation(instance) | (
+            {"description": ""} if self.context["caller"].confined else {}
+        )
+
+
 class PreviewSerializer(serializers.Serializer[Any]):
     lines = LineSerializer(many=True)
     consumes = SpentPostingSerializer(many=True)
     creates = NewPostingSerializer(many=True)
     balances = BalanceChangeSerializer(many=True)
+    approval_rules = RequirementSerializer(
+        many=True, help_text="Those under which it would wait for approval."
+    )
 
 
 class _OwnCeilings(Context):
@@ -63,7 +79,6 @@ def _plan(caller: Caller, intent: Intent) -> Plan:
 
 
 def preview_of(caller: Caller, intent: Intent) -> dict[str, Any]:
-    caller.require_floors(intent.lines)
     plan = _plan(caller, intent)
     own = caller.own({account for account, _ in plan.balances})
     assets = {fold(code): caller.asset(code) for _, code in plan.balances}
@@ -72,6 +87,7 @@ def preview_of(caller: Caller, intent: Intent) -> dict[str, Any]:
         return {"account": posting.account, "asset": caller.asset(posting.asset), "amount": posting.amount}
 
     return {
+        "approval_rules": caller.preview(plan.lines),
         "lines": visible_lines(plan.lines, own, assets),
         "consumes": [
             held(posting) | {"transfer": posting.id.transfer_id, "position": posting.id.position}

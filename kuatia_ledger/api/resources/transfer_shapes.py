@@ -82,6 +82,17 @@ def visible_lines(lines: Sequence[Line], own: set[str], assets: dict[str, Asset]
     ]
 
 
+def hidden_in(caller: Caller, transfer: Transfer) -> set[str]:
+    """The accounts that giving it back could touch, and that the caller does not see in it."""
+    if not caller.confined:
+        return set()
+    original = history.without_postings(transfer)
+    lines, parties = original.lines, {original.refund_to, *(line.account for line in original.lines)}
+    own = caller.own(filter(None, parties))
+    seen = compress(lines, _in_view(lines, {line.account for line in lines if line.amount < 0}, own))
+    return set(filter(None, parties)) - own - {line.account for line in seen}
+
+
 class TransferSerializer(serializers.Serializer[Any]):
     id = Digest()
     kind = GrowingChoice(Kind)

@@ -107,7 +107,7 @@ class Transfers(Resource):
     def preview(self, request: Request) -> Response:
         """See the postings and balances that a transfer would give, or its refusal. Nothing moves."""
         preview = carry_out(self.caller, self.body(), None, partial(preview_of, self.caller))
-        return self.respond(PreviewSerializer(preview).data)
+        return self.respond(PreviewSerializer(preview, context={"caller": self.caller}).data)
 
     @action(["POST"], detail=False)
     @Operation(
@@ -146,7 +146,7 @@ class Transfers(Resource):
 
         It debits whoever the original credited, and is checked as any debit is.
         """
-        original, body = self.found(self.caller.transfers(), _ID), self.body()
+        original, body = self._original(), self.body()
         self._require_own_payees(original)
         receipt = self.caller.perform(Ledger.reverse, original, key=self.key, **body)
         return receipt_reply(self, receipt)
@@ -171,7 +171,7 @@ class Transfers(Resource):
         It debits whoever the original credited, or those in `shares`, and `shortfall_to`. Each is checked as any
         debit is.
         """
-        original = self.found(self.caller.transfers(), _ID)
+        original = self._original()
         return receipt_reply(self, refunds.refund(self.caller, original, self.body(), self.key))
 
     @action(["GET"], detail=True)
@@ -192,7 +192,7 @@ class Transfers(Resource):
     )
     def correct(self, request: Request, id: str) -> Response:
         """Reverse this transfer and make its replacement: both, or neither. One that is reversed is refused."""
-        original, body = self.found(self.caller.transfers(), _ID), self.body()
+        original, body = self._original(), self.body()
         self._require_own_payees(original)
         correct = partial(self.caller.perform, Ledger.correct, original, reason=body.get("reason", ""))
         made = carry_out(self.caller, body, self.key, correct)
@@ -229,6 +229,12 @@ class Transfers(Resource):
         transfer, body = self.found(self.caller.transfers(), _ID), self.body()
         changed = self.caller.perform(mark, transfer, **body)
         return self.respond({"transfer": transfer.id, "closing": closing}, replayed=not changed)
+
+    def _original(self) -> Transfer:
+        """The transfer to give back. No refusal may name a party to it whom the caller cannot see."""
+        original = self.found(self.caller.transfers(), _ID)
+        self.caller.hidden = transfer_shapes.hidden_in(self.caller, original)
+        return original
 
     def _require_own_payees(self, original: Transfer) -> None:
         """A reversal debits whoever the original credited."""

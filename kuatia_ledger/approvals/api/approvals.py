@@ -1,4 +1,4 @@
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from django.db.models import QuerySet
@@ -10,15 +10,16 @@ from rest_framework.response import Response
 from ... import permissions
 from ...api.plumbing import filters
 from ...api.plumbing.codes import Refusal
-from ...api.plumbing.fields import Choice, ReasonRequest
+from ...api.plumbing.fields import Choice, ReasonRequest, Text
 from ...api.plumbing.filters import By
 from ...api.plumbing.operations import Operation, Resource, Shape
 from ...api.plumbing.pages import NEWEST_FIRST
 from ...api.plumbing.schema import REPLAYED_HEADER
 from ...people import Command, missing
 from ...store import store_for
-from .. import conf, decisions, filing, users
-from ..models import Request, Status, having
+from .. import conf, decisions, users
+from ..concerns import concerning
+from ..models import Request, Status, having, light
 from ..permissions import APPROVE
 from .shapes import ApprovalDetailSerializer, ApprovalSerializer
 
@@ -51,6 +52,11 @@ def accepted(resource: Resource, request: Request) -> Response:
 
 class ApprovalFilters(filters.Filters):
     status = By(Choice(Status.values), lambda rows, status, _: rows.filter(having(status)))
+    concerns = By(
+        Text(300),
+        lambda rows, concern, _: concerning(rows, [concern]),
+        "`transfer:`, `hold:`, `reservation:`, `saga:` or `statementline:` and an id, or `account:` and a code.",
+    )
     start = filters.from_start("created_at")
     end = filters.through_end("created_at")
 
@@ -92,6 +98,12 @@ class Approvals(Resource):
         """Withdraw your own request, for good."""
         return self._decide(decisions.withdraw)
 
+    def context(self, rows: Sequence[Any]) -> dict[str, Any]:
+        caller = self.caller
+        return {
+            "checking": self.action == "retrieve" and not caller.confined and users.may_check(caller.user)
+        }
+
     def _decide(self, decide: Callable[..., Request]) -> Response:
         decided = self.caller.perform(
             decide, self._visible(), self.caller.user, using=self.caller.using, **self.body()
@@ -99,7 +111,7 @@ class Approvals(Resource):
         return self.reply(decided, replayed=decided.replayed)
 
     def _all(self) -> QuerySet[Request]:
-        return filing.light(store_for(self.caller.using))
+        return light(store_for(self.caller.using))
 
     def _own(self) -> QuerySet[Request]:
         return self._all().filter(maker=users.identity(self.caller.user))

@@ -6,9 +6,12 @@ from rest_framework import serializers
 
 from ...api.plumbing.callers import Caller
 from ...api.plumbing.fields import Actor, Amount, Choice, Digits, GrowingChoice, Instant, Metadata, Reason
-from ...api.resources.transfer_shapes import LineSerializer, sees_whole, sides
+from ...api.resources.previews import RequirementSerializer
+from ...api.resources.transfer_shapes import LineSerializer, hidden_in, sees_whole, sides
 from ...core.amounts import format_amount
-from .. import balances
+from ...models import Transfer
+from ...store import store_for
+from .. import balances, reviews
 from ..effects import Change, Effect
 from ..models import Request, Status, Verb
 
@@ -53,7 +56,9 @@ class ApprovalSerializer(serializers.Serializer[Any]):
     totals = ApprovalTotalSerializer(many=True, source="totals_in_view")
     actor = Actor()
     key = serializers.CharField(allow_null=True)
-    approvers = serializers.IntegerField(help_text="How many users besides the maker must approve it.")
+    approvers = serializers.IntegerField(
+        source="needed", help_text="How many users besides the maker must approve it."
+    )
     decisions = ApprovalDecisionSerializer(many=True, source="history")
     refusal = ApprovalRefusalSerializer(
         allow_null=True, help_text="Why the last approval could not carry it out, while it is pending."
@@ -87,6 +92,11 @@ class ApprovalBalanceSerializer(serializers.Serializer[Any]):
     total_after = Amount()
 
 
+class ApprovalObstacleSerializer(serializers.Serializer[Any]):
+    code = serializers.CharField()
+    detail = serializers.CharField(source="message")
+
+
 class ApprovalProductSerializer(serializers.Serializer[Any]):
     kind = serializers.CharField(help_text="Such as `transfer`, `hold` or `reservation`.")
     id = serializers.CharField(source="ref")
@@ -100,22 +110,48 @@ class ApprovalDetailSerializer(ApprovalSerializer):
         many=True, source="balances_in_view", help_text="As they would be now. Empty once it has ended."
     )
     products = ApprovalProductSerializer(many=True, help_text="What it made, once it is executed.")
+    rules = RequirementSerializer(
+        many=True, source="review.rules", help_text="Those that ask for its approval."
+    )
+    warnings = serializers.ListField(
+        child=serializers.CharField(), source="review.warnings", help_text="What else a checker should know."
+    )
+    twins = serializers.ListField(
+        child=Digits(), help_text="Other requests for the same, which wait or were executed meanwhile."
+    )
+    obstacle = ApprovalObstacleSerializer(
+        allow_null=True, help_text="Why it could not be carried out now. Only a checker who reads it is told."
+    )
+    saga_status = serializers.CharField(
+        allow_null=True, help_text="Of the saga that it sets going, as it is now."
+    )
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
         caller, effect = self.context["caller"], instance.effect
         own = caller.own({line.account for line in effect.lines})
         instance.changes_in_view = [_change(caller, effect, change, own) for change in effect.changes]
         instance.balances_in_view = _balances(caller, instance, own)
-        return super().to_representation(instance)
+        store = store_for(caller.using)
+        review, saga = reviews.review(store, instance), reviews.saga_of(store, instance)
+        # These can tell of other people.
+        instance.review = review._replace(warnings=[], twins=[]) if caller.confined else review
+        instance.twins, instance.saga_status = (
+            [twin.id for twin in instance.review.twins],
+            saga and saga.status,
+        )
+        instance.obstacle = reviews.obstacle(store, instance) if self.context.get("checking") else None
+        return super().to_representation(instance) | {"approvers": review.approvers}
 
 
 def _change(caller: Caller, effect: Effect, change: Change, own: set[str]) -> dict[str, Any]:
+    original = caller.confined and (change.facts.get("refund_of") or change.facts.get("reverses"))
+    hidden = hidden_in(caller, caller.rows(Transfer).get(id=original)) if original else set()
     whole = sees_whole(len(change.lines), {line.account for line in change.lines if line.amount < 0}, own)
     lines = [
         {"account": account, "asset": asset, "memo": memo}
         | {side: part and effect.written(part, asset) for side, part in sides(amount).items()}
         for account, asset, amount, memo in change.lines
-        if whole or account in own
+        if (whole or account in own) and account not in hidden
     ]
     facts = effect.written_facts(change)
     shown = {name: fact for name, fact in facts.items() if not caller.confined or name in _OWN_FACTS}

@@ -7,13 +7,14 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ...admin.widgets import fields, refusals
+from ...admin.widgets import fields
 from ...admin.widgets.screens import FormScreen
 from ...core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
+from ...models import Saga
 from .. import decisions
 from ..models import Status
 from ..permissions import APPROVE
-from .pages import RequestScreen, title_of
+from .pages import RequestScreen, in_words, outcome_of, title_of
 
 
 class RemarkForm(fields.LedgerForm):
@@ -36,7 +37,7 @@ class Deciding(RequestScreen, FormScreen):
             "title": title_of(self.asked),
             "maker": self.asked.actor,
         }
-        return {"lead": lead, "notices": self.closed_period(), "tables": self.effect_tables()}
+        return {"lead": lead, "notices": self.cautions(), "tables": self.effect_tables()}
 
     def arguments(self, form: fields.LedgerForm) -> dict[str, Any]:
         return {"request": self.asked, "user": self.request.user, "using": self.using, **form.cleaned_data}
@@ -53,9 +54,15 @@ class Approve(Deciding):
         except (Contention, LedgerUnavailable, OutcomeUnknown):
             raise
         except LedgerError as refusal:
-            # It is about the maker's figures, so the advice that a form would give is not for the checker.
-            words = gettext("The books are closed on its date.") if refusal.code == "period_closed" else ""
-            return self.done(words or refusals.in_words(refusal), level=messages.ERROR)
+            return self.done(in_words(refusal), level=messages.ERROR)
+        if decided.status == Status.EXECUTED and (saga := self.saga):
+            meant = (
+                Saga.Status.COMPENSATED
+                if decided.effect.changes[0].facts["undoes"]
+                else Saga.Status.COMPLETED
+            )
+            level = messages.SUCCESS if saga.status == meant else messages.WARNING
+            return self.done(f"{gettext('Approved.')} {outcome_of(saga)}", level=level)
         if decided.status == Status.EXECUTED:
             return self.done(gettext("Approved, and carried out."))
         return self.done(gettext("Approved. It still needs someone else."))

@@ -16,8 +16,11 @@ from ...admin.widgets.screens import Screen
 from ...core.envelope import Kind
 from ...models import PendingSaga, Transfer
 from ...store import alias_for, store_for
-from .. import conf, filing, products
-from ..models import Product, Request, Status, having
+from .. import concerns, conf, products
+from ..models import Product, Request, Status, having, light
+from . import pages
+
+_MOST_NAMED = 5
 
 
 def _pending(using: str | None) -> int:
@@ -52,9 +55,19 @@ def before_closing(screen: Screen, through: date) -> Iterator[Task]:
         )
 
 
+def about(screen: Screen) -> Iterator[str]:
+    """On a page or a form, the requests that wait and concern the same."""
+    rows = [row for row in screen.about if not isinstance(row, Request)]
+    waiting = concerns.waiting_on(*rows, using=screen.using) if rows else []
+    for request in waiting[:_MOST_NAMED]:
+        yield format_html(_("This request waits for approval: {}."), pages.linked(screen, request))
+    if (more := len(waiting) - _MOST_NAMED) > 0:
+        yield ngettext("So does %s more.", "So do %s more.", more) % more
+
+
 def maker_and_checkers(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
     made = screen.rows(Product).filter(_origins(screen, transfer)).values("request")
-    for request in filing.light(store_for(screen.using)).filter(id__in=made):
+    for request in light(store_for(screen.using)).filter(id__in=made):
         url = screen.links.url("approvals_request_change", request.id)
         yield _("Requested by"), cells.text(request.actor).to(url)
         yield (

@@ -4,18 +4,21 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django.utils.functional import cached_property
+from django.utils.html import format_html
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
+from ...admin.sagas.saga_pages import SagaScreen
 from ...admin.widgets import cells, fields, figures, refusals
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
-from ...core.errors import PeriodClosed
+from ...core.errors import LedgerError, PeriodClosed
 from ...ledger.chart import periods
+from ...models import Saga
 from ...people import registry
 from ...store import store_for
-from .. import filing, products, users
-from ..models import Decision, Request, Status, Verb, having
+from .. import products, reviews, users
+from ..models import Decision, Request, Status, Verb, having, light
 from . import changes
 
 MOST_LINKED = 20
@@ -26,7 +29,16 @@ _PAGES = {products.TRANSFER: "transfer_change", products.HOLD: "hold_change", pr
 
 def title_of(request: Request) -> str:
     title = command.title if (command := registry.named(request.write)) else request.write
+    if request.summary.get("undoes"):
+        title = _("Undoing a saga")
     return " · ".join(filter(None, [str(title), request.summary["description"]]))
+
+
+def linked(screen: Screen, request: Request) -> str:
+    """Its title as a link, with its debits and its maker."""
+    title = cells.text(title_of(request)).to(screen.links.url("approvals_request_change", request.id))
+    told = [*_totals(request), gettext("by %s") % request.actor]
+    return format_html("{}, {}", title, ", ".join(told))
 
 
 def status_of(request: Request) -> Cell:
@@ -34,15 +46,16 @@ def status_of(request: Request) -> Cell:
 
 
 def totals_of(request: Request) -> Cell:
-    totals = request.summary["totals"]
-    return cells.stack(
-        cells.text(f"{figures.figure(int(n), decimals)} {code}") for code, n, decimals in totals
-    )
+    return cells.stack(map(cells.text, _totals(request)))
 
 
-def progress_of(request: Request) -> Cell:
+def _totals(request: Request) -> list[str]:
+    return [f"{figures.figure(int(n), decimals)} {code}" for code, n, decimals in request.summary["totals"]]
+
+
+def progress_of(request: Request, needed: int) -> Cell:
     return cells.text(
-        gettext("%(given)s of %(needed)s") % {"given": len(request.approvals), "needed": request.approvers}
+        gettext("%(given)s of %(needed)s") % {"given": len(request.approvals), "needed": needed}
     )
 
 
@@ -50,6 +63,16 @@ def reason_of(decision: Decision) -> str:
     """The ledger's own words about a closed period advise another date, which a request cannot be given."""
     closed = decision.code == PeriodClosed.code
     return gettext("The books were closed on its date.") if closed else decision.reason
+
+
+def in_words(refusal: LedgerError) -> str:
+    """It is about the maker's figures, so the advice that a form would give is not for the checker."""
+    closed = refusal.code == PeriodClosed.code
+    return gettext("The books are closed on its date.") if closed else refusals.in_words(refusal)
+
+
+def outcome_of(saga: Saga) -> str:
+    return gettext("The saga was set going, and its status is now: %s.") % saga.get_status_display()
 
 
 def announced(screen: Screen, request: Request) -> tuple[str, str]:
@@ -93,7 +116,7 @@ class Inbox(ListScreen[Request]):
         return {"lead": _("A request does nothing until someone other than its maker approves it.")}
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Request]:
-        requests, status = filing.light(store_for(self.using)), filters["status"] or Status.PENDING
+        requests, status = light(store_for(self.using)), filters["status"] or Status.PENDING
         return requests if status == "any" else requests.filter(having(status))
 
     def cells(self, record: Request) -> list[Cell]:
@@ -103,7 +126,7 @@ class Inbox(ListScreen[Request]):
             title.noting(Verb.REFUSED.label if record.refusal else ""),
             cells.text(record.actor),
             status_of(record),
-            progress_of(record),
+            progress_of(record, record.needed),
             totals_of(record),
         ]
 
@@ -113,12 +136,38 @@ class RequestScreen(Screen):
 
     @cached_property
     def asked(self) -> Request:
-        return self.found(filing.light(store_for(self.using)))
+        return self.found(light(store_for(self.using)))
 
     def url(self, name: str) -> str:
         return self.links.url(f"approvals_request_{name}", self.asked.id)
 
-    def closed_period(self) -> list[str]:
+    @cached_property
+    def review(self) -> reviews.Review:
+        return reviews.review(store_for(self.using), self.asked)
+
+    @cached_property
+    def obstacle(self) -> LedgerError | None:
+        return reviews.obstacle(store_for(self.using), self.asked)
+
+    @cached_property
+    def saga(self) -> Saga | None:
+        return reviews.saga_of(store_for(self.using), self.asked)
+
+    def cautions(self) -> list[str]:
+        cautions = self._closed_period()
+        if self.obstacle and not cautions:
+            cautions.append(gettext("It cannot be carried out now. %s") % in_words(self.obstacle))
+        for twin in self.review.twins:
+            waits = twin.status == Status.PENDING
+            words = (
+                gettext("Another request for the same waits too: {}.")
+                if waits
+                else gettext("Another request for the same has been carried out meanwhile: {}.")
+            )
+            cautions.append(format_html(words, linked(self, twin)))
+        return cautions + self.review.warnings
+
+    def _closed_period(self) -> list[str]:
         """A warning, for as long as a closed period stands in the way."""
         through = periods.closed_through(store_for(self.using))
         if self.asked.status != Status.PENDING or not (through and self.asked.effect.dated_through(through)):
@@ -132,7 +181,14 @@ class RequestScreen(Screen):
     def effect_tables(self) -> list[Table]:
         effect, pending = self.asked.effect, self.asked.status == Status.PENDING
         outlook = [changes.balances_table(self, effect)] if pending and effect.lines else []
-        return [changes.changes_table(self, effect), *outlook]
+        asked = changes.changes_table(self, effect)
+        if self.saga is None:
+            return [asked, *outlook]
+        asked.title = _("What it asks for, if every step succeeds")
+        steps = SagaScreen(
+            site=self.site, using=self.using, request=self.request, saga=self.saga
+        ).steps_table()
+        return [asked, steps, *outlook] if pending else [steps, asked]
 
 
 class RequestPage(RequestScreen, DetailScreen):
@@ -142,8 +198,8 @@ class RequestPage(RequestScreen, DetailScreen):
         return {
             "title": title_of(request),
             "badges": [status_of(request)],
-            "lead": self._standing() if pending else "",
-            "notices": [*self.closed_period(), *self._refusal()],
+            "lead": self._standing() if pending else self._outcome(),
+            "notices": [*self.cautions(), *self._refusal()],
             "actions": self._actions() if pending else [],
             "tables": [*self.effect_tables(), *([self._history()] if request.history else [])],
             "facts": cells.facts(
@@ -151,7 +207,8 @@ class RequestPage(RequestScreen, DetailScreen):
                 (_("Made"), cells.time(request.created_at)),
                 (_("Expires"), cells.time(request.expires_at if pending else None)),
                 (_("Debits"), totals_of(request)),
-                (_("Approvals"), progress_of(request)),
+                (_("Approvals"), progress_of(request, self.review.approvers)),
+                (_("Why it waits"), cells.stack(cells.text(rule.description) for rule in self.review.rules)),
                 (_("Result"), self._result()),
                 (_("Key"), cells.text(request.key, "id")),
                 (_("Id"), cells.text(str(request), "id")),
@@ -169,6 +226,9 @@ class RequestPage(RequestScreen, DetailScreen):
             return gettext("You have approved this. It still needs someone else.")
         return gettext("Nothing has been done yet.")
 
+    def _outcome(self) -> str:
+        return outcome_of(self.saga) if self.saga and self.asked.status == Status.EXECUTED else ""
+
     def _refusal(self) -> list[str]:
         if (refusal := self.asked.refusal) is None or refusal.code == PeriodClosed.code:
             return []
@@ -182,7 +242,8 @@ class RequestPage(RequestScreen, DetailScreen):
             return [Link(_("Withdraw"), self.url("withdraw"), "danger")]
         if not users.may_check(self.request.user):
             return []
-        approving = [] if self._has_approved() else [Link(_("Approve"), self.url("approve"), "primary")]
+        style = "" if self.obstacle else "primary"
+        approving = [] if self._has_approved() else [Link(_("Approve"), self.url("approve"), style)]
         return [Link(_("Reject"), self.url("reject"), "danger"), *approving]
 
     def _result(self) -> Cell:

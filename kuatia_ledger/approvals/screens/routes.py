@@ -23,6 +23,7 @@ EXTENSION = Extension(
     tasks=notices.waiting,
     checklist=notices.before_closing,
     transfer_facts=notices.maker_and_checkers,
+    notices=notices.about,
     announce=pages.announced,
     event_subjects={SUBJECT: _("Approvals")},
     event_pages={SUBJECT: ("approvals_request_change", SUBJECT)},

@@ -82,6 +82,7 @@ class BankScreen(Screen):
     def line(self) -> StatementLine:
         """The statement line that the address names."""
         for line in self.lines.statement().filter(id__in=ids_in([self.request.GET.get("line", "")])):
+            self.about.append(line)
             return line
         raise Http404
 
