@@ -1,5 +1,6 @@
 """The example host behind gunicorn, with several workers, on loopback."""
 
+import http.client
 import json
 import os
 import re
@@ -7,7 +8,7 @@ import socket
 import subprocess
 import sys
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -134,3 +135,22 @@ def test_the_manual_has_every_route_and_the_apis_own_codes():
     )
     assert [code for code in CODES.keys() - ledgers if f"`{code}`" not in manual] == []
     assert [path for path in document("/")["paths"] if f"{path[1:]}`" not in manual] == []
+
+
+@pytest.mark.slow
+def test_a_body_in_chunks_is_read_and_an_absent_one_is_not_waited_for(books, api, database, tmp_path):
+    paid = books.pay("wallet:ana", "shop", "100.00").transfer_id
+    with gunicorn(database, tmp_path / "workers.log", workers=1) as root:
+
+        def refunded(chunks):
+            connection = http.client.HTTPConnection(root.split("/")[2], timeout=60)
+            connection.putrequest("POST", f"/api/transfers/{paid}/refund/")
+            framing = {"Transfer-Encoding": "chunked", "Content-Type": "application/json"} if chunks else {}
+            for header in (api.headers | framing).items():
+                connection.putheader(*header)
+            connection.endheaders(chunks, encode_chunked=True)
+            with closing(connection):
+                return connection.getresponse().status, books.balances("wallet:ana")
+
+        assert refunded([b'{"amount":', b' "1.00"}']) == (201, ["1.00"])
+        assert refunded(None) == (201, ["100.00"])
