@@ -163,7 +163,7 @@ class Replay(_Acting):
     )
 
     def content(self) -> dict[str, Any]:
-        return {"lead": f"{self.endpoint.url} {standing.obstacle(self.endpoint)}".strip()}
+        return {"lead": " · ".join(filter(None, [self.endpoint.url, standing.obstacle(self.endpoint)]))}
 
     def act(self, form: ReplayForm) -> HttpResponseBase:
         seq, obstacle = form.cleaned_data["seq"], standing.obstacle(self.endpoint)
