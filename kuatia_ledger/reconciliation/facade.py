@@ -59,7 +59,9 @@ class Reconciliation:
         """What `import_file` would do. It stores nothing, and gives a refusal of the file instead of raising it."""
         choices, used = _choices(file, layout, number, closing, reworded), layout or self.layout()
         reading = read_file(file, used)
-        return previewing.preview(self._write, reading, choices, used)
+        return previewing.preview(
+            store_for(self.ledger.using), self.account, self.asset, reading, choices, used
+        )
 
     def import_file(
         self,
@@ -100,9 +102,9 @@ class Reconciliation:
         """Withdraw one line as a duplicate, and undo its match. A file that has it again does not bring it back."""
         return self._write(lambda context: withdrawing.withdraw_line(context, line, reason))
 
-    def restore_line(self, line: StatementRef, *, reason: str) -> None:
+    def restore_line(self, line: StatementRef, *, reason: str) -> StatementLine:
         """Let a line count again that was withdrawn as a duplicate."""
-        self._write(lambda context: withdrawing.restore_line(context, line, reason))
+        return self._write(lambda context: withdrawing.restore_line(context, line, reason))
 
     def layout(self) -> Layout:
         """The one that is remembered for this account."""

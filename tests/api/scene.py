@@ -106,8 +106,13 @@ def _reconciliation(books):
     books.ledger.pay("bob's cards", "shop", "USD", 5_00, effective_at=day(1))
     (cards := Reconciliation("bob's cards", "USD")).import_file(charges((1, "5.00", "0.25", "Order")))
     processor = f"bank-accounts/{cards.open().id}/"
+    upload = {"file": base64.b64encode(table((21, "3.00"), opening="2.50").read()).decode()}
     writes = {
-        "statements": {"file": base64.b64encode(table((21, "3.00"), opening="2.50").read()).decode()},
+        "preview": upload,
+        "statements": upload,
+        "withdraw-import": {"imported": "1", "reason": "Wrong"},
+        "withdraw-line": {"line": str(fee.id), "reason": "Twice"},
+        "restore-line": {"line": str(fee.id), "reason": "Once"},
         "start": {"day": "2026-01-01", "balance": "0.00"},
         "auto-match": {"window": 20},
         "match": {"statement_lines": [str(late.id)], "journal_lines": [str(entry.id)]},
@@ -117,6 +122,7 @@ def _reconciliation(books):
     calls = {
         "GET bank-account-list": Call("bank-accounts/"),
         "GET bank-account-detail": Call(one),
+        "GET bank-account-imports": Call(f"{one}imports/"),
         **{f"GET bank-account-{n}": Call(f"{one}{n}/") for n in ("unmatched", "matches", "report")},
         "POST bank-account-list": Call("bank-accounts/", needs, {"account": "bank", "asset": "USD"}),
         **{f"POST bank-account-{n}": Call(f"{one}{n}/", needs, body) for n, body in writes.items()},

@@ -38,6 +38,8 @@ EXEMPT_IN_API = {
     **because(GIVES_BACK, "POST ", "hold-void", "reservation-release"),
     **because(NAMES, "", "POST asset-list", "PATCH asset-detail", "POST book-list", "PATCH book-detail"),
     **because(MATCHES, "POST bank-account-", "list", "statements", "start", "auto-match", "match", "unmatch"),
+    "POST bank-account-preview": READS,
+    **because(MATCHES, "POST bank-account-", "withdraw-import", "withdraw-line", "restore-line"),
     **because(MATCHES, "POST bank-account-", "sign-off", "withdraw-sign-off"),
     **because(SENDS, "POST webhook-", "list", "replay", "rotate", "disable", "enable", "test", "remove"),
     "PATCH webhook-detail": SENDS,
@@ -50,6 +52,7 @@ EXEMPT_IN_ADMIN = {
     "saga_dismiss": "It runs no step, and undoes none.",
     **because(NAMES, "", "asset_add", "asset_edit", "book_add", "book_edit"),
     **because(MATCHES, "reconciliation_bankaccount_", "add", "change", "import", "find", "rules", "undo"),
+    **because(MATCHES, "reconciliation_bankaccount_", "withdraw_import", "withdraw_line", "restore_line"),
     **because(MATCHES, "reconciliation_bankaccount_", "start", "sign_off", "withdraw"),
     **because(
         SENDS, "webhooks_endpoint_", "add", "edit", "replay", "rotate", "disable", "enable", "test", "remove"

@@ -1,4 +1,5 @@
 import base64
+from unittest.mock import ANY
 
 import pytest
 
@@ -24,7 +25,14 @@ def test_a_month_through_the_api(desk):
         "file",
     )
     assert refusal(api.post(f"{one}statements/", {"file": "é!"})) == (400, "invalid_value", "file")
-    assert done(upload(samples.CAMT)) == {"added": 2, "known": 0, "skipped": 0, "gaps": []}
+    assert done(upload(samples.CAMT)) == {
+        "id": "1",
+        "added": 2,
+        "known": 0,
+        "skipped": 0,
+        "gaps": [],
+        "doubts": ANY,
+    }
     assert done(api.post(f"{one}auto-match/")) == {"matched": 0}
     paid, refund = api.read(f"{one}unmatched/")["results"]
     [suggestion] = paid["suggestions"]
@@ -79,3 +87,39 @@ def test_a_payouts_fees_and_lines_that_cancel_through_the_api(desk):
     both = [line["id"], line["suggestions"][0]["statement_lines"][0]["id"]]
     done(api.post(f"{one}match/", {"statement_lines": both, "journal_lines": []}))
     assert desk.bank.unmatched() == []
+
+
+def test_a_file_is_previewed_imported_and_taken_back(desk):
+    api, one = Api("clerk"), f"bank-accounts/{desk.bank.open().id}/"
+    card = b"Date,Description,Amount\n2026-01-02,Books,24.00\n2026-01-09,Train,76.00"
+    body = {"file": base64.b64encode(card).decode(), "name": "card.csv"}
+    seen = done(api.post(f"{one}preview/", body))
+    assert (seen["money_in"], seen["added"], seen["refusal"]["code"]) == ("100.00", 2, "unreadable_statement")
+    assert refusal(api.post(f"{one}statements/", body)) == (400, "unreadable_statement", "file")
+    for answer in seen["doubts"][0]["answers"]:
+        assert done(api.post(f"{one}statements/", body | {"layout": answer["options"]}))["added"] == 2
+
+    line = {"line": str(desk.bank.unmatched()[0].id), "reason": "Twice"}
+    assert done(api.post(f"{one}withdraw-line/", line))["lines"] == 1
+    assert done(api.post(f"{one}restore-line/", line))["description"] == "Books"
+    posted = desk.bank.post(desk.bank.unmatched()[0], "fees").posted
+    wrong = {"imported": "1", "reason": "The wrong way round"}
+    assert Api("reader", {permissions.VIEW}).post(f"{one}withdraw-import/", wrong).status_code == 403
+    assert done(api.post(f"{one}withdraw-import/", wrong)) == {
+        "lines": 2,
+        "kept": 0,
+        "matches": 1,
+        "posted": [{"id": posted.id, "description": "Books"}],
+    }
+    assert refusal(api.post(f"{one}withdraw-import/", wrong | {"imported": "3"})) == (
+        400,
+        "unknown_import",
+        "imported",
+    )
+    page = api.read(f"{one}imports/", limit=1)
+    assert [(each["id"], each["name"], each["withdrawal"]) for each in page["results"]] == [
+        ("2", "card.csv", None)
+    ]
+    [first] = api.read(f"{one}imports/", cursor="after_2")["results"]
+    assert (first["withdrawal"]["actor"], "after_2" in page["next"]) == ("clerk", True)
+    assert api.read(f"{one}imports/", cursor="before_1")["results"] == page["results"]

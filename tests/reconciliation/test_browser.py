@@ -1,13 +1,115 @@
 """A month in Chromium. With KUATIA_SCREENSHOTS set to a folder, each step is kept there."""
 
 import os
+from datetime import date
 
 import pytest
 
 from tests.admin.test_browser import browse, chromium, expect  # noqa: F401
-from tests.reconciliation.desk import day, table
+from tests.reconciliation.desk import day, file, table
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slow]
+
+
+def steps(page):
+    def see(words, picture=""):
+        expect(page.get_by_text(words).first).to_be_visible()
+        page.wait_for_load_state()
+        if picture and (folder := os.environ.get("KUATIA_SCREENSHOTS")):
+            page.screenshot(path=f"{folder}/{picture}.png", full_page=True)
+
+    def press(label):
+        page.get_by_role("button", name=label, exact=True).click()
+
+    def follow(label):
+        page.get_by_role("link", name=label, exact=True).first.click()
+
+    return see, press, follow
+
+
+def choose(page, name, content):
+    page.get_by_label("File").set_input_files(
+        {"name": name, "mimeType": "text/csv", "buffer": content.read()}
+    )
+    page.get_by_role("button", name="Preview", exact=True).click()
+
+
+def test_another_accounts_file_is_taken_back_and_the_sixth_month_is_signed_off(desk, browse, sound):  # noqa: F811
+    def month(number):
+        first = date(2026, number, 1).toordinal() - day(0).toordinal()
+        last = date(2026, number + 1, 1).toordinal() - day(1).toordinal()
+        desk.enter(first + 2, "900.00", "Acme Rentals"), desk.enter(last, "-620.00", "Rent of the studio")
+        lines = (first + 3, "900.00", "ACH ACME RENTALS"), (last, "-620.00", "RENT OF THE STUDIO")
+        return table(*lines, opening=str(280 * (number - 1))), last
+
+    for number in range(1, 6):
+        statement, last = month(number)
+        desk.bank.import_file(statement), desk.bank.auto_match(), desk.bank.sign_off(day(last))
+    june, last = month(6)
+    savings = table(
+        (155, "900.00", "FROM CURRENT ACCOUNT"),
+        (170, "-4.00", "SAVINGS FEE"),
+        (178, "31.17", "INTEREST"),
+        opening="8000",
+    )
+    page = browse("accountant")
+    see, press, follow = steps(page)
+
+    follow("Reconcile"), follow("bank"), follow("Import a statement")
+    choose(page, "savings.csv", savings)
+    see("The balance jumps by 6600.00 USD", "jump")
+    press("Import anyway")
+    see("New lines: 3. Already in: 0. Matched at once: 1.")
+    page.keyboard.press("p")
+    page.get_by_label("Account", exact=True).fill("fees")
+    press("Post and match")
+    see("1 line to match")
+
+    follow("Statements")
+    see("savings.csv", "imports")
+    follow("Withdraw")
+    page.get_by_label("Reason").fill("The savings account's file")
+    see("Matches to undo", "withdraw")
+    press("Withdraw the import")
+    see("Lines withdrawn: 3. Matches undone: 2.", "withdrawn")
+    follow("Reverse")
+    page.get_by_label("Reason").fill("Not this account's fee")
+    press("Reverse")
+    see("Reversed.")
+
+    follow("Reconcile"), follow("bank"), follow("Import a statement")
+    choose(page, "june.csv", june)
+    press("Import and match")
+    see("New lines: 2. Already in: 0. Matched at once: 2.")
+    follow("See the report"), follow("Sign off"), press("Sign off")
+    see("Signed off through 30 Jun 2026.", "june")
+    assert (desk.figures(last), sound()) == ((1_680_00, [], [], 1_680_00, 0), [])
+
+
+def test_a_question_is_answered_and_a_column_is_changed_without_choosing_the_file_again(desk, browse):  # noqa: F811
+    desk.bank.open()
+    page = browse("accountant")
+    see, press, follow = steps(page)
+    follow("Reconcile"), follow("bank"), follow("Import a statement")
+    choose(
+        page,
+        "card.csv",
+        file("Date,Text,Amount,Ticket\n2026-01-02,Books,24.00,T7\n2026-01-09,Train,76.00,T8"),
+    )
+    see("Columns not read", "question")
+    page.locator("[name=answer][value*=money_out_positive]").click()
+    see("2 new lines")
+    page.get_by_label("Column 4").select_option("reference")
+    expect(page.locator("#outcome")).to_contain_text("T8")
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.get_by_text("Columns and formats", exact=True).click()
+    see("2 new lines", "phone")
+    press("Import and match")
+    see("New lines: 2.")
+    assert [(line.amount, line.reference) for line in desk.bank.unmatched()] == [
+        (-24_00, "T7"),
+        (-76_00, "T8"),
+    ]
 
 
 def test_a_month_from_upload_to_sign_off(desk, browse, sound):  # noqa: F811
@@ -29,26 +131,11 @@ def test_a_month_from_upload_to_sign_off(desk, browse, sound):  # noqa: F811
         opening="2500.00",
     )
     page = browse("accountant")
-
-    def see(words, picture=""):
-        expect(page.get_by_text(words).first).to_be_visible()
-        page.wait_for_load_state()
-        if picture and (folder := os.environ.get("KUATIA_SCREENSHOTS")):
-            page.screenshot(path=f"{folder}/{picture}.png", full_page=True)
-
-    def press(label):
-        page.get_by_role("button", name=label, exact=True).click()
-
-    def follow(label):
-        page.get_by_role("link", name=label, exact=True).first.click()
-
+    see, press, follow = steps(page)
     follow("Reconcile"), follow("Import a statement")
     page.get_by_label("Account", exact=True).fill("bank")
-    page.get_by_label("File").set_input_files(
-        {"name": "january.csv", "mimeType": "text/csv", "buffer": statement.read()}
-    )
-    page.get_by_text("Columns and formats").click()
-    see("Importing posts nothing", "import")
+    choose(page, "january.csv", statement)
+    see("7 new lines", "import")
     press("Import and match")
     see("New lines: 7. Already in: 0. Matched at once: 2.", "workbench")
 

@@ -21,6 +21,7 @@ def test_the_command_imports_matches_reports_and_signs_off(desk, tmp_path):
     desk.enter(0, "100.00")
     assert reconcile("bank", path, "--at", "2026-01-31", "--sign-off") == [
         "New lines: 0. Already there: 2. New matches: 0.",
+        "This file is already in, as import 1.",
         "bank in USD, on 2026-01-31",
         "Balance in the books 62.00",
         "Outstanding payments 8.00",
@@ -45,3 +46,25 @@ def test_the_command_remembers_columns_and_explains_what_it_cannot_do(desk, tmp_
             reconcile("bank", *arguments)
     reconcile("bank", path, "--asset", "USD", "--column", "date=When", "--date-order", "dmy")
     assert "Balance on the statement not stated" in reconcile("bank", path)
+
+
+def test_a_dry_run_stores_nothing_a_doubt_names_its_flag_and_an_import_is_taken_back(desk, tmp_path):
+    (path := tmp_path / "card.csv").write_text(
+        "Date,Text,Amount,Colour\n2026-01-02,A,24.00,red\n2026-01-09,B,76.00,red"
+    )
+    desk.bank.open()
+    for flags in ([], ["--dry-run"]):
+        with pytest.raises(CommandError, match="--money-out-positive if"):
+            reconcile("bank", path, *flags)
+    printed = reconcile("bank", path, "--dry-run", "--money-out-positive")
+    assert {"New lines: 2. Already there: 0.", "Money out -100.00", "#4 Colour not read red"} <= set(printed)
+    assert desk.bank.imports() == []
+    assert (
+        reconcile("bank", path, "--signs", "as_written", "--imports")[-1]
+        == "1 2026-01-02 to 2026-01-09 2 new card.csv"
+    )
+    with pytest.raises(CommandError, match="give a reason"):
+        reconcile("bank", "--withdraw", 1)
+    printed = reconcile("bank", path, "--withdraw", 1, "--reason", "Wrong way round", "--money-out-positive")
+    assert printed[0] == "Lines withdrawn: 2. Kept for other imports: 0. Matches undone: 0."
+    assert {"Unmatched bank lines -100.00", "No statement covers this day."} <= set(printed)

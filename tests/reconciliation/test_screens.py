@@ -4,14 +4,14 @@ from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger.reconciliation.models import BankAccount
 from kuatia_ledger.reconciliation.screens.routes import ROUTES
-from tests.admin.pages import Page
+from tests.admin.pages import Page, words
 from tests.reconciliation.desk import charges, day, upload
 
 pytestmark = pytest.mark.on("postgresql")
 
 ROOT = "/admin/kuatia_ledger_reconciliation/bankaccount/"
 MARKUP = "<b onclick=x()>hi</b>"
-READING = ["change/", "statements/", "matches/", "rules/", "report/"]
+READING = ["change/", "statements/", "imported/?import=1", "matches/", "rules/", "report/"]
 
 
 @pytest.fixture
@@ -27,6 +27,9 @@ def writing(desk):
     line, match = desk.bank.unmatched()[0].id, desk.bank.matches()[0].id
     return [
         "import/",
+        "withdraw-import/?import=1",
+        f"withdraw-line/?line={line}",
+        f"restore-line/?line={line}",
         f"find/?line={line}",
         f"post/?line={line}",
         "fees/",
@@ -58,17 +61,6 @@ def test_an_auditor_reads_and_changes_nothing_and_posting_needs_the_usual_permis
     assert signed_in("ida", "view_ledger", "reconcile").get(post).status_code == 403
     form = Page.get(signed_in("max", "view_ledger", "reconcile", "post_transfer"), post)
     assert (form.submit().status, len(desk.bank.matches())) == (403, 1)
-
-
-def test_a_refused_file_is_explained_and_the_columns_are_remembered(desk, visit):
-    text = "When,Sum\n2026-01-05,1.00"
-    page = visit(f"{ROOT}add/").submit(account="bank", file=upload(text))
-    assert "choose the columns among: When, Sum" in page.errors["file"]
-    page = page.submit(file=upload(text), column_date="When", column_amount="Sum")
-    form = page.follow("Import a statement")
-    assert form.values["column_date"] == "When"
-    assert "New lines: 0. Already in: 1." in form.submit(file=upload(text), closing="1.00").text
-    assert desk.figures(5)[-2:] == (1_00, 0)
 
 
 def test_accepting_a_stale_page_matches_none_of_it(desk, one, visit):
@@ -136,21 +128,45 @@ def test_a_closed_period_is_explained_beside_the_date(desk, one, visit):
 
 def test_the_opening_position_is_ticked_off(desk, visit):
     desk.enter(1, "100.00")
-    cheque, _ = desk.enter(2, "-30.00", "Cheque"), desk.statement((20, "-1.00"), opening="100.00")
+    cheque, _ = (
+        desk.enter(2, "-30.00", "Cheque", reference="1042"),
+        desk.statement((20, "-1.00", "", "B7"), opening="100.00"),
+    )
     report = visit(f"{ROOT}{desk.bank.open().id}/report/")
     assert "differed by 30.00 USD" in report.text
     assert "Sign off" not in report.links
     report = report.follow("Opening position").submit(journal_lines=[cheque.id])
-    assert report.follow("CSV").csv[1:] == [
-        ["Balance in the books", "", "70.00"],
-        ["Payments not yet at the bank", "", "30.00"],
-        ["Cheque", "2026-01-02", "30.00"],
-        ["Receipts not yet at the bank", "", "0.00"],
-        ["Bank lines not in the books", "", "-1.00"],
-        ["No description", "2026-01-20", "-1.00"],
-        ["Unexplained", "", "0.00"],
-        ["Balance on the statement", "", "99.00"],
+    titles, *rows = report.follow("CSV").csv
+    assert titles == ["Item", "Date", "Amount", "Reference", "Account", "Currency", "As of"]
+    assert {tuple(row[4:]) for row in rows} == {("bank", "USD", "2026-01-20")}
+    assert [row[:4] for row in rows] == [
+        ["Balance in the books", "", "70.00", ""],
+        ["Payments not yet at the bank", "", "30.00", ""],
+        ["Cheque", "2026-01-02", "30.00", "1042"],
+        ["Receipts not yet at the bank", "", "0.00", ""],
+        ["Bank lines not in the books", "", "-1.00", ""],
+        ["No description", "2026-01-20", "-1.00", "B7"],
+        ["Unexplained", "", "0.00", ""],
+        ["Balance on the statement", "", "99.00", ""],
     ]
+
+
+def test_a_day_that_no_statement_covers_says_so(desk, one, visit):
+    desk.statement((50, "1.00"), opening="13.00")
+    for number, covered, signable in (
+        (21, True, True),
+        (30, True, True),
+        (51, False, True),
+        (70, False, False),
+    ):
+        page = visit(f"{one}report/", at=day(number))
+        assert ("Reconciles" in page.text, "No statement covers this day" in page.text) == (
+            covered,
+            not covered,
+        )
+        assert ("Sign off" in page.links, desk.bank.report(day(number)).covered) == (signable, covered)
+    assert page.follow("CSV").csv[-1][0] == "Balance on the last statement, carried forward"
+    assert "No statement covers this day" in visit(f"{one}report/", at=day(-5)).text
 
 
 def test_the_overview_counts_unmatched_lines_and_the_checklist_wants_a_sign_off(desk, one, visit):
@@ -199,7 +215,7 @@ def test_the_page_of_a_matched_entrys_correction_says_that_it_is_matched(desk, o
 
 def test_a_refusal_that_ends_with_a_question_gets_no_full_stop(desk, one, visit):
     text = "Date,Amount,Balance\n2026-02-01,1.00,14.00\n2026-02-02,2.00,19.00\n2026-02-03,4.00,23.00"
-    assert visit(f"{one}import/").submit(file=upload(text)).errors["file"].endswith("is a row missing?")
+    assert words(visit(f"{one}import/").submit(file=upload(text)).having("bad")[0]).endswith("?")
 
 
 def test_no_page_asks_more_for_more_lines(desk, one, visit, database):

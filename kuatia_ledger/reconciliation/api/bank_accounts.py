@@ -3,6 +3,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+from django.core.files import File
 from django.db.models import QuerySet
 from rest_framework import serializers
 from rest_framework.decorators import action
@@ -19,9 +20,10 @@ from ..facade import Reconciliation
 from ..models import BankAccount
 from ..operations import matching, positions
 from ..operations.context import Context, with_sign_offs
+from ..operations.imports import records
 from ..permissions import RECONCILE
 from ..reading.statements import Layout
-from . import shapes
+from . import imports, shapes
 
 _OLDEST_FIRST = Order("id")
 _MOST_SUGGESTED_FOR = 100
@@ -60,15 +62,41 @@ class BankAccounts(Resource):
         return self.reply(self._row)
 
     @action(["POST"], detail=True)
-    @_writes(shapes.BankImportSerializer, shapes.BankImportRequest)
+    @_writes(imports.BankPreviewSerializer, imports.BankImportRequest)
+    def preview(self, request: Request, id: str) -> Response:
+        """Show what importing a file would do. It stores nothing, and gives a refusal of the file in its reply."""
+        return self.reply(self._bank.preview(**self._upload()))
+
+    @action(["POST"], detail=True)
+    @_writes(imports.BankImportSerializer, imports.BankImportRequest)
     def statements(self, request: Request, id: str) -> Response:
         """Import a file. It posts nothing, and adds only the lines that are new."""
-        bank = self._bank
-        body = shapes.parsed(self.body(), "closing", bank.asset)
-        layout = Layout(**body.pop("layout")) if "layout" in body else None
-        return self.reply(
-            self.caller.perform(bank.import_file, io.BytesIO(body.pop("file")), layout=layout, **body)
-        )
+        return self.reply(self.caller.perform(self._bank.import_file, **self._upload()))
+
+    @action(["GET"], detail=True, url_path="imports", url_name="imports")
+    @_reads(imports.BankImportRecordSerializer, paged=True)
+    def list_imports(self, request: Request, id: str) -> Response:
+        """List the imports, newest first. Those that were taken back have a `withdrawal`."""
+        listed: Any = records.listed(self._context)
+        return self.listing(imports.NewestFirst().page(listed, self.query, request.build_absolute_uri()))
+
+    @action(["POST"], detail=True, url_path="withdraw-import")
+    @_writes(imports.BankWithdrawnSerializer, imports.BankWithdrawImportRequest)
+    def withdraw_import(self, request: Request, id: str) -> Response:
+        """Withdraw the lines that only this import had, and undo their matches. No transfer is reversed."""
+        return self.reply(self.caller.perform(self._bank.withdraw_import, **self.body()))
+
+    @action(["POST"], detail=True, url_path="withdraw-line")
+    @_writes(imports.BankWithdrawnSerializer, imports.BankLineRequest)
+    def withdraw_line(self, request: Request, id: str) -> Response:
+        """Withdraw one line as a duplicate."""
+        return self.reply(self.caller.perform(self._bank.withdraw_line, **self.body()))
+
+    @action(["POST"], detail=True, url_path="restore-line")
+    @_writes(shapes.BankLineSerializer, imports.BankLineRequest)
+    def restore_line(self, request: Request, id: str) -> Response:
+        """Let a line count again that was withdrawn as a duplicate."""
+        return self.reply(self.caller.perform(self._bank.restore_line, **self.body()))
 
     @action(["POST"], detail=True)
     @_writes(shapes.BankPositionSerializer, shapes.BankStartRequest)
@@ -169,6 +197,12 @@ class BankAccounts(Resource):
 
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:
         return {"asset": self._row.asset} if "id" in self.kwargs else {}
+
+    def _upload(self) -> dict[str, Any]:
+        asset = self._row.asset
+        body = shapes.parsed(self.body(), "closing", asset)
+        file = File(io.BytesIO(body["file"]), body.pop("name", ""))
+        return body | {"file": file, "layout": Layout(**body["layout"]) if "layout" in body else None}
 
     def _accounts(self) -> QuerySet[BankAccount]:
         return with_sign_offs(self.caller.rows(BankAccount))

@@ -1,6 +1,5 @@
 """What is sent and what comes back. Money in is positive throughout, for journal lines too."""
 
-import base64
 from typing import Any
 
 from rest_framework import serializers
@@ -9,7 +8,6 @@ from ... import days
 from ...api.plumbing.fields import (
     Actor,
     Amount,
-    Choice,
     Day,
     Digest,
     Digits,
@@ -17,11 +15,9 @@ from ...api.plumbing.fields import (
     Instant,
     Strict,
     Text,
-    Truth,
     Whole,
     optional_text,
 )
-from ...api.plumbing.json_bodies import MOST_BYTES
 from ...core import limits
 from ...models import Asset, JournalLine
 from ..matcher.certain import WINDOW
@@ -39,7 +35,7 @@ class Money(Amount):
         return None if amount is None else self.context["asset"].format(amount)
 
 
-def _text() -> serializers.CharField:
+def blank_text() -> serializers.CharField:
     return serializers.CharField(allow_blank=True)
 
 
@@ -60,9 +56,9 @@ class BankLineSerializer(Shape):
     date = Day()
     amount = Money()
     fee = Money()
-    description = _text()
-    reference = _text()
-    batch = _text()
+    description = blank_text()
+    reference = blank_text()
+    batch = blank_text()
 
 
 class BookLineSerializer(Shape):
@@ -70,8 +66,8 @@ class BookLineSerializer(Shape):
     transfer = Digest()
     date = Day()
     amount = Money()
-    description = _text()
-    reference = _text()
+    description = blank_text()
+    reference = blank_text()
 
     def to_representation(self, instance: JournalLine) -> dict[str, Any]:
         transfer = instance.transfer
@@ -108,7 +104,7 @@ class BankMatchSerializer(Shape):
     recorded_at = Instant()
     undone_at = Instant(allow_null=True)
     undone_by = Actor()
-    undone_because = _text()
+    undone_because = blank_text()
 
 
 class BankFeesSerializer(Shape):
@@ -124,13 +120,6 @@ class BankGapSerializer(Shape):
     after = Day()
     before = Day()
     amount = Money(allow_null=True)
-
-
-class BankImportSerializer(Shape):
-    added = serializers.IntegerField()
-    known = serializers.IntegerField()
-    skipped = serializers.IntegerField(help_text="Statements of other accounts.")
-    gaps = BankGapSerializer(many=True)
 
 
 class BankMatchCountSerializer(Shape):
@@ -151,6 +140,7 @@ class BankReportSerializer(Shape):
     unmatched_sum = Money()
     statement_balance = Money(allow_null=True)
     unexplained = Money(allow_null=True)
+    covered = serializers.BooleanField(help_text="False on a day that no statement covers.")
     opening_difference = Money(allow_null=True)
     outstanding = BookLineSerializer(many=True, help_text="The oldest, up to `limit`.")
     unmatched = BankLineSerializer(many=True, help_text="The oldest, up to `limit`.")
@@ -172,28 +162,6 @@ class BankSignOffSerializer(Shape):
 class BankAccountRequest(Strict):
     account = Text()
     asset = Text()
-
-
-class BankLayoutRequest(Strict):
-    columns = serializers.DictField(child=Text(allow_blank=True), required=False)
-    date_order = Choice(("dmy", "mdy", "ymd"), required=False)
-    decimal_mark = Choice((".", ","), required=False)
-    money_out_positive = Truth(required=False)
-    encoding = optional_text()
-    sheet = optional_text()
-
-
-class BankImportRequest(Strict):
-    file = Text(MOST_BYTES, help_text="The file's bytes, in base64.")
-    layout = BankLayoutRequest(required=False, help_text="Remembered for later files.")
-    number = optional_text(help_text="Which of the file's accounts this is.")
-    closing = Amount(required=False, help_text="For a file that has no closing balance.")
-
-    def validate_file(self, given: str) -> bytes:
-        try:
-            return base64.b64decode("".join(given.split()), validate=True)
-        except ValueError:
-            raise serializers.ValidationError("must be base64") from None
 
 
 class BankAutoMatchRequest(Strict):

@@ -128,8 +128,12 @@ class BankScreen(Screen):
         days = {"after": figures.written_day(gap.after), "before": figures.written_day(gap.before)}
         if gap.amount is None:
             return gettext("No statement covers the days between %(after)s and %(before)s.") % days
-        words = gettext(
-            "A statement is missing between %(after)s and %(before)s: the balance jumps by %(amount)s."
+        words = (
+            gettext("The balance jumps by %(amount)s on %(after)s: a line is missing, or is stored twice.")
+            if gap.after == gap.before
+            else gettext(
+                "A statement is missing between %(after)s and %(before)s: the balance jumps by %(amount)s."
+            )
         )
         return words % (days | {"amount": figures.coded(gap.amount, self.row.asset)})
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from django.db.models import Max
 from django.http import HttpRequest, HttpResponseBase
+from django.utils.functional import cached_property
+from django.utils.text import slugify
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -21,6 +23,7 @@ from .base import BankForm, BankScreen, signed_off_in_words
 
 _LISTED = 300
 _COLUMNS = [Column(_("Item"), "wide"), Column(_("Date")), Column(_("Amount"), "figure")]
+_ONLY_IN_A_FILE = [Column(title) for title in (_("Reference"), _("Account"), _("Currency"), _("As of"))]
 
 
 class ReportFilters(fields.Filters):
@@ -31,29 +34,36 @@ def _table(screen: BankScreen, report: Report) -> Table:
     """Each heading's figure is added to those above, from the books down to the bank."""
     title = gettext("Reconciliation as of %s") % figures.written_day(report.day)
     table = Table(_COLUMNS, title=title, mark=_verdict(report))
+    whose = cells.text(screen.row.account.code), cells.text(report.asset.code), cells.day(report.day)
 
     def total(label: Words, amount: int | None, style: str) -> None:
-        table.add(cells.text(label), cells.BLANK, screen.money(amount), style=style)
+        table.add(cells.text(label), cells.BLANK, screen.money(amount), cells.BLANK, *whose, style=style)
 
-    def section(label: Words, amount: int, rows: Sequence[tuple[list[Cell], int]]) -> None:
+    def section(label: Words, amount: int, rows: Sequence[tuple[list[Cell], int, str]]) -> None:
         total(label, amount, "part")
-        for (day, words, _amount), effect in rows:
-            table.add(words, day, screen.money(effect), style="depth-0")
-        if rest := amount - sum(effect for _cells, effect in rows):
+        for (day, words, _amount), effect, reference in rows:
+            table.add(words, day, screen.money(effect), cells.text(reference), *whose, style="depth-0")
+        if rest := amount - sum(row[1] for row in rows):
             total(_("Others, which the download lists"), rest, "depth-0")
 
-    entries = [(screen.book_line(entry), entry.amount) for entry in report.outstanding]
+    entries = [
+        (screen.book_line(entry), entry.amount, entry.transfer.reference) for entry in report.outstanding
+    ]
     total(_("Balance in the books"), report.book_balance, "opening")
     section(_("Payments not yet at the bank"), -report.outstanding_payments, [e for e in entries if e[1] > 0])
     section(_("Receipts not yet at the bank"), -report.outstanding_receipts, [e for e in entries if e[1] < 0])
-    unmatched = [(screen.bank_line(line), line.amount) for line in report.unmatched]
+    unmatched = [(screen.bank_line(line), line.amount, line.reference) for line in report.unmatched]
     section(_("Bank lines not in the books"), report.unmatched_sum, unmatched)
     total(_("Unexplained"), report.unexplained, "subtotal")
-    total(_("Balance on the statement"), report.statement_balance, "total")
+    carried = not report.covered and report.statement_balance is not None
+    last = _("Balance on the last statement, carried forward") if carried else _("Balance on the statement")
+    total(last, report.statement_balance, "total")
     return table
 
 
 def _verdict(report: Report) -> Cell:
+    if not report.covered:
+        return cells.badge(_("No statement covers this day"), "warn")
     if report.unexplained is None:
         return cells.badge(_("No stated balance"), "warn")
     return (
@@ -75,7 +85,8 @@ class ReportPage(BankScreen):
         day = filters.cleaned_data["at"]
         if format := self.wanted_format():
             rows = (row.cells for row in _table(self, self.bank.report(day)).rows)
-            return download(_COLUMNS, rows, format, f"reconciliation-{day}")
+            name = slugify(f"{self.row.account.code} {self.row.asset.code}".replace(":", " "))
+            return download([*_COLUMNS, *_ONLY_IN_A_FILE], rows, format, f"reconciliation-{name}-{day}")
         report = self.bank.report(day, limit=_LISTED)
         signed = list(self.context.rows(SignOff).order_by("-id")[:24])
         return self.render(
@@ -85,9 +96,13 @@ class ReportPage(BankScreen):
             actions=self._actions(report),
         )
 
+    @cached_property
+    def _end(self) -> date | None:
+        end: date | None = self.context.rows(ImportedStatement).aggregate(last=Max("last_day"))["last"]
+        return end
+
     def _last_day(self) -> date:
-        last = self.context.rows(ImportedStatement).aggregate(last=Max("last_day"))["last"]
-        return min(last or days.today(), days.today() - timedelta(days=1))
+        return min(self._end or days.today(), days.today() - timedelta(days=1))
 
     def _actions(self, report: Report) -> list[Link]:
         signed = self.context.last_sign_off()
@@ -95,7 +110,8 @@ class ReportPage(BankScreen):
             ("withdraw", _("Withdraw the sign-off")) if signed else ("start", _("Opening position"))
         )
         actions = self.offer(RECONCILE, label, self.url(route))
-        if report.reconciles and not (signed and report.day <= signed.day):
+        in_reach = self._end and report.day.replace(day=1) <= self._end
+        if report.reconciles and in_reach and not (signed and report.day <= signed.day):
             actions += self.offer(RECONCILE, _("Sign off"), self.url("sign_off", day=report.day), "primary")
         return actions
 
@@ -111,6 +127,11 @@ class ReportPage(BankScreen):
             }
         if report.statement_balance is None:
             yield gettext("No statement gives a balance for this day. Import one, with its closing balance.")
+        elif not report.covered:
+            yield gettext(
+                "No statement covers this day, so the bank's last balance is carried forward. "
+                "The figures hold only if nothing has moved at the bank since."
+            )
         if any(
             row.live and row.day == report.day and row.book_balance != report.book_balance for row in signed
         ):

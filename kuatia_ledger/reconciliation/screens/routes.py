@@ -3,15 +3,31 @@ from django.utils.translation import gettext_lazy as _
 
 from ...admin.extensions import Extension, Route, Tab
 from ..models import BankAccount
-from . import bank_accounts, fees, matches, posting, proof, searching, statements, tasks, workbench
+from . import (
+    bank_accounts,
+    fees,
+    importing,
+    matches,
+    posting,
+    proof,
+    searching,
+    statements,
+    tasks,
+    withdrawing,
+    workbench,
+)
 
 ROUTES: dict[type[Model], list[Route]] = {
     BankAccount: [
         Route("", "changelist", bank_accounts.BankAccountList),
-        Route("add/", "add", statements.FirstImport),
+        Route("add/", "add", importing.FirstImport),
         Route("<id>/change/", "change", workbench.Workbench),
-        Route("<id>/import/", "import", statements.Import),
+        Route("<id>/import/", "import", importing.Import),
         Route("<id>/statements/", "statements", statements.StatementList),
+        Route("<id>/imported/", "imported", statements.ImportPage),
+        Route("<id>/withdraw-import/", "withdraw_import", withdrawing.WithdrawImport),
+        Route("<id>/withdraw-line/", "withdraw_line", withdrawing.WithdrawLine),
+        Route("<id>/restore-line/", "restore_line", withdrawing.RestoreLine),
         Route("<id>/find/", "find", searching.Find),
         Route("<id>/post/", "post", posting.PostLine),
         Route("<id>/fees/", "fees", fees.PostFees),

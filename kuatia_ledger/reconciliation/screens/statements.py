@@ -1,167 +1,196 @@
-"""Importing statements, and the list of those that are in."""
+"""The imports and their statements, and the lines of one import."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
 from typing import Any
 
-from django import forms
-from django.contrib import messages
-from django.http import HttpResponseBase
+from django.http import Http404
+from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from ...admin.widgets import cells, fields, figures, paging
-from ...admin.widgets.cells import Column, Table
-from ...admin.widgets.screens import FormScreen
-from ...core import limits
-from ..facade import Reconciliation
-from ..models import ImportedStatement
+from ... import permissions
+from ...admin.widgets import cells, figures, paging
+from ...admin.widgets.cells import Cell, Column, Pager, Table
+from ...admin.widgets.screens import Link
+from ...models import Transfer
+from ..models import Cause, ImportedFile, ImportedStatement, StatementLine, Withdrawal
 from ..operations import balances
+from ..operations.imports import records, withdrawing
 from ..permissions import RECONCILE
-from ..reading.statements import Layout
-from .base import TAB, BankForm, BankScreen, url_of
+from .base import BankScreen, ids_in
 
-_COLUMNS = {
-    "date": _("Date"),
-    "description": _("Description"),
-    "reference": _("Reference"),
-    "amount": _("Amount, or net"),
-    "money_in": _("Money in"),
-    "money_out": _("Money out"),
-    "balance": _("Balance"),
-    "gross": _("Gross"),
-    "fee": _("Fee"),
-    "batch": _("Payout or batch id"),
-}
-_SETTINGS = ("date_order", "decimal_mark", "money_out_positive", "encoding", "sheet")
-_DETECT = _("Detect")
+_IMPORTS = 20
+LINE_COLUMNS = [Column(_("Date")), Column(_("Description"), "wide"), Column(_("Amount"), "figure")]
 
 
-def _optional(label: Any, **options: Any) -> forms.CharField:
-    return forms.CharField(label=label, required=False, max_length=limits.CODE, **options)
+def title_of(file: ImportedFile) -> str:
+    return file.name or gettext("Import %s") % file.number
 
 
-class ImportForm(fields.LedgerForm):
-    file = forms.FileField(label=_("File"), help_text=_("OFX, QFX, CAMT.053, MT940, BAI2, CSV or Excel."))
-    closing = fields.AmountField(
-        label=_("Closing balance"), signed=True, required=False, help_text=_("Only if the file has none.")
-    )
-    number = _optional(_("Account number"), help_text=_("Only if the file holds several accounts."))
-    date_order = fields.choice(
-        _("Dates"), {"dmy": _("Day first"), "mdy": _("Month first"), "ymd": _("Year first")}, _DETECT
-    )
-    decimal_mark = fields.choice(_("Decimal mark"), {".": _("Point"), ",": _("Comma")}, _DETECT)
-    encoding = _optional(_("Encoding"))
-    sheet = _optional(_("Sheet"))
-    money_out_positive = forms.BooleanField(
-        label=_("Money out is positive, as on some cards"), required=False
-    )
-
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-        for role, label in _COLUMNS.items():
-            self.fields[f"column_{role}"] = _optional(label, widget=forms.TextInput({"placeholder": _DETECT}))
-
-    def main_fields(self) -> list[forms.BoundField]:
-        return [
-            self[name] for name in ("account", "asset", "file", "closing", "number") if name in self.fields
-        ]
-
-    def setting_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in _SETTINGS]
-
-    def column_fields(self) -> list[forms.BoundField]:
-        return [self[f"column_{role}"] for role in _COLUMNS]
-
-    def layout(self, known: Layout) -> Layout:
-        """What was typed, over what is remembered. A form that showed a choice can also clear it."""
-        typed, shown = self.cleaned_data, bool(self.initial)
-        columns = {
-            role: title for role, title in known.columns.items() if not (shown and title and role in _COLUMNS)
-        }
-        columns |= {role: title for role in _COLUMNS if (title := typed[f"column_{role}"])}
-        settings = {name: typed[name] or getattr(Layout() if shown else known, name) for name in _SETTINGS}
-        return Layout(columns=columns, **settings)
+def _withdrawn_in_words(withdrawal: Withdrawal) -> str:
+    return gettext("Withdrawn by %(who)s on %(day)s: %(why)s") % {
+        "who": withdrawal.actor or "–",
+        "day": figures.written_day(withdrawal.recorded_at),
+        "why": withdrawal.reason or withdrawal.get_cause_display(),
+    }
 
 
-class FirstImportForm(ImportForm):
-    account = fields.AccountField(
-        label=_("Account"), help_text=_("The ledger's account for this bank account.")
-    )
-    asset = fields.AssetField()
+class ImportScreen(BankScreen):
+    """A screen about the import that the address names."""
 
+    @cached_property
+    def file(self) -> ImportedFile:
+        wanted = ids_in([self.request.GET.get("import", "")])
+        for file in records.files(self.context):
+            if file.number in wanted:
+                return file
+        raise Http404
 
-class _Importing(FormScreen):
-    tab = TAB
-    permission = RECONCILE
-    template = "reconciliation/import.html"
-    title = _("Import a statement")
-    submit = _("Import and match")
-    explanation = _("Importing posts nothing. Lines that are already in are left out.")
+    def page_of(self, file: ImportedFile, route: str = "imported") -> str:
+        return self.url(route, **{"import": file.number})
 
-    def import_into(self, bank: Reconciliation, form: ImportForm) -> HttpResponseBase:
-        closing, typed = form.minor_units("closing", bank.asset), form.cleaned_data
-        if form.errors:
-            return self.show(form)
-        done = self.perform(
-            bank.import_file,
-            typed["file"],
-            layout=form.layout(bank.layout()),
-            number=typed["number"],
-            closing=closing,
+    def facts(self) -> list[tuple[Any, Cell]]:
+        file = self.file
+        return cells.facts(
+            (_("File"), cells.text(file.name)),
+            (
+                _("Dates"),
+                cells.text(file.first_day and figures.written_period(file.first_day, file.last_day)),
+            ),
+            (_("Imported"), cells.time(file.recorded_at).noting(file.actor)),
+            (_("New lines"), cells.count(file.added)),
+            (_("Already in"), cells.count(file.known)),
+            (_("Number"), cells.text(", ".join(file.account_numbers))),
         )
-        counts = {"added": done.added, "known": done.known, "matched": self.perform(bank.auto_match)}
-        words = gettext("New lines: %(added)s. Already in: %(known)s. Matched at once: %(matched)s.")
-        if done.skipped:
-            messages.info(
-                self.request, gettext("Statements of other accounts, not imported: %s.") % done.skipped
+
+    def posted(self, transfers: Sequence[Transfer], *, offer: bool) -> list[Table]:
+        """The entries that were posted from withdrawn lines, if there are any."""
+        columns = [Column(_("Date")), Column(_("Entry"), "wide"), Column(_("Amount"), "figure"), Column("")]
+        table = Table(columns, title=_("Posted from these lines, and still in the books"))
+        lines = self.context.journal().filter(transfer__in=transfers[: paging.PAGE])
+        for line in lines.select_related("transfer__reverses").order_by("id"):
+            reverse = cells.text(_("Reverse")).to(self.links.url("transfer_reverse", line.transfer.id))
+            table.add(
+                *self.book_line(line), reverse if offer and self.may(permissions.REVERSE) else cells.BLANK
             )
-        shown = {name: figures.figure(count) for name, count in counts.items()}
-        return self.done(words % shown, url_of(self, "change", self.perform(bank.open)))
+        if more := len(transfers[paging.PAGE :]):
+            table.add(cells.BLANK, cells.text(gettext("and %s more") % figures.figure(more), "memo"))
+        return [table] if transfers else []
+
+    def part(self, ids: list[int], parameter: str, size: int) -> tuple[list[int], Pager]:
+        """A page of ids that are already in order."""
+        for after in ids_in([self.request.GET.get(parameter, "")])[:1]:
+            ids = ids[ids.index(after) + 1 :] if after in ids else []
+        return ids[:size], paging.pager(self.request, ids[size - 1] if ids[size:] else None, parameter)
 
 
-class FirstImport(_Importing):
-    form_class = FirstImportForm
-
-    def act(self, form: FirstImportForm) -> HttpResponseBase:
-        typed = form.cleaned_data
-        return self.import_into(Reconciliation(typed["account"], typed["asset"], ledger=self.ledger), form)
-
-    def back(self) -> str:
-        return url_of(self, "changelist")
-
-
-class Import(BankForm, _Importing):
-    form_class = ImportForm
-
-    def initial(self) -> dict[str, Any]:
-        layout = self.bank.layout()
-        return asdict(layout) | {f"column_{role}": title for role, title in layout.columns.items()}
-
-    def act(self, form: ImportForm) -> HttpResponseBase:
-        return self.import_into(self.bank, form)
-
-
-class StatementList(BankScreen):
+class StatementList(ImportScreen):
     view = "statements"
     template = "reconciliation/tables.html"
 
     def content(self) -> dict[str, Any]:
-        page, pager = paging.page_of(
-            self.request, self.context.rows(ImportedStatement).defer("balances"), "-id"
-        )
-        columns = [Column(_("Statement"), "wide"), Column(_("Imported"), "minor")]
-        columns += [Column(title, "figure minor") for title in (_("Lines"), _("New"), _("Opening"))]
-        table = Table([*columns, Column(_("Closing"), "figure")], empty=_("No statement yet."), pager=pager)
-        for row in page:
+        return {
+            "tables": [self._imports(), self._statements()],
+            "warnings": [self.gap_in_words(gap) for gap in balances.gaps(self.context)],
+        }
+
+    def _imports(self) -> Table:
+        files, withdrawn = records.files(self.context), records.withdrawals(self.context)
+        numbers, pager = self.part([file.number for file in reversed(files)], "before", _IMPORTS)
+        columns = [
+            Column(_("File"), "wide"),
+            Column(_("Imported"), "minor"),
+            Column(_("New lines"), "figure"),
+        ]
+        table = Table([*columns, Column("")], title=_("Imports"), empty=_("No import yet."), pager=pager)
+        for file in (files[number - 1] for number in numbers):
+            days = figures.written_period(file.first_day, file.last_day) if file.first_day else ""
+            action = cells.text(_("Withdraw")).to(self.page_of(file, "withdraw_import"))
             table.add(
-                cells.text(figures.written_period(row.first_day, row.last_day)).noting(row.name),
-                cells.time(row.recorded_at).noting(row.actor),
+                cells.text(title_of(file)).to(self.page_of(file)).noting(days),
+                cells.time(file.recorded_at).noting(file.actor),
+                cells.count(file.added),
+                cells.badge(_("Withdrawn"))
+                if file.id in withdrawn
+                else action
+                if self.may(RECONCILE)
+                else cells.BLANK,
+            )
+        return table
+
+    def _statements(self) -> Table:
+        rows = self.context.rows(ImportedStatement).defer(*balances.BULKY)
+        page, pager = paging.page_of(self.request, rows, "-id")
+        columns = [Column(_("Statement"), "wide")]
+        columns += [Column(title, "figure minor") for title in (_("Lines"), _("New"), _("Opening"))]
+        table = Table(
+            [*columns, Column(_("Closing"), "figure")],
+            title=_("Statements"),
+            empty=_("No statement yet."),
+            pager=pager,
+        )
+        for row in page:
+            days = cells.text(figures.written_period(row.first_day, row.last_day)).noting(row.name)
+            table.add(
+                cells.beside(days, cells.badge(_("Provisional"), "warn") if row.provisional else cells.BLANK),
                 cells.count(row.line_count),
                 cells.count(row.added),
                 self.money(row.opening),
                 self.money(row.closing),
             )
+        return table
+
+
+class ImportPage(ImportScreen):
+    template = "detail.html"
+
+    def content(self) -> dict[str, Any]:
+        withdrawal = records.withdrawals(self.context).get(self.file.id)
+        ids = records.lines_of(self.context, self.file)
+        struck = set(
+            self.context.history(StatementLine).exclude(withdrawal=None).values_list("id", flat=True)
+        )
+        posted = withdrawing.posted_from(self.context, [id for id in ids if id in struck])
+        withdraw = self.offer(
+            RECONCILE, _("Withdraw this import"), self.page_of(self.file, "withdraw_import")
+        )
         return {
-            "tables": [table],
-            "warnings": [self.gap_in_words(gap) for gap in balances.gaps(self.context)],
+            "title": title_of(self.file),
+            "badges": [cells.badge(_("Withdrawn"))] if withdrawal else [],
+            "notices": [_withdrawn_in_words(withdrawal)] if withdrawal else [],
+            "actions": [
+                Link(_("All imports"), self.url("statements")),
+                *(
+                    self.offer(RECONCILE, _("Import a statement"), self.url("import"))
+                    if withdrawal
+                    else withdraw
+                ),
+            ],
+            "facts": self.facts(),
+            "tables": [*self.posted(posted, offer=True), self._lines(ids, withdrawal)],
         }
+
+    def _lines(self, ids: list[int], withdrawal: Withdrawal | None) -> Table:
+        page, pager = self.part(ids, "after", paging.PAGE)
+        table = Table([*LINE_COLUMNS, Column("")], title=_("Lines"), empty=_("It has no lines."), pager=pager)
+        signed = self.context.last_sign_off()
+        for line in (
+            self.context.history(StatementLine)
+            .filter(id__in=page)
+            .select_related("withdrawal")
+            .order_by("id")
+        ):
+            day, words, amount = self.bank_line(line)
+            open = self.may(RECONCILE) and not (signed and line.date <= signed.day)
+            if line.withdrawal is None:
+                why, action = "", cells.text(_("A duplicate?")).to(self.url("withdraw_line", line=line.id))
+                if withdrawal:
+                    why, open = gettext("It stays, since another import has it too."), False
+            else:
+                why = "" if line.withdrawal == withdrawal else _withdrawn_in_words(line.withdrawal)
+                action = cells.text(_("Restore")).to(self.url("restore_line", line=line.id))
+                open = open and line.withdrawal.cause == Cause.DUPLICATE
+            state = cells.badge(_("Withdrawn")) if line.withdrawal else cells.BLANK
+            last = cells.beside(state, action if open else cells.BLANK)
+            table.add(day, cells.stack([words, cells.text(why, "memo")]), amount, last)
+        return table

@@ -57,7 +57,7 @@
     if (event.submitter?.name === "previewed") return;
     event.preventDefault();
     try {
-      const response = await fetch(location.href, { method: "POST", body: new FormData(form) });
+      const response = await fetch(location.href, { method: "POST", body: new FormData(form, event.submitter) });
       const answer = new DOMParser().parseFromString(await response.text(), "text/html");
       outcome().replaceChildren(...answer.getElementById("outcome").childNodes);
       const options = answer.getElementById("options");

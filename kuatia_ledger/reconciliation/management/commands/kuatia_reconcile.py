@@ -1,20 +1,23 @@
-from collections.abc import Iterator
+from argparse import BooleanOptionalAction
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 from django.core.management.base import CommandError, CommandParser
 
-from .... import days
+from ....core.errors import LedgerError
 from ....ledger import Ledger
 from ....management.base import LedgerCommand, day
 from ....models import JournalLine
+from ...errors import UnreadableStatement
 from ...facade import Reconciliation
 from ...matcher.certain import WINDOW
 from ...models import BankAccount
-from ...operations.reports import Report
-from ...reading.statements import Layout
+from ...reading.results import Doubt
+from ...reading.statements import Layout, Signs
+from .. import texts
 
-LISTED = 50
+Result = TypeVar("Result")
 
 
 class Command(LedgerCommand):
@@ -23,7 +26,11 @@ class Command(LedgerCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         add = parser.add_argument
         add("account", help="The code of the ledger's account.")
-        add("file", nargs="?", help="A statement: OFX, QFX, CAMT.053, MT940, BAI2, CSV or XLSX.")
+        add(
+            "file",
+            nargs="?",
+            help="A statement: OFX, QFX, CAMT, MT940, MT942, BAI2, QIF, CSV, XLSX, or a ZIP of them.",
+        )
         add("--at", type=day, help="The day of the report (default today).")
         add("--asset", help="Needed where the account has several.")
         add("--number", default="", help="Which of the file's accounts this is.")
@@ -33,42 +40,90 @@ class Command(LedgerCommand):
         )
         add("--date-order", choices=("dmy", "mdy", "ymd"))
         add("--decimal-mark", choices=(".", ","))
+        add("--signs", choices=get_args(Signs), help="What a minus means.")
         add("--encoding")
-        add("--money-out-positive", action="store_true", default=None, help="As on some card statements.")
+        add("--sheet")
+        add("--money-out-positive", action=BooleanOptionalAction, help="As on some card statements.")
         add(
             "--window", type=int, default=WINDOW, help=f"How many days apart lines may be (default {WINDOW})."
         )
         add("--sign-off", action="store_true", help="Sign off the day of --at.")
+        add("--reworded", action="store_true", help="A line that only looks like a stored one is that line.")
+        add("--dry-run", action="store_true", help="Show what was understood of the file, and store nothing.")
+        add("--imports", action="store_true", help="List the imports, instead of the report.")
+        add("--withdraw", type=int, metavar="IMPORT", help="Take an import back first. It needs --reason.")
+        add("--reason", default="")
 
     def run(self, ledger: Ledger, **options: Any) -> None:
         if options["sign_off"] and not options["at"]:
             raise CommandError("--sign-off needs --at")
+        if options["dry_run"] and (
+            options["sign_off"] or options["withdraw"] is not None or not options["file"]
+        ):
+            raise CommandError("--dry-run needs a file, and goes with neither --sign-off nor --withdraw")
+        if options["imports"] and options["sign_off"]:
+            raise CommandError("--imports does not go with --sign-off")
         asset = options["asset"] or _only_asset(ledger, options["account"])
         bank = Reconciliation(options["account"], asset, ledger=ledger)
+        if options["dry_run"]:
+            self._preview(bank, options)
+            return
+        if options["withdraw"] is not None:
+            self._print(
+                texts.of_withdrawal(bank.withdraw_import(options["withdraw"], reason=options["reason"]))
+            )
         if options["file"]:
             self._import(bank, options)
-        report = bank.report(options["at"], limit=LISTED + 1)
-        self.stdout.write("\n".join([f"{bank.account} in {bank.asset}, on {report.day}", *_written(report)]))
+        if options["imports"]:
+            self._print(map(texts.of_import, bank.imports()))
+            return
+        report = bank.report(options["at"], limit=texts.LISTED + 1)
+        self._print([f"{bank.account} in {bank.asset}, on {report.day}", *texts.of_report(report)])
         if options["sign_off"]:
             self.stdout.write(f"Signed off through {bank.sign_off(report.day).day}.")
         elif report.unexplained:
             raise CommandError(f"{bank.asset.format(report.unexplained)} {bank.asset} is unexplained")
 
+    def _print(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            self.stdout.write(line)
+
+    def _preview(self, bank: Reconciliation, options: dict[str, Any]) -> None:
+        preview = _with_file(bank.preview, bank, options)
+        self._print([f"{bank.account} in {bank.asset}", *texts.of_preview(preview, bank.asset)])
+        if preview.refusal:
+            raise _in_flags(preview.refusal, preview.doubts)
+
     def _import(self, bank: Reconciliation, options: dict[str, Any]) -> None:
-        closing = bank.asset.parse(options["closing"]) if options["closing"] else None
         try:
-            with open(options["file"], "rb") as file:
-                done = bank.import_file(
-                    file, layout=_layout(bank, options), number=options["number"], closing=closing
-                )
-        except OSError as failure:
-            raise CommandError(f"{options['file']} cannot be read: {failure.strerror}") from None
+            done = _with_file(bank.import_file, bank, options)
+        except UnreadableStatement as refusal:
+            raise _in_flags(refusal, _with_file(bank.preview, bank, options).doubts) from None
         matched = bank.auto_match(window=options["window"])
         self.stdout.write(
             f"New lines: {done.added:,}. Already there: {done.known:,}. New matches: {matched:,}."
         )
         if done.skipped:
             self.stdout.write(f"Statements of other accounts, not imported: {done.skipped:,}.")
+        self._print(map(texts.of_doubt, done.doubts))
+
+
+def _with_file(call: Callable[..., Result], bank: Reconciliation, options: dict[str, Any]) -> Result:
+    closing = bank.asset.parse(options["closing"]) if options["closing"] else None
+    choices = {name: options[name] for name in ("number", "reworded")}
+    try:
+        with open(options["file"], "rb") as file:
+            return call(file, layout=_layout(bank, options), closing=closing, **choices)
+    except OSError as failure:
+        raise CommandError(f"{options['file']} cannot be read: {failure.strerror}") from None
+
+
+def _in_flags(refusal: LedgerError, doubts: Iterable[Doubt]) -> Exception:
+    """The refusal of a doubt names the options of a layout, and the command has flags for those."""
+    for doubt in doubts:
+        if doubt.about_sign and doubt.code == refusal.facts.get("problem"):
+            return CommandError(texts.of_doubt(doubt))
+    return refusal
 
 
 def _only_asset(ledger: Ledger, code: str) -> str:
@@ -82,31 +137,9 @@ def _only_asset(ledger: Ledger, code: str) -> str:
     raise CommandError("say which asset to reconcile, with --asset")
 
 
-def _layout(bank: Reconciliation, options: dict[str, Any]) -> Layout:
-    names = ("date_order", "decimal_mark", "encoding", "money_out_positive")
+def _layout(bank: Reconciliation, options: dict[str, Any]) -> Layout | None:
+    """None without a flag for it, so that the import has taught none."""
+    names = ("date_order", "decimal_mark", "signs", "encoding", "sheet", "money_out_positive")
     given, known = {name: options[name] for name in names if options[name] is not None}, bank.layout()
     columns = dict(choice.partition("=")[::2] for choice in options["column"])
-    return replace(known, columns={**known.columns, **columns}, **given)
-
-
-def _written(report: Report) -> Iterator[str]:
-    def row(label: str, amount: int | None) -> str:
-        return f"{label[:60]:<60} {'not stated' if amount is None else report.asset.format(amount):>16}"
-
-    yield row("Balance in the books", report.book_balance)
-    yield row("Outstanding payments", -report.outstanding_payments)
-    yield row("Outstanding receipts", -report.outstanding_receipts)
-    for entry in report.outstanding[:LISTED]:
-        yield row(f"    {days.day_of(entry.effective_at)} {entry.transfer.description}", entry.amount)
-    yield from ["    and more"] * len(report.outstanding[LISTED:])
-    yield row("Unmatched bank lines", report.unmatched_sum)
-    for line in report.unmatched[:LISTED]:
-        yield row(f"    {line.date} {line.description}", line.amount)
-    yield from ["    and more"] * len(report.unmatched[LISTED:])
-    if report.unexplained is not None:
-        yield row("Unexplained", report.unexplained)
-    yield row("Balance on the statement", report.statement_balance)
-    if report.opening_difference:
-        yield row("The opening position differs from the books by", report.opening_difference)
-    for gap in report.gaps:
-        yield row(f"No statement between {gap.after} and {gap.before}", gap.amount)
+    return replace(known, columns={**known.columns, **columns}, **given) if columns or given else None

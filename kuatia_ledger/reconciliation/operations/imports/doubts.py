@@ -13,6 +13,16 @@ from .drafts import Draft
 from .recognising import Findings
 from .withdrawing import posted_from
 
+WARNINGS = (
+    "balance_jump",
+    "gap",
+    "lacks_stored_lines",
+    "opposite_signs",
+    "against_the_books",
+    "maybe_stored",
+)
+"""The doubts that something is wrong. The others only say what was done."""
+
 _MOST_COMPARED = 500
 _NEAR = timedelta(days=5)
 _OVERRULED = {

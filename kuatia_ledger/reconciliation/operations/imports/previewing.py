@@ -4,19 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
-from typing import Any, NamedTuple, NoReturn, TypeVar
+from typing import NamedTuple, NoReturn, TypeVar
 
 from ....core.errors import LedgerError
+from ....models import Account, Asset
+from ....store import Store
 from ...errors import SignedOff, StatementDoesNotAddUp, UnreadableStatement, WrongStatement
 from ...reading.results import Column, Doubt, Reading
 from ...reading.statements import Layout
 from ..balances import Gap
-from ..context import Context
+from ..context import Context, bank_account
 from . import ownership, storing
 from .storing import Choices
 
 Result = TypeVar("Result")
-Write = Callable[[Callable[[Context], Any]], Any]
 
 SAMPLE = 50
 
@@ -62,20 +63,23 @@ class _Rehearsed(Exception):
     """Carries a result out of the transaction that it ends."""
 
 
-def rehearse(write: Write, work: Callable[[Context], Result]) -> Result:
+def rehearse(store: Store, account: Account, asset: Asset, work: Callable[[Context], Result]) -> Result:
     """What the work gives, with all that it wrote undone."""
 
-    def undone(context: Context) -> NoReturn:
-        raise _Rehearsed(work(context))
+    def undone() -> NoReturn:
+        raise _Rehearsed(work(Context(store, bank_account(store, account, asset, writing=True))))
 
     try:
-        write(undone)
+        with store.watching(None):
+            store.write(undone)
     except _Rehearsed as rehearsed:
         result: Result = rehearsed.args[0]
     return result
 
 
-def preview(write: Write, reading: Reading, choices: Choices, layout: Layout) -> Preview:
+def preview(
+    store: Store, account: Account, asset: Asset, reading: Reading, choices: Choices, layout: Layout
+) -> Preview:
     shown = Preview(
         format=reading.format,
         layout=layout,
@@ -90,7 +94,7 @@ def preview(write: Write, reading: Reading, choices: Choices, layout: Layout) ->
         shown.refusal = refusal
     try:
         if reading.statements:
-            rehearse(write, lambda context: _try(context, shown, reading, choices))
+            rehearse(store, account, asset, lambda context: _try(context, shown, reading, choices))
     except (WrongStatement, UnreadableStatement, StatementDoesNotAddUp, SignedOff) as refusal:
         shown.refusal = shown.refusal or refusal
     return shown

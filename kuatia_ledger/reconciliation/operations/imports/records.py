@@ -6,13 +6,15 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from datetime import date, datetime
 from typing import Any
 
+from ....store.database import chunks
 from ...errors import UnknownImport
-from ...models import Cause, ImportedFile, Withdrawal
+from ...models import Cause, ImportedFile, ImportedStatement, Withdrawal
 from ...reading.results import Doubt
 from ...reading.statements import Layout
 from ..balances import Gap
 from ..context import Context, digest_of
-from . import release_1_1
+from . import release_1_1, standing
+from .spans import unpacked
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,13 @@ def found(context: Context, among: Sequence[ImportedFile], ref: Imported | int) 
     return among[number - 1]
 
 
+def lines_of(context: Context, file: ImportedFile) -> list[int]:
+    """The ids of all that it had, in order."""
+    rows = context.history(ImportedStatement)
+    statements = [row for part in chunks(list(unpacked(file.statements))) for row in rows.filter(id__in=part)]
+    return sorted(standing.brought_by(context, statements))
+
+
 def remembered(layout: Layout) -> dict[str, Any]:
     """Only what was chosen, so that a process of an older release can read it for as long as it knows those choices."""
     chosen = {each.name: getattr(layout, each.name) for each in fields(layout)} | {
@@ -86,14 +95,14 @@ def remembered(layout: Layout) -> dict[str, Any]:
     return {name: choice for name, choice in chosen.items() if choice}
 
 
-def forget(context: Context, file: ImportedFile, standing: Sequence[ImportedFile]) -> None:
+def forget(context: Context, file: ImportedFile, others: Sequence[ImportedFile]) -> None:
     """Unlearn what only this import taught."""
-    own = set(file.account_numbers).difference(*(each.account_numbers for each in standing))
+    own = set(file.account_numbers).difference(*(each.account_numbers for each in others))
     context.store.change(
         context.bank, numbers=[number for number in context.bank.numbers if number not in own]
     )
     if file.layout is not None:
-        layouts = [each.layout for each in standing if each.layout is not None]
+        layouts = [each.layout for each in others if each.layout is not None]
         context.store.change(context.bank, layout=layouts[-1] if layouts else {})
 
 

@@ -4,12 +4,14 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from django.db.models import Exists, OuterRef
+
 from ....models import Transfer
 from ....store.database import chunks
 from ...errors import SignedOff, UnknownLine
 from ...matcher.overlaps import DRIFT
 from ...models import Cause, ImportedFile, ImportedStatement, Match, MatchedLine, StatementLine, Withdrawal
-from .. import corrections, matching, opening
+from .. import corrections, matching, opening, positions
 from ..context import Context
 from ..lookup import StatementRef, id_of
 from . import records, standing
@@ -70,16 +72,17 @@ def withdraw_line(context: Context, ref: StatementRef, reason: str) -> Withdrawn
     return outcome(context, withdrawal, of=1)
 
 
-def restore_line(context: Context, ref: StatementRef, reason: str) -> None:
+def restore_line(context: Context, ref: StatementRef, reason: str) -> StatementLine:
     reason, line = matching.required(reason), _line(context, ref)
     if line.withdrawal is None:
-        return
+        return line
     if line.withdrawal.cause != Cause.DUPLICATE:
         raise UnknownLine(f"statement line {line.id} was not withdrawn as a duplicate", field="line")
     require_unsigned(context, [line.id], "the line is dated")
     _record(context, Cause.RESTORED, [line.id], reason=reason)
     # The bank may have taken it back meanwhile.
     apply(context, standing.changes(context, line.date, line.date), None)
+    return _line(context, line)
 
 
 def _line(context: Context, ref: StatementRef) -> StatementLine:
@@ -160,7 +163,7 @@ def outcome(context: Context, withdrawal: Withdrawal, *, of: int) -> Withdrawn:
 
 
 def posted_from(context: Context, lines: Sequence[int]) -> list[Transfer]:
-    """The entries that were posted for these lines and have not been reversed, or their corrections."""
+    """The entries that were posted for these lines, or their corrections, unless reversed or matched to another."""
     parts = context.store.rows(MatchedLine).filter(match__posted__isnull=False)
     seqs = {
         seq
@@ -168,7 +171,9 @@ def posted_from(context: Context, lines: Sequence[int]) -> list[Transfer]:
         for seq in parts.filter(statement_line__in=part).values_list("match__posted", flat=True)
     }
     seqs = corrections.links_of(context).standing_for(seqs) if seqs else seqs
-    transfers = context.store.rows(Transfer).select_related("reverses").order_by("seq")
+    matched = context.journal().filter(positions.Lines(context, None).matched("journal_line"))
+    transfers = context.store.rows(Transfer).filter(~Exists(matched.filter(transfer=OuterRef("seq"))))
+    transfers = transfers.select_related("reverses").order_by("seq")
     return [transfer for part in chunks(sorted(seqs)) for transfer in transfers.filter(seq__in=part)]
 
 

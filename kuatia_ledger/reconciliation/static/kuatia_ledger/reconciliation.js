@@ -1,4 +1,4 @@
-// Keys on the list of unmatched lines, and the running difference of ticked lines. Amounts are BigInts.
+// Keys on the list of unmatched lines, an import's choices, and the running difference of ticked lines. Amounts are BigInts.
 "use strict";
 {
   function driveByKeys(pairs) {
@@ -40,6 +40,19 @@
     output.className = difference ? "warn" : "good";
   }
 
+  // What was chosen for one file is not for the next. A change to how a column is read shows at once.
+  function followChoices(form) {
+    const options = () => document.getElementById("options");
+    const remembered = options().cloneNode(true);
+    form.addEventListener("change", ({ target }) => {
+      if (target.name === "read_as") form.requestSubmit();
+      if (!["file", "account"].includes(target.name)) return;
+      document.getElementById("outcome").replaceChildren();
+      if ("previewed" in options().dataset) options().replaceWith(remembered.cloneNode(true));
+    });
+  }
+
+  document.querySelectorAll("form.statement").forEach(followChoices);
   const pairs = [...document.querySelectorAll("[data-pair]")];
   if (pairs.length) driveByKeys(pairs);
   for (const form of document.querySelectorAll("form[data-decimals]")) {

@@ -1,0 +1,134 @@
+import pytest
+
+from kuatia_ledger.reconciliation import Layout
+from kuatia_ledger.reconciliation.models import BankAccount, StatementLine
+from tests.admin.pages import Page, words
+from tests.reconciliation import samples
+from tests.reconciliation.desk import day, file, table, upload
+
+pytestmark = pytest.mark.on("postgresql")
+
+ROOT = "/admin/kuatia_ledger_reconciliation/bankaccount/"
+CARD = "Date,Description,Amount\n2026-01-02,Books,24.00\n2026-01-09,Train,76.00"
+
+
+@pytest.fixture
+def one(desk):
+    return f"{ROOT}{desk.bank.open().id}/"
+
+
+def again(page, text, **typed):
+    """Sends the form as a browser does, with the file and the list of columns."""
+    listed = {
+        name: [field.get("value") for field in page.tree.findall(f".//input[@name='{name}']")]
+        for name in ("column", "was_read_as")
+    }
+    return page.submit(listed | {"read_as": listed["was_read_as"]} | typed, file=upload(text))
+
+
+def pressed(page, label):
+    [button] = (each for each in page.tree.iter("button") if label in words(each))
+    return {button.get("name"): button.get("value")}
+
+
+def test_the_preview_shows_the_figures_and_stores_nothing_until_it_is_confirmed(desk, visit):
+    text = "Date,Description,Amount,Colour,Balance\n2026-01-05,Sale,9.00,red,109.00\n2026-01-06,Fee,-2.00,blue,107.00"
+    page = visit(f"{ROOT}add/").submit(account="bank", file=upload(text))
+    for said in (
+        "2 new lines",
+        "Format CSV",
+        "Opening 100.00",
+        "in 9.00",
+        "Closing 107.00",
+        "not read Colour",
+    ):
+        assert said in page.text
+    assert not BankAccount.objects.exists()
+    other = text.replace("Sale", "Gift")
+    assert "Nothing is stored yet" in again(page, other, **pressed(page, "Import and match")).text
+    assert "New lines: 2." in again(page, text, **pressed(page, "Import and match")).text
+    assert desk.bank.imports()[0].name == "upload.csv"
+
+
+def test_a_doubt_about_a_sign_must_be_answered_and_the_answer_is_remembered(desk, one, visit):
+    page = visit(f"{one}import/").submit(file=upload(CARD))
+    assert page.tree.find(".//button[@name='previewed']") is None
+    page = again(page, CARD, answer="money_out_positive=True")
+    again(page, CARD, **pressed(page, "Import and match"))
+    assert [line.amount for line in desk.bank.unmatched()] == [-24_00, -76_00]
+    assert desk.bank.layout() == Layout(money_out_positive=True)
+
+
+def test_a_column_can_be_given_another_role_or_none_by_its_place(desk, one, visit):
+    text = "Date,Amount,Memo,,\n2026-01-05,1.00,Secret,-7.00,Rent\n2026-01-06,-1.00,Secret,8.00,Sale"
+    page = visit(f"{one}import/").submit(file=upload(text))
+    page = again(page, text, read_as=["date", "amount", "", "amount", "description"])
+    assert (page.values["column_amount"], page.values["column_description"]) == ("#4", "#5")
+    again(page, text, **pressed(page, "Import"))
+    assert [(line.amount, line.description) for line in desk.bank.unmatched()] == [
+        (-7_00, "Rent"),
+        (8_00, "Sale"),
+    ]
+
+    form = visit(f"{one}import/")
+    page = form.submit(file=upload(text), column_amount="", column_description="-")
+    assert page.rows[0][1:3] == ["No description", "1.00"]
+
+
+def test_a_refused_file_is_explained_and_its_columns_can_be_named(desk, visit):
+    text = "When,Sum,Left\n2026-01-05,-1.00,7.00"
+    page = visit(f"{ROOT}add/").submit(account="bank", file=upload(text))
+    assert "When" in words(page.having("bad")[0])
+    page = page.submit(file=upload(text), column_date="When", column_amount="#2", closing="-1.00")
+    form = again(page, text, **pressed(page, "Import and match")).follow("Import a statement")
+    assert (form.values["column_date"], desk.figures(5)[-2:]) == ("When", (-1_00, 0))
+
+
+def test_another_number_and_a_jump_are_questions(desk, one, visit):
+    desk.bank.import_file(file(samples.OFX))
+    other = samples.OFX.replace("555-01", "777").replace("202601", "202602")
+    page = visit(f"{one}import/").submit(file=upload(other))
+    page = again(page, other, **pressed(page, "777 is this account"))
+    assert "The balance jumps by 17.50 USD" in page.text
+    assert pressed(page, "Import anyway")
+
+
+def test_an_import_is_withdrawn_and_what_was_posted_from_it_is_offered_for_reversal(
+    desk, one, visit, signed_in
+):
+    desk.bank.import_file(file(samples.OFX))
+    desk.bank.post(desk.bank.unmatched()[0], "fees")
+    form = visit(f"{one}statements/").follow("Withdraw")
+    for said in ("Lines to withdraw 2", "Matches to undo 1", "the account number 55501", "Tom & Co"):
+        assert said in form.text
+    assert len(desk.bank.imports()) == 1
+    page = form.submit(reason="Another account's")
+    assert "1 entry that was posted from there is still in the books." in page.text
+    assert "Reverse" not in Page.get(signed_in("auditor"), page.url).links
+    page.follow("Reverse").submit(reason="Not ours")
+    assert ("Reverse" not in visit(page.url).links, desk.books.balances("fees")) == (True, ["0.00"])
+    assert "Withdraw" not in visit(f"{one}statements/").links
+
+
+def test_the_form_says_at_once_that_a_signed_day_stands_in_the_way(desk, one, visit):
+    desk.statement((5, "-3.00")), desk.bank.sign_off(day(5))
+    form = visit(f"{one}withdraw-import/?import=1")
+    assert "signed off through 2026-01-05" in words(form.having("warn")[0])
+    assert "signed off" in form.submit(reason="Wrong").errors[""]
+    assert visit(f"{one}withdraw-import/?import=2").status == 404
+
+
+def test_a_duplicate_is_withdrawn_and_restored(desk, one, visit):
+    for words_ in ("CAFE", "CAFE LONDON"):
+        desk.bank.import_file(table((5, "-3.00", words_), opening=None))
+    form = visit(f"{one}imported/?import=2").follow("A duplicate?")
+    assert [row[1] for row in form.rows] == ["CAFE LONDON", "CAFE"]
+    page = form.submit(reason="Reworded")
+    assert (len(desk.bank.unmatched()), "Reworded" in page.text) == (1, True)
+    page.follow("Restore").submit(reason="Two coffees")
+    assert len(desk.bank.unmatched()) == StatementLine.objects.count() == 2
+
+
+def test_a_long_import_is_listed_in_pages(desk, one, visit):
+    desk.statement(*((5, f"-{number}.00") for number in range(1, 53)))
+    assert len(visit(f"{one}imported/?import=1").follow("Next page").rows) == 2
