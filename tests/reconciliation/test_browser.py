@@ -97,7 +97,7 @@ def test_a_question_is_answered_and_a_column_is_changed_without_choosing_the_fil
         file("Date,Text,Amount,Ticket\n2026-01-02,Books,24.00,T7\n2026-01-09,Train,76.00,T8"),
     )
     see("Columns not read", "question")
-    page.locator("[name=answer][value*=money_out_positive]").click()
+    page.get_by_role("button", name="is money out").click()
     see("2 new lines")
     page.get_by_label("Column 4").select_option("reference")
     expect(page.locator("#outcome")).to_contain_text("T8")
