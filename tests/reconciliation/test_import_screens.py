@@ -103,7 +103,7 @@ def test_an_import_is_withdrawn_and_what_was_posted_from_it_is_offered_for_rever
         assert said in form.text
     assert len(desk.bank.imports()) == 1
     page = form.submit(reason="Another account's")
-    assert "1 entry that was posted from there is still in the books." in page.text
+    assert "which stay in the books: 1." in page.text
     assert "Reverse" not in Page.get(signed_in("auditor"), page.url).links
     page.follow("Reverse").submit(reason="Not ours")
     assert ("Reverse" not in visit(page.url).links, desk.books.balances("fees")) == (True, ["0.00"])

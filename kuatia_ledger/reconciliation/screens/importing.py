@@ -4,6 +4,7 @@ Nothing is kept between the steps. The browser sends the file again, and it is s
 with the very choices, that was previewed.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
@@ -23,10 +24,14 @@ from ..operations.imports.doubts import WARNINGS
 from ..operations.imports.previewing import Preview
 from ..operations.imports.records import remembered
 from ..permissions import RECONCILE
+from ..reading.statements import day_if_any
 from .base import TAB, BankForm, url_of
 from .import_form import ROLES, FirstImportForm, ImportForm, as_typed, name_of
 
 _MOST_NUMBERS = 10
+_MOST_COLUMNS = 200
+"""Each is three fields, and Django refuses a form of more than a thousand."""
+_DAY = re.compile(r"(?<=[ (])\d{4}-\d\d-\d\d(?=[ .,]|$)")
 
 
 class Question(NamedTuple):
@@ -84,10 +89,11 @@ def _described(preview: Preview, bank: Reconciliation) -> dict[str, Any]:
         "doubtful": any(question.tone == "warn" for question in questions),
         "summary": gettext("%(new)s, and %(known)s already in. Nothing is stored yet.")
         % {"new": new, "known": figures.figure(preview.known)},
-        "questions": questions,
+        "questions": [question for question in questions if question.tone != "info"],
+        "remarks": [question.words for question in questions if question.tone == "info"],
         "facts": _facts(preview, bank),
         "lines": _lines(preview, bank.asset),
-        "columns": [(column, name_of(column, preview.columns)) for column in preview.columns],
+        "columns": [(column, name_of(column, preview.columns)) for column in preview.columns[:_MOST_COLUMNS]],
         "roles": ROLES,
         "needs_options": bool(preview.refusal) and not any(question.answers for question in questions),
     }
@@ -100,13 +106,19 @@ def _questions(preview: Preview) -> Iterator[Question]:
     ]:
         numbers = preview.numbers[:_MOST_NUMBERS] if refusal.field == "number" else []
         answers = [(gettext("%s is this account") % each, urlencode({"number": each})) for each in numbers]
-        yield Question(refusals.in_words(refusal), "bad", answers)
+        yield Question(_with_written_days(refusals.in_words(refusal)), "bad", answers)
     for doubt in preview.doubts:
         answers = [(capfirst(each.words), urlencode(as_typed(each.options))) for each in doubt.answers]
         if doubt.code == "maybe_stored":
             answers = [(gettext("They are the same lines, reworded"), "reworded=on")]
         tone = "bad" if doubt.about_sign else "warn" if answers or doubt.code in WARNINGS else "info"
-        yield Question(doubt.message, tone, answers)
+        yield Question(_with_written_days(doubt.message), tone, answers)
+
+
+def _with_written_days(words: str) -> str:
+    return _DAY.sub(
+        lambda day: figures.written_day(parsed) if (parsed := day_if_any(day[0])) else day[0], words
+    )
 
 
 def _facts(preview: Preview, bank: Reconciliation) -> list[tuple[Any, Cell]]:

@@ -13,7 +13,7 @@ from ...admin.widgets import cells, figures, paging
 from ...admin.widgets.cells import Cell, Column, Pager, Table
 from ...admin.widgets.screens import Link
 from ...models import Transfer
-from ..models import Cause, ImportedFile, ImportedStatement, StatementLine, Withdrawal
+from ..models import Cause, ImportedFile, ImportedStatement, SignOff, StatementLine, Withdrawal
 from ..operations import balances
 from ..operations.imports import records, withdrawing
 from ..permissions import RECONCILE
@@ -96,6 +96,7 @@ class StatementList(ImportScreen):
 
     def _imports(self) -> Table:
         files, withdrawn = records.files(self.context), records.withdrawals(self.context)
+        signed = self.context.last_sign_off()
         numbers, pager = self.part([file.number for file in reversed(files)], "before", _IMPORTS)
         columns = [
             Column(_("File"), "wide"),
@@ -105,18 +106,19 @@ class StatementList(ImportScreen):
         table = Table([*columns, Column("")], title=_("Imports"), empty=_("No import yet."), pager=pager)
         for file in (files[number - 1] for number in numbers):
             days = figures.written_period(file.first_day, file.last_day) if file.first_day else ""
-            action = cells.text(_("Withdraw")).to(self.page_of(file, "withdraw_import"))
             table.add(
                 cells.text(title_of(file)).to(self.page_of(file)).noting(days),
                 cells.time(file.recorded_at).noting(file.actor),
                 cells.count(file.added),
-                cells.badge(_("Withdrawn"))
-                if file.id in withdrawn
-                else action
-                if self.may(RECONCILE)
-                else cells.BLANK,
+                cells.badge(_("Withdrawn")) if file.id in withdrawn else self._way_back(file, signed),
             )
         return table
+
+    def _way_back(self, file: ImportedFile, signed: SignOff | None) -> Cell:
+        if signed and file.last_day and file.last_day <= signed.day:
+            return cells.badge(_("Signed off"), "good")
+        withdraw = cells.text(_("Withdraw")).to(self.page_of(file, "withdraw_import"))
+        return withdraw if self.may(RECONCILE) else cells.BLANK
 
     def _statements(self) -> Table:
         rows = self.context.rows(ImportedStatement).defer(*balances.BULKY)

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.http import Http404, HttpResponseBase
 from django.utils.functional import cached_property
-from django.utils.translation import gettext, ngettext
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ...admin.widgets import cells, fields, figures, refusals
@@ -23,12 +23,10 @@ from .statements import LINE_COLUMNS, ImportScreen
 def _told(done: Withdrawn) -> str:
     counts = {"lines": figures.figure(done.lines), "matches": figures.figure(done.matches)}
     words = gettext("Lines withdrawn: %(lines)s. Matches undone: %(matches)s.") % counts
-    stay = ngettext(
-        "%s entry that was posted from there is still in the books.",
-        "%s entries that were posted from there are still in the books.",
-        len(done.posted),
+    stay = gettext("Entries posted from there, which stay in the books: %s.") % figures.figure(
+        len(done.posted)
     )
-    return f"{words} {stay % figures.figure(len(done.posted))}" if done.posted else words
+    return f"{words} {stay}" if done.posted else words
 
 
 class _Withdrawing(BankForm, ImportScreen):
