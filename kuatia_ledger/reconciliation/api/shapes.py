@@ -108,7 +108,7 @@ class BankMatchSerializer(Shape):
 
 
 class BankFeesSerializer(Shape):
-    batch = _text()
+    batch = blank_text()
     statement_lines = BankLineSerializer(many=True)
     journal_lines = BookLineSerializer(many=True)
     booked = Money(help_text="The fees that the books have already.")

@@ -37,9 +37,9 @@ class _Withdrawing(BankForm, ImportScreen):
         try:
             return rehearse(self.context.store, self.row.account, self.row.asset, self.rehearsed)
         except LedgerError as refusal:
-            return self.about() | {"warning": refusals.in_words(refusal)}
+            return self.introduced() | {"warning": refusals.in_words(refusal)}
 
-    def about(self) -> dict[str, Any]:
+    def introduced(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def rehearsed(self, context: Context) -> dict[str, Any]:
@@ -55,7 +55,7 @@ class WithdrawImport(_Withdrawing):
     submit = _("Withdraw the import")
     explanation = _("It stays on record with your reason, and the file can be imported again.")
 
-    def about(self) -> dict[str, Any]:
+    def introduced(self) -> dict[str, Any]:
         return {"facts": self.facts()}
 
     def rehearsed(self, context: Context) -> dict[str, Any]:
@@ -113,7 +113,7 @@ class WithdrawLine(_OfLine, _Withdrawing):
     submit = _("Withdraw the line")
     explanation = _("Any match of it is undone. It stays on record with your reason, and can be restored.")
 
-    def about(self) -> dict[str, Any]:
+    def introduced(self) -> dict[str, Any]:
         tables = [self.shown(_("To withdraw"), self.line)]
         if twin := withdrawing.twin_of(self.context, self.line):
             return {"tables": [*tables, self.shown(_("It seems to repeat"), twin)]}
@@ -121,7 +121,7 @@ class WithdrawLine(_OfLine, _Withdrawing):
         return {"tables": tables, "warning": words}
 
     def rehearsed(self, context: Context) -> dict[str, Any]:
-        about, done = self.about(), withdrawing.withdraw_line(context, self.line, "A rehearsal")
+        about, done = self.introduced(), withdrawing.withdraw_line(context, self.line, "A rehearsal")
         return about | {"tables": [*about["tables"], *self.posted(done.posted, offer=False)]}
 
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
