@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .core import errors
 from .core.accounts import AccountType, Flags, Policy
+from .core.conditions import Expect
 from .core.details import DetailArguments, Details, UserData
 from .core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from .core.envelope import Status as PostingStatus
@@ -14,6 +15,7 @@ from .core.names import ISSUANCE
 from .core.receipts import Correction, Plan, Receipt
 from .core.reservations import ReservationStatus
 from .core.slices import Slice
+from .core.splits import UpTo
 from .core.state import Balance
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ __all__ = [
     "DetailArguments",
     "Details",
     "Envelope",
+    "Expect",
     "Flags",
     "HoldStatus",
     "Intent",
@@ -45,6 +48,7 @@ __all__ = [
     "Slice",
     "Snapshot",
     "TransferBuilder",
+    "UpTo",
     "Upkeep",
     "UserData",
     "errors",

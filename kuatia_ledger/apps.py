@@ -24,7 +24,7 @@ class KuatiaLedgerConfig(AppConfig):
         teach_expressions()
         teach_links()
         post_save.connect(advance_sequence, sender=Transfer)
-        files = "commit.sql", "batch.sql", "operations.sql", "reads.sql", "guards.sql"
+        files = "accounts.sql", "commit.sql", "batch.sql", "operations.sql", "reads.sql", "guards.sql"
         sql.register(self.label, triggers.TRIGGERS, sql.functions(sql.__name__, *files))
         pre_migrate.connect(migrating.before_migrate, sender=self)
         post_migrate.connect(migrating.after_migrate, sender=self)

@@ -1,4 +1,4 @@
-"""Each refunded transfer against its refunds: nobody gave back more than they got, and it went to who paid."""
+"""Each refunded transfer against its refunds: nobody gave back more than they got, or got back more than they paid."""
 
 from collections.abc import Iterator, Sequence
 
@@ -38,20 +38,26 @@ def _faults(transfer: Transfer) -> Iterator[str]:
     for (account, asset), amount in net(Line(*share) for share in given).items():
         if (excess := amount - (got[asset].left.get(account, 0) if asset in got else 0)) > 0:
             yield f"has refunds in which {account} gives back {excess} minor units of {asset} more than it got"
-    for refund in transfer.refunds.all():
-        if not _follows_shares(history.without_postings(refund).lines, refund.shares, got):
+    lines = {refund: history.without_postings(refund).lines for refund in transfer.refunds.all()}
+    for refund in lines:
+        if not _follows_shares(lines[refund], refund.shares, got):
             yield f"has a refund, {refund.id}, that does not return its shares to who paid"
+    credits = net(line for refund in standing for line in lines[refund] if line.amount > 0)
+    for (account, asset), amount in credits.items():
+        payers = got[asset].payers if asset in got else {}
+        if len(payers) > 1 and (excess := amount - payers.get(account, amount)) > 0:
+            yield f"has refunds in which {account} gets back {excess} minor units of {asset} more than it paid"
 
 
 def _follows_shares(lines: Sequence[Line], shares: Sequence[Share], got: dict[str, Refundable]) -> bool:
     """Only the one account that covers a shortfall may be debited more than its share."""
     asset, owed = shares[0].asset, net(Line(*share) for share in shares)
-    payers = got[asset].payers if asset in got else []
-    credits = [line[:3] for line in lines if line.amount > 0]
+    payers = got[asset].payers if asset in got else {}
+    credits = [line for line in lines if line.amount > 0]
     beyond = [position for position, amount in net(lines).items() if -amount > owed.get(position, 0)]
     return (
         all(share.amount > 0 and share.asset == asset for share in shares)
-        and credits == [(payer, asset, sum(owed.values())) for payer in payers]
-        and len(payers) == 1
+        and all(line.account in payers and line.asset == asset for line in credits)
+        and sum(line.amount for line in credits) == sum(owed.values())
         and len(beyond) <= 1
     )

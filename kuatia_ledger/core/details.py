@@ -1,7 +1,7 @@
 """What a transfer says about itself, apart from the money."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Never, NoReturn, TypedDict
 from uuid import UUID
 
 from . import limits
+from .conditions import Expect, conditions_of
 from .errors import InvalidDate, InvalidValue, LimitExceeded
 from .names import BookRef, code_of, text
 
@@ -41,6 +42,7 @@ class DetailArguments(TypedDict, total=False):
     metadata: Mapping[str, Any] | None
     user_data: tuple[int, ...] | None
     actor: object
+    only_if: Iterable[Expect] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,8 @@ class Details:
     metadata_json: str = "{}"
     user_data: UserData = NO_USER_DATA
     actor: str = ""
+    only_if: tuple[Expect, ...] = ()
+    """They belong to the request, and are not stored with its transfer."""
 
     @classmethod
     def of(
@@ -68,6 +72,7 @@ class Details:
         metadata: Mapping[str, Any] | None = None,
         user_data: tuple[int, ...] | None = None,
         actor: object = "",
+        only_if: Iterable[Expect] | None = None,
         **unknown: Never,
     ) -> "Details":
         for name in unknown:
@@ -81,6 +86,7 @@ class Details:
             json_object(metadata),
             user_data_of(user_data),
             actor_of(actor),
+            conditions_of(only_if),
         )
 
     @property
@@ -89,7 +95,7 @@ class Details:
         return loaded
 
     def arguments(self) -> DetailArguments:
-        return DetailArguments(
+        given = DetailArguments(
             key=self.key,
             book=self.book,
             description=self.description,
@@ -99,6 +105,7 @@ class Details:
             user_data=self.user_data,
             actor=self.actor,
         )
+        return given | {"only_if": self.only_if} if self.only_if else given
 
 
 NO_DETAILS = Details()

@@ -142,10 +142,10 @@ class InsufficientFunds(LedgerError):
 
 
 class CeilingExceeded(LedgerError):
-    """The account would pass its ceiling."""
+    """The account would pass its ceiling, or the targets of a fill cannot take all of it."""
 
     code = "ceiling_exceeded"
-    amounts = ("total", "ceiling", "excess")
+    amounts = ("total", "ceiling", "excess", "shortfall")
 
     account: str
     asset: str
@@ -153,6 +153,20 @@ class CeilingExceeded(LedgerError):
     total: int
     ceiling: int
     excess: int
+
+
+class ConditionFailed(LedgerError):
+    """A balance is not as `only_if` expects."""
+
+    code = "condition_failed"
+    amounts = ("balance", "expected")
+
+    account: str
+    asset: str
+    decimals: int
+    balance: int
+    expected: int
+    comparison: str
 
 
 class AccountFrozen(LedgerError):

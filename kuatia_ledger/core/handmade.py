@@ -7,6 +7,7 @@ from typing import Any
 
 from . import limits
 from .amounts import pieces, whole
+from .conditions import conditions_of
 from .details import DetailArguments, Details, key_of
 from .envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from .errors import InvalidEnvelope, InvalidValue
@@ -27,6 +28,7 @@ def amended(intent: Intent, given: DetailArguments) -> Intent:
     # None is every detail's "not given", and must not lift the intent's book.
     stated: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     stated["key"] = one_key(own, given.get("key"))
+    stated["only_if"] = own.only_if + conditions_of(given.get("only_if"))
     return replace(intent, details=Details.of(**{**own.arguments(), **stated}))
 
 

@@ -1,5 +1,6 @@
 """An intent: the debits and credits that a caller wants, before any posting is chosen."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self, Unpack
 
@@ -9,16 +10,21 @@ from .details import NO_DETAILS, DetailArguments, Details
 from .envelope import Line
 from .errors import EmptyTransfer, InvalidAmount, InvalidValue, SelfPayment
 from .names import AccountRef, AssetRef, code_of, fold, text
+from .splits import Split, UpTo, checked_split, split_of
 
 
 @dataclass(frozen=True, slots=True)
 class Intent:
-    """Made by `TransferBuilder`. `payers` has, for each line, the account that a movement credits it from."""
+    """Made by `TransferBuilder`. `payers` has, for each line, the account that a movement credits it from.
+
+    `splits` are its draws and fills, whose lines are known only once the ledger has worked them out.
+    """
 
     lines: tuple[Line, ...]
     payers: tuple[str | None, ...]
     offsets: tuple[Line, ...] = ()
     details: Details = NO_DETAILS
+    splits: tuple[Split, ...] = ()
     _built: bool = field(default=False, init=False, repr=False, compare=False)
     _rows: tuple[object, ...] = field(default=(), init=False, repr=False, compare=False)
     """What was given as an object, and not by its code. The ledger refuses another ledger's."""
@@ -27,12 +33,13 @@ class Intent:
 class TransferBuilder:
     """Collects movements and lines, in any mix of assets, into one transfer."""
 
-    __slots__ = ("_lines", "_offsets", "_payers", "_rows")
+    __slots__ = ("_lines", "_offsets", "_payers", "_rows", "_splits")
 
     def __init__(self) -> None:
         self._lines: list[Line] = []
         self._payers: list[str | None] = []
         self._offsets: list[Line] = []
+        self._splits: list[Split] = []
         self._rows: list[object] = []
 
     def pay(
@@ -80,15 +87,55 @@ class TransferBuilder:
         """Add a line that gives value to the account."""
         return self._add(checked_line(account, asset, positive(amount), memo))._note(account, asset)
 
+    def draw(
+        self,
+        sources: Iterable[AccountRef | UpTo],
+        payee: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        *,
+        partial: bool = False,
+        memo: str = "",
+    ) -> Self:
+        """Pay from several accounts. Each in turn gives what it has available, down to its floor.
+
+        With `partial`, less than the whole amount will do.
+        """
+        return self._share(split_of(True, sources, payee, asset, amount, partial, memo), payee, asset)
+
+    def fill(
+        self,
+        payer: AccountRef,
+        targets: Iterable[AccountRef | UpTo],
+        asset: AssetRef,
+        amount: int,
+        *,
+        partial: bool = False,
+        memo: str = "",
+    ) -> Self:
+        """Pay to several accounts. Each in turn takes what it can, up to its ceiling.
+
+        With `partial`, the payer keeps whatever does not fit.
+        """
+        return self._share(split_of(False, targets, payer, asset, amount, partial, memo), payer, asset)
+
     def build(self, **details: Unpack[DetailArguments]) -> Intent:
-        if not self._lines:
+        if not (self._lines or self._splits):
             raise EmptyTransfer("a transfer needs at least one movement, or a debit and a credit")
         checked = Details.of(**details) if details else NO_DETAILS
-        intent = Intent(tuple(self._lines), tuple(self._payers), tuple(self._offsets), checked)
+        intent = Intent(
+            tuple(self._lines), tuple(self._payers), tuple(self._offsets), checked, tuple(self._splits)
+        )
         object.__setattr__(intent, "_built", True)
-        if (book := details.get("book")) or self._rows:
-            object.__setattr__(intent, "_rows", (*self._rows, book))
+        if (book := details.get("book")) or self._rows or checked.only_if:
+            object.__setattr__(intent, "_rows", (*self._rows, book, *checked.only_if))
         return intent
+
+    def _share(self, split: Split, *named: object) -> Self:
+        parties = sum(len(each.parties) + 1 for each in (*self._splits, split))
+        limits.require_at_most(len(self._lines) + parties, limits.LINES, "lines", "entries")
+        self._splits.append(split._replace(at=len(self._lines)))
+        return self._note(*named, *split.parties)
 
     def _note(self, *named: object) -> Self:
         self._rows += [one for one in named if type(one) is not str]
@@ -119,6 +166,7 @@ def checked_intent(intent: Intent) -> Intent:
         and isinstance(intent.details, Details)
         and all(isinstance(part, tuple | list) for part in (intent.lines, intent.payers, intent.offsets))
         and all(isinstance(line, Line) for line in (*intent.lines, *intent.offsets))
+        and all(isinstance(split, Split) and 0 <= split.at <= len(intent.lines) for split in intent.splits)
         and len(intent.payers) == len(intent.lines)
         and set(intent.payers) <= {None, *(line.account for line in intent.lines)}
     ):
@@ -128,6 +176,7 @@ def checked_intent(intent: Intent) -> Intent:
         builder._add(checked_line(*line), payer)
     for account, asset, amount, _ in intent.offsets:
         builder.movement(account, account, asset, amount)
+    builder._splits = sorted(map(checked_split, intent.splits), key=lambda split: split.at)
     return builder.build(**intent.details.arguments())
 
 

@@ -73,6 +73,9 @@ def intent_arguments(intent: Intent) -> dict[str, Any]:
     arguments["lines"] = line_arguments(intent.lines)
     if intent.offsets:
         arguments["offsets"] = line_arguments(intent.offsets)
+    if intent.splits:
+        # Of the request and not of its split, so that a retry replays whatever the balances are by then.
+        arguments["splits"] = [split._replace(agreed=()).to_json(fold) for split in intent.splits]
     return arguments
 
 
@@ -105,4 +108,6 @@ def detail_arguments(details: Details) -> dict[str, Any]:
         arguments["metadata"] = details.metadata_json
     if details.user_data != NO_USER_DATA:
         arguments["user_data"] = details.user_data
+    if details.only_if:
+        arguments["only_if"] = [condition.to_json() for condition in details.only_if]
     return arguments

@@ -9,7 +9,8 @@ from .state import Directory
 
 class Needs:
     """`spend` is how much to select per position. Positions in `floors` and `ceilings` need their balance,
-    and nobody else may move it toward the limit meanwhile. A plain credit needs nothing at all.
+    and nobody else may move it toward the limit meanwhile. Those in `read` need it too, and nobody else may move it at
+    all. A plain credit needs nothing.
     """
 
     __slots__ = (
@@ -20,6 +21,7 @@ class Needs:
         "floors",
         "partial",
         "queues",
+        "read",
         "smallest",
         "spend",
     )
@@ -30,6 +32,7 @@ class Needs:
         self.credits: dict[Position, int] = {}
         self.floors: set[Position] = set()
         self.ceilings: set[Position] = set()
+        self.read: set[Position] = set()
         self.queues: set[str] = set()
         self.awaited: set[Position] = set()
         self.partial: set[Position] = set()
@@ -37,7 +40,7 @@ class Needs:
 
     @property
     def limited(self) -> set[Position]:
-        return self.floors | self.ceilings
+        return self.floors | self.ceilings | self.read
 
     def moving(self, nets: Mapping[Position, int]) -> "Needs":
         for position, amount in nets.items():

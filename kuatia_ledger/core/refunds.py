@@ -1,4 +1,4 @@
-"""Giving back part of a payment or a capture. Nobody ever gives back more than they got."""
+"""Giving back part of a payment or a capture. Nobody gives back more than they got, or gets more than they paid."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -18,37 +18,55 @@ Wanted = int | dict[str, int] | None
 """An amount to share out, or what each account gives, or None for all that is left."""
 
 
+LAST = "last"
+Receivers = str | dict[str, int] | None
+"""Who gets a refund: `LAST` for the last payer first, or what each payer gets, or None for the only payer."""
+
+
 class Refundable(NamedTuple):
-    """A transfer in one asset: who paid, and what each account that was credited has yet to give back."""
+    """A transfer in one asset: what each payer has yet to get back, and each who was credited has yet to give."""
 
     transfer_id: str
     asset: str
-    payers: list[str]
+    payers: dict[str, int]
     left: dict[str, int]
 
     @property
     def total(self) -> int:
+        """What a refund can give back without being told to whom."""
         return sum(self.left.values()) if len(self.payers) == 1 else 0
 
     def payer(self) -> str:
         if len(self.payers) > 1:
             raise errors.NotRefundable(
                 f"several accounts paid {self.asset} in this transfer, so it is unclear whom to refund; "
-                "reverse it, or make a payment",
+                "say so with to",
                 field="transfer",
                 transfer_id=self.transfer_id,
                 asset=self.asset,
             )
-        return self.payers[0]
+        return next(iter(self.payers))
 
 
 def wanted_of(amount: object) -> Wanted:
-    if not isinstance(amount, Mapping):
-        return None if amount is None else positive(amount)
-    limits.require_at_most(len(amount), limits.LINES, "amount", "entries")
-    parts = {fold(code_of(account, "amount")): positive(part) for account, part in amount.items()}
-    if not parts or len(parts) < len(amount):
-        raise errors.InvalidAmount("name at least one account that gives, and each only once", field="amount")
+    if isinstance(amount, Mapping):
+        return _by_account(amount, "amount", "gives")
+    return None if amount is None else positive(amount)
+
+
+def receivers_of(to: object) -> Receivers:
+    if isinstance(to, Mapping):
+        return _by_account(to, "to", "gets it")
+    if to not in (None, LAST):
+        raise errors.InvalidValue('to must be "last", or a dict of payers to amounts', field="to")
+    return None if to is None else LAST
+
+
+def _by_account(given: Mapping[object, object], field: str, verb: str) -> dict[str, int]:
+    limits.require_at_most(len(given), limits.LINES, field, "entries")
+    parts = {fold(code_of(account, field)): positive(part) for account, part in given.items()}
+    if not parts or len(parts) < len(given):
+        raise errors.InvalidAmount(f"name at least one account that {verb}, and each only once", field=field)
     return parts
 
 
@@ -62,21 +80,21 @@ def _require_refundable_kind(original: Original) -> None:
         )
 
 
-def by_asset(original: Original, given: Iterable[Share]) -> dict[str, Refundable]:
-    """What is left in each asset that the transfer moved, once the shares of its standing refunds are `given`.
+def by_asset(original: Original, given: Iterable[Share], got: Iterable[Line] = ()) -> dict[str, Refundable]:
+    """What is left in each asset, once its standing refunds have `given` their shares and the payers have `got` them.
 
     Lines are netted, so an account that passed money on got only what it kept.
     """
     _require_refundable_kind(original)
     found: dict[str, Refundable] = {}
-    returned = net(Line(*share) for share in given)
+    returned = net([*(Line(*share) for share in given), *got])
     for (account, asset), due in net(opposite_lines(original)).items():
         if due:
-            part = found.setdefault(asset, Refundable(original.id, asset, [], {}))
-            if due > 0:
-                part.payers.append(account)
-            else:
-                part.left[account] = -due - returned.get((account, asset), 0)
+            part = found.setdefault(asset, Refundable(original.id, asset, {}, {}))
+            (part.payers if due > 0 else part.left)[account] = abs(due) - returned.get((account, asset), 0)
+    for part in found.values():
+        if len(part.payers) == 1:
+            part.payers[part.payer()] = part.total
     return found
 
 
@@ -96,41 +114,68 @@ def shares_of(refundable: Refundable, wanted: Wanted, asset: AssetState) -> list
     """Who gives what, in the order of the original's lines."""
     left = refundable.left
     if isinstance(wanted, dict):
-        codes = {fold(account): account for account in left}
-        for name, part in wanted.items():
-            account = codes.get(name, name)
-            _require_left(refundable, asset, left.get(account, 0), part, account=account)
-        parts = [wanted.get(fold(account), 0) for account in left]
+        parts = _as_named(refundable, asset, left, wanted)
     else:
-        amount = wanted or refundable.total
-        _require_left(refundable, asset, refundable.total, amount)
+        amount = wanted or sum(left.values())
+        _require_left(refundable, asset, sum(left.values()), amount)
         parts = apportion(amount, list(left.values()))
     positive(sum(parts))
     return [Share(account, asset.code, part) for account, part in zip(left, parts, strict=True) if part]
 
 
-def lines_of(shares: Sequence[Share], payer: str) -> list[Line]:
-    return _with_credit([Line(account, asset, -amount) for account, asset, amount in shares], payer)
+def credits_of(refundable: Refundable, to: Receivers, amount: int, asset: AssetState) -> list[Line]:
+    """Who gets what, in the order of the original's lines."""
+    if isinstance(to, dict):
+        if (named := sum(to.values())) != amount:
+            raise errors.InvalidAmount(
+                f"to adds up to {asset.show(named)}, not {asset.show(amount)}", field="to"
+            )
+        parts = _as_named(refundable, asset, refundable.payers, to, "to")
+    else:
+        parts = []
+        for due in reversed(refundable.payers.values()):
+            parts.append(min(due, amount))
+            amount -= parts[-1]
+        parts.reverse()
+    return [
+        Line(payer, asset.code, part) for payer, part in zip(refundable.payers, parts, strict=True) if part
+    ]
 
 
-def chargeback_lines(shares: Sequence[Share], payer: str, covering: str, state: State) -> list[Line]:
+def lines_of(debits: Iterable[tuple[str, int]], credits: Sequence[Line]) -> list[Line]:
+    lines = [*(Line(account, credits[0].asset, -part) for account, part in debits if part), *credits]
+    limits.require_at_most(len(lines), limits.LINES, "lines", "entries")
+    return lines
+
+
+def chargeback_lines(
+    shares: Sequence[Share], credits: Sequence[Line], covering: str, state: State
+) -> list[Line]:
     """Each account gives what it has available, and `covering` gives the rest."""
-    if covering == payer:
+    if any(line.account == covering for line in credits):
         raise errors.SelfPayment(
-            f"{payer} is being refunded, so it cannot cover the shortfall",
+            f"{covering} is being refunded, so it cannot cover the shortfall",
             field="shortfall_to",
-            account=payer,
+            account=covering,
         )
-    asset = shares[0].asset
-    debits = {share.account: _available((share.account, asset), share.amount, state) for share in shares}
+    debits = {share.account: _available(share[:2], share.amount, state) for share in shares}
     shortfall = sum(share.amount for share in shares) - sum(debits.values())
     debits[covering] = debits.get(covering, 0) + shortfall
-    return _with_credit([Line(account, asset, -part) for account, part in debits.items() if part], payer)
+    return lines_of(debits.items(), credits)
 
 
-def _with_credit(debits: list[Line], payer: str) -> list[Line]:
-    limits.require_at_most(len(debits) + 1, limits.LINES, "lines", "entries")
-    return [*debits, Line(payer, debits[0].asset, -sum(line.amount for line in debits))]
+def _as_named(
+    refundable: Refundable,
+    asset: AssetState,
+    left: Mapping[str, int],
+    named: Mapping[str, int],
+    field: str = "amount",
+) -> list[int]:
+    codes = {fold(account): account for account in left}
+    for name, part in named.items():
+        account = codes.get(name, name)
+        _require_left(refundable, asset, left.get(account, 0), part, field, account=account)
+    return [named.get(fold(account), 0) for account in left]
 
 
 def _available(position: Position, share: int, state: State) -> int:
@@ -144,7 +189,12 @@ def _available(position: Position, share: int, state: State) -> int:
 
 
 def _require_left(
-    refundable: Refundable, asset: AssetState, remaining: int, requested: int, **whose: str
+    refundable: Refundable,
+    asset: AssetState,
+    remaining: int,
+    requested: int,
+    field: str = "amount",
+    **whose: str,
 ) -> None:
     if 0 < requested <= remaining:
         return
@@ -152,7 +202,7 @@ def _require_left(
     raise errors.RefundExceeded(
         f"{subject} has {asset.show(remaining)} left to refund"
         + (f", less than {asset.show(requested)}" if requested else ""),
-        field="amount",
+        field=field,
         transfer_id=refundable.transfer_id,
         asset=asset.code,
         decimals=asset.decimals,

@@ -6,11 +6,13 @@ from enum import StrEnum
 from typing import Any
 
 from .accounts import Policy
+from .conditions import Expect
 from .details import Details
 from .envelope import Envelope, Line, NewPosting, Position, PostingId, Snapshot, net
 from .errors import InsufficientFunds, InvalidEnvelope
 from .intent import Intent
 from .resolve import Draft, resolve
+from .splits import Split
 from .state import Balance, PostingState, State
 from .validate import require_floors
 
@@ -81,19 +83,22 @@ def count_as_released(held: Iterable[PostingState], envelope: Envelope, state: S
 def details_to_json(details: Details) -> dict[str, Any]:
     given = details.effective_at
     user_data = list(details.user_data) if any(details.user_data) else None
-    return {**details.arguments(), "effective_at": given and given.isoformat(), "user_data": user_data}
+    stored = {**details.arguments(), "effective_at": given and given.isoformat(), "user_data": user_data}
+    return stored | ({"only_if": [each.to_json() for each in details.only_if]} if details.only_if else {})
 
 
 def details_from_json(stored: dict[str, Any]) -> Details:
     given = stored.get("effective_at")
     when: Any = given and (datetime if "T" in given else date).fromisoformat(given)
-    return Details.of(**stored | {"effective_at": when})
+    conditions = [Expect(**each) for each in stored.get("only_if", ())]
+    return Details.of(**stored | {"effective_at": when, "only_if": conditions})
 
 
 def to_json(request: Intent | Envelope) -> dict[str, Any]:
     stored = {"version": 1, "lines": request.lines, "details": details_to_json(request.details)}
     if isinstance(request, Intent):
-        return stored | {"payers": request.payers, "offsets": request.offsets}
+        splits = {"splits": [split.to_json() for split in request.splits]} if request.splits else {}
+        return stored | {"payers": request.payers, "offsets": request.offsets} | splits
     return stored | {
         "consumes": request.consumes,
         "creates": request.creates,
@@ -106,9 +111,11 @@ def from_json(stored: dict[str, Any], scope: str) -> Intent | Envelope:
     details = details_from_json(stored["details"])
     lines = tuple(Line(*line) for line in stored["lines"])
     if "payers" in stored:
-        return Intent(
-            lines, tuple(stored["payers"]), tuple(Line(*line) for line in stored["offsets"]), details
+        offsets, splits = (
+            (Line(*line) for line in stored["offsets"]),
+            map(Split.from_json, stored.get("splits", ())),
         )
+        return Intent(lines, tuple(stored["payers"]), tuple(offsets), details, tuple(splits))
     return Envelope(
         tuple(PostingId(*posting) for posting in stored["consumes"]),
         tuple(NewPosting(*posting) for posting in stored["creates"]),

@@ -11,6 +11,7 @@ from .accounts import AccountState, BookState
 from .assets import AssetState
 from .envelope import Envelope, Position, PostingId, Status
 from .errors import UnknownAccount, UnknownAsset, UnknownBook
+from .shortfalls import Funds
 
 
 class Owner(NamedTuple):
@@ -72,6 +73,9 @@ class Directory:
     closed_until: datetime | None = None
     epoch: int = 0
 
+    def ids(self) -> set[int]:
+        return {account.id for account in self.accounts.values()}
+
     def account(self, code: str) -> AccountState:
         if code not in self.accounts:
             raise unknown_account(code)
@@ -103,10 +107,11 @@ def unknown_book(name: str) -> UnknownBook:
 class State:
     """The loaded postings and balances, as they stand after the transfers applied so far.
 
-    `balances` holds a position only where a limit has to be tested on it.
+    `balances` holds a position only where a limit has to be tested on it, or it decides an amount. `set_aside` then
+    has whatever is about to come back to it.
     """
 
-    __slots__ = ("_next_age", "_spendable", "balances", "directory", "now", "postings")
+    __slots__ = ("_next_age", "_spendable", "balances", "directory", "now", "postings", "set_aside")
 
     def __init__(
         self,
@@ -118,6 +123,7 @@ class State:
         self.directory = directory
         self.now = now
         self.balances = balances or {}
+        self.set_aside: dict[Position, Funds] = {}
         self.postings: dict[PostingId, PostingState] = {}
         # Heaps, so that a batch does not sort an account's postings again for each of its payments.
         self._spendable: dict[Position, list[tuple[int, int, PostingId]]] = {}

@@ -17,7 +17,7 @@ from ..core.keys import Key
 from ..core.needs import Needs
 from ..core.shortfalls import Funds, Verdict
 from ..core.state import State
-from ..store import Store, keys, reserved_funds
+from ..store import Store, account_locks, keys, reserved_funds
 from ..store.commit.portable import Loaded
 from ..store.database import ATTEMPTS
 from ..store.postings import Lock
@@ -25,6 +25,8 @@ from . import expiry
 
 Result = TypeVar("Result")
 Replay = Callable[[dict[str, Any]], Result]
+
+_SHORTFALLS = (errors.InsufficientFunds, errors.CeilingExceeded, errors.FundsReserved)
 
 
 def write(
@@ -82,8 +84,13 @@ class Attempt:
         if self.lock is Lock.SKIP and self.store.busy.expects(needs.spend):
             self.lock = Lock.WAIT
         self._needs = needs
+        has_set_aside = bool(needs.read) and self._take_read(needs, key)
         self.loaded = self.store.load(needs, self.lock, key, alone=alone and not self.distrusts_memory)
-        return State(needs.directory, days.now(), self.loaded.postings, dict(self.loaded.balances))
+        state = State(needs.directory, days.now(), self.loaded.postings, dict(self.loaded.balances))
+        for position in needs.read if has_set_aside else ():
+            funds = self._look(position, True)
+            state.set_aside[position] = funds._replace(overdue=0) if self._freed else funds
+        return state
 
     def has_twin(self) -> bool:
         """A twin of the request may have committed since its key was looked for, and have spent the funds."""
@@ -92,19 +99,21 @@ class Attempt:
     def verdict(self, refusal: errors.LedgerError) -> Verdict:
         """Ask before this try has written, or once it is undone. The answer then stays the same until the next try."""
         is_short = isinstance(refusal, errors.InsufficientFunds)
-        if self.loaded is None or not (is_short or isinstance(refusal, errors.CeilingExceeded)):
+        if self.loaded is None or not isinstance(refusal, _SHORTFALLS):
             return Verdict.FINAL
         position, needs = (refusal.account, refusal.asset), self._needs
-        if (look := (position, is_short)) not in self._looks:
-            read = reserved_funds.on if is_short else reserved_funds.room_on
-            self._looks[look] = self.store.run(lambda: read(self.store, *position, days.now()))
+        if isinstance(refusal, errors.FundsReserved):
+            # A draw or a condition stopped at what is about to come back.
+            is_due = position in needs.read and self._look(position, True).overdue and not self._freed
+            return Verdict.FREE if is_due else Verdict.FINAL
+        funds = self._look(position, is_short)
         if not is_short:
-            return shortfalls.verdict(refusal.excess, 0, self._looks[look], freed=self._freed)
+            return shortfalls.verdict(refusal.excess, 0, funds, freed=self._freed)
+        if position not in needs.spend and position not in needs.limited:
+            return Verdict.FINAL
         skipped = self.lock is Lock.SKIP and position in needs.spend and position not in needs.awaited
         found = self.loaded.available(position)
-        return shortfalls.verdict(
-            refusal.shortfall, found, self._looks[look], waited=not skipped, freed=self._freed
-        )
+        return shortfalls.verdict(refusal.shortfall, found, funds, waited=not skipped, freed=self._freed)
 
     def remedy(self, refusal: errors.LedgerError) -> bool:
         if self.replaying or (refusal.retryable and not isinstance(refusal, errors.FundsReserved)):
@@ -127,3 +136,13 @@ class Attempt:
             limited = {needs.directory.accounts[code].id for code, _ in (*needs.spend, *needs.limited)}
             expiry.free_overdue(self.store, sorted(limited))
         return True
+
+    def _take_read(self, needs: Needs, key: Key | None) -> bool:
+        alone = {needs.directory.accounts[code].id for code, _ in needs.read}
+        return self.lock is Lock.NONE or account_locks.take(self.store, alone, needs.directory.ids(), key)
+
+    def _look(self, position: Position, for_funds: bool) -> Funds:
+        if (position, for_funds) not in self._looks:
+            read = reserved_funds.on if for_funds else reserved_funds.room_on
+            self._looks[position, for_funds] = self.store.run(lambda: read(self.store, *position, days.now()))
+        return self._looks[position, for_funds]

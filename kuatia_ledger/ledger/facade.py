@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from datetime import date, datetime, timedelta
 from functools import partial
-from typing import Any, TypeVar, Unpack
+from typing import Any, Literal, TypeVar, Unpack
 
 from asgiref.sync import sync_to_async
 
@@ -286,6 +286,7 @@ class Ledger:
         amount: int | Mapping[Any, int] | None = None,
         *,
         asset: AssetRef | None = None,
+        to: Literal["last"] | Mapping[Any, int] | None = None,
         shortfall_to: AccountRef | None = None,
         reason: str = "",
         **details: Unpack[DetailArguments],
@@ -294,14 +295,17 @@ class Ledger:
 
         Those who were credited give it in proportion, or as a dict of accounts to amounts says. With `shortfall_to`
         it is a chargeback: each gives what it has available, and that account gives the rest.
+        If several paid, `to` says who gets it: `"last"` for the last payer first, or a dict of payers to amounts.
         """
-        terms = refunds.terms_of(transfer, amount, asset, shortfall_to, reason, Details.of(**details))
-        return refunds.refund(self._context(amount, asset, shortfall_to, details), terms)
+        terms = refunds.terms_of(transfer, amount, asset, to, shortfall_to, reason, Details.of(**details))
+        return refunds.refund(self._context(amount, asset, to, shortfall_to, details), terms)
 
-    def refundable(self, transfer: TransferRef, asset: AssetRef | None = None) -> int:
-        """How much of the transfer is left to refund. It is 0 for one that cannot be refunded."""
+    def refundable(
+        self, transfer: TransferRef, asset: AssetRef | None = None, *, to: Literal["last"] | None = None
+    ) -> int:
+        """How much `refund` could give back with these arguments. It is 0 where that would be refused."""
         store = self._context(asset).store
-        return store.read(lambda: refunds.refundable(store, transfer, asset))
+        return store.read(lambda: refunds.refundable(store, transfer, asset, to))
 
     def correct(
         self,
@@ -316,9 +320,12 @@ class Ledger:
             self._context(replacement, details), transfer, amended(replacement, details), reason
         )
 
-    def atomic(self, **details: Unpack[DetailArguments]) -> Block:
-        """A `with` block that cuts money into slices, and commits one transfer as it ends."""
-        return Block(self._context(details), Details.of(**details))
+    def atomic(self, *, lock: Iterable[AccountRef] = (), **details: Unpack[DetailArguments]) -> Block:
+        """A `with` block that cuts money into slices, and commits one transfer as it ends.
+
+        With `lock` it is a transaction, and what it reads of those accounts stays true until it commits.
+        """
+        return Block(self._context(details), Details.of(**details), lock)
 
     def transaction(self) -> AbstractContextManager[None]:
         """Django's `transaction.atomic()` on this ledger's database, which on SQLite also takes the write lock."""

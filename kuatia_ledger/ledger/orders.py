@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..core import sharing
 from ..core.envelope import Envelope, Line, NewPosting
 from ..core.intent import Intent, checked_intent
 from ..core.keys import Key, batch_nonce, intent_arguments, request_key
@@ -29,27 +30,37 @@ class Order:
     """The key of its batch, if this is the transfer that records it."""
 
     def __init__(self, intent: Intent, key: Key | None, scope: str) -> None:
-        self.intent, self.key, self.scope = intent, key, scope
+        self.intent, self.key, self.scope, self.only_if = intent, key, scope, intent.details.only_if
 
     def parts(self) -> Sequence[Line | NewPosting]:
         """They name the accounts and assets to look up."""
-        return (*self.intent.lines, *self.intent.offsets)
+        return (
+            *(sharing.named(self.intent) if self.intent.splits else self.intent.lines),
+            *self.intent.offsets,
+        )
 
     def draft(self, directory: Directory) -> Draft:
-        return draft(self.intent, directory)
+        return (sharing.utmost if self.intent.splits else draft)(self.intent, directory)
 
     def require(self, needs: Needs, drafted: Draft) -> None:
         """Add what must be locked and loaded for it."""
-        needs.moving(drafted.nets).spending(drafted.debits)
+        (needs.taking if self.intent.splits else needs.spending)(drafted.debits).moving(drafted.nets)
+
+    def made(self, drafted: Draft, state: State) -> str | None:
+        """The id of this very transfer, if it is in the journal already. A replay comes before any condition."""
+        return None
+
+    def work_out(self, drafted: Draft, state: State) -> Draft:
+        """Decide whichever of its amounts depend on what was loaded."""
+        if not self.intent.splits:
+            return drafted
+        self.worked_out = sharing.worked_out(self.intent, state)
+        return draft(self.worked_out, state.directory)
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
         """Choose its postings, now that the locks are held."""
         salt = b"" if self.key else batch_nonce(self.batch, nonce()) if self.batch else nonce()
         return resolve(drafted, state, scope=self.scope, nonce=salt)
-
-    def is_made(self, envelope: Envelope) -> bool:
-        """Whether this very transfer is in the journal already."""
-        return False
 
     def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
         lines = envelope.lines

@@ -6,9 +6,9 @@ left, and are then written together.
 
 from collections.abc import Iterator, Sequence
 
-from ..core import shortfalls
-from ..core.canonical import transfer_id
+from ..core import sharing, shortfalls
 from ..core.effects import Movement, is_prepaid
+from ..core.envelope import Envelope, Line
 from ..core.errors import LedgerError
 from ..core.keys import Key
 from ..core.needs import Needs
@@ -108,10 +108,13 @@ class Run:
         needs = Needs(self._directory(list(new.values())))
         for number, order in new.items():
             try:
-                drafted = self.drafts[number] = order.draft(needs.directory)
+                drafted = order.draft(needs.directory)
+                if order.only_if or order.intent.splits:
+                    needs.read.update(sharing.read_by(order.intent.splits, order.only_if, needs.directory))
             except LedgerError as refusal:
                 self._refuse(number, refusal)
                 continue
+            self.drafts[number] = drafted
             order.require(needs, drafted)
             if self.asks and order.is_new:
                 rules.queue(needs, drafted.payers)
@@ -133,6 +136,13 @@ class Run:
                 self._refuse(number, refusal)
             if before:
                 yield before
+
+    def resolve(self, number: int, state: State) -> tuple[Draft, Envelope]:
+        order = self._orders[number]
+        if order.only_if:
+            sharing.require_conditions(order.only_if, state)
+        drafted = order.work_out(self.drafts[number], state)
+        return drafted, order.resolve(drafted, state)
 
     def review(self) -> None:
         """Start again if that could turn a refusal into a transfer, for as long as the call has the patience."""
@@ -170,12 +180,12 @@ class Run:
             self.refusals.pop(number, None)
             self.receipts[number] = receipt_of(store, first.result)
             return None
-        if (drafted := self.drafts.get(number)) is None:
+        if number not in self.drafts:
             return None
-        envelope = order.resolve(drafted, state)
-        if order.is_made(envelope):
-            self.receipts[number] = Receipt(transfer_id(envelope), replayed=True)
+        if made := order.made(self.drafts[number], state):
+            self.receipts[number] = Receipt(made, replayed=True)
             return None
+        drafted, envelope = self.resolve(number, state)
         entry = journal.seal(envelope, state, key, order.owner)
         if debits or store.watch:
             question = order.question(drafted, envelope)
@@ -200,7 +210,8 @@ class Run:
 
     def _directory(self, orders: Sequence[Order]) -> Directory:
         return self._context.directory(
-            [part for order in orders for part in order.parts()],
+            [part for order in orders for part in order.parts()]
+            + [Line(each.account, each.asset, 0) for order in orders for each in order.only_if],
             {order.intent.details.book for order in orders},
             [code for order in orders for code in order.also],
         )

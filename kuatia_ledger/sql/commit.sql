@@ -22,7 +22,7 @@ BEGIN
     RETURN true;
 END $$;
 
--- Share the gates, then report whether the accounts and the ledger's rules are still as the caller knows them.
+-- Share the gates and the accounts' locks, then report whether the accounts and the ledger's rules are still as the caller knows them.
 -- `hashes` are in the order of the accounts' ids.
 CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hashes text[], known_epoch bigint)
 RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
@@ -33,6 +33,7 @@ BEGIN
     FOREACH gate IN ARRAY gates LOOP
         done := pg_advisory_xact_lock_shared('kuatia_ledger_account'::regclass::oid::integer, gate);
     END LOOP;
+    done := kuatia_share_accounts(accounts);
     -- A snapshot hides changes made since it was taken. Locking a changed row raises an error instead.
     IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
         PERFORM FROM kuatia_ledger_ledgerstate FOR SHARE;

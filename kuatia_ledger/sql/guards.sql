@@ -80,6 +80,7 @@ CREATE OR REPLACE FUNCTION kuatia_fault_of_refund(number bigint, refunded bytea,
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     original record;
+    together boolean;
 BEGIN
     SELECT seq, hold_id INTO original FROM kuatia_ledger_transfer WHERE id = refunded AND kind IN ('payment', 'capture');
     IF NOT FOUND THEN
@@ -95,16 +96,26 @@ BEGIN
     IF FOUND THEN
         RETURN 'gives back more than an account got';
     END IF;
-    -- The one credit is the sum of the shares, to the one payer. Only whoever covers a shortfall exceeds its share.
+    -- Only payers are credited, and none with more than it paid. With one payer, the shares have shown that already,
+    -- so the other refunds' lines are not read. Nor are they if this one has been reversed in the same transaction.
+    SELECT count(*) > count(DISTINCT asset) AND NOT EXISTS (
+        SELECT FROM kuatia_ledger_transfer WHERE reverses_id = (SELECT id FROM kuatia_ledger_transfer WHERE seq = number))
+    INTO together FROM kuatia_received(original.seq, original.hold_id) WHERE amount < 0;
+    PERFORM FROM (
+        SELECT account, asset, least(amount, 0) AS amount FROM kuatia_received(original.seq, original.hold_id)
+        UNION ALL SELECT * FROM kuatia_received(number, NULL) WHERE amount > 0
+        UNION ALL SELECT got.* FROM kuatia_ledger_transfer r, kuatia_received(r.seq, NULL) got
+        WHERE together AND r.refund_of_id = refunded AND r.seq <> number AND got.amount > 0
+            AND NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE reverses_id = r.id)
+    ) parts GROUP BY account, asset HAVING sum(amount) > 0;
+    -- The credits are the sum of the shares. Only whoever covers a shortfall exceeds its share.
     RETURN (
         WITH share AS (SELECT * FROM kuatia_shares(shares)), moved AS (SELECT * FROM kuatia_received(number, NULL))
         SELECT 'does not return its shares to who paid' WHERE (
-            (SELECT bool_and(amount > 0) AND count(DISTINCT asset) = 1 FROM share)
-            AND ARRAY(SELECT (account, asset, amount) FROM moved WHERE amount > 0) = ARRAY(
-                SELECT (account, asset, (SELECT sum(amount) FROM share))
-                FROM kuatia_received(original.seq, original.hold_id)
-                WHERE amount < 0 AND asset IN (SELECT asset FROM share))
-            AND (SELECT count(*) FROM moved WHERE amount > 0) = 1
+            NOT FOUND
+            AND (SELECT bool_and(amount > 0) AND count(DISTINCT asset) = 1 FROM share)
+            AND ARRAY(SELECT (asset, sum(amount)) FROM moved WHERE amount > 0 GROUP BY asset)
+                = ARRAY(SELECT (asset, sum(amount)) FROM share GROUP BY asset)
             AND (SELECT count(*) FROM moved LEFT JOIN share USING (account, asset)
                 WHERE -moved.amount > coalesce(share.amount, 0)) <= 1) IS NOT TRUE);
 END $$;

@@ -203,12 +203,19 @@ END $$;
 -- Free what is reserved for a hold, or else for a reservation.
 CREATE OR REPLACE FUNCTION kuatia_release(hold bigint, reservation bigint) RETURNS void LANGUAGE plpgsql
 SET enable_seqscan = off SET plan_cache_mode = force_generic_plan SET jit = off AS $$
+DECLARE
+    held bigint[];
+    accounts bigint[];
 BEGIN
     IF hold IS NOT NULL THEN
-        UPDATE kuatia_ledger_posting SET status = 'active', hold_id = NULL, reservation_id = NULL
+        SELECT array_agg(id), array_agg(DISTINCT account_id) INTO held, accounts FROM kuatia_ledger_posting
         WHERE hold_id = hold AND status = 'reserved';
     ELSE
+        SELECT array_agg(id), array_agg(DISTINCT account_id ORDER BY account_id) INTO held, accounts
+        FROM kuatia_ledger_posting WHERE reservation_id = reservation AND status = 'reserved';
+    END IF;
+    IF held IS NOT NULL AND kuatia_share_accounts(accounts) THEN
         UPDATE kuatia_ledger_posting SET status = 'active', hold_id = NULL, reservation_id = NULL
-        WHERE reservation_id = reservation AND status = 'reserved';
+        WHERE id = ANY (held) AND status = 'reserved';
     END IF;
 END $$;

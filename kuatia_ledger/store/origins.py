@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from django.db.models import QuerySet
 
+from ..core.conditions import Expect
 from ..core.envelope import Envelope
 from ..core.errors import InvalidValue, UnknownAccount, UnknownAsset, UnknownBook
 from ..core.intent import Intent
+from ..core.splits import UpTo
 from ..models import Account, Asset, Book
 from .commit.portable import Store
 
@@ -47,6 +49,8 @@ def from_elsewhere(alias: str, given: Iterable[object], depth: int = _DEPTH) -> 
             continue
         if isinstance(one, Intent):
             yield from from_elsewhere(alias, one._rows if one._built else [one.lines], depth)
+        elif isinstance(one, Expect | UpTo):
+            yield from from_elsewhere(alias, one._rows)
         elif isinstance(one, Account | Asset | Book):
             if one._state.db not in (None, alias):
                 yield one

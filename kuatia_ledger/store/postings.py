@@ -10,6 +10,7 @@ from ..core.envelope import Position, PostingId, Status
 from ..core.state import NOBODY, Balance, Directory, Owner, PostingState
 from ..models import AmountSum, Posting, Transfer
 from ..models.transfers import position_of, row_id
+from . import account_locks
 from .commit.literals import array
 from .database import Database, Raced, chunks
 
@@ -198,6 +199,7 @@ def release(database: Database, owner: Owner) -> None:
     if database.tuned:
         database.send("SELECT kuatia_release(%s, %s)", [*owner])
     else:
+        account_locks.share(database, set(owned_by(database, owner).values_list("account", flat=True)))
         owned_by(database, owner).update(status=Status.ACTIVE, hold=None, reservation=None)
 
 

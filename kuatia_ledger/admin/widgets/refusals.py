@@ -34,7 +34,7 @@ def in_words(refusal: LedgerError) -> str:
     if refusal.code == "refused":
         return refusal.message
     facts = dict(refusal.facts)
-    for name in refusal.amounts:
+    for name in facts.keys() & refusal.amounts:
         facts[name] = f"{figures.figure(facts[name], facts['decimals'])} {facts['asset']}"
     if facts.get("permission") == permissions.DEBIT_WITHOUT_FLOOR and "account" in facts:
         return _("You may not debit %s, which has no floor.") % str(facts["account"])

@@ -1,11 +1,14 @@
-"""`ledger.atomic()`: a block that plans in memory, holding no locks, and commits one transfer as it ends."""
+"""`ledger.atomic()`: a block that plans in memory, and commits one transfer as it ends."""
 
+from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from types import TracebackType
 from typing import Any, NamedTuple, Self, Unpack
 
+from ...core import limits
 from ...core.amounts import positive
 from ...core.assets import AssetState
 from ...core.deadlines import deadline_of
@@ -40,11 +43,17 @@ class Block:
     `receipt` is None if the block made no line.
     """
 
-    def __init__(self, context: Context, details: Details) -> None:
+    def __init__(self, context: Context, details: Details, lock: Iterable[AccountRef] = ()) -> None:
         self.receipt: Receipt | None = None
         self.holds: list[Hold] = []
         self._context = context
         self._details = details
+        if isinstance(lock, str) or not isinstance(lock, Iterable):
+            raise InvalidValue("lock must be a list of accounts", field="lock")
+        origins.require_own(context.store, locked := list(lock))
+        self._locked = [code_of(account, "lock") for account in locked]
+        limits.require_at_most(len(locked), limits.PARTIES, "lock", "accounts")
+        self._transaction = ExitStack()
         self._purse = Purse()
         self._entered = False
         self._terms: list[holds.Terms] = []
@@ -85,7 +94,7 @@ class Block:
         """Place a hold, after the block's transfer and in the same transaction. It is blank until the block ends."""
         if details.get("key") is not None:
             raise InvalidValue("the block's key covers its holds; give the key to atomic()", field="key")
-        shared = replace(self._details, key=None).arguments()
+        shared = replace(self._details, key=None, only_if=()).arguments()
         deadline = deadline_of(expires_in, expires_at)
         terms = holds.terms_of(account, asset, amount, authority, deadline, Details.of(**shared | details))
         payer, counted, amount = (
@@ -106,10 +115,20 @@ class Block:
             lambda: self._stored(code, counted).total + self._purse.moved(code, counted).total
         )
 
+    def available(self, account: AccountRef, asset: AssetRef) -> int:
+        """As `balance`, but without what is held or reserved."""
+        code, counted = code_of(account, "account"), self._asset(asset, account)
+        return self._reads.take(
+            lambda: self._stored(code, counted).available + self._purse.moved(code, counted).available
+        )
+
     def __enter__(self) -> Self:
         if self._entered:
             raise SliceAlreadyUsed("a block is entered once; start another with ledger.atomic()")
-        self._entered = self._purse.open = True
+        self._entered = True
+        if self._locked:
+            self._transaction.enter_context(sweeps.locking(self._context, self._locked))
+        self._purse.open = True
         return self
 
     def __exit__(
@@ -117,22 +136,30 @@ class Block:
     ) -> None:
         self._purse.open = False
         if error is not None:
+            self._transaction.__exit__(kind, error, trace)
             return
+        with self._transaction:
+            receipt, placed = self._finish()
+        self.receipt = receipt
+        for promised, hold in zip(self._promised, placed, strict=True):
+            vars(promised).update(vars(hold))
+        self.holds = self._promised
+
+    def _finish(self) -> _Outcome:
         self._purse.require_all_used()
         origins.require_own(self._context.store, self._purse.payees)
         arguments = detail_arguments(self._details) | {"script": self._purse.script}
         key = self._context.key(self._details.key, "atomic", arguments)
-        self.receipt, placed = attempts.write(
+        return attempts.write(
             self._context.store, partial(self._commit, key), key, self._replay, checks_key=not self._swept
         )
-        for promised, hold in zip(self._promised, placed, strict=True):
-            vars(promised).update(vars(hold))
-        self.holds = self._promised
 
     def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
         context, lines = self._context, self._purse.lines
         transfers = [sweeps.Sweeping(context, lines, self._details, self._swept)] if lines else []
         openings = [holds.Opening(context, terms) for terms in self._terms]
+        for first in openings[: not lines]:
+            first.only_if += self._details.only_if
         receipts, placed = holds.place(context, attempt, [*transfers, *openings], key)
         receipt = receipts[0] if lines else None
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}

@@ -1,6 +1,7 @@
-"""What a block takes. It reads its amounts without a lock, so the commit checks that they are still there."""
+"""What a block takes. It may have read its amounts without a lock, so the commit checks that they are still there."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from ... import days
 from ...core import shortfalls
@@ -15,10 +16,22 @@ from ...core.resolve import Draft
 from ...core.shortfalls import Verdict
 from ...core.state import Directory, State
 from ...core.validate import short
-from ...store import Store, locks, reserved_funds
+from ...store import Store, account_locks, locks, reserved_funds
 from .. import expiry
 from ..context import Context
 from ..orders import Order
+
+
+@contextmanager
+def locking(context: Context, codes: Sequence[str]) -> Iterator[None]:
+    """A transaction in which nobody else can move the balances of these accounts."""
+    store = context.store
+    ids = store.run(lambda: [context.account(code).id for code in codes])
+    # First, since whoever frees a hold has its row before they ask for its account's lock.
+    expiry.free_overdue(store, ids)
+    with store.callers_transaction():
+        store.run(lambda: account_locks.take(store, set(ids), ()))
+        yield
 
 
 def available(store: Store, account: AccountState, asset: AssetState) -> int:

@@ -3,13 +3,14 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from ...core import sharing
 from ...core.envelope import Line, net
-from ...core.errors import Contention, InsufficientFunds, LedgerError
+from ...core.errors import CeilingExceeded, Contention, LedgerError
 from ...core.names import fold
 from ...core.needs import Needs
 from ...core.resolve import respelled
 from ...core.shortfalls import Verdict
-from ...store import Store, locks
+from ...store import Store, account_locks, locks
 from ...store.postings import Lock
 from .. import attempts, journal, pipeline, rules
 from ..attempts import Attempt
@@ -36,7 +37,7 @@ class Again(NamedTuple):
 
 
 def sides_of(order: Order) -> set[Side]:
-    return {_side_of(line) for line in order.intent.lines}
+    return {_side_of(line) for line in _lines_of(order)}
 
 
 def write(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> list[Outcome | Again | Side]:
@@ -56,13 +57,13 @@ def write(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> li
 def _next_step(attempt: Attempt, refusal: LedgerError) -> LedgerError | Again | Side:
     verdict = attempt.verdict(refusal)
     if verdict is Verdict.FREE:
-        return Side(fold(refusal.account), isinstance(refusal, InsufficientFunds))
+        return Side(fold(refusal.account), not isinstance(refusal, CeilingExceeded))
     return Again((refusal.account,)) if verdict is Verdict.WAIT else refusal
 
 
 def step_around_locks(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> list[Again | Side]:
     """After a round timed out: for each order the side that is locked, or else `Again`."""
-    if not _are_free(store, [], ()):
+    if not _are_free(store, [], (), ()):
         # Every payment has to wait, as while a period is being closed.
         store.write(lambda: locks.share(store, []))
         return [Again()] * len(orders)
@@ -78,11 +79,15 @@ def _locked_sides(store: Store, orders: Sequence[Order], awaited: Collection[str
     """Found by trying the locks of half of the sides at a time."""
     lines: dict[Side, list[Line]] = {}
     for order in orders:
-        for line in order.intent.lines:
+        for line in _lines_of(order):
             lines.setdefault(_side_of(line), []).append(line)
+    read = {fold(each.account) for order in orders for each in order.only_if}
+    read |= {
+        fold(each.account) for order in orders for split in order.intent.splits for each in split.parties
+    }
 
     def among(sides: list[Side]) -> list[Side]:
-        if _are_free(store, [line for side in sides for line in lines[side]], awaited):
+        if _are_free(store, [line for side in sides for line in lines[side]], awaited, read):
             return []
         half = len(sides) // 2
         return among(sides[:half]) + among(sides[half:]) if half else sides
@@ -90,11 +95,15 @@ def _locked_sides(store: Store, orders: Sequence[Order], awaited: Collection[str
     return set(among(list(lines)))
 
 
+def _lines_of(order: Order) -> list[Line]:
+    return [*sharing.named(order.intent), *(Line(each.account, each.asset, -1) for each in order.only_if)]
+
+
 def _side_of(line: Line) -> Side:
     return Side(fold(line.account), line.amount < 0)
 
 
-def _are_free(store: Store, lines: Sequence[Line], awaited: Collection[str]) -> bool:
+def _are_free(store: Store, lines: Sequence[Line], awaited: Collection[str], read: Collection[str]) -> bool:
     def work() -> None:
         locks.wait_briefly(store, _GLANCE_SECONDS)
         directory = Context(store).directory(lines)
@@ -110,6 +119,8 @@ def _are_free(store: Store, lines: Sequence[Line], awaited: Collection[str]) -> 
         )
         if rules.are_set():
             rules.queue(needs, [code for code, _ in debits])
+        if alone := {account.id for code, account in directory.accounts.items() if fold(code) in read}:
+            account_locks.take(store, alone, directory.ids())
         journal.load(store, needs.awaiting(awaited), Lock.SKIP)
 
     try:

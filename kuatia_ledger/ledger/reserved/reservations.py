@@ -79,25 +79,25 @@ class _Finalizing(_Reserved):
 
     def __init__(self, store: Store, reservation: PendingSaga, held: Sequence[PostingState]) -> None:
         super().__init__(store, reservation)
-        self.held, self.owner = held, Owner(reservation=reservation.id)
+        self.held, self.owner, self.only_if = held, Owner(reservation=reservation.id), ()
 
     def require(self, needs: Needs, drafted: Draft) -> None:
         super().require(needs, drafted._replace(debits={}))
 
-    def resolve(self, drafted: Draft, state: State) -> Envelope:
+    def made(self, drafted: Draft, state: State) -> str | None:
         if isinstance(self.plain, Handmade):
-            envelope = self.plain.resolve(drafted, state)
+            self.envelope = self.plain.resolve(drafted, state)
         else:
             for posting in self.held:
                 state.add(posting, own=True)
-            envelope = resolve(drafted, state, scope=self.scope, nonce=self.id.to_bytes(8, "big"))
-        reservations.count_as_released(self.held, envelope, state)
-        return envelope
-
-    def is_made(self, envelope: Envelope) -> bool:
+            self.envelope = resolve(drafted, state, scope=self.scope, nonce=self.id.to_bytes(8, "big"))
         # Had it been committed, what it consumes would not still be reserved.
-        may_be = {posting.id for posting in self.held}.isdisjoint(envelope.consumes)
-        return may_be and envelopes.is_committed(self.store, envelope)
+        may_be = {posting.id for posting in self.held}.isdisjoint(self.envelope.consumes)
+        return envelopes.committed(self.store, self.envelope) if may_be else None
+
+    def resolve(self, drafted: Draft, state: State) -> Envelope:
+        reservations.count_as_released(self.held, self.envelope, state)
+        return self.envelope
 
     def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
         debits = [line for line in envelope.lines if line.amount < 0]
@@ -153,6 +153,10 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt, key:
     envelope = entry.envelope
     change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
     if reservation._state.adding:
+        # The split is decided now, so what is stored, and finalized, is plain lines.
+        if order.intent.splits:
+            reservation.request = reservations.to_json(order.worked_out)
+        reservation.request["details"].pop("only_if", None)
         reservation.status, reservation.change = ReservationStatus.RESERVED, change
         store.insert(reservation)
     else:

@@ -49,6 +49,11 @@ def commit(context: Context, intent: Intent) -> Receipt:
         raise errors.KeyRequired(
             "a saga commit needs a key, so that its outcome can be asked for", field="key"
         )
+    if order.intent.splits:
+        raise errors.InvalidValue(
+            "a saga commit writes its lines ahead, so it cannot draw or fill; commit it, or reserve it",
+            field="saga",
+        )
     require_no_transaction(store, "a saga commit")
 
     def write_ahead(attempt: Attempt) -> int | Receipt:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
-from functools import partial
 
 from ... import days
+from ...core.conditions import Expect
 from ...core.details import Details
 from ...core.envelope import Kind
 from ...core.errors import CeilingExceeded, InsufficientFunds, NotAClosingEntry, NotReversible
@@ -25,7 +25,8 @@ from ..context import Context
 from ..orders import Order
 from . import commits, originals, reversals
 
-Half = Callable[[], Receipt]
+Conditions = tuple[Expect, ...]
+Half = Callable[[Conditions], Receipt]
 
 
 def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: str) -> Correction:
@@ -41,15 +42,18 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
 
     def work(attempt: Attempt) -> Correction:
         original = _correctable(reversals.lock(context, id, intent.details.key))
-        if rules.are_set():
+        if rules.are_set() or intent.splits or intent.details.only_if:
             pipeline.queue_ahead(context, [Order(intent, None, context.scope)])
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)
         undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
-        redoing = replace(intent, details=replace(intent.details, key=None, effective_at=redone_at))
+        redoing = replace(intent.details, key=None, effective_at=redone_at)
         made = _in_either_order(
             store,
-            partial(reversals.reverse, context, original, reason, undoing),
-            partial(commits.commit, context, redoing),
+            lambda only_if: reversals.reverse(context, original, reason, replace(undoing, only_if=only_if)),
+            lambda only_if: commits.commit(
+                context, replace(intent, details=replace(redoing, only_if=only_if))
+            ),
+            intent.details.only_if,
         )
         if closings.marks(store).filter(transfer=original).exists():
             # Or the replacement of a closing entry would empty the income statement again.
@@ -83,11 +87,14 @@ def _dates(store: Store, original: Transfer, given: date | None) -> tuple[date |
     return at, at if same_day else given
 
 
-def _in_either_order(store: Store, reverse: Half, repost: Half) -> Correction:
-    """A deposit that is partly spent cannot be taken back until its replacement has arrived."""
+def _in_either_order(store: Store, reverse: Half, repost: Half, only_if: Conditions) -> Correction:
+    """A deposit that is partly spent cannot be taken back until its replacement has arrived.
+
+    The conditions are about the balances before either half.
+    """
     try:
-        return store.write(lambda: Correction(reversal=reverse(), replacement=repost()))
+        return store.write(lambda: Correction(reversal=reverse(only_if), replacement=repost(())))
     except (InsufficientFunds, CeilingExceeded):
         with suppress(InsufficientFunds, CeilingExceeded):
-            return store.write(lambda: Correction(replacement=repost(), reversal=reverse()))
+            return store.write(lambda: Correction(replacement=repost(only_if), reversal=reverse(())))
         raise

@@ -48,19 +48,23 @@ class Handmade(Order):
     def require(self, needs: Needs, drafted: Draft) -> None:
         needs.moving(drafted.nets).consuming(net(self.spent))
 
+    def made(self, drafted: Draft, state: State) -> str | None:
+        return committed(self.store, self.resolve(drafted, state))
+
     def resolve(self, drafted: Draft, state: State) -> Envelope:
-        for posting in postings.named(self.store, [posting.id for posting in self.inputs], Lock.WAIT):
+        unlocked = [posting.id for posting in self.inputs if posting.id not in state.postings]
+        for posting in postings.named(self.store, unlocked, Lock.WAIT):
             state.add(posting)
         return with_lines(self.envelope, state)
 
 
 class _Once(Handmade):
-    def is_made(self, envelope: Envelope) -> bool:
-        made = is_committed(self.store, envelope)
+    def made(self, drafted: Draft, state: State) -> str | None:
+        made = super().made(drafted, state)
         # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
-        if not made or envelope.details.key is None:
+        if not made or drafted.details.key is None:
             keys.require_unused(self.store, self.key)
-            keys.record(self.store, self.key if made else None, {"transfer": transfer_id(envelope)})
+            keys.record(self.store, self.key if made else None, {"transfer": made})
         return made
 
 
@@ -69,8 +73,7 @@ def resolve(context: Context, intent: Intent) -> Envelope:
 
     def work(attempt: Attempt) -> Envelope:
         run = pipeline.Run(context, attempt, [order])
-        state = run.load(None)
-        return order.resolve(run.drafts[0], state)
+        return run.resolve(0, run.load(None))[1]
 
     return attempts.write(context.store, work, lock=Lock.NONE)
 
@@ -113,8 +116,8 @@ def dated(envelope: Envelope) -> Envelope:
     return replace(envelope, details=completed(envelope.details, ""))
 
 
-def is_committed(store: Store, envelope: Envelope) -> bool:
-    return store.rows(Transfer).filter(id=transfer_id(envelope)).exists()
+def committed(store: Store, envelope: Envelope) -> str | None:
+    return store.rows(Transfer).filter(id=transfer_id(envelope)).values_list("id", flat=True).first()
 
 
 def _unkeyed(context: Context, intent: Intent) -> Order:

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 from ...core import errors, refunds
 from ...core.accounts import Policy
 from ...core.details import Details
-from ...core.envelope import Envelope, Kind, Refund, net
+from ...core.envelope import Envelope, Kind, Line, Refund, net
 from ...core.intent import intent_of
 from ...core.keys import Key, detail_arguments
 from ...core.names import AccountRef, AssetRef, code_of, fold, reason_of
 from ...core.needs import Needs
 from ...core.receipts import Receipt
-from ...core.refunds import Refundable, Wanted
+from ...core.refunds import Receivers, Refundable, Wanted
 from ...core.resolve import Draft, draft
 from ...core.state import State
-from ...models import Account, Saga, Transfer
+from ...models import Account, JournalLine, Saga, Transfer
 from ...store import Store, lookup
 from ...store.locked import LockedOriginal
 from ...store.postings import Lock
@@ -35,6 +35,7 @@ class Terms(NamedTuple):
     transfer_id: str
     wanted: Wanted
     asset: str | None
+    to: Receivers
     shortfall_to: str | None
     reason: str
     details: Details
@@ -44,6 +45,7 @@ class Terms(NamedTuple):
             "transfer": self.transfer_id,
             "amount": self.wanted,
             "asset": self.asset and fold(self.asset),
+            "to": self.to,
             "shortfall_to": self.shortfall_to and fold(self.shortfall_to),
             "reason": self.reason,
         }
@@ -54,6 +56,7 @@ def terms_of(
     transfer: lookup.TransferRef,
     amount: object,
     asset: AssetRef | None,
+    to: object,
     shortfall_to: AccountRef | None,
     reason: str,
     details: Details,
@@ -62,6 +65,7 @@ def terms_of(
         lookup.transfer_id(transfer),
         refunds.wanted_of(amount),
         None if asset is None else code_of(asset, "asset"),
+        refunds.receivers_of(to),
         None if shortfall_to is None else code_of(shortfall_to, "shortfall_to"),
         reason_of(reason),
         details,
@@ -72,12 +76,16 @@ class _Refund(Order):
     is_new = False
 
     def __init__(self, context: Context, terms: Terms, found: LockedOriginal, key: Key | None) -> None:
-        left = refunds.in_asset(_by_asset(found), _asset_code(context.store, terms.asset))
-        self.terms, self.payer = terms, left.payer()
-        details = _details(context, terms.details, found.transfer)
+        left = refunds.in_asset(_by_asset(context.store, found), _asset_code(context.store, terms.asset))
+        if terms.to is None:
+            left.payer()
+        self.terms, details = terms, _details(context, terms.details, found.transfer)
         asset = context.store.catalogue.look_up((), [left.asset]).asset(left.asset)
-        self.shares = refunds.shares_of(left, terms.wanted, asset)
-        super().__init__(intent_of(refunds.lines_of(self.shares, self.payer), details), key, context.scope)
+        named = sum(terms.to.values()) if isinstance(terms.to, dict) else None
+        self.shares = refunds.shares_of(left, terms.wanted or named, asset)
+        self.credits = refunds.credits_of(left, terms.to, sum(share.amount for share in self.shares), asset)
+        lines = refunds.lines_of(((share.account, share.amount) for share in self.shares), self.credits)
+        super().__init__(intent_of(lines, details), key, context.scope)
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
         link = Refund(self.terms.transfer_id, tuple(self.shares))
@@ -94,15 +102,17 @@ class _Chargeback(_Refund):
         self.also = [terms.shortfall_to]
 
     def require(self, needs: Needs, drafted: Draft) -> None:
-        accounts, credit = needs.directory.accounts, drafted.lines[-1]
+        accounts = needs.directory.accounts
         self.covering = needs.directory.account(str(self.terms.shortfall_to)).code
         most = {(account, asset): amount for account, asset, amount in self.shares}
-        needs.moving(net([credit])).taking(most | {(self.covering, credit.asset): credit.amount})
+        needs.moving(net(self.credits)).taking(
+            most | {(self.covering, self.shares[0].asset): sum(most.values())}
+        )
         needs.floors.update(p for p in most if accounts[p[0]].policy is not Policy.NO_OVERDRAFT)
 
-    def resolve(self, drafted: Draft, state: State) -> Envelope:
-        lines = refunds.chargeback_lines(self.shares, self.payer, self.covering, state)
-        return super().resolve(draft(intent_of(lines, drafted.details), state.directory), state)
+    def work_out(self, drafted: Draft, state: State) -> Draft:
+        lines = refunds.chargeback_lines(self.shares, self.credits, self.covering, state)
+        return draft(intent_of(lines, drafted.details), state.directory)
 
 
 def refund(context: Context, terms: Terms) -> Receipt:
@@ -123,10 +133,11 @@ def refund(context: Context, terms: Terms) -> Receipt:
     return attempts.write(store, work, key, partial(receipt_of, store), lock=lock, checks_key=True)
 
 
-def refundable(store: Store, ref: lookup.TransferRef, asset: AssetRef | None) -> int:
+def refundable(store: Store, ref: lookup.TransferRef, asset: AssetRef | None, to: object) -> int:
     parts, code = remaining(store, lookup.transfer(store, ref)), _asset_code(store, asset)
     with suppress(errors.NotRefundable):
-        return refunds.in_asset(parts, code).total
+        part = refunds.in_asset(parts, code)
+        return sum(part.left.values()) if refunds.receivers_of(to) else part.total
     return 0
 
 
@@ -134,7 +145,7 @@ def remaining(store: Store, transfer: Transfer) -> dict[str, Refundable]:
     """What could be refunded now, by asset. It is empty where a refund would be refused whatever its amount."""
     with suppress(errors.NotRefundable, errors.AlreadyReversed):
         _require_finished_saga(saga_transfers.saga_of(store, transfer), transfer)
-        return _by_asset(originals.read(store, transfer))
+        return _by_asset(store, originals.read(store, transfer))
     return {}
 
 
@@ -148,9 +159,16 @@ def _details(context: Context, given: Details, transfer: Transfer) -> Details:
     return originals.following(context, said, transfer, Kind.REFUND)
 
 
-def _by_asset(found: LockedOriginal) -> dict[str, Refundable]:
+def _by_asset(store: Store, found: LockedOriginal) -> dict[str, Refundable]:
     originals.require_unreversed(found, "so there is nothing left to refund")
-    return refunds.by_asset(found.original, found.given_back)
+    parts = refunds.by_asset(found.original, found.given_back)
+    if not found.given_back or all(len(part.payers) == 1 for part in parts.values()):
+        return parts
+    # Shares say only who gave. Where several paid, the refunds' own lines say who got.
+    standing = originals.standing_refunds(store, found.transfer)
+    got = store.rows(JournalLine).filter(transfer__in=standing.values("seq"), amount__gt=0)
+    lines = [Line(*line) for line in got.values_list("account__code", "asset__code", "amount")]
+    return refunds.by_asset(found.original, found.given_back, lines)
 
 
 def _require_finished_saga(saga: Saga | None, transfer: Transfer) -> None:

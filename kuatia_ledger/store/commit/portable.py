@@ -12,7 +12,7 @@ from ...core.keys import Key
 from ...core.needs import Needs
 from ...core.state import Balance, Directory, PostingState, all_there_is
 from ...models import Event, IdempotencyKey, JournalLine, Posting, Transfer, Turn
-from .. import keys, locks, postings
+from .. import account_locks, keys, locks, postings
 from ..catalogue import Catalogue
 from ..database import Database, Raced
 from ..postings import Lock
@@ -48,7 +48,8 @@ class Store(Database):
         keys.require_unused(self, key)
         directory = needs.directory
         if lock is not Lock.NONE:
-            locks.share(self, {account.id for account in directory.accounts.values()})
+            locks.share(self, directory.ids())
+            account_locks.share(self, directory.ids())
         if not self.catalogue.is_current(directory):
             raise self.outdated(directory)
         if lock is not Lock.NONE:
