@@ -24,10 +24,10 @@ class Intent:
     payers: tuple[str | None, ...]
     offsets: tuple[Line, ...] = ()
     details: Details = NO_DETAILS
-    splits: tuple[Split, ...] = ()
     _built: bool = field(default=False, init=False, repr=False, compare=False)
     _rows: tuple[object, ...] = field(default=(), init=False, repr=False, compare=False)
     """What was given as an object, and not by its code. The ledger refuses another ledger's."""
+    splits: tuple[Split, ...] = ()
 
 
 class TransferBuilder:

@@ -90,7 +90,7 @@ def details_to_json(details: Details) -> dict[str, Any]:
 def details_from_json(stored: dict[str, Any]) -> Details:
     given = stored.get("effective_at")
     when: Any = given and (datetime if "T" in given else date).fromisoformat(given)
-    conditions = [Expect(**each) for each in stored.get("only_if", ())]
+    conditions: Any = [Expect(**each) for each in stored.get("only_if", ())]
     return Details.of(**stored | {"effective_at": when, "only_if": conditions})
 
 

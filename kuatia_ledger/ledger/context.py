@@ -29,8 +29,10 @@ class Context(NamedTuple):
     store: Store
     scope: str = ""
     actor: str = ""
-    by_customer: bool = False
-    """A customer cannot pass a host's rule in two steps, so the rules hear whom their escrows and captures pay."""
+
+    @property
+    def by_customer(self) -> bool:
+        return bool(self.store.watch and self.store.watch.by_customer)
 
     def key(self, key: str | None, operation: str, arguments: object) -> Key | None:
         return request_key(self.scope, key, operation, arguments)

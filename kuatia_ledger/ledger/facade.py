@@ -320,12 +320,14 @@ class Ledger:
             self._context(replacement, details), transfer, amended(replacement, details), reason
         )
 
-    def atomic(self, *, lock: Iterable[AccountRef] = (), **details: Unpack[DetailArguments]) -> Block:
+    def atomic(
+        self, *, lock: Iterable[AccountRef] | None = None, **details: Unpack[DetailArguments]
+    ) -> Block:
         """A `with` block that cuts money into slices, and commits one transfer as it ends.
 
         With `lock` it is a transaction, and what it reads of those accounts stays true until it commits.
         """
-        return Block(self._context(details), Details.of(**details), lock)
+        return Block(self._context(details), Details.of(**details), () if lock is None else lock)
 
     def transaction(self) -> AbstractContextManager[None]:
         """Django's `transaction.atomic()` on this ledger's database, which on SQLite also takes the write lock."""

@@ -97,7 +97,9 @@ class Person:
             needs.require_for(effect, self.user, self.ledger)
             return whole or not (command.long and isinstance(effect, Posted))
 
-        watch = Watch(store.connection, _unregistered if command.exempt else self._floors(), keeps)
+        watch = Watch(
+            store.connection, _unregistered if command.exempt else self._floors(), keeps, self.as_customer
+        )
         with store.watching(watch):
             result = command.function(call.subject, **call.arguments)
         if self.vet_result:

@@ -13,6 +13,7 @@ class Watch:
 
     It sends no statement, and may see a movement again when the transaction is retried. Effects that `keeps` turns
     down are forgotten at once, so that a long import can be watched in flat memory.
+    The write is `by_customer` if the host's rules must also hear whom its escrows and captures pay.
     """
 
     def __init__(
@@ -20,8 +21,9 @@ class Watch:
         connection: BaseDatabaseWrapper,
         vet: Callable[[Movement], None] = lambda movement: None,
         keeps: Callable[[Effect], bool] = lambda effect: True,
+        by_customer: bool = False,
     ) -> None:
-        self.vet, self._keeps, self._connection = vet, keeps, connection
+        self.vet, self._keeps, self._connection, self.by_customer = vet, keeps, connection, by_customer
         self._committed: list[Effect] = []
 
     @property

@@ -2,7 +2,7 @@
 
 import pytest
 
-from kuatia_ledger import Policy
+from kuatia_ledger import Policy, days, errors
 from kuatia_ledger import permissions as can
 from tests.api.clients import Api, done, payment, refusal
 from tests.books import race
@@ -125,3 +125,20 @@ def test_it_allows_nothing_where_the_host_set_no_scope(api):
     customer = Api("ana", [can.PAY_AS_CUSTOMER], staff=False)
     assert refusal(customer.pay("wallet:ana", "shop", "1.00"))[:2] == DENIED
     assert refusal(customer.get("accounts/"))[:2] == DENIED
+
+
+def test_she_cannot_pass_a_rule_by_holding_first_and_her_capture_counts_once(books, customer, api, settings):
+    def rules(proposal):
+        if any(line.account == "blocked" and line.amount > 0 for line in proposal.lines):
+            raise errors.Refused("Blocked payee.", reason="blocked")
+        if proposal.debited("wallet:ana", "USD", days.today()) - proposal.lines[0].amount > 20_00:
+            raise errors.Refused("Over the limit.", reason="limit")
+
+    books.open("blocked")
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [rules]}
+    assert refusal(customer.post("holds/", HOLD | {"authority": "blocked"}))[:2] == (409, "refused")
+    first, second = (done(customer.post("holds/", HOLD))["id"] for _ in range(2))
+    assert refusal(customer.post(f"holds/{first}/capture/", {"to": "blocked"}))[:2] == (409, "refused")
+    done(customer.post(f"holds/{first}/capture/", {"to": "shop"}))
+    assert books.balances("blocked", "shop") == ["0.00", "10.00"]
+    done(api.post(f"holds/{second}/capture/", {"to": "blocked"}))
