@@ -10,7 +10,7 @@ from .assets import AssetState
 from .errors import ConditionFailed, InvalidValue
 from .names import AccountRef, AssetRef, code_of, fold
 
-_BOUNDS = ("equals", "at_least", "at_most")
+_BOUNDS = {"equals": "", "at_least": "at least ", "at_most": "at most "}
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -47,36 +47,36 @@ class Expect:
         for name, value in zip(self.__dataclass_fields__, given, strict=True):
             object.__setattr__(self, name, value)
 
-    @property
-    def bounds(self) -> dict[str, int]:
-        return {name: bound for name in _BOUNDS if (bound := getattr(self, name)) is not None}
 
-    def to_json(self) -> dict[str, Any]:
-        """Its arguments, with the codes folded, so that it is the same however they were spelled."""
-        return {
-            "account": fold(self.account),
-            "asset": fold(self.asset),
-            "available": self.available,
-        } | self.bounds
+def to_json(condition: Expect) -> dict[str, Any]:
+    """Its arguments, with the codes folded, so that it is the same however they were spelled."""
+    named = {
+        "account": fold(condition.account),
+        "asset": fold(condition.asset),
+        "available": condition.available,
+    }
+    return named | _bounds(condition)
 
-    def require(self, account: str, asset: AssetState, total: int, available: int) -> None:
-        balance = available if self.available else total
-        for name, bound in self.bounds.items():
-            if (balance < bound and name != "at_most") or (balance > bound and name != "at_least"):
-                wanted = {"equals": "", "at_least": "at least ", "at_most": "at most "}[name] + asset.show(
-                    bound
-                )
-                raise ConditionFailed(
-                    f"{account} has {asset.show(balance)}{' available' * self.available}, and not {wanted}; "
-                    "look at it again",
-                    field="only_if",
-                    account=account,
-                    asset=asset.code,
-                    decimals=asset.decimals,
-                    balance=balance,
-                    expected=bound,
-                    comparison=name,
-                )
+
+def require(condition: Expect, account: str, asset: AssetState, total: int, available: int) -> None:
+    balance, which = (available, " available") if condition.available else (total, "")
+    for name, bound in _bounds(condition).items():
+        if (balance < bound and name != "at_most") or (balance > bound and name != "at_least"):
+            raise ConditionFailed(
+                f"{account} has {asset.show(balance)}{which}, and not {_BOUNDS[name]}{asset.show(bound)}; "
+                "look at it again",
+                field="only_if",
+                account=account,
+                asset=asset.code,
+                decimals=asset.decimals,
+                balance=balance,
+                expected=bound,
+                comparison=name,
+            )
+
+
+def _bounds(condition: Expect) -> dict[str, int]:
+    return {name: bound for name in _BOUNDS if (bound := getattr(condition, name)) is not None}
 
 
 def conditions_of(given: object) -> tuple[Expect, ...]:

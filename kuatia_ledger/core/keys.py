@@ -6,6 +6,7 @@ from hashlib import sha256
 from typing import Any, NamedTuple
 from uuid import UUID
 
+from . import conditions
 from .details import NO_USER_DATA, Details
 from .envelope import Envelope, Line
 from .errors import IdempotencyConflict
@@ -109,5 +110,5 @@ def detail_arguments(details: Details) -> dict[str, Any]:
     if details.user_data != NO_USER_DATA:
         arguments["user_data"] = details.user_data
     if details.only_if:
-        arguments["only_if"] = [condition.to_json() for condition in details.only_if]
+        arguments["only_if"] = [conditions.to_json(condition) for condition in details.only_if]
     return arguments

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
+from . import conditions
 from .accounts import Policy
 from .conditions import Expect
 from .details import Details
@@ -84,14 +85,14 @@ def details_to_json(details: Details) -> dict[str, Any]:
     given = details.effective_at
     user_data = list(details.user_data) if any(details.user_data) else None
     stored = {**details.arguments(), "effective_at": given and given.isoformat(), "user_data": user_data}
-    return stored | ({"only_if": [each.to_json() for each in details.only_if]} if details.only_if else {})
+    return stored | ({"only_if": [*map(conditions.to_json, details.only_if)]} if details.only_if else {})
 
 
 def details_from_json(stored: dict[str, Any]) -> Details:
     given = stored.get("effective_at")
     when: Any = given and (datetime if "T" in given else date).fromisoformat(given)
-    conditions: Any = [Expect(**each) for each in stored.get("only_if", ())]
-    return Details.of(**stored | {"effective_at": when, "only_if": conditions})
+    only_if: Any = [Expect(**each) for each in stored.get("only_if", ())]
+    return Details.of(**stored | {"effective_at": when, "only_if": only_if})
 
 
 def to_json(request: Intent | Envelope) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from . import errors, limits
-from .conditions import Expect
+from .conditions import Expect, require
 from .envelope import Line, Position, net
 from .intent import Intent
 from .names import fold
@@ -57,7 +57,7 @@ def require_conditions(conditions: Iterable[Expect], state: State) -> None:
             state.directory.asset(condition.asset),
         )
         _require_all_there((account, asset.code), state, wanting=0)
-        condition.require(account, asset, *state.balances[account, asset.code])
+        require(condition, account, asset, *state.balances[account, asset.code])
 
 
 def worked_out(intent: Intent, state: State) -> Intent:
