@@ -1,6 +1,6 @@
 """A bank that states the account `bank` late and with fees of its own, and an accountant who reconciles it.
 
-Which matches are certain is the ledger's affair.
+Which matches are certain is the ledger's affair. Whatever is matched, a signed day must stay reconciled.
 """
 
 import io
@@ -39,7 +39,7 @@ class Bank:
         # One may still be on its way.
         self.opening = earlier[chance(m, 0.5) :]
         self.through, self.lines, self.signed, self.imports = self.first - DAY, {}, [], []
-        self.desk = Reconciliation(*ACCOUNT)
+        self.desk, self.checked = Reconciliation(*ACCOUNT), None
 
     def balance(self, day):
         stated = (amount for booked, amount, _ in self.lines.values() if booked <= day)
@@ -61,6 +61,7 @@ def _row(m, item):
 
 def _attempt(m, name, send, *refusals):
     """A call that moves no money, and may be refused in one of these ways."""
+    m.bank.checked = None
     return m.perform(Call(name, send, lambda model, _: model.tolerated.update(refusals)))
 
 
@@ -153,10 +154,49 @@ def _post_a_fee(m, bank):
         m.perform(Call(f"post_line {request}", lambda: bank.desk.post(line, account), expect))
 
 
+def _sign_off(m, bank):
+    if not bank.signed and chance(m, 0.5):
+        _start(m, bank)
+    day = max(bank.through - m.random.randint(0, 2) * DAY, bank.first)
+    refusals = ["not_reconciled"] if bank.desk.report(day).unexplained else []
+    refusals += ["signed_off"] if bank.signed and day < bank.signed[-1] else []
+    # The clock may have gone back over midnight.
+    refusals += ["invalid_date"] if day >= day_of(m.model.now) else []
+    if _attempt(m, f"sign_off {day}", lambda: bank.desk.sign_off(day), *refusals) and day not in bank.signed:
+        bank.signed.append(day)
+
+
+def _withdraw_sign_off(m, bank):
+    if bank.signed:
+        _attempt(m, "withdraw_sign_off", lambda: bank.desk.withdraw_sign_off(reason="Too early"))
+        bank.signed.pop()
+
+
 def _meddle(m, bank):
     """With an entry that the bank has seen, before its first statement or since."""
     if seen := [*bank.opening, *(item for *_, item in bank.lines.values() if item)]:
         m.random.choice((correct, correct, reverse, refund))(m, m.random.choice(seen).number)
+
+
+def _reclassify(m, bank):
+    """A correction that leaves the bank's side of a matched entry as it was changes nothing that is open."""
+    matched = {line.transfer_id for match in bank.desk.matches() for line in match.journal_lines}
+    simple = [
+        item
+        for item in _items(m, day_of(m.model.now))
+        if m.stored[item.number][1] in matched and len(m.model.journal[item.number].lines) == 2
+    ]
+    if not simple:
+        return
+    item, before = m.random.choice(simple), _open_sums(m, bank)
+    sides = ("bank", "costs") if item.amount > 0 else ("costs", "bank")
+    correct(m, item.number, (*sides, "USD", abs(item.amount)))
+    assert _open_sums(m, bank) == before
+
+
+def _open_sums(m, bank):
+    report = bank.desk.report(day_of(m.model.now) + DAY, limit=0)
+    return report.outstanding_receipts, report.outstanding_payments, report.unmatched_sum
 
 
 TASKS = {
@@ -166,7 +206,10 @@ TASKS = {
     _post_a_fee: 2,
     _start: 0.5,
     _withdraw_import: 1,
+    _sign_off: 4,
+    _withdraw_sign_off: 0.7,
     _meddle: 3,
+    _reclassify: 2,
 }
 
 
@@ -175,3 +218,13 @@ def reconcile(m):
         m.random.choices(list(TASKS), list(TASKS.values()))[0](m, m.bank)
     else:
         import_statement(m)
+
+
+def check_signed_days(m):
+    """After any step that touched the account or its reconciliation."""
+    if not (m.bank and m.bank.signed) or m.bank.checked == (items := _items(m, day_of(m.model.now))):
+        return
+    m.bank.checked, day = items, m.random.choice(m.bank.signed)
+    report = m.bank.desk.report(day, limit=0)
+    assert (report.unexplained, report.statement_balance) == (0, m.bank.balance(day)), f"signed {day}"
+    assert report.book_balance == -m.model.totals(day)[ACCOUNT]

@@ -126,6 +126,7 @@ def walk(machine, moves):
     for _ in range(STRETCH):
         machine.model.now += timedelta(milliseconds=machine.random.choice((0, 0, 1, 700)))
         machine.random.choices(list(moves), list(moves.values()))[0](machine)
+        reconciliation.check_signed_days(machine)
     readings.read_statements(machine)
     if moves is IN_THE_OFFICE:
         assert audit.verify().problems == []
