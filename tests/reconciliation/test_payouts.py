@@ -4,9 +4,9 @@ import pytest
 
 from kuatia_ledger import errors as ledger_errors
 from kuatia_ledger.models import Transfer
-from kuatia_ledger.reconciliation import errors
+from kuatia_ledger.reconciliation import Layout, errors
 from tests.books import outcomes, race
-from tests.reconciliation.desk import charges, day
+from tests.reconciliation.desk import charges, day, file
 
 ORDERS = [
     (2, "100.00", "3.20", "Order 1"),
@@ -109,3 +109,37 @@ def test_people_working_at_once_post_the_fees_once(desk, sales):
         "AlreadyMatched": 2,
     }
     assert desk.books.balances("fees") == ["-12.50"]
+
+
+def test_a_report_with_no_row_for_its_payout_clears_and_is_signed_off(desk, sound):
+    for number, gross, _, words in ORDERS:
+        desk.enter(number, gross, words)
+    desk.enter(6, "-387.50", "To the bank")
+    assert desk.bank.import_file(charges(*ORDERS, paid_out=6), closing=0).added == 4
+    desk.bank.auto_match(), desk.bank.post_fees("po_1", "fees"), desk.bank.sign_off(day(31))
+    assert (desk.figures(31), sound()) == ((0, [], [], 0, 0), [])
+    assert desk.bank.import_file(charges(*ORDERS, paid_out=6), closing=0).added == 0
+
+
+HISTORY = f"Date,Gross,Fee,Net,Payout ID,Reference,ID\n{day(6)},-387.50,0,-387.50,po_1,po_1,txn_9"
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        [ORDERS[:1], ORDERS[1:]],
+        [ORDERS[:2], ORDERS, ORDERS[1:]],
+        [ORDERS, HISTORY],
+        [HISTORY, ORDERS[:1], ORDERS],
+    ],
+)
+def test_a_payout_leaves_once_however_its_files_overlap(desk, files):
+    for each in files:
+        desk.bank.import_file(file(each) if each == HISTORY else charges(*each, paid_out=6))
+    amounts = [line.amount for line in desk.bank.unmatched()]
+    assert (sum(amounts), sum(amount for amount in amounts if amount < 0)) == (0, -387_50)
+
+
+def test_the_charges_alone_can_be_imported(desk):
+    layout = Layout(columns={"payout_date": ""})
+    assert desk.bank.import_file(charges(*ORDERS, paid_out=6), layout=layout).added == 3

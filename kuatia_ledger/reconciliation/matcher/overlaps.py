@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 DRIFT = timedelta(days=10)
 """How far a bank may move a line's date between two downloads."""
+PAYOUT = "Paid out as "
+"""With its id, this describes a payout that a report implied and had no row for."""
 
 
 class Seen(NamedTuple):
@@ -123,7 +125,8 @@ def _paired(run: Run, stored: Sequence[Stored], *, loosely: bool) -> Found:
         return (loosely or other_kind or run.reworded) and not old.withdrawn
 
     def referenced(old: Stored) -> bool:
-        return bool(old.line.reference) and (may_be_reworded(old) or old.provisional)
+        implied = old.line.description == PAYOUT + old.line.reference
+        return bool(old.line.reference) and (may_be_reworded(old) or old.provisional or implied)
 
     found: Found = {}
     _pair(run, stored, found, lambda line: line[:5], lambda old: True)

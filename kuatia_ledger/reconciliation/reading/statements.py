@@ -67,6 +67,8 @@ class Statement:
     """The `bank_id` of each line of an earlier file that the bank takes back. Any replacement is in `lines`."""
     replaces: bool = False
     """The bank's correction of all that it sent before for this account and these days."""
+    paid_out: Mapping[str, datetime.date] = field(default_factory=dict)
+    """The day on which a processor paid each batch out, where a column gives it."""
 
     def require_sound(self, number: int) -> None:
         require_few(len(self.lines))

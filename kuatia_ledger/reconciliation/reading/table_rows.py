@@ -2,6 +2,8 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
 
 from ...files.checking.sides import CREDIT, DEBIT
 from ...files.reading.rows import Cell, Row, text_of
@@ -9,7 +11,7 @@ from ..errors import UnreadableStatement, unreadable
 from .cells import Cells, Figure, Written, is_date, is_figure, side_of
 from .columns import MONEY, Header, cell_at
 from .results import Reading
-from .statements import Layout, total
+from .statements import Layout, tidy, total
 from .vocabulary import NO_IMPACT, NOT_BOOKED, TOTAL, balance_label, listed, squeezed
 
 _AFTER_A_COMMA = re.compile(r"[0-9]{1,3}(?:\.[0-9]+)?\)?")
@@ -47,6 +49,16 @@ class Body:
         cells = [*self.header.cells(row, "description"), *row.cells[len(self.header.titles) :]]
         words = list(dict.fromkeys(map(text_of, cells)))
         return [" ".join([*words, *more])] if (more := self._more_words.get(row.line)) else words
+
+    def paid_out(self, numbers: Iterable[int]) -> dict[str, date]:
+        """The day of each payout that these rows name."""
+        header, found = self.header, {}
+        for row in (self.rows[number] for number in (numbers if header.has("payout_date") else ())):
+            if (batch := tidy(header.text(row, "batch"))) and is_date(
+                cell := header.cell(row, "payout_date")
+            ):
+                found[batch] = self._cells.day(cell, header.title("payout_date"), row.line)
+        return found
 
     def note_what_is_left_out(self, counted: set[int]) -> None:
         pending = [each.number for rows in self.written.values() for each in rows if each.pending]

@@ -24,7 +24,7 @@ from .running_balances import Entry, balances_of
 from .signs import Sides
 from .statements import EXACT, MOST_BYTES, Layout, Line, Statement, line_of, require_few, tidy
 from .table_rows import Body
-from .vocabulary import CARD_REPAYMENT
+from .vocabulary import CARD_REPAYMENT, RECEIPT
 
 # A workbook can name one long text, or one far column, in every row. This counts a cell as eight characters.
 _MOST_HELD = 4 * MOST_BYTES
@@ -111,6 +111,11 @@ def _statements(
         for (account, its_currency), entries in accounts.items()
         if entries
     ] or [_statement("", currency, [], stated, body)]
+    if all(RECEIPT.match(line.description) for statement in statements for line in statement.lines):
+        # The bank has said of every row that it is money in.
+        reading.doubts = [
+            each for each in reading.doubts if not (each.code == "one_sided" and each.about_sign)
+        ]
     _ask_about_a_card(statements, header, layout, reading)
     if len({statement.account for statement in statements}) > 1 and "account" not in layout.columns:
         reading.doubt(
@@ -127,6 +132,7 @@ def _statement(
 ) -> Statement:
     opening, closing = balances_of(entries)
     return Statement(
+        paid_out=body.paid_out(entry.number for entry in entries),
         format="table",
         lines=[line for entry in entries if (line := _line(entry, body))],
         opening=stated.get("opening", opening),

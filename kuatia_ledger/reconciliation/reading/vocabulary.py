@@ -36,6 +36,7 @@ NAMES = {
     "gross": "gross, gross amount, brutto",
     "fee": "fee, fees, fee amount, total fees, commission, gebuhr, gebuhren, frais, comision",
     "batch": "payout id, automatic payout id, payout, batch id, batch, settlement id, deposit id, batch number",
+    "payout_date": "automatic payout effective at, automatic payout effective at utc, payout date",
     "reference": "reference, ref, check number, cheque number, check, cheque, check no, referenz, referencia, "
     "source id, order id, reference number, ref no, cheque no, chq no, chq ref no, check or slip, "
     "payment reference, customer reference, end to end id, kundenreferenz, betalingskenmerk",
@@ -93,6 +94,8 @@ FEE = re.compile(
 )
 """For a header that only has such a word in it."""
 CARD_SPENDING = {"Purchase", "PURCHASE", "purchase"}
+RECEIPT = re.compile(r"(?:(?:ach|bacs|direct|sepa|wire) (?:credit|deposit)|deposit from)\b", re.IGNORECASE)
+"""How a bank begins the description of money that came in."""
 CARD_REPAYMENT = re.compile(r"payment\W+(?:received\W+)?thank you|autopay payment", re.IGNORECASE)
 
 

@@ -157,3 +157,9 @@ def test_each_days_rows_may_come_in_any_order_but_none_may_be_missing(seed):
     assert (statement.opening, statement.closing, len(statement.lines)) == (100, balance, 21)
     lacking = "\n".join(["Date,Amount,Balance", *(row for row in days if "+7" not in row)])
     assert isinstance(read(lacking).refusal, errors.StatementDoesNotAddUp)
+
+
+def test_a_bank_that_calls_every_row_a_credit_has_said_which_way_the_money_went():
+    rows = "Date,Description,Amount\n2026-03-02,ACH CREDIT ALDER,25.00\n2026-03-03,{},25.00"
+    assert read(rows.format("DIRECT DEPOSIT BIRCH")).doubts == []
+    assert [doubt.code for doubt in read(rows.format("CREDIT UNION CAFE")).doubts] == ["one_sided"]

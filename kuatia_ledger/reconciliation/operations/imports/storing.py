@@ -13,7 +13,7 @@ from ...reading.statements import Layout, Statement
 from .. import balances
 from ..context import Context, digest_of
 from ..inserts import insert
-from . import doubts, ownership, records, standing, withdrawing
+from . import doubts, ownership, payout_rows, records, standing, withdrawing
 from .drafts import Draft, draft_of, minor
 from .recognising import Findings, recognise
 from .records import Imported
@@ -45,7 +45,9 @@ class Plan(NamedTuple):
 
 
 def _own(context: Context, statements: Sequence[Statement], choices: Choices) -> list[Statement]:
-    own = ownership.own(context, statements, choices.number)
+    own = [
+        payout_rows.completed(context, each) for each in ownership.own(context, statements, choices.number)
+    ]
     if choices.closing is None:
         return own
     if len(own) > 1:

@@ -1,0 +1,51 @@
+"""A processor's report of a payout has its charges and its date, but no row for the money that left. This adds one."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from decimal import Decimal
+
+from ....store.database import chunks
+from ...matcher.overlaps import PAYOUT
+from ...models import StatementLine
+from ...reading.statements import EXACT, Line, Statement, total
+from ..context import Context
+
+
+def completed(context: Context, statement: Statement) -> Statement:
+    """A statement with balances is whole as it is."""
+    if not statement.paid_out or (statement.opening, statement.closing) != (None, None):
+        return statement
+    charges, stated = defaultdict(list), {line.reference for line in statement.lines}
+    for line in statement.lines:
+        charges[line.batch].append(line)
+    unbatched = {line.amount for line in charges[""]}
+    sums = {batch: total(line.amount for line in charges[batch]) for batch in statement.paid_out}
+    lacking = [
+        batch
+        for batch, sum in sums.items()
+        if sum and batch not in stated and EXACT.minus(sum) not in unbatched
+    ]
+    stored, added = _stored(context, lacking), []
+    for batch in lacking:
+        # Another file may have had some of its charges, or its row.
+        rows = [line for line in stored[batch] if line.reference == batch]
+        every = Counter(map(_identity, charges[batch])) | Counter(map(_identity, stored[batch]))
+        left = total(amount for _, amount in every.elements())
+        added += rows
+        if left and not any(row.bank_id for row in rows):
+            added.append(Line(statement.paid_out[batch], EXACT.minus(left), PAYOUT + batch, batch, "", batch))
+    return replace(statement, lines=[*statement.lines, *added])
+
+
+def _identity(line: Line) -> tuple[object, Decimal]:
+    return line.bank_id or line.date, line.amount
+
+
+def _stored(context: Context, batches: list[str]) -> dict[str, list[Line]]:
+    found, rows = defaultdict(list), context.rows(StatementLine).order_by("id")
+    for part in chunks(batches, 400):
+        for row in rows.filter(batch__in=part) | rows.filter(reference__in=part):
+            amount = Decimal(context.bank.asset.format(row.amount))
+            line = Line(row.date, amount, row.description, row.reference, row.bank_id, row.batch)
+            found[row.batch or row.reference].append(line)
+    return found
