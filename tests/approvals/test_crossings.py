@@ -1,16 +1,20 @@
 """Approvals beside holds, refunds, batches, sagas, freezes, periods, the host's rules and webhooks."""
 
+import io
 from datetime import date, timedelta
 
 import pytest
 from django.db import connections, transaction
+from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger import approvals, days, errors
+from kuatia_ledger import permissions as can
 from kuatia_ledger.models import Event, Hold, Saga
 from kuatia_ledger.people import Call, Held, Person, registry
 from kuatia_ledger.sagas import PayStep
 from kuatia_ledger.webhooks import objects
 from tests.admin.scenes import Approval
+from tests.api.clients import EVERYTHING as ALL_PERMISSIONS
 from tests.api.clients import done, payment, refusal
 from tests.approvals.office import EVERYTHING, held
 
@@ -234,3 +238,29 @@ def test_a_correction_that_waits_across_a_close_is_not_moved_to_another_day_unse
     done(office.approve(held(office.maker.post(path, body))))
     assert office.books.balances("shop", at=day) == ["400.00"]
     assert (office.paid(), office.problems()) == ("300.00", [])
+
+
+def test_a_batch_that_is_not_atomic_takes_no_more_statements_for_more_transfers(office, database):
+    def statements(count):
+        body = {"transfers": [payment("wallet:ana", "shop", "0.01")] * count, "atomic": False}
+        with CaptureQueriesContext(connections[database]) as captured:
+            done(office.maker.post("transfers/batch/", body))
+        return len(captured)
+
+    office.rule({"actions": ["transfer"], "daily_above": {"USD": "100.00"}})
+    statements(2)
+    assert (statements(20) <= statements(2), office.paid()) == (True, "0.24")
+
+
+def test_an_import_that_waits_only_for_the_accounts_that_it_opens_lists_its_transfers_too(office):
+    office.rule({"actions": ["change_limits"]})
+    file = io.BytesIO(b"date,from,to,amount,asset\n2026-01-05,bank,new,4.00,USD\n")
+    with pytest.raises(Held) as raised:
+        Person(office.maker.user, office.ledger).perform(registry.import_entries, file, create_missing=True)
+    id = raised.value.stored().id
+    assert [change["kind"] for change in office.read(id)["changes"]] == ["account_opening", "payment"]
+    office.maker.allow(ALL_PERMISSIONS - {can.DEBIT_WITHOUT_FLOOR})
+    assert refusal(office.approve(id))[1] == "maker_not_permitted"
+    office.maker.allow(ALL_PERMISSIONS)
+    done(office.approve(id))
+    assert (office.books.balances("new"), office.problems()) == (["4.00"], [])
