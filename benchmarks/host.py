@@ -10,24 +10,20 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
-from io import StringIO
 from random import Random
 from statistics import median
 from typing import Any
 from uuid import uuid4
 
 from django.conf import settings
-from django.contrib.auth.models import Group, User
 from django.core.handlers.wsgi import WSGIHandler
-from django.core.management import call_command
 from django.db import connections
 from django.test import RequestFactory, override_settings
 from django.utils import timezone
-from rest_framework.authtoken.models import Token
 
 from kuatia_ledger import Intent, Proposal, TransferBuilder, errors, reports, rule
 
-from .shop import FUNDS, PRICE, WALLETS, ledger
+from .shop import FUNDS, PRICE, WALLETS, ledger, remember, token_of_an_accountant
 
 CLOCKS: list[Callable[[], float]] = [time.perf_counter, time.process_time]
 CALLERS = 64
@@ -62,12 +58,10 @@ class Host:
         self._wallets, self._batch, self._random = wallets, batch, Random()
         self._handler = WSGIHandler()
         self._requests = RequestFactory(headers={"Authorization": f"Token {token_of_an_accountant()}"})
-        # As in a process that has been serving for a while, the accounts are remembered.
-        ledger.commit_many([self._intent(code, wallets[0]) for code in wallets[1:]])
+        remember(wallets)
 
     def write_histories(self) -> None:
-        readers = self._wallets[:_READERS]
-        ledger.commit_many([self._intent(*self._random.sample(readers, 2)) for _ in range(self._batch)])
+        ledger.commit_many([_payment(*self._pair(_READERS)) for _ in range(self._batch)])
 
     def pay(self) -> None:
         payer, payee = self._pair()
@@ -86,9 +80,8 @@ class Host:
             connections["default"] = kept
 
     def refund(self) -> None:
-        payer, payee = self._random.sample(self._wallets, 2)
+        payer, payee = self._pair()
         receipt = ledger.pay(payer, payee, "USD", 2 * PRICE)
-        self._note(payer, payee)
         with self._timing():
             ledger.refund(receipt, PRICE, key=uuid4().hex)
 
@@ -157,17 +150,10 @@ class Host:
     def _reader(self) -> str:
         return self._random.choice(self._wallets[:_READERS])
 
-    def _pair(self) -> tuple[str, str]:
-        payer, payee = self._random.sample(self._wallets, 2)
-        self._note(payer, payee)
-        return payer, payee
-
-    def _intent(self, payer: str, payee: str) -> Intent:
-        self._note(payer, payee)
-        return _payment(payer, payee)
-
-    def _note(self, payer: str, payee: str) -> None:
+    def _pair(self, among: int | None = None) -> tuple[str, str]:
+        payer, payee = self._random.sample(self._wallets[:among] if among else self._wallets, 2)
         self.moved.update({payer: -PRICE, payee: PRICE})
+        return payer, payee
 
     @contextmanager
     def _timing(self) -> Iterator[None]:
@@ -182,13 +168,6 @@ def _payment(payer: str, payee: str) -> Intent:
 
 def _movement(payer: str, payee: str) -> dict[str, Any]:
     return {"movements": [{"from": payer, "to": payee, "asset": "USD", "amount": "1.00"}]}
-
-
-def token_of_an_accountant() -> str:
-    call_command("kuatia_groups", stdout=StringIO())
-    user, _ = User.objects.get_or_create(username="accountant")
-    user.groups.add(Group.objects.get(name="accountant"))
-    return str(Token.objects.get_or_create(user=user)[0].key)
 
 
 def write_histories() -> Counter[str]:

@@ -72,7 +72,7 @@ def report(server: Server, seconds: float = 6) -> bool:
     with server.database() as url, workers(1, url) as [worker]:
         wallets = worker.call("shop.install")
         with _gunicorn(url) as port:
-            api = Api(port, worker.call("shop.token_of_a_clerk"), wallets)
+            api = Api(port, worker.call("shop.token_of_an_accountant"), wallets)
             everything = [api.pay(*wallets[:2]), *api.load(max(CLIENTS), seconds)]
             for clients in CLIENTS:
                 started, answers = time.monotonic(), api.load(clients, seconds)

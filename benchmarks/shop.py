@@ -2,12 +2,13 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from io import StringIO
 from random import Random
 from uuid import uuid4
 
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, User
 from django.core.management import call_command
 from rest_framework.authtoken.models import Token
 
@@ -47,6 +48,14 @@ def wrong_balances(moved: Counter[str], wallets: list[str] = WALLETS) -> list[st
     return sorted(code for code in {*expected, *stored} if expected[code] != stored.get(code, 0))
 
 
+def remember(wallets: Sequence[str]) -> None:
+    """As in a process that has been serving for a while, the accounts are remembered."""
+    everyone = TransferBuilder().debit("fees", "USD", len(wallets))
+    for code in wallets:
+        everyone.credit(code, "USD", 1)
+    ledger.resolve(everyone.build())
+
+
 class Shop:
     """`times` has the seconds that each call took, by its name."""
 
@@ -54,11 +63,7 @@ class Shop:
         self.times: dict[str, list[float]] = {}
         self.moved: Counter[str] = Counter()
         self._wallets, self._random = wallets, Random(seed)
-        # As in a process that has been serving for a while, the accounts are remembered.
-        everyone = TransferBuilder().debit("fees", "USD", len(wallets))
-        for code in wallets:
-            everyone.credit(code, "USD", 1)
-        ledger.resolve(everyone.build())
+        remember(wallets)
 
     def every_call(self) -> None:
         """Each call in turn, so that all of them meet the same noise."""
@@ -165,10 +170,11 @@ def repeat(
     return shop.times, shop.moved
 
 
-def token_of_a_clerk() -> str:
-    """An API token of a user who may post transfers."""
-    clerk = User.objects.create(username="clerk", is_staff=True, is_superuser=True)
-    return str(Token.objects.create(user=clerk).key)
+def token_of_an_accountant() -> str:
+    call_command("kuatia_groups", stdout=StringIO())
+    user, _ = User.objects.get_or_create(username="accountant")
+    user.groups.add(Group.objects.get(name="accountant"))
+    return str(Token.objects.get_or_create(user=user)[0].key)
 
 
 def _key() -> str:

@@ -22,6 +22,8 @@ from .errors import RequestNotPending
 from .models import Product, Request, Status, Tally, light
 from .thresholds import Action, Demand, Rule
 
+_ANY_KEYED = f'SELECT 1 FROM {Request._meta.db_table} WHERE scope = %s AND "key" IN ({{}}) LIMIT 1'
+
 
 class Waits(Held):
     def __init__(self, using: str, request: Request) -> None:
@@ -148,6 +150,9 @@ def _look_up_keys(store: Store, scope: str, call: Call) -> Request | None:
 
 
 def _keyed(store: Store, scope: str, given: Any) -> list[Request]:
+    # Every write with a key asks, and hardly any has a request. The ORM would take longer than the payment.
+    if not store.query(_ANY_KEYED.format(", ".join(["%s"] * len(given))), [scope, *given]):
+        return []
     found = {key_digest(scope, str(row.key)): row for row in light(store).filter(scope=scope, key__in=given)}
     used = keys.find(store, list(found))
     return [

@@ -16,7 +16,7 @@ from typing import Any
 
 from ..core.accounts import AccountState, AccountType, BookState, Policy
 from ..core.assets import AssetState
-from ..core.details import UserData, json_object
+from ..core.details import NO_USER_DATA, UserData, json_object
 from ..core.names import fold
 from ..core.state import Directory
 from ..models import Account, Book, BookAccount, BookAsset, LedgerState
@@ -48,9 +48,9 @@ def _account_state(*row: Any) -> AccountState:
         Policy(policy),
         flags,
         book,
-        json.loads(floors),
-        json.loads(ceilings),
-        UserData(*map(int, user_data)),
+        {} if floors == "{}" else json.loads(floors),
+        {} if ceilings == "{}" else json.loads(ceilings),
+        UserData(*map(int, user_data)) if any(user_data) else NO_USER_DATA,
         metadata if metadata == "{}" else json_object(json.loads(metadata)),
         hash if isinstance(hash, str) else bytes(hash).hex(),
     )

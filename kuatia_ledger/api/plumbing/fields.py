@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from difflib import get_close_matches
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
@@ -55,19 +56,46 @@ class Strict(serializers.Serializer[Any]):
             raise ValidationError(
                 {name: [ErrorDetail(unknown(name, known, "field"), "unknown_field")] for name in extra[:20]}
             )
+        if type(data) is dict and (needed := self._needed) is not None and data.keys() >= needed:
+            # The framework raises an exception for each field that is left out. It is asked only about a fault.
+            with suppress(ValidationError):
+                return {
+                    name: field.run_validation(data[name])
+                    for name, field in self.fields.fields.items()
+                    if name in data
+                }
         return super().to_internal_value(data)
+
+    def run_validators(self, value: Any) -> None:
+        if self.validators:
+            super().run_validators(value)
+
+    @cached_property
+    def _needed(self) -> set[str] | None:
+        """The fields that cannot simply be left out. None if any is more than a reader of its own value."""
+        fields = self.fields.items()
+        if any(f.read_only or f.source != name or hasattr(self, f"validate_{name}") for name, f in fields):
+            return None
+        return {name for name, field in fields if field.required or field.default is not serializers.empty}
 
 
 class Text(serializers.CharField):
     """A string, exactly as it was sent."""
 
     def __init__(self, max_length: int = limits.CODE, **options: Any) -> None:
-        super().__init__(max_length=max_length, trim_whitespace=False, **options)
+        super().__init__(
+            max_length=max_length, min_length=None, validators=None, trim_whitespace=False, **options
+        )
         self.limit = max_length
 
     def to_internal_value(self, data: Any) -> str:
-        with _as_field_error():
+        try:
             return text(data, self.field_name or "the value", self.limit)
+        except LedgerError as refusal:
+            raise ValidationError(refusal.message, refusal.code) from None
+
+    def run_validators(self, value: Any) -> None:
+        """`text` has refused all that they would: too many characters, a NUL and a lone surrogate."""
 
 
 def optional_text(max_length: int = limits.CODE, **options: Any) -> Text:

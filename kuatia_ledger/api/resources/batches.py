@@ -22,7 +22,7 @@ from ..plumbing.field_errors import locate, locating
 from ..plumbing.fields import Strict, Text, Truth
 from ..plumbing.problems import ProblemSerializer, problem_of
 from . import transfer_shapes
-from .deposits import Externals, as_first_read, externals
+from .deposits import Externals, as_first_read, externals, have_changed
 from .transfer_requests import Body, Instruction, TransferRequest, carrying_out, instruction_at
 from .transfer_shapes import TransferSerializer
 
@@ -82,8 +82,8 @@ def commit(
 def _reader(caller: Caller, bodies: Sequence[Body], external: Externals) -> Callable[[int], Instruction]:
     """Makes a transfer's instruction. One whose own key is in use is read as it was the first time."""
     scope, keyed = caller.ledger.scope, [body for body in bodies if body.get("key")]
-    readings = list(externals(caller, keyed))
-    digests = [key_digest(scope, body["key"]) for body in keyed] if readings[1:] else []
+    readings = list(externals(caller, keyed)) if have_changed(caller, keyed) else []
+    digests = [key_digest(scope, body["key"]) for body in keyed] if readings else []
     used = keys.find(store_for(caller.using), digests)
 
     def read(index: int) -> Instruction:

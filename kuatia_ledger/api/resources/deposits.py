@@ -25,12 +25,21 @@ Externals = frozenset[str]
 
 def externals(caller: Caller, bodies: Iterable[Mapping[str, Any]]) -> Iterator[Externals]:
     """As they are now, and then as they were before each change, the latest first."""
-    payers = {fold(movement["from"]) for body in bodies for movement in body.get("movements", ())}
-    accounts = store_for(caller.using).catalogue.read_accounts(list(payers)) if payers else {}
+    payers = _payers(bodies)
+    accounts = store_for(caller.using).catalogue.read_accounts(payers) if payers else {}
     found = frozenset(code for code, account in accounts.items() if account.policy is Policy.EXTERNAL)
     yield found
-    for _, _, code, was_external in sorted(_changes(caller, chunks(list(payers))), reverse=True):
+    for _, _, code, was_external in sorted(_changes(caller, chunks(payers)), reverse=True):
         yield (found := found | {code} if was_external else found - {code})
+
+
+def have_changed(caller: Caller, bodies: Iterable[Mapping[str, Any]]) -> bool:
+    """Whether `externals` would give more than one reading."""
+    return any(_changes(caller, chunks(_payers(bodies))))
+
+
+def _payers(bodies: Iterable[Mapping[str, Any]]) -> list[str]:
+    return list({fold(movement["from"]) for body in bodies for movement in body.get("movements", ())})
 
 
 def _changes(caller: Caller, parts: Iterable[Any]) -> Iterator[tuple[Any, int, str, bool]]:

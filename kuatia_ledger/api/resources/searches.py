@@ -65,6 +65,9 @@ class TransferFilters(filters.AmountFilters, filters.AnnotationFilters):
         )
 
     def page(self, url: str) -> Page:
+        if not (self.filters or self.caller.confined):
+            # The index gives the page, with nothing to sort, so whole rows can be read at once.
+            return _LATEST_FIRST.page(headings(self.narrowed()), self.data, url)
         page = _LATEST_FIRST.page(self._places(), self.data, url)
         parts = chunks([place.seq for place in page.results])
         found = {row.seq: row for part in parts for row in headings(self.queryset.filter(seq__in=part))}
