@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import calls, entries, mixed, shop
+from benchmarks import calls, entries, host, hosts, mixed, shop
 
 
 @pytest.mark.on("postgresql")
@@ -30,3 +30,17 @@ def test_both_ways_of_posting_entries_move_what_they_say(ledger, monkeypatch, wa
     _, moved = way(20)
     assert any(moved.values())
     assert shop.wrong_balances(moved, wallets) == []
+
+
+@pytest.mark.on("postgresql")
+@pytest.mark.commits
+def test_each_call_of_a_host_is_timed_and_moves_what_it_notes(ledger, settings):
+    settings.ROOT_URLCONF, wallets = "benchmarks.bare_views", shop.WALLETS[:4]
+    shop.open_for_business(wallets)
+    timed = host.Host(wallets, batch=3)
+    timed.write_histories()
+    for name in dict.fromkeys(name for row in hosts.ROWS for name in (row.call, row.plain)):
+        timed.spent = []
+        getattr(timed, name)()
+        assert len(timed.spent) == len(host.CLOCKS), name
+    assert shop.wrong_balances(timed.moved, wallets) == []
