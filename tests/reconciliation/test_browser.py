@@ -5,8 +5,9 @@ from datetime import date
 
 import pytest
 
+from kuatia_ledger import TransferBuilder
 from tests.admin.test_browser import browse, chromium, expect  # noqa: F401
-from tests.reconciliation.desk import day, file, table
+from tests.reconciliation.desk import charges, day, file, table
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slow]
 
@@ -181,3 +182,40 @@ def test_a_month_from_upload_to_sign_off(desk, browse, sound):  # noqa: F811
     expect(page.get_by_role("link", name="Undo")).to_have_count(0)
     assert desk.figures(31) == (2_824_45, [-410_00], [], 3_234_45, 0)
     assert (desk.books.balances("fees", at=day(31)), sound()) == (["-22.35"], [])
+
+
+def test_a_payout_of_200_charges_is_reconciled_without_typing_a_fee(desk, browse, sound):  # noqa: F811
+    rows, sales = [], []
+    for number in range(200):
+        when, gross = 2 + number % 4, (25_00, 25_00, 40_00, 10_00 + 37 * number)[number % 7 % 4]
+        rows.append((when, gross, 30 + gross * 29 // 1000, f"Order {1000 + number}"))
+        sale = TransferBuilder().pay("bank", "other", "USD", gross)
+        sales.append(sale.build(description=rows[-1][-1], effective_at=day(when)))
+    desk.ledger.commit_many(sales)
+    written, fees = desk.books.usd.format, sum(row[2] for row in rows)
+    desk.enter(8, written(fees - sum(row[1] for row in rows)), "Payout to the bank")
+    report = charges(*((n, written(gross), written(fee), words) for n, gross, fee, words in rows), paid_out=8)
+
+    page = browse("accountant")
+    see, press, follow = steps(page)
+    follow("Reconcile"), follow("Import a statement")
+    page.get_by_label("Account", exact=True).fill("bank")
+    choose(page, "payout.csv", report)
+    see("201 new lines")
+    page.get_by_text("Columns and formats", exact=True).click()
+    page.get_by_label("Closing balance").fill("0")
+    page.get_by_role("button", name="Preview").first.click()
+    see("201 new lines", "payout-preview")
+    press("Import and match")
+    see(f"Payout po_1: 200 lines with fees of {written(fees)} USD.", "payout")
+    follow("Review the fees")
+    page.get_by_label("Account", exact=True).fill("fees")
+    see("Fees to post", "payout-fees")
+    press("Post and match")
+    see(f"200 lines are matched. Fees of {written(fees)} USD are posted to fees.")
+    follow("See the report"), follow("Sign off"), press("Sign off")
+    see("Signed off through 8 Jan 2026.")
+    follow("Matched")
+    see("Payout, with its fees", "payout-matched")
+    assert desk.figures(8) == (0, [], [], 0, 0)
+    assert (desk.books.balances("fees"), sound()) == ([written(-fees)], [])
