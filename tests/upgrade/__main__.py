@@ -71,7 +71,8 @@ def upgrade(release, owner, application, grant):
     grant()
     with Process(release, application) as old, Process(PRESENT, application) as new:
         made = old("build")
-        with (an_office if old("optional_apps") else later_features)(old, new):
+        is_first = not old("optional_apps")
+        with (later_features if is_first else an_office)(old, new):
             before = old("describe")
 
             old("start_paying")
@@ -90,7 +91,8 @@ def upgrade(release, owner, application, grant):
             new("use_every_feature", "new")
             old("replay_every_feature", "new")
             new("verify", before["head"])
-            old("verify", before["head"])
+            # Since 1.1, a release warns of guards that are not its own.
+            old("verify", before["head"], [] if is_first else ["kuatia_ledger.W001"])
         new("verify", before["head"])
     return sum(paid)
 

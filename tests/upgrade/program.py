@@ -131,11 +131,12 @@ def compare(before):
     assert now["closed"] == before["closed"]
 
 
-def verify(head=None):
+def verify(head=None, excused=()):
     result = audit.verify(head=head)
     assert result.problems == [], result.problems
     assert all(trial.balanced for trial in reports.trial_balance())
-    assert checks.run_checks(tags=["database"], databases=["default"]) == []
+    messages = checks.run_checks(tags=["database"], databases=["default"])
+    assert [message for message in messages if message.id not in excused] == [], messages
     return result.head
 
 
