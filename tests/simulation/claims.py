@@ -5,19 +5,35 @@ from datetime import timedelta
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import WITH_FLOOR, nets
+from .model import WITH_FLOOR, nets, require
 from .payments import inputs_of, staleness
+
+
+def _expiry(m):
+    """The argument, and a function that gives the lifetime that it means when the call is sent, or sent again."""
+    lifetime = pick.lifetime(m)
+    if not lifetime or chance(m, 0.6):
+        return {"expires_in": lifetime}, lambda model: lifetime
+    deadline = m.model.now + lifetime
+
+    def left(model):
+        require(model.now < deadline, "invalid_date")
+        return deadline - model.now
+
+    return {"expires_at": deadline}, left
 
 
 def hold(m):
     payer, authority, asset, size = pick.movement(m)
     terms = {"authority": authority if chance(m, 0.5) else None, "book": pick.book(m)}
-    terms["expires_in"], key = pick.lifetime(m), pick.key(m)
+    (expiry, lasts), key = _expiry(m), pick.key(m)
     m.perform(
         Call(
-            f"hold {payer} {size} {asset} {terms}",
-            lambda: m.ledger.hold(payer, asset, size, key=key, **terms),
-            lambda model, placed: model.hold(placed and placed.id, payer, asset, size, **terms),
+            f"hold {payer} {size} {asset} {terms} {expiry}",
+            lambda: m.ledger.hold(payer, asset, size, key=key, **terms, **expiry),
+            lambda model, placed: model.hold(
+                placed and placed.id, payer, asset, size, **terms, expires_in=lasts(model)
+            ),
             key,
         )
     )
@@ -66,12 +82,12 @@ def reserved(m, model, reservation, request, lasts, drawn=None):
 
 
 def reserve(m):
-    (intent, request), lasts = pick.intent(m, pick.key(m)), pick.lifetime(m)
+    (intent, request), (expiry, lasts) = pick.intent(m, pick.key(m)), _expiry(m)
     m.perform(
         Call(
-            f"reserve {request} {lasts}",
-            lambda: m.ledger.reserve(intent, expires_in=lasts),
-            lambda model, made: reserved(m, model, made, request, lasts or timedelta(minutes=15)),
+            f"reserve {request} {expiry}",
+            lambda: m.ledger.reserve(intent, **expiry),
+            lambda model, made: reserved(m, model, made, request, lasts(model) or timedelta(minutes=15)),
             intent.details.key,
         )
     )

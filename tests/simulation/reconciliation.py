@@ -135,6 +135,15 @@ def _match(m, bank):
             )
 
 
+def _match_several(m, bank):
+    lines = [line for line in bank.desk.unmatched() if bank.lines[line.description][2]]
+    if len(lines) > 1:
+        lines = m.random.sample(lines, m.random.randint(2, min(len(lines), 3)))
+        items = [bank.lines[line.description][2] for line in lines]
+        send = partial(bank.desk.match, lines, [_row(m, item) for item in items])
+        _attempt(m, f"match_several {items}", send, "already_matched", "unknown_line", "signed_off")
+
+
 def _unmatch(m, bank):
     if matches := bank.desk.matches():
         match = m.random.choice(matches)
@@ -201,7 +210,8 @@ def _open_sums(m, bank):
 
 TASKS = {
     _auto_match: 3,
-    _match: 3,
+    _match: 2,
+    _match_several: 2,
     _unmatch: 2,
     _post_a_fee: 2,
     _start: 0.5,

@@ -140,7 +140,7 @@ def choose(random, key, last, shared, habit):
         case "approve" | "reject" if request := _recent(random, Request.objects.all(), "id"):
             facts = {"request": str(request), "user": random.choice(people.CHECKERS)}
         case "backdate":
-            facts = {"moves": [_entry(random)], "day": max(shared.day.value - random.choice([0, 0, 1, 3]), 0)}
+            facts = {"moves": [_entry(random)], "day": shared.day.value - random.choice([0, 0, 1, 3, 10_000])}
         case "close_year":
             facts = {"moves": [[*random.sample(["sales", "retained"], 2), amount]]}
         case "freeze":
