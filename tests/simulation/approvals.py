@@ -134,6 +134,17 @@ def _capture(m):
     )
 
 
+def _finalizing(m):
+    """Of a reservation that Python made, which nobody has weighed yet."""
+    plain = {
+        id: r for id, r in m.model.reservations.items() if r.deadline and id not in m.model.reserved_envelopes
+    }
+    if not plain:
+        return _payment(m)
+    id = pick.recent(m, plain, lambda reservation: reservation.status == "reserved")
+    return Write(f"reservations/{id}/finalize/", {}, lambda model: model.finalize(id))
+
+
 def _mark(m):
     number = an_entry(m)
     marked = number not in m.model.marked
@@ -143,6 +154,9 @@ def _mark(m):
         lambda model: model.mark(number, marked),
         lambda model: (model.closed_through, number in model.marked),
     )
+
+
+WRITES = (_payment, _batch, _refund, _refund, _reversal, _correction, _capture, _finalizing, _mark)
 
 
 def _entries(before, after):
@@ -165,7 +179,7 @@ def ask(m):
         return
     # What a write frees of overdue funds is undone if it waits, which leaves the model nothing to notice.
     tidy(m)
-    write = m.random.choice((_payment, _batch, _refund, _refund, _reversal, _correction, _capture, _mark))(m)
+    write = m.random.choice(WRITES)(m)
     maker = m.random.randrange(len(m.people))
 
     def expect(model, reply):
