@@ -140,7 +140,9 @@ def choose(random, key, last, shared, habit):
         case "approve" | "reject" if request := _recent(random, Request.objects.all(), "id"):
             facts = {"request": str(request), "user": random.choice(people.CHECKERS)}
         case "backdate":
-            facts = {"moves": [_entry(random)], "day": shared.day.value - random.choice([0, 0, 1, 3, 10_000])}
+            # Until the first day is signed off, an entry from before it would rightly stop that.
+            back = random.choice([0, 0, 1, 3, 10_000]) if (today := shared.day.value) else 0
+            facts = {"moves": [_entry(random)], "day": today - back}
         case "close_year":
             facts = {"moves": [[*random.sample(["sales", "retained"], 2), amount]]}
         case "freeze":
