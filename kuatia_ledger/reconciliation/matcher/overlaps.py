@@ -30,6 +30,8 @@ class Stored(NamedTuple):
     """No final statement has had it yet."""
     withdrawn: bool
     """As a duplicate, or by the bank. A file that says the same again does not bring it back."""
+    terse: bool = False
+    """Release 1.1 stored it from a table, of which it read fewer columns."""
 
 
 class Run(NamedTuple):
@@ -131,6 +133,7 @@ def _paired(run: Run, stored: Sequence[Stored], *, loosely: bool) -> Found:
     found: Found = {}
     _pair(run, stored, found, lambda line: line[:5], lambda old: True)
     _pair(run, stored, found, lambda line: (*line[:2], line.bank_id), lambda old: bool(old.line.bank_id))
+    _pair_terse(run, stored, found)
     _pair(run, stored, found, lambda line: line[:3], may_be_reworded)
     _pair(run, stored, found, lambda line: (*line[:2], line.reference), referenced)
     _pair(run, stored, found, lambda line: line[:2], may_be_reworded)
@@ -150,6 +153,24 @@ def _pair(
     for place, line in enumerate(run.lines if waiting else ()):
         if place not in found and (olds := waiting.get(key(line))):
             found[place] = olds.pop()
+
+
+def _pair_terse(run: Run, stored: Sequence[Stored], found: Found) -> None:
+    """A line that says all that a terse one did is that line. The most telling stored ones choose first."""
+    terse = [old for old in _unused(stored, found) if old.terse]
+    waiting: dict[Hashable, dict[int, set[str]]] = defaultdict(dict)
+    for place, line in enumerate(run.lines if terse else ()):
+        if place not in found:
+            waiting[line[:2]][place] = _words(line)
+    for old in sorted(terse, key=lambda old: -len(_words(old.line))):
+        words, lines = _words(old.line), waiting[old.line[:2]]
+        if (fitting := next((place for place, its in lines.items() if words <= its), None)) is not None:
+            found[fitting] = old
+            del lines[fitting]
+
+
+def _words(line: Seen) -> set[str]:
+    return {*line.description.split(), line.reference, line.bank_id} - {""}
 
 
 def _unused(stored: Iterable[Stored], found: Found) -> list[Stored]:

@@ -1,9 +1,11 @@
 """Which column holds what, and which rows are no lines."""
 
+from datetime import date
 from decimal import Decimal
 
 import pytest
 
+from kuatia_ledger.reconciliation.matcher.overlaps import Run, Seen, Stored, overlap
 from tests.reconciliation.reading.reader import amounts, doubts, read, table
 
 HEADLESS = '16.03.2026;"Gutschrift";16.03.2026;900,00;EUR\n17.03.2026;"Miete";17.03.2026;-650,00;EUR'
@@ -142,3 +144,24 @@ def test_an_export_says_what_it_lacks():
         "ID,Direction,Created on,Source amount (after fees),Target amount (after fees)\n1,OUT,2026-03-04,1,1"
     )
     assert "Wise's list of transfers" in read(transfers).refusal.message
+
+
+def test_a_line_that_release_1_1_read_with_fewer_columns_is_known_again():
+    def line(description, reference=""):
+        return Seen(date(2026, 3, 13), -900, description, reference, "", "table")
+
+    run = Run(
+        [line("Rent Ana", "7"), line("Fuel Luis"), line("Cafe")],
+        date(2026, 3, 13),
+        False,
+        False,
+        None,
+        False,
+        False,
+        False,
+    )
+    stored = [
+        Stored(line(words), id, False, False, terse=True) for id, words in enumerate(["", "Rent", "Gas"])
+    ]
+    assert {place: old.id for place, old in overlap(run, stored).found.items()} == {0: 1, 1: 0}
+    assert overlap(run, [old._replace(terse=False) for old in stored]).found == {}

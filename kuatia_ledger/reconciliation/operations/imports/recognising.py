@@ -38,10 +38,13 @@ class _Pool:
         lines = context.history(StatementLine).filter(date__range=(first, last))
         lines = lines.filter(Q(withdrawal=None) | ~Q(withdrawal__cause=Cause.IMPORT)).order_by("id")
         provisional = standing.provisional_lines(context, first, last)
-        columns = ("id", "withdrawal", *Seen._fields[:-1], "statement__format")
-        for id, withdrawal, *values, format in lines.values_list(*columns).iterator():
+        lines = lines.annotate(terse=Q(statement__repeats=None, statement__format="table"))
+        columns = ("id", "withdrawal", "terse", *Seen._fields[:-1], "statement__format")
+        for id, withdrawal, terse, *values, format in lines.values_list(*columns).iterator():
             line = Seen._make([*values, sys.intern(format)])
-            self.by_id[id] = self.days[line.date][id] = Stored(line, id, id in provisional, bool(withdrawal))
+            self.by_id[id] = self.days[line.date][id] = Stored(
+                line, id, id in provisional, bool(withdrawal), terse
+            )
             self.counts[line.date] += not (withdrawal or id in provisional)
 
     def between(self, first: date, last: date) -> list[Stored]:
