@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Literal
 
 Layout = Literal["journal", "payments"]
@@ -62,6 +63,8 @@ COLUMNS: dict[Layout, set[str]] = {
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(.+?)\s*[)\]]|[ _]([A-Z]{3}|[$€£¥]))")
 
 
+# A workbook's row can have thousands of empty cells.
+@lru_cache
 def plain(header: str) -> str:
     letters = unicodedata.normalize("NFKD", header.replace("#", "no")).casefold()
     return "".join(filter(str.isalnum, letters))
@@ -71,6 +74,7 @@ def same(one: str, other: str) -> bool:
     return (plain(one) or one) == (plain(other) or other)
 
 
+@lru_cache
 def split_unit(header: str) -> tuple[str, str, bool]:
     """A header's own name, what follows it, and whether that is in brackets: `Debit (EUR)`, `Debit EUR`."""
     match = _UNIT.fullmatch(unicodedata.normalize("NFKC", header))

@@ -50,7 +50,7 @@ NAMES = {
     "account": "auftragskonto, iban auftragskonto, account number, kontonummer, rekening, rekeningnummer, iban bban",
     "description": "description, payee, name, counterparty, details, narrative, memo, particulars, "
     "transaction description, auftraggeber empfanger, buchungstext, verwendungszweck, vwz, libelle, concepto, "
-    "descripcion, omschrijving, transaction details, transaction, narration, remarks, transaction remarks, "
+    "descripcion, omschrijving, transaction details, transaction, narration, transaction remarks, "
     "merchant, merchant name, counterparty name, partner name, beneficiary, text, umsatztext, beschreibung, "
     "empfanger, beguenstigter zahlungspflichtiger, auftraggeber begunstigter, begunstigter auftraggeber, "
     "name zahlungsbeteiligter, zahlungspflichtige r, zahlungsempfanger in, avisierungstext, naam omschrijving, "
