@@ -204,8 +204,9 @@ def test_every_admin_route_that_writes_is_gated_or_exempt(books, settings, signe
         page = Page.get(checker, f"/admin/kuatia_ledger_approvals/request/{request}/change/").follow(
             "Approve"
         )
-        assert "What it does" in page.text
-        assert "Approved, and carried out." in page.submit().text, request.write
+        assert ("What it asks for" if request.write.endswith("_saga") else "What it does") in page.text
+        told = "The saga was set going" if request.write.endswith("_saga") else "Approved, and carried out."
+        assert told in page.submit().text, request.write
         assert found_by(check_approvals) == ""
 
     assert [name for name, form in forms.items() if not gated(books, lambda: send(*form), approve)] == []  # noqa: B023
