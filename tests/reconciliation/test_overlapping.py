@@ -1,5 +1,6 @@
 """Files that repeat, confirm or correct each other."""
 
+import random
 from dataclasses import replace
 from decimal import Decimal
 from itertools import permutations
@@ -207,3 +208,31 @@ def test_the_pages_of_one_day_read_the_stored_lines_once(take, database):
     (_, few), (added, many) = reads(3, 5, "PAYER", 1), reads(30, 6, "PAYER", 4)
     assert (added, many) == (30, few)
     assert reads(30, 6, "REWORDED", 4)[0] == 0
+
+
+@pytest.mark.on("sqlite")
+@pytest.mark.parametrize("seed", range(10))
+def test_downloads_that_begin_and_end_anywhere_leave_each_line_once_in_any_order(desk, take, seed):
+    dice = random.Random(seed)
+    history = sorted((dice.randint(1, 6), -dice.choice([3, 3, 5, 8])) for _ in range(14))
+    history.sort(key=lambda line: (line[0], dice.random()))
+    had, before = range(0), []
+    for turn in range(6):
+        if before and dice.random() < 0.25:
+            desk.bank.withdraw_import(desk.bank.imports()[-1], reason="Wrong")
+            had = before.pop()
+        else:
+            # It touches what is stored. Across a gap within one day, no balance can tell twins apart.
+            first = dice.randint(0, min(had.stop, 13) if had else 13)
+            end = dice.randint(max(first + 1, had.start if had else 0), 14)
+            lines = [(*line, dice.choice(["CARD", f"CARD {turn}"])) for line in history[first:end]]
+            done = take(statement(*lines, opening=sum(amount for _, amount in history[:first])))
+            before += [had] if done.id else []
+            had = range(min(first, had.start), max(end, had.stop)) if had else range(first, end)
+        assert sorted(stored(desk)) == sorted(history[place] for place in had)
+        if had:
+            report = desk.bank.report(day(6))
+            assert (report.gaps, report.statement_balance) == (
+                [],
+                100 * sum(amount for _, amount in history[: had.stop]),
+            )

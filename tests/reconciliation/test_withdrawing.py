@@ -55,7 +55,7 @@ def test_a_line_stays_while_any_import_has_it(desk, sound, first, left):
 
 def test_the_same_file_again_is_no_second_import(desk):
     first, again = (desk.bank.import_file(table(RENT, SALE)) for _ in range(2))
-    assert (again.id, [doubt.code for doubt in again.doubts]) == (None, ["imported_before"])
+    assert (again.id, again.doubts[-1].code) == (None, "imported_before")
     assert desk.bank.withdraw_import(again, reason="Sent twice").lines == 0
     assert [each.id for each in desk.bank.imports()] == [first.id]
     assert desk.bank.withdraw_import(first, reason="Wrong").lines == 2

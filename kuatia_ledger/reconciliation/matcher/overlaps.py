@@ -34,6 +34,18 @@ class Stored(NamedTuple):
     """Release 1.1 stored it from a table, of which it read fewer columns."""
 
 
+class Edge(NamedTuple):
+    """A day of which a file, or what is stored, may have only a part."""
+
+    day: date
+    before: int
+    """The file's balance before its lines of that day."""
+    reached: int
+    """The stored balance after that day."""
+    adjoins: bool
+    """A stored statement closes on that day just as the file opens, or opens on it just as the file closes."""
+
+
 class Run(NamedTuple):
     """The lines of a statement, or of several that each open as the one before closed."""
 
@@ -42,10 +54,8 @@ class Run(NamedTuple):
     complete: bool
     """It has a balance. A file without one can be a selection, such as one payout's charges."""
     provisional: bool
-    lead: int | None
-    """The stored balance after the day of its first line, less its opening: the sum of what it repeats by then."""
-    carries_on: bool
-    """A stored statement closes on that day, just as this one opens."""
+    edges: Sequence[Edge]
+    """Its first and its last day, where both it and a stored statement have a balance for them."""
     follows_on: bool
     """The next stored statement opens just as it closes, so it repeats nothing of that one."""
     reworded: bool
@@ -70,32 +80,35 @@ def overlap(run: Run, stored: Sequence[Stored]) -> Overlap:
     """A stored line answers for one line only, so of two twins the second is new."""
     if not (run.lines and stored):
         return Overlap({}, [], [], [])
+    begun = min(line.date for line in run.lines)
+    found: Found = {}
+    proved = set()
+    for edge in run.edges:
+        olds = [old for old in stored if old.line.date == edge.day]
+        if (
+            shown := _proved(run, edge, [old for old in olds if not (old.withdrawn or old.provisional)])
+        ) is not None:
+            found |= shown
+            proved.add(edge.day)
     # Only its first day can be begun in the middle. On the others, a stored line that a complete file seems to
     # lack is there in other words.
-    begun = min(line.date for line in run.lines)
-    early = [old for old in stored if old.line.date == begun]
-    found = _paired(run, [old for old in stored if old.line.date != begun], loosely=run.complete)
-    trial = _paired(run, early, loosely=True)
-    moved = _moved(run, stored, found | trial)
-    before = {place: old for place, old in moved.items() if old.line.date <= begun}
-    proved = _proved(run, early, trial, before)
-    if proved is None:
-        found |= _paired(run, early, loosely=False)
-        moved = _moved(run, stored, found)
-    else:
-        found |= proved
+    open = [old for old in stored if old.line.date not in proved or old.withdrawn or old.provisional]
+    _pair_up(run, range(len(run.lines)), open, found, lambda old: run.complete and old.line.date > begun)
 
-    trusted, unsure = _trusted_ids(run, stored), []
+    trusted, unsure, moved = _trusted_ids(run, stored), [], _moved(run, stored, found)
+    earlier = _moved_from_before(run, begun, found, moved)
     for place, old in moved.items():
-        if (proved is not None and place in before) or (old.line.date > run.last_day and run.follows_on):
+        if old.line.date <= begun and earlier is not None:
+            found |= {place: old} if earlier else {}
+        elif old.line.date > run.last_day and run.follows_on:
             continue
-        if run.reworded or trusted(old.line) or (run.complete and begun < old.line.date <= run.last_day):
+        elif run.reworded or trusted(old.line) or (run.complete and begun < old.line.date <= run.last_day):
             found[place] = old
         else:
             unsure.append(run.lines[place])
 
     left = [old for old in _unused(stored, found) if not (old.withdrawn or old.provisional > run.provisional)]
-    open_to_doubt = [old.line for old in left if proved is None or old.line.date != begun]
+    open_to_doubt = [old.line for old in left if old.line.date not in proved]
     lacking = [old for old in left if run.complete and begun < old.line.date < run.last_day]
     new = [line for place, line in enumerate(run.lines) if place not in found]
     opposites = {(old.line.date, -old.line.amount, old.line.description) for old in left if old.line.amount}
@@ -104,64 +117,82 @@ def overlap(run: Run, stored: Sequence[Stored]) -> Overlap:
     return Overlap(found, alike, lacking, mirrored if 2 * len(mirrored) > len(new) else [])
 
 
-def _proved(run: Run, early: list[Stored], trial: Found, before: Found) -> Found | None:
-    """What the balances show to be repeated, of all that is stored up to the run's first day."""
-    if run.lead is None:
-        return None
-    for found in (trial | before, trial):
-        if sum(old.line.amount for old in found.values()) == run.lead:
+def _proved(run: Run, edge: Edge, stored: list[Stored]) -> Found | None:
+    """The lines of a day that the balances show to be repeated, or None if they fit no way of overlapping."""
+    places = [place for place, line in enumerate(run.lines) if line.date == edge.day]
+    whole = sum(old.line.amount for old in stored)
+    # Where the day's lines cancel out, it could as well be starting again.
+    if edge.adjoins and whole:
+        return {}
+
+    def paired(chosen: Sequence[int]) -> Found:
+        return _pair_up(run, chosen, stored, {}, lambda old: True)
+
+    most, closing = paired(places), edge.before + sum(run.lines[place].amount for place in places)
+    # The file begins among the stored lines and runs past them, or begins before them and ends among them.
+    for shared, ordered in (
+        (edge.reached - edge.before, places),
+        (closing - edge.reached + whole, places[::-1]),
+    ):
+        if shared == _sum(most.values()):
+            return most
+        sums = list(accumulate(run.lines[place].amount for place in ordered))
+        part = ordered[: sums.index(shared) + 1] if shared in sums else []
+        if part and len(found := paired(part)) == len(part):
             return found
-    if run.lead == 0:
-        return {} if run.carries_on and sum(old.line.amount for old in early) else None
-    counting, withdrawn = [old for old in early if not old.withdrawn], [old for old in early if old.withdrawn]
-    if run.lead not in (sums := list(accumulate(old.line.amount for old in reversed(counting)))):
-        return None
-    return _paired(run, [*counting[-1 - sums.index(run.lead) :], *withdrawn], loosely=True)
+    return most if len(most) in (len(places), len(stored)) else None
 
 
-def _paired(run: Run, stored: Sequence[Stored], *, loosely: bool) -> Found:
-    """Lines of the same day and amount, the most alike first."""
+def _moved_from_before(run: Run, begun: date, found: Found, moved: Found) -> bool | None:
+    """Whether the lines that seem to have moved from its first day or before have done so, if its opening tells."""
+    for edge in (edge for edge in run.edges if edge.day == begun):
+        left = edge.reached - edge.before - _sum(old for old in found.values() if old.line.date == begun)
+        if left in (0, _sum(old for old in moved.values() if old.line.date <= begun)):
+            return bool(left)
+    return None
+
+
+def _sum(stored: Iterable[Stored]) -> int:
+    return sum(old.line.amount for old in stored)
+
+
+def _pair_up(
+    run: Run, places: Sequence[int], stored: Sequence[Stored], found: Found, loosely: Callable[[Stored], bool]
+) -> Found:
+    """Add the lines of the same day and amount to those found, the most alike first."""
 
     def may_be_reworded(old: Stored) -> bool:
         other_kind = (old.line.format, old.provisional) != (run.lines[0].format, run.provisional)
-        return (loosely or other_kind or run.reworded) and not old.withdrawn
+        return (loosely(old) or other_kind or run.reworded) and not old.withdrawn
 
     def referenced(old: Stored) -> bool:
         implied = old.line.description == PAYOUT + old.line.reference
         return bool(old.line.reference) and (may_be_reworded(old) or old.provisional or implied)
 
-    found: Found = {}
-    _pair(run, stored, found, lambda line: line[:5], lambda old: True)
-    _pair(run, stored, found, lambda line: (*line[:2], line.bank_id), lambda old: bool(old.line.bank_id))
-    _pair_terse(run, stored, found)
-    _pair(run, stored, found, lambda line: line[:3], may_be_reworded)
-    _pair(run, stored, found, lambda line: (*line[:2], line.reference), referenced)
-    _pair(run, stored, found, lambda line: line[:2], may_be_reworded)
+    def pair(key: Callable[[Seen], Hashable], eligible: Callable[[Stored], bool]) -> None:
+        waiting = defaultdict(list)
+        for old in filter(eligible, reversed(_unused(stored, found))):
+            waiting[key(old.line)].append(old)
+        for place in places if waiting else ():
+            if place not in found and (olds := waiting.get(key(run.lines[place]))):
+                found[place] = olds.pop()
+
+    pair(lambda line: line[:5], lambda old: True)
+    pair(lambda line: (*line[:2], line.bank_id), lambda old: bool(old.line.bank_id))
+    _pair_terse(run, places, stored, found)
+    pair(lambda line: line[:3], may_be_reworded)
+    pair(lambda line: (*line[:2], line.reference), referenced)
+    pair(lambda line: line[:2], may_be_reworded)
     return found
 
 
-def _pair(
-    run: Run,
-    stored: Sequence[Stored],
-    found: Found,
-    key: Callable[[Seen], Hashable],
-    eligible: Callable[[Stored], bool],
-) -> None:
-    waiting = defaultdict(list)
-    for old in filter(eligible, reversed(_unused(stored, found))):
-        waiting[key(old.line)].append(old)
-    for place, line in enumerate(run.lines if waiting else ()):
-        if place not in found and (olds := waiting.get(key(line))):
-            found[place] = olds.pop()
-
-
-def _pair_terse(run: Run, stored: Sequence[Stored], found: Found) -> None:
+def _pair_terse(run: Run, places: Sequence[int], stored: Sequence[Stored], found: Found) -> None:
     """A line that says all that a terse one did is that line. The most telling stored ones choose first."""
     terse = [old for old in _unused(stored, found) if old.terse]
     waiting: dict[Hashable, dict[int, set[str]]] = defaultdict(dict)
-    for place, line in enumerate(run.lines if terse else ()):
+    for place in places if terse else ():
         if place not in found:
-            waiting[line[:2]][place] = _words(line)
+            waiting[run.lines[place][:2]][place] = _words(run.lines[place])
     for old in sorted(terse, key=lambda old: -len(_words(old.line))):
         words, lines = _words(old.line), waiting[old.line[:2]]
         if (fitting := next((place for place, its in lines.items() if words <= its), None)) is not None:

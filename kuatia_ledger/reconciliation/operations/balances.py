@@ -96,7 +96,8 @@ def _mended(context: Context, gap: Gap, *statements: ImportedStatement) -> bool:
 
 def _between(previous: ImportedStatement, statement: ImportedStatement) -> Gap | None:
     apart = statement.first_day - previous.last_day
-    if apart.days < 0 or (not apart and statement.added < statement.line_count):
+    later = max(previous, statement, key=lambda row: row.id)
+    if apart.days < 0 or (not apart and later.added < later.line_count):
         return None
     if previous.closing is None or statement.opening is None:
         return Gap(previous.last_day, statement.first_day, None) if apart > _QUIET else None

@@ -80,6 +80,7 @@ def draft_of(context: Context, statement: Statement) -> Draft | None:
         closing=running,
         balances={day.isoformat(): str(balance) for day, balance in after.items()},
         line_count=len(lines),
+        outdated=False,
         provisional=statement.provisional,
         cancels=list(statement.cancels) or None,
         replaces=statement.replaces,

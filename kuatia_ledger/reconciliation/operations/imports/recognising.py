@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from ....store.database import chunks
-from ...matcher.overlaps import DRIFT, Run, Seen, Stored, overlap
+from ...matcher.overlaps import DRIFT, Edge, Run, Seen, Stored, overlap
 from ...models import Cause, ImportedStatement, StatementLine
 from .. import balances
 from ..balances import BULKY, DAY
 from ..context import Context
+from ..positions import sum_of
 from . import standing
 from .drafts import Draft, redate
 
@@ -33,7 +34,6 @@ class _Pool:
 
     def __init__(self, context: Context, first: date, last: date) -> None:
         self.days: dict[date, dict[int, Stored]] = defaultdict(dict)
-        self.counts: dict[date, int] = defaultdict(int)
         self.by_id: dict[int, Stored] = {}
         lines = context.history(StatementLine).filter(date__range=(first, last))
         lines = lines.filter(Q(withdrawal=None) | ~Q(withdrawal__cause=Cause.IMPORT)).order_by("id")
@@ -45,11 +45,13 @@ class _Pool:
             self.by_id[id] = self.days[line.date][id] = Stored(
                 line, id, id in provisional, bool(withdrawal), terse
             )
-            self.counts[line.date] += not (withdrawal or id in provisional)
 
     def between(self, first: date, last: date) -> list[Stored]:
         span = (first + DAY * offset for offset in range((last - first).days + 1))
         return [old for day in span for old in self.days.get(day, {}).values()]
+
+    def lacks_any(self, day: date) -> bool:
+        return any(not (old.withdrawn or old.provisional) for old in self.days.get(day, {}).values())
 
     def spend(self, id: int) -> Stored | None:
         if old := self.by_id.pop(id, None):
@@ -74,7 +76,8 @@ def recognise(context: Context, drafts: Sequence[Draft], *, reworded: bool) -> F
         for draft in run:
             for old in draft.found.values():
                 pool.spend(old.id)
-            _restate(context, draft, pool)
+            _restate(context, draft)
+        _mark_outdated(context, run, pool)
     return findings
 
 
@@ -113,20 +116,15 @@ def _compare(
     context: Context, run: list[Draft], stored: list[Stored], findings: Findings, *, reworded: bool
 ) -> None:
     lines = [line for each in run for line in each.lines]
-    begun, last = min(line.date for line in lines), max(each.row.last_day for each in run)
-    opening, closing = run[0].row.opening, run[-1].row.closing
-    reached = None if opening is None else balances.statement_balance(context, begun)
-    # One that only gave a balance for stored lines may have had it typed wrongly.
-    adding = context.rows(ImportedStatement).exclude(added=0).defer(*BULKY)
-    following = balances.earliest(adding.filter(first_day__gte=last))
+    last, closing = max(each.row.last_day for each in run), run[-1].row.closing
+    following = balances.earliest(_adding(context).filter(first_day__gte=last))
     result = overlap(
         Run(
             lines,
             last,
             complete=all(each.row.balances or each.row.closing is not None for each in run),
             provisional=run[0].row.provisional,
-            lead=None if reached is None or opening is None else reached - opening,
-            carries_on=opening is not None and adding.filter(last_day=begun, closing=opening).exists(),
+            edges=list(_edges(context, lines, run[0].row.opening)),
             follows_on=following is not None and closing is not None and following.opening == closing,
             reworded=reworded,
         ),
@@ -141,7 +139,28 @@ def _compare(
     findings.mirrored += result.mirrored
 
 
-def _restate(context: Context, draft: Draft, pool: _Pool) -> None:
+def _adding(context: Context) -> QuerySet[ImportedStatement]:
+    """A statement that only gave a balance for stored lines may have had it typed wrongly."""
+    return context.rows(ImportedStatement).exclude(added=0).defer(*BULKY)
+
+
+def _edges(context: Context, lines: Sequence[Seen], opening: int | None) -> Iterator[Edge]:
+    if opening is None:
+        return
+    for day in sorted({min(line.date for line in lines), max(line.date for line in lines)}):
+        if (reached := balances.statement_balance(context, day)) is None:
+            continue
+        before = opening + sum(line.amount for line in lines if line.date < day)
+        after = before + sum(line.amount for line in lines if line.date == day)
+        stored = sum_of(context.rows(StatementLine).filter(date=day))
+        follows = before == reached and _adding(context).filter(last_day=day, closing=before).exists()
+        precedes = (
+            after == reached - stored and _adding(context).filter(first_day=day, opening=after).exists()
+        )
+        yield Edge(day, before, reached, follows or precedes)
+
+
+def _restate(context: Context, draft: Draft) -> None:
     """Make its row agree with the lines as they are stored."""
     row, lines = draft.row, draft.lines
     moves = [(old.line.amount, lines[place].date, old.line.date) for place, old in draft.found.items()]
@@ -149,9 +168,22 @@ def _restate(context: Context, draft: Draft, pool: _Pool) -> None:
         redate(row, moves)
     if row.cancels:
         _reach_back(context, draft)
-    of_last_day = sum(line.date == row.last_day for line in lines)
-    says_nothing_new = len(draft.found) == len(lines) and not (row.cancels or row.replaces)
-    row.outdated = says_nothing_new and pool.counts[row.last_day] > of_last_day
+
+
+def _mark_outdated(context: Context, run: list[Draft], pool: _Pool) -> None:
+    """The stored lines of its last day that a run lacks are later than its own, unless it adds some after them."""
+    row = run[-1].row
+    if not pool.lacks_any(day := row.last_day) or row.cancels or row.replaces:
+        return
+    repeated = [
+        each.lines[place].amount for each in run for place in each.found if each.lines[place].date == day
+    ]
+    outdated = len(repeated) == sum(line.date == day for each in run for line in each.lines)
+    if not outdated and (reached := balances.statement_balance(context, day)) is not None:
+        began = reached - sum_of(context.rows(StatementLine).filter(date=day))
+        outdated = row.closing == began + sum(repeated)
+    for each in run:
+        each.row.outdated = outdated and each.row.last_day == day
 
 
 def _reach_back(context: Context, draft: Draft) -> None:
