@@ -9,6 +9,7 @@ from django.utils import timezone
 from kuatia_ledger import Ledger, approvals, audit, errors, webhooks
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.reconciliation import Reconciliation
+from kuatia_ledger.reconciliation.errors import SignedOff
 from kuatia_ledger.webhooks.models import Endpoint
 from tests.format1 import make_release_1_1 as made
 from tests.format1.restoring import restore
@@ -49,6 +50,18 @@ def test_it_loads_verifies_and_carries_on(ledger, database, monkeypatch):
     bank.import_file(io.BytesIO(made.STATEMENT))
     report = bank.report(date(2026, 1, 20))
     assert (report.statement_balance, report.unexplained, bank.unmatched()) == (895_00, 0, [])
+
+    first = bank.imports()[0]
+    with pytest.raises(SignedOff):
+        bank.withdraw_import(first, reason="Another account's")
+    bank.withdraw_sign_off(reason="To take an import back")
+    withdrawn = bank.withdraw_import(first, reason="Another account's")
+    assert (withdrawn.lines, withdrawn.matches, len(withdrawn.posted), bank.imports()) == (
+        first.added,
+        2,
+        1,
+        [],
+    )
 
     statuses = sorted(request.status for request in Request.objects.all())
     assert statuses == ["executed", "expired", "pending", "pending", "rejected", "withdrawn"]

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from kuatia_ledger import errors as ledger_errors
@@ -5,6 +7,7 @@ from kuatia_ledger.models import Event
 from kuatia_ledger.reconciliation import Layout, Reconciliation, errors
 from kuatia_ledger.reconciliation.models import StatementLine
 from tests.audit.conftest import tamper  # noqa: F401
+from tests.books import race
 from tests.reconciliation import samples
 from tests.reconciliation.desk import day, file, table
 
@@ -117,6 +120,22 @@ def test_it_needs_a_reason_and_an_import_of_this_account(desk):
     with pytest.raises(ledger_errors.InvalidValue, match="give a reason"):
         desk.bank.withdraw_import(own, reason=" ")
     assert amounts(desk) == [-40_00, 90_00]
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql")
+def test_a_withdrawal_races_itself_a_posting_and_an_overlapping_import(desk, sound):
+    for turn in range(3):
+        lines = [(turn * 20 + 1, "-1.00"), (turn * 20 + 2, "-2.00")]
+        wrong = desk.bank.import_file(table(*lines, opening=None))
+        fee = desk.bank.unmatched()[-2]
+        withdraw = partial(desk.bank.withdraw_import, wrong, reason="Wrong")
+        overlap = partial(desk.bank.import_file, table(lines[1], opening=None))
+        one, other, posting, _ = race(withdraw, withdraw, partial(desk.bank.post, fee, "fees"), overlap)
+        assert one == other
+        assert one.posted == ([] if isinstance(posting, errors.UnknownLine) else [posting.posted])
+        assert (amounts(desk), desk.bank.matches()) == ([-2_00] * (turn + 1), [])
+    assert sound() == []
 
 
 class TestADuplicate:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from django.db.models import Max, Min, Prefetch, QuerySet
+from django.db.models import Exists, Max, Min, OuterRef, Prefetch, QuerySet
 
 from ... import days
 from ...core.errors import InvalidValue
@@ -107,9 +107,14 @@ def _not_undone(context: Context, links: Links) -> Callable[[Pairing], bool]:
     def entries(ids: Iterable[int]) -> frozenset[int]:
         return frozenset(entry_of.get(id, id) for id in ids)
 
+    withdrawn = context.store.rows(MatchedLine).filter(
+        match=OuterRef("id"), statement_line__withdrawal__isnull=False
+    )
+    # A withdrawn import can leave a hundred thousand, whose lines can never be matched again.
+    rows = matches(context).exclude(undone_at=None).filter(~Exists(withdrawn))
     undone = {
         (frozenset(line.id for line in row.statement_lines), entries(line.id for line in row.journal_lines))
-        for row in matches(context).exclude(undone_at=None).iterator(500)
+        for row in rows.iterator(500)
     }
     return lambda each: (frozenset(each.statement_lines), entries(each.journal_lines)) not in undone
 
