@@ -112,7 +112,7 @@ def _check_marks(context: Context, withdrawals: list[Facts]) -> Problems:
         for facts in withdrawals:
             mark = None if facts["cause"] == Cause.RESTORED else int(facts["withdrawal"])
             due |= dict.fromkeys(unpacked(facts[listed]), mark)
-        marked = dict(context.history(model).exclude(withdrawal=None).values_list("id", "withdrawal"))
+        marked = dict(context.history(model).exclude(withdrawal=None).values_list("pk", "withdrawal"))
         for id in sorted(due.keys() | marked.keys()):
             if due.get(id) != marked.get(id):
                 yield _problem(f"{noun} {id}", "is not withdrawn as the events say")

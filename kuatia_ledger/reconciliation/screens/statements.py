@@ -27,6 +27,10 @@ def title_of(file: ImportedFile) -> str:
     return file.name or gettext("Import %s") % file.number
 
 
+def _days_of(file: ImportedFile) -> str:
+    return figures.written_period(file.first_day, file.last_day) if file.first_day else ""
+
+
 def _withdrawn_in_words(withdrawal: Withdrawal) -> str:
     return gettext("Withdrawn by %(who)s on %(day)s: %(why)s") % {
         "who": withdrawal.actor or "–",
@@ -53,10 +57,7 @@ class ImportScreen(BankScreen):
         file = self.file
         return cells.facts(
             (_("File"), cells.text(file.name)),
-            (
-                _("Dates"),
-                cells.text(file.first_day and figures.written_period(file.first_day, file.last_day)),
-            ),
+            (_("Dates"), cells.text(_days_of(file))),
             (_("Imported"), cells.time(file.recorded_at).noting(file.actor)),
             (_("New lines"), cells.count(file.added)),
             (_("Already in"), cells.count(file.known)),
@@ -105,9 +106,8 @@ class StatementList(ImportScreen):
         ]
         table = Table([*columns, Column("")], title=_("Imports"), empty=_("No import yet."), pager=pager)
         for file in (files[number - 1] for number in numbers):
-            days = figures.written_period(file.first_day, file.last_day) if file.first_day else ""
             table.add(
-                cells.text(title_of(file)).to(self.page_of(file)).noting(days),
+                cells.text(title_of(file)).to(self.page_of(file)).noting(_days_of(file)),
                 cells.time(file.recorded_at).noting(file.actor),
                 cells.count(file.added),
                 cells.badge(_("Withdrawn")) if file.id in withdrawn else self._way_back(file, signed),

@@ -82,7 +82,8 @@ def recognise(context: Context, drafts: Sequence[Draft], *, reworded: bool) -> F
 
 
 def _take_stored_rows(context: Context, drafts: Sequence[Draft]) -> list[ImportedStatement]:
-    statements, stored = context.rows(ImportedStatement), {}
+    statements = context.rows(ImportedStatement)
+    stored: dict[str, ImportedStatement] = {}
     for part in chunks([each.row.digest for each in drafts]):
         stored |= {row.digest: row for row in statements.filter(digest__in=part)}
     for draft in drafts:

@@ -41,7 +41,7 @@ class Imported:
 
 def imported_of(file: ImportedFile, gaps: Sequence[Gap] = (), **more: Any) -> Imported:
     shared = {name: getattr(file, name) for name in ("name", "first_day", "last_day", "actor", "recorded_at")}
-    own = {"id": file.number, "bank_account": file.bank_account_id}
+    own: dict[str, Any] = {"id": file.number, "bank_account": file.bank_account_id}
     return Imported(file.added, file.known, file.skipped, list(gaps), **shared | own | more)
 
 

@@ -134,7 +134,7 @@ def _record(
     _undo(context, matches, row)
     for model, ids in ((StatementLine, lines), (ImportedStatement, statements)):
         for part in chunks(ids):
-            store.rows(model).filter(id__in=part).update(withdrawal=None if restoring else row)
+            store.rows(model).filter(pk__in=part).update(withdrawal=None if restoring else row)
     context.emit(VERBS.get(cause, OTHER_VERB), **facts_of(row))
     return row
 
