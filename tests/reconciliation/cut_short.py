@@ -1,7 +1,6 @@
 """Statements generated for real books, by a bank that cuts descriptions short, with the answers."""
 
 import csv
-import sys
 from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
@@ -12,6 +11,8 @@ from tests.reconciliation.desk import shared
 from tests.reconciliation.generated import ROUND, matched
 
 LEAD_INS = ["ACH DEBIT ", "CARD PURCHASE ", "POS ", ""]
+FIRST_NAMES = "Al Alba Alberto Ann Anna Ben Cora Dan Dana Eli"
+LAST_NAMES = "Ames Birch Birchall Cole Dunn Dunne Ford"
 PURPOSES = ["{}", "{}", "Reimbursement of {}", "Monthly subscription to {}", "{}, for the summer camp"]
 
 
@@ -28,16 +29,34 @@ def accounts():
     return lines.values()
 
 
-def statement(lines, width, random):
-    """Half of the amounts become one of five. 2% never reach the bank, which has 3% more of its own.
+def donors():
+    """Sixty people give one of three sums near the first of each month, and each gift has a fee."""
+    random, lines = Random("donors"), []
+    names = [f"{first} {last}" for first in FIRST_NAMES.split() for last in LAST_NAMES.split()]
+    for name in random.sample(names, 60):
+        amount, late, start = (
+            random.choice([2_00, 2_00, 5_00, 10_00]),
+            random.choice([0, 0, 0, 9]),
+            random.randrange(24),
+        )
+        for day in range(30 * start + late, 30 * random.randint(start + 6, 36), 30):
+            lines += [
+                (day, amount, f"Monthly gift from {name}"),
+                (day, -amount // 10, "Fee of the fiscal host"),
+            ]
+    return [sorted(lines)]
+
+
+def statement(lines, width, random, *, varied=True):
+    """2% never reach the bank, which has 3% more of its own. If `varied`, half of the amounts become one of five.
 
     A bank cuts the description either before or after it adds its words. Returns both sides, and for each line that has
     an entry, that entry and how the bank would have written any description in its place.
     """
     bank, books, answers, whole_line = [], [], {}, random.random() < 0.5
-    purposes = defaultdict(lambda: random.choice(PURPOSES))
+    purposes = defaultdict(lambda: random.choice(PURPOSES) if varied else "{}")
     for id, (day, amount, payee) in enumerate(lines):
-        if random.random() < 0.5:
+        if varied and random.random() < 0.5:
             amount = random.choice(ROUND) * (1 if amount > 0 else -1)
         books.append(entry := Item(id, day, amount, purposes[payee].format(payee)))
         fate, lead_in = random.random(), random.choice(LEAD_INS)
@@ -54,14 +73,14 @@ def statement(lines, width, random):
     return bank, books, answers
 
 
-def score(widths, seeds):
+def score(every, widths, seeds, **options):
     """A match is `alike` if the bank would have written its entry exactly as it wrote the right one."""
-    tally, every = Counter(), accounts()
+    tally = Counter()
     for seed in seeds:
         for width in widths:
             random = Random(f"{seed} {width}")
             for lines in every:
-                bank, books, answers = statement(lines, width, random)
+                bank, books, answers = statement(lines, width, random, **options)
                 tally["possible"] += len(answers)
                 for found in matched(bank, books):
                     [line], taken = found.statement_lines, books[found.journal_lines[0]]
@@ -69,7 +88,3 @@ def score(widths, seeds):
                     alike = entry and written(taken.description) == written(entry.description)
                     tally["right" if taken == entry else "alike" if alike else "wrong"] += 1
     return tally
-
-
-if __name__ == "__main__":
-    print(dict(score(range(16, 33), sys.argv[1:] or ["0"])))

@@ -121,6 +121,7 @@ def test_a_description_that_is_cut_short_fits_the_entry_that_begins_so(line, rig
         ("STANDING DONATION FROM ZE 10417", "Standing donation from Alder"),
         ("STANDING DONATION FROM A 10417", "Standing donation from Birch"),
         ("PAYMENT FOR PARCEL 1002 771234", "Payment for parcel 100377"),
+        ("MONTHLY GIFT FROM ALB", "Monthly gift from Al Birch"),
         ("ELM CAFE", "Cafeteria Rex"),
         ("POS DONOR 1", "Donor 12"),
         ("AL", "Alder"),
@@ -130,12 +131,13 @@ def test_a_description_that_goes_on_otherwise_or_is_too_short_for_a_cut_does_not
     assert found([(2, 50, line), LATER], [(1, 50, entry), (1, 50, "Rent")]) == []
 
 
-def test_lines_that_the_cut_made_alike_pair_off_unless_that_would_guess_who_did_not_pay():
+def test_lines_that_the_cut_made_alike_pair_off_but_one_line_does_not_choose_among_entries():
     books = [
         (n, 50, f"Standing donation from {name}") for n, name in enumerate(["Alder", "Birch", "Cedar"], 1)
     ]
     bank = [(3, 50, "STANDING DONATION FR 8812"), (2, 50, "STANDING DONATION FR 7710")]
-    assert found([*bank, LATER], books) == []
+    assert found([bank[0], LATER], books) == []
+    assert len(found([*bank, LATER], books)) == 2
     assert [match[1:] for match in found([*bank, (2, 50, "STANDING DONATION FROM CE"), LATER], books)] == [
         (1, "=", 2),
         (2, "=", 1),
@@ -146,14 +148,22 @@ def test_lines_that_the_cut_made_alike_pair_off_unless_that_would_guess_who_did_
 def test_a_whole_word_may_be_the_beginning_of_a_longer_one():
     books = [(1, 50, "Anonymous donor 1"), (1, 50, "Anonymous donor 12")]
     assert found([(2, 50, "ANONYMOUS DONOR 1"), LATER], books) == []
+    assert found([(2, 50, "POS ANONYMOUS DONOR 1"), (3, 50, "ANONYMOUS DONOR 1"), LATER], books) == []
 
 
 @pytest.mark.slow
 def test_real_books_are_matched_though_the_bank_cuts_descriptions_and_many_amounts_are_equal():
-    tally = cut_short.score(range(16, 33, 2), ["test"])
+    tally = cut_short.score(cut_short.accounts(), range(16, 33, 2), ["test"])
     assert tally["wrong"] == 0
     assert tally["right"] + tally["alike"] >= 0.98 * tally["possible"] > 12_000
     assert tally["right"] >= 0.95 * tally["possible"]
+
+
+@pytest.mark.slow
+def test_so_are_the_equal_gifts_of_many_donors_on_one_day():
+    tally = cut_short.score(cut_short.donors(), range(16, 33, 2), ["test"], varied=False)
+    assert tally["wrong"] == 0
+    assert tally["right"] + tally["alike"] >= 0.98 * tally["possible"] > 12_000
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Descriptions that the bank cut short. Such a line fits the entries that begin as it does.
 
 A bank puts words of its own before a description, and numbers after it, so a line has a few possible stems. Stems and
-descriptions are compared without their spaces and punctuation.
+descriptions are compared as words, whatever punctuation stands between them.
 """
 
 from collections import defaultdict
@@ -14,8 +14,8 @@ from .items import FILLER, WORD, Item, folded, in_date_order
 
 NARROWEST = 15
 """Banks cut at 16 characters or more, of which the last may be a space."""
-_DISTINCT = 12
-"""So many letters are no coincidence, wherever in the line they stand."""
+_DISTINCT = 13
+"""So many characters are no coincidence, wherever in the line they stand."""
 _SHORTEST = 4
 _MOST_WORDS = 16
 _BEFORE_A_NUMBER = frozenset(("card", "ccd", "id", "ppd", "ref", "reference", "trace", "trn", "web"))
@@ -34,17 +34,24 @@ Stem = tuple[str, Ending]
 _ending = cache(Ending)
 
 
+def _plain(description: str) -> str:
+    return folded(description).replace("'", "").replace("\N{RIGHT SINGLE QUOTATION MARK}", "")
+
+
+def _text_of(entry: Item) -> str:
+    return " ".join(WORD.findall(_plain(entry.description)))
+
+
 def stems_of(line: Item) -> Iterator[Stem]:
-    found = list(WORD.finditer(folded(line.description)))[:_MOST_WORDS]
+    found = list(WORD.finditer(_plain(line.description)))[:_MOST_WORDS]
     words = [word[0] for word in found]
     named = [word.isalpha() and word not in FILLER for word in words]
     first_name = named.index(True) if True in named else len(words)
     for last, after in enumerate([*words[1:], ""] if words else []):
         name = after.isalpha() and after not in _BEFORE_A_NUMBER
         ending = _ending(found[last].end() >= NARROWEST, name, 0 if after.isalpha() else len(after))
-        text = ""
         for first in range(last, -1, -1):
-            text = words[first] + text
+            text = " ".join(words[first : last + 1])
             if name:
                 possible = len(text) > NARROWEST
             else:
@@ -54,19 +61,17 @@ def stems_of(line: Item) -> Iterator[Stem]:
                 yield text, ending
 
 
-def _is_cut(words: Sequence[str], text: str, ending: Ending) -> bool | None:
-    """Whether the stem, with which these words begin, ends within one. None if it cannot have been cut from them."""
-    length = place = 0
-    while length < len(text):
-        length, place = length + len(words[place]), place + 1
-    if length == len(text) and place == len(words):
+def _is_cut(rest: str, text: str, ending: Ending) -> bool | None:
+    """Whether a stem ends within a word, if a description goes on with this `rest`. None if it is no cut of that."""
+    if not rest:
         return None if ending.name else False
     if len(text) < _SHORTEST and not ending.far:
         return None
-    if length > len(text):
+    if rest[0] != " ":
         return True if text[-1].isalpha() or (ending.far and not ending.name) else None
     # A number in the place of the entry's own is another one, unless it is as long as only the bank's are.
-    other_number = not words[place].isalpha() and 0 < ending.number < max(_SHORTEST, len(words[place]) + 2)
+    word = rest.split()[0]
+    other_number = not word.isalpha() and 0 < ending.number < max(_SHORTEST, len(word) + 2)
     return None if ending.name or other_number else False
 
 
@@ -85,13 +90,12 @@ class Beginnings:
 
     def of(self, entry: Item) -> list[Stem]:
         """The stems that fit the entry."""
-        words = WORD.findall(folded(entry.description))
-        whole, found = "".join(words), []
+        whole, found = _text_of(entry), []
         for length in self._lengths:
             if length > len(whole):
                 break
             for ending in self._endings.get(text := whole[:length], ()):
-                if (cut := _is_cut(words, text, ending)) is not None:
+                if (cut := _is_cut(whole[length:], text, ending)) is not None:
                     found.append((text, ending))
                     if cut:
                         self._cut_on[text, ending].add(entry.day)
@@ -107,28 +111,56 @@ class Beginnings:
         }
 
 
+class _Claim(NamedTuple):
+    """The lines whose longest stem has one text, those of them that are long enough to be `cut`, and what they fit."""
+
+    text: str
+    lines: list[Item]
+    cut: list[Item]
+    entries: set[Item]
+
+
 def by_beginning(bank: Sequence[Item], books: Sequence[Item], window: Window) -> Iterator[Pair]:
     """Both sides are free. The lines that say most choose first, and the others pair off with what is left."""
-    beginnings, fitting, claims = Beginnings(bank), defaultdict(list), defaultdict(list)
-    described = defaultdict(list)
-    for entry in in_date_order(books) if bank else ():
-        described["".join(WORD.findall(folded(entry.description)))].append(entry)
+    used: set[Item] = set()
+    proposed = []
+    for claim in sorted(_claims(bank, books, window), key=lambda claim: (-len(claim.text), claim.text)):
+        pairs = pair_off(claim.lines, claim.entries - used, window)
+        used.update(entry for _, entry in pairs)
+        proposed.append((claim, pairs))
+    left = defaultdict(list)
+    for entry in (entry for entry in books if proposed and entry not in used):
+        left[_text_of(entry)].append(entry)
+    for claim, pairs in proposed:
+        # The bank may have said all that another entry does, or more, as `UBER EATS` does of `Uber`.
+        shorter = (entry for end in range(len(claim.text)) for entry in left.get(claim.text[: end + 1], ()))
+        clear = _unmixed(claim.text, unrivalled(pairs, (), shorter, window), window)
+        sure = set(unrivalled(clear, unpaired(claim.lines, pairs, 0), claim.entries - used, window))
+        # Several lines that a cut has made alike pair off as any do. For one line, that would be a mere guess.
+        yield from (pair for pair in clear if pair in sure or len(window.around(pair[0].day, claim.cut)) > 1)
+
+
+def _claims(bank: Sequence[Item], books: Sequence[Item], window: Window) -> Iterator[_Claim]:
+    beginnings, fitting, claimed = Beginnings(bank), defaultdict(list), defaultdict(list)
+    for entry in in_date_order(books):
         for stem in beginnings.of(entry):
             fitting[stem].append(entry)
-    for line in bank if fitting else ():
+    for line in in_date_order(bank) if fitting else ():
         if near := [stem for stem in stems_of(line) if window.around(line.day, fitting.get(stem, ()))]:
-            text, _ = stem = max(near, key=lambda stem: len(stem[0]))
-            claims[text].append((line, stem))
-    used: set[int] = set()
-    proposed = []
-    for text in sorted(claims, key=lambda text: (-len(text), text)):
-        lines = [line for line, _ in claims[text]]
-        # Lines with one stem differ at most in the length of a number, and then must all fit the entry.
-        entries = set.intersection(*(set(fitting[stem]) for stem in {stem for _, stem in claims[text]}))
-        pairs = pair_off(lines, (entry for entry in entries if entry.id not in used), window)
-        used.update(entry.id for _, entry in pairs)
-        # The bank may also have said more than the books, as `UBER EATS` does of `Uber`.
-        shorter = [entry for length in range(1, len(text)) for entry in described.get(text[:length], ())]
-        proposed.append((pairs, unpaired(lines, pairs, 0), [*entries, *shorter]))
-    for pairs, odd, entries in proposed:
-        yield from unrivalled(pairs, odd, (entry for entry in entries if entry.id not in used), window)
+            text, ending = max(near, key=lambda stem: len(stem[0]))
+            claimed[text].append((line, ending))
+    for text, lines in claimed.items():
+        # An entry must fit them all, since any of them may get it.
+        entries = set.intersection(
+            *(set(fitting[text, ending]) for ending in {ending for _, ending in lines})
+        )
+        yield _Claim(
+            text, [line for line, _ in lines], [line for line, ending in lines if ending.far], entries
+        )
+
+
+def _unmixed(text: str, pairs: list[Pair], window: Window) -> list[Pair]:
+    """Where one entry says just the text and another says more, nothing tells which of the lines was cut."""
+    whole = [entry for _, entry in pairs if _text_of(entry) == text]
+    longer = [entry for _, entry in pairs if _text_of(entry) != text]
+    return [pair for pair in pairs if not all(window.around(pair[0].day, kind) for kind in (whole, longer))]

@@ -116,7 +116,7 @@ class BankScreen(Screen):
             if line.fee
             else ""
         )
-        note = " · ".join(filter(None, [line.reference, line.batch, fee]))
+        note = " · ".join(dict.fromkeys(filter(None, [line.reference, line.batch, fee])))
         words = cells.text(line.description or gettext("No description")).noting(note)
         return [cells.day(line.date), words, self.money(line.amount)]
 
