@@ -27,8 +27,8 @@ from .shop import FUNDS, PRICE, WALLETS, ledger, remember, token_of_an_accountan
 
 CLOCKS: list[Callable[[], float]] = [time.perf_counter, time.process_time]
 CALLERS = 64
-_READERS = 10
-"""So many wallets have a history that fills a page."""
+_READERS = [f"reader:{number}" for number in range(10)]
+"""Their histories fill a page, and have no transfer with a line for every wallet."""
 
 
 @rule(batched=True)
@@ -61,6 +61,9 @@ class Host:
         remember(wallets)
 
     def write_histories(self) -> None:
+        for code in _READERS:
+            ledger.deposit(ledger.create_account(code), "USD", FUNDS, external="funding")
+            self.moved.update({code: FUNDS, "funding": -FUNDS})
         ledger.commit_many([_payment(*self._pair(_READERS)) for _ in range(self._batch)])
 
     def pay(self) -> None:
@@ -148,10 +151,10 @@ class Host:
             raise SystemExit(f"{path} answered {response.status_code}: {response.content[:300]!r}")
 
     def _reader(self) -> str:
-        return self._random.choice(self._wallets[:_READERS])
+        return self._random.choice(_READERS)
 
-    def _pair(self, among: int | None = None) -> tuple[str, str]:
-        payer, payee = self._random.sample(self._wallets[:among] if among else self._wallets, 2)
+    def _pair(self, among: Sequence[str] = ()) -> tuple[str, str]:
+        payer, payee = self._random.sample(among or self._wallets, 2)
         self.moved.update({payer: -PRICE, payee: PRICE})
         return payer, payee
 

@@ -7,6 +7,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ... import permissions, reports
+from ...core.names import fold
 from ...ledger import Ledger
 from ...models import Account, AccountVersion, Asset
 from ...models.accounts import AccountSettings
@@ -109,14 +110,14 @@ class Accounts(Resource):
     @Operation(shapes.BalancesSerializer, query=shapes.BalancesQuery)
     def balances(self, request: Request, id: str) -> Response:
         """Read an account's balance in each asset."""
-        account, at = self._named(), self.query.get("at")
-        found = self.caller.ledger.balances(account, at=at)
+        code, at = self._code(), self.query.get("at")
+        found = self.caller.ledger.balances(code, at=at)
         if "asset" in self.query:
             assets = [self.caller.asset(self.query["asset"])]
         else:
             assets = lookup.assets(store_for(self.caller.using), found)
         balances = [shapes.figures(asset, found[asset.code]) for asset in assets]
-        return self.reply({"account": account.code, "at": at, "balances": balances})
+        return self.reply({"account": code, "at": at, "balances": balances})
 
     @action(["GET"], detail=True)
     @Operation(statements.StatementSerializer, query=statements.StatementQuery, files=("csv", "xlsx"))
@@ -124,7 +125,7 @@ class Accounts(Resource):
         """Read an account's lines in one asset, with a running balance."""
         if self.query["format"] != "json":
             return statements.download(self._account(), self.query, self.caller.using)
-        return self.respond(statements.page(self._named(), self.query, request, self.caller))
+        return self.respond(statements.page(self._code(), self.query, request, self.caller))
 
     @action(["GET"], detail=True)
     @Operation(shapes.AccountVersionSerializer, paged=True)
@@ -151,9 +152,13 @@ class Accounts(Resource):
         codes = {code for row in settings for code in (*row.floors, *row.ceilings)}
         return {"assets": self.caller.rows(Asset).in_bulk(codes, field_name="code")}
 
-    def _named(self) -> Account:
-        """With only its code loaded, which is quicker."""
-        return self.found(self.caller.accounts().only("code"))
+    def _code(self) -> str:
+        """That of `_account`, without the ORM where the URL gives a code and every account is the caller's."""
+        id = self.kwargs["id"]
+        if not (self.caller.confined or lookup.spells_id(id) or "\x00" in id):
+            for account in store_for(self.caller.using).catalogue.read_accounts([fold(id)]).values():
+                return account.code
+        return self._account().code
 
     def _account(self) -> Account:
         return self.found(self.caller.accounts().select_related("book"))

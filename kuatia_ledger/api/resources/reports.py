@@ -151,7 +151,9 @@ class Reports(Resource):
         """Read the lines of a whole branch of the chart, with one running balance."""
         if self._wants_file:
             return statements.download(self.query["account"], self.query, self.caller.using)
-        return self.respond(statements.page(self.query["account"], self.query, request, self.caller))
+        return self.respond(
+            statements.page(self.query["account"], self.query, request, self.caller, branch=True)
+        )
 
     def shown(self, rows: Sequence[Any]) -> list[Any]:
         partial = self.caller.confined or "code_prefix" in self.query

@@ -1,4 +1,4 @@
-"""A statement, as a page of JSON or as a whole file. It is of an `Account`, or of the branch under a code."""
+"""A statement, as a page of JSON or as a whole file. It is of an account, or of the branch under a code."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -75,19 +75,19 @@ class StatementSerializer(serializers.Serializer[Any]):
 
 
 def page(
-    account: Account | str, query: Mapping[str, Any], request: Request, caller: Caller
+    code: str, query: Mapping[str, Any], request: Request, caller: Caller, *, branch: bool = False
 ) -> dict[str, Any]:
     """What `StatementSerializer` describes. Going through its fields would take longer than reading the page."""
     with blaming(after="cursor"):
         found = reports.statement(
-            account,
+            code,
             query["asset"],
             after=query.get("cursor"),
             limit=query["limit"],
             newest_first=query.get("newest_first", False),
             using=caller.using,
             **_period(query),
-            branch=isinstance(account, str),
+            branch=branch,
         )
     asset = found.asset
     following = found.next and replace_query_param(request.build_absolute_uri(), "cursor", found.next)
@@ -127,6 +127,7 @@ def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> It
 
 
 def download(account: Account | str, query: Mapping[str, Any], using: str) -> HttpResponseBase:
+    """A code stands for its branch."""
     for name in ("cursor", "newest_first"):
         if query.get(name):
             message = f"a file holds the whole statement, oldest first; leave {name} out"
