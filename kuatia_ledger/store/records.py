@@ -15,16 +15,16 @@ Row = TypeVar("Row", bound=models.Model)
 
 
 def record(database: Database, model: type[Row], columns: dict[str, Any]) -> Row:
-    """It is made as unpickling makes one, in a fifth of the time that the model's `__init__` takes.
+    """It is made as unpickling makes one, since the model's `__init__` takes several times longer.
 
-    Each column has its field's `attname`. Those of a later release come along as plain attributes.
+    It takes `columns` over. Each has its field's `attname`, and those of a later release come along as attributes.
     """
     for column, read in _readers(model):
         if (text := columns[column]) is not None:
             columns[column] = read(text)
     row, state = model.__new__(model), ModelState()
     state.adding, state.db = False, database.alias
-    vars(row).update(columns, _state=state)
+    row.__dict__, columns["_state"] = columns, state
     return row
 
 

@@ -522,8 +522,9 @@ def test_a_report_reads_one_moment(ana):
     def backdate():
         race(lambda: ana.deposit("ana", "1.00", effective_at=past()))
 
+    # With a period, since without one the page may be a single statement, which nothing can come between.
     with interrupted(totals, "totals", backdate):
-        assert reports.statement("ana", "USD").closing == 100_00
+        assert reports.statement("ana", "USD", end=days.today()).closing == 100_00
 
 
 @pytest.mark.on("sqlite")

@@ -43,6 +43,8 @@ class By(django_filters.Filter):  # type: ignore[misc]
 class Filters(django_filters.FilterSet):  # type: ignore[misc]
     """`query` is already read and checked, one parameter at a time."""
 
+    base_filters: dict[str, Any]
+
     def __init__(self, query: Mapping[str, Any], rows: QuerySet[Any], caller: Caller) -> None:
         # The filter set copies every filter that it has, which would take longer than most pages' queries.
         self.base_filters = {name: each for name, each in self.base_filters.items() if name in query}

@@ -16,6 +16,7 @@ from ...core.names import SYSTEM_PREFIX, fold
 from ...files.journal import JournalRow
 from ...files.numbers import EXACT
 from ...models import Asset, Transfer
+from ...models.record import user_data_columns
 from ...store import history, store_for
 from ...store.database import chunks
 from ..plumbing.callers import Caller
@@ -167,18 +168,31 @@ def committed(caller: Caller, ids: Sequence[str]) -> list[dict[str, Any]]:
 def _heading_of(posted: Posted) -> Heading:
     envelope, details = posted.envelope, posted.envelope.details
     return Heading(
-        *(0, posted.id, envelope.kind.value, details.description, details.reference, details.book),
-        *(posted.effective_at, posted.recorded_at),
-        *(envelope.reverses, None, envelope.refund.original if envelope.refund else None, envelope.reason),
-        *(envelope.hold, details.key, envelope.scope, details.actor, details.metadata),
-        *details.user_data,
+        seq=0,
+        id=posted.id,
+        kind=envelope.kind.value,
+        description=details.description,
+        reference=details.reference,
+        book__name=details.book,
+        effective_at=posted.effective_at,
+        recorded_at=posted.recorded_at,
+        reverses=envelope.reverses,
+        reversals__id=None,
+        refund_of=envelope.refund.original if envelope.refund else None,
+        reason=envelope.reason,
+        hold=envelope.hold,
+        key=details.key,
+        scope=envelope.scope,
+        actor=details.actor,
+        metadata=details.metadata,
+        **user_data_columns(details.user_data),
     )
 
 
 def _shown(
     caller: Caller, transfer: Heading, lines: Sequence[Line], decimals: Mapping[str, int], own: set[str]
 ) -> dict[str, Any]:
-    """What `TransferSerializer` describes. Going through its fields would take five times as long."""
+    """What `TransferSerializer` describes. Going through its fields would take several times as long."""
     if caller.confined:
         lines = list(compress(lines, _in_view(lines, debtors_in(lines), own)))
     return {
