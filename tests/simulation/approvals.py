@@ -12,10 +12,10 @@ from . import choices as pick
 from .choices import chance
 from .closings import an_entry
 from .machine import Call
-from .model import Refused, Request, day_of, require
 from .payments import post_correction
 from .refunds import post_refund, refundable
 from .sagas import tidy
+from .values import Refused, Request, day_of, require
 
 THRESHOLDS = {1: 12, 2: 60}
 """Debits above so many units need so many approvers."""

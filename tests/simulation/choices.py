@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from kuatia_ledger import Flags, TransferBuilder
 
-from .model import Request, day_of
+from .values import Request, day_of
 
 SCALES = {"USD": 1, "RICE": 1, "TOKEN": 10**20}
 DECIMALS = {"USD": 2, "RICE": 3, "TOKEN": 18}

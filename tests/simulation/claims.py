@@ -5,8 +5,8 @@ from datetime import timedelta
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import WITH_FLOOR, nets, require
 from .payments import inputs_of, staleness
+from .values import WITH_FLOOR, nets, require
 
 
 def _expiry(m):

@@ -3,10 +3,10 @@
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import NOMINAL
 from .payments import correct, pay, reverse
 from .readings import read_statements
 from .refunds import refund
+from .values import NOMINAL
 
 
 def _between_nominal_accounts(m):

@@ -9,7 +9,7 @@ from kuatia_ledger import Receipt, errors
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import Refused, Request
+from .values import Refused, Request
 
 
 def _payment(m):

@@ -5,8 +5,8 @@ from datetime import timedelta
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import ISSUANCE, Account, Book, instant, require
 from .payments import pay
+from .values import ISSUANCE, Account, Book, instant, require
 
 TYPES = (None, "asset", "liability", "liability", "equity", "income", "expense")
 

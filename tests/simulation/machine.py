@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from kuatia_ledger import Receipt, errors, reports
 from kuatia_ledger.models import Account, Hold, JournalLine, PendingSaga, Posting, Transfer
 
-from .model import Entry, Model, Refused
+from .model import Model
+from .values import Entry, Refused
 
 
 class Call(NamedTuple):

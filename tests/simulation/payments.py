@@ -10,7 +10,7 @@ from kuatia_ledger.models import Posting
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import ISSUANCE, Refused, Request, day_of, nets, require
+from .values import ISSUANCE, Refused, Request, day_of, nets, require
 
 
 class Resolved(NamedTuple):

@@ -13,7 +13,7 @@ from tests.store.faults import around_statements
 
 from . import choices as pick
 from .machine import Call
-from .model import Request, day_of, instant, last_instant
+from .values import Request, day_of, instant, last_instant
 
 
 def _moment(m):

@@ -14,9 +14,9 @@ from kuatia_ledger.reconciliation import Reconciliation
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import Request, day_of
 from .payments import correct, reverse
 from .refunds import refund
+from .values import Request, day_of
 
 DAY = timedelta(days=1)
 ACCOUNT = "bank", "USD"

@@ -5,8 +5,8 @@ from collections import Counter
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .model import Request, nets, require
 from .payments import largest_remainder
+from .values import Request, nets, require
 
 
 def left_of(model, number, asset):

@@ -4,7 +4,7 @@ from datetime import date
 
 from kuatia_ledger import days, errors, rule
 
-from .model import WATCHED, is_improper, is_unlucky
+from .values import WATCHED, is_improper, is_unlucky
 
 
 def unlucky_total(proposal):

@@ -16,8 +16,8 @@ from .choices import chance
 from .claims import reserved
 from .keeping import close, freeze, update_account, upkeep
 from .machine import Call
-from .model import Refused, Request, require
 from .payments import pay, reverse
+from .values import Refused, Request, require
 
 APPROVAL = "approval"
 

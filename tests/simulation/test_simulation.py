@@ -30,7 +30,7 @@ from . import (
     webhooks,
 )
 from .machine import Machine
-from .model import ZONE
+from .values import ZONE
 
 FIRST_SEED = int(os.environ.get("KUATIA_SIMULATION_FIRST_SEED", "0"))
 SEEDS = int(os.environ.get("KUATIA_SIMULATION_SEEDS", "1"))
