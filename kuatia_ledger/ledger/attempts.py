@@ -112,7 +112,11 @@ class Attempt:
         if position not in needs.spend and position not in needs.limited:
             return Verdict.FINAL
         skipped = self.lock is Lock.SKIP and position in needs.spend and position not in needs.awaited
-        found = self.loaded.available(position)
+        if position in needs.read or not needs.must_wait_for(position):
+            found = self.loaded.balances[position].available
+        else:
+            # Its balance, if a ceiling had that loaded, would count the postings that were skipped.
+            found = sum(each.amount for each in self.loaded.postings if each[1:3] == position)
         return shortfalls.verdict(refusal.shortfall, found, funds, waited=not skipped, freed=self._freed)
 
     def remedy(self, refusal: errors.LedgerError) -> bool:

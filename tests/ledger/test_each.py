@@ -172,3 +172,14 @@ def test_twins_sent_at_once_pay_once_and_are_told_the_same(books):
         *[["replayed", "replayed", "insufficient_funds"]] * 3,
     ]
     assert books.balances("ana") == ["2.00"]
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql", "portable")
+@pytest.mark.parametrize("batch", ["commit_many", "commit_each"])
+def test_it_waits_for_the_locked_funds_of_a_payer_whose_balance_a_ceiling_had_it_read(books, batch):
+    books.open("ana", ceilings={"USD": 99_00})
+    books.deposit("ana", "10.00")
+    intents = [books.intent("bank", "ana", "1.00"), books.intent("ana", "luis", "5.00")]
+    made = overlapping(partial(books.pay, "ana", "luis", "1.00"), partial(getattr(books.ledger, batch), intents))
+    assert told(made) == ["paid", "paid"]

@@ -7,6 +7,7 @@ import pytest
 from django.db import connection, transaction
 
 from kuatia_ledger import Expect, Policy, TransferBuilder, UpTo, errors
+from kuatia_ledger.ledger.upkeep import consolidation
 from kuatia_ledger.models import Transfer
 from kuatia_ledger.store import locks
 from tests.books import outcomes, race
@@ -90,6 +91,16 @@ def test_what_a_locked_block_has_read_cannot_be_changed_and_no_other_account_wai
             assert isinstance(impatiently(change), errors.Contention), name
         assert not impatiently(draw(shop, 1, ["wallet"], "other")).replayed
     assert shop.funds("promo") == ["1.00", "0.00", "1.00"]
+
+
+def test_upkeep_leaves_a_locked_account_for_later(shop, settings, monkeypatch):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"CONSOLIDATE_ABOVE": 1}
+    monkeypatch.setattr(consolidation, "_PATIENCE_SECONDS", 0.05)
+    shop.deposit("promo", "1.00")
+    with shop.ledger.atomic(lock=["promo"]):
+        [done] = race(shop.ledger.upkeep)
+    assert (done.deferred, done.events_numbered > 0, len(shop.postings("promo"))) == (1, True, 2)
+    assert (shop.ledger.upkeep().deferred, shop.postings("promo")) == (0, ["11.00"])
 
 
 def test_two_draws_that_feed_each_others_sources_do_not_both_miss_the_credit(shop):

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 from django.db.models import Count, Q
@@ -15,7 +14,7 @@ from ...core.needs import Needs
 from ...core.state import PostingState
 from ...models import Account, Asset
 from ...models.transfers import last_row_id
-from ...store import lookup, postings
+from ...store import locks, lookup, postings
 from .. import journal
 from ..context import Context
 
@@ -24,6 +23,8 @@ _AT_ONCE = 2_000
 # Accounts with few postings share a transaction, whose fixed cost would otherwise be most of upkeep's.
 _TOGETHER = 500
 _PAGE = 900
+# A caller may keep an account locked for as long as its transaction, and the rest of upkeep must not wait for that.
+_PATIENCE_SECONDS = 2
 
 
 class Group(NamedTuple):
@@ -39,14 +40,20 @@ def consolidate_account(context: Context, account: AccountRef, asset: AssetRef) 
     )
 
 
-def consolidate(context: Context, group: Group, stopping: Callable[[], bool] = lambda: False) -> int:
-    """Merge each account's active postings, and return how many fewer there are."""
-    store, merge_some = context.store, partial(_merge_some, context, group)
+def consolidate(context: Context, group: Group, stopping: Callable[[], bool] | None = None) -> int:
+    """Merge each account's active postings, and return how many fewer there are. Upkeep says when it is `stopping`."""
+    store = context.store
+
+    def merge_some() -> tuple[int, int]:
+        if stopping:
+            locks.wait_briefly(store, _PATIENCE_SECONDS)
+        return _merge_some(context, group)
+
     merged, saved = store.write(merge_some)
     if merged == _AT_ONCE:
         # Bounded by what is there now, so that a busy account cannot keep this going.
         most = saved + postings.live(store, account__code__in=group.accounts, asset__code=group.asset).count()
-        while merged == _AT_ONCE and saved < most and not stopping():
+        while merged == _AT_ONCE and saved < most and not (stopping and stopping()):
             merged, fewer = store.write(merge_some)
             saved += fewer
     return saved

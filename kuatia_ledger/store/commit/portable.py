@@ -27,11 +27,6 @@ class Loaded(NamedTuple):
     from_memory: bool = False
     """Whether nothing was sent, so that the directory is checked only by the write."""
 
-    def available(self, position: Position) -> int:
-        if position in self.balances:
-            return self.balances[position].available
-        return sum(each.amount for each in self.postings if (each.account, each.asset) == position)
-
 
 class Store(Database):
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
