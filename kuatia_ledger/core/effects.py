@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .accounts import AccountState
 from .details import Details
-from .envelope import Envelope, Kind, Line
+from .envelope import Envelope, Line
 from .state import Directory
 
 
@@ -41,8 +41,7 @@ class Movement(NamedTuple):
     directory: Directory
     prepaid: bool = False
     """Whether it only passes on an escrow, whose payer was debited when that was placed."""
-
-
-def is_prepaid(envelope: Envelope) -> bool:
-    """A capture's credits remember the hold's payer, and an escrow's capture debits the authority instead."""
-    return envelope.kind is Kind.CAPTURE and envelope.creates[0].payer != envelope.lines[0].account
+    spending: Sequence[Line] | None = None
+    """How it looks to a host's rule about spending. With None, such a rule is not asked."""
+    settling: Sequence[Line] = ()
+    """Its debits that were counted when its hold or reservation was placed."""

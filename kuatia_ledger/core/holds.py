@@ -109,16 +109,10 @@ def capture_lines(hold: HoldState, payees: Sequence[tuple[str, int]]) -> list[Li
 
 
 def capture(
-    hold: HoldState,
-    held: PostingState,
-    lines: Sequence[Line],
-    details: Details,
-    directory: Directory,
-    *,
-    final: bool,
-    scope: str,
+    hold: HoldState, held: PostingState, draft: Draft, directory: Directory, *, final: bool, scope: str
 ) -> Envelope:
     """Pay out of the reserved posting. What an escrow has left stays reserved until its own return."""
+    lines, details = draft.lines, draft.details
     debit, *credits = lines
     creates = [
         posting for line in credits for posting in holding(line[:2], line.amount, directory, hold.payer)

@@ -18,7 +18,7 @@ from .validate import short
 
 def named(intent: Intent) -> list[Line]:
     """A line for every account that it could move, at the most that it could move there."""
-    lines = list(intent.lines)
+    lines = [*intent.lines]
     for split in intent.splits:
         parties = split.lines([most or 1 for most in split.most()])
         lines += [

@@ -17,20 +17,23 @@ from ..core.keys import Key
 from ..core.needs import Needs
 from ..core.shortfalls import Funds, Verdict
 from ..core.state import State
+from ..models import Account, Hold, PendingSaga, Saga
 from ..store import Store, account_locks, keys, reserved_funds
 from ..store.commit.portable import Loaded
 from ..store.database import ATTEMPTS
 from ..store.postings import Lock
 from . import expiry
+from .context import Context
 
 Result = TypeVar("Result")
+Row = TypeVar("Row", Account, Hold, PendingSaga, Saga)
 Replay = Callable[[dict[str, Any]], Result]
 
 _SHORTFALLS = (errors.InsufficientFunds, errors.CeilingExceeded, errors.FundsReserved)
 
 
 def write(
-    store: Store,
+    context: Context,
     work: Callable[["Attempt"], Result],
     key: Key | None = None,
     replay: Replay[Result] | None = None,
@@ -45,13 +48,13 @@ def write(
     With `checks_key`, the work looks for the key itself and raises `KeyUsed`. A load does so for free.
     `patience` is how often a shortfall may be tried again. The postings of `awaited` payers are never skipped.
     """
-    attempt = Attempt(store, lock, patience, awaited)
+    attempt = Attempt(context, key, lock, patience, awaited)
 
     def once() -> Result:
-        attempt.start(key)
+        attempt.start()
         if replay and (attempt.replaying or not checks_key):
             attempt.replaying = True
-            if (result := keys.result_of(store, key)) is not None:
+            if (result := keys.result_of(context.store, key)) is not None:
                 return replay(result)
             attempt.replaying = False
         try:
@@ -60,20 +63,60 @@ def write(
             attempt.replaying = True
             raise
 
-    return store.write(once, attempt.remedy)
+    return context.store.write(once, attempt.remedy)
+
+
+def write_row(
+    context: Context,
+    work: Callable[["Attempt"], Row],
+    key: Key | None,
+    model: type[Row],
+    *,
+    checks_key: bool = True,
+) -> Row:
+    """As `write`, for work whose result is a row, which the key then stands for."""
+
+    noun = "reservation" if model is PendingSaga else str(model._meta.model_name)
+
+    def recording(attempt: Attempt) -> Row:
+        context.store.defer_writes()
+        row = work(attempt)
+        keys.record(context.store, key, {noun: row.pk})
+        return row
+
+    return write(
+        context,
+        recording,
+        key,
+        lambda result: replayed(context.store, model, result[noun]),
+        checks_key=checks_key,
+    )
+
+
+def replayed(store: Store, model: type[Row], id: int) -> Row:
+    row = store.rows(model).get(pk=id)
+    row.replayed = True
+    return row
 
 
 class Attempt:
     """One call's tries. It remembers what the last one loaded, to compare a refusal with what is there afterwards."""
 
-    def __init__(self, store: Store, lock: Lock, patience: int, awaited: Collection[str]) -> None:
-        self.store, self.patience, self._awaited = store, patience, awaited
-        self.lock = Lock.WAIT if lock is Lock.SKIP and not store.on_postgresql else lock
+    def __init__(
+        self, context: Context, key: Key | None, lock: Lock, patience: int, awaited: Collection[str]
+    ) -> None:
+        self.context, self.store, self.key, self.patience, self._awaited = (
+            context,
+            context.store,
+            key,
+            patience,
+            awaited,
+        )
+        self.lock = Lock.WAIT if lock is Lock.SKIP and not self.store.on_postgresql else lock
         self.replaying = self.distrusts_memory = self._freed = False
 
-    def start(self, key: Key | None) -> None:
-        self.key = key
-        self.unused = [key.digest] if key else []
+    def start(self) -> None:
+        self.unused = [self.key.digest] if self.key else []
         """The keys that this try takes to be unused."""
         self.loaded: Loaded | None = None
         self._looks: dict[tuple[Position, bool], Funds] = {}

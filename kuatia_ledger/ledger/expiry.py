@@ -1,6 +1,6 @@
 """Giving reserved funds back, whether someone asked or time ran out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime
 from functools import partial
 
@@ -22,24 +22,20 @@ from . import journal
 from .context import Context
 
 
-def free(store: Store, hold_ids: Iterable[int] = (), reservation_ids: Iterable[int] = ()) -> int:
-    """Free those that are due, each in a transaction of its own, and count the ones that this call changed."""
-    # Time does this, and not the write that happened to need the funds.
-    with store.watching(None):
-        freed = sum(store.write(partial(expire_hold, store, id)) for id in hold_ids)
-        return freed + sum(store.write(partial(expire_reservation, store, id)) for id in reservation_ids)
-
-
 def free_overdue(store: Store, account_ids: Sequence[int]) -> None:
-    """Free all that is due among the holds, escrows and reservations of these accounts."""
+    """Free all that is due among the holds, escrows and reservations of these accounts, each in a transaction."""
     for ids in chunks(account_ids, 450):
-        holds_due = due_holds(store).filter(Q(account__in=ids) | Q(authority__in=ids))
-        reservations_due = due_reservations(store).filter(Q(payers__in=ids) | Q(postings__account__in=ids))
-        free(store, _ids_of(store, holds_due), _ids_of(store, reservations_due))
-
-
-def _ids_of(store: Store, rows: QuerySet[Hold] | QuerySet[PendingSaga]) -> list[int]:
-    return store.run(lambda: sorted(set(rows.values_list("id", flat=True))))
+        for expire, rows in (
+            (expire_hold, due_holds(store).filter(Q(account__in=ids) | Q(authority__in=ids))),
+            (
+                expire_reservation,
+                due_reservations(store).filter(Q(payers__in=ids) | Q(postings__account__in=ids)),
+            ),
+        ):
+            # Time does this, and not the write that happened to need the funds.
+            with store.watching(None):
+                for id in sorted(set(store.run(partial(list[int], rows.values_list("id", flat=True))))):
+                    store.write(partial(expire, store, id))
 
 
 def due_holds(store: Store) -> QuerySet[Hold]:

@@ -297,8 +297,11 @@ class Ledger:
         it is a chargeback: each gives what it has available, and that account gives the rest.
         If several paid, `to` says who gets it: `"last"` for the last payer first, or a dict of payers to amounts.
         """
-        terms = refunds.terms_of(transfer, amount, asset, to, shortfall_to, reason, Details.of(**details))
-        return refunds.refund(self._context(amount, asset, to, shortfall_to, details), terms)
+        context, terms = (
+            self._context(amount, asset, to, shortfall_to, details),
+            refunds.Terms(amount, asset, to, shortfall_to, reason),
+        )
+        return refunds.refund(context, transfer, terms, Details.of(**details))
 
     def refundable(
         self, transfer: TransferRef, asset: AssetRef | None = None, *, to: Literal["last"] | None = None
@@ -383,9 +386,12 @@ class Ledger:
         **details: Unpack[DetailArguments],
     ) -> Hold:
         """Set an exact amount aside. With an `authority` it is an escrow, and moves there meanwhile."""
-        deadline = deadline_of(expires_in, expires_at)
-        terms = holds.terms_of(account, asset, amount, authority, deadline, Details.of(**details))
-        return holds.hold(self._context(account, asset, authority, details), terms)
+        context, deadline = (
+            self._context(account, asset, authority, details),
+            deadline_of(expires_in, expires_at),
+        )
+        order = holds.Opening(context, account, asset, amount, authority, deadline, Details.of(**details))
+        return holds.hold(context, order)
 
     def capture(
         self,

@@ -13,6 +13,7 @@ from ..core.needs import Needs
 from ..core.state import NOBODY, Directory, Owner, State
 from ..core.validate import effective_at, validate
 from ..store import Store, feed
+from ..store.commit import bulk
 from ..store.commit.rows import Entry
 from ..store.postings import Lock
 
@@ -38,7 +39,8 @@ def write(store: Store, entries: Sequence[Entry], directory: Directory, *, last:
 def write_as_decided(
     store: Store, keys: Sequence[Key | None], entries: Iterable[Entry], directory: Directory
 ) -> None:
-    store.append_as_decided(keys, (feed.announce(store, entry, directory) for entry in entries), directory)
+    announced = (feed.announce(store, entry, directory) for entry in entries)
+    bulk.write_as_decided(store, keys, announced, store.next_seqs(len(keys)), directory)
 
 
 def post(store: Store, envelope: Envelope, state: State, owner: Owner = NOBODY) -> str:

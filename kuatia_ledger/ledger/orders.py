@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..core import sharing
+from ..core.effects import Movement
 from ..core.envelope import Envelope, Line, NewPosting
 from ..core.intent import Intent, checked_intent
 from ..core.keys import Key, batch_nonce, intent_arguments, request_key
 from ..core.needs import Needs
 from ..core.resolve import Draft, draft, resolve
 from ..core.state import NOBODY, Directory, Owner, State
-from . import rules
 from .context import completed
 
 
@@ -34,10 +34,7 @@ class Order:
 
     def parts(self) -> Sequence[Line | NewPosting]:
         """They name the accounts and assets to look up."""
-        return (
-            *(sharing.named(self.intent) if self.intent.splits else self.intent.lines),
-            *self.intent.offsets,
-        )
+        return (*sharing.named(self.intent), *self.intent.offsets)
 
     def draft(self, directory: Directory) -> Draft:
         return (sharing.utmost if self.intent.splits else draft)(self.intent, directory)
@@ -62,9 +59,9 @@ class Order:
         salt = b"" if self.key else batch_nonce(self.batch, nonce()) if self.batch else nonce()
         return resolve(drafted, state, scope=self.scope, nonce=salt)
 
-    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
-        lines = envelope.lines
-        return rules.Question(envelope.kind, lines, envelope.details, lines if self.is_new else None)
+    def movement(self, drafted: Draft, envelope: Envelope, directory: Directory) -> Movement:
+        spending = envelope.lines if self.is_new else None
+        return Movement(envelope.kind, envelope.lines, drafted.details, directory, spending=spending)
 
 
 def payment(scope: str, actor: str, given: Intent) -> Order:

@@ -4,10 +4,10 @@ Any number of orders share one load. They are decided in order and in memory, so
 left, and are then written together.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import cast
 
 from ..core import sharing, shortfalls
-from ..core.effects import Movement, is_prepaid
 from ..core.envelope import Envelope, Line
 from ..core.errors import LedgerError
 from ..core.keys import Key
@@ -21,7 +21,7 @@ from ..store.commit.rows import Entry
 from ..store.database import Raced
 from ..store.keys import Used
 from ..store.postings import Lock
-from . import journal, rules
+from . import attempts, journal, rules
 from .attempts import Attempt
 from .by_key import receipt_of
 from .context import Context
@@ -32,7 +32,6 @@ Outcome = Receipt | LedgerError
 
 
 def settle(
-    context: Context,
     attempt: Attempt,
     orders: Sequence[Order],
     *,
@@ -44,62 +43,47 @@ def settle(
 
     The load looks for `key`. After the `last` write, the transaction sends nothing more.
     """
-    run = Run(context, attempt, orders, atomic=atomic)
-    state = run.load(key, alone=last and len(orders) == 1 and not run.asks)
+    run = Run(attempt, orders, atomic=atomic)
+    state = run.load(key, alone=last and atomic and len(orders) == 1 and not run.asks)
+    entries: Iterable[Entry] = run.decide(state)
     if atomic and run.can_overlap(state):
-        journal.write_as_decided(
-            context.store, [orders[n].key for n in run.drafts], run.decide(state), state.directory
-        )
-        return run.outcomes()
-    try:
-        entries = list(run.decide(state))
-        if run.refusals:
-            run.review()
-    except Exception:
-        run.require_gates()
-        raise
-    journal.write(context.store, entries, state.directory, last=last)
-    return run.outcomes()
+        journal.write_as_decided(attempt.store, [orders[n].key for n in run.drafts], entries, state.directory)
+    else:
+        journal.write(attempt.store, run.reviewed(entries), state.directory, last=last)
+    return [run.outcomes[number] for number in range(len(orders))]
 
 
-def commit(
-    context: Context, attempt: Attempt, order: Order, *, key: Key | None = None, last: bool = False
-) -> Receipt:
-    [receipt] = settle(context, attempt, [order], key=key, last=last)
-    assert isinstance(receipt, Receipt)
-    return receipt
+def commit(attempt: Attempt, order: Order, *, key: Key | None = None, last: bool = False) -> Receipt:
+    return cast(Receipt, settle(attempt, [order], key=key, last=last)[0])
 
 
-def rehearse(context: Context, attempt: Attempt, order: Order, key: Key | None = None) -> tuple[Entry, State]:
-    """Load and decide, and leave the transfer unwritten."""
-    run = Run(context, attempt, [order])
-    state = run.load(key)
-    [entry] = run.decide(state)
-    return entry, state
+def rehearse(attempt: Attempt, orders: Sequence[Order], key: Key | None = None) -> tuple[list[Entry], State]:
+    """Load and decide, and leave the transfers unwritten."""
+    run = Run(attempt, orders)
+    return list(run.decide(state := run.load(key))), state
 
 
-def queue_ahead(context: Context, orders: Sequence[Order]) -> None:
-    """For work that loads more than once: take all of its turns first, and in order, so that two cannot deadlock."""
-    attempt = Attempt(context.store, Lock.WAIT, 0, ())
-    attempt.start(None)
-    Run(context, attempt, orders, atomic=False).load(None)
+def lock(
+    context: Context, orders: Sequence[Order], how: Lock = Lock.WAIT, awaited: Collection[str] = ()
+) -> None:
+    """Take the orders' locks, all in the one order, so that work which loads several times cannot deadlock."""
+    attempts.write(
+        context, lambda attempt: Run(attempt, orders, atomic=False).load(None), lock=how, awaited=awaited
+    )
 
 
 class Run:
-    """One try at some orders. Use its steps directly only to write other rows between them."""
+    """One try at some orders."""
 
-    def __init__(
-        self, context: Context, attempt: Attempt, orders: Sequence[Order], *, atomic: bool = True
-    ) -> None:
-        self._context, self._attempt, self._orders, self._atomic = context, attempt, orders, atomic
+    def __init__(self, attempt: Attempt, orders: Sequence[Order], *, atomic: bool = True) -> None:
+        self._context, self._attempt, self._orders, self._atomic = attempt.context, attempt, orders, atomic
         self.asks = rules.are_set()
         self.drafts: dict[int, Draft] = {}
-        self.receipts: dict[int, Receipt] = {}
-        self.refusals: dict[int, LedgerError] = {}
+        self.outcomes: dict[int, Outcome] = {}
         # The call's own key is the attempt's to replay.
         self._used: dict[str, Used] = {}
         if digests := [each.key.digest for each in orders if each.key and each.key is not attempt.key]:
-            self._used = keys.find(context.store, digests)
+            self._used = keys.find(attempt.store, digests)
             attempt.unused += [digest for digest in digests if digest not in self._used]
 
     def load(self, key: Key | None, *, alone: bool = False) -> State:
@@ -120,7 +104,7 @@ class Run:
                 rules.queue(needs, drafted.payers)
         if not self._atomic:
             needs.separately([drafted.debits for drafted in self.drafts.values()])
-        return self._attempt.load(needs, key, alone=alone and self._atomic)
+        return self._attempt.load(needs, key, alone=alone)
 
     def decide(self, state: State) -> Iterator[Entry]:
         """The new transfers, in order. `state` moves on past each but the last."""
@@ -144,21 +128,25 @@ class Run:
         drafted = order.work_out(self.drafts[number], state)
         return drafted, order.resolve(drafted, state)
 
-    def review(self) -> None:
+    def reviewed(self, deciding: Iterable[Entry]) -> list[Entry]:
         """Start again if that could turn a refusal into a transfer, for as long as the call has the patience."""
-        if self._attempt.has_twin():
+        attempt = self._attempt
+        try:
+            entries = list(deciding)
+        except Exception:
+            if attempt.loaded and attempt.loaded.from_memory:
+                # What is remembered of the accounts may be stale, so it refuses nothing.
+                attempt.distrusts_memory = True
+                raise Raced from None
+            raise
+        refusals = {number: each for number, each in self.outcomes.items() if isinstance(each, LedgerError)}
+        if refusals and attempt.has_twin():
             raise Raced
-        for number, refusal in self.refusals.items():
-            verdict = self._attempt.verdict(refusal)
-            if verdict in (Verdict.WAIT, Verdict.FREE) and self._attempt.patience:
+        for number, refusal in refusals.items():
+            if (verdict := attempt.verdict(refusal)) in (Verdict.WAIT, Verdict.FREE) and attempt.patience:
                 raise refusal
-            self.refusals[number] = shortfalls.told(refusal, verdict)
-
-    def require_gates(self) -> None:
-        """A refusal that rests on what the connection remembers is decided again, since that may be stale."""
-        if self._attempt.loaded and self._attempt.loaded.from_memory:
-            self._attempt.distrusts_memory = True
-            raise Raced
+            self.outcomes[number] = shortfalls.told(refusal, verdict)
+        return entries
 
     def can_overlap(self, state: State) -> bool:
         """Whether the server can write the first transfers while the rest are being decided."""
@@ -170,30 +158,26 @@ class Run:
             and all(posting.is_stored for posting in state.postings.values())
         )
 
-    def outcomes(self) -> list[Outcome]:
-        return [self.receipts.get(number) or self.refusals[number] for number in range(len(self._orders))]
-
     def _decide(self, number: int, order: Order, state: State, debits: Debits | None) -> Entry | None:
         store, key = self._context.store, order.key
         if key and (first := self._used.get(key.digest)):
             key.require_same_request(first.fingerprint)
-            self.refusals.pop(number, None)
-            self.receipts[number] = receipt_of(store, first.result)
+            self.outcomes[number] = receipt_of(store, first.result)
             return None
         if number not in self.drafts:
             return None
         if made := order.made(self.drafts[number], state):
-            self.receipts[number] = Receipt(made, replayed=True)
+            self.outcomes[number] = Receipt(made, replayed=True)
             return None
         drafted, envelope = self.resolve(number, state)
         entry = journal.seal(envelope, state, key, order.owner)
         if debits or store.watch:
-            question = order.question(drafted, envelope)
+            movement = order.movement(drafted, envelope, state.directory)
             if store.watch:
-                store.watch.vet(Movement(*question[:3], state.directory, is_prepaid(envelope)))
+                store.watch.vet(movement)
             if debits:
-                rules.ask(store, question, order.scope, entry.effective_at, debits)
-        self.receipts[number] = Receipt(entry.id)
+                rules.ask(store, movement, order.scope, entry.effective_at, debits)
+        self.outcomes[number] = Receipt(entry.id)
         if key:
             self._used[key.digest] = Used(key.fingerprint, {"transfer": entry.id})
         return entry
@@ -220,4 +204,4 @@ class Run:
         refusal.index = self._orders[number].index
         if self._atomic:
             raise refusal
-        self.refusals[number] = refusal
+        self.outcomes[number] = refusal

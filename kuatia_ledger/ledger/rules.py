@@ -4,16 +4,17 @@ What makes a limit exact is `queue`, before the load: a payer's turn lasts until
 add up can change before the write.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from django.utils.module_loading import import_string
 
 from ..conf import setting
 from ..core.details import Details
+from ..core.effects import Movement
 from ..core.envelope import Kind, Line
 from ..core.names import AccountRef, AssetRef
 from ..core.needs import Needs
@@ -66,19 +67,6 @@ def rule(
     return partial(Rule, every_transfer=every_transfer, batched=batched)
 
 
-class Question(NamedTuple):
-    """A movement, and how it looks as `spending` to a plain rule. With None there, plain rules are not asked.
-
-    `settling` has the debits that were counted when its hold or reservation was placed.
-    """
-
-    kind: str
-    lines: Sequence[Line]
-    details: Details
-    spending: Sequence[Line] | None
-    settling: Sequence[Line] = ()
-
-
 def are_set() -> bool:
     return bool(setting("RULES"))
 
@@ -92,9 +80,9 @@ def queue(needs: Needs, payers: Iterable[str]) -> None:
     needs.queues.update(code for code in payers if needs.directory.accounts[code].policy.has_floor)
 
 
-def ask(store: Store, question: Question, scope: str, effective_at: datetime, debits: Debits) -> None:
+def ask(store: Store, movement: Movement, scope: str, effective_at: datetime, debits: Debits) -> None:
     """Ask about what the ledger itself would allow. Orders that share a load share `debits`, which adds them up."""
-    kind, lines, details, spending, settling = question
+    kind, lines, details, _, _, spending, settling = movement
     debited = partial(debits.debited, settling=settling)
     # Whatever a rule writes is the host's own, and no effect of the write that it is asked about.
     with store.watching(None):

@@ -141,6 +141,7 @@ def test_locks_are_taken_in_one_order_whatever_the_order_of_the_lines(ana):
     assert locks.gates_of(ids) == sorted(locks.gates_of(ids))
     codes = [f"shop{n}" for n in range(6)]
     ana.open(*codes, policy=Policy.CAPPED_OVERDRAFT, ceilings={"USD": 1})
+    store_for(None).catalogue.forget(codes)
     needs = Needs(store_for(None).catalogue.look_up(codes, ["USD"]))
     turns = needs.moving({(code, "USD"): (-1) ** n for n, code in enumerate(codes)}).turns(queued=False)
     assert (len(turns), turns) == (6, sorted(turns))

@@ -15,7 +15,7 @@ from ...core.deadlines import deadline_of
 from ...core.details import DetailArguments, Details
 from ...core.envelope import Line, Position
 from ...core.errors import InvalidValue, SliceAlreadyUsed
-from ...core.keys import Key, detail_arguments
+from ...core.keys import detail_arguments
 from ...core.names import ISSUANCE, AccountRef, AssetRef, code_of, fold
 from ...core.receipts import Receipt
 from ...core.slices import Purse, Slice
@@ -56,7 +56,7 @@ class Block:
         self._transaction = ExitStack()
         self._purse = Purse()
         self._entered = False
-        self._terms: list[holds.Terms] = []
+        self._openings: list[holds.Opening] = []
         self._promised: list[Hold] = []
         self._assets: dict[str, AssetState] = {}
         self._swept: dict[Position, int] = {}
@@ -95,16 +95,14 @@ class Block:
         if details.get("key") is not None:
             raise InvalidValue("the block's key covers its holds; give the key to atomic()", field="key")
         shared = replace(self._details, key=None, only_if=()).arguments()
-        deadline = deadline_of(expires_in, expires_at)
-        terms = holds.terms_of(account, asset, amount, authority, deadline, Details.of(**shared | details))
-        payer, counted, amount = (
-            terms.line.account,
-            self._asset(asset, account, authority, details),
-            terms.line.amount,
+        counted, said = self._asset(asset, account, authority, details), Details.of(**shared | details)
+        order = holds.Opening(
+            self._context, account, asset, amount, authority, deadline_of(expires_in, expires_at), said
         )
+        payer, _, amount, _ = order.line
         self._reads.check(partial(self._require_cover, payer, counted, amount))
-        self._purse.set_aside(payer, counted, amount, terms.authority, terms.arguments())
-        self._terms.append(terms)
+        self._purse.set_aside(payer, counted, amount, order.authority, order.arguments)
+        self._openings.append(order)
         self._promised.append(Hold())
         return self._promised[-1]
 
@@ -150,18 +148,16 @@ class Block:
         origins.require_own(self._context.store, self._purse.payees)
         arguments = detail_arguments(self._details) | {"script": self._purse.script}
         key = self._context.key(self._details.key, "atomic", arguments)
-        return attempts.write(
-            self._context.store, partial(self._commit, key), key, self._replay, checks_key=not self._swept
-        )
+        return attempts.write(self._context, self._commit, key, self._replay, checks_key=not self._swept)
 
-    def _commit(self, key: Key | None, attempt: Attempt) -> _Outcome:
-        context, lines = self._context, self._purse.lines
+    def _commit(self, attempt: Attempt) -> _Outcome:
+        context, lines, key = self._context, self._purse.lines, attempt.key
+        context.store.defer_writes()
         transfers = [sweeps.Sweeping(context, lines, self._details, self._swept)] if lines else []
-        openings = [holds.Opening(context, terms) for terms in self._terms]
-        for first in openings[: not lines]:
-            first.only_if += self._details.only_if
-        receipts, placed = holds.place(context, attempt, [*transfers, *openings], key)
-        receipt = receipts[0] if lines else None
+        for first in self._openings[: not lines]:
+            first.only_if = self._details.only_if + first.intent.details.only_if
+        entries, placed = holds.place(attempt, [*transfers, *self._openings], key)
+        receipt = Receipt(entries[0].id) if lines else None
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}
         keys.record(context.store, key, result | {"readings": self._reads.taken})
         return _Outcome(receipt, placed)
@@ -169,7 +165,7 @@ class Block:
     def _replay(self, result: dict[str, Any]) -> _Outcome:
         return _Outcome(
             result["transfer"] and Receipt(result["transfer"], replayed=True),
-            [holds.replayed(self._context.store, {"hold": id}) for id in result["holds"]],
+            [attempts.replayed(self._context.store, Hold, id) for id in result["holds"]],
         )
 
     def _asset(self, ref: AssetRef, *named: object) -> AssetState:

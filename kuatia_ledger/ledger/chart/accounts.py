@@ -25,7 +25,7 @@ from ...core.names import AccountRef, BookRef, code_of, fold, new_code, reason_o
 from ...core.needs import Needs
 from ...core.state import Balance, Directory
 from ...models import Account, AccountVersion, Hold, JournalLine, LedgerState
-from ...store import Store, keys, locked, locks, postings
+from ...store import Store, locked, locks, postings
 from ...store.ids import new_id
 from ...store.postings import Lock
 from .. import attempts, expiry, journal, saga_transfers
@@ -64,21 +64,13 @@ def create(
         key = context.key(text, "create_account", {"account": wanted.hash, "reason": reason})
 
     def work(attempt: Attempt) -> Account:
-        store.defer_writes()
         taken = locked.taken_code(store, new_code(code), key)
         account = lifecycle.opened(new_id(), code, settings, _named_by(store, settings))
         if taken:
             raise AlreadyExists(f"account {taken} already exists", field="code", account=taken)
-        row = append_first_version(store, account, actor, reason)
-        keys.record(store, key, {"account": account.id})
-        return row
+        return append_first_version(store, account, actor, reason)
 
-    def replay(result: dict[str, Any]) -> Account:
-        account = store.rows(Account).get(id=result["account"])
-        account.replayed = True
-        return account
-
-    return attempts.write(store, work, key, replay, checks_key=True)
+    return attempts.write_row(context, work, key, Account)
 
 
 def get_or_create(

@@ -4,15 +4,18 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ...core import sharing
-from ...core.envelope import Line, net
+from ...core.conditions import Expect
+from ...core.envelope import Line
 from ...core.errors import CeilingExceeded, Contention, LedgerError
+from ...core.intent import Intent
 from ...core.names import fold
 from ...core.needs import Needs
-from ...core.resolve import respelled
+from ...core.resolve import Draft
 from ...core.shortfalls import Verdict
-from ...store import Store, account_locks, locks
+from ...core.state import Directory
+from ...store import Store, locks
 from ...store.postings import Lock
-from .. import attempts, journal, pipeline, rules
+from .. import attempts, pipeline
 from ..attempts import Attempt
 from ..context import Context
 from ..orders import Order
@@ -48,10 +51,10 @@ def write(store: Store, orders: Sequence[Order], awaited: Collection[str]) -> li
 
     def work(attempt: Attempt) -> list[Outcome | Again | Side]:
         locks.wait_briefly(store, _PATIENCE_SECONDS)
-        outcomes = pipeline.settle(Context(store), attempt, orders, atomic=False, last=True)
+        outcomes = pipeline.settle(attempt, orders, atomic=False, last=True)
         return [_next_step(attempt, each) if isinstance(each, LedgerError) else each for each in outcomes]
 
-    return attempts.write(store, work, patience=0, awaited=awaited)
+    return attempts.write(Context(store), work, patience=0, awaited=awaited)
 
 
 def _next_step(attempt: Attempt, refusal: LedgerError) -> LedgerError | Again | Side:
@@ -103,25 +106,26 @@ def _side_of(line: Line) -> Side:
     return Side(fold(line.account), line.amount < 0)
 
 
+class _Probe(Order):
+    """Asks for the locks of one line. Its account is `read` if some order's amounts depend on that."""
+
+    def __init__(self, line: Line, read: bool) -> None:
+        super().__init__(Intent((line,), (None,)), None, "")
+        self.only_if = (Expect(line.account, line.asset, equals=0),) * read
+
+    def draft(self, directory: Directory) -> Draft:
+        return sharing.utmost(self.intent, directory)
+
+    def require(self, needs: Needs, drafted: Draft) -> None:
+        needs.taking(drafted.debits).moving(drafted.nets)
+
+
 def _are_free(store: Store, lines: Sequence[Line], awaited: Collection[str], read: Collection[str]) -> bool:
     def work() -> None:
         locks.wait_briefly(store, _GLANCE_SECONDS)
-        directory = Context(store).directory(lines)
-        known = [
-            line for line in lines if line.account in directory.accounts and line.asset in directory.assets
-        ]
-        debits = net(line for line in respelled(known, directory) if line.amount < 0)
-        credits = net(line for line in respelled(known, directory) if line.amount > 0)
-        needs = (
-            Needs(directory)
-            .moving(credits)
-            .taking({position: -amount for position, amount in debits.items()})
+        pipeline.lock(
+            Context(store), [_Probe(line, fold(line.account) in read) for line in lines], Lock.SKIP, awaited
         )
-        if rules.are_set():
-            rules.queue(needs, [code for code, _ in debits])
-        if alone := {account.id for code, account in directory.accounts.items() if fold(code) in read}:
-            account_locks.take(store, alone, directory.ids())
-        journal.load(store, needs.awaiting(awaited), Lock.SKIP)
 
     try:
         store.write(work)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from ... import days
 from ...core import holds, limits
 from ...core.amounts import positive
 from ...core.deadlines import Deadline, deadline_arguments, instant_of
 from ...core.details import NO_USER_DATA, Details, key_of
+from ...core.effects import Movement
 from ...core.envelope import Envelope, Kind, Line, net
 from ...core.errors import InvalidAmount, InvalidValue
 from ...core.holds import HoldState, HoldStatus
@@ -18,13 +19,14 @@ from ...core.keys import Key, detail_arguments
 from ...core.names import AccountRef, AssetRef, code_of, fold, reason_of
 from ...core.receipts import Receipt
 from ...core.resolve import Draft, respelled_details
-from ...core.state import Directory, Owner, PostingState, State
+from ...core.state import Directory, Owner, State
 from ...models import Hold
 from ...models.record import user_data_columns
-from ...store import Store, keys, locked, lookup
+from ...store import Store, locked, lookup
+from ...store.commit.rows import Entry
 from ...store.ids import new_id
 from ...store.terms import digest_of_hold
-from .. import attempts, expiry, journal, pipeline, rules
+from .. import attempts, expiry, journal, pipeline
 from ..attempts import Attempt
 from ..by_key import receipt_of
 from ..context import Context
@@ -34,66 +36,43 @@ Payees = list[tuple[str, int | None]]
 """Each payee with its amount; None stands for all that the hold has left."""
 
 
-class Terms(NamedTuple):
-    """A hold that a caller has asked for."""
-
-    line: Line
-    authority: str | None
-    deadline: Deadline | None
-    details: Details
-
-    def arguments(self) -> dict[str, Any]:
-        account, asset, amount, _ = self.line
-        arguments = detail_arguments(self.details) | {
-            "account": fold(account),
-            "asset": fold(asset),
-            "amount": amount,
-        }
-        if self.authority is not None:
-            arguments["authority"] = fold(self.authority)
-        return arguments | deadline_arguments(self.deadline)
-
-
-def terms_of(
-    account: AccountRef,
-    asset: AssetRef,
-    amount: int,
-    authority: AccountRef | None,
-    deadline: Deadline | None,
-    details: Details,
-) -> Terms:
-    return Terms(
-        Line(code_of(account, "account"), code_of(asset, "asset"), positive(amount)),
-        None if authority is None else code_of(authority, "authority"),
-        deadline,
-        details,
-    )
-
-
 class Opening(Order):
-    """The transfer that cuts out a hold's posting, and the hold's row."""
+    """A hold that a caller has asked for: the transfer that cuts out its posting, and its row."""
 
-    def __init__(self, context: Context, terms: Terms) -> None:
-        self.terms, self.also, self.owner = terms, [terms.authority], Owner(hold=(id := new_id()))
-        self.id, self.by_customer = id, context.by_customer
-        super().__init__(Intent((terms.line,), (), (), context.completed(terms.details)), None, context.scope)
+    def __init__(
+        self,
+        context: Context,
+        account: AccountRef,
+        asset: AssetRef,
+        amount: int,
+        authority: AccountRef | None,
+        deadline: Deadline | None,
+        details: Details,
+    ) -> None:
+        self.line = Line(code_of(account, "account"), code_of(asset, "asset"), positive(amount))
+        self.authority = None if authority is None else code_of(authority, "authority")
+        self.id, self.deadline, self.by_customer = new_id(), deadline, context.by_customer
+        self.also, self.owner = [self.authority], Owner(hold=self.id)
+        named = {"account": self.line.account, "asset": self.line.asset, "authority": self.authority}
+        self.arguments = (
+            detail_arguments(details) | deadline_arguments(deadline) | {"amount": self.line.amount}
+        )
+        self.arguments |= {name: fold(code) for name, code in named.items() if code is not None}
+        super().__init__(Intent((self.line,), (), (), context.completed(details)), None, context.scope)
 
     def draft(self, directory: Directory) -> Draft:
-        (payer, asset, amount, _), named = self.terms.line, self.terms.authority
-        authority = named and directory.account(named).code
-        self.wanted = HoldState(
-            self.id, directory.account(payer).code, directory.asset(asset), amount, authority
-        )
+        payer, asset = directory.account(self.line.account).code, directory.asset(self.line.asset)
+        authority = None if self.authority is None else directory.account(self.authority).code
+        self.wanted = HoldState(self.id, payer, asset, self.line.amount, authority)
         return holds.opening_draft(self.wanted, respelled_details(self.intent.details, directory))
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
         return holds.opening(self.wanted, drafted, state, scope=self.scope)
 
-    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
-        lines = envelope.lines or [self.wanted.debit]
-        kind = Kind.ESCROW if self.wanted.authority else "hold"
-        return rules.Question(
-            kind, lines, drafted.details, lines if self.by_customer else [self.wanted.debit]
+    def movement(self, drafted: Draft, envelope: Envelope, directory: Directory) -> Movement:
+        kind, lines = (Kind.ESCROW, envelope.lines) if self.authority else ("hold", [self.wanted.debit])
+        return Movement(
+            kind, lines, drafted.details, directory, spending=lines if self.by_customer else lines[:1]
         )
 
     def row(self, state: State) -> Hold:
@@ -112,37 +91,26 @@ class Opening(Order):
             actor=details.actor,
             metadata=details.metadata,
             created_at=state.now,
-            expires_at=instant_of(self.terms.deadline, state.now) if self.terms.deadline else None,
+            expires_at=instant_of(self.deadline, state.now) if self.deadline else None,
             **user_data_columns(details.user_data),
         )
 
 
-def hold(context: Context, terms: Terms) -> Hold:
-    store, key = context.store, context.key(terms.details.key, "hold", terms.arguments())
-
-    def work(attempt: Attempt) -> Hold:
-        _, [placed] = place(context, attempt, [Opening(context, terms)], key)
-        keys.record(store, key, {"hold": placed.id})
-        return placed
-
-    return attempts.write(store, work, key, partial(replayed, store), checks_key=True)
+def hold(context: Context, order: Opening) -> Hold:
+    key = context.key(order.intent.details.key, "hold", order.arguments)
+    return attempts.write_row(context, lambda attempt: place(attempt, [order], key)[1][0], key, Hold)
 
 
-def place(
-    context: Context, attempt: Attempt, orders: Sequence[Order], key: Key | None
-) -> tuple[list[Receipt], list[Hold]]:
+def place(attempt: Attempt, orders: Sequence[Order], key: Key | None) -> tuple[list[Entry], list[Hold]]:
     """Commit orders of which some are openings. A hold's row goes before its transfer, and its event after."""
-    store, run = context.store, pipeline.Run(context, attempt, orders)
-    store.defer_writes()
-    state = run.load(key)
-    entries = list(run.decide(state))
+    store, (entries, state) = attempt.store, pipeline.rehearse(attempt, orders, key)
     placed = [(order.wanted, order.row(state)) for order in orders if isinstance(order, Opening)]
     store.insert_all([row for _, row in placed])
     journal.write(store, entries, state.directory)
     for wanted, row in placed:
         facts = {"asset": wanted.asset.code, "amount": str(row.amount), "terms": digest_of_hold(row)}
         expiry.emit_hold(store, row.id, wanted.payer, "created", **facts, actor=row.actor)
-    return list(run.receipts.values()), [row for _, row in placed]
+    return entries, [row for _, row in placed]
 
 
 class _Capture(Order):
@@ -150,20 +118,15 @@ class _Capture(Order):
 
     is_new = False
 
-    def __init__(
-        self,
-        context: Context,
-        row: Hold,
-        held: PostingState,
-        payees: Payees,
-        final: bool,
-        details: Details,
-        key: Key | None,
-    ) -> None:
-        self.hold, self.held, self.payees, self.final = row.as_state(), held, payees, final
-        self.owner, self.by_customer = Owner(hold=row.id), context.by_customer
+    def __init__(self, attempt: Attempt, id: int, payees: Payees, final: bool, details: Details) -> None:
+        context, (self.row, self.held) = attempt.context, locked.hold(attempt.store, id, attempt.key)
+        self.hold, self.payees, self.final = self.row.as_state(), payees, final
+        holds.require_capturable(self.hold, days.now())
+        self.owner, self.by_customer = Owner(hold=id), context.by_customer
         self.also = [self.hold.payer, *(code for code, _ in payees)]
-        super().__init__(Intent((Line(*self.hold.position, 0),), (), (), details), key, context.scope)
+        when = expiry.date_after_escrow(attempt.store, self.row, details.effective_at)
+        said = replace(_inherited(context.completed(details), self.row), effective_at=when)
+        super().__init__(Intent((Line(*self.hold.position, 0),), (), (), said), attempt.key, context.scope)
 
     def draft(self, directory: Directory) -> Draft:
         parts = [(directory.account(code).code, part or self.hold.remaining) for code, part in self.payees]
@@ -172,22 +135,14 @@ class _Capture(Order):
         return Draft(lines, respelled_details(self.intent.details, directory), [], {}, net(lines))
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
-        state.add(self.held)
-        return holds.capture(
-            self.hold,
-            self.held,
-            drafted.lines,
-            drafted.details,
-            state.directory,
-            final=self.final,
-            scope=self.scope,
-        )
+        state.add(held := self.held[0])
+        return holds.capture(self.hold, held, drafted, state.directory, final=self.final, scope=self.scope)
 
-    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+    def movement(self, drafted: Draft, envelope: Envelope, directory: Directory) -> Movement:
         # No rule has heard yet whom the hold pays, and a customer chooses that.
-        debit = self.hold.debit._replace(amount=-self.amount)
+        debit, is_escrow = self.hold.debit._replace(amount=-self.amount), bool(self.hold.authority)
         spending = [debit, *drafted.lines[1:]] if self.by_customer else None
-        return rules.Question(Kind.CAPTURE, drafted.lines, drafted.details, spending, [debit])
+        return Movement(Kind.CAPTURE, drafted.lines, drafted.details, directory, is_escrow, spending, [debit])
 
 
 def capture(
@@ -209,16 +164,13 @@ def capture(
 
     def work(attempt: Attempt) -> Receipt:
         store.defer_writes()
-        row, reserved = locked.hold(store, id, key)
-        holds.require_capturable(row.as_state(), days.now())
-        when = expiry.date_after_escrow(store, row, details.effective_at)
-        said = replace(_inherited(context.completed(details), row), effective_at=when)
-        order = _Capture(context, row, reserved[0], payees, final, said, key)
-        receipt = pipeline.commit(context, attempt, order)
-        _record_capture(store, row, order.amount, final, receipt.transfer_id, said.actor)
+        receipt = pipeline.commit(attempt, order := _Capture(attempt, id, payees, final, details))
+        _record_capture(
+            store, order.row, order.amount, final, receipt.transfer_id, order.intent.details.actor
+        )
         return receipt
 
-    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
+    return attempts.write(context, work, key, partial(receipt_of, store), checks_key=True)
 
 
 def void(context: Context, ref: Hold | int, key_text: object, actor: object, reason: str) -> Hold:
@@ -226,17 +178,15 @@ def void(context: Context, ref: Hold | int, key_text: object, actor: object, rea
     key = context.key(key_of(key_text), "void", {"hold": id} | ({"reason": reason} if reason else {}))
 
     def work(attempt: Attempt) -> Hold:
-        store.defer_writes()
         row, _ = locked.hold(store, id, key)
         holds.require_not_captured(row.as_state())
         if row.status == HoldStatus.OPEN:
             expiry.end_hold(store, row, HoldStatus.VOIDED, context.acting(actor), reason)
         else:
             row.replayed = True
-        keys.record(store, key, {"hold": id})
         return row
 
-    return attempts.write(store, work, key, partial(replayed, store), checks_key=True)
+    return attempts.write_row(context, work, key, Hold)
 
 
 def _payees(to: AccountRef | Mapping[Any, int], amount: int | None) -> Payees:
@@ -272,9 +222,3 @@ def _record_capture(store: Store, row: Hold, amount: int, final: bool, transfer:
     expiry.emit_hold(store, row.id, row.account.code, "captured", **facts)
     if ended:
         expiry.give_back(store, row, actor)
-
-
-def replayed(store: Store, result: dict[str, Any]) -> Hold:
-    row = lookup.by_id(store, Hold, result["hold"])
-    row.replayed = True
-    return row

@@ -9,6 +9,7 @@ from ... import days
 from ...core import bookkeeping, errors, reservations
 from ...core.deadlines import Deadline, deadline_arguments, instant_of
 from ...core.details import DetailArguments, key_of
+from ...core.effects import Movement
 from ...core.envelope import Envelope, Line, NewPosting
 from ...core.handmade import amended, checked_envelope, one_key
 from ...core.intent import Intent
@@ -23,7 +24,7 @@ from ...models import PendingSaga, ReservationPayer
 from ...store import Store, feed, keys, locked, lookup, postings
 from ...store.ids import new_id
 from ...store.terms import digest_of_reservation
-from .. import attempts, expiry, journal, orders, pipeline, rules
+from .. import attempts, expiry, journal, orders, pipeline
 from ..attempts import Attempt
 from ..by_key import receipt_of
 from ..context import Context
@@ -68,8 +69,8 @@ class _Reserving(_Reserved):
         reservations.require_reservable(envelope, state)
         return envelope
 
-    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
-        return super().question(drafted, envelope)._replace(kind="reservation")
+    def movement(self, drafted: Draft, envelope: Envelope, directory: Directory) -> Movement:
+        return super().movement(drafted, envelope, directory)._replace(kind="reservation")
 
 
 class _Finalizing(_Reserved):
@@ -99,29 +100,25 @@ class _Finalizing(_Reserved):
         reservations.count_as_released(self.held, self.envelope, state)
         return self.envelope
 
-    def question(self, drafted: Draft, envelope: Envelope) -> rules.Question:
+    def movement(self, drafted: Draft, envelope: Envelope, directory: Directory) -> Movement:
         debits = [line for line in envelope.lines if line.amount < 0]
-        return super().question(drafted, envelope)._replace(settling=debits)
+        return super().movement(drafted, envelope, directory)._replace(settling=debits)
 
 
 def reserve(
     context: Context, given: Intent | Envelope, deadline: Deadline | None, details: DetailArguments
 ) -> PendingSaga:
-    store, lasts = context.store, deadline or DEFAULT_LIFETIME
+    lasts = deadline or DEFAULT_LIFETIME
     request, arguments = _request(context, given, details)
     if lasts != DEFAULT_LIFETIME:
         arguments |= deadline_arguments(lasts)
     key = context.key(one_key(request.details, details.get("key")), "reserve", arguments)
 
     def work(attempt: Attempt) -> PendingSaga:
-        store.defer_writes()
-        reservation = pending(context, request, expires_at=instant_of(lasts, days.now()))
-        set_aside(context, reservation, attempt, key)
-        keys.record(store, key, {"reservation": reservation.id})
-        return reservation
+        return set_aside(attempt, pending(context, request, expires_at=instant_of(lasts, days.now())), key)
 
     # An envelope takes its locks in several steps, so its key is looked for before them.
-    return attempts.write(store, work, key, partial(_replayed, store), checks_key=isinstance(request, Intent))
+    return attempts.write_row(context, work, key, PendingSaga, checks_key=isinstance(request, Intent))
 
 
 def pending(
@@ -143,13 +140,13 @@ def pending(
     )
 
 
-def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt, key: Key | None = None) -> None:
+def set_aside(attempt: Attempt, reservation: PendingSaga, key: Key | None = None) -> PendingSaga:
     """Validate the request and reserve its postings, all or none, within the current transaction.
 
     The reservation is stored too, unless it was written ahead.
     """
-    store, order = context.store, _Reserving(context.store, reservation)
-    entry, state = pipeline.rehearse(context, attempt, order, key)
+    store, order = attempt.store, _Reserving(attempt.store, reservation)
+    [entry], state = pipeline.rehearse(attempt, [order], key)
     envelope = entry.envelope
     change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
     if reservation._state.adding:
@@ -171,6 +168,7 @@ def set_aside(context: Context, reservation: PendingSaga, attempt: Attempt, key:
     )
     facts = {"reservation": str(reservation.id), "terms": digest_of_reservation(reservation)}
     feed.emit(store, "reservation.created", **facts, actor=envelope.details.actor)
+    return reservation
 
 
 def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: object) -> Receipt:
@@ -178,22 +176,22 @@ def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: 
     key = context.key(key_of(key_text), "finalize", {"reservation": id})
 
     def work(attempt: Attempt) -> Receipt:
-        receipt = write(context, id, context.acting(actor), attempt, key)
+        receipt = write(attempt, id, context.acting(actor), key)
         keys.record(store, key, {"transfer": receipt.transfer_id})
         return receipt
 
-    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
+    return attempts.write(context, work, key, partial(receipt_of, store), checks_key=True)
 
 
-def write(context: Context, id: int, actor: str, attempt: Attempt, key: Key | None = None) -> Receipt:
+def write(attempt: Attempt, id: int, actor: str, key: Key | None = None) -> Receipt:
     """Lock a reservation and commit its transfer, within the current transaction, unless the key is used."""
-    store = context.store
+    store = attempt.store
     store.defer_writes()
     reservation, held = locked.reservation(store, id, key)
     if reservation.transfer is not None:
         return Receipt(reservation.transfer.id, replayed=True)
     _require_reserved(reservation)
-    receipt = pipeline.commit(context, attempt, _Finalizing(store, reservation, held))
+    receipt = pipeline.commit(attempt, _Finalizing(store, reservation, held))
     expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor, receipt.transfer_id)
     return receipt
 
@@ -203,17 +201,15 @@ def release(context: Context, ref: PendingSaga | int, key_text: object, actor: o
     key = context.key(key_of(key_text), "release", {"reservation": id})
 
     def work(attempt: Attempt) -> PendingSaga:
-        store.defer_writes()
         reservation, _ = locked.reservation(store, id, key)
         if reservation.status == ReservationStatus.FINALIZED:
             raise errors.ReservationFinalized(
                 f"reservation {id} was finalized; reverse its transfer instead", reservation=id
             )
         reservation.replayed = not abandon(store, reservation, context.acting(actor))
-        keys.record(store, key, {"reservation": id})
         return reservation
 
-    return attempts.write(store, work, key, partial(_replayed, store), checks_key=True)
+    return attempts.write_row(context, work, key, PendingSaga)
 
 
 def abandon(store: Store, reservation: PendingSaga, actor: str = "") -> bool:
@@ -249,9 +245,3 @@ def _require_reserved(reservation: PendingSaga) -> None:
         raise errors.OutcomeUnknown(
             f"reservation {id} belongs to a saga commit that is under way", reservation=id
         )
-
-
-def _replayed(store: Store, result: dict[str, Any]) -> PendingSaga:
-    reservation = lookup.by_id(store, PendingSaga, result["reservation"])
-    reservation.replayed = True
-    return reservation

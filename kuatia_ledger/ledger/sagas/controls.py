@@ -16,12 +16,11 @@ from ...core.keys import Key, detail_arguments
 from ...core.names import fold_text, reason_of, text
 from ...core.reservations import details_from_json
 from ...models import Saga, SagaStep
-from ...store import Store, feed, keys, lookup, origins, store_for
+from ...store import Store, feed, lookup, origins, store_for
 from ...store.caches import progress
 from ...store.ids import new_id
 from ...store.terms import digest_of_saga
 from .. import attempts
-from ..attempts import Attempt
 from ..context import Context
 from ..saga_transfers import ACTIVE
 from .runs import Run, set_status
@@ -44,17 +43,13 @@ def run(
     )
     require_no_transaction(store, "a saga")
 
-    def start(attempt: Attempt) -> Saga:
-        saga = _insert(store, steps, name, context.acting(actor), key)
-        keys.record(store, key, {"saga": saga.id})
-        return saga
-
-    def replay(result: dict[str, Any]) -> Saga:
-        saga = lookup.by_id(store, Saga, result["saga"])
-        saga.replayed = True
-        return saga
-
-    saga = attempts.write(store, start, key, replay)
+    saga = attempts.write_row(
+        context,
+        lambda _: _insert(store, steps, name, context.acting(actor), key),
+        key,
+        Saga,
+        checks_key=False,
+    )
     if not saga.replayed:
         saga = Run(ledgers, store, saga).drive()
     elif saga.status in ACTIVE:

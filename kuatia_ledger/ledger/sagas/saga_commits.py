@@ -65,7 +65,7 @@ def commit(context: Context, intent: Intent) -> Receipt:
         abandoned = "saga_commit" in result and take_over(store, result["saga_commit"])
         return int(result["saga_commit"]) if abandoned else receipt_of(store, result)
 
-    started = attempts.write(store, write_ahead, key, replay)
+    started = attempts.write(context, write_ahead, key, replay)
     return started if isinstance(started, Receipt) else roll_forward(context, started)
 
 
@@ -87,10 +87,10 @@ def roll_forward(context: Context, id: int) -> Receipt:
     def reserve(attempt: Attempt) -> None:
         record = lookup.by_id(store, PendingSaga, id, lock=True)
         if record.status == ReservationStatus.PENDING:
-            reservations.set_aside(context, record, attempt)
+            reservations.set_aside(attempt, record)
 
     def finalize(attempt: Attempt) -> Receipt:
-        return reservations.write(context, id, context.actor, attempt)
+        return reservations.write(attempt, id, context.actor)
 
     def compensate() -> PendingSaga:
         record = lookup.by_id(store, PendingSaga, id, lock=True)
@@ -98,8 +98,8 @@ def roll_forward(context: Context, id: int) -> Receipt:
         return record
 
     try:
-        _retrying(partial(attempts.write, store, reserve))
-        return _retrying(partial(attempts.write, store, finalize))
+        _retrying(partial(attempts.write, context, reserve))
+        return _retrying(partial(attempts.write, context, finalize))
     except errors.LedgerError as refusal:
         try:
             record = _retrying(partial(store.write, compensate))

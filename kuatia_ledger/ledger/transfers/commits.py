@@ -44,11 +44,11 @@ def commit_many(context: Context, intents: Iterable[Intent], key_text: object) -
         order.batch = whole
 
     def work(attempt: Attempt) -> list[Receipt]:
-        receipts = cast(list[Receipt], pipeline.settle(context, attempt, batch, last=whole is None))
+        receipts = cast(list[Receipt], pipeline.settle(attempt, batch, last=whole is None))
         keys.record(context.store, whole, {"transfers": [receipt.transfer_id for receipt in receipts]})
         return receipts
 
-    return attempts.write(context.store, work, whole, replayed_all)
+    return attempts.write(context, work, whole, replayed_all)
 
 
 def commit_each(context: Context, intents: Iterable[Intent]) -> list[Outcome]:
@@ -62,8 +62,8 @@ def each(context: Context, batch: Sequence[Order]) -> list[Outcome]:
     if rules.can_be_batched():
         # The database refuses a whole write for one text that its encoding cannot store.
         with suppress(InvalidValue):
-            work = partial(pipeline.settle, context, orders=batch, atomic=False, last=True)
-            return attempts.write(context.store, work, patience=_LOOSE_PATIENCE)
+            work = partial(pipeline.settle, orders=batch, atomic=False, last=True)
+            return attempts.write(context, work, patience=_LOOSE_PATIENCE)
     return context.store.write(partial(_in_savepoints, context, batch))
 
 
@@ -72,14 +72,14 @@ def replayed_all(result: dict[str, Any]) -> list[Receipt]:
 
 
 def _alone(context: Context, order: Order) -> Receipt:
-    work = partial(pipeline.commit, context, order=order, key=order.key, last=True)
-    return attempts.write(context.store, work, order.key, partial(receipt_of, context.store), checks_key=True)
+    work = partial(pipeline.commit, order=order, key=order.key, last=True)
+    return attempts.write(context, work, order.key, partial(receipt_of, context.store), checks_key=True)
 
 
 def _in_savepoints(context: Context, batch: Sequence[Order]) -> list[Outcome]:
     """So that a rule can read the earlier transfers from the ledger, and a refusal undoes what its rule wrote."""
     with suppress(InvalidValue):
-        context.store.write(partial(pipeline.queue_ahead, context, batch))
+        pipeline.lock(context, batch)
     outcomes: list[Outcome] = []
     for order in batch:
         try:

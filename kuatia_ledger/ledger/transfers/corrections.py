@@ -43,7 +43,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     def work(attempt: Attempt) -> Correction:
         original = _correctable(reversals.lock(context, id, intent.details.key))
         if rules.are_set() or intent.splits or intent.details.only_if:
-            pipeline.queue_ahead(context, [Order(intent, None, context.scope)])
+            pipeline.lock(context, [Order(intent, None, context.scope)])
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)
         undoing = Details(effective_at=undone_at, reference=original.reference, actor=intent.details.actor)
         redoing = replace(intent.details, key=None, effective_at=redone_at)
@@ -62,7 +62,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
         keys.record(store, key, {"transfers": [half.transfer_id for half in made]})
         return made
 
-    return attempts.write(store, work, key, lambda result: Correction(*commits.replayed_all(result)))
+    return attempts.write(context, work, key, lambda result: Correction(*commits.replayed_all(result)))
 
 
 def _correctable(found: LockedOriginal) -> Transfer:

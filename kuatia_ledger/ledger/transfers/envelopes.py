@@ -72,17 +72,17 @@ def resolve(context: Context, intent: Intent) -> Envelope:
     order = _unkeyed(context, intent)
 
     def work(attempt: Attempt) -> Envelope:
-        run = pipeline.Run(context, attempt, [order])
+        run = pipeline.Run(attempt, [order])
         return run.resolve(0, run.load(None))[1]
 
-    return attempts.write(context.store, work, lock=Lock.NONE)
+    return attempts.write(context, work, lock=Lock.NONE)
 
 
 def plan(context: Context, intent: Intent) -> Plan:
     order = _unkeyed(context, intent)
 
     def work(attempt: Attempt) -> Plan:
-        entry, state = pipeline.rehearse(context, attempt, order)
+        [entry], state = pipeline.rehearse(attempt, [order])
         changes = dict.fromkeys(net(entry.envelope.lines), Balance()) | state.changes(entry.envelope)
         before = postings.balances_at(context.store, changes, state.directory)
         after = {
@@ -93,7 +93,7 @@ def plan(context: Context, intent: Intent) -> Plan:
 
     def dry_run() -> Plan:
         # A commit would free expired holds and open the issuance account; a plan does the same, and undoes it.
-        planned = attempts.write(context.store, work, lock=Lock.NONE)
+        planned = attempts.write(context, work, lock=Lock.NONE)
         transaction.set_rollback(True, using=context.store.alias)
         return planned
 
@@ -106,9 +106,9 @@ def commit_envelope(context: Context, given: Envelope, key_text: object) -> Rece
     envelope = dated(checked)
 
     def work(attempt: Attempt) -> Receipt:
-        return pipeline.commit(context, attempt, _Once(store, envelope, key, context.scope))
+        return pipeline.commit(attempt, _Once(store, envelope, key, context.scope))
 
-    return attempts.write(store, work, key, partial(receipt_of, store), lock=Lock.WAIT, checks_key=True)
+    return attempts.write(context, work, key, partial(receipt_of, store), lock=Lock.WAIT, checks_key=True)
 
 
 def dated(envelope: Envelope) -> Envelope:

@@ -3,18 +3,17 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 from ...core import errors, refunds
 from ...core.accounts import Policy
 from ...core.details import Details
 from ...core.envelope import Envelope, Kind, Line, Refund, net
 from ...core.intent import intent_of
-from ...core.keys import Key, detail_arguments
+from ...core.keys import detail_arguments
 from ...core.names import AccountRef, AssetRef, code_of, fold, reason_of
 from ...core.needs import Needs
 from ...core.receipts import Receipt
-from ...core.refunds import Receivers, Refundable, Wanted
+from ...core.refunds import Refundable
 from ...core.resolve import Draft, draft
 from ...core.state import State
 from ...models import Account, JournalLine, Saga, Transfer
@@ -29,66 +28,42 @@ from ..orders import Order
 from . import originals
 
 
-class Terms(NamedTuple):
+class Terms:
     """A refund that a caller has asked for."""
 
-    transfer_id: str
-    wanted: Wanted
-    asset: str | None
-    to: Receivers
-    shortfall_to: str | None
-    reason: str
-    details: Details
-
-    def arguments(self) -> dict[str, Any]:
-        given = {
-            "transfer": self.transfer_id,
-            "amount": self.wanted,
-            "asset": self.asset and fold(self.asset),
-            "to": self.to,
-            "shortfall_to": self.shortfall_to and fold(self.shortfall_to),
-            "reason": self.reason,
-        }
-        return detail_arguments(self.details) | {name: value for name, value in given.items() if value}
-
-
-def terms_of(
-    transfer: lookup.TransferRef,
-    amount: object,
-    asset: AssetRef | None,
-    to: object,
-    shortfall_to: AccountRef | None,
-    reason: str,
-    details: Details,
-) -> Terms:
-    return Terms(
-        lookup.transfer_id(transfer),
-        refunds.wanted_of(amount),
-        None if asset is None else code_of(asset, "asset"),
-        refunds.receivers_of(to),
-        None if shortfall_to is None else code_of(shortfall_to, "shortfall_to"),
-        reason_of(reason),
-        details,
-    )
+    def __init__(
+        self, amount: object, asset: AssetRef | None, to: object, shortfall_to: AccountRef | None, reason: str
+    ) -> None:
+        self.wanted, self.to, self.reason = (
+            refunds.wanted_of(amount),
+            refunds.receivers_of(to),
+            reason_of(reason),
+        )
+        self.asset = None if asset is None else code_of(asset, "asset")
+        self.shortfall_to = None if shortfall_to is None else code_of(shortfall_to, "shortfall_to")
+        given = {"amount": self.wanted, "asset": fold(self.asset or ""), "to": self.to, "reason": self.reason}
+        given["shortfall_to"] = fold(self.shortfall_to or "")
+        self.arguments = {name: value for name, value in given.items() if value}
 
 
 class _Refund(Order):
     is_new = False
 
-    def __init__(self, context: Context, terms: Terms, found: LockedOriginal, key: Key | None) -> None:
+    def __init__(self, attempt: Attempt, terms: Terms, found: LockedOriginal, given: Details) -> None:
+        context, self.original, self.also = attempt.context, found.transfer.id, [terms.shortfall_to]
         left = refunds.in_asset(_by_asset(context.store, found), _asset_code(context.store, terms.asset))
         if terms.to is None:
             left.payer()
-        self.terms, details = terms, _details(context, terms.details, found.transfer)
+        self.terms, details = terms, _details(context, given, found.transfer)
         asset = context.store.catalogue.look_up((), [left.asset]).asset(left.asset)
         named = sum(terms.to.values()) if isinstance(terms.to, dict) else None
         self.shares = refunds.shares_of(left, terms.wanted or named, asset)
         self.credits = refunds.credits_of(left, terms.to, sum(share.amount for share in self.shares), asset)
         lines = refunds.lines_of(((share.account, share.amount) for share in self.shares), self.credits)
-        super().__init__(intent_of(lines, details), key, context.scope)
+        super().__init__(intent_of(lines, details), attempt.key, context.scope)
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
-        link = Refund(self.terms.transfer_id, tuple(self.shares))
+        link = Refund(self.original, tuple(self.shares))
         return replace(
             super().resolve(drafted, state), kind=Kind.REFUND, refund=link, reason=self.terms.reason
         )
@@ -96,10 +71,6 @@ class _Refund(Order):
 
 class _Chargeback(_Refund):
     """Who gives what is known only after the load, which is for the most that each account could have to give."""
-
-    def __init__(self, context: Context, terms: Terms, found: LockedOriginal, key: Key | None) -> None:
-        super().__init__(context, terms, found, key)
-        self.also = [terms.shortfall_to]
 
     def require(self, needs: Needs, drafted: Draft) -> None:
         accounts = needs.directory.accounts
@@ -115,22 +86,23 @@ class _Chargeback(_Refund):
         return draft(intent_of(lines, drafted.details), state.directory)
 
 
-def refund(context: Context, terms: Terms) -> Receipt:
-    store, key = context.store, context.key(terms.details.key, "refund", terms.arguments())
+def refund(context: Context, ref: lookup.TransferRef, terms: Terms, details: Details) -> Receipt:
+    store, id = context.store, lookup.transfer_id(ref)
+    key = context.key(details.key, "refund", detail_arguments(details) | terms.arguments | {"transfer": id})
     kind, lock = (_Refund, Lock.SKIP) if terms.shortfall_to is None else (_Chargeback, Lock.WAIT)
 
     def check_saga(transfer: Transfer) -> None:
         _require_finished_saga(saga_transfers.unfinished_saga_of(store, transfer), transfer)
 
     def work(attempt: Attempt) -> Receipt:
-        found = originals.lock(store, terms.transfer_id, key, check_saga)
-        return pipeline.commit(context, attempt, kind(context, terms, found, key), last=True)
+        found = originals.lock(store, id, key, check_saga)
+        return pipeline.commit(attempt, kind(attempt, terms, found, details), last=True)
 
     if kind is _Chargeback:
         # What has expired, or is locked for a moment, is still the account's, and must not count as a shortfall.
-        credited = store.rows(Account).filter(lines__transfer__id=terms.transfer_id, lines__amount__gt=0)
+        credited = store.rows(Account).filter(lines__transfer__id=id, lines__amount__gt=0)
         expiry.free_overdue(store, store.run(lambda: list(credited.values_list("id", flat=True))))
-    return attempts.write(store, work, key, partial(receipt_of, store), lock=lock, checks_key=True)
+    return attempts.write(context, work, key, partial(receipt_of, store), lock=lock, checks_key=True)
 
 
 def refundable(store: Store, ref: lookup.TransferRef, asset: AssetRef | None, to: object) -> int:

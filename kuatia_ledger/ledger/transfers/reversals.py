@@ -62,9 +62,9 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
             raise NotReversible(
                 f"transfer {found.transfer} {obstacle}", transfer_id=id, kind=found.transfer.kind
             )
-        return pipeline.commit(context, attempt, _Reversal(context, found, reason, details, key))
+        return pipeline.commit(attempt, _Reversal(context, found, reason, details, key))
 
-    return attempts.write(store, work, key, partial(receipt_of, store), checks_key=True)
+    return attempts.write(context, work, key, partial(receipt_of, store), checks_key=True)
 
 
 def lock(

@@ -1,7 +1,7 @@
 """The two steps of a commit, load and write, in Django's ORM. They work on every supported database."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from django.db import models
@@ -71,14 +71,8 @@ class Store(Database):
         self._insert(Event, rows.EVENT, made.events)
 
     def can_overlap(self, count: int) -> bool:
-        """Whether the server could write some of this many transfers while the rest are being decided."""
+        """Whether `bulk.write_as_decided` can write some of this many transfers while the rest are being decided."""
         return False
-
-    def append_as_decided(
-        self, keys: Sequence[Key | None], entries: Iterator[Entry], directory: Directory
-    ) -> None:
-        """As `append`, for entries that are still being made, without any statement. They will have these keys."""
-        self.append(list(entries), directory)
 
     def take_turns(self, turns: Sequence[int]) -> None:
         if not self.on_postgresql:

@@ -1,7 +1,7 @@
 """The same load and write, tuned for PostgreSQL: one statement each, calling sql/commit.sql."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from django.db.backends.base.base import BaseDatabaseWrapper
 
@@ -80,11 +80,6 @@ class PostgresStore(Store):
         return (
             count > bulk.PART and self.direct and not self.is_watched and not self.connection.execute_wrappers
         )
-
-    def append_as_decided(
-        self, keys: Sequence[Key | None], entries: Iterator[Entry], directory: Directory
-    ) -> None:
-        bulk.write_as_decided(self, keys, entries, self.next_seqs(len(keys)), directory)
 
 
 def _loading(needs: Needs, lock: Lock, limited: Sequence[Position]) -> tuple[str, list[object]]:
