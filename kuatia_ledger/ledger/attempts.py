@@ -136,7 +136,7 @@ class Attempt:
         return state
 
     def has_twin(self) -> bool:
-        """A twin of the request may have committed since its key was looked for, and have spent the funds."""
+        """A twin of the request may have spent the funds. Ask after the verdict, which may have seen it commit."""
         return bool(self.unused and self.store.run(lambda: keys.find(self.store, self.unused)))
 
     def verdict(self, refusal: errors.LedgerError) -> Verdict:
@@ -165,10 +165,10 @@ class Attempt:
     def remedy(self, refusal: errors.LedgerError) -> bool:
         if self.replaying or (refusal.retryable and not isinstance(refusal, errors.FundsReserved)):
             return False
-        if self.has_twin():
+        verdict = self.verdict(refusal)
+        if verdict is not Verdict.WAIT and self.has_twin():
             self.replaying = self.key is not None
             return True
-        verdict = self.verdict(refusal)
         if verdict is Verdict.TIED_UP:
             raise shortfalls.told(refusal, verdict) from None
         if verdict is Verdict.FINAL or not self.patience:

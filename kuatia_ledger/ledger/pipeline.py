@@ -140,12 +140,12 @@ class Run:
                 raise Raced from None
             raise
         refusals = {number: each for number, each in self.outcomes.items() if isinstance(each, LedgerError)}
-        if refusals and attempt.has_twin():
-            raise Raced
         for number, refusal in refusals.items():
             if (verdict := attempt.verdict(refusal)) in (Verdict.WAIT, Verdict.FREE) and attempt.patience:
                 raise refusal
             self.outcomes[number] = shortfalls.told(refusal, verdict)
+        if refusals and attempt.has_twin():
+            raise Raced
         return entries
 
     def can_overlap(self, state: State) -> bool:

@@ -1,13 +1,16 @@
 """Real threads, each with a connection of its own."""
 
 import threading
+from contextlib import ExitStack
 from datetime import timedelta
+from functools import partial
 
 import pytest
 from django.db import connections, transaction
 
 from kuatia_ledger import Policy, Receipt, TransferBuilder, days, errors
 from kuatia_ledger.models import Transfer
+from kuatia_ledger.store import reserved_funds
 from tests.books import outcomes, race
 from tests.interleaving import elsewhere
 
@@ -265,3 +268,15 @@ def test_a_deadlock_between_callers_transactions_is_contention(books):
     results = race(lambda: pay_from("ana", "luis"), lambda: pay_from("luis", "ana"))
     assert outcomes(results) == {"Receipt": 1, "Contention": 1}
     assert books.balances("shop") == ["2.00"]
+
+
+@pytest.mark.on("postgresql")
+@pytest.mark.parametrize("call", ["commit", "commit_each"])
+def test_a_twin_that_commits_while_a_shortfall_is_being_judged_is_replayed(books, monkeypatch, call):
+    books.deposit("ana", "10.00")
+    intent, real = books.intent("ana", "luis", "10.00", key="all"), reserved_funds.on
+    with ExitStack() as twin:
+        twin.enter_context(elsewhere(partial(books.ledger.commit, intent)))
+        monkeypatch.setattr(reserved_funds, "on", lambda *given: twin.close() or real(*given))
+        told = books.ledger.commit(intent) if call == "commit" else books.ledger.commit_each([intent])[0]
+    assert told.replayed
