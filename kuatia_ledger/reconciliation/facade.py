@@ -7,6 +7,7 @@ from typing import IO, TypeVar
 
 from .. import days
 from ..core import limits
+from ..core.accounts import AccountType
 from ..core.amounts import whole
 from ..core.intent import Intent
 from ..core.names import AccountRef, AssetRef, text
@@ -26,6 +27,7 @@ from .operations.payouts import Fees
 from .operations.reports import Report
 from .operations.suggesting import Suggestion
 from .reading import read_file
+from .reading.results import Reading
 from .reading.statements import Layout, tidy
 
 Result = TypeVar("Result")
@@ -58,7 +60,7 @@ class Reconciliation:
     ) -> Preview:
         """What `import_file` would do. It stores nothing, and gives a refusal of the file instead of raising it."""
         choices, used = _choices(file, layout, number, closing, reworded), layout or self.layout()
-        reading = read_file(file, used)
+        reading = self._reading(file, used)
         return previewing.preview(
             store_for(self.ledger.using), self.account, self.asset, reading, choices, used
         )
@@ -79,7 +81,7 @@ class Reconciliation:
         stored one is that line.
         """
         choices = _choices(file, layout, number, closing, reworded)
-        reading = read_file(file, layout or self.layout())
+        reading = self._reading(file, layout or self.layout())
         statements = reading.settled()
         return self._write(
             lambda context: storing.carry_out(
@@ -231,6 +233,9 @@ class Reconciliation:
 
     def _read(self, work: Callable[[Context], Result]) -> Result:
         return store_for(self.ledger.using).read(lambda: work(self._context(writing=False)))
+
+    def _reading(self, file: IO[bytes], layout: Layout) -> Reading:
+        return read_file(file, layout).unless_a_card(self.account.type == AccountType.LIABILITY)
 
     def _write(self, work: Callable[[Context], Result]) -> Result:
         return store_for(self.ledger.using).write(lambda: work(self._context(writing=True)))

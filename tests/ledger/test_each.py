@@ -181,5 +181,7 @@ def test_it_waits_for_the_locked_funds_of_a_payer_whose_balance_a_ceiling_had_it
     books.open("ana", ceilings={"USD": 99_00})
     books.deposit("ana", "10.00")
     intents = [books.intent("bank", "ana", "1.00"), books.intent("ana", "luis", "5.00")]
-    made = overlapping(partial(books.pay, "ana", "luis", "1.00"), partial(getattr(books.ledger, batch), intents))
+    made = overlapping(
+        partial(books.pay, "ana", "luis", "1.00"), partial(getattr(books.ledger, batch), intents)
+    )
     assert told(made) == ["paid", "paid"]

@@ -43,7 +43,7 @@ def table(*lines, opening="0"):
         rows.append(f"Opening balance,,,,{opening}")
     for number, amount, description, reference, *_ in ((*line, "", "") for line in lines):
         balance += Decimal(amount)
-        figures = f"{day(number)},{Decimal(amount):+}"
+        figures = f"{day(number)},{amount}"
         rows.append(f"{figures},{description},{reference},{'' if opening is None else balance}")
     return file("\n".join(rows))
 
@@ -63,6 +63,9 @@ class Desk:
         self.books, self.ledger = books, books.ledger
         books.open("other", "fees", policy=Policy.SYSTEM)
         self.bank = Reconciliation("bank", "USD", ledger=Ledger(actor="ida"))
+
+    def as_card(self):
+        self.bank.account = self.ledger.update_account("bank", type="liability")
 
     def enter(self, number, amount, description="", account="bank", against="other", **details):
         """Returns the journal line."""

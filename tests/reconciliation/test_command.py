@@ -52,6 +52,7 @@ def test_a_dry_run_stores_nothing_a_doubt_names_its_flag_and_an_import_is_taken_
     (path := tmp_path / "card.csv").write_text(
         "Date,Text,Amount,Colour\n2026-01-02,A,24.00,red\n2026-01-09,B,76.00,red"
     )
+    desk.as_card()
     desk.bank.open()
     for flags in ([], ["--dry-run"]):
         with pytest.raises(CommandError, match="--money-out-positive if"):

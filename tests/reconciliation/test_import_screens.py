@@ -51,6 +51,7 @@ def test_the_preview_shows_the_figures_and_stores_nothing_until_it_is_confirmed(
 
 
 def test_a_doubt_about_a_sign_must_be_answered_and_the_answer_is_remembered(desk, one, visit):
+    desk.as_card()
     page = visit(f"{one}import/").submit(file=upload(CARD))
     assert page.tree.find(".//button[@name='previewed']") is None
     page = again(page, CARD, answer="money_out_positive=True")

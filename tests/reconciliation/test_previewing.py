@@ -41,7 +41,13 @@ def test_a_preview_leaves_the_callers_transaction_whole(desk, database):
     assert (desk.bank.report().book_balance, desk.bank.imports()) == (3_00, [])
 
 
+def test_an_account_that_only_took_money_in_imports_and_is_told_of_the_doubt(desk):
+    imported = desk.bank.import_file(file(CARD))
+    assert (imported.added, codes(imported)) == (2, ["one_sided"])
+
+
 def test_a_doubt_about_a_sign_is_shown_with_the_figures_and_refuses_the_import(desk):
+    desk.as_card()
     seen = desk.bank.preview(file(CARD))
     assert (seen.money_in, seen.refusal.facts["problem"]) == (100_00, seen.doubts[0].code)
     with pytest.raises(errors.UnreadableStatement, match="money_out_positive"):

@@ -20,7 +20,7 @@ _PAPERS = (".pdf", ".png", ".jpg", ".jpeg", ".html", ".htm", ".xsl", ".xsd", ".s
 
 def read_statements(file: IO[bytes], layout: Layout | None = None) -> list[Statement]:
     """The statements in a bank's file. One that does not add up is refused, and so is a doubt about a sign."""
-    return read_file(file, layout).settled()
+    return read_file(file, layout).unless_a_card(False).settled()
 
 
 def read_file(file: IO[bytes], layout: Layout | None = None) -> Reading:

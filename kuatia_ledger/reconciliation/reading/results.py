@@ -70,6 +70,14 @@ class Reading:
                 raise unreadable(doubt.code, f"{doubt.message} In the layout, set {ways}")
         return self.statements
 
+    def unless_a_card(self, is_card: bool) -> "Reading":
+        """An account that only takes money in has no minus in its file, so by itself that stops only a card's."""
+        self.doubts = [
+            replace(doubt, about_sign=False) if doubt.code == "one_sided" and not is_card else doubt
+            for doubt in self.doubts
+        ]
+        return self
+
     def doubt(self, code: str, message: str, *answers: Answer, about_sign: bool = False) -> None:
         self.add(Doubt(code, message, about_sign, answers))
 
