@@ -58,7 +58,9 @@ def to_json(condition: Expect) -> dict[str, Any]:
     return named | _bounds(condition)
 
 
-def require(condition: Expect, account: str, asset: AssetState, total: int, available: int) -> None:
+def require(
+    condition: Expect, number: int, account: str, asset: AssetState, total: int, available: int
+) -> None:
     balance, which = (available, " available") if condition.available else (total, "")
     for name, bound in _bounds(condition).items():
         if (balance < bound and name != "at_most") or (balance > bound and name != "at_least"):
@@ -72,6 +74,7 @@ def require(condition: Expect, account: str, asset: AssetState, total: int, avai
                 balance=balance,
                 expected=bound,
                 comparison=name,
+                condition=number,
             )
 
 

@@ -167,6 +167,7 @@ class ConditionFailed(LedgerError):
     balance: int
     expected: int
     comparison: str
+    condition: int
 
 
 class AccountFrozen(LedgerError):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from . import errors, limits
 from .conditions import Expect, require
@@ -51,13 +52,13 @@ def read_by(
 
 
 def require_conditions(conditions: Iterable[Expect], state: State) -> None:
-    for condition in conditions:
+    for number, condition in enumerate(conditions):
         account, asset = (
             state.directory.account(condition.account).code,
             state.directory.asset(condition.asset),
         )
         _require_all_there((account, asset.code), state, wanting=0)
-        require(condition, account, asset, *state.balances[account, asset.code])
+        require(condition, number, account, asset, *state.balances[account, asset.code])
 
 
 def worked_out(intent: Intent, state: State) -> Intent:
@@ -66,10 +67,10 @@ def worked_out(intent: Intent, state: State) -> Intent:
     payers: list[str | None] = []
     moved: Counter[Position] = Counter()
     taken = 0
-    for split in intent.splits:
+    for number, split in enumerate(intent.splits):
         earlier = intent.lines[taken : split.at]
         moved.update(net(respelled(earlier, state.directory)))
-        made = split.lines(_parts(split, state, moved))
+        made = split.lines(_parts(split, number, state, moved))
         lines += [*earlier, *made]
         debtor = made[0].account if len(made) == 2 or not split.draws else None
         payers += [*intent.payers[taken : split.at], *(debtor if line.amount > 0 else None for line in made)]
@@ -93,12 +94,27 @@ def agreed(intent: Intent, made: Sequence[Line]) -> Intent:
             is_its = line and fold(line.account) == fold(party.account) and abs(line.amount) <= most
             parts.append(abs(line.amount) if line and is_its else 0)
             left -= parts[-1]
-        splits.append(split._replace(agreed=tuple(parts)))
+        splits.append(split._replace(agreed=_loosest(split, parts)))
         extra += sum(map(bool, parts)) + 1
     return replace(intent, splits=tuple(splits))
 
 
-def _parts(split: Split, state: State, moved: Counter[Position]) -> list[int]:
+def _loosest(split: Split, parts: list[int]) -> tuple[int, ...]:
+    """Lines do not say which mention of an account gave them. The one that stops last surely could."""
+
+    def reach(at: int) -> tuple[bool, int, int]:
+        stop = split.parties[at].balance
+        return stop is None, (stop or 0) * (-1 if split.draws else 1), at
+
+    end, most, names = len(parts), split.most(), [fold(party.account) for party in split.parties]
+    for at in reversed([at for at, part in enumerate(parts) if part]):
+        part, parts[at] = parts[at], 0
+        end = max((n for n in range(at, end) if names[n] == names[at] and most[n] >= part), key=reach)
+        parts[end] = part
+    return tuple(parts)
+
+
+def _parts(split: Split, number: int, state: State, moved: Counter[Position]) -> list[int]:
     """Each party's part, which is added to `moved`."""
     directory, parts = state.directory, []
     asset, sign = directory.asset(split.asset).code, -1 if split.draws else 1
@@ -115,7 +131,7 @@ def _parts(split: Split, state: State, moved: Counter[Position]) -> list[int]:
         moved[position] += sign * part
         left -= part
     if left == wanted or (left and (split.agreed or not split.partial)):
-        raise _does_not_fit(split, state, wanted, left)
+        raise _does_not_fit(split, number, state, wanted, left)
     moved[directory.account(split.other).code, asset] -= sign * (wanted - left)
     return parts
 
@@ -130,11 +146,17 @@ def _require_all_there(position: Position, state: State, *, wanting: int) -> Non
         raise told(refusal, Verdict.TIED_UP)
 
 
-def _does_not_fit(split: Split, state: State, wanted: int, left: int) -> errors.LedgerError:
+def _does_not_fit(split: Split, number: int, state: State, wanted: int, left: int) -> errors.LedgerError:
     asset, fits = state.directory.asset(split.asset), wanted - left
     codes = list(dict.fromkeys(state.directory.account(party.account).code for party in split.parties))
     who = codes[0] if len(codes) == 1 else f"{', '.join(codes[:-1])} and {codes[-1]}"
-    facts = {"account": codes[-1], "asset": asset.code, "decimals": asset.decimals, "shortfall": left}
+    facts: dict[str, Any] = {
+        "account": codes[-1],
+        "asset": asset.code,
+        "decimals": asset.decimals,
+        "shortfall": left,
+    }
+    facts |= {"split": number, "accounts": codes}
     told = f"{asset.show(fits)}, {asset.show(left)} short of {asset.show(wanted)}"
     if split.draws:
         return errors.InsufficientFunds(

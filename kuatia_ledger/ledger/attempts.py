@@ -152,7 +152,8 @@ class Attempt:
         funds = self._look(position, is_short)
         if not is_short:
             return shortfalls.verdict(refusal.excess, 0, funds, freed=self._freed)
-        if position not in needs.spend and position not in needs.limited:
+        # A draw has counted whatever its sources could get back. More would not lift the limit of an `UpTo`.
+        if "split" in refusal.facts or (position not in needs.spend and position not in needs.limited):
             return Verdict.FINAL
         skipped = self.lock is Lock.SKIP and position in needs.spend and position not in needs.awaited
         if position in needs.read or not needs.must_wait_for(position):

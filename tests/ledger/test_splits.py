@@ -151,6 +151,13 @@ def test_change_that_a_reservation_ties_up_is_not_taken_as_missing(ana):
     assert ana.lines(ana.ledger.commit(draw(10_00)))[0] == ("promo", "-9.00")
 
 
+def test_a_draw_that_its_own_limit_stops_is_not_told_to_try_again(ana):
+    ana.deposit("promo", "5.00")
+    ana.ledger.reserve(ana.intent("promo", "shop", "6.00"))
+    with pytest.raises(errors.InsufficientFunds):
+        ana.ledger.commit(draw(3_00, [UpTo("promo", 2_00)]))
+
+
 def test_a_frozen_source_refuses_the_draw_only_if_it_would_give(ana):
     ana.ledger.freeze("gift")
     ana.ledger.commit(draw(10_00))
@@ -179,6 +186,12 @@ def test_an_agreed_split_is_made_as_it_was_shown_or_not_at_all(ana):
         ("wallet", "-1.00"),
     ]
     assert ana.ledger.commit(intent).replayed
+
+
+def test_a_split_can_be_agreed_though_it_names_an_account_twice(ana):
+    intent = draw(25_00, [UpTo("promo", balance=10_00), UpTo("gift", balance=20_00), "promo", "gift"])
+    made = ana.ledger.commit(sharing.agreed(intent, ana.ledger.plan(intent).lines))
+    assert ana.lines(made) == [("promo", "-10.00"), ("gift", "-15.00"), ("shop", "25.00")]
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,13 @@ class Place(NamedTuple):
     debit: bool
     account_field: str
     amount_field: str
+    reader: tuple[str, int] | None = None
+    """What reads its balance there, as a refusal's facts number it: a `split` or a `condition`."""
+
+    @property
+    def must_be_own(self) -> bool:
+        """Within a scope. How much a target took would give its balance away."""
+        return self.debit or self.reader is not None
 
 
 @contextmanager
@@ -42,7 +49,7 @@ def locating(*bodies: Sequence[Place]) -> Iterator[None]:
     except Refusal as refusal:
         named = fold(refusal.facts.get("account", ""))
         found = [place for places in bodies for place in places if fold(place.account) == named]
-        found.sort(key=lambda place: not place.debit)
+        found.sort(key=lambda place: not place.must_be_own)
         refusal.field = found[0].account_field if found else refusal.field
         raise
 
@@ -52,11 +59,15 @@ def locate(refusal: errors.LedgerError, places: Sequence[Place]) -> None:
 
 
 def _field_at_fault(refusal: errors.LedgerError, places: Sequence[Place]) -> str | None:
+    for place in places:
+        if place.reader and refusal.facts.get(place.reader[0]) == place.reader[1]:
+            return place.amount_field
     account = fold(refusal.facts.get("account", ""))
     named = [place for place in places if fold(place.account) == account]
     if "permission" in refusal.facts:
         named.sort(key=lambda place: not place.debit)
     if not refusal.amounts:
         return named[0].account_field if named else None
-    debit, asset = not isinstance(refusal, errors.CeilingExceeded), fold(refusal.facts.get("asset", ""))
+    debit = not isinstance(refusal, errors.CeilingExceeded) and refusal.field != "to"
+    asset = fold(refusal.facts.get("asset", ""))
     return next((p.amount_field for p in named if p.debit == debit and fold(p.asset) == asset), None)

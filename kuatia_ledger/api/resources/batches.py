@@ -23,7 +23,8 @@ from ..plumbing.fields import Strict, Text, Truth
 from ..plumbing.problems import ProblemSerializer, problem_of
 from . import transfer_shapes
 from .deposits import Externals, as_first_read, externals, have_changed
-from .transfer_requests import Body, Instruction, TransferRequest, carrying_out, instruction_at
+from .splits import Body
+from .transfer_requests import Instruction, TransferRequest, carrying_out, instruction_at
 from .transfer_shapes import TransferSerializer
 
 Outcome = Receipt | LedgerError | Refusal
@@ -149,8 +150,8 @@ def _instructions_for_each(
     for index in range(count):
         try:
             made[index] = read(index)
-        except LedgerError as refusal:
-            if refusal.retryable:
+        except (LedgerError, Refusal) as refusal:
+            if isinstance(refusal, LedgerError) and refusal.retryable:
                 raise
             refused[index] = refusal
     refused |= _forbidden(caller, made)

@@ -32,6 +32,7 @@ from ..plumbing.fields import (
 from ..plumbing.filters import By
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import NEWEST_FIRST
+from .splits import conditions_at, only_if_field
 from .transfer_requests import DetailsRequest, amount_of, details_of, require_each_once
 from .transfer_shapes import TransferSerializer
 from .transfers import receipt_reply
@@ -67,6 +68,7 @@ class HoldRequest(DetailsRequest):
     expires_in = Seconds(required=False, allow_null=True, help_text="Seconds. Without it, it never expires.")
     expires_at = GivenInstant(required=False, allow_null=True, help_text="In place of `expires_in`.")
     authority = Text(required=False, allow_null=True, help_text="Makes it an escrow, held by this account.")
+    only_if = only_if_field()
 
 
 class PayeeRequest(Strict):
@@ -136,10 +138,13 @@ class Holds(Resource):
         places = [Place(account, asset.code, True, "account", "amount")]
         if body.get("authority"):
             places.insert(0, Place(body["authority"], asset.code, False, "authority", "amount"))
+        if "only_if" in body:
+            body["only_if"], read = conditions_at(self.caller, body, "")
+            places += read
         # Only a keyed transfer records its scope, and that is how a customer's own hold is known later.
         key = self.key or (uuid4() if self.caller.is_customer else None)
         with locating(places):
-            self.caller.require_own([account])
+            self.caller.require_own([place.account for place in places if place.must_be_own])
             hold = self.caller.perform(Ledger.hold, account, asset, amount, key=key, **body)
         return self.respond(self.shown([hold])[0] | _as_placed(hold), replayed=hold.replayed)
 

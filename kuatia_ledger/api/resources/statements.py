@@ -29,7 +29,7 @@ from ..plumbing.fields import (
     instant_text,
 )
 from ..plumbing.pages import PageQuery
-from .transfer_shapes import debtors_in, formatted_sides, sees_whole
+from .transfer_shapes import debtors_in, formatted_sides, sees_whole, veiled
 
 
 class FormatQuery(serializers.Serializer[Any]):
@@ -121,9 +121,11 @@ def _other_accounts(caller: Caller, rows: Sequence[reports.StatementLine]) -> It
     parties = {seq: dict.fromkeys([line.account for line in each]) for seq, each in lines.items()}
     own = caller.own(set[str]().union(*parties.values()))
     whole = {seq: sees_whole(len(each), debtors_in(each), own) for seq, each in lines.items()}
+    veil = veiled(caller, (line.transfer.id for line, _ in rows if line.transfer.kind != Kind.PAYMENT))
     for line, _ in rows:
         seq, account = line.transfer_seq, line.account.code
-        yield [code for code in parties[seq] if code != account and (whole[seq] or code in own)]
+        sees_all = whole[seq] and line.transfer.id not in veil
+        yield [code for code in parties[seq] if code != account and (sees_all or code in own)]
 
 
 def download(account: Account | str, query: Mapping[str, Any], using: str) -> HttpResponseBase:

@@ -1,6 +1,6 @@
 """From a body to an intent."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -15,8 +15,7 @@ from ..plumbing.callers import Caller
 from ..plumbing.field_errors import Place, blaming, locating
 from ..plumbing.fields import Amount, Metadata, Moment, Strict, Text, UserDataSerializer, optional_text
 from .deposits import Externals, Result, as_first_read
-
-Body = Mapping[str, Any]
+from .splits import Body, DrawRequest, FillRequest, add_splits, conditions_at, only_if_field
 
 
 class DetailsRequest(Strict):
@@ -58,10 +57,13 @@ class LineRequest(Strict):
 
 
 class TransferRequest(DetailsRequest):
-    """Movements, lines, or both. All of it happens, or none."""
+    """Any of movements, lines, draws and fills, which count in that order. All of it happens, or none."""
 
     movements = MovementRequest(many=True, required=False, max_length=limits.LINES // 2)  # type: ignore[call-arg]
     lines = LineRequest(many=True, required=False, max_length=limits.LINES)  # type: ignore[call-arg]
+    draws = DrawRequest(many=True, required=False, max_length=limits.LINES // 2)  # type: ignore[call-arg]
+    fills = FillRequest(many=True, required=False, max_length=limits.LINES // 2)  # type: ignore[call-arg]
+    only_if = only_if_field()
 
 
 def details_of(body: Body) -> dict[str, Any]:
@@ -99,9 +101,9 @@ def carry_out(caller: Caller, body: Body, key: str | None, call: Callable[[Inten
 
 @contextmanager
 def carrying_out(caller: Caller, *made: Instruction) -> Iterator[None]:
-    """Lets the ledger be called only if every debit is of the caller's own accounts, and locates any refusal."""
+    """Lets the ledger be called only if all that it debits or reads is the caller's own, and locates any refusal."""
     with locating(*(instruction.places for instruction in made)):
-        caller.require_own([line.account for one in made for line in one.intent.lines if line.amount < 0])
+        caller.require_own([place.account for one in made for place in one.places if place.must_be_own])
         yield
 
 
@@ -112,8 +114,12 @@ def instruction_at(caller: Caller, body: Body, path: str, external: Externals) -
         places += _add_movement(caller, builder, movement, f"{path}movements[{index}].", external)
     for index, line in enumerate(body.get("lines", ())):
         places.append(_add_line(caller, builder, line, f"{path}lines[{index}]."))
+    places += add_splits(caller, builder, body, path)
+    only_if, read = conditions_at(caller, body, path)
     with blaming(path):
-        return Instruction(builder.build(key=body.get("key"), **details_of(body)), places)
+        return Instruction(
+            builder.build(key=body.get("key"), only_if=only_if, **details_of(body)), places + read
+        )
 
 
 def _add_movement(

@@ -1,5 +1,6 @@
 """Transfers and their lines, as a caller may see them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -15,7 +16,7 @@ from ...core.envelope import Kind, Line
 from ...core.names import SYSTEM_PREFIX, fold
 from ...files.journal import JournalRow
 from ...files.numbers import EXACT
-from ...models import Asset, Transfer
+from ...models import Asset, JournalLine, Transfer
 from ...models.record import user_data_columns
 from ...store import history, store_for
 from ...store.database import chunks
@@ -68,8 +69,30 @@ def sees_whole(line_count: int, debtors: set[str], own: set[str]) -> bool:
     return line_count == 2 or debtors <= own
 
 
-def _in_view(lines: Sequence[Line] | Sequence[JournalRow], debtors: set[str], own: set[str]) -> list[bool]:
-    whole = sees_whole(len(lines), debtors, own)
+def veiled(caller: Caller, ids: Iterable[str]) -> set[str]:
+    """Those of the transfers that give back one which several paid, and not all from the caller's accounts.
+
+    They show only the caller's own lines. The others would tell how a draw was split, and so what its sources had.
+    """
+    if not caller.confined:
+        return set()
+    originals, payers = {}, defaultdict[str, set[str]](set)
+    for part in chunks(list(ids)):
+        links = caller.rows(Transfer).filter(id__in=part, kind__in=(Kind.REFUND, Kind.REVERSAL))
+        for id, *linked in links.values_list("id", "refund_of", "reverses__refund_of", "reverses"):
+            originals[id] = next(filter(None, linked))
+    for part in chunks(list(set(originals.values()))):
+        debits = caller.rows(JournalLine).filter(transfer__id__in=part, amount__lt=0)
+        for id, code in debits.values_list("transfer__id", "account__code"):
+            payers[id].add(code)
+    own = caller.own(code for codes in payers.values() if len(codes) > 1 for code in codes)
+    return {id for id, original in originals.items() if len(payers[original]) > 1 and payers[original] - own}
+
+
+def _in_view(
+    lines: Sequence[Line] | Sequence[JournalRow], debtors: set[str], own: set[str], is_veiled: bool = False
+) -> list[bool]:
+    whole = sees_whole(len(lines), debtors, own) and not is_veiled
     return [whole or line.account in own for line in lines]
 
 
@@ -90,7 +113,7 @@ def hidden_in(caller: Caller, transfer: Transfer) -> set[str]:
     original = history.without_postings(transfer)
     lines, parties = original.lines, {original.refund_to, *(line.account for line in original.lines)}
     own = caller.own(filter(None, parties))
-    seen = compress(lines, _in_view(lines, {line.account for line in lines if line.amount < 0}, own))
+    seen = compress(lines, _in_view(lines, debtors_in(lines), own, bool(veiled(caller, [transfer.id]))))
     return set(filter(None, parties)) - own - {line.account for line in seen}
 
 
@@ -147,18 +170,19 @@ def headings(transfers: QuerySet[Transfer]) -> QuerySet[Transfer, Any]:
 def shown_transfers(caller: Caller, transfers: Sequence[Heading]) -> list[dict[str, Any]]:
     lines, decimals = history.lines_of(store_for(caller.using), [transfer.seq for transfer in transfers])
     own = caller.own({line.account for each in lines.values() for line in each})
-    return [_shown(caller, transfer, lines[transfer.seq], decimals, own) for transfer in transfers]
+    veil = veiled(caller, (one.id for one in transfers if one.refund_of or one.reverses))
+    return [_shown(caller, one, lines[one.seq], decimals, own, one.id in veil) for one in transfers]
 
 
 def committed(caller: Caller, ids: Sequence[str]) -> list[dict[str, Any]]:
     """The transfers of some receipts, in their order and as they were made. Only a replay is read back."""
     made = [effect for effect in caller.effects if isinstance(effect, Posted)]
     own = caller.own({line.account for posted in made for line in posted.envelope.lines})
-    found = {}
+    found, veil = {}, veiled(caller, (one.id for one in made if one.envelope.refund or one.envelope.reverses))
     for posted in made:
         lines, assets = posted.envelope.lines, posted.directory.assets
         decimals = {line.asset: assets[line.asset].decimals for line in lines}
-        found[posted.id] = _shown(caller, _heading_of(posted), lines, decimals, own)
+        found[posted.id] = _shown(caller, _heading_of(posted), lines, decimals, own, posted.id in veil)
     for replayed in chunks([id for id in ids if id not in found]):
         for shown in shown_transfers(caller, list(headings(caller.rows(Transfer).filter(id__in=replayed)))):
             found[shown["id"]] = shown | {"reversed_by": None}
@@ -190,11 +214,16 @@ def _heading_of(posted: Posted) -> Heading:
 
 
 def _shown(
-    caller: Caller, transfer: Heading, lines: Sequence[Line], decimals: Mapping[str, int], own: set[str]
+    caller: Caller,
+    transfer: Heading,
+    lines: Sequence[Line],
+    decimals: Mapping[str, int],
+    own: set[str],
+    is_veiled: bool,
 ) -> dict[str, Any]:
     """What `TransferSerializer` describes. Going through its fields would take several times as long."""
     if caller.confined:
-        lines = list(compress(lines, _in_view(lines, debtors_in(lines), own)))
+        lines = list(compress(lines, _in_view(lines, debtors_in(lines), own, is_veiled)))
     return {
         "id": transfer.id,
         "kind": transfer.kind,
@@ -227,13 +256,14 @@ def exported(caller: Caller, rows: Iterable[JournalRow]) -> Iterator[JournalRow]
     entries = (list(group) for _, group in groupby(rows, key=lambda row: row.transfer))
     while page := list(islice(entries, 500)):
         own = caller.own({row.account for entry in page for row in entry})
+        veil = veiled(caller, (entry[0].transfer for entry in page))
         for entry in page:
-            yield from _visible_rows(entry, own)
+            yield from _visible_rows(entry, own, entry[0].transfer in veil)
 
 
-def _visible_rows(entry: list[JournalRow], own: set[str]) -> Iterator[JournalRow]:
+def _visible_rows(entry: list[JournalRow], own: set[str], is_veiled: bool) -> Iterator[JournalRow]:
     others: dict[str, JournalRow] = {}
-    in_view = _in_view(entry, {row.account for row in entry if row.amount > 0}, own)
+    in_view = _in_view(entry, {row.account for row in entry if row.amount > 0}, own, is_veiled)
     for row, shown in zip(entry, in_view, strict=True):
         if shown:
             yield row

@@ -34,6 +34,28 @@ _EXAMPLES = {
             {"account": "fees", "asset": "USD", "credit": "0.30", "memo": "3%"},
         ]
     },
+    "A draw": {
+        "draws": [
+            {
+                "sources": [{"account": "fees", "amount": "1.00"}, {"account": "wallet:ana"}],
+                "to": "shop",
+                "asset": "USD",
+                "amount": "12.34",
+            }
+        ]
+    },
+    "A top-up": {
+        "fills": [
+            {
+                "from": "bank",
+                "targets": [{"account": "wallet:ana", "balance": "5000.00"}],
+                "asset": "USD",
+                "amount": "50.00",
+                "partial": True,
+            }
+        ]
+    },
+    "On a condition": PAYMENT | {"only_if": [{"account": "wallet:ana", "asset": "USD", "at_least": "20.00"}]},
 }
 _CLOSING = {"A year's end": {"reason": "Closes 2025"}}
 _ID = "[0-9a-fA-F]{64}"
@@ -162,6 +184,8 @@ class Transfers(Resource):
         examples={
             "Part of it": {"amount": "5.00", "reason": "One item returned"},
             "Keeping the fee": {"shares": [{"account": "shop", "amount": "5.00"}]},
+            "The last payer first": {"amount": "5.00", "to": "last"},
+            "To one payer": {"to": [{"account": "wallet:ana", "amount": "5.00"}]},
             "A chargeback": {"shortfall_to": "fees"},
         },
     )
@@ -175,10 +199,10 @@ class Transfers(Resource):
         return receipt_reply(self, refunds.refund(self.caller, original, self.body(), self.key))
 
     @action(["GET"], detail=True)
-    @Operation(refunds.RefundableSerializer)
+    @Operation(refunds.RefundableSerializer, query=refunds.RefundableQuery)
     def refundable(self, request: Request, id: str) -> Response:
-        """Read what is left to refund. The list is empty for a transfer that cannot be refunded."""
-        left = refunds.refundable(self.caller, self.found(self.caller.transfers(), _ID))
+        """Read what is left to refund. The lists are empty for a transfer that cannot be refunded."""
+        left = refunds.refundable(self.caller, self._original(), self.query.get("to"))
         return self.respond(refunds.RefundableSerializer(left).data)
 
     @action(["POST"], detail=True)
