@@ -10,13 +10,17 @@ from uuid import UUID
 
 from django.db.models import Model
 
-from ..core import reservations
+from ..core import conditions, reservations, sharing
+from ..core.conditions import Expect
 from ..core.details import key_of
+from ..core.effects import Posted
+from ..core.envelope import Line
 from ..core.errors import LimitExceeded
 from ..core.intent import Intent
 from ..core.keys import intent_arguments
-from ..models import Account, Asset, Book
-from ..people import Call, Command, registry
+from ..core.receipts import Correction
+from ..models import Account, Asset, Book, PendingSaga
+from ..people import Call, Command, Done, registry
 from .errors import RequestOutdated
 
 MOST_FILE_BYTES = 10_000_000
@@ -34,6 +38,34 @@ def key(call: Call) -> str | None:
 def item_keys(arguments: Mapping[str, Any]) -> list[str | None]:
     """Of a batch's transfers."""
     return [intent.details.key for intent in arguments.get("intents", ())]
+
+
+def as_done(call: Call, done: Done) -> Call:
+    """The same call, in which each draw and fill now splits as it just did, or is refused."""
+    posted = {effect.id: effect.envelope.lines for effect in done.effects if isinstance(effect, Posted)}
+
+    def agreed(given: Any, result: Any) -> Any:
+        if not (isinstance(given, Intent) and given.splits):
+            return given
+        if isinstance(result, PendingSaga):
+            return sharing.agreed(given, [Line(*line) for line in result.request["lines"]])
+        receipt = result.replacement if isinstance(result, Correction) else result
+        return given if receipt.replayed else sharing.agreed(given, posted[receipt.transfer_id])
+
+    arguments = {
+        name: list(map(agreed, given, done.result)) if name == "intents" else agreed(given, done.result)
+        for name, given in call.arguments.items()
+    }
+    return call._replace(arguments=arguments)
+
+
+def conditions_in(arguments: Mapping[str, Any]) -> list[tuple[int | None, Expect]]:
+    """Each with the index of its transfer, if that is one of a batch."""
+    intents = [(None, given) for given in arguments.values() if isinstance(given, Intent)]
+    listed = [
+        (index, one.details.only_if) for index, one in (*intents, *enumerate(arguments.get("intents", ())))
+    ]
+    return [(index, one) for index, each in (*listed, (None, arguments.get("only_if") or ())) for one in each]
 
 
 def file(call: Call) -> bytes | None:
@@ -89,6 +121,8 @@ def _written(value: Any, *, comparing: bool = False) -> Any:
             return [value.details.key, intent_arguments(value)]
         case Intent():
             return {"intent": reservations.to_json(value)}
+        case Expect():
+            return {"expect": conditions.to_json(value)}
         case Account() | Asset() | Book() | UUID():
             return str(value)
         case Model():
@@ -108,6 +142,8 @@ def _read(value: Any) -> Any:
     match value:
         case {"intent": intent}:
             return reservations.from_json(intent, "")
+        case {"expect": given}:
+            return Expect(**given)
         case {"instant": text}:
             return datetime.fromisoformat(text)
         case {"day": text}:

@@ -101,7 +101,9 @@ def _weigh(
         if executed and call.command.partial:
             raise _LeftOut(executed, done.result)
         _require_whole(done.result)
-        raise Waits(store.alias, filing.draft(person, call, effect, requirements.of_rules(rules)))
+        raise Waits(
+            store.alias, filing.draft(person, calls.as_done(call, done), effect, requirements.of_rules(rules))
+        )
     if daily:
         tallies.add(store, maker, effect, made, binding, earlier)
     return done

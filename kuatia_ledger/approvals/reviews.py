@@ -9,13 +9,15 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from ..core.conditions import bounds_of
 from ..core.errors import Contention, LedgerError, LedgerUnavailable
+from ..core.names import fold
 from ..ledger import saga_transfers
 from ..ledger.chart import periods
-from ..models import Hold, Saga, SagaStep, Transfer
+from ..models import Account, Asset, Hold, Saga, SagaStep, Transfer
 from ..people import Requirement
 from ..store import Store
-from . import concerns, effects, execution, requirements
+from . import calls, concerns, effects, execution, requirements
 from .effects import Change
 from .models import Request, Status
 
@@ -28,6 +30,28 @@ class Review(NamedTuple):
     approvers: int
     warnings: list[str] = []
     twins: list[Request] = []
+
+
+class Condition(NamedTuple):
+    """One of a request's `only_if`. `position` is that of its transfer, if it has a batch."""
+
+    position: int | None
+    account: Account
+    asset: Asset
+    available: bool
+    bounds: dict[str, int]
+
+
+def conditions(store: Store, request: Request) -> list[Condition]:
+    asked = calls.conditions_in(calls.restored(request.arguments)) if '"only_if"' in request.arguments else []
+    accounts = store.rows(Account).in_bulk({fold(one.account) for _, one in asked}, field_name="folded")
+    assets = store.rows(Asset).in_bulk({fold(one.asset) for _, one in asked}, field_name="folded")
+    return [
+        Condition(index, accounts[fold(one.account)], assets[fold(one.asset)], one.available, bounds_of(one))
+        for index, one in asked
+        # The issuance account has no row until a write that names it stands.
+        if fold(one.account) in accounts
+    ]
 
 
 def review(store: Store, request: Request) -> Review:

@@ -55,14 +55,14 @@ def to_json(condition: Expect) -> dict[str, Any]:
         "asset": fold(condition.asset),
         "available": condition.available,
     }
-    return named | _bounds(condition)
+    return named | bounds_of(condition)
 
 
 def require(
     condition: Expect, number: int, account: str, asset: AssetState, total: int, available: int
 ) -> None:
     balance, which = (available, " available") if condition.available else (total, "")
-    for name, bound in _bounds(condition).items():
+    for name, bound in bounds_of(condition).items():
         if (balance < bound and name != "at_most") or (balance > bound and name != "at_least"):
             raise ConditionFailed(
                 f"{account} has {asset.show(balance)}{which}, and not {_BOUNDS[name]}{asset.show(bound)}; "
@@ -78,7 +78,7 @@ def require(
             )
 
 
-def _bounds(condition: Expect) -> dict[str, int]:
+def bounds_of(condition: Expect) -> dict[str, int]:
     return {name: bound for name in _BOUNDS if (bound := getattr(condition, name)) is not None}
 
 

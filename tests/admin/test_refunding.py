@@ -41,3 +41,21 @@ def test_shares_must_add_up_and_a_shortfall_needs_the_right_to_debit(books, visi
     visit(f"{sale}refund/").submit(shortfall_to="losses", reason="Chargeback")
     assert books.balances("ana", "shop", "fees", "losses") == ["100.00", "0.00", "0.00", "-50.00"]
     assert "nothing that can be refunded" in visit(f"{sale}refund/").text
+
+
+def test_several_payers_are_refunded_last_first_or_as_the_form_says(books, visit):
+    books.deposit("gift", "10.00")
+    books.deposit("ana", "100.00")
+    books.open("shop")
+    order = books.ledger.commit(TransferBuilder().draw(["gift", "ana"], "shop", "USD", 30_00).build())
+    path = f"transfer/{order.transfer_id}/change/"
+    form = visit(path).follow("Refund")
+    assert (form.values["amount"], form.row("gift")) == ("30.00", ["10.00", "USD"])
+    assert "adds up to 4.00" in form.submit(payer_1="4", reason="Part").errors["amount"]
+    assert (
+        "gift has only 10.00 USD left to get back."
+        in form.submit(amount="11", payer_1="11", reason="Part").text
+    )
+    form.submit(amount="4", payer_1="4", reason="Part")
+    visit(path).follow("Refund").submit(amount="21", reason="More")
+    assert books.balances("gift", "ana", "shop") == ["5.00", "100.00", "5.00"]

@@ -1,6 +1,8 @@
 import pytest
 
-from kuatia_ledger import audit
+from kuatia_ledger import TransferBuilder, audit
+from kuatia_ledger.audit.refunds import check_refunds
+from tests.audit.edits import assert_each_is_named
 from tests.books import Books
 
 pytestmark = pytest.mark.commits
@@ -37,3 +39,24 @@ def test_the_audit_notices_a_refund_that_breaks_a_rule(ledger, tamper):
         found = " ".join(f"{problem.check} {problem.message}" for problem in audit.verify().problems)
         assert [words for words in expected if words not in found] == [], name
         tamper(*(statement.format(**seqs) for statement in mend))
+
+
+def test_the_audit_notices_a_refund_to_the_wrong_payer_or_to_a_stranger(ledger, tamper):
+    books = Books(ledger)
+    books.deposit("gift", "0.30")
+    books.deposit("ana", "1.00")
+    books.open("shop", "luis")
+    sale = ledger.commit(TransferBuilder().draw(["gift", "ana"], "shop", "USD", 100).build())
+    ledger.reverse(ledger.refund(sale, to={"gift": 30}))
+    ledger.refund(sale, to={"gift": 10})
+    seq = ledger.transfer(ledger.refund(sale, to={"ana": 21})).seq
+
+    def credited(code):
+        new, old = ledger.account(code).id, ledger.account("ana").id
+        return f"UPDATE $journalline SET account_id = {new} WHERE transfer_seq = {seq} AND account_id = {old}"
+
+    cases = {
+        credited("gift"): "gift gets back 1 minor units of USD more than it paid",
+        credited("luis"): "does not return its shares to who paid",
+    }
+    assert_each_is_named(check_refunds, cases, tamper)

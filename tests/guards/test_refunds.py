@@ -61,3 +61,28 @@ def test_nobody_gives_back_more_than_they_got(books, sql):
         "reviving a refund": written("reversal", {"shop": -9, "ana": 9}, reverses_id=link(undone)),
     }
     assert accepted(sql, sound | unsound) == list(sound)
+
+
+def test_no_payer_gets_back_more_than_it_paid(books, sql):
+    ledger = books.ledger
+    books.deposit("gift", "0.30")
+    books.deposit("ana", "1.00")
+    books.open("shop", "luis")
+    sale = ledger.commit(TransferBuilder().draw(["gift", "ana"], "shop", "USD", 100).build())
+    ledger.reverse(ledger.refund(sale, to={"gift": 30}))
+    ledger.refund(sale, to={"gift": 10})
+    sql()
+
+    def giving(**credits):
+        total = sum(credits.values())
+        return refund(sale, {"shop": total}, {"shop": -total} | credits)
+
+    sound = {"the rest": giving(gift=20, ana=70), "to one": giving(gift=20)}
+    unsound = {
+        "more than it paid": giving(ana=71),
+        "more than it has left": giving(gift=21),
+        "the right sum, shared wrongly": giving(gift=21, ana=69),
+        "to a stranger": giving(luis=1),
+        "to a stranger too": giving(ana=5, luis=1),
+    }
+    assert accepted(sql, sound | unsound) == list(sound)

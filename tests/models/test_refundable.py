@@ -2,7 +2,7 @@
 
 import pytest
 
-from kuatia_ledger import TransferBuilder
+from kuatia_ledger import TransferBuilder, UpTo
 from kuatia_ledger.models import Transfer
 from kuatia_ledger.sagas import PayStep
 from tests.ledger.test_refunds import Shipping
@@ -28,6 +28,10 @@ def test_it_agrees_with_the_ledger_on_every_kind_of_transfer(books, database, dj
     ledger.refund(paying(("ana", "shop", "USD", 200)))
     ledger.reverse(paying(("ana", "shop", "USD", 300)))
     paying(("ana", "shop", "USD", 400), ("luis", "shop", "USD", 400))
+    drawn = ledger.commit(TransferBuilder().draw([UpTo("luis", 20), "ana"], "shop", "USD", 60).build())
+    ledger.refund(drawn, 40, to="last")
+    twice = ledger.commit(TransferBuilder().draw([UpTo("luis", 20), "luis"], "shop", "USD", 70).build())
+    ledger.refund(twice, 9, to="last")
     spent = paying(("ana", "agent", "USD", 500))
     paying(("agent", "shop", "USD", 500))
     ledger.refund(spent, 50, shortfall_to="bank")
@@ -36,7 +40,10 @@ def test_it_agrees_with_the_ledger_on_every_kind_of_transfer(books, database, dj
     ledger.run_saga([PayStep("ana", "shop", "USD", 1_000), Shipping()])
     ledger.run_saga([PayStep("ana", "shop", "USD", 1_100)])
 
-    for asset, sums in {"USD": {93, 450, 500, 600, 803, 1_100, 100_00, 1000_00}, "WEI": {HUGE - 1}}.items():
+    for asset, sums in {
+        "USD": {61, 93, 450, 500, 600, 803, 1_100, 100_00, 1000_00},
+        "WEI": {HUGE - 1},
+    }.items():
         rows = Transfer.objects.with_refundable(ledger.asset(asset))
         with django_assert_num_queries(1, using=database):
             left = dict(rows.values_list("id", "refundable"))

@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from ... import permissions
 from ...core import limits
 from ...core.envelope import Line
-from ...core.refunds import REFUNDABLE, Refundable
+from ...core.refunds import LAST, REFUNDABLE, Refundable
 from ...ledger import Ledger
 from ...ledger.transfers import originals, refunds
 from ...models import Asset, Transfer
@@ -27,7 +27,8 @@ MOST_SHARES = 50
 
 def still_refundable(screen: Screen, transfer: Transfer) -> list[Refundable]:
     store = store_for(screen.using)
-    return [part for part in store.read(lambda: refunds.remaining(store, transfer)).values() if part.total]
+    parts = store.read(lambda: refunds.remaining(store, transfer)).values()
+    return [part for part in parts if any(part.left.values())]
 
 
 class RefundForm(fields.KeyedForm, fields.DatedForm):
@@ -44,24 +45,39 @@ class RefundForm(fields.KeyedForm, fields.DatedForm):
         ),
     )
 
-    def __init__(self, *args: Any, givers: list[str], **options: Any) -> None:
+    def __init__(self, *args: Any, givers: list[str], payers: list[str], **options: Any) -> None:
         super().__init__(*args, **options)
         self.hide_unless(len(options["assets"]) > 1, "asset")
-        self.givers = {f"share_{n}": code for n, code in enumerate(givers) if 1 < len(givers) <= MOST_SHARES}
-        for name, code in self.givers.items():
-            self.fields[name] = fields.AmountField(label=gettext("Of which from %s") % code, required=False)
-        if self.givers:
-            self.fields["amount"].help_text = _("It is shared in proportion, unless you say who gives what.")
-        self.order_fields(["asset", "amount", *self.givers, "reason", "date"])
+        self.givers = self._add_parts("share", givers, gettext("Of which from %s"))
+        self.payers = self._add_parts("payer", payers, gettext("Of which to %s"))
+        self.usual_to = LAST if payers else None
+        hints = [
+            self.givers and gettext("It is shared in proportion, unless you say who gives what."),
+            self.payers and gettext("It goes to the last payer first, unless you say who gets what."),
+        ]
+        self.fields["amount"].help_text = " ".join(hint for hint in hints if isinstance(hint, str))
+        self.order_fields(["asset", "amount", *self.givers, *self.payers, "reason", "date"])
 
     def clean(self) -> dict[str, Any]:
+        amount = self.minor_units("amount", self.cleaned_data.get("asset"))
+        shares = self._parts(self.givers, amount, gettext("The shares below add up to %s."))
+        to = self._parts(self.payers, amount, gettext("What the payers get below adds up to %s."))
+        return self.cleaned_data | {"wanted": shares or amount, "to": to or self.usual_to}
+
+    def _add_parts(self, prefix: str, codes: list[str], label: str) -> dict[str, str]:
+        named = {f"{prefix}_{n}": code for n, code in enumerate(codes) if 1 < len(codes) <= MOST_SHARES}
+        for name, code in named.items():
+            self.fields[name] = fields.AmountField(label=label % code, required=False)
+        return named
+
+    def _parts(self, named: dict[str, str], amount: int | None, mismatch: str) -> dict[str, int]:
         asset = self.cleaned_data.get("asset")
-        amount = self.minor_units("amount", asset)
-        shares = {code: part for name, code in self.givers.items() if (part := self.minor_units(name, asset))}
-        if shares and not self.errors and sum(shares.values()) != amount:
-            total = figures.coded(sum(shares.values()), self.cleaned_data["asset"])
-            self.add_error("amount", gettext("The shares below add up to %s.") % total)
-        return self.cleaned_data | {"wanted": shares or amount}
+        parts = {code: part for name, code in named.items() if (part := self.minor_units(name, asset))}
+        if parts and not self.errors and sum(parts.values()) != amount:
+            self.add_error(
+                "amount", mismatch % figures.coded(sum(parts.values()), self.cleaned_data["asset"])
+            )
+        return parts
 
 
 class Refund(TransferFormScreen):
@@ -88,11 +104,13 @@ class Refund(TransferFormScreen):
     def form(self, *submitted: Any) -> RefundForm:
         parts = originals.as_paid(self.transfer).values() if self.transfer.kind in REFUNDABLE else ()
         givers = list(dict.fromkeys(code for part in parts for code in part.left))
+        payers = (code for part in parts if len(part.payers) > 1 for code in reversed(part.payers))
         return RefundForm(
             *submitted,
             ledger=self.ledger,
             assets=[*self.assets.values()],
             givers=givers,
+            payers=list(dict.fromkeys(payers)),
             initial=self.initial(),
         )
 
@@ -100,7 +118,7 @@ class Refund(TransferFormScreen):
         for part in self.left:
             return {
                 "asset": part.asset,
-                "amount": figures.typable(part.total, self.assets[part.asset].decimals),
+                "amount": figures.typable(sum(part.left.values()), self.assets[part.asset].decimals),
             }
         return {}
 
@@ -108,10 +126,26 @@ class Refund(TransferFormScreen):
         columns = [Column(_("From"), "wide"), Column(_("To"), "wide"), Column(_("Left to refund"), "figure")]
         table = Table([*columns, Column(_("Asset"), "unit")], empty=_("Nothing is left to refund."))
         for part in self.left:
-            asset, payer = self.assets[part.asset], cells.code(part.payer())
+            asset = self.assets[part.asset]
+            payer = cells.code(part.payer()) if len(part.payers) == 1 else cells.text(_("Several payers"))
             for code, amount in part.left.items():
                 table.add(cells.code(code), payer, cells.money(amount, asset), cells.text(asset.code))
-        return {"lead": dated_title(self.transfer), "tables": [table]}
+        return {"lead": dated_title(self.transfer), "tables": [table, *self._payers()]}
+
+    def _payers(self) -> list[Table]:
+        columns = [
+            Column(_("Payer"), "wide"),
+            Column(_("Left to get back"), "figure"),
+            Column(_("Asset"), "unit"),
+        ]
+        table = Table(columns, title=_("Who paid, last payer first"))
+        shared = [part for part in self.left if len(part.payers) > 1]
+        for part in shared:
+            for code, amount in reversed(part.payers.items()):
+                table.add(
+                    cells.code(code), cells.money(amount, self.assets[part.asset]), cells.text(part.asset)
+                )
+        return [table] if shared else []
 
     def act(self, form: RefundForm) -> HttpResponseBase:
         given, original = form.cleaned_data, self.transfer
@@ -123,6 +157,7 @@ class Refund(TransferFormScreen):
             original,
             wanted,
             asset=given["asset"],
+            to=given["to"],
             shortfall_to=covering,
             reason=given["reason"],
             key=given["key"],

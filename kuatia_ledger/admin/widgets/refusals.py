@@ -28,6 +28,19 @@ _WORDS: dict[str, Words] = {
     "already_reversed": _("Someone has reversed this entry meanwhile, so nothing was posted."),
     "outcome_unknown": _("The database did not answer. Send the form again: it cannot post twice."),
 }
+_OF_SPLITS: dict[str, Words] = {
+    "insufficient_funds": _(
+        "Only %(available)s can be drawn from %(accounts)s, which is %(shortfall)s short."
+    ),
+    "ceiling_exceeded": _("Only %(ceiling)s can be paid to %(accounts)s, which leaves %(shortfall)s over."),
+}
+_OF_CONDITIONS: dict[str, Words] = {
+    "equals": _("%(account)s has %(balance)s, and this is only to be done if it has exactly %(expected)s."),
+    "at_least": _(
+        "%(account)s has %(balance)s, and this is only to be done if it has at least %(expected)s."
+    ),
+    "at_most": _("%(account)s has %(balance)s, and this is only to be done if it has at most %(expected)s."),
+}
 
 
 def in_words(refusal: LedgerError) -> str:
@@ -45,6 +58,12 @@ def in_words(refusal: LedgerError) -> str:
         return _("The books are closed through %s. Use a later date.") % through
     if refusal.code == "invalid_policy" and refusal.field == "policy":
         return str(_("Asset and expense accounts have debit balances, so they need System or External."))
+    if refusal.code in _OF_SPLITS and "split" in facts:
+        return _OF_SPLITS[refusal.code] % (facts | {"accounts": ", ".join(facts["accounts"])})
+    if refusal.code == "condition_failed":
+        return _OF_CONDITIONS[facts["comparison"]] % facts
+    if refusal.code == "refund_exceeded" and refusal.field == "to":
+        return _("%(account)s has only %(remaining)s left to get back.") % facts
     if refusal.code == "refund_exceeded" and "account" in facts:
         return _("%(account)s has only %(remaining)s left to give back.") % facts
     if refusal.code == "idempotency_conflict" and "approval" in facts:
@@ -68,7 +87,7 @@ def ended(words: str) -> str:
 
 def advice(refusal: LedgerError, accounts: QuerySet[Account]) -> str:
     """The setting to change, where an account of the chart was refused as though it were a customer's wallet."""
-    if not isinstance(refusal, InsufficientFunds) or refusal.field == "policy":
+    if not isinstance(refusal, InsufficientFunds) or refusal.field == "policy" or "split" in refusal.facts:
         return ""
     for account in accounts.filter(code=refusal.account, policy=Policy.NO_OVERDRAFT):
         if branches.is_own(account.type) or branches.type_of_root(account.code):

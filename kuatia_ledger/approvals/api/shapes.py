@@ -92,6 +92,16 @@ class ApprovalBalanceSerializer(serializers.Serializer[Any]):
     total_after = Amount()
 
 
+class ApprovalConditionSerializer(serializers.Serializer[Any]):
+    index = serializers.IntegerField(allow_null=True, help_text="Of its transfer, in a batch.")
+    account = serializers.CharField()
+    asset = serializers.CharField(source="asset.code")
+    equals = Amount(allow_null=True)
+    at_least = Amount(allow_null=True)
+    at_most = Amount(allow_null=True)
+    available = serializers.BooleanField()
+
+
 class ApprovalObstacleSerializer(serializers.Serializer[Any]):
     code = serializers.CharField()
     detail = serializers.CharField(source="message")
@@ -108,6 +118,9 @@ class ApprovalDetailSerializer(ApprovalSerializer):
     changes = ApprovalChangeSerializer(many=True, source="changes_in_view")
     balances = ApprovalBalanceSerializer(
         many=True, source="balances_in_view", help_text="As they would be now. Empty once it has ended."
+    )
+    only_if = ApprovalConditionSerializer(
+        many=True, help_text="They are checked again when it is carried out."
     )
     products = ApprovalProductSerializer(many=True, help_text="What it made, once it is executed.")
     rules = RequirementSerializer(
@@ -132,6 +145,7 @@ class ApprovalDetailSerializer(ApprovalSerializer):
         instance.changes_in_view = [_change(caller, effect, change, own) for change in effect.changes]
         instance.balances_in_view = _balances(caller, instance, own)
         store = store_for(caller.using)
+        instance.only_if = _conditions(caller, reviews.conditions(store, instance))
         review, saga = reviews.review(store, instance), reviews.saga_of(store, instance)
         # These can tell of other people.
         instance.review = review._replace(warnings=[], twins=[]) if caller.confined else review
@@ -156,6 +170,16 @@ def _change(caller: Caller, effect: Effect, change: Change, own: set[str]) -> di
     facts = effect.written_facts(change)
     shown = {name: fact for name, fact in facts.items() if not caller.confined or name in _OWN_FACTS}
     return {"kind": change.kind, "lines": lines, "facts": shown}
+
+
+def _conditions(caller: Caller, asked: list[reviews.Condition]) -> list[dict[str, Any]]:
+    own = caller.own({one.account.code for one in asked})
+    return [
+        {"index": one.position, "account": one.account.code, "asset": one.asset, "available": one.available}
+        | one.bounds
+        for one in asked
+        if one.account.code in own
+    ]
 
 
 def _balances(caller: Caller, request: Request, own: set[str]) -> list[dict[str, str]]:

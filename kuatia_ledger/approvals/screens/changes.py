@@ -1,6 +1,6 @@
 """A request's effect as tables: each change in full, and the balances that it would give now."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -14,7 +14,7 @@ from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import Screen
 from ...models import Account, Asset
-from .. import balances, effects
+from .. import balances, effects, reviews
 from ..effects import Change, Effect
 
 PAGE = 100
@@ -73,6 +73,7 @@ _PAGES = {
     "hold": "hold_change",
     "saga": "saga_change",
 }
+_BOUNDS: dict[str, Words] = {"equals": _("Exactly"), "at_least": _("At least"), "at_most": _("At most")}
 _DATES = ("effective_at", "expires_at", "day", "closed_through", "stays_closed_through")
 
 
@@ -154,6 +155,24 @@ def _value(name: str, fact: Any) -> Cell:
     )
 
 
+def conditions_table(screen: Screen, asked: Sequence[reviews.Condition]) -> Table:
+    bounds = (Column(title, "figure") for title in _BOUNDS.values())
+    columns = [Column(_("Account"), "wide"), Column(_("Its")), *bounds, Column(_("Asset"), "unit")]
+    table = Table(columns, title=_("Only if, when it is carried out"))
+    for position, account, asset, available, expected in asked[:MOST_BALANCES]:
+        which = cells.text(_("Available balance") if available else _("Balance"))
+        table.add(
+            screen.links.named_account(account),
+            which if position is None else which.noting(gettext("Before transfer %s") % (position + 1)),
+            *(
+                cells.balance(expected[name], asset) if name in expected else cells.text("")
+                for name in _BOUNDS
+            ),
+            cells.text(asset.code),
+        )
+    return _abridged(table, len(asked))
+
+
 def balances_table(screen: Screen, effect: Effect) -> Table:
     titles = (
         (_("Available now"), "figure minor"),
@@ -172,8 +191,12 @@ def balances_table(screen: Screen, effect: Effect) -> Table:
     for code, asset_code, row, now, after in rows[:MOST_BALANCES]:
         figures = (cells.balance(n, _asset(effect, asset_code)) for n in (now.available, now.total, after))
         table.add(_named(screen, code, row), *figures, cells.text(asset_code))
-    if len(rows) > MOST_BALANCES:
+    return _abridged(table, len(rows))
+
+
+def _abridged(table: Table, count: int) -> Table:
+    if count > MOST_BALANCES:
         table.mark = cells.text(
-            gettext("The first %(shown)s of %(all)s") % {"shown": MOST_BALANCES, "all": len(rows)}, "note"
+            gettext("The first %(shown)s of %(all)s") % {"shown": MOST_BALANCES, "all": count}, "note"
         )
     return table

@@ -182,6 +182,8 @@ class RequestScreen(Screen):
         effect, pending = self.asked.effect, self.asked.status == Status.PENDING
         outlook = [changes.balances_table(self, effect)] if pending and effect.lines else []
         asked = changes.changes_table(self, effect)
+        if conditions := reviews.conditions(store_for(self.using), self.asked):
+            outlook.insert(0, changes.conditions_table(self, conditions))
         if self.saga is None:
             return [asked, *outlook]
         asked.title = _("What it asks for, if every step succeeds")
