@@ -7,7 +7,7 @@ import asyncio
 import json
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from random import Random
@@ -21,12 +21,14 @@ from django.db import connections
 from django.test import RequestFactory, override_settings
 from django.utils import timezone
 
-from kuatia_ledger import Intent, Proposal, TransferBuilder, errors, reports, rule
+from kuatia_ledger import Expect, Intent, Proposal, TransferBuilder, UpTo, errors, reports, rule
 
 from .shop import FUNDS, PRICE, WALLETS, ledger, remember, token_of_an_accountant
 
 CLOCKS: list[Callable[[], float]] = [time.perf_counter, time.process_time]
 CALLERS = 64
+_PART = PRICE // 4
+"""The most that a draw takes from each of its first two sources, so that all three give."""
 _READERS = [f"reader:{number}" for number in range(10)]
 """Their histories fill a page, and have no transfer with a line for every wallet."""
 
@@ -71,6 +73,18 @@ class Host:
         with self._timing():
             ledger.pay(payer, payee, "USD", PRICE, key=uuid4().hex)
 
+    def pay_on_a_condition(self) -> None:
+        payer, payee = self._pair()
+        with self._timing():
+            ledger.pay(
+                payer, payee, "USD", PRICE, key=uuid4().hex, only_if=[Expect(payer, "USD", at_least=PRICE)]
+            )
+
+    def draw(self) -> None:
+        accounts = self._sources_and_payee()
+        with self._timing():
+            ledger.commit(_draw(*accounts))
+
     def pay_on_a_new_connection(self) -> None:
         """Under ASGI each request has a thread of its own too, and so an object of Django's for its connection."""
         kept, new = connections["default"], connections.create_connection("default")
@@ -103,9 +117,15 @@ class Host:
             ledger.commit_each([_payment(*pair) for pair in pairs])
 
     def apay(self) -> None:
+        self._gathered(lambda: ledger.apay(*self._pair(), "USD", PRICE, key=uuid4().hex))
+
+    def adraw(self) -> None:
+        self._gathered(lambda: ledger.acommit(_draw(*self._sources_and_payee())))
+
+    def _gathered(self, call: Callable[[], Awaitable[object]]) -> None:
         async def caller() -> None:
             for _ in range(max(self._batch // CALLERS, 1)):
-                await ledger.apay(*self._pair(), "USD", PRICE, key=uuid4().hex)
+                await call()
 
         async def callers() -> None:
             await asyncio.gather(*(caller() for _ in range(CALLERS)))
@@ -158,6 +178,11 @@ class Host:
         self.moved.update({payer: -PRICE, payee: PRICE})
         return payer, payee
 
+    def _sources_and_payee(self) -> list[str]:
+        accounts = self._random.sample(self._wallets, 4)
+        self.moved.update(dict(zip(accounts, (-_PART, -_PART, 2 * _PART - PRICE, PRICE), strict=True)))
+        return accounts
+
     @contextmanager
     def _timing(self) -> Iterator[None]:
         started = [clock() for clock in CLOCKS]
@@ -167,6 +192,11 @@ class Host:
 
 def _payment(payer: str, payee: str) -> Intent:
     return TransferBuilder().pay(payer, payee, "USD", PRICE).build(key=uuid4().hex)
+
+
+def _draw(first: str, second: str, last: str, payee: str) -> Intent:
+    sources: list[UpTo | str] = [UpTo(first, _PART), UpTo(second, _PART), last]
+    return TransferBuilder().draw(sources, payee, "USD", PRICE).build(key=uuid4().hex)
 
 
 def _movement(payer: str, payee: str) -> dict[str, Any]:

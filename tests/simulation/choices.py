@@ -2,9 +2,9 @@
 
 from datetime import timedelta
 
-from kuatia_ledger import Flags, TransferBuilder
+from kuatia_ledger import Expect, Flags, TransferBuilder, UpTo
 
-from .values import Request, day_of
+from .values import Condition, Request, Split, day_of
 
 SCALES = {"USD": 1, "RICE": 1, "TOKEN": 10**20}
 DECIMALS = {"USD": 2, "RICE": 3, "TOKEN": 18}
@@ -109,3 +109,49 @@ def intent(m, key=None):
             lines += lines_of(payer, payee, code, size)
     request = Request(lines, book(m), when(m), owing)
     return builder.build(key=key, book=request.book, effective_at=request.when), request
+
+
+def conditions(m, probability):
+    """The argument `only_if`, and the same in the model's terms. Most are true, and only just."""
+    given, modelled = [], []
+    while chance(m, probability / (1 + len(given))):
+        code, held, available = account(m), asset(m), chance(m, 0.5)
+        balance = m.model.available(code, held) if available else m.model.totals()[code, held]
+        names = m.random.choice((["equals"], ["at_least"], ["at_most"], ["at_least", "at_most"]))
+        bounds = {name: balance + m.random.choices((0, 1, -1), (6, 1, 1))[0] for name in names}
+        least, most = (bounds.get(name, bounds.get("equals")) for name in ("at_least", "at_most"))
+        given.append(Expect(code.upper(), held, available=available, **bounds))
+        modelled.append(Condition(code, held, available, least, most))
+    return given, tuple(modelled)
+
+
+def split(m, code):
+    other, draws, parties = account(m), chance(m, 0.6), []
+    for _ in range(m.random.randint(1, 4)):
+        party, step = account(m, besides=other), m.random.randint(-3, 15) * SCALES[code]
+        near = m.model.available(party, code) - step if draws else m.model.totals()[party, code] + step
+        most = m.random.randint(0, 12) * SCALES[code] if chance(m, 0.4) else None
+        parties.append((party, most, near if chance(m, 0.4) else None))
+    size = amount(m, code, parties[0][0]) if draws else amount(m, code, other, parties[0][0])
+    return Split(draws, tuple(parties), other, code, size, chance(m, 0.4))
+
+
+def any_intent(m, key=None):
+    """As `intent`, but half of them have draws, fills or conditions, in one asset so that their parts meet."""
+    if chance(m, 0.5):
+        return intent(m, key)
+    builder, parts, code = TransferBuilder(), [], asset(m)
+    for _ in range(m.random.choice((1, 1, 2, 3))):
+        if chance(m, 0.25):
+            payer = account(m)
+            payee, size = account(m, besides=payer), m.random.randint(1, 9) * SCALES[code]
+            builder.pay(payer, payee, code, size)
+            parts += lines_of(payer, payee, code, size)
+            continue
+        parts.append(one := split(m, code))
+        parties = [UpTo(party, most, balance=stop) for party, most, stop in one.parties]
+        ends = (parties, one.other) if one.draws else (one.other, parties)
+        (builder.draw if one.draws else builder.fill)(*ends, code, one.amount, partial=one.partial)
+    only_if, modelled = conditions(m, 0.3)
+    request = Request(tuple(parts), book(m), when(m), only_if=modelled)
+    return builder.build(key=key, book=request.book, effective_at=request.when, only_if=only_if), request

@@ -26,13 +26,13 @@ def _expiry(m):
 def hold(m):
     payer, authority, asset, size = pick.movement(m)
     terms = {"authority": authority if chance(m, 0.5) else None, "book": pick.book(m)}
-    (expiry, lasts), key = _expiry(m), pick.key(m)
+    (expiry, lasts), key, (only_if, conditions) = _expiry(m), pick.key(m), pick.conditions(m, 0.2)
     m.perform(
         Call(
-            f"hold {payer} {size} {asset} {terms} {expiry}",
-            lambda: m.ledger.hold(payer, asset, size, key=key, **terms, **expiry),
+            f"hold {payer} {size} {asset} {terms} {expiry} {conditions}",
+            lambda: m.ledger.hold(payer, asset, size, key=key, only_if=only_if, **terms, **expiry),
             lambda model, placed: model.hold(
-                placed and placed.id, payer, asset, size, **terms, expires_in=lasts(model)
+                placed and placed.id, payer, asset, size, **terms, expires_in=lasts(model), only_if=conditions
             ),
             key,
         )
@@ -70,7 +70,7 @@ def void(m):
 
 def reserved(m, model, reservation, request, lasts, drawn=None):
     """Which postings are tied up is the ledger's choice, but they must cover each debit within its floor."""
-    tied = m.tied_by(reservation) if reservation else {}
+    tied, request = m.tied_by(reservation) if reservation else {}, model.worked_out(request)
     model.reserve(reservation and reservation.id, request, tied, lasts, drawn)
     if reservation:
         debits = {position: -net for position, net in nets(request.lines).items() if net < 0}
@@ -82,7 +82,7 @@ def reserved(m, model, reservation, request, lasts, drawn=None):
 
 
 def reserve(m):
-    (intent, request), (expiry, lasts) = pick.intent(m, pick.key(m)), _expiry(m)
+    (intent, request), (expiry, lasts) = pick.any_intent(m, pick.key(m)), _expiry(m)
     m.perform(
         Call(
             f"reserve {request} {expiry}",

@@ -14,7 +14,7 @@ from .values import Refused, Request
 
 def _payment(m):
     if chance(m, 0.5):
-        intent, request = pick.intent(m, pick.key(m))
+        intent, request = pick.any_intent(m, pick.key(m))
         return lambda: m.ledger.acommit(intent), request
     movement, key = pick.movement(m), pick.key(m)
     return lambda: m.ledger.apay(*movement, key=key), Request(pick.lines_of(*movement))

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from .values import (
     ISSUANCE,
     NOMINAL,
+    NOT_FREED,
     WATCHED,
     WITH_FLOOR,
     Book,
@@ -17,6 +18,7 @@ from .values import (
     Refused,
     Request,
     Reservation,
+    Split,
     day_of,
     instant,
     is_improper,
@@ -84,6 +86,14 @@ class Model:
         tied = [(r.tied.get(position, 0), nets(r.request.lines)[position]) for r in live]
         return sum(min(held, max(held + net, 0)) for held, net in tied)
 
+    def overdue(self, *position):
+        amounts = [r.tied.get(position, 0) for r in self.reservations.values() if self.is_overdue(r)]
+        for hold in self.holds.values():
+            stuck = hold.authority and self.accounts[hold.authority].frozen
+            if (hold.payer, hold.asset) == position and self.is_overdue(hold) and not stuck:
+                amounts.append(hold.remaining)
+        return sum(amounts)
+
     def is_overdue(self, claim):
         return claim.status in ("open", "reserved") and bool(claim.deadline) and claim.deadline <= self.now
 
@@ -109,15 +119,9 @@ class Model:
         missing = amount - self.spendable(code, asset)
         if amount <= 0 or missing <= 0 or self.accounts[code].policy not in WITH_FLOOR:
             return set()
-        overdue, change = 0, self.tied_change(code, asset)
-        for hold in self.holds.values():
-            stuck = hold.authority and self.accounts[hold.authority].frozen
-            if (hold.payer, hold.asset) == (code, asset) and self.is_overdue(hold) and not stuck:
-                overdue += hold.remaining
-        overdue += sum(r.tied.get((code, asset), 0) for r in self.reservations.values() if self.is_overdue(r))
+        overdue, change = self.overdue(code, asset), self.tied_change(code, asset)
         if overdue >= missing:
-            # No refusal has this code, so unless something else is wrong too, the ledger is at fault.
-            return {"expired funds should have been freed"}
+            return {NOT_FREED}
         return {"funds_reserved" if overdue + change >= missing else "insufficient_funds"}
 
     def objections(self, request, drawn=None):
@@ -148,10 +152,58 @@ class Model:
             if amount < 0 and code in WATCHED:
                 require(not is_unlucky(self.debited(code, asset) - amount), "refused")
 
+    # Draws, fills and conditions
+
+    def worked_out(self, request):
+        """As plain lines. Each draw or fill sees the lines before it, and no later one."""
+        if not (request.only_if or any(isinstance(part, Split) for part in request.lines)):
+            return request
+        self.refuse(self.barriers([], request.book))
+        for code, asset, available, least, most in request.only_if:
+            require(not self.overdue(code, asset), NOT_FREED)
+            balance = self.available(code, asset) if available else self.totals()[code, asset]
+            require(
+                (least is None or least <= balance) and (most is None or balance <= most), "condition_failed"
+            )
+        lines = []
+        for part in request.lines:
+            lines += self.share_out(part, lines) if isinstance(part, Split) else [part]
+        return request._replace(lines=tuple(lines), only_if=())
+
+    def share_out(self, split, earlier):
+        own, left, asset = [], split.amount, split.asset
+        for code, most, stop in split.parties:
+            part, moved = min(left, left if most is None else most), nets([*earlier, *own])[code, asset]
+            part = part and (self.gives if split.draws else self.takes)(code, asset, part, stop, moved)
+            own += [(code, asset, -part if split.draws else part)] if part else []
+            left -= part
+        require(
+            own and (split.partial or not left), "insufficient_funds" if split.draws else "ceiling_exceeded"
+        )
+        whole = split.amount - left
+        return [*own, (split.other, asset, whole)] if split.draws else [(split.other, asset, -whole), *own]
+
+    def gives(self, code, asset, wanted, stop, moved):
+        account = self.accounts[code]
+        floors = [account.floors.get(asset, 0)] if account.policy in WITH_FLOOR else []
+        for floor in floors + ([] if stop is None else [stop]):
+            there = self.available(code, asset) + moved - floor
+            require(not self.overdue(code, asset), NOT_FREED)
+            require(there >= wanted or not self.tied_change(code, asset), "funds_reserved")
+            wanted = min(wanted, max(there, 0))
+        return wanted
+
+    def takes(self, code, asset, wanted, stop, moved):
+        for ceiling in {self.accounts[code].ceilings.get(asset), stop} - {None}:
+            require(not self.overdue(code, asset), NOT_FREED)
+            wanted = min(wanted, max(ceiling - self.totals()[code, asset] - moved, 0))
+        return wanted
+
     # Transfers
 
     def post(self, request, kind="payment", drawn=None, **links):
         """`drawn` is given where the transfer settles funds that were set aside."""
+        request = self.worked_out(request)
         self.refuse(self.objections(request, drawn))
         if kind in ("payment", "escrow") and drawn is None:
             self.ask_rules(request.lines)
@@ -214,8 +266,9 @@ class Model:
 
     # Holds
 
-    def hold(self, id, payer, asset, amount, authority=None, book=None, expires_in=None):
+    def hold(self, id, payer, asset, amount, authority=None, book=None, expires_in=None, only_if=()):
         require(authority != payer, "self_payment")
+        self.worked_out(Request((), book, only_if=only_if))
         if authority:
             self.post(Request(((payer, asset, -amount), (authority, asset, amount)), book), "escrow", hold=id)
         else:

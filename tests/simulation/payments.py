@@ -52,21 +52,22 @@ def pay(m, movement=None):
 
 
 def commit(m):
-    intent, request = pick.intent(m, pick.key(m))
+    intent, request = pick.any_intent(m, pick.key(m))
     m.perform(
         Call(f"commit {request}", lambda: m.ledger.commit(intent), posting(request), intent.details.key)
     )
 
 
 def plan(m):
-    intent, request = pick.intent(m)
+    intent, request = pick.any_intent(m)
 
     def expect(model, planned):
         after = model.copy()
-        after.post(request)
+        lines = after.journal[after.post(request)].lines
         if planned:
+            assert tuple(line[:3] for line in planned.lines) == lines
             totals = {position: balance.total for position, balance in planned.balances.items()}
-            assert totals == {position: after.totals()[position] for position in nets(request.lines)}
+            assert totals == {position: after.totals()[position] for position in nets(lines)}
 
     # A plan frees what is overdue and undoes that, which leaves the model nothing to notice.
     if not m.overdue():
@@ -74,7 +75,7 @@ def plan(m):
 
 
 def batch(m):
-    pairs = [pick.intent(m, pick.key(m)) for _ in range(m.random.randint(2, 4))]
+    pairs = [pick.any_intent(m, pick.key(m)) for _ in range(m.random.randint(2, 4))]
     if pairs[0][0].details.key:
         pairs.append(pairs[0])
     key = pick.key(m)
@@ -103,7 +104,7 @@ def batch(m):
 
 def each(m):
     """`commit_each`, with a repeat of the first intent at its end."""
-    pairs = [pick.intent(m, pick.key(m)) for _ in range(m.random.randint(2, 5))]
+    pairs = [pick.any_intent(m, pick.key(m)) for _ in range(m.random.randint(2, 5))]
     pairs.append(pairs[0])
 
     def expect(model, outcomes):

@@ -41,7 +41,7 @@ STORES = ("postgresql", "portable", "sqlite")
 NESTABLE = {
     payments.deposit: 10,
     payments.pay: 10,
-    payments.commit: 6,
+    payments.commit: 12,
     payments.plan: 2,
     payments.batch: 4,
     payments.each: 4,

@@ -11,6 +11,8 @@ WITH_FLOOR = ("no_overdraft", "capped_overdraft")
 NOMINAL = ("income", "expense", "equity")
 WATCHED = ("ana", "luis", "shop")
 """The accounts that the host's rules are about."""
+NOT_FREED = "expired funds should have been freed"
+"""No refusal has this code, so unless something else is wrong too, the ledger is at fault."""
 
 
 class Refused(Exception):
@@ -72,13 +74,36 @@ class Book(NamedTuple):
     accounts: tuple = ()
 
 
+class Split(NamedTuple):
+    """A draw or a fill. Each party is an account, the most for it and the balance at which it stops."""
+
+    draws: bool
+    parties: tuple
+    other: str
+    asset: str
+    amount: int
+    partial: bool
+
+
+class Condition(NamedTuple):
+    account: str
+    asset: str
+    available: bool
+    least: int | None
+    most: int | None
+
+
 class Request(NamedTuple):
-    """A transfer asked for. `owing` are the accounts on which it makes a negative posting outright."""
+    """A transfer asked for. `owing` are the accounts on which it makes a negative posting outright.
+
+    Until it is worked out, any of its `lines` may be a `Split`.
+    """
 
     lines: tuple
     book: str | None = None
     when: date | datetime | None = None
     owing: tuple = ()
+    only_if: tuple = ()
 
 
 class Entry(NamedTuple):

@@ -177,13 +177,12 @@ async def _gather(ledger, operation, tries):
 
 async def _pay(ledger, operation, index, tries):
     """The receipt, which counts as a replay only if this caller had no reason to expect one. None for a refusal."""
-    payer, payee, amount = operation["moves"][index]
     details, doubted = {"key": f"{operation['key']}.{index}", "reference": operation["key"]}, False
     details |= {"metadata": {"allowance": operation["allowance"]}} if "allowance" in operation else {}
     while True:
         try:
             async with asyncio.timeout(Alarm.next_delay()):
-                receipt = await ledger.apay(payer, payee, "USD", amount, **details)
+                receipt = await ledger.acommit(workload.intent_of(operation, index, **details))
             return receipt._replace(replayed=receipt.replayed and not doubted)
         except TimeoutError:
             tries["cancelled"] += 1

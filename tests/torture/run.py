@@ -206,6 +206,13 @@ class Run:
         print(f"{len(answers):,} operations by {len(self.clients)} clients in {seconds:.0f} seconds")
         _tally("faults", self.faults)
         _tally("acknowledged", Counter(answer["do"] for answer in answers if "refused" not in answer))
+        decided = [
+            (name, answer) for answer in answers for name in answer.keys() & {"draw", "fill", "expects"}
+        ]
+        _tally(
+            "decided by balances",
+            Counter(name for name, answer in decided for _ in answer.get("transfers", ())),
+        )
         _tally("refused", Counter(answer["refused"] for answer in answers if "refused" in answer))
         _tally("sent again", Counter(code for answer in answers for code in answer["tries"]))
         _tally("transfers", Counter(step.kind for step in history if isinstance(step, verdict.Moved)))
@@ -216,6 +223,7 @@ class Run:
             *self.problems,
             *verdict.exactly_once(verdict.with_executions(answers, requests, history), history),
             *verdict.refusals_moved_nothing(answers),
+            *verdict.decided_in_turn(answers, history),
             *verdict.refunds_capped(history),
             *verdict.holds_and_versions_kept(answers, evidence.holds(), history),
             *verdict.limits_kept(history, floors, workload.CEILINGS),

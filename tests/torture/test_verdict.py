@@ -50,6 +50,21 @@ def test_a_limit_that_was_passed_for_a_moment_is_found(steps, problem):
     assert problem in found
 
 
+@pytest.mark.parametrize(
+    ("asked", "lines"),
+    [
+        ({"draw": [["ana", 9]]}, [("ana", -5), ("ben", -2), ("cy", 7)]),
+        ({"fill": [["ana", 9]]}, [("ben", -7), ("ana", 4), ("cy", 3)]),
+        ({"expects": ["ana", 5]}, [("ben", -7), ("cy", 7)]),
+    ],
+)
+def test_a_split_or_a_condition_that_missed_an_earlier_commit_is_found(asked, lines):
+    answers = [{"key": "k", "moves": [["ben", "cy", 7]], "transfers": ["t3"]} | asked]
+    made = Moved("t3", "payment", "k", None, lines)
+    assert list(verdict.decided_in_turn(answers, [FUNDED, made])) == []
+    assert len(list(verdict.decided_in_turn(answers, [FUNDED, moved("t2", "bank", "ana", 1), made]))) == 1
+
+
 def test_holding_past_a_floor_is_found():
     [found] = verdict.samples_within_limits([[["line", 0, -10]], [["line", 0, -11]]], {"line": -10}, {})
     assert "-11 available" in found

@@ -63,9 +63,10 @@ def _as_asked(answer, transfers):
         reversal, *transfers = transfers
         if reversal.reverses != answer["transfer"]:
             return False
+    if answer.keys() & {"draw", "fill"}:
+        return [_size(transfer) for transfer in transfers] == [amount for *_, amount in _moves(answer)]
     if "moves" in answer:
-        moves = [answer["moves"][index] for index in answer["paid"]] if "paid" in answer else answer["moves"]
-        asked = [[(payer, -amount), (payee, amount)] for payer, payee, amount in moves]
+        asked = [[(payer, -amount), (payee, amount)] for payer, payee, amount in _moves(answer)]
         return [sorted(transfer.lines) for transfer in transfers] == [sorted(lines) for lines in asked]
     [transfer] = transfers
     if answer["do"] == "capture":
@@ -75,6 +76,40 @@ def _as_asked(answer, transfers):
     if answer["do"] == "refund":
         return transfer.refund_of == answer["transfer"] and answer["amount"] in (None, _size(transfer))
     return {account for account, _ in transfer.lines} == {answer["account"], "bank"}
+
+
+def _moves(answer):
+    return [answer["moves"][index] for index in answer["paid"]] if "paid" in answer else answer["moves"]
+
+
+def decided_in_turn(answers, history):
+    """Each draw, fill and condition went by the balances as every earlier commit had left them."""
+    asked, totals = {}, Counter()
+    for answer in answers:
+        if answer.keys() & {"draw", "fill", "expects"} and "transfers" in answer:
+            asked |= {
+                id: (answer, move) for id, move in zip(answer["transfers"], _moves(answer), strict=True)
+            }
+    for step in (step for step in history if isinstance(step, Moved)):
+        if step.id in asked:
+            answer, move = asked[step.id]
+            if "expects" in answer and (found := totals[answer["expects"][0]]) != answer["expects"][1]:
+                yield f"{answer['key']} expected {answer['expects']}, and was paid at {found}"
+            if step.lines != (due := _split(answer, *move, totals)):
+                yield f"{answer['key']} was split as {step.lines}, and not as {due}"
+        for account, amount in step.lines:
+            totals[account] += amount
+
+
+def _split(answer, payer, payee, amount, totals):
+    given, taken = {}, {}
+    for account, most in answer.get("draw", ()):
+        given[account] = min(most, totals[account], amount - sum(given.values()))
+    for account, level in answer.get("fill", ()):
+        taken[account] = min(max(level - totals[account], 0), amount - sum(taken.values()))
+    given[payer], taken[payee] = amount - sum(given.values()), amount - sum(taken.values())
+    lines = [*((account, -part) for account, part in given.items()), *taken.items()]
+    return [(account, part) for account, part in lines if part]
 
 
 def _size(transfer):

@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from kuatia_ledger import Policy, TransferBuilder, errors, rule
+from kuatia_ledger import Expect, Policy, TransferBuilder, UpTo, errors, rule
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.models import AmountSum, Hold, JournalLine, Transfer
 from kuatia_ledger.reconciliation import Reconciliation
@@ -16,13 +16,19 @@ CEILINGS = {"capped": 150}
 # An escrow's return may pass a ceiling, so only these place one.
 ESCROW_PAYERS = [*WALLETS, *FLOORS]
 REGULARS = [*ESCROW_PAYERS, *CEILINGS]
+# Nothing reserves their funds, so the journal alone says how each draw and fill had to be split.
+GIFTS = ["gift:1", "gift:2"]
 LIMITED = "limited"
 FLOORS[LIMITED] = -(10**12)
 WITHOUT_FLOOR = {"bank": "asset", "till": "asset", "sales": "income", "retained": "equity"}
 
 # More goes out than comes in, which keeps accounts at their limits.
 WEIGHTS = {
-    "pay": 56,
+    "pay": 44,
+    "draw": 6,
+    "fill": 4,
+    "expect": 3,
+    "gift": 3,
     "deposit": 10,
     "withdraw": 12,
     "batch": 2,
@@ -73,7 +79,7 @@ def open_books(ledger):
     Reconciliation("till", "USD").start(day_number(0), 0)
     for id in (people.MAKER, *people.CHECKERS):
         people.user(id).save()
-    for code in [*WALLETS, "agent", "guest:0"]:
+    for code in [*WALLETS, *GIFTS, "agent", "guest:0"]:
         ledger.create_account(code)
     for code, floor in FLOORS.items():
         ledger.create_account(code, policy=Policy.CAPPED_OVERDRAFT, floors={"USD": floor})
@@ -112,6 +118,19 @@ def choose(random, key, last, shared, habit):
             facts = {"moves": [movement() for _ in range(3)]}
         case "pay" if habit.is_async:
             name, facts = "gather", {"moves": [movement() for _ in range(random.randint(1, 6))]}
+        case "draw" | "fill":
+            count, ahead = random.randint(2, 5) if habit.is_async else 1, random.sample(GIFTS, 2)
+            facts = {
+                "moves": [movement() for _ in range(count)],
+                name: [[code, random.randint(5, 60)] for code in ahead],
+            }
+            name = "gather" if habit.is_async else name
+        case "expect":
+            account = random.choice([payer, payee, *GIFTS])
+            facts = {"moves": [[payer, payee, amount]], "expects": [account, _sum_of(account__code=account)]}
+            name = "gather" if habit.is_async else name
+        case "gift":
+            name, facts = "pay", {"moves": [[*random.sample([payer, random.choice(GIFTS)], 2), amount]]}
         case "hold":
             # Not on the guest, who could then seldom be closed.
             payer = random.choice(REGULARS)
@@ -127,11 +146,11 @@ def choose(random, key, last, shared, habit):
         ):
             facts = {"transfer": transfer, "amount": random.choice([None, amount // 3 + 1, amount // 3 + 1])}
             facts["shortfall_to"] = "bank" if random.random() < 0.3 else None
+            facts["to"] = "last" if random.random() < 0.7 else None
         case "correct" if transfer := _recent(random, _worth_correcting(random), "seq"):
             facts = {"transfer": transfer, "moves": [_entry(random) if random.random() < 0.4 else movement()]}
         case "spend" if habit.is_ruled:
-            paid = JournalLine.objects.filter(account__code=LIMITED, transfer__kind="payment", amount__lt=0)
-            so_far = -(paid.aggregate(sum=AmountSum("amount"))["sum"] or 0)
+            so_far = -_sum_of(account__code=LIMITED, transfer__kind="payment", amount__lt=0)
             name, count = ("gather", 3) if habit.is_async else (name, 1)
             moves = [[LIMITED, "bank", random.randint(1, 40)] for _ in range(count)]
             facts = {"moves": moves, "allowance": so_far + 35}
@@ -157,6 +176,10 @@ def choose(random, key, last, shared, habit):
     return {"do": name, "key": key, **facts}
 
 
+def _sum_of(**lines):
+    return JournalLine.objects.filter(**lines).aggregate(sum=AmountSum("amount"))["sum"] or 0
+
+
 def _entry(random):
     return [*random.sample(["till", "sales"], 2), random.randint(1, 40)]
 
@@ -172,9 +195,20 @@ def _recent(random, rows, order):
     return random.choice(list(rows.order_by(f"-{order}").values_list("id", flat=True)[:4]) or [None])
 
 
-def _intent(operation, **details):
-    [(payer, payee, amount)] = operation["moves"]
-    return TransferBuilder().pay(payer, payee, "USD", amount).build(**details)
+def intent_of(operation, index=0, **details):
+    """A draw tries some gifts before the payer, each up to an amount. A fill tops some up before it pays the payee."""
+    (payer, payee, amount), builder = operation["moves"][index], TransferBuilder()
+    if "draw" in operation:
+        builder.draw([*(UpTo(code, most) for code, most in operation["draw"]), payer], payee, "USD", amount)
+    elif "fill" in operation:
+        builder.fill(
+            payer, [*(UpTo(code, balance=to) for code, to in operation["fill"]), payee], "USD", amount
+        )
+    else:
+        builder.pay(payer, payee, "USD", amount)
+    if "expects" in operation:
+        details["only_if"] = [Expect(operation["expects"][0], "USD", equals=operation["expects"][1])]
+    return builder.build(**details)
 
 
 def perform(ledger, operation):
@@ -182,18 +216,18 @@ def perform(ledger, operation):
     key, name = operation["key"], operation["do"]
     details = {"key": key, "reference": key}
     match name:
-        case "pay" | "withdraw" | "saga_commit" | "close_year":
-            receipts = [ledger.commit(_intent(operation, **details), saga=name == "saga_commit")]
+        case "pay" | "withdraw" | "saga_commit" | "close_year" | "draw" | "fill" | "expect":
+            receipts = [ledger.commit(intent_of(operation, **details), saga=name == "saga_commit")]
         case "spend":
             receipts = [
-                ledger.commit(_intent(operation, **details), metadata={"allowance": operation["allowance"]})
+                ledger.commit(intent_of(operation, **details), metadata={"allowance": operation["allowance"]})
             ]
         case "backdate":
             receipts = [
-                ledger.commit(_intent(operation, **details), effective_at=day_number(operation["day"]))
+                ledger.commit(intent_of(operation, **details), effective_at=day_number(operation["day"]))
             ]
         case "correct":
-            receipts = ledger.correct(operation["transfer"], _intent(operation, **details))
+            receipts = ledger.correct(operation["transfer"], intent_of(operation, **details))
         case "mark":
             ledger.mark_closing(operation["transfer"])
             return {}
@@ -215,7 +249,9 @@ def perform(ledger, operation):
             receipts = [ledger.reverse(operation["transfer"], **details)]
         case "refund":
             terms = operation["transfer"], operation["amount"]
-            receipts = [ledger.refund(*terms, shortfall_to=operation["shortfall_to"], **details)]
+            receipts = [
+                ledger.refund(*terms, to=operation["to"], shortfall_to=operation["shortfall_to"], **details)
+            ]
         case "sweep":
             with ledger.atomic(**details) as block:
                 block.money(operation["account"], "USD").transfer_to("bank")
