@@ -87,6 +87,8 @@ def reconcile():
 
 def ask_for_approval(ledger, clock):
     from kuatia_ledger import approvals, errors
+
+    # isort: split
     from kuatia_ledger.writes import PersonalLedger, Withheld
 
     maker, checker = users()
