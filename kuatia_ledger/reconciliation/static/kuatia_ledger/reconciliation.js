@@ -52,7 +52,7 @@
     });
   }
 
-  document.querySelectorAll("form.statement").forEach(followChoices);
+  document.querySelectorAll("form.importing").forEach(followChoices);
   const pairs = [...document.querySelectorAll("[data-pair]")];
   if (pairs.length) driveByKeys(pairs);
   for (const form of document.querySelectorAll("form[data-decimals]")) {
