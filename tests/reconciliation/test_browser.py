@@ -99,7 +99,7 @@ def test_a_question_is_answered_and_a_column_is_changed_without_choosing_the_fil
     )
     see("Columns not read", "question")
     page.get_by_role("button", name="is money out").click()
-    see("2 new lines")
+    see("Import and match")
     page.get_by_label("Column 4").select_option("reference")
     expect(page.locator("#outcome")).to_contain_text("T8")
     page.set_viewport_size({"width": 390, "height": 800})
