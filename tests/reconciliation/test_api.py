@@ -90,6 +90,7 @@ def test_a_payouts_fees_and_lines_that_cancel_through_the_api(desk):
 
 
 def test_a_file_is_previewed_imported_and_taken_back(desk):
+    desk.as_card()
     api, one = Api("clerk"), f"bank-accounts/{desk.bank.open().id}/"
     card = b"Date,Description,Amount\n2026-01-02,Books,24.00\n2026-01-09,Train,76.00"
     body = {"file": base64.b64encode(card).decode(), "name": "card.csv"}
