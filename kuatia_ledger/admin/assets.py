@@ -6,7 +6,7 @@ from django import forms
 from django.db.models import QuerySet
 from django.http import HttpResponseBase
 from django.utils.functional import cached_property
-from django.utils.translation import gettext
+from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
 from .. import permissions
@@ -15,6 +15,7 @@ from ..ledger import Ledger
 from ..models import Asset
 from .widgets import cells, fields, figures
 from .widgets.cells import Cell, Column
+from .widgets.labels import Words
 from .widgets.screens import DetailScreen, FormScreen, Link, ListScreen
 
 MANAGE = permissions.MANAGE_ASSETS_AND_BOOKS
@@ -112,11 +113,18 @@ class NewAsset(FormScreen):
     def back(self) -> str:
         return self.links.url("asset_changelist")
 
+    def foretold(self, form: AssetForm) -> list[Words]:
+        count, code = form.cleaned_data["decimals"], form.cleaned_data["code"]
+        words = ngettext("%(code)s will have %(n)d decimal.", "%(code)s will have %(n)d decimals.", count)
+        return [words % {"code": code, "n": count}]
+
     def act(self, form: AssetForm) -> HttpResponseBase:
         return self.done(gettext("Added %s.") % self.perform(Ledger.create_asset, **form.cleaned_data))
 
 
 class EditAsset(NewAsset):
+    previews = False
+
     @cached_property
     def asset(self) -> Asset:
         return self.found(self.rows(Asset))

@@ -18,6 +18,7 @@ from ..models import Account, Book, BookAccount
 from ..store.database import chunks
 from .widgets import cells, fields, labels, paging
 from .widgets.cells import Cell, Column, Table
+from .widgets.labels import Words
 from .widgets.screens import DetailScreen, FormScreen, Link, ListScreen, Screen
 
 MANAGE = permissions.MANAGE_ASSETS_AND_BOOKS
@@ -125,11 +126,16 @@ class NewBook(BookScreen, FormScreen):
     def back(self) -> str:
         return self.links.url("book_changelist")
 
+    def foretold(self, form: BookForm) -> list[Words]:
+        return [gettext("The book will be called %s, for good.") % form.cleaned_data["name"]]
+
     def act(self, form: BookForm) -> HttpResponseBase:
         return self.done(gettext("Added %s.") % self.perform(Ledger.create_book, **form.cleaned_data))
 
 
 class EditBook(NewBook):
+    previews = False
+
     def content(self) -> dict[str, Any]:
         return {"title": gettext("Edit %s") % self.book}
 

@@ -33,7 +33,11 @@ def _untyped(screen: Screen, through: date) -> Task:
             "%(count)s accounts without a type have lines",
             count,
         )
-        return Task(counted(words, count), _("They are left out of net income until they have one."), url)
+        advice = _(
+            "They are left out of net income. Give each a type first: "
+            "once the period is closed, that takes reopening it."
+        )
+        return Task(counted(words, count), advice, url)
     return Task(_("Every account with lines has a type"), "", url, "good")
 
 

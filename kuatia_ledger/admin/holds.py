@@ -200,6 +200,7 @@ class CaptureForm(fields.KeyedForm):
 
 class Capture(Settling):
     form_class = CaptureForm
+    repeated = _("This was already captured.")
     title = submit = _("Capture")
     explanation = _(
         "Pay out all of the reserved funds, or part. The rest goes back to the payer unless you keep it."
@@ -218,10 +219,7 @@ class Capture(Settling):
             return self.show(form)
         details = {"key": given["key"], "description": given["description"]}
         self.perform(Ledger.capture, self.hold, given["payee"], amount, final=not given["keep"], **details)
-        paid = figures.coded(amount, self.hold.asset)
-        return self.done(
-            gettext("Captured %(amount)s for %(payee)s.") % {"amount": paid, "payee": given["payee"]}
-        )
+        return self.done(gettext("Captured.") if self.effects else self.repeated)
 
 
 class Void(Settling):

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -14,6 +14,7 @@ from .. import days, permissions
 from ..ledger import Ledger
 from ..models import PeriodChange
 from .checklist import checklist
+from .tasks import Task
 from .widgets import cells, fields, figures, labels, presets
 from .widgets.cells import Cell, Column
 from .widgets.screens import FormScreen, ListScreen, Screen
@@ -96,14 +97,16 @@ class ClosePeriod(PeriodFormScreen):
             return presets.end_of_month_before(days.today())
         return day
 
-    def content(self) -> dict[str, Any]:
-        tasks = list(checklist(self, self.through))
-        return super().content() | {"tasks": tasks, "through": figures.written_day(self.through)}
+    @cached_property
+    def tasks(self) -> list[Task]:
+        return list(checklist(self, self.through))
 
-    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
-        if "check" in request.POST:
-            return self.show(self.form(request.POST.copy()))
-        return super().post(request, **kwargs)
+    def content(self) -> dict[str, Any]:
+        return super().content() | {"tasks": self.tasks, "through": figures.written_day(self.through)}
+
+    def foretold(self, form: ClosingForm) -> list[labels.Words]:
+        words = [gettext("The books will be closed through %s.") % figures.written_day(self.through)]
+        return [*words, *(task.words for task in self.tasks if task.tone != "good")]
 
     def act(self, form: ClosingForm) -> HttpResponseBase:
         self.perform(Ledger.close_period, **form.cleaned_data)
@@ -129,6 +132,11 @@ class ReopenPeriod(PeriodFormScreen):
     def initial(self) -> dict[str, Any]:
         through = self.ledger.closed_through()
         return {"through": through and presets.end_of_month_before(through)}
+
+    def foretold(self, form: ReopeningForm) -> list[labels.Words]:
+        if through := form.cleaned_data["through"]:
+            return [gettext("The books will be closed only through %s.") % figures.written_day(through)]
+        return [gettext("Every period will be open.")]
 
     def act(self, form: ReopeningForm) -> HttpResponseBase:
         self.perform(Ledger.reopen_period, **form.cleaned_data)

@@ -21,6 +21,7 @@ from .journal import (
 from .reports import cash_flows, financial, statements, trial_balances
 from .sagas import interventions, saga_pages
 from .sections import Section
+from .widgets.screens import Posted
 
 ROUTES: dict[type[Model], list[Route]] = {
     Account: [
@@ -47,7 +48,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("totals/", "totals", totals.JournalTotals),
         Route("pay/", "pay", entries.NewPayment),
         Route("difference/", "difference", entries.Difference),
-        Route("posted/", "posted", entries.Posted),
+        Route("posted/", "posted", Posted),
         Route("import/", "import", imports.Import),
         Route("import/template/", "template", imports.Template),
         Route("<id>/change/", "change", transfers.TransferPage),

@@ -30,6 +30,10 @@ class Waits(Held):
         super().__init__("this waits for approval")
         self.using, self.request = using, request
 
+    @property
+    def requirements(self) -> list[Requirement]:
+        return requirements.as_filed(self.request)
+
     def stored(self) -> Request:
         with (store := store_for(self.using)).watching(None):
             return self.request if self.request.replayed else filing.file(store, self.request)

@@ -6,7 +6,7 @@ its own commands as `COMMANDS` in its `commands.py`, and one app can declare an 
 
 from .commands import Call, Command, UnregisteredWrite, exempt
 from .needs import NotPermitted, missing
-from .person import Done, Held, Overseer, Person, Requirement, refusing_writes
+from .person import Done, Held, Overseer, Person, Rehearsal, Requirement, refusing_writes
 
 __all__ = [
     "Call",
@@ -16,6 +16,7 @@ __all__ = [
     "NotPermitted",
     "Overseer",
     "Person",
+    "Rehearsal",
     "Requirement",
     "UnregisteredWrite",
     "exempt",

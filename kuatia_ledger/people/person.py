@@ -40,6 +40,13 @@ class Requirement(NamedTuple):
     description: str
 
 
+class Rehearsal(NamedTuple):
+    """What a write would do, and what it would have to wait for."""
+
+    effects: Sequence[Effect]
+    waits_for: Sequence[Requirement] = ()
+
+
 class Overseer(NamedTuple):
     oversee: Callable[["Person", Call], Done]
     """Has the person `make` the call, or raises `Held`."""
@@ -50,9 +57,18 @@ class Overseer(NamedTuple):
 class Held(Exception):
     """A call was not made, and waits. Being raised, it undoes any transaction of the edge's on its way out."""
 
+    @property
+    def requirements(self) -> list[Requirement]:
+        """The rules that it waits under."""
+        raise NotImplementedError
+
     def stored(self) -> Any:
         """Keep the call, and give the overseer's record of it. The edge asks once its own transaction has ended."""
         raise NotImplementedError
+
+
+class _Rehearsed(Exception):
+    """Undoes a write that was only tried."""
 
 
 class Person:
@@ -76,6 +92,27 @@ class Person:
     def perform(self, write: Callable[P, R], /, *given: P.args, **named: P.kwargs) -> R: ...
     def perform(self, write: Any, /, *given: Any, **named: Any) -> Any:
         """Call a command's function, on their ledger if it takes one. It raises `Held` if the write has to wait."""
+        call = self._call(write, given, named)
+        result, self.effects = self._oversee(call)
+        return call.finish(result)
+
+    def rehearse(self, write: Callable[..., Any], /, *given: Any, **named: Any) -> Rehearsal:
+        """Make the write as `perform` would, and undo it. So it meets every refusal. No saga's step is run."""
+        call, store = self._call(write, given, named), store_for(self.ledger.using)
+        self.effects = ()
+
+        def work() -> NoReturn:
+            self._oversee(call)
+            raise _Rehearsed
+
+        try:
+            store.write(work)
+        except Held as held:
+            return Rehearsal(self.effects, held.requirements)
+        except _Rehearsed:
+            return Rehearsal(self.effects)
+
+    def _call(self, write: Any, given: Sequence[Any], named: dict[str, Any]) -> Call:
         command = registry.command_of(write)
         subject = self.ledger if command.takes_ledger else getattr(write, "__self__", None)
         arguments = (
@@ -84,9 +121,11 @@ class Person:
         call = Call(command, arguments.pop(command.parameters[0]), arguments)
         if command.then:
             require_no_transaction(store_for(self.ledger.using), "carrying on a saga")
+        return call
+
+    def _oversee(self, call: Call) -> Done:
         overseers = conf.declared("gate", "OVERSEER")
-        result, self.effects = overseers[0].oversee(self, call) if overseers else self.make(call)
-        return call.finish(result)
+        return overseers[0].oversee(self, call) if overseers else self.make(call)
 
     def make(self, call: Call, *, whole: bool = False) -> Done:
         """For an overseer. With `whole`, even a long command's effects list every transfer."""
@@ -104,7 +143,8 @@ class Person:
             result = command.function(call.subject, **call.arguments)
         if self.vet_result:
             self.vet_result(result)
-        return Done(result, watch.effects)
+        self.effects = watch.effects
+        return Done(result, self.effects)
 
     def require(self, needed: Sequence[str]) -> None:
         needs.require(self.user, needed)

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import re
 from html.parser import HTMLParser
 from urllib.parse import urljoin
 from xml.etree.ElementTree import Element, SubElement
 
 ROOT = "/admin/kuatia_ledger/"
+READ_FIRST = re.compile(r"transfer/(add|pay|.*/copy|.*/correct)/|/import/|bankaccount/add/")
 VOID = {"input", "br", "meta", "link", "img"}
 
 
@@ -98,12 +100,20 @@ class Page:
                 values[name] = field.get("value", "")
         return values
 
-    def submit(self, typed=(), **more):
+    def preview(self, typed=(), **more):
+        """Press the first button, as Enter does."""
         return Page(self.client, self.client.post(self.url, self.values | dict(typed) | more, follow=True))
+
+    def submit(self, typed=(), **more):
+        """Send the form, and confirm its preview. An entry or a file stops there, for its test to read it."""
+        page = self.preview(typed, **more)
+        if page.tree.find(".//button[@name='previewed']") is None or READ_FIRST.search(self.url):
+            return page
+        return page.confirm(typed, **more)
 
     def confirm(self, typed=(), **more):
         """Press the button under a preview."""
-        return self.submit(
+        return self.preview(
             typed, previewed=self.tree.find(".//button[@name='previewed']").get("value"), **more
         )
 

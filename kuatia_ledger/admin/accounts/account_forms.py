@@ -1,5 +1,6 @@
 """Opening and editing an account. Its policy and limits need a permission of their own."""
 
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -178,11 +179,7 @@ class NewAccount(AccountScreen):
         account = self.perform(
             Ledger.create_account, given["code"], reason=given["reason"], **form.settings()
         )
-        settings = (
-            labels.TYPES.get(account.type or "", _("Without a type")),
-            labels.POLICIES[account.policy],
-        )
-        words = f"{gettext('Opened %s.') % account} {' · '.join(map(str, settings))}"
+        words = gettext("Opened %s.") % account
         url = self.links.url
         return self.done(
             words, url("account_add") if self.wants_another else url("account_change", account.id)
@@ -190,6 +187,8 @@ class NewAccount(AccountScreen):
 
 
 class EditAccount(AccountScreen):
+    previews = False
+
     @cached_property
     def account(self) -> Account:
         return self.found(self.rows(Account).select_related("book"))
@@ -221,11 +220,23 @@ class EditAccount(AccountScreen):
         changes = {name: value for name, value in form.settings().items() if value != now[name]}
         if not changes:
             return self.done(gettext("Nothing changed."))
-        if form.cleaned_data["version"] != account.version:
-            form.data["version"] = account.version  # type: ignore[index]
-            form.add_error(
-                None, gettext("Someone else has just changed this account. Save again to overwrite that.")
-            )
+        self.vet_result = partial(_require_successor, form.cleaned_data["version"])
+        try:
+            with self.ledger.transaction():
+                self.perform(Ledger.update_account, account, reason=form.cleaned_data["reason"], **changes)
+        except _Stale:
+            form.data["version"] = self.ledger.account(account).version  # type: ignore[index]
+            words = gettext("Someone else has just changed this account. Save again to overwrite that.")
+            form.add_error(None, words)
             return self.show(form)
-        self.perform(Ledger.update_account, account, reason=form.cleaned_data["reason"], **changes)
         return self.done(gettext("Saved %s.") % account)
+
+
+class _Stale(Exception):
+    """Undoes an edit that would overwrite a change which its form never showed."""
+
+
+def _require_successor(seen: int | None, saved: Account) -> None:
+    """The write still holds the account's lock."""
+    if seen is None or saved.version > seen + 1:
+        raise _Stale

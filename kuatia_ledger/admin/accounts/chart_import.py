@@ -1,6 +1,5 @@
 """Importing a chart of accounts, and exporting it in the same form. As with entries, the file is sent twice."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,17 +20,12 @@ from . import account_list
 class ChartForm(fields.LedgerForm):
     file = forms.FileField(label=_("File"), widget=forms.FileInput({"accept": ".csv,.tsv,.txt,.xlsx"}))
 
-    def digest(self) -> str:
-        upload = self.cleaned_data["file"].file
-        upload.seek(0)
-        return hashlib.file_digest(upload, "sha256").hexdigest()
-
 
 class ImportChart(FormScreen):
     template = "chart_import.html"
     tab = "accounts"
     title = _("Import a chart of accounts")
-    submit = _("Preview")
+    submit = _("Import")
     form_class = ChartForm
     permission = permissions.MANAGE_ACCOUNTS
 
@@ -47,18 +41,16 @@ class ImportChart(FormScreen):
         }
 
     def act(self, form: ChartForm) -> HttpResponseBase:
-        digest = form.digest()
-        previewed = self.request.POST.get("previewed") == digest
         upload, ledger = form.cleaned_data["file"].file, self.ledger
-        if previewed:
+        if self.confirmed:
             result = self.perform(registry.import_chart, upload, permit=self._permit)
         else:
             with self.rehearsing():
                 result = registry.import_chart(ledger, upload, dry_run=True, permit=self._permit)
-        if result.ok and previewed:
+        if result.ok and self.confirmed:
             return self.done(gettext("Accounts opened: %(opened)s. Changed: %(changed)s.") % _counts(result))
         table = _changes(result) if result.ok else _problems(result)
-        return self.show(form, result=result, digest=digest, summary=_summary(result), table=table)
+        return self.show(form, result=result, summary=_summary(result), table=table)
 
     def _permit(self, opening: bool, settings: Mapping[str, Any]) -> bool:
         return self.may(*(needs.to_create_account if opening else needs.to_update_account)(settings))

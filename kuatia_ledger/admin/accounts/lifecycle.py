@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.db.models import Q
-from django.http import HttpRequest, HttpResponseBase, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
@@ -15,12 +15,12 @@ from ...core.errors import LedgerError
 from ...core.state import Balance
 from ...ledger import Ledger
 from ...models import Account, Asset, Hold, Saga
-from ...people import Held
+from ...people import Held, Rehearsal
 from ...store.lookup import spells_id
 from ..widgets import cells, fields, figures, refusals
 from ..widgets.cells import Column, Table
 from ..widgets.labels import Words
-from ..widgets.screens import FormScreen
+from ..widgets.screens import FormScreen, Unconfirmed
 from . import account_list
 
 MOST_AT_ONCE = 200
@@ -33,6 +33,7 @@ class Lifecycle(FormScreen):
     form_class = fields.ReasonForm
     permission = permissions.FREEZE
     outcome: Words
+    foreseen: Words
     nothing_to_do: Words
 
     def applies_to(self, account: Account) -> bool:
@@ -83,22 +84,33 @@ class Lifecycle(FormScreen):
     def act(self, form: fields.ReasonForm) -> HttpResponseBase:
         if not self.pending:
             return self._leave()
-        changed, refused, url = [], [], self.back()
+        changed, refused, tried, url = [], [], {}, self.back()
         for account in self.pending:
             try:
                 if waiting_at := self._change_or_wait(account, form.cleaned_data):
                     url = waiting_at
                 else:
                     changed.append(account.code)
+            except Unconfirmed as stop:
+                tried[account] = stop.rehearsal
             except LedgerError as refusal:
                 refused.append(account)
                 form.add_error(None, self.explain(account, refusal))
-        if changed:
-            messages.success(self.request, self.outcome % ", ".join(changed))
+        if tried:
+            self.sound = list(tried)
+            effects = [effect for one in tried.values() for effect in one.effects]
+            rules = dict.fromkeys(rule for one in tried.values() for rule in one.waits_for)
+            raise Unconfirmed(Rehearsal(effects, list(rules)))
+        words = self.outcome % ", ".join(changed) if changed else ""
         if not refused:
-            return HttpResponseRedirect(url if len(self.named) == 1 else self.back())
+            return self.done(words, url if len(self.named) == 1 else self.back())
+        if changed:
+            messages.success(self.request, words)
         self.pending = refused
         return self.show(form)
+
+    def foretold(self, form: fields.ReasonForm) -> list[Words]:
+        return [self.foreseen % ", ".join(account.code for account in self.sound)]
 
     def _change_or_wait(self, account: Account, given: dict[str, Any]) -> str | None:
         """The address at which the change waits, if it does."""
@@ -125,6 +137,7 @@ class Freeze(Lifecycle):
     title = submit = _("Freeze")
     explanation = _("A frozen account refuses every debit and credit until it is unfrozen.")
     outcome = _("Froze %s.")
+    previews = False
     nothing_to_do = _("Already frozen or closed.")
 
     def applies_to(self, account: Account) -> bool:
@@ -138,6 +151,7 @@ class Unfreeze(Lifecycle):
     title = submit = _("Unfreeze")
     explanation = _("Debits and credits go through again, and any escrow that was waiting is returned.")
     outcome = _("Unfroze %s.")
+    foreseen = _("This unfreezes %s.")
     nothing_to_do = _("Not frozen.")
 
     def applies_to(self, account: Account) -> bool:
@@ -153,6 +167,7 @@ class Close(Lifecycle):
     style = "primary danger"
     explanation = _("Only an empty account can be closed, and it can never be reopened. Its history stays.")
     outcome = _("Closed %s.")
+    foreseen = _("This closes %s for good.")
     nothing_to_do = _("Already closed.")
 
     def applies_to(self, account: Account) -> bool:

@@ -29,6 +29,7 @@ class Marking(TransferFormScreen):
     permission = permissions.POST
     outcome: Words = ""
     marks = True
+    previews = False
 
     def content(self) -> dict[str, Any]:
         closed = needs.to_mark(self.transfer, self.ledger)

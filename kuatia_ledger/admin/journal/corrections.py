@@ -8,29 +8,31 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
-from ...core.envelope import Line, net
 from ...core.handmade import amended
 from ...core.intent import Intent
-from ...core.reversal import opposite_lines
 from ...ledger import Ledger
 from ...ledger.chart import periods
-from ...store.history import without_postings
 from ..widgets import fields
 from ..widgets.links import dated_title
-from .entries import Posting, digest_of
 from .entry_forms import EntryForm, filled_from, fits_the_form
-from .previews import preview
 from .reversals import saga_warning, why_not_reversible
 from .transfer_screens import TransferFormScreen
 
 NEEDED = (permissions.POST, permissions.REVERSE)
 
 
+def _as_it_was(original: str, typed: str) -> str:
+    """A field of one line cannot hold a description's line breaks, so one that was left alone keeps them."""
+    return original if original.split() == typed.split() else typed
+
+
 class CorrectionForm(EntryForm):
     reason = fields.ReasonField(required=False)
 
 
-class Correct(TransferFormScreen, Posting):
+class Correct(TransferFormScreen):
+    submit = _("Post")
+    repeated = _("This was already corrected.")
     template = "entry.html"
     title = _("Correct an entry")
     form_class = CorrectionForm
@@ -62,29 +64,21 @@ class Correct(TransferFormScreen, Posting):
 
     def act(self, form: CorrectionForm) -> HttpResponseBase:
         original, intent = self.transfer, self._replacement(form)
-        if not self.previewed(intent):
-            return self.show(form, **self._preview(intent), digest=digest_of(intent))
         made = self.perform(Ledger.correct, original, intent, reason=form.cleaned_data["reason"])
-        words = gettext("This was already corrected.") if made.replacement.replayed else gettext("Corrected.")
+        words = self.repeated if made.replacement.replayed else gettext("Corrected.")
         return self.done(words, self.links.url("transfer_change", made.replacement.transfer_id))
 
     def _replacement(self, form: CorrectionForm) -> Intent:
         """The form has no fields for the host's own data, which must not be lost with the original."""
-        original = self.transfer
+        original, typed = self.transfer, form.intent()
         # While the original's day is open, no date would mean that day and not now.
         is_open = periods.is_open(original.effective_at, self.ledger.closed_through())
         return amended(
-            form.intent(),
+            typed,
             {
                 "effective_at": form.cleaned_data["date"] if is_open else form.effective_at(),
+                "description": _as_it_was(original.description, form.cleaned_data["description"]),
                 "metadata": original.metadata,
                 "user_data": original.user_data,
             },
         )
-
-    def _preview(self, intent: Intent) -> dict[str, Any]:
-        lines = [*opposite_lines(without_postings(self.transfer)), *intent.lines]
-        moved = net(lines)
-        table = preview(self, [Line(*position, amount) for position, amount in moved.items() if amount])
-        table.title, table.empty = _("What the correction changes"), _("No balance changes.")
-        return {"preview": table, "waits_for": self.preview(lines)}

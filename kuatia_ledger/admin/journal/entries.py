@@ -1,20 +1,17 @@
 """Posting a transfer: fill in, preview, post. Only what was previewed is ever posted."""
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from django import forms
 from django.core.exceptions import ValidationError
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
+from django.http import Http404, HttpRequest, HttpResponseBase, JsonResponse
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
 from ...core.errors import LedgerError
-from ...core.intent import Intent
 from ...ledger import Ledger
 from ...models import Asset, Transfer
 from ..widgets import fields, figures
@@ -29,39 +26,16 @@ from .entry_forms import (
     fits_the_form,
     turnover,
 )
-from .previews import preview
 
 VIEWS = {"transfer_add": _("Journal entry"), "transfer_pay": _("Payment"), "transfer_import": _("Import")}
 
 
-def digest_of(intent: Intent) -> str:
-    return hashlib.sha256(repr(intent).encode()).hexdigest()
-
-
-class Posting(FormScreen):
-    """Its script sends the form in the background, so that the browser's history never holds a POST."""
-
+class NewTransfer(FormScreen):
     tab = "journal"
     permission = permissions.POST
-    submit = _("Preview")
-
-    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
-        response = super().post(request, **kwargs)
-        if request.headers.get("X-Requested-With") == "fetch" and response.has_header("Location"):
-            # The script goes there itself. Following a redirect would use up the message on a page never shown.
-            response.status_code = 204
-        return response
-
-    def previewed(self, intent: Intent) -> bool:
-        return digest_of(intent) in (self.request.POST.get("previewed"), self.request.POST.get("again"))
-
-    def show(self, form: forms.Form, **more: Any) -> HttpResponse:
-        if "preview" in more:
-            more["already_posted"] = self.ledger.committed_keys([form.cleaned_data["key"]])
-        return super().show(form, posted_url=self.links.url("transfer_posted"), **more)
-
-
-class NewTransfer(Posting):
+    submit = _("Post")
+    again = _("Post and new")
+    repeated = _("This was already posted.")
     views = VIEWS
     title = _("New transfer")
     route = "transfer_add"
@@ -76,13 +50,8 @@ class NewTransfer(Posting):
             return {}
 
     def act(self, form: TransferForm) -> HttpResponseBase:
-        intent = form.intent()
-        if not self.previewed(intent):
-            lines = self.ledger.plan(intent).lines
-            shown = {"preview": preview(self, lines), "waits_for": self.preview(lines)}
-            return self.show(form, **shown, digest=digest_of(intent), post_again=_("Post and new"))
-        receipt = self.perform(Ledger.commit, intent)
-        words = gettext("This was already posted.") if receipt.replayed else gettext("Posted.")
+        receipt = self.perform(Ledger.commit, form.intent())
+        words = self.repeated if receipt.replayed else gettext("Posted.")
         if self.wants_another:
             return self.done(words, self.links.url(self.route, date=form.cleaned_data["date"]))
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))
@@ -120,17 +89,6 @@ class Copy(NewEntry):
 
     def back(self) -> str:
         return self.links.url("transfer_change", self.transfer.id)
-
-
-class Posted(Screen):
-    """Whether a form's key is used, for a form that comes back from the browser's history."""
-
-    permission = permissions.POST
-
-    def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
-        form = fields.KeyedForm(request.GET, ledger=self.ledger)
-        posted = form.is_valid() and bool(self.ledger.committed_keys([form.cleaned_data["key"]]))
-        return JsonResponse({"posted": posted})
 
 
 class Difference(Screen):

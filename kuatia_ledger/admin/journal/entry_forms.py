@@ -102,14 +102,14 @@ def filled_from(transfer: Transfer) -> dict[str, Any]:
         {
             "account": line.account.code,
             "asset": line.asset.code,
-            "memo": line.memo,
+            "memo": " ".join(line.memo.splitlines()),
             "debit" if line.debit else "credit": figures.typable(abs(line.amount), line.asset.decimals),
         }
         for line in transfer.lines.select_related("account", "asset")
     ]
     book = transfer.book and transfer.book.name
     return {
-        "description": transfer.description,
+        "description": " ".join(transfer.description.splitlines()),
         "reference": transfer.reference,
         "book": book,
         "lines": lines,

@@ -4,7 +4,6 @@ Nothing is kept between the two steps. The browser sends the file again, and it 
 file, with the very options, that was previewed.
 """
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import astuple
 from fractions import Fraction
@@ -91,20 +90,13 @@ class ImportForm(fields.LedgerForm):
             "columns": {name.lower(): header for name, header in given.get("columns", {}).items()}
         }
 
-    def digest(self) -> str:
-        digest, upload = hashlib.sha256(repr(self.options()).encode()), self.cleaned_data["file"]
-        for chunk in upload.chunks():
-            digest.update(chunk)
-        upload.seek(0)
-        return digest.hexdigest()
-
 
 class Import(FormScreen):
     template = "import.html"
     tab = "journal"
     views = entries.VIEWS
     title = _("Import")
-    submit = _("Preview")
+    submit = _("Post")
     form_class = ImportForm
     permission = permissions.POST
 
@@ -128,12 +120,12 @@ class Import(FormScreen):
         return form
 
     def act(self, form: ImportForm) -> HttpResponseBase:
-        digest, anywhere = form.digest(), self.may(permissions.DEBIT_WITHOUT_FLOOR)
+        anywhere = self.may(permissions.DEBIT_WITHOUT_FLOOR)
         upload, options = form.cleaned_data["file"].file, form.options()
         waits_for = []
         if not anywhere:
             options["may_debit"] = lambda account: Policy(account.policy).has_floor
-        if self.request.POST.get("previewed") == digest:
+        if self.confirmed:
             result = self.perform(registry.import_entries, upload, **options)
         else:
             dry = ImportOptions(**options, dry_run=True, actor=self.ledger.actor)
@@ -148,7 +140,7 @@ class Import(FormScreen):
                 result.posted
             )
             return self.done(" ".join([posted, *_left_out(result)]))
-        return self.show(form, result=result, digest=digest, waits_for=waits_for, **_described(result, form))
+        return self.show(form, result=result, waits_for=waits_for, **_described(result, form))
 
 
 def _left_out(result: ImportResult) -> list[str]:

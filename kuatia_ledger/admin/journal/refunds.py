@@ -83,6 +83,7 @@ class RefundForm(fields.KeyedForm, fields.DatedForm):
 class Refund(TransferFormScreen):
     permission = permissions.REVERSE
     title = submit = _("Refund")
+    repeated = _("This was already refunded.")
     explanation = _(
         "Those who were credited give all or part of it back to whoever paid. The original stays."
     )
@@ -164,5 +165,5 @@ class Refund(TransferFormScreen):
             effective_at=form.effective_at(),
             description=(gettext("Refund of %s") % title_of(original))[: limits.DESCRIPTION],
         )
-        words = gettext("This was already refunded.") if receipt.replayed else gettext("Refunded.")
+        words = self.repeated if receipt.replayed else gettext("Refunded.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

@@ -10,17 +10,15 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
 from ...core import limits
-from ...core.reversal import REVERSIBLE, opposite_lines
+from ...core.reversal import REVERSIBLE
 from ...ledger import Ledger, saga_transfers
 from ...ledger.transfers.originals import standing_refunds
 from ...ledger.transfers.reversals import refund_in_the_way
 from ...models import Transfer
 from ...store import store_for
-from ...store.history import without_postings
 from ..widgets import fields
 from ..widgets.links import dated_title, title_of
 from ..widgets.screens import Screen
-from .previews import preview
 from .transfer_screens import TransferFormScreen
 
 
@@ -60,6 +58,7 @@ class Reverse(TransferFormScreen):
     form_class = ReversalForm
     permission = permissions.REVERSE
     title = submit = _("Reverse")
+    repeated = _("This was already reversed.")
     explanation = _(
         "A new transfer with the opposite lines is posted. The original stays, and each links to the other."
     )
@@ -75,11 +74,9 @@ class Reverse(TransferFormScreen):
         return form
 
     def content(self) -> dict[str, Any]:
-        reversible = self.transfer.kind in REVERSIBLE
         return {
             "lead": dated_title(self.transfer),
             "warning": saga_warning(self, self.transfer),
-            "tables": [preview(self, opposite_lines(without_postings(self.transfer)))] if reversible else [],
         }
 
     def act(self, form: ReversalForm) -> HttpResponseBase:
@@ -92,5 +89,5 @@ class Reverse(TransferFormScreen):
             description=description[: limits.DESCRIPTION],
             reference=self.transfer.reference,
         )
-        words = gettext("This was already reversed.") if receipt.replayed else gettext("Reversed.")
+        words = self.repeated if receipt.replayed else gettext("Reversed.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

@@ -13,6 +13,7 @@ from ...ledger import Ledger
 from ...models import Saga
 from ...people import registry
 from ..widgets import fields
+from ..widgets.labels import Words
 from ..widgets.screens import FormScreen
 from .saga_pages import SagaScreen
 
@@ -25,6 +26,9 @@ class Intervention(SagaScreen, FormScreen):
 
     def content(self) -> dict[str, Any]:
         return {"lead": str(self.saga), "tables": [self.steps_table()]}
+
+    def foretold(self, form: Any) -> list[Words]:
+        return [self.explanation]
 
     def ended(self, saga: Saga) -> HttpResponseBase:
         settled = saga.status not in (Saga.Status.NEEDS_ATTENTION, Saga.Status.PAUSED)

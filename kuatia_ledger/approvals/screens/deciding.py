@@ -23,6 +23,7 @@ class RemarkForm(fields.LedgerForm):
 
 class Deciding(RequestScreen, FormScreen):
     form_class: type[fields.LedgerForm] = RemarkForm
+    previews = False
 
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         if self.asked.status != Status.PENDING:

@@ -47,6 +47,8 @@ class _Importing(FormScreen):
     template = "reconciliation/import.html"
     title = _("Import a statement")
     submit = _("Preview")
+    # It makes a preview of its own, with questions.
+    previews = False
     explanation = _("You see what was understood before anything is stored. Importing posts nothing.")
 
     def form(self, *submitted: Any) -> Any:

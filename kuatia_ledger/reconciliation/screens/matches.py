@@ -98,6 +98,7 @@ class Undo(BankForm):
     title = _("Undo a match")
     form_class = fields.ReasonForm
     submit = _("Undo the match")
+    previews = False
     explanation = _("Its lines are open again. A transfer that was posted with it stays in the books.")
 
     @cached_property

@@ -90,6 +90,7 @@ class Rules(BankForm):
     permission = permissions.VIEW
     template = "reconciliation/rules.html"
     form_class = RuleForm
+    previews = False
     submit = _("Save the rule")
 
     def content(self) -> dict[str, Any]:

@@ -170,6 +170,9 @@ class SignOffDay(BankForm):
     def initial(self) -> dict[str, Any]:
         return {"day": self.request.GET.get("day")}
 
+    def foretold(self, form: SignOffForm) -> list[Words]:
+        return [gettext("The account reconciles through %s.") % figures.written_day(form.cleaned_data["day"])]
+
     def act(self, form: SignOffForm) -> HttpResponseBase:
         day = self.perform(self.bank.sign_off, form.cleaned_data["day"]).day
         return self.done(signed_off_in_words(day), self.url("report", at=day))
@@ -182,6 +185,7 @@ class Withdraw(BankForm):
     title = _("Withdraw the sign-off")
     form_class = fields.ReasonForm
     submit = _("Withdraw")
+    previews = False
     style = "primary danger"
     explanation = _(
         "The latest sign-off stays on record with your reason, and its matches can be undone again."

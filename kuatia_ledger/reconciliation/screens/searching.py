@@ -43,6 +43,7 @@ class _Ticking(BankForm):
     """The search is part of the form, so that what is ticked stays ticked from one search to the next."""
 
     template = "reconciliation/ticking.html"
+    previews = False
 
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         if "search" in request.POST:

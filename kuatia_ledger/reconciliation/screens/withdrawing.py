@@ -30,6 +30,7 @@ def _told(done: Withdrawn) -> str:
 
 
 class _Withdrawing(BankForm, ImportScreen):
+    previews = False
     form_class = fields.ReasonForm
     style = "primary danger"
 
@@ -131,6 +132,7 @@ class WithdrawLine(_OfLine, _Withdrawing):
 
 
 class RestoreLine(_OfLine, BankForm):
+    previews = False
     title = submit = _("Restore the line")
     form_class = fields.ReasonForm
     explanation = _("It counts again, and waits for a match.")

@@ -51,75 +51,102 @@
     update();
   }
 
-  // A page cannot be given a file, so this page stays and takes the preview from the answer.
-  async function previewInPlace(event) {
-    form.setAttribute("aria-busy", "true");
-    if (event.submitter?.name === "previewed") return;
-    event.preventDefault();
-    try {
-      const response = await fetch(location.href, { method: "POST", body: new FormData(form, event.submitter) });
-      const answer = new DOMParser().parseFromString(await response.text(), "text/html");
-      outcome().replaceChildren(...answer.getElementById("outcome").childNodes);
-      const options = answer.getElementById("options");
-      if (options) options.open ||= document.getElementById("options").open;
-      document.getElementById("options")?.replaceWith(options);
-    } catch {
-      const textContent = outcome().dataset.failure;
-      outcome().replaceChildren(Object.assign(document.createElement("p"), { textContent, className: "notice bad" }));
-    }
-    form.removeAttribute("aria-busy");
-    outcome().focus();
-  }
-
   // A preview is of what was typed then. Once that changes, it must be made again.
   function dropPreview() {
     if (!form.querySelector('[name="previewed"]')) return;
-    if ("keepsFile" in form.dataset) outcome().replaceChildren();
-    else outcome().remove();
+    if (outcome().matches(".card")) outcome().remove();
+    else outcome().replaceChildren();
   }
+
+  const isDrafted = (field) => field.name && !/^csrf|_FORMS$/.test(field.name) && !["file", "submit"].includes(field.type);
 
   // What is typed is kept in the page's entry in the history, which outlives Back and a reload. So is the key.
   function keepDraft() {
-    const typed = [...new FormData(form)].filter(([name]) => !/^csrf|_FORMS$/.test(name));
+    const typed = [...new FormData(form)].filter(([, value]) => typeof value === "string");
     history.replaceState({ typed, lines: form.querySelectorAll("[data-lines] tbody tr").length }, "");
   }
 
   function restoreDraft({ typed, lines }) {
     const table = form.querySelector("[data-lines]");
     while (table && table.querySelectorAll("tbody tr").length < lines && addLine(table));
-    for (const [name, value] of typed) if (form.elements[name]) form.elements[name].value = value;
+    const draft = new URLSearchParams(typed);
+    for (const field of [...form.elements].filter((field) => isDrafted(field) && !field.disabled)) {
+      if (["checkbox", "radio"].includes(field.type)) field.checked = draft.getAll(field.name).includes(field.value);
+      else if (draft.has(field.name)) field.value = draft.get(field.name);
+    }
   }
 
-  async function sayIfPosted() {
-    const response = await fetch(`${form.dataset.posted}?${new URLSearchParams({ key: form.elements.key.value })}`);
-    if (response.ok && !response.redirected) says("posted").hidden = !(await response.json()).posted;
+  function say(what, url) {
+    for (const notice of form.querySelectorAll("[data-says]")) notice.hidden = notice !== says(what);
+    if (url) says(what).querySelector("a").href = url;
+    says(what).scrollIntoView({ block: "nearest" });
+  }
+
+  // Nothing, if the sign-in has ended.
+  async function standing() {
+    const address = `${form.querySelector("[data-posted]").dataset.posted}?${new URLSearchParams({ key: form.elements.key.value })}`;
+    const response = await fetch(address, { redirect: "manual" });
+    return response.ok ? response.json() : null;
+  }
+
+  async function sayIfSent() {
+    const known = await standing().catch(() => null);
+    if (known?.posted || known?.waits) say(known.posted ? "posted" : "waits", known.url);
+  }
+
+  // The screen's own redirects come as 204, so any other is to the sign-in page. A new sign-in has a new token.
+  async function send(body) {
+    const once = async () => {
+      const options = { method: "POST", redirect: "manual", headers: { "X-Requested-With": "fetch" } };
+      const response = await fetch(location.href, { ...options, body: form.enctype.startsWith("multipart") ? body : new URLSearchParams(body) });
+      return { response, page: new DOMParser().parseFromString(await response.text(), "text/html") };
+    };
+    const answer = await once();
+    if (answer.response.type === "opaqueredirect") return null;
+    if (answer.response.status !== 403 || answer.page.querySelector("form.acting")) return answer;
+    const known = await standing();
+    if (!known) return null;
+    body.set("csrfmiddlewaretoken", known.token);
+    return once();
+  }
+
+  function show(page) {
+    const answer = page.querySelector("form.acting");
+    if (!answer) return document.body.replaceWith(page.body);
+    // A page cannot be given a file, so the field that has it stays.
+    for (const file of form.querySelectorAll('[type="file"]')) answer.elements[file.name]?.replaceWith(file);
+    form.querySelectorAll("details").forEach(({ open }, n) => open && answer.querySelectorAll("details")[n]?.setAttribute("open", ""));
+    form.replaceChildren(...answer.childNodes);
+    document.querySelector(".messagelist")?.remove();
+    document.getElementById("content").before(page.querySelector(".messagelist") ?? "");
+    keepDraft();
+    enliven();
   }
 
   // The history holds no POST, which the browser could neither go back to nor reload.
   async function sendInPlace(event) {
     event.preventDefault();
     if (form.hasAttribute("aria-busy")) return;
-    const body = new URLSearchParams(new FormData(form, event.submitter));
+    const body = new FormData(form, event.submitter);
     keepDraft();
     form.setAttribute("aria-busy", "true");
     // The answer replaces the fields, and would take with it whatever was typed meanwhile.
     form.inert = true;
     try {
-      const response = await fetch(location.href, { method: "POST", body, headers: { "X-Requested-With": "fetch" } });
-      const onward = response.redirected ? response.url : response.headers.get("Location");
+      const answer = await send(body);
+      const onward = answer?.response.headers.get("Location");
+      // A form that opens anew takes this one's place in the history, and must not be given its draft.
+      if (onward && new URL(onward, location).href === location.href) history.replaceState(null, "");
       if (onward) return location.assign(onward);
-      const answer = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("form.acting");
-      if (!answer && response.status < 500) return form.submit();
-      form.replaceChildren(...answer.childNodes);
+      if (answer?.response.status >= 500) throw new Error(answer.response.statusText);
       form.inert = false;
-      keepDraft();
-      enliven();
+      if (answer) show(answer.page);
+      else say("signed-out");
     } catch {
       // The server may have posted it, so the preview's word that nothing was posted has to go.
       dropPreview();
       form.inert = false;
-      says("failure").hidden = false;
-      says("failure").scrollIntoView({ block: "nearest" });
+      say("failure");
     }
     form.removeAttribute("aria-busy");
   }
@@ -128,11 +155,11 @@
     const returning = ["reload", "back_forward"].includes(performance.getEntriesByType("navigation")[0]?.type);
     if (returning && history.state?.typed) restoreDraft(history.state);
     for (const type of ["input", "change"]) form.addEventListener(type, keepDraft);
-    form.addEventListener("submit", sendInPlace);
     window.addEventListener("pageshow", ({ persisted }) => {
       form.inert = false;
+      form.removeAttribute("aria-busy");
       if (persisted) dropPreview();
-      if (persisted || returning) sayIfPosted();
+      if (persisted || returning) sayIfSent();
     });
   }
 
@@ -142,14 +169,15 @@
     }
     form.querySelectorAll("[data-difference]").forEach(watchDifference);
     const first = 'input:not([type="hidden"], [type="date"], :disabled), textarea';
-    (form.querySelector('[aria-invalid="true"]') ?? form.querySelector(".outcome") ?? form.querySelector(first))?.focus();
+    const news = outcome()?.childElementCount ? outcome() : null;
+    (form.querySelector('[aria-invalid="true"]') ?? news ?? form.querySelector(first))?.focus();
+    form.dispatchEvent(new Event("shown"));
   }
 
   if (form) {
-    if (form.dataset.posted) keepDrafts();
+    keepDrafts();
     form.addEventListener("input", dropPreview);
-    if ("keepsFile" in form.dataset) form.addEventListener("submit", previewInPlace);
-    window.addEventListener("pageshow", () => form.removeAttribute("aria-busy"));
+    form.addEventListener("submit", sendInPlace);
     enliven();
   }
 }

@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import signals
 from ...admin.widgets import cells, fields
+from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import DetailScreen, FormScreen, Link
 from .. import endpoints
 from ..core.destinations import LONGEST_URL
@@ -42,6 +43,8 @@ class EndpointForm(fields.LedgerForm):
 
 
 class _Acting(WebhookScreen, FormScreen):
+    previews = False
+
     def back(self) -> str:
         return self.url("change", self.endpoint.id)
 
@@ -157,6 +160,7 @@ class ReplayForm(fields.LedgerForm):
 
 class Replay(_Acting):
     form_class = ReplayForm
+    previews = True
     title = submit = _("Replay")
     explanation = _(
         "Every event from this one on is sent again, with the id that it had. Newer events wait behind."
@@ -164,6 +168,9 @@ class Replay(_Acting):
 
     def content(self) -> dict[str, Any]:
         return {"lead": " · ".join(filter(None, [self.endpoint.url, standing.obstacle(self.endpoint)]))}
+
+    def foretold(self, form: ReplayForm) -> list[Words]:
+        return [gettext("The events from number %d on will be sent again.") % form.cleaned_data["seq"]]
 
     def act(self, form: ReplayForm) -> HttpResponseBase:
         seq, obstacle = form.cleaned_data["seq"], standing.obstacle(self.endpoint)

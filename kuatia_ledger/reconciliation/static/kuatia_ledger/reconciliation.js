@@ -56,7 +56,7 @@
   const pairs = [...document.querySelectorAll("[data-pair]")];
   if (pairs.length) driveByKeys(pairs);
   for (const form of document.querySelectorAll("form[data-decimals]")) {
-    form.addEventListener("change", () => tally(form));
+    for (const type of ["change", "shown"]) form.addEventListener(type, () => tally(form));
     tally(form);
   }
 }
