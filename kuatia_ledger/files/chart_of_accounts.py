@@ -9,7 +9,7 @@ from ..core.accounts import AccountType
 from ..core.errors import LedgerError, UnknownAccount
 from ..core.names import ISSUANCE, fold
 from ..ledger import Ledger
-from ..ledger.chart.branches import Branches, type_named
+from ..ledger.chart.branches import Branches, require_no_empty_part, type_named
 from ..models import Account
 from ..store import store_for
 from ..store.callbacks import finishing
@@ -127,6 +127,7 @@ class _Chart:
         return ChartChange(row.line, self._ledger.update_account(account, **changed), opened=False)
 
     def _open(self, code: str, settings: dict[str, Any]) -> Account:
+        require_no_empty_part(code)
         type = settings.setdefault("type", self._branches.type_for(code))
         settings.setdefault("policy", self._branches.policy_for(code, type))
         self._require(self._permit(True, settings))

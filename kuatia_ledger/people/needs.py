@@ -13,6 +13,7 @@ from ..core.names import ISSUANCE, fold
 from ..core.state import Directory
 from ..ledger import Ledger
 from ..ledger.chart import periods
+from ..ledger.chart.branches import is_named_income_or_equity
 from ..models import Transfer
 
 LIMITS = frozenset({"policy", "floors", "ceilings"})
@@ -58,7 +59,10 @@ def require_for(effect: Effect, user: Any, ledger: Ledger) -> None:
     """Called within the write, which holds the gates, so that neither an account nor a period can change meanwhile."""
     match effect:
         case Changed("account.created", _, [new]):
-            require(user, to_create_account({name: getattr(new, name) for name in LIMITS}))
+            limits = {name: getattr(new, name) for name in LIMITS}
+            if new.policy is Policy.SYSTEM and may_open_as_system(user, new.code, new.type):
+                del limits["policy"]
+            require(user, to_create_account(limits))
         case Changed("account.updated", _, [old, new]):
             names = {field.name for field in fields(new)} - {"version", "hash"}
             require(user, to_update_account(n for n in names if getattr(old, n) != getattr(new, n)))
@@ -86,6 +90,11 @@ def to_create_account(settings: Mapping[str, Any]) -> list[str]:
     overdraft = settings.get("policy", Policy.NO_OVERDRAFT) != Policy.NO_OVERDRAFT
     limited = overdraft or settings.get("floors") or settings.get("ceilings")
     return [permissions.MANAGE_ACCOUNTS, *([permissions.CHANGE_LIMITS] if limited else [])]
+
+
+def may_open_as_system(user: Any, code: str, type: str | None) -> bool:
+    """Income and equity need no floor. One more such account gives nothing new to whoever may debit the others."""
+    return is_named_income_or_equity(code, type) and not missing(user, [permissions.DEBIT_WITHOUT_FLOOR])
 
 
 def to_update_account(settings: Iterable[str]) -> list[str]:

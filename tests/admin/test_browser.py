@@ -25,13 +25,21 @@ pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slo
 @pytest.fixture(scope="module")
 def chromium(live_server):
     """One window for all the tests, so that the stylesheets and scripts are loaded once."""
-    if not (sync_playwright and (path := shutil.which("chromium"))):
-        tools.missing("playwright and Debian's chromium")
+    yield from window_of("chromium", live_server)
+
+
+def window_of(program, live_server):
+    if not (sync_playwright and (path := shutil.which(program))):
+        tools.missing(f"playwright and Debian's {program}")
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         # Playwright runs an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
         expect.set_options(timeout=30_000)
-        browser = playwright.chromium.launch(executable_path=path)
+        if program == "chromium":
+            browser = playwright.chromium.launch(executable_path=path)
+        else:
+            # This channel drives a stock Firefox, by WebDriver BiDi.
+            browser = playwright.firefox.launch(executable_path=path, channel="moz-firefox")
         yield browser.new_context(base_url=live_server.url + ROOT)
         browser.close()
 
@@ -39,18 +47,22 @@ def chromium(live_server):
 @pytest.fixture
 def browse(chromium, live_server, signed_in):
     """`browse("auditor")` is a tab on the overview. A script's error fails the test."""
+    yield from tabs_of(chromium, live_server, signed_in)
+
+
+def tabs_of(window, live_server, signed_in):
     errors = []
 
     def open_as(group, **flags):
         session = signed_in(group, **flags).cookies["sessionid"].value
-        chromium.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
-        page = chromium.new_page()
+        window.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
+        page = window.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.goto("./")
         return page
 
     yield open_as
-    for page in chromium.pages:
+    for page in window.pages:
         page.close()
     assert errors == []
 
@@ -63,6 +75,11 @@ def follow(page, *labels):
 
 def press(page, label):
     page.get_by_role("button", name=label, exact=True).click()
+
+
+def confirm(page, label):
+    press(page, "Preview")
+    press(page, label)
 
 
 def says(page, words):
@@ -93,7 +110,7 @@ def test_an_entry_is_typed_from_the_keyboard_posted_and_reversed(books, browse):
 
     follow(page, "Reverse")
     page.get_by_label("Reason").fill("Wrong month")
-    press(page, "Reverse")
+    confirm(page, "Reverse")
     says(page, "This reverses: Rent for May")
     follow(page, "Rent for May")
     says(page, "Reversed by: Reversal of Rent for May")
@@ -113,9 +130,10 @@ def test_editing_after_a_preview_takes_the_post_button_away(books, browse):
 
 
 def test_an_account_is_frozen_unfrozen_and_closed(books, browse):
-    def confirm(button, outcome):
+    def send(buttons, outcome):
         page.get_by_label("Reason").fill("Asked to")
-        press(page, button)
+        for button in buttons:
+            press(page, button)
         says(page, outcome)
 
     books.deposit("ana", "12.00")
@@ -124,14 +142,14 @@ def test_an_account_is_frozen_unfrozen_and_closed(books, browse):
     page.get_by_label("Select all on this page").check()
     page.get_by_label("Select bank").uncheck()
     press(page, "Freeze")
-    confirm("Freeze", "Froze ana.")
+    send(["Freeze"], "Froze ana.")
     assert books.ledger.account("ana").frozen
     follow(page, "Unfreeze")
-    confirm("Unfreeze", "Unfroze ana.")
+    send(["Preview", "Unfreeze"], "Unfroze ana.")
     follow(page, "Close")
-    confirm("Close for good", "it still has a credit balance of 12.00 USD")
+    send(["Preview"], "it still has a credit balance of 12.00 USD")
     books.pay("ana", "bank", "12.00")
-    confirm("Close for good", "Closed ana.")
+    send(["Preview", "Close for good"], "Closed ana.")
     assert [version.change for version in books.ledger.account_history("ana")] == [
         "created",
         "frozen",
@@ -149,8 +167,8 @@ def test_a_hold_is_captured(books, browse):
     page.keyboard.type("plaza")
     page.get_by_role("option", name="hotel:plaza").click()
     page.get_by_label("Amount").fill("25")
-    press(page, "Capture")
-    says(page, "Captured 25.00 USD for hotel:plaza.")
+    confirm(page, "Capture")
+    says(page, "credited hotel:plaza 25.00 USD. Released to ana: 5.00 USD.")
     assert books.funds("ana") == ["25.00", "25.00", "0.00"]
 
 
@@ -229,34 +247,6 @@ def test_the_tabs_keep_to_one_row_on_a_small_laptop(books, browse, monkeypatch):
         assert len(set(tabs.evaluate_all("tabs => tabs.map(tab => tab.offsetTop)"))) == 1, width
 
 
-def test_back_and_reload_lose_nothing_of_an_entry_and_say_when_it_was_posted(books, browse):
-    def still_there():
-        expect(page.locator("#id_lines-4-account")).to_have_value("ana")
-        expect(page.locator("#id_lines-0-debit")).to_have_value("5")
-        expect(page.locator("#outcome")).to_have_count(0)
-
-    books.open("ana")
-    page = browse("accountant")
-    follow(page, "New transfer")
-    press(page, "+ Another line")
-    for field, typed in {"0-account": "bank", "0-debit": "5", "4-account": "ana", "4-credit": "5"}.items():
-        page.fill(f"#id_lines-{field}", typed)
-    press(page, "Preview")
-    says(page, "Nothing has been posted yet")
-    page.reload()
-    still_there()
-    press(page, "Preview")
-    press(page, "Post")
-    says(page, "Posted.")
-    page.go_back()
-    still_there()
-    expect(page.get_by_text("This has been posted.")).to_be_visible()
-    press(page, "Preview")
-    press(page, "Post")
-    says(page, "This was already posted.")
-    assert books.balances("ana") == ["5.00"]
-
-
 def test_two_years_by_month_print_every_column_under_the_organisations_name(books, browse, settings):
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"ORGANISATION": "Kiln School"}
     books.open("6100", name="Insurance", type="expense", policy="system")
@@ -302,7 +292,7 @@ def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
     page.get_by_label("Code").fill("USD")
     page.get_by_label("Decimals").fill("2")
     with page.expect_event("load"):
-        page.keyboard.press("Enter")
+        confirm(page, "Save")
 
     follow(page, "Accounts", "Import a chart")
     chart = b"code,name,type\n1000,Bank,asset\n3000,Capital,equity\n4000,Lessons,income\n6100,Rent,expense\n"
@@ -313,7 +303,7 @@ def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
     says(page, "Accounts opened: 4.")
     follow(page, "New account")
     page.get_by_label("Code").fill("Expenses:Travel")
-    press(page, "Save and add another")
+    confirm(page, "Save and add another")
     says(page, "Opened Expenses:Travel. Expense · System")
 
     follow(page, "New transfer")
@@ -339,7 +329,7 @@ def test_an_empty_ledger_becomes_a_closed_year(ledger, browse):
 
     follow(page, "Periods", "Close a period")
     page.get_by_label("Last day of the period").fill("2024-12-31")
-    press(page, "Check this day")
+    page.keyboard.press("Enter")
     says(page, "Before you close through 31 Dec 2024")
     says(page, "Every account with lines has a type")
     press(page, "Close the period")

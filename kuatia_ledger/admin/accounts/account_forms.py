@@ -13,8 +13,9 @@ from ... import permissions
 from ...core import limits
 from ...core.accounts import USER_FLAGS, AccountType, Policy
 from ...ledger import Ledger
-from ...ledger.chart.branches import Branches
+from ...ledger.chart.branches import Branches, is_own, require_no_empty_part
 from ...models import Account
+from ...people import needs
 from ..widgets import fields, figures, labels
 from ..widgets.screens import FormScreen
 
@@ -115,6 +116,8 @@ class AccountForm(fields.LedgerForm):
 class NewAccountForm(AccountForm):
     """A type or a policy that is left open follows the code's branch."""
 
+    user: Any = None
+
     def __init__(self, *submitted: Any, **options: Any) -> None:
         super().__init__(*submitted, **options)
         choices = {"type": labels.TYPES | {"none": _("Without a type")}, "policy": labels.POLICIES}
@@ -135,7 +138,9 @@ class NewAccountForm(AccountForm):
 
     def _keep_the_floor(self) -> None:
         """For a user who may not set policies."""
-        type, self.cleaned_data["policy"] = self.cleaned_data["type"], Policy.NO_OVERDRAFT
+        code, type = self.cleaned_data["code"], self.cleaned_data["type"]
+        system = needs.may_open_as_system(self.user, code, type)
+        self.cleaned_data["policy"] = Policy.SYSTEM if system else Policy.NO_OVERDRAFT
         if type and AccountType(type).debit_normal:
             words = gettext(
                 "An asset or expense account needs its Policy set to System, which you may not do. "
@@ -169,13 +174,22 @@ class NewAccount(AccountScreen):
     form_class = NewAccountForm
 
     def form(self, *submitted: Any) -> AccountForm:
-        return self.fitted(super().form(*submitted), None)
+        form = super().form(*submitted)
+        form.user = self.user
+        return self.fitted(form, None)
+
+    def foretold(self, form: AccountForm) -> list[labels.Words]:
+        given = form.cleaned_data
+        if not (is_own(given["type"]) and given["policy"] == Policy.NO_OVERDRAFT):
+            return []
+        return [_("It can never have a debit balance, unless a controller changes its Policy to System.")]
 
     def back(self) -> str:
         return self.links.url("account_changelist")
 
     def act(self, form: AccountForm) -> HttpResponseBase:
         given = form.cleaned_data
+        require_no_empty_part(given["code"])
         account = self.perform(
             Ledger.create_account, given["code"], reason=given["reason"], **form.settings()
         )

@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from ... import permissions
 from ...files import ChartResult, export_chart, table_response
 from ...people import needs, registry
-from ..widgets import cells, fields, figures, labels
+from ..widgets import cells, fields, figures, labels, refusals
 from ..widgets.cells import Column, Table
 from ..widgets.screens import FORMATS, FormScreen, Link, Screen
 from . import account_list
@@ -87,7 +87,7 @@ def _problems(result: ChartResult) -> Table:
     columns = [Column(_("Line"), "figure"), Column(_("Account"), "wide"), Column(_("Cause"), "wide")]
     table = Table(columns, title=_("Problems"))
     for problem in result.problems:
-        cause = cells.text(problem.cause).noting(problem.also)
+        cause = cells.text(refusals.plain(problem.cause)).noting(problem.also)
         table.add(cells.count(problem.line), cells.text(problem.value, "data"), cause)
     return table
 

@@ -18,9 +18,10 @@ from django.utils.translation import gettext_lazy as _
 from ... import permissions
 from ...core import limits
 from ...core.accounts import Policy
+from ...core.effects import Changed
 from ...files import ImportOptions, ImportResult, Problem, import_file, template_response
 from ...people import needs, registry
-from ..widgets import cells, fields, figures
+from ..widgets import cells, fields, figures, refusals
 from ..widgets.cells import Column, Table
 from ..widgets.screens import FORMATS, FormScreen, Link, Screen
 from . import entries
@@ -139,7 +140,9 @@ class Import(FormScreen):
             posted = ngettext("Posted %s entry.", "Posted %s entries.", result.posted) % figures.figure(
                 result.posted
             )
-            return self.done(" ".join([posted, *_left_out(result)]))
+            marked = sum(isinstance(one, Changed) and one.kind == "closing.marked" for one in self.effects)
+            words = ngettext("Marked %s closing entry.", "Marked %s closing entries.", marked) % marked
+            return self.done(" ".join([posted, *_left_out(result), *([words] if marked else [])]))
         return self.show(form, result=result, waits_for=waits_for, **_described(result, form))
 
 
@@ -179,6 +182,7 @@ def _described(result: ImportResult, form: ImportForm) -> dict[str, Any]:
         "summary": " ".join(
             [words % figures.figure(faults or result.new), *([] if faults else _left_out(result))]
         ),
+        "ready": result.ok and (result.new or any(one.code == "closing_marked" for one in result.notices)),
         "tables": [table for table in tables if table.rows],
         "needs_options": any(problem.option not in ("", "create_missing") for problem in result.problems)
         or any(notice.option == "mark_closing" for notice in result.notices),
@@ -196,7 +200,9 @@ def _findings(title: Any, problems: Sequence[Problem], form: ImportForm) -> Tabl
     for problem in problems:
         option = form.fields.get(problem.option)
         advice = gettext("See the option “%s”.") % option.label if option else ""
-        cause = cells.text(problem.cause).noting(" ".join(filter(None, [advice, problem.also])))
+        cause = cells.text(refusals.plain(problem.cause)).noting(
+            " ".join(filter(None, [advice, problem.also]))
+        )
         table.add(
             cells.count(problem.line), cells.text(problem.column), cells.text(problem.value, "data"), cause
         )

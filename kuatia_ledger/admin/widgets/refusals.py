@@ -1,5 +1,9 @@
 """The ledger's usual refusals in an accountant's words, and in the active locale. The rest keep their own."""
 
+import re
+from contextlib import suppress
+from datetime import datetime, time
+
 from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
@@ -8,9 +12,16 @@ from ...core.accounts import Policy
 from ...core.errors import InsufficientFunds, LedgerError
 from ...ledger.chart import branches
 from ...models import Account
-from . import figures
+from . import figures, labels
 from .labels import Words
 
+# Not within an account's code.
+_POLICY = re.compile(rf"(?<![\w:-])(?:{'|'.join(policy.name for policy in Policy)})(?![\w:-])")
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?[+-]\d\d:\d\d")
+
+_SHORT_OF_FLOOR = _(
+    "%(account)s has %(available)s available and a floor of %(floor)s, so it is %(shortfall)s short."
+)
 _WORDS: dict[str, Words] = {
     "insufficient_funds": _("%(account)s has %(available)s available, which is %(shortfall)s short."),
     "ceiling_exceeded": _("%(account)s would be %(excess)s over its ceiling of %(ceiling)s."),
@@ -64,6 +75,13 @@ def in_words(refusal: LedgerError) -> str:
         return _OF_CONDITIONS[facts["comparison"]] % facts
     if refusal.code == "refund_exceeded" and refusal.field == "to":
         return _("%(account)s has only %(remaining)s left to get back.") % facts
+    if refusal.code == "insufficient_funds" and refusal.facts.get("floor") and refusal.field != "policy":
+        return (
+            _(
+                "%(account)s has %(available)s available and a floor of %(floor)s, so it is %(shortfall)s short."
+            )
+            % facts
+        )
     if refusal.code == "refund_exceeded" and "account" in facts:
         return _("%(account)s has only %(remaining)s left to give back.") % facts
     if refusal.code == "idempotency_conflict" and "approval" in facts:
@@ -73,11 +91,28 @@ def in_words(refusal: LedgerError) -> str:
     if refusal.code in _WORDS and refusal.field != "policy":
         return _WORDS[refusal.code] % facts
     # A message that opens with a code keeps that code's letter case.
-    message = refusal.message
+    message = plain(refusal.message)
     opens_with_code = any(
         isinstance(fact, str) and fact and message.startswith(fact) for fact in facts.values()
     )
     return ended(message if opens_with_code else message[0].upper() + message[1:])
+
+
+def plain(message: str) -> str:
+    """With its policies, instants and options written as the screens write them."""
+    message = _POLICY.sub(lambda found: f"“{labels.POLICIES[found[0].lower()]}”", message)
+    # A message may quote a cell that only looks like an instant.
+    with suppress(ValueError, OverflowError):
+        message = _INSTANT.sub(lambda found: _written(datetime.fromisoformat(found[0])), message)
+    return message.replace("dmy, mdy or ymd", str(_("day first, month first or year first")))
+
+
+def _written(instant: datetime) -> str:
+    return (
+        figures.written_day(instant)
+        if figures.local(instant).time() == time()
+        else figures.written_time(instant)
+    )
 
 
 def ended(words: str) -> str:

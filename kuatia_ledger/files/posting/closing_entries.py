@@ -41,7 +41,8 @@ class ClosingEntries:
                 continue
             if self._options.mark_closing:
                 self.marked += self._ledger.mark_closing(entry)
-                notice = Problem("closing_marked", f"the entry of {day} is marked as a closing entry")
+                verb = "will be" if self._options.dry_run else "is"
+                notice = Problem("closing_marked", f"the entry of {day} {verb} marked as a closing entry")
             else:
                 cause = f"the entry of {day} looks like a closing entry; unless marked, it hides income and expenses"
                 notice = Problem("looks_like_closing", cause, option="mark_closing")

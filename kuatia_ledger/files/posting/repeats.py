@@ -15,6 +15,7 @@ from .other_dates import OtherDates
 from .overlaps import Overlaps, maybe_imported
 from .staging import Staging
 from .stored import Stored
+from .typed_entries import TypedEntries
 
 _AGAIN = "import its rows from a file of their own, under a label"
 
@@ -35,6 +36,7 @@ class Repeats:
         self._void: dict[str, int] = {}
         self.already_there = 0
         period = staging.period()
+        self._typed = TypedEntries(ledger, period, log)
         newest = period and stored.imported(ledger, *period).aggregate(seq=Max("seq"))["seq"]
         self._follows_others = newest is not None
         if newest is not None:
@@ -76,6 +78,8 @@ class Repeats:
                 self._first_new = self._first_new or entry
                 if self._overlaps:
                     self._overlaps.add(entry)
+            if not transfer:
+                self._typed.observe(entry)
             # A key from the file goes on to the ledger, which tells a repeat from a conflict. A content key
             # is enough by itself: a memo or a time of day may have changed since.
             if not transfer or (entry.given_key and entry.number not in own):

@@ -93,6 +93,10 @@ def dated(day: str, lines: Sequence[Line]) -> Counter[DatedLine]:
 
 
 def imported(ledger: Ledger, first_day: str, last_day: str) -> QuerySet[Transfer]:
+    return in_scope(ledger, KEY_SCOPE, first_day, last_day)
+
+
+def in_scope(ledger: Ledger, scope: str, first_day: str, last_day: str) -> QuerySet[Transfer]:
     start, end = map(datetime.date.fromisoformat, (first_day, last_day))
     period = (days.first_instant(start), days.last_instant(end))
-    return Transfer.objects.using(ledger.using).filter(scope=KEY_SCOPE, effective_at__range=period)
+    return Transfer.objects.using(ledger.using).filter(scope=scope, effective_at__range=period)

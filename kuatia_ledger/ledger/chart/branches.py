@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ...core.accounts import AccountType, Policy
+from ...core.errors import InvalidValue
 from ...core.names import fold
 from ...models import Account
 
@@ -26,6 +27,17 @@ def type_named(word: str) -> AccountType | None:
 
 def type_of_root(code: str) -> AccountType | None:
     return type_named(code.partition(":")[0])
+
+
+def require_no_empty_part(code: str) -> None:
+    """For a code that a person gives. It is for good, and would leave a nameless branch in the chart."""
+    if not all(part.strip() for part in code.split(":")):
+        raise InvalidValue("a code needs a name on both sides of each colon", field="code")
+
+
+def is_named_income_or_equity(code: str, type: str | None) -> bool:
+    """By its root too, so that it cannot be taken for a customer's wallet."""
+    return type in (AccountType.INCOME, AccountType.EQUITY) and type_of_root(code) == type
 
 
 def is_own(type: str | None) -> bool:

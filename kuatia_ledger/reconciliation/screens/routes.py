@@ -46,6 +46,7 @@ EXTENSION = Extension(
     Tab("reconciliation", _("Reconcile"), "reconciliation_bankaccount_changelist"),
     tasks=tasks.unmatched,
     checklist=tasks.not_signed_off,
+    notices=tasks.before_giving_back,
     transfer_facts=tasks.matches_of,
     event_subjects={"reconciliation": _("Reconciliation")},
 )

@@ -5,10 +5,13 @@ from datetime import date
 from typing import Any
 
 from django.db.models import Exists, OuterRef
+from django.utils.html import format_html
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from ... import days
+from ...admin.journal.refunds import Refund
+from ...admin.journal.reversals import Reverse
 from ...admin.tasks import Task, counted, how_many
 from ...admin.widgets import cells, figures
 from ...admin.widgets.cells import Cell
@@ -49,6 +52,16 @@ def not_signed_off(screen: Screen, through: date) -> Iterator[Task]:
             url = url_of(screen, "report", bank, at=through)
             words = _("%s is not signed off to the end of this period")
             yield Task(words % bank, signed_off_in_words(bank.signed_off_through), url)
+
+
+def before_giving_back(screen: Screen) -> Iterator[str]:
+    if isinstance(screen, Reverse | Refund):
+        words = _(
+            "This transfer is matched at the bank, in {}. The match stays, "
+            "and what you post here is outstanding until the bank shows it too."
+        )
+        for _label, bank in matches_of(screen, screen.transfer):
+            yield format_html(words, bank)
 
 
 def matches_of(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
