@@ -183,7 +183,7 @@ def test_the_checklist_warns_with_links_and_does_not_block(books, rent, visit, c
     assert "Payout" in form.follow("1 unfinished saga").text
     assert "No audit has been run" in form.links
     audit.verify()
-    earlier = form.submit(through="2020-12-31", check="")
+    earlier = form.preview(through="2020-12-31")
     assert {"Every account with lines has a type", "The last audit was clean"} <= earlier.links.keys()
     assert books.ledger.closed_through() is None
     assert "closed through 31 Jan 2021" in form.submit(through="2021-01-31").text

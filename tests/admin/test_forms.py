@@ -80,7 +80,6 @@ def test_every_form_that_would_wait_names_the_rule_first_and_remembers_that_it_w
 ):
     forms, maker = forms_of(books), signed_in("mia", is_superuser=True)
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [EVERYTHING]}
-    del forms["account_import"]  # Its preview cannot tell yet whether the chart will wait.
     for name, (url, typed, _stops) in forms.items():
         events = Event.objects.count()
         preview = Page.get(maker, url).preview(typed())

@@ -64,7 +64,7 @@ def test_a_change_after_the_preview_is_previewed_again(shop, visit):
 def test_a_posted_form_used_again_for_another_sum_says_so_first(shop, visit):
     preview = visit("transfer/pay/").submit(payer="ana", payee="luis", amount="2")
     preview.confirm()
-    warned = preview.submit(amount="3").confirm()
+    warned = preview.preview(amount="3")
     assert "already posted" in warned.errors[""]
     warned.submit().confirm()
     assert shop.balances("luis") == ["5.00"]

@@ -125,13 +125,15 @@ def test_an_import_is_weighed_whole_and_kept_with_its_file(office, signed_in, vi
     office.ledger.unfreeze("shop")
     page.follow("Approve").submit()
     assert (office.paid(), office.problems()) == ("101.00", [])
-    assert "101 were already there" in preview.confirm(file=upload(text)).text
+    assert "already sent for approval" in preview.confirm(file=upload(text)).text
+    assert "101 were already there" in visit("transfer/import/").preview(file=upload(text)).text
 
 
 def test_an_import_that_opens_accounts_without_a_floor_changes_limits(office, visit):
     office.rule(EVERYTHING | {"actions": ["change_limits"]})
     text = "date,from,to,amount,asset\n2026-01-05,mint,shop,4.00,EUR\n"
     preview = visit("transfer/import/").submit(file=upload(text), create_missing="on")
+    assert "Send for approval Rule 1" in preview.text
     page = preview.confirm(file=upload(text))
     assert "New account Account: mint Policy: System" in page.text
     done(office.approve(Request.objects.get().id))
@@ -141,6 +143,6 @@ def test_an_import_that_opens_accounts_without_a_floor_changes_limits(office, vi
 def test_a_form_that_waits_and_is_sent_with_other_figures_is_not_said_to_be_posted(office, signed_in):
     form = Page.get(signed_in("accountant"), "transfer/pay/")
     form.submit(payer="wallet:ana", payee="shop", amount="200").confirm()
-    page = form.submit(payer="wallet:ana", payee="shop", amount="300").confirm()
+    page = form.preview(payer="wallet:ana", payee="shop", amount="300")
     assert "This form was already sent for approval, with other figures." in page.text
     assert (Request.objects.count(), office.paid()) == (1, "0.00")

@@ -50,7 +50,10 @@ class ImportChart(FormScreen):
         if result.ok and self.confirmed:
             return self.done(gettext("Accounts opened: %(opened)s. Changed: %(changed)s.") % _counts(result))
         table = _changes(result) if result.ok else _problems(result)
-        return self.show(form, result=result, summary=_summary(result), table=table)
+        tried = self.rehearse(registry.import_chart, upload, permit=self._permit) if result.changes else None
+        return self.show(
+            form, waits_for=tried and tried.waits_for, result=result, summary=_summary(result), table=table
+        )
 
     def _permit(self, opening: bool, settings: Mapping[str, Any]) -> bool:
         return self.may(*(needs.to_create_account if opening else needs.to_update_account)(settings))

@@ -15,7 +15,7 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import permissions
+from ... import conf, permissions
 from ...core import limits
 from ...core.accounts import Policy
 from ...core.effects import Changed
@@ -136,6 +136,9 @@ class Import(FormScreen):
                 accounts,
                 {code: Fraction(n, 10**decimals) for code, decimals, n in map(astuple, result.totals)},
             )
+            if result.ok and result.created_accounts and conf.declared("gate", "OVERSEER"):
+                # A rule can also be about opening accounts, which the totals do not show.
+                waits_for = [*self.rehearse(registry.import_entries, upload, **options).waits_for]
         if result.ok and not result.dry_run:
             posted = ngettext("Posted %s entry.", "Posted %s entries.", result.posted) % figures.figure(
                 result.posted

@@ -10,13 +10,14 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
 from ...core import limits
-from ...core.reversal import REVERSIBLE
+from ...core.reversal import REVERSIBLE, opposite_lines
 from ...ledger import Ledger, saga_transfers
 from ...ledger.transfers.originals import standing_refunds
 from ...ledger.transfers.reversals import refund_in_the_way
 from ...models import Transfer
 from ...store import store_for
-from ..widgets import fields
+from ...store.history import without_postings
+from ..widgets import fields, outcomes
 from ..widgets.links import dated_title, title_of
 from ..widgets.screens import Screen
 from .transfer_screens import TransferFormScreen
@@ -74,7 +75,11 @@ class Reverse(TransferFormScreen):
         return form
 
     def content(self) -> dict[str, Any]:
+        # Once the form is sent, its preview has the balances.
+        first = self.transfer.kind in REVERSIBLE and not self.request.POST
+        lines = opposite_lines(without_postings(self.transfer)) if first else ()
         return {
+            "tables": [outcomes.balances(self.ledger, self.links, lines)] if lines else [],
             "lead": dated_title(self.transfer),
             "warning": saga_warning(self, self.transfer),
         }

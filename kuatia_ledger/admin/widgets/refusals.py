@@ -76,12 +76,7 @@ def in_words(refusal: LedgerError) -> str:
     if refusal.code == "refund_exceeded" and refusal.field == "to":
         return _("%(account)s has only %(remaining)s left to get back.") % facts
     if refusal.code == "insufficient_funds" and refusal.facts.get("floor") and refusal.field != "policy":
-        return (
-            _(
-                "%(account)s has %(available)s available and a floor of %(floor)s, so it is %(shortfall)s short."
-            )
-            % facts
-        )
+        return _SHORT_OF_FLOOR % facts
     if refusal.code == "refund_exceeded" and "account" in facts:
         return _("%(account)s has only %(remaining)s left to give back.") % facts
     if refusal.code == "idempotency_conflict" and "approval" in facts:
