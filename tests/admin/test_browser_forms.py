@@ -24,7 +24,7 @@ def tab_to(page, target):
 
 
 def enter(page, role, name):
-    tab_to(page, page.get_by_role("main").get_by_role(role, name=name).first)
+    tab_to(page, page.get_by_role(role, name=name).first)
     page.keyboard.press("Enter")
 
 
@@ -42,7 +42,7 @@ def test_an_entry_a_refund_and_its_approval_take_only_the_keyboard(books, browse
     lines = {"0-account": "bank", "0-debit": "200", "1-account": "ana", "1-credit": "200"}
     type_into(page, description="Top-up", **{f"lines-{name}": text for name, text in lines.items()})
     page.keyboard.press("Enter")
-    enter(page, "button", "Post")
+    enter(page, "button", re.compile("^Post$"))
     says(page, "Posted. Debited bank 200.00 USD; credited ana 200.00 USD.")
     keep(page, "posted")
 

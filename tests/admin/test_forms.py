@@ -20,8 +20,6 @@ from tests.approvals.office import EVERYTHING
 from tests.approvals.test_every_route import forms_of
 from tests.reconciliation.desk import table, upload
 
-pytestmark = pytest.mark.on("sqlite")
-
 PAYMENTS = "date,from,to,amount,asset\n"
 BANK, ENDPOINT = "reconciliation_bankaccount_", "webhooks_endpoint_"
 NOT_FORMS = {
@@ -69,12 +67,14 @@ def sources_of(template):
     return source + (sources_of(parent[1]) if parent else "")
 
 
+@pytest.mark.on("sqlite")
 def test_every_form_comes_with_a_key_of_its_own(books, visit):
     writing = furnish(books)[1]
     assert len({visit(url).values["key"] for url in writing}) == len(writing)
 
 
 @pytest.mark.slow
+@pytest.mark.on("postgresql")
 def test_every_form_that_would_wait_names_the_rule_first_and_remembers_that_it_was_sent(
     books, settings, signed_in
 ):
@@ -135,6 +135,7 @@ def test_a_correction_into_a_closed_period_is_refused_at_its_preview(books, visi
     assert page.errors == {"date": "The books are closed through 31 Jan 2021. Use a later date."}
 
 
+@pytest.mark.on("sqlite")
 def test_a_correction_keeps_the_lines_of_a_description_that_was_left_alone(books, visit):
     books.open("ana")
     paid = books.pay("bank", "ana", "5.00", description="Rent\nfor May")
@@ -155,6 +156,7 @@ def test_enter_shows_the_checklist_of_the_typed_day_and_closes_nothing(books, vi
     assert message(page.confirm()) == "The books are closed through 31 Jan 2021."
 
 
+@pytest.mark.on("sqlite")
 def test_importing_again_marks_the_closing_entries(books, visit):
     books.open("Income:Fees", type="income", policy="system")
     books.open("Equity:Retained", type="equity", policy="system")
@@ -175,6 +177,7 @@ def test_an_import_gives_notice_of_an_entry_that_was_typed_by_hand(books, visit)
     assert (notice[0], Transfer.objects.get().id[:12] in notice[-1]) == ("3", True)
 
 
+@pytest.mark.on("sqlite")
 def test_an_accountants_income_and_equity_accounts_can_be_debited(books, signed_in):
     accountant, junior = signed_in("accountant"), signed_in("ida", "view_ledger", "manage_accounts")
     for code in ("Income:Grants", "Equity:Drawings"):
@@ -187,6 +190,7 @@ def test_an_accountants_income_and_equity_accounts_can_be_debited(books, signed_
         assert books.ledger.account(code).policy == Policy.NO_OVERDRAFT
 
 
+@pytest.mark.on("sqlite")
 def test_a_code_with_an_empty_part_is_refused_on_screen_and_in_a_chart(books, visit):
     refusal, accounts = "a name on both sides of each colon", Account.objects.count()
     for code in ("Expenses:", "Expenses::X", ":A"):
@@ -198,6 +202,7 @@ def test_a_code_with_an_empty_part_is_refused_on_screen_and_in_a_chart(books, vi
     assert Account.objects.count() == accounts
 
 
+@pytest.mark.on("sqlite")
 def test_opening_an_account_twice_with_one_form_is_no_error(books, visit):
     preview = visit("account/add/").preview(code="Expenses:Rent")
     assert message(preview.confirm()) == "Opened Expenses:Rent. Expense · System"
@@ -223,6 +228,7 @@ def test_an_edit_that_another_overtakes_after_its_form_was_read_overwrites_nothi
     assert books.ledger.account("ana").name == "Mine"
 
 
+@pytest.mark.on("sqlite")
 def test_reverse_and_refund_say_that_the_transfer_is_matched_at_the_bank(books, visit):
     books.open("checking", policy="external")
     books.open("ana")
@@ -235,11 +241,12 @@ def test_reverse_and_refund_say_that_the_transfer_is_matched_at_the_bank(books, 
     assert all("This transfer is matched at the bank" in visit(url).text for url in pages)
 
 
+@pytest.mark.on("sqlite")
 def test_refusals_use_an_accountants_words(books, visit):
     books.open("ana", policy="capped_overdraft", floors={"USD": -500_00})
     books.deposit("ana", "510.00")
     assert visit("transfer/pay/").preview(payer="ana", payee="bank", amount="1500").errors == {
-        "amount": "ana has 510.00 USD available and a floor of -500.00 USD, so it is 490.00 USD short."
+        "amount": "ana has 510.00 USD available and a floor of −500.00 USD, so it is 490.00 USD short."
     }
     books.pay("ana", "bank", "600.00")
     edit = visit(f"account/{books.ledger.account('ana').id}/edit/")

@@ -239,7 +239,7 @@ class EditAccount(AccountScreen):
             with self.ledger.transaction():
                 self.perform(Ledger.update_account, account, reason=form.cleaned_data["reason"], **changes)
         except _Stale:
-            form.data["version"] = self.ledger.account(account).version  # type: ignore[index]
+            form.data["version"] = str(self.ledger.account(account).version)  # type: ignore[index]
             words = gettext("Someone else has just changed this account. Save again to overwrite that.")
             form.add_error(None, words)
             return self.show(form)
