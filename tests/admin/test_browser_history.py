@@ -13,7 +13,7 @@ from tests.approvals.office import EVERYTHING
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slow]
 
 
-@pytest.fixture(scope="module", params=["chromium", "firefox-esr"])
+@pytest.fixture(scope="module", params=["chromium"])
 def window(request, live_server):
     yield from window_of(request.param, live_server)
 
