@@ -218,6 +218,8 @@ def test_a_seller_refunds_a_draw_without_learning_how_it_was_split(books, api, a
         "transfers/",
         "transfers/export/",
         "accounts/wallet:bob/statement/?asset=USD",
+        "accounts/wallet:bob/postings/",
+        "postings/",
         "events/",
     ]
     for reply in (*replies, *map(seller.get, routes)):

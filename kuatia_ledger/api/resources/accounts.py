@@ -20,7 +20,7 @@ from ..plumbing.pages import BY_CODE, NEWEST_FIRST, Order
 from . import account_shapes as shapes
 from . import statements
 from .account_shapes import AccountSerializer
-from .postings import AccountPostingFilters, PostingSerializer, with_links
+from .postings import AccountPostingFilters, PostingSerializer, context_of, with_links
 
 _WHY = {"With a reason": {"reason": "Under review"}}
 
@@ -150,7 +150,8 @@ class Accounts(Resource):
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:
         settings = [row for row in rows if isinstance(row, AccountSettings)]
         codes = {code for row in settings for code in (*row.floors, *row.ceilings)}
-        return {"assets": self.caller.rows(Asset).in_bulk(codes, field_name="code")}
+        assets = self.caller.rows(Asset).in_bulk(codes, field_name="code")
+        return {"assets": assets} | context_of(self.caller, rows)
 
     def _code(self) -> str:
         """That of `_account`, without the ORM where the URL gives a code and every account is the caller's."""

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import Q, QuerySet
@@ -5,13 +6,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ...core.envelope import Status
+from ...core.envelope import Kind, Status
 from ...models import Posting
 from ..plumbing import filters
+from ..plumbing.callers import Caller
 from ..plumbing.fields import Amount, Choice, Digest, Digits
 from ..plumbing.filters import By
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import NEWEST_FIRST
+from .transfer_shapes import veiled
 
 _LIVE = Q(consumed_by__isnull=True)
 
@@ -30,6 +33,16 @@ class PostingSerializer(serializers.Serializer[Any]):
     consumed_by = Digest(source="consumed_by.id", allow_null=True)
     hold = Digits(source="hold_id", allow_null=True)
     reservation = Digits(source="reservation_id", allow_null=True)
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        hidden = {"payer": None} if instance.transfer.id in self.context["veiled"] else {}
+        return super().to_representation(instance) | hidden
+
+
+def context_of(caller: Caller, rows: Sequence[Any]) -> dict[str, Any]:
+    """What showing any postings among these rows needs."""
+    made_by = (row.transfer for row in rows if isinstance(row, Posting))
+    return {"veiled": veiled(caller, {one.id for one in made_by if one.kind == Kind.REVERSAL})}
 
 
 def with_links(postings: QuerySet[Posting]) -> QuerySet[Posting]:
@@ -63,3 +76,6 @@ class Postings(Resource):
     def retrieve(self, request: Request, id: str) -> Response:
         """Read a posting."""
         return self.reply(self.found(with_links(self.caller.postings())))
+
+    def context(self, rows: Sequence[Any]) -> dict[str, Any]:
+        return context_of(self.caller, rows)

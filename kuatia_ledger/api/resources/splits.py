@@ -29,7 +29,7 @@ class PartyRequest(Strict):
 class _SplitRequest(Strict):
     asset = Text()
     amount = Amount()
-    partial = Truth(required=False, help_text="Whether less than `amount` will do.")
+    partial = Truth(required=False, help_text="Whether less than `amount` will do.")  # type: ignore[assignment]
     memo = optional_text(limits.DESCRIPTION)
 
 

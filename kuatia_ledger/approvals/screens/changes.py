@@ -157,7 +157,7 @@ def _value(name: str, fact: Any) -> Cell:
 
 def conditions_table(screen: Screen, asked: Sequence[reviews.Condition]) -> Table:
     bounds = (Column(title, "figure") for title in _BOUNDS.values())
-    columns = [Column(_("Account"), "wide"), Column(_("Its")), *bounds, Column(_("Asset"), "unit")]
+    columns = [Column(_("Account"), "wide"), Column(_("Which")), *bounds, Column(_("Asset"), "unit")]
     table = Table(columns, title=_("Only if, when it is carried out"))
     for position, account, asset, available, expected in asked[:MOST_BALANCES]:
         which = cells.text(_("Available balance") if available else _("Balance"))
