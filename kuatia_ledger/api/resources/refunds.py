@@ -17,7 +17,7 @@ from ...store import store_for
 from ..plumbing import customers
 from ..plumbing.callers import Caller
 from ..plumbing.field_errors import Place, locating
-from ..plumbing.fields import DECIMAL, Amount, AnyField, Choice, Strict, Text, optional_text
+from ..plumbing.fields import Amount, AnyField, Choice, Strict, Text, optional_text
 from .splits import Body
 from .transfer_requests import DetailsRequest, amount_of, details_of, require_each_once
 
@@ -27,16 +27,11 @@ class ShareRequest(Strict):
     amount = Amount()
 
 
-_SHARE = {
-    "type": "object",
-    "properties": {"account": {"type": "string"}, "amount": {"type": "string", "pattern": f"^{DECIMAL}$"}},
-    "required": ["account", "amount"],
-}
+# Neither an enum nor an object of its own, for which a generated client would make up a name.
+_SHARES = {"type": "array", "items": {"$ref": "#/components/schemas/LedgerShareRequest"}, "minItems": 1}
 
 
-@extend_schema_field(
-    {"oneOf": [{"type": "string", "enum": [LAST]}, {"type": "array", "items": _SHARE, "minItems": 1}]}
-)
+@extend_schema_field({"oneOf": [{"type": "string", "pattern": f"^{LAST}$"}, _SHARES]})
 class Receivers(AnyField):
     def to_internal_value(self, data: Any) -> Any:
         if data == LAST:
@@ -53,7 +48,8 @@ class RefundRequest(DetailsRequest):
     amount = Amount(required=False, help_text="Those who were credited give it back in proportion.")
     shares = ShareRequest(many=True, required=False, min_length=1, max_length=limits.LINES - 1)  # type: ignore[call-arg]
     to = Receivers(
-        required=False, help_text="Needed if several accounts paid: the last payer first, or what each gets."
+        required=False,
+        help_text="Needed if several accounts paid: `last` for the last payer first, or what each gets.",
     )
     asset = Text(required=False, help_text="Needed only if the transfer moved several.")
     shortfall_to = Text(
