@@ -25,21 +25,13 @@ pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql"), pytest.mark.slo
 @pytest.fixture(scope="module")
 def chromium(live_server):
     """One window for all the tests, so that the stylesheets and scripts are loaded once."""
-    yield from window_of("chromium", live_server)
-
-
-def window_of(program, live_server):
-    if not (sync_playwright and (path := shutil.which(program))):
-        tools.missing(f"playwright and Debian's {program}")
+    if not (sync_playwright and (path := shutil.which("chromium"))):
+        tools.missing("playwright and Debian's chromium")
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         # Playwright runs an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
         expect.set_options(timeout=30_000)
-        if program == "chromium":
-            browser = playwright.chromium.launch(executable_path=path)
-        else:
-            # This channel drives a stock Firefox, by WebDriver BiDi.
-            browser = playwright.firefox.launch(executable_path=path, channel="moz-firefox")
+        browser = playwright.chromium.launch(executable_path=path)
         yield browser.new_context(base_url=live_server.url + ROOT)
         browser.close()
 
@@ -47,22 +39,18 @@ def window_of(program, live_server):
 @pytest.fixture
 def browse(chromium, live_server, signed_in):
     """`browse("auditor")` is a tab on the overview. A script's error fails the test."""
-    yield from tabs_of(chromium, live_server, signed_in)
-
-
-def tabs_of(window, live_server, signed_in):
     errors = []
 
     def open_as(group, **flags):
         session = signed_in(group, **flags).cookies["sessionid"].value
-        window.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
-        page = window.new_page()
+        chromium.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
+        page = chromium.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.goto("./")
         return page
 
     yield open_as
-    for page in window.pages:
+    for page in chromium.pages:
         page.close()
     assert errors == []
 

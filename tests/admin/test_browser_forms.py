@@ -3,10 +3,13 @@
 import re
 
 import pytest
+from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
 
 from kuatia_ledger.models import Transfer
+from kuatia_ledger.webhooks.models import Endpoint
 from tests.admin.test_browser import browse, chromium, expect, press, says  # noqa: F401
+from tests.admin.test_browser_history import refund_ten
 from tests.approvals.office import EVERYTHING
 from tests.approvals.test_browser import keep
 
@@ -93,3 +96,38 @@ def test_a_file_that_is_sent_after_the_sign_in_ended_stays_chosen(books, browse)
     browse("controller").close()
     press(page, "Post")
     says(page, "Posted 1 entry.")
+
+
+def test_a_form_outlives_its_sign_in(books, browse, settings):  # noqa: F811
+    settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+    page = browse("accountant")
+    refund_ten(books, page)
+    press(page, "Preview")
+    says(page, "Nothing has been posted yet")
+    user = User.objects.get()
+    user.set_password("secret")
+    user.save()
+    Session.objects.all().delete()
+    press(page, "Refund")
+    expect(page.get_by_text("Your sign-in has ended, so nothing was posted.")).to_be_visible()
+    assert books.balances("ana") == ["0.00"]
+
+    other = page.context.new_page()
+    other.goto("./")
+    other.fill("#id_username", "accountant")
+    other.fill("#id_password", "secret")
+    press(other, "Log in")
+    expect(other).not_to_have_url(re.compile("login"))
+    other.close()
+    press(page, "Refund")
+    says(page, "Refunded.")
+    assert books.balances("ana") == ["10.00"]
+
+
+def test_an_answer_that_is_no_form_is_shown_and_not_asked_for_twice(books, browse):  # noqa: F811
+    page = browse("root", is_superuser=True)
+    page.goto("/admin/kuatia_ledger_webhooks/endpoint/add/")
+    page.get_by_label("URL").fill("https://hooks.example/ledger")
+    press(page, "Add")
+    says(page, "Copy it now")
+    says(page, Endpoint.objects.get().secret)

@@ -58,19 +58,22 @@
     else outcome().replaceChildren();
   }
 
-  const isDrafted = (field) => field.name && !/^csrf|_FORMS$/.test(field.name) && !["file", "submit"].includes(field.type);
+  // A file cannot be kept, so neither is what its preview filled in.
+  const isDrafted = (field) =>
+    field.name && !/^csrf|_FORMS$/.test(field.name) && !field.matches('button, [type="file"], :disabled, [data-previewed] *');
 
   // What is typed is kept in the page's entry in the history, which outlives Back and a reload. So is the key.
   function keepDraft() {
-    const typed = [...new FormData(form)].filter(([, value]) => typeof value === "string");
-    history.replaceState({ typed, lines: form.querySelectorAll("[data-lines] tbody tr").length }, "");
+    const names = [...form.elements].filter(isDrafted).map(({ name }) => name);
+    const typed = [...new FormData(form)].filter(([name]) => names.includes(name));
+    history.replaceState({ names, typed, lines: form.querySelectorAll("[data-lines] tbody tr").length }, "");
   }
 
-  function restoreDraft({ typed, lines }) {
+  function restoreDraft({ names, typed, lines }) {
     const table = form.querySelector("[data-lines]");
     while (table && table.querySelectorAll("tbody tr").length < lines && addLine(table));
     const draft = new URLSearchParams(typed);
-    for (const field of [...form.elements].filter((field) => isDrafted(field) && !field.disabled)) {
+    for (const field of [...form.elements].filter((field) => isDrafted(field) && names.includes(field.name))) {
       if (["checkbox", "radio"].includes(field.type)) field.checked = draft.getAll(field.name).includes(field.value);
       else if (draft.has(field.name)) field.value = draft.get(field.name);
     }
@@ -153,7 +156,7 @@
 
   function keepDrafts() {
     const returning = ["reload", "back_forward"].includes(performance.getEntriesByType("navigation")[0]?.type);
-    if (returning && history.state?.typed) restoreDraft(history.state);
+    if (returning && history.state?.names) restoreDraft(history.state);
     for (const type of ["input", "change"]) form.addEventListener(type, keepDraft);
     window.addEventListener("pageshow", ({ persisted }) => {
       form.inert = false;
