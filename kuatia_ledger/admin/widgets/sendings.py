@@ -27,7 +27,7 @@ class Sent(NamedTuple):
     waits: bool
 
 
-def digest_of(address: str, typed: QueryDict, files: Iterable[UploadedFile]) -> str:
+def digest_of(address: str, typed: QueryDict, files: Iterable["UploadedFile[bytes]"]) -> str:
     """The same for a form and for that form as it is shown again, which may have more blank lines."""
     said = [
         (name, value.split())
