@@ -3,7 +3,9 @@ from io import StringIO
 import pytest
 from django.core.management import CommandError, call_command
 
+from kuatia_ledger.reconciliation.management import texts
 from tests.reconciliation import samples
+from tests.reconciliation.desk import table
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -25,8 +27,8 @@ def test_the_command_imports_matches_reports_and_signs_off(desk, tmp_path):
         "bank in USD, on 2026-01-31",
         "Balance in the books 62.00",
         "Outstanding payments 8.00",
-        "Outstanding receipts 0.00",
         "2026-01-30 Rent 8.00",
+        "Outstanding receipts 0.00",
         "Unmatched bank lines 12.50",
         "2026-01-05 Refund <b> 12.50",
         "Unexplained 0.00",
@@ -69,3 +71,35 @@ def test_a_dry_run_stores_nothing_a_doubt_names_its_flag_and_an_import_is_taken_
     printed = reconcile("bank", path, "--withdraw", 1, "--reason", "Wrong way round", "--money-out-positive")
     assert printed[0] == "Lines withdrawn: 2. Kept for other imports: 0. Matches undone: 0."
     assert {"Unmatched bank lines -100.00", "No statement covers this day."} <= set(printed)
+
+
+def test_outstanding_entries_stand_under_their_own_total_and_add_up_to_it(desk, monkeypatch):
+    monkeypatch.setattr(texts, "LISTED", 2)
+    desk.statement((1, "5.00", "Interest"))
+    desk.enter(2, "70.00", "Bob"), desk.enter(3, "-8.00", "Rent"), desk.enter(4, "30.00", "Cy")
+    assert reconcile("bank", "--at", "2026-01-31")[2:7] == [
+        "Outstanding payments 8.00",
+        "2026-01-03 Rent 8.00",
+        "Outstanding receipts -100.00",
+        "2026-01-02 Bob -70.00",
+        "and more -30.00",
+    ]
+
+
+def test_a_dry_run_shows_the_first_lines_as_they_were_read(desk, tmp_path, monkeypatch):
+    monkeypatch.setattr(texts, "PREVIEWED", 2)
+    lines = (1, "5.00", "Interest"), (2, "-3.00", "Coffee"), (3, "-1.00", "Tea")
+    desk.statement(lines[0])
+    (path := tmp_path / "a.csv").write_bytes(table(*lines).read())
+    assert reconcile("bank", path, "--dry-run")[8:11] == [
+        "2026-01-01 known Interest 5.00",
+        "2026-01-02 new Coffee -3.00",
+        "and more",
+    ]
+
+
+def test_a_withdrawal_gives_the_day_on_which_to_reverse_what_was_posted(desk):
+    [line] = desk.statement((5, "12.00", "Interest"))
+    desk.bank.post(line, "other")
+    printed = reconcile("bank", "--withdraw", 1, "--reason", "Another account's file", "--imports")
+    assert printed[2].endswith(" 2026-01-05 Interest")

@@ -133,3 +133,18 @@ def test_a_duplicate_is_withdrawn_and_restored(desk, one, visit):
 def test_a_long_import_is_listed_in_pages(desk, one, visit):
     desk.statement(*((5, f"-{number}.00") for number in range(1, 53)))
     assert len(visit(f"{one}imported/?import=1").follow("Next page").rows) == 2
+
+
+def test_a_jump_in_the_balance_is_not_blamed_on_a_missing_statement_alone(desk, visit, one):
+    desk.statement((2, "5.00"))
+    desk.statement((9, "1.00"), opening="805.00")
+    said = visit(f"{one}change/").text
+    assert "The balance jumps by 800.00 USD between" in said
+    assert "or one is another account's" in said
+
+
+def test_the_form_says_that_what_is_owed_on_a_card_has_a_minus(desk, visit, one):
+    desk.as_card()
+    assert "What you owe, as on a card, has a minus." in visit(f"{one}import/").text
+    desk.bank.import_file(file(CARD), layout=Layout(money_out_positive=True), closing=-100_00)
+    assert desk.figures(9)[-2:] == (-100_00, 0)

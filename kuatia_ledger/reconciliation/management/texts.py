@@ -13,6 +13,7 @@ from ..operations.reports import Report
 from ..reading.results import Answer, Doubt
 
 LISTED = 50
+PREVIEWED = 10
 
 
 def _row(asset: Asset, label: str, amount: int | None) -> str:
@@ -22,11 +23,16 @@ def _row(asset: Asset, label: str, amount: int | None) -> str:
 def of_report(report: Report) -> Iterator[str]:
     row = partial(_row, report.asset)
     yield row("Balance in the books", report.book_balance)
-    yield row("Outstanding payments", -report.outstanding_payments)
-    yield row("Outstanding receipts", -report.outstanding_receipts)
-    for entry in report.outstanding[:LISTED]:
-        yield row(f"    {days.day_of(entry.effective_at)} {entry.transfer.description}", entry.amount)
-    yield from ["    and more"] * len(report.outstanding[LISTED:])
+    for label, total in (
+        ("Outstanding payments", -report.outstanding_payments),
+        ("Outstanding receipts", -report.outstanding_receipts),
+    ):
+        yield row(label, total)
+        entries = [entry for entry in report.outstanding[:LISTED] if entry.amount * total > 0]
+        for entry in entries:
+            yield row(f"    {days.day_of(entry.effective_at)} {entry.transfer.description}", entry.amount)
+        if rest := total - sum(entry.amount for entry in entries):
+            yield row("    and more", rest)
     yield row("Unmatched bank lines", report.unmatched_sum)
     for line in report.unmatched[:LISTED]:
         yield row(f"    {line.date} {line.description}", line.amount)
@@ -53,6 +59,9 @@ def of_preview(preview: Preview, asset: Asset) -> Iterator[str]:
         yield row("Money in", preview.money_in)
         yield row("Money out", preview.money_out)
         yield row("Closing balance", preview.closing)
+        for line in preview.lines[:PREVIEWED]:
+            yield row(f"    {line.date} {'new  ' if line.new else 'known'} {line.description}", line.amount)
+        yield from ["    and more"] * (preview.added + preview.known > PREVIEWED)
     if preview.skipped:
         yield f"Statements of other accounts: {preview.skipped:,}."
     for column in preview.columns:
@@ -87,4 +96,5 @@ def of_import(done: Imported) -> str:
 def of_withdrawal(done: Withdrawn) -> Iterator[str]:
     yield f"Lines withdrawn: {done.lines:,}. Kept for other imports: {done.kept:,}. Matches undone: {done.matches:,}."
     yield from ["Posted from those lines, and still in the books until you reverse them:"] * bool(done.posted)
-    yield from (f"    {transfer.id} {transfer.description}" for transfer in done.posted)
+    for transfer in done.posted:
+        yield f"    {transfer.id} {days.day_of(transfer.effective_at)} {transfer.description}"

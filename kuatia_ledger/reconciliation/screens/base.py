@@ -132,7 +132,8 @@ class BankScreen(Screen):
             gettext("The balance jumps by %(amount)s on %(after)s: a line is missing, or is stored twice.")
             if gap.after == gap.before
             else gettext(
-                "A statement is missing between %(after)s and %(before)s: the balance jumps by %(amount)s."
+                "The balance jumps by %(amount)s between %(after)s and %(before)s: "
+                "a statement is missing, or one is another account's."
             )
         )
         return words % (days | {"amount": figures.coded(gap.amount, self.row.asset)})

@@ -57,7 +57,10 @@ class ImportForm(fields.LedgerForm):
         label=_("File"), help_text=_("OFX, QFX, CAMT, MT940, MT942, BAI2, QIF, CSV, Excel, or a ZIP of them.")
     )
     closing = fields.AmountField(
-        label=_("Closing balance"), signed=True, required=False, help_text=_("Only if the file has none.")
+        label=_("Closing balance"),
+        signed=True,
+        required=False,
+        help_text=_("Only if the file has none. What you owe, as on a card, has a minus."),
     )
     number = _optional(_("Account number"), help_text=_("Only if the file holds several accounts."))
     reworded = forms.BooleanField(label=_("Lines that look like stored ones are the same"), required=False)

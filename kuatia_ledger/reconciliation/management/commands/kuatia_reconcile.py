@@ -34,7 +34,7 @@ class Command(LedgerCommand):
         add("--at", type=day, help="The day of the report (default today).")
         add("--asset", help="Needed where the account has several.")
         add("--number", default="", help="Which of the file's accounts this is.")
-        add("--closing", help="The closing balance, for a file that has none.")
+        add("--closing", help="The closing balance, for a file that has none. What you owe has a minus.")
         add(
             "--column", action="append", default=[], metavar="NAME=HEADER", help="Remembered for the account."
         )
