@@ -79,7 +79,8 @@ def test_a_column_can_be_given_another_role_or_none_by_its_place(desk, one, visi
 def test_a_refused_file_is_explained_and_its_columns_can_be_named(desk, visit):
     text = "When,Sum,Left\n2026-01-05,-1.00,7.00"
     page = visit(f"{ROOT}add/").submit(account="bank", file=upload(text))
-    assert "When" in words(page.having("bad")[0])
+    shown = [notice for notice in page.having("bad") if notice.get("hidden") is None]
+    assert "When" in words(shown[0])
     page = page.submit(file=upload(text), column_date="When", column_amount="#2", closing="-1.00")
     form = again(page, text, **pressed(page, "Import and match")).follow("Import a statement")
     assert (form.values["column_date"], desk.figures(5)[-2:]) == ("When", (-1_00, 0))
