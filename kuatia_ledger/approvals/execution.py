@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..core.errors import LedgerError
+from ..core.errors import InvalidDate, LedgerError
 from ..ledger import Ledger
 from ..people import Call, NotPermitted, Person, missing
 from ..store import Store
@@ -45,6 +45,12 @@ def carry_out(store: Store, request: Request) -> Execution:
         raise MakerNotPermitted(
             f"the maker, {request.actor}, lacks the permission {lacking}", permission=lacking
         ) from denial
+    except InvalidDate as late:
+        if late.field != "expires_at":
+            raise
+        raise RequestOutdated(
+            "the time at which it was to expire has passed; its maker can withdraw it, and ask again"
+        ) from late
     made, effect = products.of(store, call, done.effects)
     if refusals and not made:
         raise next(iter(refusals.values()))

@@ -199,8 +199,9 @@ def _require_left(
     if 0 < requested <= remaining:
         return
     subject = whose.get("account", "the transfer")
+    verb = "get back" if whose and field == "to" else "refund"
     raise errors.RefundExceeded(
-        f"{subject} has {asset.show(remaining)} left to refund"
+        f"{subject} has {asset.show(remaining)} left to {verb}"
         + (f", less than {asset.show(requested)}" if requested else ""),
         field=field,
         transfer_id=refundable.transfer_id,

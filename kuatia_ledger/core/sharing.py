@@ -130,7 +130,9 @@ def _parts(split: Split, number: int, state: State, moved: Counter[Position]) ->
         parts.append(part)
         moved[position] += sign * part
         left -= part
-    if left == wanted or (left and (split.agreed or not split.partial)):
+    if left and split.agreed:
+        raise _short_of_agreed(split, number, state, parts)
+    if left == wanted or (left and not split.partial):
         raise _does_not_fit(split, number, state, wanted, left)
     moved[directory.account(split.other).code, asset] -= sign * (wanted - left)
     return parts
@@ -144,6 +146,14 @@ def _require_all_there(position: Position, state: State, *, wanting: int) -> Non
             position, available, available + (overdue or min(wanting, tied_change)), state.directory, floor=0
         )
         raise told(refusal, Verdict.TIED_UP)
+
+
+def _short_of_agreed(split: Split, number: int, state: State, parts: list[int]) -> errors.LedgerError:
+    """About the accounts that fall short of their own parts, since no other may make up for them."""
+    rows = list(zip(split.parties, split.agreed, parts, strict=True))
+    lacking = {fold(party.account) for party, agreed, part in rows if part < agreed}
+    parties, due, given = zip(*(row for row in rows if fold(row[0].account) in lacking), strict=True)
+    return _does_not_fit(split._replace(parties=parties), number, state, sum(due), sum(due) - sum(given))
 
 
 def _does_not_fit(split: Split, number: int, state: State, wanted: int, left: int) -> errors.LedgerError:

@@ -1,6 +1,6 @@
 """Draws and fills: an amount that is shared out among accounts in order, by what their balances allow."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -96,6 +96,10 @@ def split_of(
     memo: str,
 ) -> Split:
     name, end = ("sources", "payee") if draws else ("targets", "payer")
+    if isinstance(given, set | frozenset):
+        raise InvalidValue(f"{name} must be a list, since a set has no order", field=name)
+    if isinstance(given, Mapping):
+        raise InvalidValue(f"{name} must be a list; limit an account with UpTo(account, amount)", field=name)
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
     if not listed:
         raise InvalidValue(f"{name} must be a list of at least one account", field=name)

@@ -33,7 +33,8 @@ def test_the_deadline_stands_however_long_the_approval_takes(books, settings, cl
     clock(minutes=31)
     again = office.maker.post(path, body, key="k")
     assert (done(again)["expires_at"], again["Idempotent-Replayed"]) == (end, "true")
-    assert refusal(office.approve(late))[1] == "invalid_date"
+    assert refusal(office.approve(late))[:2] == (409, "request_outdated")
+    assert "was to expire has passed" in office.read(late)["refusal"]["detail"]
     assert office.problems() == []
 
 

@@ -83,10 +83,7 @@ def test_the_checker_is_told_which_split_no_longer_fits(office, visit):  # noqa:
     drawn = held(office.maker.post("transfers/", draw("200.00")))
     filled = held(office.maker.post("transfers/", fill("200.00", [{"account": "shop", "balance": "200.00"}])))
     office.books.pay(PROMO, "shop", "5.00")
-    assert (
-        f"Only 195.00 USD can be drawn from {PROMO}, {WALLET}, which is 5.00 USD short."
-        in page(visit, drawn).text
-    )
+    assert f"Only 45.00 USD can be drawn from {PROMO}, which is 5.00 USD short." in page(visit, drawn).text
     assert "Only 195.00 USD can be paid to shop, which leaves 5.00 USD over." in page(visit, filled).text
 
 

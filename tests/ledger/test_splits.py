@@ -188,6 +188,43 @@ def test_an_agreed_split_is_made_as_it_was_shown_or_not_at_all(ana):
     assert ana.ledger.commit(intent).replayed
 
 
+def test_an_agreed_split_names_only_the_accounts_that_fall_short_of_their_parts(ana):
+    agreed = sharing.agreed(draw(16_00), ana.ledger.plan(draw(16_00)).lines)
+    ana.pay("promo", "bank", "1.00")
+    with pytest.raises(errors.InsufficientFunds) as refusal:
+        ana.ledger.commit(agreed)
+    assert str(refusal.value) == "promo can give 9.00 USD, 1.00 USD short of 10.00 USD"
+    assert (refusal.value.account, refusal.value.accounts) == ("promo", ["promo"])
+
+
+@pytest.mark.parametrize(
+    "accounts", [{"promo", "wallet"}, frozenset(["promo"]), {"promo": 1_00, "wallet": 2_00}]
+)
+def test_a_set_or_a_dict_is_refused_since_its_order_or_its_amounts_would_be_lost(accounts):
+    with pytest.raises(errors.InvalidValue, match="sources must be a list"):
+        draw(3_00, accounts)
+    with pytest.raises(errors.InvalidValue, match="targets must be a list"):
+        fill(3_00, accounts)
+
+
+def test_a_payer_who_would_get_too_much_is_told_what_is_left_to_get_back(ana):
+    with pytest.raises(errors.RefundExceeded, match=r"gift has 5\.00 USD left to get back, less than 6\.00"):
+        ana.ledger.refund(ana.ledger.commit(draw(30_00)), to={"gift": 6_00})
+
+
+def test_a_condition_that_an_expired_hold_made_false_holds_after_another_look(ana, clock):
+    def pay_as_seen():
+        seen = ana.ledger.balances("wallet")["USD"].available
+        ana.pay("wallet", "shop", "1.00", only_if=has("wallet", equals=seen, available=True))
+
+    ana.hold("wallet", "4.00", expires_in=timedelta(minutes=1))
+    clock(minutes=2)
+    with pytest.raises(errors.ConditionFailed):
+        pay_as_seen()
+    pay_as_seen()
+    assert ana.funds("wallet") == ["49.00", "49.00", "0.00"]
+
+
 def test_a_split_can_be_agreed_though_it_names_an_account_twice(ana):
     intent = draw(25_00, [UpTo("promo", balance=10_00), UpTo("gift", balance=20_00), "promo", "gift"])
     made = ana.ledger.commit(sharing.agreed(intent, ana.ledger.plan(intent).lines))
