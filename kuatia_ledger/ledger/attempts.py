@@ -131,8 +131,7 @@ class Attempt:
         self.loaded = self.store.load(needs, self.lock, key, alone=alone and not self.distrusts_memory)
         state = State(needs.directory, days.now(), self.loaded.postings, dict(self.loaded.balances))
         for position in needs.read if has_set_aside else ():
-            funds = self._look(position, True)
-            state.set_aside[position] = funds._replace(overdue=0) if self._freed else funds
+            state.set_aside[position] = self._look(position, True)._replace(overdue=self._overdue(position))
         return state
 
     def has_twin(self) -> bool:
@@ -147,7 +146,7 @@ class Attempt:
         position, needs = (refusal.account, refusal.asset), self._needs
         if isinstance(refusal, errors.FundsReserved):
             # A draw or a condition stopped at what is about to come back.
-            is_due = position in needs.read and self._look(position, True).overdue and not self._freed
+            is_due = position in needs.read and self._overdue(position)
             return Verdict.FREE if is_due else Verdict.FINAL
         funds = self._look(position, is_short)
         if not is_short:
@@ -188,6 +187,10 @@ class Attempt:
     def _take_read(self, needs: Needs, key: Key | None) -> bool:
         alone = {needs.directory.accounts[code].id for code, _ in needs.read}
         return self.lock is Lock.NONE or account_locks.take(self.store, alone, needs.directory.ids(), key)
+
+    def _overdue(self, position: Position) -> int:
+        """What has expired and is yet to be freed, whether it will come back to the account or leave it."""
+        return 0 if self._freed else self._look(position, True).overdue or self._look(position, False).overdue
 
     def _look(self, position: Position, for_funds: bool) -> Funds:
         if (position, for_funds) not in self._looks:

@@ -64,7 +64,8 @@ BEGIN
         ' ',
         CASE WHEN current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN 'snapshot' END,
         -- By the index of live holds, where few are due. The one on the account would go through all of its old holds.
-        (SELECT 'set aside' FROM kuatia_ledger_hold WHERE account_id + 0 = ANY (own) AND remaining <> 0
+        (SELECT 'set aside' FROM kuatia_ledger_hold
+        WHERE (account_id + 0 = ANY (own) OR authority_id + 0 = ANY (own)) AND remaining <> 0
             AND (status = 'open' AND expires_at <= now OR status IN ('captured', 'voided', 'expired')) LIMIT 1),
         (SELECT 'set aside' FROM kuatia_ledger_posting
         WHERE account_id = ANY (own) AND consumed_by_seq IS NULL AND reservation_id + 0 > 0 LIMIT 1));

@@ -27,7 +27,7 @@ def share(database: Database, account_ids: Collection[int]) -> None:
 
 
 def take(database: Database, alone: Collection[int], shared: Collection[int], key: Key | None = None) -> bool:
-    """Enter the gates and take these locks. It returns whether any of `alone` may have funds about to come back."""
+    """Enter the gates and take these locks. It returns whether any of `alone` may have funds about to be freed."""
     if not database.on_postgresql:
         return True
     ids = sorted({*alone, *shared})

@@ -143,6 +143,23 @@ def test_an_expired_hold_is_no_reason_to_pass_over_a_source(ana, clock):
     assert ana.lines(ana.ledger.commit_each([draw(10_00)])[0]) == [("promo", "-10.00"), ("shop", "10.00")]
 
 
+@pytest.mark.parametrize("jar", ["capped", UpTo("open", balance=10_00)])
+def test_an_expired_escrow_takes_up_no_room_in_a_target(ana, clock, jar):
+    ana.open("capped", ceilings={"USD": 10_00})
+    ana.open("open")
+    code = getattr(jar, "account", jar)
+    ana.hold("wallet", "6.00", expires_in=timedelta(minutes=1), authority=code)
+    clock(minutes=2)
+    assert ana.lines(ana.ledger.commit(fill(11_00, [jar, "shop"])))[1:] == [(code, "10.00"), ("shop", "1.00")]
+
+
+def test_a_condition_does_not_count_an_expired_escrow_as_its_authoritys(ana, clock):
+    ana.hold("wallet", "6.00", expires_in=timedelta(minutes=1), authority="shop")
+    clock(minutes=2)
+    ana.pay("gift", "promo", "1.00", only_if=has("shop", equals=0))
+    assert ana.balances("shop", "wallet") == ["0.00", "50.00"]
+
+
 def test_change_that_a_reservation_ties_up_is_not_taken_as_missing(ana):
     reservation = ana.ledger.reserve(ana.intent("promo", "shop", "1.00"))
     with pytest.raises(errors.FundsReserved):
