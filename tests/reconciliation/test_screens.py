@@ -215,7 +215,8 @@ def test_the_page_of_a_matched_entrys_correction_says_that_it_is_matched(desk, o
 
 def test_a_refusal_that_ends_with_a_question_gets_no_full_stop(desk, one, visit):
     text = "Date,Amount,Balance\n2026-02-01,1.00,14.00\n2026-02-02,2.00,19.00\n2026-02-03,4.00,23.00"
-    assert words(visit(f"{one}import/").submit(file=upload(text)).having("bad")[0]).endswith("?")
+    notices = visit(f"{one}import/").submit(file=upload(text)).having("bad")
+    assert words(next(each for each in notices if each.get("hidden") is None)).endswith("?")
 
 
 def test_no_page_asks_more_for_more_lines(desk, one, visit, database):
