@@ -110,5 +110,5 @@ def detail_arguments(details: Details) -> dict[str, Any]:
     if details.user_data != NO_USER_DATA:
         arguments["user_data"] = details.user_data
     if details.only_if:
-        arguments["only_if"] = [conditions.to_json(condition) for condition in details.only_if]
+        arguments["only_if"] = sorted(map(conditions.to_json, details.only_if), key=_encode)
     return arguments

@@ -304,6 +304,12 @@ def test_whatever_takes_details_keeps_to_its_conditions(ana):
     assert audit.verify(using=ledger.using).ok
 
 
+def test_the_order_of_its_conditions_does_not_make_another_request(ana):
+    both = [*has("wallet", at_least=1), *has("gift", at_least=1)]
+    ana.pay("wallet", "shop", "1.00", key="k", only_if=both)
+    assert ana.pay("wallet", "shop", "1.00", key="k", only_if=both[::-1]).replayed
+
+
 def test_a_call_adds_its_conditions_to_the_intents_own(ana):
     intent = ana.intent("wallet", "shop", "1.00", only_if=has("wallet", equals=0))
     with pytest.raises(errors.ConditionFailed, match=r"wallet has 50\.00 USD, and not 0\.00 USD"):
