@@ -30,6 +30,8 @@ class Tab(NamedTuple):
     label: Words
     route: str
     permission: str = permissions.VIEW
+    menu: str = ""
+    """Which of `tabs.MENUS` it stands in. With none, it stands in the bar."""
 
 
 class Extension(NamedTuple):

@@ -1,5 +1,6 @@
 """What a search of the journal matches, for the list of its transfers and for its totals alike."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -76,4 +77,13 @@ def _in_memo(words: str) -> Q:
 
 def _has(column: str, word: str) -> Q:
     # Most memos and references are empty, and finding that out is quicker than looking for a word.
-    return ~Q((column, "")) & Q((f"{column}__icontains", word))
+    filled = ~Q((column, ""))
+    if word.isascii():
+        return filled & Q((f"{column}__icontains", word))
+    # SQLite knows the case of ASCII letters only, as does PostgreSQL in the C locale.
+    return filled & Q((f"{column}__regex", "".join(map(_in_either_case, word))))
+
+
+def _in_either_case(letter: str) -> str:
+    forms = {letter, letter.lower(), letter.upper(), letter.casefold()}
+    return f"(?:{'|'.join(map(re.escape, sorted(forms)))})"

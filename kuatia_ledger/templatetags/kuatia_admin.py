@@ -17,17 +17,21 @@ def kuatia_overview(context: template.RequestContext) -> dict[str, Any]:
     return {"request": request, **site.get_model_admin(Transfer).overview(request)}
 
 
-@register.inclusion_tag("kuatia_ledger/parts/optional_tabs.html", takes_context=True)
-def kuatia_optional_tabs(context: template.RequestContext) -> dict[str, Any]:
-    from ..admin import extensions
+@register.inclusion_tag("kuatia_ledger/parts/tab_groups.html", takes_context=True)
+def kuatia_tabs(context: template.RequestContext) -> dict[str, Any]:
+    from ..admin import tabs
 
     request: Any = context.request
     # The app's index page is the site's own view, and no screen.
     site = getattr(request.resolver_match.func, "admin_site", None)
     using = site.get_model_admin(Transfer).using if site else context.get("using")
-    tabs = [
-        (tab.name, tab.label, f"admin:kuatia_ledger_{tab.route}")
-        for app in extensions.installed()
-        if request.user.has_perm(app.tab.permission) and (tab := app.shown_tab(app.tab, using))
+    current = context.get("tab")
+    groups = [
+        (
+            label,
+            any(tab.name == current for tab in group),
+            [(tab.label, f"admin:kuatia_ledger_{tab.route}", tab.name == current) for tab in group],
+        )
+        for label, group in tabs.grouped(request.user, using)
     ]
-    return {"tabs": tabs, "current": context.get("tab")}
+    return {"groups": groups}

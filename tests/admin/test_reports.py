@@ -110,11 +110,10 @@ def test_every_figure_links_to_its_lines(firm, visit):
         "reports/income-statement/?start=2021-01-01",
     ):
         page = visit(f"account/{url}")
-        figures = [
-            cell
-            for cell in page.having("figure")
-            if cell.tag == "td" and words(cell) not in ("", "–", "0.00")
-        ]
+        rows = list(page.tree.iter("tr"))
+        # A trial balance's totals add up the page itself.
+        cells = [cell for row in (rows[:-1] if "trial" in url else rows) for cell in row if cell.tag == "td"]
+        figures = [c for c in cells if "figure" in c.get("class") and words(c) not in ("", "–", "0.00")]
         assert len(figures) > 5
         for cell in figures:
             lines = opened(cell.find("a").get("href"))

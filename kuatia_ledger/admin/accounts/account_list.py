@@ -14,6 +14,7 @@ from ...core.accounts import CLOSED, FROZEN
 from ...core.names import fold
 from ...files import TableFormat
 from ...models import Account
+from ...reports.searches import every_word
 from ..widgets import cells, fields, labels, paging
 from ..widgets.cells import Cell, Column, Row
 from ..widgets.links import name_beyond_code
@@ -30,7 +31,7 @@ def with_status(accounts: QuerySet[Account], status: str) -> QuerySet[Account]:
 
 def matching(accounts: QuerySet[Account], words: str) -> QuerySet[Account]:
     for word in words.split():
-        accounts = accounts.filter(Q(folded__contains=fold(word)) | Q(name__icontains=word))
+        accounts = accounts.filter(Q(folded__contains=fold(word)) | every_word(word, "name"))
     return accounts
 
 

@@ -92,20 +92,24 @@ class AccountPage(StatementScreen):
     def _actions(self) -> list[Link]:
         account, url = self.account, self.links.url
         actions = [Link(_("Journal"), self.links.journal(account=account.code))]
-        if account.closed:
-            return actions
-        if self.may(permissions.MANAGE_ACCOUNTS) or self.may(permissions.CHANGE_LIMITS):
-            actions.append(Link(_("Edit"), url("account_edit", account.id)))
+        final = _("The account is closed, and closing is final.") if account.closed else ""
+        editing = (
+            permissions.CHANGE_LIMITS if self.may(permissions.CHANGE_LIMITS) else permissions.MANAGE_ACCOUNTS
+        )
+        actions += self.offer(editing, _("Edit"), url("account_edit", account.id), unless=final)
         if account.debits_only:
             actions += self.offer(
-                permissions.FREEZE, _("Freeze credits too"), url("account_freeze", id=account.id)
+                permissions.FREEZE,
+                _("Freeze credits too"),
+                url("account_freeze", id=account.id),
+                unless=final,
             )
         label, name = (
             (_("Unfreeze"), "account_unfreeze") if account.frozen else (_("Freeze"), "account_freeze")
         )
-        actions += self.offer(permissions.FREEZE, label, url(name, id=account.id))
+        actions += self.offer(permissions.FREEZE, label, url(name, id=account.id), unless=final)
         closing = url("account_close", id=account.id)
-        return actions + self.offer(permissions.CLOSE, pgettext("account", "Close"), closing, "danger")
+        return actions + self.offer(permissions.CLOSE, pgettext("account", "Close"), closing, "danger", final)
 
     def _tiles(self) -> list[Tile]:
         account, chosen = self.account, self.request.GET["asset"]

@@ -52,6 +52,7 @@ class ChartOfAccounts(Report):
                 else (BLANK, BLANK)
             )
             amounts = (self._figure(twig, *pair) for pair in zip(assets, twig.amounts, strict=True))
+            table.abridged |= bool(twig.more)
             table.add(cells.beside(name, status), type, *amounts, style=style)
         return [table] if rows else []
 
@@ -62,7 +63,7 @@ class ChartOfAccounts(Report):
         if twig.account:
             return cells.balance(amount, asset).to(self.links.statement(twig.account, asset, None, at))
         lines = self.links.journal(account=twig.under, asset=asset.code, end=at)
-        return cells.balance(amount, asset).to(self.complete_url if twig.more else lines)
+        return cells.balance(amount, asset).to("" if twig.more else lines)
 
     def flat(self) -> Flat:
         assets, rows = self._balances()

@@ -84,6 +84,8 @@ class JournalFilters(fields.Filters):
         | {
             "earnings": _("Income or expense"),
             "capital": _("Equity or earnings"),
+            "claims": _("Any but asset"),
+            "cash": _("Cash"),
             "none": _("Without a type"),
         },
     )
@@ -264,6 +266,10 @@ class Search:
         accounts = (
             fields.accounts_in(self._ledger, chosen) if chosen else Account.objects.using(self._ledger.using)
         )
+        if type == "claims":
+            return accounts.exclude(type="asset")
+        if type == "cash":
+            return accounts & reports.cash_accounts(using=self._ledger.using)
         if type == "none":
             return accounts.filter(type=None)
         return accounts.filter(type__in=_TYPE_GROUPS.get(type, [type])) if type else accounts

@@ -1,5 +1,7 @@
 """The cash flow: opening cash, money in and out by the other account, and closing cash."""
 
+from datetime import timedelta
+
 from django.db.models import QuerySet
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
@@ -25,8 +27,6 @@ class CashSheet(Sheet):
     """Its figures lead to the lines that stand against the cash, not to all of an account's."""
 
     def lines_of(self, twig: trees.Twig, type: str, span: Span) -> str:
-        if twig.more:
-            return self._complete_url
         return self.journal(span, account=twig.account.code if twig.account else twig.under)
 
     def journal(self, span: Span, **filters: object) -> str:
@@ -72,8 +72,9 @@ class CashFlow(SpanReport):
         sheet = CashSheet(self, flow.asset, self.spans(flow.periods))
         # The last column may cover all the others, and balances are not added up.
         opening, closing = [*flow.opening, flow.opening[0]], [*flow.closing, flow.closing[-1]]
+        before = [self._cash_lines(flow, span, opening=True) for span in sheet.spans]
         urls = [self._cash_lines(flow, span) for span in sheet.spans]
-        sheet.row(gettext("Opening cash"), opening[: len(urls)], urls, "opening")
+        sheet.row(gettext("Opening cash"), opening[: len(urls)], before, "opening")
         sheet.accounts(flow.money_in, gettext("Money in"))
         sheet.total(gettext("Total money in"), flow.money_in.totals, style="subtotal")
         sheet.accounts(flow.money_out, gettext("Money out"))
@@ -82,8 +83,9 @@ class CashFlow(SpanReport):
         sheet.row(gettext("Closing cash"), closing[: len(urls)], urls, "total")
         return sheet
 
-    def _cash_lines(self, flow: reports.CashFlow, span: Span) -> str:
-        """The cash's statement, or where several accounts were guessed, the balance sheet that has them."""
+    def _cash_lines(self, flow: reports.CashFlow, span: Span, *, opening: bool = False) -> str:
+        """The cash's statement, or where several accounts were guessed, all their lines up to that moment."""
         if cash := self.chosen["account"] or (self.codes[0] if len(self.codes) == 1 else None):
             return self.links.statement(cash, flow.asset, span.start, span.end)
-        return self.links.url("account_balance_sheet", at=span.end, asset=flow.asset.code)
+        end = span.start - timedelta(days=1) if opening and span.start else span.end
+        return self.links.journal(type="cash", asset=flow.asset.code, end=end)

@@ -65,7 +65,7 @@ class BalanceSheet(SheetReport):
         if report.untyped.rows:
             sheet.section(gettext("Total without a type"), *(each.untyped for each in both))
             label = gettext("Total liabilities, equity and other")
-        sheet.total(label, [each.claims for each in both])
+        sheet.total(label, [each.claims for each in both], "claims")
         return sheet
 
     def _equity(self, sheet: Sheet, both: list[reports.BalanceSheet]) -> None:

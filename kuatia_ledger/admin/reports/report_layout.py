@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 
+from ...core.closings import CLOSABLE
 from ...ledger.chart.branches import TYPE_NAMES
 from ...models import Account, Asset
 from ...reports import Section
@@ -77,7 +78,8 @@ class Sheet:
         self.table.add(cells.text(title), style="heading")
         for twig in self._outline.twigs(trees.grown(rows), TYPE_NAMES[section.type] if section.type else ()):
             name, style = named(twig, self._links, self._complete_url)
-            urls = [self.lines_of(twig, type, span) for span in self.spans]
+            urls = ["" if twig.more else self.lines_of(twig, type, span) for span in self.spans]
+            self.table.abridged |= bool(twig.more)
             self.table.add(name, *self._figures(twig.amounts, urls, nil=True), style=style)
         self._flat += [FlatRow(title, account, amounts) for account, amounts in rows]
 
@@ -101,9 +103,12 @@ class Sheet:
         ]
 
     def lines_of(self, twig: trees.Twig, type: str, span: Span) -> str:
-        if twig.account:
-            return self._links.statement(twig.account, self.asset, span.start, span.end)
-        return self._complete_url if twig.more else self.journal(span, account=twig.under, type=type)
+        if twig.account is None:
+            return self.journal(span, account=twig.under, type=type)
+        # A statement has the closing entries, which this figure leaves out.
+        if self._screen.without_closing and twig.account.type in CLOSABLE:
+            return self.journal(span, account=twig.account.code)
+        return self._links.statement(twig.account, self.asset, span.start, span.end)
 
     def journal(self, span: Span, **filters: object) -> str:
         period = {"asset": self.asset.code, "start": span.start, "end": span.end}
@@ -115,7 +120,7 @@ class Sheet:
 
     def _figures(self, amounts: Sequence[int], urls: Sequence[str], *, nil: bool = False) -> list[Cell]:
         shown = [
-            cells.NIL if nil and not amount else cells.money(amount, self.asset).to(url)
+            cells.NIL if nil and not amount else cells.money(amount, self.asset).to(url if amount else "")
             for amount, url in zip(amounts, urls, strict=True)
         ]
         if not self._compared:

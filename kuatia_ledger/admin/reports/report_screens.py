@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -58,6 +58,16 @@ class ReportScreen(Screen):
         if view in ("account_income_statement", "account_cash_flow", "account_statement"):
             return {"start": start, "end": at or end, "asset": asset}
         return {"at": at or end, "asset": asset}
+
+    def render(self, *, status: int = 200, **content: Any) -> HttpResponse:
+        """A page that shows only a part has the whole printed."""
+        if self.complete_url and any(t.abridged or any(t.pager) for t in content.get("tables", ())):
+            content["whole_url"] = self.complete_url
+        return super().render(status=status, **content)
+
+    @property
+    def complete_url(self) -> str:
+        return "" if self.request.GET.get("all") else paging.amended(self.request, all=1, after=None)
 
 
 class Report(ReportScreen):
@@ -120,7 +130,3 @@ class Report(ReportScreen):
     def without_closing(self) -> dict[str, str]:
         """What a link to the journal adds, so that the lines there come to a figure that leaves closing entries out."""
         return {"without_closing": "on"} if closings.marks(store_for(self.using)).exists() else {}
-
-    @property
-    def complete_url(self) -> str:
-        return "" if self.request.GET.get("all") else paging.amended(self.request, all=1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from django import forms
@@ -28,6 +28,8 @@ from .report_screens import ReportScreen
 Shown = TypeVar("Shown")
 
 OTHERS_SHOWN = 2
+MOST_PRINTED = 50_000
+_LONGEST_PAGE = 1_000
 COLUMNS = (
     Column(_("Date")),
     Column(_("Description"), "wide"),
@@ -68,7 +70,10 @@ class StatementScreen(Screen):
 
     def statement(self, account: Account | str, period: dict[str, Any]) -> dict[str, Any]:
         after, backwards = self.request.GET.get("after") or None, period["newest_first"]
-        page = self._page(account, period, after, self.page_size)
+        if self.request.GET.get("all"):
+            page = self._whole(account, period, after)
+        else:
+            page = self._page(account, period, after, self.page_size)
         if page.next if backwards else after:
             opening = _edge(page, gettext("Brought forward"), None, page.brought_forward, "opening")
         else:
@@ -82,6 +87,7 @@ class StatementScreen(Screen):
         rows = [closing, *lines, opening] if backwards else [opening, *lines, closing]
         return {
             "statement": Table(COLUMNS, rows, pager=paging.pager(self.request, page.next)),
+            "movement": _movement(page) if period["start"] else [],
             "period": figures.written_period(period["start"], period["end"]),
             "presets": [*presets.periods(self.request), presets.all_time(self.request)],
             "print_url": self.links.statement(account, period["asset"], period["start"], period["end"]),
@@ -104,7 +110,7 @@ class StatementScreen(Screen):
         )
 
     def _every_row(self, account: Account | str, period: dict[str, Any]) -> Iterator[list[Cell]]:
-        pages = every_page(lambda after: self._page(account, period, after, 1_000), self.ledger.using)
+        pages = every_page(lambda after: self._page(account, period, after, _LONGEST_PAGE), self.ledger.using)
         first = next(pages)
         yield _exported(_edge(first, gettext("Opening balance"), period["start"], first.opening).cells)
         for page in chain([first], pages):
@@ -115,6 +121,15 @@ class StatementScreen(Screen):
                     *map(cells.text, (line.memo, line.transfer.id, others, line.account.code)),
                 ]
         yield _exported(_edge(first, gettext("Closing balance"), period["end"], first.closing).cells)
+
+    def _whole(self, account: Account | str, period: dict[str, Any], start: str | None) -> reports.Statement:
+        """As one page, to print."""
+        read = every_page(
+            lambda after: self._page(account, period, after or start, _LONGEST_PAGE), self.ledger.using
+        )
+        pages = list(islice(read, MOST_PRINTED // _LONGEST_PAGE))
+        oldest = pages[-1 if period["newest_first"] else 0]
+        return replace(oldest, lines=[line for page in pages for line in page.lines], next=pages[-1].next)
 
     def _page(
         self, account: Account | str, period: dict[str, Any], after: str | None, limit: int
@@ -166,6 +181,15 @@ def _exported(row: Sequence[Shown]) -> list[Shown]:
 def _balance(page: reports.Statement, amount: int) -> Cell:
     type = page.account.type
     return cells.balance(reports.on_normal_side(type, amount), page.asset, type)
+
+
+def _movement(page: reports.Statement) -> list[tuple[str, Cell]]:
+    """The figures of the whole period, which are what a report's link was followed for."""
+    return [
+        (gettext("Opening balance"), _balance(page, page.opening)),
+        (gettext("Net change"), _balance(page, page.closing - page.opening)),
+        (gettext("Closing balance"), _balance(page, page.closing)),
+    ]
 
 
 def _edge(

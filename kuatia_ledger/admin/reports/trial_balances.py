@@ -53,13 +53,15 @@ class TrialBalance(Report):
             )
         if rest := trial.rows[len(listed) :]:
             more = report_layout.show_all(len(rest), self.complete_url)
-            table.add(more, BLANK, *_sums(reports.TrialBalance(asset, rest), self.complete_url))
+            table.add(more, BLANK, *_sums(reports.TrialBalance(asset, rest), ""))
+            table.abridged = True
         if new_year and trial.retained_earnings:
             earlier = {"asset": asset.code, "end": presets.end_of_month_before(new_year)}
             url = self.links.journal(type="earnings", **earlier, **self.without_closing)
             table.add(cells.text(_("Retained earnings")), BLANK, *_sides(trial.retained_earnings, asset, url))
-        lines = self.links.journal(asset=asset.code, end=at)
-        table.add(cells.text(_("Total")), BLANK, *_sums(trial, lines), style="total")
+        # A total adds up balances, not lines, so only the whole trial balance shows what it is made of.
+        whole = self.complete_url if table.abridged else ""
+        table.add(cells.text(_("Total")), BLANK, *_sums(trial, whole), style="total")
         return table
 
     def flat(self) -> Flat:

@@ -181,6 +181,8 @@ class Table:
     pager: Pager = Pager()  # noqa: RUF009
     mark: Cell = BLANK
     """Stands beside the title."""
+    abridged: bool = False
+    """Whether a row sums up others that it leaves out."""
 
     def add(self, *cells: Cell, style: str = "") -> None:
         self.rows.append(Row(cells, style))

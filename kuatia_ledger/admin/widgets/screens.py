@@ -65,11 +65,20 @@ class Screen(View, Person):
     """The screens, this one among them, that it has a switch between, by the names of their routes."""
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
-        if not (self.may(permissions.VIEW) and self.permitted()):
+        if not self.may(permissions.VIEW):
             raise PermissionDenied
         request.current_app = self.site.name
+        if not self.permitted():
+            return self._forbidden()
         with refusing_writes(self.using):
             return super().dispatch(request, *args, **kwargs)
+
+    def _forbidden(self) -> HttpResponse:
+        """Within the usual frame, so that the person can go on from there."""
+        frame = Screen(site=self.site, using=self.using, template="base.html", tab=self.tab)
+        frame.setup(self.request)
+        advice = _("Your permissions do not cover this, so nothing was done. Ask whoever manages the users.")
+        return frame.render(status=403, title=_("Not permitted"), lead=advice)
 
     def get(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         return self.render(**self.content())
@@ -91,7 +100,8 @@ class Screen(View, Person):
             "using": self.using,
             "views": [self._view(name, label) for name, label in self.views.items()],
             "downloads": downloads if status == 200 else [],
-            "organisation": conf.setting("ORGANISATION") or self.site.site_header,
+            "organisation": conf.setting("ORGANISATION") or self._own_header(),
+            "withheld": list(self._withheld.items()),
             "printed_on": figures.written_day(days.today()),
             "suggestions_url": self.links.url("account_suggestions"),
         }
@@ -101,6 +111,10 @@ class Screen(View, Person):
         return TemplateResponse(
             self.request, f"kuatia_ledger/{self.template}", context | content, status=status
         )
+
+    def _own_header(self) -> Words:
+        """The site's header, unless it is still Django's."""
+        return "" if self.site.site_header is AdminSite.site_header else self.site.site_header
 
     def _view(self, name: str, label: Words) -> Link:
         current = self.links.url(name) == escape_uri_path(self.request.path)
@@ -143,9 +157,22 @@ class Screen(View, Person):
     def may(self, *needed: str) -> bool:
         return not missing(self.request.user, needed)
 
-    def offer(self, permission: str, label: Words, url: str, style: str = "") -> list[Link]:
-        """A button, for those who may use it."""
-        return [Link(label, url, style)] if self.may(permission) else []
+    def offer(
+        self, needed: str | Sequence[str], label: Words, url: str, style: str = "", unless: Words = ""
+    ) -> list[Link]:
+        """A button, for those who may use it. Otherwise a page about something says why there is none.
+
+        `unless` is what stands in the way, if anything does.
+        """
+        if not unless and self.may(*([needed] if isinstance(needed, str) else needed)):
+            return [Link(label, url, style)]
+        if self.about:
+            self._withheld.setdefault(unless or _("Your permissions do not cover that."), []).append(label)
+        return []
+
+    @cached_property
+    def _withheld(self) -> dict[Words, list[Words]]:
+        return {}
 
     def wanted_format(self) -> Any:
         code = self.request.GET.get("export")

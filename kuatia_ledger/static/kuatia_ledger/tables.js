@@ -1,4 +1,4 @@
-// Tables: folding a tree's branches, selecting every row, picking one for a host's form, and printing.
+// Tables: folding a tree's branches, selecting every row, picking one for a host's form, and printing. Also the menus.
 "use strict";
 {
   const FOLDED_ABOVE = 25;
@@ -25,9 +25,11 @@
     const children = rowsUnder(branch).filter((row) => depthOf(row) === depthOf(branch) + 1);
     const complete = new URLSearchParams(location.search).has("all");
     button.setAttribute("aria-expanded", complete || children.length <= FOLDED_ABOVE);
+    button.classList.toggle("for-room", !complete && children.length > FOLDED_ABOVE);
     button.append(...branch.cells[0].childNodes);
     branch.cells[0].append(button);
     button.addEventListener("click", () => {
+      button.classList.remove("for-room");
       button.setAttribute("aria-expanded", button.getAttribute("aria-expanded") === "false");
       showOpenBranches(branch.parentElement);
     });
@@ -50,6 +52,8 @@
 
   // Paper does not scroll. A table too wide for it prints as several, each with the accounts and some of the columns.
   function splitForPaper() {
+    // Only what the reader has folded stays folded.
+    for (const button of document.querySelectorAll(".fold.for-room")) button.click();
     for (const part of document.querySelectorAll(".on-paper")) part.remove();
     for (const card of document.querySelectorAll(".broad > .card:has(table)")) {
       const groups = columnsByPage(card.querySelector("table"));
@@ -98,6 +102,14 @@
     opener.dismissRelatedLookupPopup(window, id);
   }
 
+  function closeMenus({ type, key, target }) {
+    const menu = document.querySelector(".menu[open]");
+    if (!menu || (type === "keydown" ? key !== "Escape" : menu.contains(target))) return;
+    menu.open = false;
+    if (type === "keydown") menu.querySelector("summary").focus();
+  }
+
+  for (const type of ["click", "focusin", "keydown"]) document.addEventListener(type, closeMenus);
   if (window.opener && /__\d+$/.test(window.name)) document.addEventListener("click", answerLookup);
   document.querySelectorAll("tr.branch").forEach(makeFoldable);
   document.querySelectorAll("tbody:has(.branch)").forEach(showOpenBranches);
@@ -106,4 +118,8 @@
   window.addEventListener("beforeprint", splitForPaper);
   matchMedia("print").addEventListener("change", splitForPaper);
   document.querySelector("[data-print]")?.addEventListener("click", () => window.print());
+  if (location.hash === "#print") {
+    history.replaceState(null, "", location.pathname + location.search);
+    window.addEventListener("load", () => window.print());
+  }
 }

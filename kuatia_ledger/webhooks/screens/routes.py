@@ -24,7 +24,7 @@ ROUTES: dict[type[Model], list[Route]] = {
 
 EXTENSION = Extension(
     ROUTES,
-    Tab("webhooks", _("Webhooks"), "webhooks_endpoint_changelist", MANAGE),
+    Tab("webhooks", _("Webhooks"), "webhooks_endpoint_changelist", MANAGE, menu="setup"),
     tasks=standing.tasks,
     event_subjects={OWN_SUBJECT: _("Webhooks")},
 )
