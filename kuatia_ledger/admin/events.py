@@ -5,18 +5,16 @@ from typing import Any
 
 from django import forms
 from django.db.models import Prefetch, Q, QuerySet
-from django.utils.text import Truncator
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from .. import days
 from ..core import limits
 from ..models import Event, Transfer
-from . import extensions
+from . import event_subjects, extensions
 from .widgets import cells, fields
-from .widgets.cells import Cell, Column
+from .widgets.cells import Cell, Column, Row
 from .widgets.labels import Words
-from .widgets.links import Links
 from .widgets.screens import DetailScreen, ListScreen
 
 _SUBJECTS = {
@@ -30,14 +28,6 @@ _SUBJECTS = {
     "asset": _("Assets"),
     "book": _("Books"),
 }
-_TOLD_FIRST = ("account", "asset", "book", "through", "saga", "reservation", "host", "reason")
-_PAGES = {
-    "account": ("account_change", "id"),
-    "hold": ("hold_change", "hold"),
-    "saga": ("saga_change", "saga"),
-    "closing": ("transfer_change", "transfer"),
-}
-"""The page of each subject that has one, and where the payload has its id."""
 
 
 def _subjects() -> dict[str, Words]:
@@ -47,18 +37,6 @@ def _subjects() -> dict[str, Words]:
 
 def _actor(event: Event) -> Cell:
     return cells.text(event.transfer.actor if event.transfer else (event.data or {}).get("actor"))
-
-
-def _about(event: Event, links: Links) -> Cell:
-    if event.transfer:
-        return links.transfer(event.transfer)
-    data, subject = event.data or {}, event.kind.partition(".")[0]
-    told = " · ".join(str(word) for word in map(data.get, _TOLD_FIRST) if word)
-    pages = _PAGES | {name: page for app in extensions.installed() for name, page in app.event_pages.items()}
-    if subject not in pages:
-        return Cell(Truncator(told).chars(140), told)
-    page, id = pages[subject]
-    return Cell(Truncator(told or data[id]).chars(140), told, links.url(page, data[id]))
 
 
 class EventFilters(fields.Filters):
@@ -95,15 +73,13 @@ class EventList(ListScreen[Event]):
             events = events.filter(seq=filters["number"])
         return events.filter(kind__startswith=f"{filters['about']}.") if filters["about"] else events
 
-    def cells(self, record: Event) -> list[Cell]:
-        kind = cells.text(record.kind).to(self.links.url("event_change", record.id))
-        return [
-            cells.count(record.seq),
-            cells.time(record.at),
-            kind,
-            _about(record, self.links),
-            _actor(record),
-        ]
+    def listed(self, page: list[Event]) -> list[Row]:
+        about = event_subjects.named(self, page)
+        return [Row(self._cells(event, about[event.id])) for event in page]
+
+    def _cells(self, event: Event, about: Cell) -> list[Cell]:
+        kind = cells.text(event.kind).to(self.links.url("event_change", event.id))
+        return [cells.count(event.seq), cells.time(event.at), kind, about, _actor(event)]
 
 
 class EventPage(DetailScreen):
@@ -115,7 +91,7 @@ class EventPage(DetailScreen):
             (_("Number"), cells.count(event.seq) or cells.text(gettext("Not numbered yet"))),
             (_("When"), cells.time(event.at)),
             (_("By"), _actor(event)),
-            (_("About"), _about(event, self.links)),
+            (_("About"), event_subjects.named(self, [event])[event.id]),
             (_("Payload"), cells.data(event.payload)),
             (_("Hash"), cells.text(event.hash, "id")),
         )

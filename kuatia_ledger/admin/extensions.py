@@ -34,6 +34,15 @@ class Tab(NamedTuple):
     """Which of `tabs.MENUS` it stands in. With none, it stands in the bar."""
 
 
+class Subject(NamedTuple):
+    """`field` is where an event's payload has the id, and `route` the URL name of the subject's page."""
+
+    field: str
+    route: str = ""
+    titles: Callable[[Screen, list[str]], Mapping[Any, str]] = lambda screen, ids: {}
+    """By id, what those with these ids are called."""
+
+
 class Extension(NamedTuple):
     routes: Mapping[type[Model], Sequence[Route]]
     tab: Tab
@@ -45,14 +54,16 @@ class Extension(NamedTuple):
     """What is still to do before the books are closed through a day."""
     transfer_facts: Callable[[Screen, Transfer], Iterable[tuple[Words, Cell]]] = lambda screen, transfer: ()
     """What a transfer's page says besides."""
+    transfer_badges: Callable[[Screen, Sequence[Transfer]], Mapping[int, Cell]] = lambda screen, transfers: {}
+    """By `seq`, a badge for some of these transfers."""
     notices: Callable[[Screen], Iterable[Words]] = lambda screen: ()
     """What stands above a page or a form, given the rows that it is `about`."""
     announce: Callable[[Screen, Any], tuple[str, str]] | None = None
     """Of the app with the overseer: what to tell a person whose write it has stored, and that record's address."""
     event_subjects: Mapping[str, Words] = {}
     """What stands before the dot in the kinds of its events, and how the event log calls those."""
-    event_pages: Mapping[str, tuple[str, str]] = {}
-    """For a subject that has a page: its URL name, and where an event's payload has the id."""
+    event_links: Mapping[str, Subject] = {}
+    """How the event log names each of those subjects that has a page."""
 
 
 def installed() -> list[Extension]:

@@ -1,5 +1,6 @@
 """Holds and escrows: the list, a hold's page, capturing and voiding."""
 
+from collections import defaultdict
 from typing import Any
 
 from django import forms
@@ -17,10 +18,12 @@ from ..core import limits
 from ..core.envelope import Kind
 from ..core.holds import HoldStatus
 from ..ledger import Ledger
-from ..models import Event, Hold, Transfer
+from ..models import Account, Event, Hold, JournalLine, Transfer
 from ..models.holds import due
+from .journal.relations import Relations
 from .widgets import cells, fields, figures, labels, paging
 from .widgets.cells import Cell, Column, Table
+from .widgets.links import hold_title
 from .widgets.screens import DetailScreen, FormScreen, ListScreen, Screen
 
 
@@ -51,8 +54,8 @@ def awaited_unfreezing(hold: Hold) -> str:
     return words % {"amount": figures.coded(hold.remaining, hold.asset), "accounts": ", ".join(frozen)}
 
 
-def title_of(hold: Hold) -> str:
-    return hold.description or gettext("Hold %s") % hold
+def freed(hold: Hold) -> int:
+    return hold.amount - hold.captured - hold.remaining
 
 
 class HoldFilters(fields.Filters):
@@ -93,9 +96,7 @@ class HoldList(ListScreen[Hold]):
     def cells(self, record: Hold) -> list[Cell]:
         return [
             cells.day(record.created_at),
-            cells.text(title_of(record))
-            .to(self.links.url("hold_change", record.id))
-            .noting(record.reference),
+            self.links.hold(record).noting(record.reference),
             self.links.account(record.account),
             self.links.account(record.authority),
             status_of(record),
@@ -120,6 +121,7 @@ class HoldScreen(Screen):
             (_("In escrow with"), self.links.account(hold.authority)),
             (_("Amount"), cells.money(hold.amount, hold.asset, coded=True)),
             (_("Captured"), cells.money(hold.captured, hold.asset, coded=True)),
+            (_("Freed"), cells.money(freed(hold), hold.asset, coded=True) if freed(hold) else cells.BLANK),
             (_("Still reserved"), cells.money(hold.remaining, hold.asset, coded=True)),
             (_("Expires"), cells.time(hold.expires_at)),
         )
@@ -128,8 +130,10 @@ class HoldScreen(Screen):
 class HoldPage(HoldScreen, DetailScreen):
     def content(self) -> dict[str, Any]:
         hold, url = self.hold, self.links.url
-        capture = self.offer(permissions.SETTLE, _("Capture"), url("hold_capture", hold.id), "primary")
-        void = self.offer(permissions.SETTLE, _("Void"), url("hold_void", hold.id), "danger")
+        ended = "" if hold.status == HoldStatus.OPEN else _("The hold has ended.")
+        late = ended or (_("The hold is past its deadline.") if is_overdue(hold) else "")
+        capture = self.offer(permissions.SETTLE, _("Capture"), url("hold_capture", hold.id), "primary", late)
+        void = self.offer(permissions.SETTLE, _("Void"), url("hold_void", hold.id), "danger", ended)
         more = cells.facts(
             (_("Placed"), cells.time(hold.created_at)),
             (_("By"), cells.text(hold.actor)),
@@ -141,10 +145,10 @@ class HoldPage(HoldScreen, DetailScreen):
             (_("Id"), cells.text(str(hold), "id")),
         )
         return {
-            "title": title_of(hold),
+            "title": hold_title(hold),
             "lead": awaited_unfreezing(hold),
             "badges": [status_of(hold)],
-            "actions": [] if hold.status != HoldStatus.OPEN else void if is_overdue(hold) else capture + void,
+            "actions": capture + void,
             "facts": self.amounts() + more,
             "tables": [self._transfers()],
         }
@@ -166,19 +170,32 @@ class HoldPage(HoldScreen, DetailScreen):
         ]
 
     def _transfers(self) -> Table:
-        page, pager = paging.page_of(self.request, self.rows(Transfer).filter(hold=self.hold), "seq")
-        columns = [
-            Column(_("When")),
-            Column(_("What")),
-            Column(_("Transfer"), "wide"),
-            Column(_("By"), "minor"),
-        ]
-        table = Table(columns, title=_("Transfers"), pager=pager)
+        hold = self.hold
+        page, pager = paging.page_of(self.request, self.rows(Transfer).filter(hold=hold), "seq")
+        columns = [Column(_("When"), "minor"), Column(_("What"), "wide"), Column(_("To"), "wide")]
+        columns += [Column(_("Amount"), "figure"), Column(_("By"), "minor")]
+        table, relations = Table(columns, title=_("Transfers"), pager=pager), Relations(self, page)
+        credits = defaultdict(list)
+        for line in self.rows(JournalLine).filter(transfer__in=page, amount__gt=0).select_related("account"):
+            credits[line.transfer_seq].append((line.account, line.amount))
         for transfer in page:
-            what = _("Funds set aside") if transfer.kind == Kind.BOOKKEEPING else labels.KINDS[transfer.kind]
+            name = self.links.transfer(transfer)
+            if transfer.kind == Kind.BOOKKEEPING:
+                what = cells.text(_("Funds set aside")).to(name.url)
+            else:
+                what = cells.beside(name, *relations.badges(transfer))
             when, who = cells.time(transfer.effective_at), cells.text(transfer.actor)
-            table.add(when, cells.text(what), self.links.transfer(transfer), who)
+            got = [self._got(*credit) for credit in credits[transfer.seq]] or [[cells.BLANK, cells.BLANK]]
+            table.add(when, what, *got[0], who)
+            for other in got[1:]:
+                table.add(cells.BLANK, cells.BLANK, *other)
+        # What an escrow gives back is a transfer. Other funds never left, and are only freed.
+        if freed(hold) and not (hold.authority or pager.next):
+            table.add(cells.BLANK, cells.text(_("Freed")), *self._got(hold.account, freed(hold)))
         return table
+
+    def _got(self, account: Account, amount: int) -> list[Cell]:
+        return [self.links.account(account), cells.money(amount, self.hold.asset, coded=True)]
 
 
 class Settling(HoldScreen, FormScreen):
@@ -188,7 +205,7 @@ class Settling(HoldScreen, FormScreen):
         return self.links.url("hold_change", self.hold.id)
 
     def content(self) -> dict[str, Any]:
-        return {"lead": title_of(self.hold), "facts": self.amounts()}
+        return {"lead": hold_title(self.hold), "facts": self.amounts()}
 
 
 class CaptureForm(fields.KeyedForm):

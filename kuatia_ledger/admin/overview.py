@@ -104,12 +104,18 @@ class Overview(Screen):
             sheet, trial = (
                 self.links.url(name, **query) for name in ("account_balance_sheet", "account_trial_balance")
             )
+            # The balance sheet has no total of equity without earnings.
+            equity = self.links.journal(type="equity", asset=asset.code, without_closing="on")
             amounts = (
-                reports.on_normal_side(of[0], sum(standing.by_type[t] for t in of)) for of in groups.values()
+                (
+                    reports.on_normal_side(of[0], sum(standing.by_type[t] for t in of)),
+                    equity if of == ["equity"] else sheet,
+                )
+                for of in groups.values()
             )
             table.add(
                 cells.text(asset.code, "strong").noting(asset.name),
-                *(cells.money(amount, asset).to(sheet) if amount else cells.NIL for amount in amounts),
+                *(cells.money(amount, asset).to(url) if amount else cells.NIL for amount, url in amounts),
                 cells.money(standing.debits, asset).to(trial),
                 cells.verdict(standing.balanced),
             )

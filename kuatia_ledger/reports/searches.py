@@ -86,4 +86,6 @@ def _has(column: str, word: str) -> Q:
 
 def _in_either_case(letter: str) -> str:
     forms = {letter, letter.lower(), letter.upper(), letter.casefold()}
+    # Sigma has a second small form, for the end of a word.
+    forms |= {"ς"} if "Σ" in forms else set()
     return f"(?:{'|'.join(map(re.escape, sorted(forms)))})"

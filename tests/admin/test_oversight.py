@@ -204,8 +204,8 @@ def test_an_event_leads_to_what_it_is_about(books, visit):
     hold, saga = books.hold("ana", "5.00"), books.ledger.run_saga([Approval()])
     for subject, label, id in (
         ("account", "ana", books.ledger.account("ana").id),
-        ("hold", "ana · USD", hold.id),
-        ("saga", str(saga.id), saga.id),
+        ("hold", "ana · 5.00 USD", hold.id),
+        ("saga", f"Saga {saga.id}", saga.id),
     ):
         assert visit("event/", about=subject).links[label].endswith(f"/{subject}/{id}/change/")
 

@@ -167,7 +167,7 @@ class AccountPage(StatementScreen):
             self.links.url("hold_changelist", account=self.account.code)
         )
         for hold in page:
-            name = cells.text(holds.title_of(hold)).to(self.links.url("hold_change", hold.id))
+            name = self.links.hold(hold)
             left = cells.money(hold.remaining, hold.asset, coded=True)
             # An escrow has left its payer, so it is no part of what the payer has reserved.
             away = (

@@ -11,13 +11,12 @@ from ... import permissions
 from ...files import journal_response
 from ...models import JournalLine, Transfer
 from ...models.transfers import row_id
-from ...store import closings, store_for
 from ..widgets import cells, figures, paging
 from ..widgets.cells import BLANK, Cell, Column, Table
 from ..widgets.screens import FORMATS
+from .relations import Relations
 from .searches import JournalFilters, Place, Search
 from .totals import Searching
-from .transfers import badges_of
 
 LINES_SHOWN = 6
 COLUMNS = (
@@ -59,13 +58,9 @@ class Journal(Searching):
         transfers = list(
             rows.filter(seq__in=found.seqs).select_related("reverses").order_by("-effective_at", "-seq")
         )
-        reversed_ids = set(
-            rows.filter(reverses__in=[t.id for t in transfers]).values_list("reverses", flat=True)
-        )
-        lines, closing = self._lines_shown(search, transfers), closings.left_out(store_for(self.using))
+        lines, relations = self._lines_shown(search, transfers), Relations(self, transfers)
         for transfer in transfers:
-            badges = badges_of(transfer, transfer.id in reversed_ids, transfer.seq in closing)
-            self._add(table, transfer, lines[transfer.seq], badges)
+            self._add(table, transfer, lines[transfer.seq], relations.badges(transfer))
         return table
 
     def _lines_shown(self, search: Search, transfers: list[Transfer]) -> dict[int, list[JournalLine]]:

@@ -1,4 +1,4 @@
-"""A transfer's page: its lines, its reversal or original, and the postings behind it."""
+"""A transfer's page: its lines, what has become of it, and the postings behind it."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from ... import permissions
 from ...core.accounts import AccountType
 from ...core.closings import CLOSABLE
 from ...core.envelope import Kind, Status
+from ...core.refunds import REFUNDABLE
 from ...ledger import saga_transfers
 from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
 from ...store import closings, store_for
@@ -18,21 +19,12 @@ from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import title_of
 from ..widgets.screens import DetailScreen, Link, Screen
 from . import corrections
-from .entry_forms import fits_the_form
+from .entry_forms import MOST_LINES, fits_the_form
 from .refunds import still_refundable
+from .relations import Relations, reversed_badge
 from .reversals import why_not_reversible
 
 ROWS = 200
-
-
-def badges_of(transfer: Transfer, reversed: bool, closing: bool) -> list[Cell]:
-    kind = [] if transfer.kind == Kind.PAYMENT else [cells.badge(labels.KINDS[transfer.kind])]
-    kind += [cells.closing_badge()] if closing else []
-    return [*kind, _reversed_badge()] if reversed else kind
-
-
-def _reversed_badge() -> Cell:
-    return cells.badge(_("Reversed"), "warn")
 
 
 def lines_of(screen: Screen, transfer: Transfer) -> Table:
@@ -59,33 +51,19 @@ class TransferPage(DetailScreen):
     tab = "journal"
 
     def content(self) -> dict[str, Any]:
-        transfer = self.found(self.rows(Transfer).select_related("book", "reverses"))
-        reversal = self.rows(Transfer).filter(reverses=transfer).select_related("reverses").first()
-        reversing = self.offer(
-            permissions.REVERSE, _("Reverse"), self.links.url("transfer_reverse", transfer.id)
-        )
-        store = store_for(self.using)
-        marked = closings.marks(store).filter(transfer=transfer).exists()
-        closing = transfer.seq in closings.left_out(store)
+        transfer = self.found(self.rows(Transfer).select_related("book", "reverses", "hold"))
+        relations = Relations(self, [transfer])
+        marked = closings.marks(store_for(self.using)).filter(transfer=transfer).exists()
         lapsed = _(
             "This is marked as a closing entry, but an account’s type has changed, so the reports count it."
         )
-        refunding = self.offer(
-            permissions.REVERSE, _("Refund"), self.links.url("transfer_refund", transfer.id)
-        )
-        reversible = not why_not_reversible(self, transfer)
         return {
             "title": title_of(transfer),
-            "notices": [lapsed] if marked and not closing else [],
+            "notices": [lapsed] if marked and transfer.seq not in relations.closing else [],
             "lead": cells.day(transfer.effective_at),
-            "badges": badges_of(transfer, reversal is not None, closing),
-            "actions": self._marking(transfer, marked)
-            + self._retyping(transfer, reversible)
-            + (refunding if refunding and still_refundable(self, transfer) else [])
-            + (reversing if reversible else []),
-            "reversal": self.links.transfer(reversal),
-            "original": self.links.transfer(transfer.reverses),
-            "refunded": self.links.transfer(transfer.refund_of),
+            "badges": relations.badges(transfer),
+            "actions": self._marking(transfer, marked) + self._actions(transfer),
+            "relations": list(relations.sentences(transfer)),
             "tables": [lines_of(self, transfer), *self._refunds(transfer)],
             "postings": [self._consumed(transfer), self._created(transfer)],
             "tracing": bool({"trace", "consumed_after", "created_after"} & self.request.GET.keys())
@@ -108,13 +86,36 @@ class TransferPage(DetailScreen):
             )
         return []
 
-    def _retyping(self, transfer: Transfer, reversible: bool) -> list[Link]:
-        if not fits_the_form(transfer):
-            return []
-        actions = self.offer(permissions.POST, _("Copy"), self.links.url("transfer_copy", transfer.id))
-        if reversible and self.may(*corrections.NEEDED):
-            actions.append(Link(_("Correct"), self.links.url("transfer_correct", transfer.id)))
-        return actions
+    def _actions(self, transfer: Transfer) -> list[Link]:
+        final = why_not_reversible(self, transfer)
+        untypable = (
+            ""
+            if fits_the_form(transfer)
+            else _("Only a payment or an entry of up to %d lines fits the form.") % MOST_LINES
+        )
+        offered = (
+            (permissions.POST, _("Copy"), "transfer_copy", untypable),
+            (corrections.NEEDED, _("Correct"), "transfer_correct", untypable or final),
+            (permissions.REVERSE, _("Refund"), "transfer_refund", self._why_not_refundable(transfer)),
+            (permissions.REVERSE, _("Reverse"), "transfer_reverse", final),
+        )
+        return [
+            link
+            for needed, label, route, why in offered
+            for link in self.offer(needed, label, self.links.url(route, transfer.id), unless=why)
+        ]
+
+    def _why_not_refundable(self, transfer: Transfer) -> str:
+        if transfer.kind not in REFUNDABLE:
+            return _("Only a payment, an entry or a capture can be refunded.")
+        if transfer.reversal:
+            return _("This was already reversed.")
+        if still_refundable(self, transfer):
+            return ""
+        saga = saga_transfers.saga_of(store_for(self.using), transfer)
+        if saga and saga.status in saga_transfers.UNFINISHED:
+            return _("This is a step of a saga that has not ended.")
+        return _("Nothing is left to refund.")
 
     def _facts(self, transfer: Transfer) -> list[tuple[labels.Words, Cell]]:
         return cells.facts(
@@ -128,7 +129,7 @@ class TransferPage(DetailScreen):
             ),
             (_("Reason"), cells.text(transfer.reason)),
             (_("Book"), self.links.book(transfer.book)),
-            (_("Hold"), self.links.hold(transfer.hold_id)),
+            (_("Hold"), self.links.hold(transfer.hold)),
             (_("Saga"), self.links.saga(saga_transfers.saga_of(store_for(self.using), transfer))),
             (_("User data"), cells.user_data(transfer.user_data)),
             (_("Metadata"), cells.data(transfer.metadata)),
@@ -145,9 +146,11 @@ class TransferPage(DetailScreen):
         table = Table([*columns, Column(_("Asset"), "unit")], title=_("Refunds"), pager=pager)
         assets = self.rows(Asset).in_bulk({refund.shares[0].asset for refund in page}, field_name="code")
         for refund in page:
-            asset, undone = assets[refund.shares[0].asset], [_reversed_badge()] if refund.reversal else []
+            asset, undone = assets[refund.shares[0].asset], [reversed_badge()] if refund.reversal else []
             table.add(
-                cells.beside(self.links.transfer(refund), *undone),
+                cells.beside(
+                    self.links.transfer(refund).noting(refund.reason if refund.description else ""), *undone
+                ),
                 cells.day(refund.effective_at),
                 cells.money(sum(share.amount for share in refund.shares), asset),
                 cells.text(asset.code),

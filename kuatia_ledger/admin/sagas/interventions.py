@@ -12,7 +12,7 @@ from ... import permissions
 from ...ledger import Ledger
 from ...models import Saga
 from ...people import registry
-from ..widgets import fields
+from ..widgets import fields, labels
 from ..widgets.labels import Words
 from ..widgets.screens import FormScreen
 from .saga_pages import SagaScreen
@@ -25,14 +25,14 @@ class Intervention(SagaScreen, FormScreen):
         return self.links.url("saga_change", self.saga.id)
 
     def content(self) -> dict[str, Any]:
-        return {"lead": str(self.saga), "tables": [self.steps_table()]}
+        return {"lead": str(self.saga), "tables": self.summary()}
 
     def foretold(self, form: Any) -> list[Words]:
         return [self.explanation]
 
     def ended(self, saga: Saga) -> HttpResponseBase:
         settled = saga.status not in (Saga.Status.NEEDS_ATTENTION, Saga.Status.PAUSED)
-        words = gettext("The saga’s status is now: %s.") % saga.get_status_display()
+        words = gettext("The saga’s status is now: %s.") % labels.SAGA_STATUSES[saga.status]
         return self.done(words, level=messages.SUCCESS if settled else messages.WARNING)
 
 

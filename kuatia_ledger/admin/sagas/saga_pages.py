@@ -3,7 +3,9 @@
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q, QuerySet, TextField
+from django.db.models.fields.json import KT
+from django.db.models.functions import Cast
 from django.utils.functional import cached_property
 from django.utils.text import Truncator
 from django.utils.translation import gettext
@@ -11,15 +13,20 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import days, permissions
 from ...ledger.saga_transfers import ACTIVE, UNFINISHED
-from ...models import Saga, SagaStep, Transfer
-from ...sagas import DepositStep, PayStep, WithdrawStep
-from ..widgets import cells, fields
+from ...ledger.sagas.steps import is_ledger_step
+from ...models import Event, Saga, SagaStep
+from ..widgets import cells, fields, labels
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.labels import Words
 from ..widgets.screens import DetailScreen, Link, ListScreen, Screen
+from .saga_money import Money
 
 ABANDONED_AFTER = timedelta(minutes=5)
-_BUILT_IN = (PayStep.name, DepositStep.name, WithdrawStep.name)
+_INTERVENTIONS = {
+    "saga.running": _("Carried on"),
+    "saga.compensating": _("Told to undo"),
+    "saga.dismissed": _("Dismissed"),
+}
 _TONES = {
     "running": "info",
     "compensating": "info",
@@ -46,17 +53,21 @@ def is_abandoned(saga: Saga) -> bool:
 
 
 def status_of(saga: Saga) -> Cell:
-    return cells.badge(gettext("Stuck"), "bad") if is_abandoned(saga) else _badge(saga)
+    if is_abandoned(saga):
+        return cells.badge(gettext("Stuck"), "bad")
+    return cells.badge(labels.SAGA_STATUSES[saga.status], _TONES.get(saga.status, ""))
 
 
-def _badge(record: Saga | SagaStep) -> Cell:
-    return cells.badge(record.get_status_display(), _TONES.get(record.status, ""))
+def error_and_reason(saga: Saga) -> tuple[str, str]:
+    """The reason for a dismissal is stored after the error."""
+    error, _mark, reason = saga.error.partition("\nDismissed: ")
+    return (error, reason) if saga.status == Saga.Status.DISMISSED else (saga.error, "")
 
 
 class SagaFilters(fields.Filters):
     q = fields.search(_("Name or id"))
     status = fields.choice(
-        _("Status"), {"stuck": _("Stuck"), "unfinished": _("Unfinished"), **dict(Saga.Status.choices)}
+        _("Status"), {"stuck": _("Stuck"), "unfinished": _("Unfinished"), **labels.SAGA_STATUSES}
     )
 
 
@@ -84,7 +95,8 @@ class SagaList(ListScreen[Saga]):
 
     def cells(self, record: Saga) -> list[Cell]:
         name = cells.text(str(record)).to(self.links.url("saga_change", record.id))
-        error = Cell(Truncator(record.error).chars(140), record.error)
+        told = error_and_reason(record)[0]
+        error = Cell(Truncator(told).chars(140), told)
         return [cells.time(record.created_at), name, status_of(record), error, cells.text(record.actor)]
 
 
@@ -107,26 +119,30 @@ class SagaScreen(Screen):
             return None
         return next((step for step in self.steps if step.status != SagaStep.Status.DONE), None)
 
-    def steps_table(self) -> Table:
+    @cached_property
+    def money(self) -> Money:
+        return Money(self, self.saga, self.steps)
+
+    def summary(self) -> list[Table]:
+        """The same on the saga's page, on its forms, and on a request that is about it."""
         columns = [Column("#", "figure"), Column(_("Step"), "wide"), Column(_("Status"))]
         table = Table([*columns, Column(_("Tries"), "figure minor")], title=_("Steps"))
-        posted = self.rows(Transfer).in_bulk(filter(None, map(_transfer_id, self.steps)))
         for step in self.steps:
-            transfer = self.links.transfer(posted.get(_transfer_id(step)))
             about = [
-                cells.text(step.name, "strong"),
-                transfer,
+                self.money.movement(step),
+                *self.money.transfers(step),
                 cells.text(step.error, "negative"),
-                *_details(step),
             ]
-            status = cells.badge(_("May have happened"), "warn") if step.in_doubt else _badge(step)
-            table.add(cells.count(step.position + 1), cells.stack(about), status, cells.count(step.attempts))
-        return table
+            told = cells.stack(about if is_ledger_step(step.name) else about + _details(step))
+            table.add(cells.count(step.position + 1), told, self._status(step), cells.count(step.attempts))
+        return [table, self.money.whereabouts()]
 
-
-def _transfer_id(step: SagaStep) -> str | None:
-    """What a built-in step posted. A host's step may return anything."""
-    return step.output["transfer"] if step.output and step.name in _BUILT_IN else None
+    def _status(self, step: SagaStep) -> Cell:
+        if step.status != SagaStep.Status.UNDONE and self.money.is_reversed(step):
+            return cells.badge(_("Reversed"), "warn")
+        if step.in_doubt:
+            return cells.badge(_("May have happened"), "warn")
+        return cells.badge(step.get_status_display(), _TONES.get(step.status, ""))
 
 
 def _details(step: SagaStep) -> list[Cell]:
@@ -137,15 +153,35 @@ def _details(step: SagaStep) -> list[Cell]:
 class SagaPage(SagaScreen, DetailScreen):
     def content(self) -> dict[str, Any]:
         saga = self.saga
+        error, reason = error_and_reason(saga)
         facts = cells.facts(
-            (_("Error"), cells.text(saga.error, "lines")),
+            (_("Error"), cells.text(error, "lines")),
             (_("Started"), cells.time(saga.created_at)),
             (_("By"), cells.text(saga.actor)),
+            *self._interventions(),
+            (_("Reason"), cells.text(reason, "lines")),
             (_("Last change"), cells.time(saga.updated_at)),
             (_("Id"), cells.text(str(saga.id), "id")),
         )
         shown = {"title": str(saga), "badges": [status_of(saga)], "actions": self._actions()}
-        return shown | {"lead": self._advice(), "facts": facts, "tables": [self.steps_table()]}
+        return shown | {"lead": self._advice(), "facts": facts, "tables": self.summary()}
+
+    def _interventions(self) -> list[tuple[Words, Cell]]:
+        """Only its events say who did what to a saga."""
+        # Compared as text, since SQLite would take a JSON string of digits for a number.
+        events = (
+            self.rows(Event).filter(kind__in=_INTERVENTIONS).alias(saga=Cast(KT("data__saga"), TextField()))
+        )
+        return [
+            (
+                _INTERVENTIONS[event.kind],
+                cells.beside(
+                    cells.text(actor), cells.time(event.at).to(self.links.url("event_change", event.id))
+                ),
+            )
+            for event in events.filter(saga=str(self.saga.id)).order_by("id")
+            if (actor := event.payload["actor"])
+        ]
 
     def _advice(self) -> str:
         if is_abandoned(self.saga):
@@ -160,13 +196,17 @@ class SagaPage(SagaScreen, DetailScreen):
     def _actions(self) -> list[Link]:
         if self.saga.status == Saga.Status.PAUSED:
             return self._button(_("Resume"), "saga_resume", "primary")
+        why: Words = ""
         if self.saga.status != Saga.Status.NEEDS_ATTENTION:
-            return []
+            why = _("The saga is under way.") if self.saga.status in ACTIVE else _("The saga has ended.")
+        going_back = (
+            "" if self.stuck_step else _("It is already being undone, and Retry carries on with that.")
+        )
         return [
-            *self._button(_("Retry"), "saga_retry", "primary"),
-            *(self._button(_("Undo"), "saga_undo", "danger") if self.stuck_step else []),
-            *self._button(_("Dismiss"), "saga_dismiss", "danger"),
+            *self._button(_("Retry"), "saga_retry", "primary", why),
+            *self._button(_("Undo"), "saga_undo", "danger", why or going_back),
+            *self._button(_("Dismiss"), "saga_dismiss", "danger", why),
         ]
 
-    def _button(self, label: Words, name: str, style: str) -> list[Link]:
-        return self.offer(permissions.MANAGE_SAGAS, label, self.links.url(name, self.saga.id), style)
+    def _button(self, label: Words, name: str, style: str, unless: Words = "") -> list[Link]:
+        return self.offer(permissions.MANAGE_SAGAS, label, self.links.url(name, self.saga.id), style, unless)

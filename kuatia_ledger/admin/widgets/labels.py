@@ -7,6 +7,7 @@ from django.utils.translation import pgettext_lazy
 
 from ...conf import setting
 from ...core.accounts import Flags
+from ...models import Saga
 
 if TYPE_CHECKING:
     from django.utils.functional import _StrOrPromise
@@ -51,6 +52,11 @@ HOLD_STATUSES: dict[str, Words] = {
     "captured": _("Captured"),
     "voided": _("Voided"),
     "expired": _("Expired"),
+}
+SAGA_STATUSES: dict[str, Words] = {
+    **dict(Saga.Status.choices),
+    "compensating": _("Being undone"),
+    "compensated": _("Undone"),
 }
 DEBITS_FROZEN = _("Debits frozen")
 CHANGES: dict[str, Words] = {

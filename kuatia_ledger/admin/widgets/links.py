@@ -8,7 +8,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from ...core.envelope import Kind
-from ...models import Account, Asset, Book, Saga, Transfer
+from ...models import Account, Asset, Book, Hold, Saga, Transfer
 from . import cells, figures, labels
 from .cells import Cell
 
@@ -67,8 +67,8 @@ class Links:
             return cells.BLANK
         return Cell(title_of(transfer), transfer.description, self.url("transfer_change", transfer.id))
 
-    def hold(self, id: int | None) -> Cell:
-        return cells.text(str(id), "id").to(self.url("hold_change", id)) if id else cells.BLANK
+    def hold(self, hold: Hold | None) -> Cell:
+        return cells.text(hold_title(hold)).to(self.url("hold_change", hold.id)) if hold else cells.BLANK
 
     def saga(self, saga: Saga | None) -> Cell:
         return cells.text(str(saga)).to(self.url("saga_change", saga.id)) if saga else cells.BLANK
@@ -80,6 +80,10 @@ class Links:
 def name_beyond_code(account: Account) -> str:
     """The account's name, unless its code already ends with it."""
     return "" if account.name.casefold() == account.code.rpartition(":")[2].casefold() else account.name
+
+
+def hold_title(hold: Hold) -> str:
+    return hold.description or _("Hold %s") % hold
 
 
 def dated_title(transfer: Transfer) -> str:

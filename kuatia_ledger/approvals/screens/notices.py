@@ -65,6 +65,10 @@ def about(screen: Screen) -> Iterator[str]:
         yield ngettext("So does %s more.", "So do %s more.", more) % more
 
 
+def titles(screen: Screen, ids: list[str]) -> dict[int, str]:
+    return {row.id: pages.title_of(row) for row in light(store_for(screen.using)).filter(id__in=ids)}
+
+
 def maker_and_checkers(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
     made = screen.rows(Product).filter(_origins(screen, transfer)).values("request")
     for request in light(store_for(screen.using)).filter(id__in=made):

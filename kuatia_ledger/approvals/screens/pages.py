@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from ...admin.sagas.saga_pages import SagaScreen
 from ...admin.widgets import cells, fields, figures, refusals
 from ...admin.widgets.cells import Cell, Column, Table
+from ...admin.widgets.labels import SAGA_STATUSES
 from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
 from ...core.errors import LedgerError, PeriodClosed
 from ...ledger.chart import periods
@@ -72,7 +73,7 @@ def in_words(refusal: LedgerError) -> str:
 
 
 def outcome_of(saga: Saga) -> str:
-    return gettext("The saga was set going, and its status is now: %s.") % saga.get_status_display()
+    return gettext("The saga was set going, and its status is now: %s.") % SAGA_STATUSES[saga.status]
 
 
 def announced(screen: Screen, request: Request) -> tuple[str, str]:
@@ -187,10 +188,8 @@ class RequestScreen(Screen):
         if self.saga is None:
             return [asked, *outlook]
         asked.title = _("What it asks for, if every step succeeds")
-        steps = SagaScreen(
-            site=self.site, using=self.using, request=self.request, saga=self.saga
-        ).steps_table()
-        return [asked, steps, *outlook] if pending else [steps, asked]
+        steps = SagaScreen(site=self.site, using=self.using, request=self.request, saga=self.saga).summary()
+        return [asked, *steps, *outlook] if pending else [*steps, asked]
 
 
 class RequestPage(RequestScreen, DetailScreen):

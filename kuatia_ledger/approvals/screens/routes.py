@@ -1,7 +1,7 @@
 from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
-from ...admin.extensions import Extension, Route, Tab
+from ...admin.extensions import Extension, Route, Subject, Tab
 from ..models import Request
 from ..signals import SUBJECT
 from . import deciding, notices, pages
@@ -26,5 +26,5 @@ EXTENSION = Extension(
     notices=notices.about,
     announce=pages.announced,
     event_subjects={SUBJECT: _("Approvals")},
-    event_pages={SUBJECT: ("approvals_request_change", SUBJECT)},
+    event_links={SUBJECT: Subject(SUBJECT, "approvals_request_change", notices.titles)},
 )

@@ -15,7 +15,7 @@ from ...core.keys import intent_arguments
 from ...core.names import reason_of
 from ...core.receipts import Correction, Receipt
 from ...models import Transfer
-from ...store import Store, closings, keys, lookup
+from ...store import Store, closings, corrections, keys, lookup
 from ...store.locked import LockedOriginal
 from .. import attempts, pipeline, rules
 from ..attempts import Attempt
@@ -59,6 +59,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
             # Or the replacement of a closing entry would empty the income statement again.
             with suppress(NotAClosingEntry):
                 set_mark(context, made.replacement, True, intent.details.actor, reason)
+        corrections.record(store, made)
         keys.record(store, key, {"transfers": [half.transfer_id for half in made]})
         return made
 

@@ -1,7 +1,7 @@
 from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
-from ...admin.extensions import Extension, Route, Tab
+from ...admin.extensions import Extension, Route, Subject, Tab
 from ..models import BankAccount
 from . import (
     bank_accounts,
@@ -48,5 +48,7 @@ EXTENSION = Extension(
     checklist=tasks.not_signed_off,
     notices=tasks.before_giving_back,
     transfer_facts=tasks.matches_of,
+    transfer_badges=tasks.badges,
+    event_links={"reconciliation": Subject("bank_account", "reconciliation_bankaccount_change")},
     event_subjects={"reconciliation": _("Reconciliation")},
 )

@@ -1,10 +1,10 @@
 """What reconciliation adds to the overview, the checklist for closing a period and a transfer's page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, Q
 from django.utils.html import format_html
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
@@ -17,8 +17,9 @@ from ...admin.widgets import cells, figures
 from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen
 from ...models import JournalLine, Transfer
+from ...models.transfers import last_row_id, row_id
 from ...store import store_for
-from ..models import BankAccount
+from ..models import BankAccount, MatchedLine
 from ..operations import matching
 from ..operations.context import Context, with_sign_offs
 from ..operations.positions import lines_of
@@ -62,6 +63,13 @@ def before_giving_back(screen: Screen) -> Iterator[str]:
         )
         for _label, bank in matches_of(screen, screen.transfer):
             yield format_html(words, bank)
+
+
+def badges(screen: Screen, transfers: Sequence[Transfer]) -> dict[int, Cell]:
+    spans = (Q(journal_line__gte=row_id(t.seq, 0), journal_line__lte=last_row_id(t.seq)) for t in transfers)
+    matched = screen.rows(MatchedLine).filter(Q(pk__in=[]) | Q(*spans, _connector=Q.OR), live=True)
+    seqs = matched.values_list("journal_line__transfer", flat=True).distinct()
+    return dict.fromkeys(seqs, cells.badge(_("Matched"), "good"))
 
 
 def matches_of(screen: Screen, transfer: Transfer) -> Iterator[tuple[str, Cell]]:
