@@ -151,6 +151,7 @@ def test_a_hold_is_captured(books, browse):
     books.open("hotel:plaza")
     books.hold("ana", "30.00", description="Room")
     page = browse("accountant")
+    page.get_by_text("Operations").click()
     follow(page, "Holds", "Room", "Capture")
     page.keyboard.type("plaza")
     page.get_by_role("option", name="hotel:plaza").click()
@@ -228,9 +229,9 @@ def test_the_tabs_keep_to_one_row_on_a_small_laptop(books, browse, monkeypatch):
     monkeypatch.setattr(notices, "_pending", lambda using: 12)
     page = browse("controller")
     follow(page, "Accounts")
-    tabs = page.locator(".tab-list a")
-    expect(tabs).to_have_count(14)
-    for width in (1200, 1301, 1501):
+    tabs = page.locator(".tab-list > *")
+    expect(tabs).to_have_count(10)
+    for width in (1024, 1200, 1501):
         page.set_viewport_size({"width": width, "height": 800})
         assert len(set(tabs.evaluate_all("tabs => tabs.map(tab => tab.offsetTop)"))) == 1, width
 
