@@ -21,7 +21,7 @@ def test_a_refund_posts_once_and_each_page_leads_to_the_other(books, visit, sale
     assert "already refunded" in form.submit(amount="60.00", reason="Damaged").text
     assert books.balances("ana", "shop", "fees") == ["60.00", "36.00", "4.00"]
     original = refund.follow("Order 17")
-    assert original.row("Refund of Order 17")[1:] == ["60.00", "USD"]
+    assert original.row("Refund of Order 17 Damaged")[1:] == ["60.00", "USD"]
     assert not {"Reverse", "Correct"} & original.links.keys()
     assert all("cannot be reversed" in visit(f"{sale}{name}/").text for name in ("reverse", "correct"))
     assert original.follow("Refund").submit(amount="41", reason="More").errors == {

@@ -149,3 +149,13 @@ def test_the_form_says_that_what_is_owed_on_a_card_has_a_minus(desk, visit, one)
     assert "What you owe, as on a card, has a minus." in visit(f"{one}import/").text
     desk.bank.import_file(file(CARD), layout=Layout(money_out_positive=True), closing=-100_00)
     assert desk.figures(9)[-2:] == (-100_00, 0)
+
+
+def test_a_bank_line_and_its_entry_lead_to_each_other_and_the_journal_has_a_badge(desk, one, visit):
+    entry = desk.enter(5, "9.00", "Sale to Ana")
+    desk.enter(6, "1.00", "Not at the bank")
+    desk.bank.match(desk.statement((5, "9.00", "ANA")), [entry])
+    page = visit(f"{one}imported/?import=1")
+    assert page.rows[0][1] == "ANA Matched Sale to Ana"
+    assert "Matched at the bank" in page.follow("Sale to Ana").text
+    assert [row[1] for row in visit("transfer/").rows] == ["Not at the bank", "Sale to Ana Matched"]

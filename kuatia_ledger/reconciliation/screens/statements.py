@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from django.db.models import Min
 from django.http import Http404
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
@@ -12,8 +13,8 @@ from ... import permissions
 from ...admin.widgets import cells, figures, paging
 from ...admin.widgets.cells import Cell, Column, Pager, Table
 from ...admin.widgets.screens import Link
-from ...models import Transfer
-from ..models import Cause, ImportedFile, ImportedStatement, SignOff, StatementLine, Withdrawal
+from ...models import JournalLine, Transfer
+from ..models import Cause, ImportedFile, ImportedStatement, MatchedLine, SignOff, StatementLine, Withdrawal
 from ..operations import balances
 from ..operations.imports import records, withdrawing
 from ..permissions import RECONCILE
@@ -175,7 +176,7 @@ class ImportPage(ImportScreen):
     def _lines(self, ids: list[int], withdrawal: Withdrawal | None) -> Table:
         page, pager = self.part(ids, "after", paging.PAGE)
         table = Table([*LINE_COLUMNS, Column("")], title=_("Lines"), empty=_("It has no lines."), pager=pager)
-        signed = self.context.last_sign_off()
+        signed, entries = self.context.last_sign_off(), self._entries(page)
         for line in (
             self.context.history(StatementLine)
             .filter(id__in=page)
@@ -193,6 +194,28 @@ class ImportPage(ImportScreen):
                 action = cells.text(_("Restore")).to(self.url("restore_line", line=line.id))
                 open = open and line.withdrawal.cause == Cause.DUPLICATE
             state = cells.badge(_("Withdrawn")) if line.withdrawal else cells.BLANK
+            if signed and line.date <= signed.day and not line.withdrawal:
+                state = cells.badge(_("Signed off"), "good")
             last = cells.beside(state, action if open else cells.BLANK)
-            table.add(day, cells.stack([words, cells.text(why, "memo")]), amount, last)
+            table.add(
+                day,
+                cells.stack([words, entries.get(line.id, cells.BLANK), cells.text(why, "memo")]),
+                amount,
+                last,
+            )
         return table
+
+    def _entries(self, ids: list[int]) -> dict[int, Cell]:
+        """For each line that is matched, the first of the entries that it is matched with."""
+        live = self.rows(MatchedLine).filter(live=True)
+        matches = dict(live.filter(statement_line__in=ids).values_list("statement_line", "match"))
+        sides = live.filter(match__in=set(matches.values()), journal_line__isnull=False).order_by()
+        firsts = dict(sides.values_list("match").annotate(Min("journal_line")))
+        lines = self.rows(JournalLine).select_related("transfer__reverses").in_bulk(firsts.values())
+        badge = cells.badge(_("Matched"), "good").to(self.url("matches"))
+        return {
+            id: cells.beside(
+                badge, self.links.transfer(lines[firsts[match]].transfer if match in firsts else None)
+            )
+            for id, match in matches.items()
+        }
