@@ -77,4 +77,5 @@ class Relations:
 
 
 def _who_and_why(reversal: Transfer) -> str:
-    return " · ".join(filter(None, [reversal.actor, reversal.reason]))
+    own = reversal.scope == SAGA_SCOPE and reversal.key is None
+    return " · ".join(filter(None, [reversal.actor, _("Its saga was undone") if own else reversal.reason]))
