@@ -32,7 +32,7 @@ def _sagas(screen: Screen, ids: list[str]) -> dict[int, str]:
 
 def _reservations(screen: Screen, ids: list[str]) -> dict[int, str]:
     payers = defaultdict(list)
-    rows = screen.rows(ReservationPayer).filter(reservation__in=ids).order_by("id")
+    rows = screen.rows(ReservationPayer).filter(reservation__in=[*map(int, ids)]).order_by("id")
     for id, code in rows.values_list("reservation", "account__code"):
         payers[id].append(code)
     return {id: _("Reservation on %s") % ", ".join(codes) for id, codes in payers.items()}

@@ -26,7 +26,9 @@ def linked_figures(page):
 
 def summed_on(page):
     """Its totals and its balances at either end. One of its lines could have the same amount by chance."""
-    parts = [part for style in ("sums", "opening", "total", "subtotal", "branch") for part in page.having(style)]
+    parts = [
+        part for style in ("sums", "opening", "total", "subtotal", "branch") for part in page.having(style)
+    ]
     return {figure for part in parts for figure in FIGURE.findall(words(part))}
 
 

@@ -1,5 +1,6 @@
 """What has become of transfers: as badges on a list, and as sentences with links on a transfer's page."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from django.utils.html import format_html
@@ -58,11 +59,11 @@ class Relations:
         if reversal:
             if replacement := self._find(self._replacements.get(reversal.id)):
                 yield "warn", format_html(_("Corrected by: {}"), link(replacement))
-            yield "warn", format_html(_("Reversed by: {}"), link(reversal).noting(_who_and_why(reversal)))
+            yield "warn", format_html(_("Reversed by: {}"), link(reversal).noting(who_and_why(reversal)))
         if undoing:
             yield (
                 "info",
-                format_html(_("This corrects: {}"), link(undoing.reverses).noting(_who_and_why(undoing))),
+                format_html(_("This corrects: {}"), link(undoing.reverses).noting(who_and_why(undoing))),
             )
             yield "info", format_html(_("That was reversed by: {}"), link(undoing))
         if transfer.reverses:
@@ -76,6 +77,7 @@ class Relations:
         return self._screen.rows(Transfer).select_related("reverses").get(id=id) if id else None
 
 
-def _who_and_why(reversal: Transfer) -> str:
-    own = reversal.scope == SAGA_SCOPE and reversal.key is None
-    return " · ".join(filter(None, [reversal.actor, _("Its saga was undone") if own else reversal.reason]))
+def who_and_why(undoing: Transfer) -> str:
+    """Of a reversal or a refund. A saga gives its own reversals a reason in a programmer's words."""
+    by_saga = re.fullmatch(r"Saga [0-9]+ was compensated", undoing.reason)
+    return " · ".join(filter(None, [undoing.actor, _("The saga was undone") if by_saga else undoing.reason]))

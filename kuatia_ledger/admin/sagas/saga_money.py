@@ -15,6 +15,7 @@ from ...core.names import fold
 from ...ledger.sagas.steps import is_ledger_step
 from ...models import Account, AmountSum, Asset, JournalLine, Saga, SagaStep, Transfer
 from ...store import keys, store_for
+from ..journal.relations import who_and_why
 from ..widgets import cells, figures
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.screens import Screen
@@ -56,12 +57,8 @@ class Money:
                 if id in (other.reverses_id, other.refund_of_id):
                     words = _("Reversed on %s") if other.reverses_id else _("Refunded on %s")
                     link = cells.text(words % figures.written_time(other.recorded_at))
-                    why = (
-                        ""
-                        if other.scope == SAGA_SCOPE
-                        else " · ".join(filter(None, [other.actor, other.reason]))
-                    )
-                    yield link.to(self._screen.links.url("transfer_change", other.id)).noting(why)
+                    url = self._screen.links.url("transfer_change", other.id)
+                    yield link.to(url).noting(who_and_why(other))
 
     def is_reversed(self, step: SagaStep) -> bool:
         undone = {transfer.reverses_id for transfer in self._later.values()}

@@ -1,5 +1,6 @@
 """Sagas: the list, and a saga's page with its steps."""
 
+import re
 from datetime import timedelta
 from typing import Any
 
@@ -59,9 +60,10 @@ def status_of(saga: Saga) -> Cell:
 
 
 def error_and_reason(saga: Saga) -> tuple[str, str]:
-    """The reason for a dismissal is stored after the error."""
-    error, _mark, reason = saga.error.partition("\nDismissed: ")
-    return (error, reason) if saga.status == Saga.Status.DISMISSED else (saga.error, "")
+    """The reason for a dismissal is stored after the error. A built-in step goes by its number alone."""
+    told = re.sub(r"^(Step [0-9]+) \(kuatia\.[a-z]+\)", r"\1", saga.error)
+    error, _mark, reason = told.partition("\nDismissed: ")
+    return (error, reason) if saga.status == Saga.Status.DISMISSED else (told, "")
 
 
 class SagaFilters(fields.Filters):
