@@ -15,8 +15,9 @@ from ..ledger import Ledger
 from ..models import Asset
 from .widgets import cells, fields, figures
 from .widgets.cells import Cell, Column
+from .widgets.form_screens import FormScreen
 from .widgets.labels import Words
-from .widgets.screens import DetailScreen, FormScreen, Link, ListScreen
+from .widgets.screens import DetailScreen, Link, ListScreen
 
 MANAGE = permissions.MANAGE_ASSETS_AND_BOOKS
 

@@ -18,8 +18,9 @@ from ..models import Account, Book, BookAccount
 from ..store.database import chunks
 from .widgets import cells, fields, labels, paging
 from .widgets.cells import Cell, Column, Table
+from .widgets.form_screens import FormScreen
 from .widgets.labels import Words
-from .widgets.screens import DetailScreen, FormScreen, Link, ListScreen, Screen
+from .widgets.screens import DetailScreen, Link, ListScreen, Screen
 
 MANAGE = permissions.MANAGE_ASSETS_AND_BOOKS
 

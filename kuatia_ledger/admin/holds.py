@@ -23,8 +23,9 @@ from ..models.holds import due
 from .journal.relations import Relations
 from .widgets import cells, fields, figures, labels, paging
 from .widgets.cells import Cell, Column, Table
+from .widgets.form_screens import FormScreen
 from .widgets.links import hold_title
-from .widgets.screens import DetailScreen, FormScreen, ListScreen, Screen
+from .widgets.screens import DetailScreen, ListScreen, Screen
 
 
 def overdue() -> Q:

@@ -17,7 +17,8 @@ from .checklist import checklist
 from .tasks import Task
 from .widgets import cells, fields, figures, labels, presets
 from .widgets.cells import Cell, Column
-from .widgets.screens import FormScreen, ListScreen, Screen
+from .widgets.form_screens import FormScreen
+from .widgets.screens import ListScreen, Screen
 
 
 class PeriodScreen(Screen):

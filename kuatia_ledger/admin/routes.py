@@ -21,7 +21,7 @@ from .journal import (
 from .reports import cash_flows, financial, statements, trial_balances
 from .sagas import interventions, saga_pages
 from .sections import Section
-from .widgets.screens import Posted
+from .widgets.form_screens import Posted
 
 ROUTES: dict[type[Model], list[Route]] = {
     Account: [

@@ -9,8 +9,8 @@ from django.template.loader import get_template
 
 from kuatia_ledger import Ledger, Policy
 from kuatia_ledger.admin.accounts.account_forms import AccountForm
+from kuatia_ledger.admin.widgets.form_screens import FormScreen
 from kuatia_ledger.admin.widgets.refusals import plain
-from kuatia_ledger.admin.widgets.screens import FormScreen
 from kuatia_ledger.models import Account, Event, Transfer
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.store import store_for

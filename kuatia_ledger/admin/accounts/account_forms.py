@@ -17,7 +17,7 @@ from ...ledger.chart.branches import Branches, is_own, require_no_empty_part
 from ...models import Account
 from ...people import needs
 from ..widgets import fields, figures, labels
-from ..widgets.screens import FormScreen
+from ..widgets.form_screens import FormScreen
 
 _LIMITS = ("floors", "ceilings")
 _DESCRIPTIVE = ("name", "type", "flags", "book")

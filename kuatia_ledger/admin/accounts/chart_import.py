@@ -13,7 +13,8 @@ from ...files import ChartResult, export_chart, table_response
 from ...people import needs, registry
 from ..widgets import cells, fields, figures, labels, refusals
 from ..widgets.cells import Column, Table
-from ..widgets.screens import FORMATS, FormScreen, Link, Screen
+from ..widgets.form_screens import FormScreen
+from ..widgets.screens import FORMATS, Link, Screen
 from . import account_list
 
 

@@ -19,8 +19,8 @@ from ...people import Held, Rehearsal
 from ...store.lookup import spells_id
 from ..widgets import cells, fields, figures, refusals
 from ..widgets.cells import Column, Table
+from ..widgets.form_screens import FormScreen, Unconfirmed
 from ..widgets.labels import Words
-from ..widgets.screens import FormScreen, Unconfirmed
 from . import account_list
 
 MOST_AT_ONCE = 200

@@ -15,7 +15,8 @@ from ...core.errors import LedgerError
 from ...ledger import Ledger
 from ...models import Asset, Transfer
 from ..widgets import fields, figures
-from ..widgets.screens import FormScreen, Screen
+from ..widgets.form_screens import FormScreen
+from ..widgets.screens import Screen
 from .entry_forms import (
     MOST_LINES,
     EntryForm,

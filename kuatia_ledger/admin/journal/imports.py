@@ -23,7 +23,8 @@ from ...files import ImportOptions, ImportResult, Problem, import_file, template
 from ...people import needs, registry
 from ..widgets import cells, fields, figures, refusals
 from ..widgets.cells import Column, Table
-from ..widgets.screens import FORMATS, FormScreen, Link, Screen
+from ..widgets.form_screens import FormScreen
+from ..widgets.screens import FORMATS, Link, Screen
 from . import entries
 
 LEAD = _(

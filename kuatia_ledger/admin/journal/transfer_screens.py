@@ -3,7 +3,7 @@
 from django.utils.functional import cached_property
 
 from ...models import Transfer
-from ..widgets.screens import FormScreen
+from ..widgets.form_screens import FormScreen
 
 
 class TransferFormScreen(FormScreen):

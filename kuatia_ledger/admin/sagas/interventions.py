@@ -13,8 +13,8 @@ from ...ledger import Ledger
 from ...models import Saga
 from ...people import registry
 from ..widgets import fields, labels
+from ..widgets.form_screens import FormScreen
 from ..widgets.labels import Words
-from ..widgets.screens import FormScreen
 from .saga_pages import SagaScreen
 
 

@@ -8,7 +8,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ...admin.widgets import fields
-from ...admin.widgets.screens import FormScreen
+from ...admin.widgets.form_screens import FormScreen
 from ...core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
 from ...models import Saga
 from .. import decisions

@@ -11,7 +11,8 @@ from django.utils.translation import gettext_lazy as _
 
 from ...admin.widgets import cells, figures
 from ...admin.widgets.cells import Cell
-from ...admin.widgets.screens import FormScreen, Link, Screen
+from ...admin.widgets.form_screens import FormScreen
+from ...admin.widgets.screens import Link, Screen
 from ...core import limits
 from ...models import JournalLine
 from ...store import store_for

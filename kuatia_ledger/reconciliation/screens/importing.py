@@ -17,7 +17,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ...admin.widgets import cells, figures, refusals
 from ...admin.widgets.cells import Cell, Column, Table
-from ...admin.widgets.screens import FormScreen
+from ...admin.widgets.form_screens import FormScreen
 from ...models import Asset
 from ..facade import Reconciliation
 from ..operations.imports.doubts import WARNINGS

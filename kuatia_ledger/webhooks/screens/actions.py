@@ -11,8 +11,9 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import signals
 from ...admin.widgets import cells, fields
+from ...admin.widgets.form_screens import FormScreen
 from ...admin.widgets.labels import Words
-from ...admin.widgets.screens import DetailScreen, FormScreen, Link
+from ...admin.widgets.screens import DetailScreen, Link
 from .. import endpoints
 from ..core.destinations import LONGEST_URL
 from ..core.kinds import MOST_KINDS
