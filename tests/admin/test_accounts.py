@@ -150,7 +150,8 @@ def test_several_accounts_are_frozen_at_once_with_a_reason(books, visit):
     assert "Froze ana, luis." in form.submit(reason="Court order").text
     last = books.ledger.account_history("luis")[-1]
     assert (last.frozen, last.actor, last.reason) == (True, "controller", "Court order")
-    assert "Already frozen" in form.submit(reason="Court order").text
+    assert "already sent" in form.submit(reason="Court order").text
+    assert "Already frozen" in form.submit(reason="Court order", key="another").text
 
 
 def test_a_close_that_cannot_happen_says_what_is_left(books, visit):

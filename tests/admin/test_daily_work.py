@@ -133,7 +133,7 @@ def test_a_refusal_says_which_setting_to_change(books, signed_in):
     accountant = signed_in("accountant")
     form = Page.get(accountant, "account/add/")
     assert "Policy set to System" in form.submit(code="Expenses:Travel").errors["policy"]
-    form.submit(code="Equity:Drawings")
+    books.open("Equity:Drawings", type="equity", policy="no_overdraft")
     refused = Page.get(accountant, "transfer/pay/").submit(payer="Equity:Drawings", payee="bank", amount="5")
     assert "change its Policy from No overdraft to System" in refused.errors["amount"]
 
