@@ -91,7 +91,9 @@ def test_every_field_changes_the_id():
     variants = [
         replace(FULL, **{f.name: getattr(other, f.name)}) for f in fields(Envelope) if f.name != "nonce"
     ]
-    variants += [replace(FULL, details=replace(DETAILS, **{f.name: f.default})) for f in fields(Details)]
+    # Conditions belong to the request, and are not stored.
+    stored = [f for f in fields(Details) if f.name != "only_if"]
+    variants += [replace(FULL, details=replace(DETAILS, **{f.name: f.default})) for f in stored]
     assert len({canonical.transfer_id(envelope) for envelope in [FULL, *variants]}) == len(variants) + 1
 
 
