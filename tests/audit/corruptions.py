@@ -373,7 +373,9 @@ ELSEWHERE = {
         (f"reconciliation_{table}", verb): "test_the_audit_names_every_edit"
         for table in (
             "bankaccount",
+            "importedfile",
             "importedstatement",
+            "withdrawal",
             "statementline",
             "match",
             "matchedline",
