@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ..core.accounts import Policy
 from ..core.amounts import format_amount
 from ..core.envelope import Line
 from ..core.names import fold
+from ..core.reservations import when_of
 from .thresholds import Action, Demand
 
 HOLD, RESERVATION, SAGA = "hold", "reservation", "saga"
@@ -39,10 +40,6 @@ class Change(NamedTuple):
 
 def change(kind: str, lines: Sequence[Line] = (), /, **facts: Any) -> Change:
     return Change(kind, list(lines), {name: fact for name, fact in facts.items() if fact or fact is False})
-
-
-def when_of(fact: str) -> date | datetime:
-    return (datetime if "T" in fact else date).fromisoformat(fact)
 
 
 class Effect(NamedTuple):

@@ -13,19 +13,6 @@ class Needs:
     all. A plain credit needs nothing.
     """
 
-    __slots__ = (
-        "awaited",
-        "ceilings",
-        "credits",
-        "directory",
-        "floors",
-        "partial",
-        "queues",
-        "read",
-        "smallest",
-        "spend",
-    )
-
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
         self.spend: dict[Position, int] = {}

@@ -88,9 +88,12 @@ def details_to_json(details: Details) -> dict[str, Any]:
     return stored | ({"only_if": [*map(conditions.to_json, details.only_if)]} if details.only_if else {})
 
 
+def when_of(text: str) -> date | datetime:
+    return (datetime if "T" in text else date).fromisoformat(text)
+
+
 def details_from_json(stored: dict[str, Any]) -> Details:
-    given = stored.get("effective_at")
-    when: Any = given and (datetime if "T" in given else date).fromisoformat(given)
+    when: Any = (given := stored.get("effective_at")) and when_of(given)
     only_if: Any = [Expect(**each) for each in stored.get("only_if", ())]
     return Details.of(**stored | {"effective_at": when, "only_if": only_if})
 

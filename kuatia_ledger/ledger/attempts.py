@@ -8,6 +8,7 @@ everything and wait for them, to free what has expired, or to refuse.
 """
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any, TypeVar
 
 from .. import days
@@ -15,6 +16,7 @@ from ..core import errors, shortfalls
 from ..core.envelope import Position
 from ..core.keys import Key
 from ..core.needs import Needs
+from ..core.receipts import Receipt
 from ..core.shortfalls import Funds, Verdict
 from ..core.state import State
 from ..models import Account, Hold, PendingSaga, Saga
@@ -23,6 +25,7 @@ from ..store.commit.portable import Loaded
 from ..store.database import ATTEMPTS
 from ..store.postings import Lock
 from . import expiry
+from .by_key import receipt_of
 from .context import Context
 
 Result = TypeVar("Result")
@@ -64,6 +67,13 @@ def write(
             raise
 
     return context.store.write(once, attempt.remedy)
+
+
+def write_transfer(
+    context: Context, work: Callable[["Attempt"], Receipt], key: Key | None, lock: Lock = Lock.SKIP
+) -> Receipt:
+    """As `write`, for work that makes one transfer and looks for its key."""
+    return write(context, work, key, partial(receipt_of, context.store), lock=lock, checks_key=True)
 
 
 def write_row(

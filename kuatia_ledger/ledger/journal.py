@@ -3,7 +3,7 @@
 A caller's transfers come by way of the pipeline. The ledger posts its own directly: merges, and an escrow's return.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from .. import days
 from ..core.canonical import transfer_id
@@ -13,7 +13,6 @@ from ..core.needs import Needs
 from ..core.state import NOBODY, Directory, Owner, State
 from ..core.validate import effective_at, validate
 from ..store import Store, feed
-from ..store.commit import bulk
 from ..store.commit.rows import Entry
 from ..store.postings import Lock
 
@@ -31,16 +30,9 @@ def seal(envelope: Envelope, state: State, key: Key | None = None, owner: Owner 
     )
 
 
-def write(store: Store, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
-    if entries:
-        store.append([feed.announce(store, entry, directory) for entry in entries], directory, last=last)
-
-
-def write_as_decided(
-    store: Store, keys: Sequence[Key | None], entries: Iterable[Entry], directory: Directory
-) -> None:
-    announced = (feed.announce(store, entry, directory) for entry in entries)
-    bulk.write_as_decided(store, keys, announced, store.next_seqs(len(keys)), directory)
+def write(store: Store, entries: Iterable[Entry], directory: Directory, *, last: bool = False) -> None:
+    if announced := [feed.announce(store, entry, directory) for entry in entries]:
+        store.append(announced, directory, last=last)
 
 
 def post(store: Store, envelope: Envelope, state: State, owner: Owner = NOBODY) -> str:

@@ -16,7 +16,8 @@ from ..core.receipts import Receipt
 from ..core.resolve import Draft
 from ..core.shortfalls import Verdict
 from ..core.state import Directory, State
-from ..store import keys
+from ..store import feed, keys
+from ..store.commit import bulk
 from ..store.commit.rows import Entry
 from ..store.database import Raced
 from ..store.keys import Used
@@ -45,11 +46,12 @@ def settle(
     """
     run = Run(attempt, orders, atomic=atomic)
     state = run.load(key, alone=last and atomic and len(orders) == 1 and not run.asks)
-    entries: Iterable[Entry] = run.decide(state)
+    store, entries, directory = attempt.store, run.decide(state), state.directory
     if atomic and run.can_overlap(state):
-        journal.write_as_decided(attempt.store, [orders[n].key for n in run.drafts], entries, state.directory)
+        announced = (feed.announce(store, entry, directory) for entry in entries)
+        bulk.write_as_decided(store, [orders[number].key for number in run.drafts], announced, directory)
     else:
-        journal.write(attempt.store, run.reviewed(entries), state.directory, last=last)
+        journal.write(store, run.reviewed(entries), directory, last=last)
     return [run.outcomes[number] for number in range(len(orders))]
 
 

@@ -13,6 +13,7 @@ from ...admin.widgets import cells, labels, paging
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import Screen
+from ...core.reservations import when_of
 from ...models import Account, Asset
 from .. import balances, effects, reviews
 from ..effects import Change, Effect
@@ -137,7 +138,7 @@ def _value(name: str, fact: Any) -> Cell:
     if not fact:
         return cells.text(_("None"))
     if name in _DATES:
-        when = effects.when_of(fact)
+        when = when_of(fact)
         timed = isinstance(when, datetime) and when != days.first_instant(days.day_of(when))
         return cells.time(when) if timed and isinstance(when, datetime) else cells.day(when)
     if name in ("floors", "ceilings"):

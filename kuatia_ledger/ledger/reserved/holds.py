@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from ... import days
@@ -28,7 +27,6 @@ from ...store.ids import new_id
 from ...store.terms import digest_of_hold
 from .. import attempts, expiry, journal, pipeline
 from ..attempts import Attempt
-from ..by_key import receipt_of
 from ..context import Context
 from ..orders import Order
 
@@ -170,7 +168,7 @@ def capture(
         )
         return receipt
 
-    return attempts.write(context, work, key, partial(receipt_of, store), checks_key=True)
+    return attempts.write_transfer(context, work, key)
 
 
 def void(context: Context, ref: Hold | int, key_text: object, actor: object, reason: str) -> Hold:

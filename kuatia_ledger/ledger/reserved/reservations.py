@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from functools import partial
 from typing import Any
 
 from ... import days
@@ -26,7 +25,6 @@ from ...store.ids import new_id
 from ...store.terms import digest_of_reservation
 from .. import attempts, expiry, journal, orders, pipeline
 from ..attempts import Attempt
-from ..by_key import receipt_of
 from ..context import Context
 from ..orders import Order
 from ..transfers import envelopes
@@ -38,16 +36,11 @@ DEFAULT_LIFETIME = timedelta(minutes=15)
 class _Reserved(Order):
     """A reservation's request. An envelope has an order of its own, to which the steps are passed on."""
 
-    def __init__(self, store: Store, reservation: PendingSaga) -> None:
-        request, scope = reservations.from_json(reservation.request, reservation.scope), reservation.scope
-        self.store, self.id = store, reservation.id
-        self.plain = (
-            Handmade(store, request, None, scope)
-            if isinstance(request, Envelope)
-            else Order(request, None, scope)
-        )
+    def __init__(self, attempt: Attempt, reservation: PendingSaga) -> None:
+        asked, scope = reservations.from_json(reservation.request, reservation.scope), reservation.scope
+        self.plain = Handmade(attempt, asked) if isinstance(asked, Envelope) else Order(asked, None, scope)
+        self.store, self.id, self.also = attempt.store, reservation.id, self.plain.also
         super().__init__(self.plain.intent, None, scope)
-        self.also = self.plain.also
 
     def parts(self) -> Sequence[Line | NewPosting]:
         return self.plain.parts()
@@ -61,10 +54,8 @@ class _Reserved(Order):
 
 class _Reserving(_Reserved):
     def resolve(self, drafted: Draft, state: State) -> Envelope:
-        choose = (
-            self.plain.resolve if isinstance(self.plain, Handmade) else reservations.resolve_within_floors
-        )
-        envelope = choose(drafted, state)
+        is_named = isinstance(self.plain, Handmade)
+        envelope = (self.plain.resolve if is_named else reservations.resolve_within_floors)(drafted, state)
         validate(envelope, state)
         reservations.require_reservable(envelope, state)
         return envelope
@@ -78,8 +69,8 @@ class _Finalizing(_Reserved):
 
     is_new = False
 
-    def __init__(self, store: Store, reservation: PendingSaga, held: Sequence[PostingState]) -> None:
-        super().__init__(store, reservation)
+    def __init__(self, attempt: Attempt, reservation: PendingSaga, held: Sequence[PostingState]) -> None:
+        super().__init__(attempt, reservation)
         self.held, self.owner, self.only_if = held, Owner(reservation=reservation.id), ()
 
     def require(self, needs: Needs, drafted: Draft) -> None:
@@ -145,7 +136,7 @@ def set_aside(attempt: Attempt, reservation: PendingSaga, key: Key | None = None
 
     The reservation is stored too, unless it was written ahead.
     """
-    store, order = attempt.store, _Reserving(attempt.store, reservation)
+    store, order = attempt.store, _Reserving(attempt, reservation)
     [entry], state = pipeline.rehearse(attempt, [order], key)
     envelope = entry.envelope
     change = [[*position, amount] for position, amount in reservations.tied_change(envelope, state).items()]
@@ -180,7 +171,7 @@ def finalize(context: Context, ref: PendingSaga | int, key_text: object, actor: 
         keys.record(store, key, {"transfer": receipt.transfer_id})
         return receipt
 
-    return attempts.write(context, work, key, partial(receipt_of, store), checks_key=True)
+    return attempts.write_transfer(context, work, key)
 
 
 def write(attempt: Attempt, id: int, actor: str, key: Key | None = None) -> Receipt:
@@ -191,7 +182,7 @@ def write(attempt: Attempt, id: int, actor: str, key: Key | None = None) -> Rece
     if reservation.transfer is not None:
         return Receipt(reservation.transfer.id, replayed=True)
     _require_reserved(reservation)
-    receipt = pipeline.commit(attempt, _Finalizing(store, reservation, held))
+    receipt = pipeline.commit(attempt, _Finalizing(attempt, reservation, held))
     expiry.end_reservation(store, reservation, ReservationStatus.FINALIZED, actor, receipt.transfer_id)
     return receipt
 

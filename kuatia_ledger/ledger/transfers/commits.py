@@ -15,7 +15,6 @@ from ...core.receipts import Receipt
 from ...store import failures, keys, origins
 from .. import attempts, orders, pipeline, rules
 from ..attempts import Attempt
-from ..by_key import receipt_of
 from ..context import Context
 from ..orders import Order
 from ..pipeline import Outcome
@@ -73,7 +72,7 @@ def replayed_all(result: dict[str, Any]) -> list[Receipt]:
 
 def _alone(context: Context, order: Order) -> Receipt:
     work = partial(pipeline.commit, order=order, key=order.key, last=True)
-    return attempts.write(context, work, order.key, partial(receipt_of, context.store), checks_key=True)
+    return attempts.write_transfer(context, work, order.key)
 
 
 def _in_savepoints(context: Context, batch: Sequence[Order]) -> list[Outcome]:

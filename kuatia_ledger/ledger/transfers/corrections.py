@@ -41,7 +41,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
     )
 
     def work(attempt: Attempt) -> Correction:
-        original = _correctable(reversals.lock(context, id, intent.details.key))
+        original = _correctable(reversals.lock(context, id, intent.details.key, None, whole=False))
         if rules.are_set() or intent.splits or intent.details.only_if:
             pipeline.lock(context, [Order(intent, None, context.scope)])
         undone_at, redone_at = _dates(store, original, intent.details.effective_at)

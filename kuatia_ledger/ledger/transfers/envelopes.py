@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from django.db import transaction
 
@@ -20,7 +19,6 @@ from ...store import Store, keys, postings
 from ...store.postings import Lock
 from .. import attempts, orders, pipeline
 from ..attempts import Attempt
-from ..by_key import receipt_of
 from ..context import Context, completed
 from ..orders import Order
 
@@ -28,15 +26,12 @@ from ..orders import Order
 class Handmade(Order):
     """An envelope that names its postings. It gets its lines, and the ledger's spellings."""
 
-    def __init__(self, store: Store, envelope: Envelope, key: Key | None, scope: str) -> None:
-        super().__init__(Intent(tuple(envelope.lines), (), (), envelope.details), key, scope)
-        self.store, self.envelope = store, envelope
-        self.inputs = postings.named(store, envelope.consumes, Lock.NONE)
+    def __init__(self, attempt: Attempt, envelope: Envelope, key: Key | None = None) -> None:
+        super().__init__(Intent(tuple(envelope.lines), (), (), envelope.details), key, attempt.context.scope)
+        self.store, self.envelope = attempt.store, envelope
+        self.inputs = postings.named(self.store, envelope.consumes, Lock.NONE)
         self.spent = [Line(posting.account, posting.asset, -posting.amount) for posting in self.inputs]
-        self.also = [
-            *(posting.payer for posting in envelope.creates),
-            *(code for code, _ in envelope.snapshots),
-        ]
+        self.also = [each.payer for each in envelope.creates] + [code for code, _ in envelope.snapshots]
 
     def parts(self) -> Sequence[Line | NewPosting]:
         return [*self.spent, *self.envelope.creates, *self.envelope.lines]
@@ -49,7 +44,12 @@ class Handmade(Order):
         needs.moving(drafted.nets).consuming(net(self.spent))
 
     def made(self, drafted: Draft, state: State) -> str | None:
-        return committed(self.store, self.resolve(drafted, state))
+        made = committed(self.store, self.resolve(drafted, state))
+        # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
+        if not made or drafted.details.key is None:
+            keys.require_unused(self.store, self.key)
+            keys.record(self.store, self.key if made else None, {"transfer": made})
+        return made
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
         unlocked = [posting.id for posting in self.inputs if posting.id not in state.postings]
@@ -58,31 +58,17 @@ class Handmade(Order):
         return with_lines(self.envelope, state)
 
 
-class _Once(Handmade):
-    def made(self, drafted: Draft, state: State) -> str | None:
-        made = super().made(drafted, state)
-        # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
-        if not made or drafted.details.key is None:
-            keys.require_unused(self.store, self.key)
-            keys.record(self.store, self.key if made else None, {"transfer": made})
-        return made
-
-
 def resolve(context: Context, intent: Intent) -> Envelope:
-    order = _unkeyed(context, intent)
-
     def work(attempt: Attempt) -> Envelope:
-        run = pipeline.Run(attempt, [order])
+        run = pipeline.Run(attempt, [_unkeyed(context, intent)])
         return run.resolve(0, run.load(None))[1]
 
     return attempts.write(context, work, lock=Lock.NONE)
 
 
 def plan(context: Context, intent: Intent) -> Plan:
-    order = _unkeyed(context, intent)
-
     def work(attempt: Attempt) -> Plan:
-        [entry], state = pipeline.rehearse(attempt, [order])
+        [entry], state = pipeline.rehearse(attempt, [_unkeyed(context, intent)])
         changes = dict.fromkeys(net(entry.envelope.lines), Balance()) | state.changes(entry.envelope)
         before = postings.balances_at(context.store, changes, state.directory)
         after = {
@@ -101,14 +87,12 @@ def plan(context: Context, intent: Intent) -> Plan:
 
 
 def commit_envelope(context: Context, given: Envelope, key_text: object) -> Receipt:
-    store, checked = context.store, checked_envelope(given, context.scope)
+    checked = checked_envelope(given, context.scope)
     key = context.key(one_key(checked.details, key_text), "commit_envelope", envelope_arguments(checked))
     envelope = dated(checked)
-
-    def work(attempt: Attempt) -> Receipt:
-        return pipeline.commit(attempt, _Once(store, envelope, key, context.scope))
-
-    return attempts.write(context, work, key, partial(receipt_of, store), lock=Lock.WAIT, checks_key=True)
+    return attempts.write_transfer(
+        context, lambda attempt: pipeline.commit(attempt, Handmade(attempt, envelope, key)), key
+    )
 
 
 def dated(envelope: Envelope) -> Envelope:

@@ -20,22 +20,17 @@ from ..context import Context
 
 
 def lock(
-    store: Store,
-    id: str,
-    key: Key | None,
-    check_saga: Callable[[Transfer], None],
-    *,
-    with_postings: bool = False,
+    store: Store, id: str, key: Key | None, check_saga: Callable[[Transfer], None], whole: bool = False
 ) -> LockedOriginal:
-    """Whoever gives a transfer back locks it first, so that they take turns. A key that is used raises `KeyUsed`."""
-    if found := locked.original(store, id, key, unless_scope=SAGA_SCOPE, with_postings=with_postings):
+    """Whoever gives a transfer back locks it first, so that they take turns. A `whole` one has its postings too."""
+    if found := locked.original(store, id, key, unless_scope=SAGA_SCOPE, with_postings=whole):
         return found
     # Its saga is locked before it, as it is when that undoes the step.
     check_saga(lookup.transfer(store, id))
     transfer = lookup.transfer(store, id, lock=True)
     # The row never changes, so its lock alone would let a transaction on an older snapshot miss a refund.
     store.take_turns([transfer.seq])
-    return read(store, transfer, with_postings=with_postings)
+    return read(store, transfer, with_postings=whole)
 
 
 def read(store: Store, transfer: Transfer, *, with_postings: bool = False) -> LockedOriginal:

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from ...core import errors, refunds
 from ...core.accounts import Policy
@@ -22,7 +21,6 @@ from ...store.locked import LockedOriginal
 from ...store.postings import Lock
 from .. import attempts, expiry, pipeline, saga_transfers
 from ..attempts import Attempt
-from ..by_key import receipt_of
 from ..context import Context
 from ..orders import Order
 from . import originals
@@ -102,7 +100,7 @@ def refund(context: Context, ref: lookup.TransferRef, terms: Terms, details: Det
         # What has expired, or is locked for a moment, is still the account's, and must not count as a shortfall.
         credited = store.rows(Account).filter(lines__transfer__id=id, lines__amount__gt=0)
         expiry.free_overdue(store, store.run(lambda: list(credited.values_list("id", flat=True))))
-    return attempts.write(context, work, key, partial(receipt_of, store), lock=lock, checks_key=True)
+    return attempts.write_transfer(context, work, key, lock)
 
 
 def refundable(store: Store, ref: lookup.TransferRef, asset: AssetRef | None, to: object) -> int:

@@ -18,7 +18,6 @@ from ...store import keys, lookup, postings
 from ...store.locked import LockedOriginal
 from .. import attempts, pipeline, saga_transfers
 from ..attempts import Attempt
-from ..by_key import receipt_of
 from ..context import Context
 from ..orders import Order
 from . import originals
@@ -27,13 +26,11 @@ from . import originals
 class _Reversal(Order):
     is_new = False
 
-    def __init__(
-        self, context: Context, found: LockedOriginal, reason: str, given: Details, key: Key | None
-    ) -> None:
-        self.store, self.original, self.reason = context.store, found.original, reason
+    def __init__(self, attempt: Attempt, found: LockedOriginal, reason: str, given: Details) -> None:
+        self.store, self.original, self.reason = attempt.store, found.original, reason
         lines = reversal.opposite_lines(found.original)
-        details = originals.following(context, given, found.transfer, Kind.REVERSAL)
-        super().__init__(intent_of(lines, details), key, context.scope)
+        details = originals.following(attempt.context, given, found.transfer, Kind.REVERSAL)
+        super().__init__(intent_of(lines, details), attempt.key, attempt.context.scope)
         self.also = [posting.payer for posting in found.original.consumed]
 
     def parts(self) -> Sequence[Line]:
@@ -54,7 +51,7 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
 
     def work(attempt: Attempt) -> Receipt:
         store.defer_writes()
-        found = lock(context, id, details.key, key, with_postings=True)
+        found = lock(context, id, details.key, key, whole=True)
         if found.reversal:
             keys.record(store, key, {"transfer": found.reversal})
             return Receipt(found.reversal, replayed=True)
@@ -62,16 +59,14 @@ def reverse(context: Context, ref: lookup.TransferRef, reason: str, details: Det
             raise NotReversible(
                 f"transfer {found.transfer} {obstacle}", transfer_id=id, kind=found.transfer.kind
             )
-        return pipeline.commit(attempt, _Reversal(context, found, reason, details, key))
+        return pipeline.commit(attempt, _Reversal(attempt, found, reason, details))
 
-    return attempts.write(context, work, key, partial(receipt_of, store), checks_key=True)
+    return attempts.write_transfer(context, work, key)
 
 
-def lock(
-    context: Context, id: str, key_text: str | None, key: Key | None = None, *, with_postings: bool = False
-) -> LockedOriginal:
+def lock(context: Context, id: str, key_text: str | None, key: Key | None, whole: bool) -> LockedOriginal:
     check_saga = partial(saga_transfers.require_not_running, context.store, scope=context.scope, key=key_text)
-    return originals.lock(context.store, id, key, check_saga, with_postings=with_postings)
+    return originals.lock(context.store, id, key, check_saga, whole)
 
 
 def refund_in_the_way(transfer: Transfer, is_refunded: bool) -> str | None:

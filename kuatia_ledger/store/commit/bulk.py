@@ -8,9 +8,9 @@ from ...core.errors import LedgerError
 from ...core.keys import Key
 from ...core.state import Directory
 from .. import driver
-from ..database import Database
 from . import rows
 from .literals import columns
+from .portable import Store
 from .rows import Entry, Rows
 
 PART = 100
@@ -21,19 +21,15 @@ _WRITE = f"SELECT kuatia_write_many({'%s, ' * _ARGUMENTS}false)"
 _WRITE_AND_CHECK = f"SELECT kuatia_write_many({''.join(f'${n}, ' for n in range(1, _ARGUMENTS + 1))}true)"
 
 
-def write(database: Database, made: Rows, *, last: bool) -> None:
+def write(database: Store, made: Rows, *, last: bool) -> None:
     database.select(_WRITE, _arguments(made.keys, made), last=last)
 
 
 def write_as_decided(
-    database: Database,
-    keys: Sequence[Key | None],
-    entries: Iterator[Entry],
-    seqs: Sequence[int],
-    directory: Directory,
+    database: Store, keys: Sequence[Key | None], entries: Iterator[Entry], directory: Directory
 ) -> None:
     """`keys` are those of the entries that are to come. Making an entry must send no statement."""
-    connection, written = database.connection, dict[str, int]()
+    connection, written, seqs = database.connection, dict[str, int](), database.next_seqs(len(keys))
     key_rows = [(key.digest, key.fingerprint, seq) for key, seq in zip(keys, seqs, strict=True) if key]
     driver.start(connection, _WRITE_AND_CHECK, _arguments(key_rows, Rows([], [], directory)))
     for first in range(0, len(seqs), PART):
