@@ -5,7 +5,7 @@ of each, which every database can search for as text.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from hashlib import sha256
 
 from django.db.models import Exists, Model, OuterRef, Q, QuerySet, TextField
@@ -13,7 +13,7 @@ from django.db.models.functions import Cast
 
 from ..core.envelope import net
 from ..core.names import fold
-from ..models import Account, PendingSaga
+from ..models import Account, PendingSaga, Transfer
 from ..people import registry
 from ..store import Store, store_for
 from . import effects
@@ -33,6 +33,14 @@ def waiting_on(*rows: Model, using: str | None = None) -> list[Request]:
     store = store_for(using)
     pending = light(store).filter(having(Status.PENDING)).order_by("id")
     return store.run(lambda: list(concerning(pending, map(_concern_of, rows))))
+
+
+def awaited(store: Store, transfers: Sequence[Transfer]) -> list[Transfer]:
+    """Those that a pending request concerns."""
+    pending = store.rows(Request).filter(having(Status.PENDING)).only("summary")
+    found = concerning(pending, map(_concern_of, transfers))
+    named = {one for request in found for one in request.summary.get("concerns") or digests(request)}
+    return [transfer for transfer in transfers if _digest(_concern_of(transfer)) in named]
 
 
 def concerning(requests: QuerySet[Request], concerns: Iterable[str]) -> QuerySet[Request]:

@@ -47,11 +47,13 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
         if given < row.approvers or given < requirements.approvers(row, requirements.of_pending(store, row)):
             return _record(store, row, Verb.APPROVED, user, reason), None
         try:
-            finish, made, refused = store.write(lambda: execution.carry_out(store, row))
+            finish, made, refused, effects = store.write(lambda: execution.carry_out(store, row))
         except (Contention, LedgerUnavailable, OutcomeUnknown):
             raise
         except LedgerError as refusal:
             return _record(store, row, Verb.REFUSED, user, refusal.message, code=refusal.code), refusal
+        if store.watch:
+            store.watch.adopt(effects)
         row = _record(store, row, Verb.APPROVED, user, reason)
         store.rows(Product).bulk_create([Product(request=row, **one._asdict()) for one in made], 900)
         return _record(store, row, Verb.EXECUTED, user, refused, made=made), finish

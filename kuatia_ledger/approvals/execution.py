@@ -1,9 +1,10 @@
 """Carrying a request out: the maker's own call, which stands only if it does what was approved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ..core.effects import Changed, Posted
 from ..core.errors import InvalidDate, LedgerError
 from ..ledger import Ledger
 from ..people import Call, NotPermitted, Person, missing
@@ -23,6 +24,7 @@ class Execution(NamedTuple):
     finish: Callable[[], object]
     made: list[Made]
     refused: str
+    effects: Sequence[Posted | Changed]
 
 
 def carry_out(store: Store, request: Request) -> Execution:
@@ -68,7 +70,7 @@ def carry_out(store: Store, request: Request) -> Execution:
         tallies.add(store, request.maker, effect, made)
     told = [f"transfers[{index}]: {refusal.code}" for index, refusal in refusals.items()]
     more = [f"and {len(told) - _MOST_TOLD} more"] if len(told) > _MOST_TOLD else []
-    return Execution(partial(call.finish, result), made, "; ".join([*told[:_MOST_TOLD], *more]))
+    return Execution(partial(call.finish, result), made, "; ".join([*told[:_MOST_TOLD], *more]), done.effects)
 
 
 def is_as_approved(request: Request, effect: Effect) -> bool:

@@ -1,6 +1,6 @@
 """Watching a write, to learn its effects from the write itself instead of reading them back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from django.db.backends.base.base import BaseDatabaseWrapper
@@ -36,6 +36,11 @@ class Watch:
     def note(self, effect: Effect) -> None:
         # As a commit hook, because Django drops those of any savepoint that is rolled back, whoever made it.
         if self._keeps(effect):
+            self._connection.on_commit(_Noted(effect, self._committed))
+
+    def adopt(self, effects: Iterable[Effect]) -> None:
+        """Those of a write within this one, which another watch has vetted."""
+        for effect in effects:
             self._connection.on_commit(_Noted(effect, self._committed))
 
 

@@ -1,10 +1,12 @@
 from datetime import date
 
 import pytest
+from django.db import connections
+from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger.approvals import calls
 from kuatia_ledger.approvals.models import Request
-from tests.admin.pages import Page
+from tests.admin.pages import Page, words
 from tests.api.clients import done, payment
 from tests.approvals.office import EVERYTHING, held
 from tests.reconciliation.desk import Desk, upload
@@ -146,3 +148,80 @@ def test_a_form_that_waits_and_is_sent_with_other_figures_is_not_said_to_be_post
     page = form.preview(payer="wallet:ana", payee="shop", amount="300")
     assert "This form was already sent for approval, with other figures." in page.text
     assert (Request.objects.count(), office.paid()) == (1, "0.00")
+
+
+def test_the_journal_has_a_badge_while_a_request_about_a_transfer_waits(office, visit):
+    def badged():
+        with CaptureQueriesContext(connections[office.ledger.using]) as queries:
+            rows = [" ".join(row) for row in visit("transfer/").rows]
+        return [n for n in range(4) for row in rows if f"Sale {n}" in row and "Request waits" in row], len(
+            queries
+        )
+
+    def refund(n):
+        return held(office.maker.post(f"transfers/{sales[n]}/refund/", {"amount": "150"}))
+
+    sales = [
+        office.ledger.pay("wallet:ana", "shop", "USD", 200_00, description=f"Sale {n}").transfer_id
+        for n in range(4)
+    ]
+    first = refund(0)
+    badged()
+    marked, queries = badged()
+    assert marked == [0]
+    refund(1), refund(3), office.ask()
+    assert badged() == ([0, 1, 3], queries)
+    done(office.approve(first))
+    assert badged()[0] == [1, 3]
+
+
+def approved(client, id):
+    """The message after Approve, and where its links lead."""
+    page = Page.get(client, f"{INBOX}{id}/approve/").submit()
+    [message] = page.having("messagelist")
+    return words(message), [
+        link.get("href").removeprefix("/admin/kuatia_ledger/") for link in message.iter("a")
+    ]
+
+
+def test_the_last_approval_tells_what_moved_and_an_earlier_one_does_not(office, signed_in):
+    office.rule({"actions": ["transfer"], "approvers": 2})
+    id = office.ask()
+    assert approved(signed_in("controller"), id) == ("Approved. It still needs someone else.", [])
+    assert approved(signed_in("ida", "view_ledger", "approve_requests"), id) == (
+        "Approved, and carried out. Debited wallet:ana 200.00 USD; credited shop 200.00 USD.",
+        [f"transfer/{office.read(id)['products'][0]['id']}/change/"],
+    )
+
+
+def test_an_approval_tells_of_what_is_no_single_transfer(office, signed_in):
+    def told(response):
+        text, links = approved(checker, held(response))
+        return text.removeprefix("Approved, and carried out. "), [link.partition("/")[0] for link in links]
+
+    checker, post = signed_in("ida", "view_ledger", "approve_requests"), office.maker.post
+    office.rule(EVERYTHING)
+    pay = payment("wallet:ana", "shop", "20")
+    hold = {"account": "wallet:ana", "asset": "USD", "amount": "200"}
+    assert told(post("holds/", hold)) == ("Put on hold in wallet:ana: 200.00 USD.", ["hold"])
+    batch = post("transfers/batch/", {"transfers": [pay] * 3})
+    assert told(batch) == ("Posted 3 transfers, with debits of 60.00 USD.", [])
+    assert told(post("reservations/", pay)) == ("Reserved 20.00 USD.", [])
+    # The checker has no permission to do this themselves.
+    assert told(post("accounts/", {"code": "mint", "policy": "system"})) == ("mint was opened.", ["account"])
+    office.ledger.freeze("shop")
+    assert told(post("accounts/shop/unfreeze/")) == ("shop was unfrozen.", ["account"])
+    office.ledger.close_period(date(2020, 6, 30))
+    reopening = post("periods/reopen/", {"through": "2020-05-31", "reason": "A late bill"})
+    assert told(reopening) == ("The books are now closed through 31 May 2020.", [])
+
+
+def test_an_approval_says_when_part_of_a_batch_was_refused(office, signed_in):
+    office.books.open("cafe")
+    transfers = [payment("wallet:ana", payee, "200") for payee in ("shop", "cafe")]
+    id = held(office.maker.post("transfers/batch/", {"transfers": transfers, "atomic": False}))
+    office.ledger.freeze("cafe")
+    assert approved(signed_in("controller"), id)[0] == (
+        "Approved, and carried out in part: some of its transfers were refused. "
+        "Debited wallet:ana 200.00 USD; credited shop 200.00 USD."
+    )

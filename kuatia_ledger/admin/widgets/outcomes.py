@@ -19,7 +19,7 @@ from .labels import Words
 from .links import Links
 
 # A message travels in a cookie, and has to be read at a glance.
-_MOST_TRANSFERS, _MOST_LINES = 2, 3
+MOST_TRANSFERS, _MOST_LINES = 2, 3
 
 
 def lines_of(effects: Sequence[Effect]) -> list[Line]:
@@ -60,7 +60,7 @@ def foretold(ledger: Ledger, effects: Sequence[Effect]) -> list[str]:
 def told(ledger: Ledger, links: Links, opening: Words, effects: Sequence[Effect]) -> str:
     posted = [one for one in effects if isinstance(one, Posted) and one.envelope.lines]
     # An import says how many entries it has posted, and two of them would be a poor sample.
-    listed = posted if len(posted) <= _MOST_TRANSFERS else []
+    listed = posted if len(posted) <= MOST_TRANSFERS else []
     sentences = [
         opening,
         *(_transfer(links, one) for one in listed),

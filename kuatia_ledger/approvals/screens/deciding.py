@@ -4,6 +4,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
+from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -14,6 +15,7 @@ from ...models import Saga
 from .. import decisions
 from ..models import Status
 from ..permissions import APPROVE
+from . import results
 from .pages import RequestScreen, in_words, outcome_of, title_of
 
 
@@ -63,10 +65,22 @@ class Approve(Deciding):
                 else Saga.Status.COMPLETED
             )
             level = messages.SUCCESS if saga.status == meant else messages.WARNING
-            return self.done(f"{gettext('Approved.')} {outcome_of(saga)}", level=level)
+            url = self.links.url("saga_change", saga.id)
+            words = format_html('{} <a href="{}">{}</a>', gettext("Approved."), url, outcome_of(saga))
+            return self.done(words, level=level)
         if decided.status == Status.EXECUTED:
-            return self.done(gettext("Approved, and carried out."))
+            return self._carried_out(partly=bool(decided.history[-1].reason))
         return self.done(gettext("Approved. It still needs someone else."))
+
+    def _carried_out(self, *, partly: bool) -> HttpResponseBase:
+        opening = (
+            gettext("Approved, and carried out in part: some of its transfers were refused.")
+            if partly
+            else gettext("Approved, and carried out.")
+        )
+        sentences = [opening, *results.sentences(self, self.effects)]
+        words = format_html_join(" ", "{}", ([sentence] for sentence in sentences))
+        return self.done(words, level=messages.WARNING if partly else messages.SUCCESS)
 
 
 class Reject(Deciding):

@@ -1,6 +1,6 @@
 """What approvals add to other pages: the tab's count, the overview, the period checklist and a transfer's facts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from django.db.models import Q
@@ -63,6 +63,11 @@ def about(screen: Screen) -> Iterator[str]:
         yield format_html(_("This request waits for approval: {}."), pages.linked(screen, request))
     if (more := len(waiting) - _MOST_NAMED) > 0:
         yield ngettext("So does %s more.", "So do %s more.", more) % more
+
+
+def badges(screen: Screen, transfers: Sequence[Transfer]) -> dict[int, Cell]:
+    awaited = concerns.awaited(store_for(screen.using), transfers)
+    return {transfer.seq: cells.badge(_("Request waits"), "warn") for transfer in awaited}
 
 
 def titles(screen: Screen, ids: list[str]) -> dict[int, str]:

@@ -23,6 +23,7 @@ EXTENSION = Extension(
     tasks=notices.waiting,
     checklist=notices.before_closing,
     transfer_facts=notices.maker_and_checkers,
+    transfer_badges=notices.badges,
     notices=notices.about,
     announce=pages.announced,
     event_subjects={SUBJECT: _("Approvals")},
