@@ -106,7 +106,10 @@ class ClosePeriod(PeriodFormScreen):
         return super().content() | {"tasks": self.tasks, "through": figures.written_day(self.through)}
 
     def foretold(self, form: ClosingForm) -> list[labels.Words]:
-        words = [gettext("The books will be closed through %s.") % figures.written_day(self.through)]
+        day = figures.written_day(self.through)
+        if self.through == self.ledger.closed_through():
+            return [gettext("The books are already closed through %s, so nothing will change.") % day]
+        words = [gettext("The books will be closed through %s.") % day]
         return [*words, *(task.words for task in self.tasks if task.tone != "good")]
 
     def act(self, form: ClosingForm) -> HttpResponseBase:

@@ -51,3 +51,5 @@ class ImportOptions:
     max_unpacked_bytes: int = 1_000 * MEGABYTE
     mark_closing: bool = False
     """Mark the entries that look like closing entries, which otherwise get a notice."""
+    strict_codes: bool = False
+    """Create no account whose code has an empty part, such as `Expenses:`."""

@@ -132,7 +132,9 @@ def test_limits_and_descriptions_each_need_their_own_permission(books, signed_in
     edit = f"account/{books.ledger.account('ana').id}/edit/"
     accountant = signed_in("accountant")
     Page.get(accountant, edit).submit({"limits-0-floors": "-9"}, name="Ana", policy="system")
-    Page.get(accountant, "account/add/").submit(code="mint", policy="system")
+    opening = Page.get(accountant, "account/add/")
+    assert "policy" in opening.submit(code="mint", policy="system").errors
+    opening.submit(code="mint")
     ana = books.ledger.account("ana")
     assert (ana.name, ana.policy, ana.floors) == ("Ana", "capped_overdraft", {"USD": -500})
     assert books.ledger.account("mint").policy == "no_overdraft"

@@ -11,6 +11,7 @@ from kuatia_ledger import Ledger, Policy
 from kuatia_ledger.admin.accounts.account_forms import AccountForm
 from kuatia_ledger.admin.widgets.form_screens import FormScreen
 from kuatia_ledger.admin.widgets.refusals import plain
+from kuatia_ledger.files import ImportOptions, import_file
 from kuatia_ledger.models import Account, Event, Transfer
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.store import store_for
@@ -191,6 +192,31 @@ def test_an_accountants_income_and_equity_accounts_can_be_debited(books, signed_
 
 
 @pytest.mark.on("sqlite")
+def test_an_accountant_who_chooses_no_overdraft_gets_it_and_can_choose_nothing_else(books, signed_in):
+    form = Page.get(signed_in("accountant"), "account/add/")
+    assert "policy" in form.values
+    assert "policy" in form.submit(code="wallet:9", policy="uncapped_overdraft").errors
+    preview = form.preview(code="Equity:Drawings", policy="no_overdraft")
+    assert "It can never have a debit balance" in preview.text
+    assert message(preview.confirm()) == "Opened Equity:Drawings. Equity · No overdraft"
+    assert books.ledger.account("Equity:Drawings").policy == Policy.NO_OVERDRAFT
+
+
+@pytest.mark.on("sqlite")
+@pytest.mark.parametrize("code", ["Expenses:", "Expenses::X", ":A"])
+def test_only_an_import_on_screen_refuses_to_create_a_code_with_an_empty_part(books, visit, code):
+    text, form = f"{PAYMENTS}2021-01-05,bank,{code},5,USD\n", visit("transfer/import/")
+    page = form.preview(file=upload(text), create_missing="on")
+    [problem] = (row for row in page.rows if "a name on both sides of each colon" in row[-1])
+    assert (problem[0], code in problem, Account.objects.filter(code=code).exists()) == ("2", True, False)
+    result = import_file(upload(text), ImportOptions(create_missing=True))
+    assert (result.posted, list(result.created_accounts)) == (1, [code])
+    # Once the account is there, its code is no obstacle.
+    later = upload(text.replace("01-05", "02-05"))
+    assert "1 new entry is ready" in form.preview(file=later, create_missing="on").text
+
+
+@pytest.mark.on("sqlite")
 def test_a_code_with_an_empty_part_is_refused_on_screen_and_in_a_chart(books, visit):
     refusal, accounts = "a name on both sides of each colon", Account.objects.count()
     for code in ("Expenses:", "Expenses::X", ":A"):
@@ -262,3 +288,14 @@ def test_refusals_use_an_accountants_words(books, visit):
         file = upload(f"{PAYMENTS}{day},bank,ana,5,USD\n")
         assert said in visit("transfer/import/").preview(file=file).text
     assert plain("Assets:SYSTEM at 2021-13-45T00:00:00+00:00") == "Assets:SYSTEM at 2021-13-45T00:00:00+00:00"
+
+
+@pytest.mark.on("sqlite")
+def test_the_preview_of_closing_says_when_the_period_is_closed_already(books, visit):
+    first = visit("periodchange/close/").preview(through="2020-06-30")
+    assert "The books will be closed through 30 Jun 2020." in first.text
+    first.confirm()
+    again = visit("periodchange/close/").preview(through="2020-06-30")
+    assert "already closed through 30 Jun 2020, so nothing will change." in again.text
+    again.confirm()
+    assert len(visit("periodchange/").rows) == 1

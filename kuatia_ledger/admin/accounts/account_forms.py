@@ -117,6 +117,7 @@ class NewAccountForm(AccountForm):
     """A type or a policy that is left open follows the code's branch."""
 
     user: Any = None
+    """Set only for one who may not set policies."""
 
     def __init__(self, *submitted: Any, **options: Any) -> None:
         super().__init__(*submitted, **options)
@@ -125,21 +126,32 @@ class NewAccountForm(AccountForm):
             field: Any = self.fields[name]
             field.choices, field.required = [("", _("Follow the code’s branch")), *named.items()], False
 
+    def restrict_to(self, user: Any) -> None:
+        """No overdraft needs no permission, so it stays on offer."""
+        field: Any = self.fields["policy"]
+        field.choices = [choice for choice in field.choices if choice[0] in ("", Policy.NO_OVERDRAFT)]
+        field.disabled, field.help_text = (
+            False,
+            _("Only a controller can choose another policy, or set limits."),
+        )
+        self.user = user
+
     def clean(self) -> dict[str, Any]:
         given, branches = self.cleaned_data, Branches(self.ledger.using)
         if {"code", "type", "policy"} <= given.keys():
             given["type"] = (
                 None if given["type"] == "none" else given["type"] or branches.type_for(given["code"])
             )
-            given["policy"] = given["policy"] or branches.policy_for(given["code"], given["type"])
-            if self.fields["policy"].disabled:
+            if self.user:
                 self._keep_the_floor()
+            else:
+                given["policy"] = given["policy"] or branches.policy_for(given["code"], given["type"])
         return super().clean()
 
     def _keep_the_floor(self) -> None:
         """For a user who may not set policies."""
         code, type = self.cleaned_data["code"], self.cleaned_data["type"]
-        system = needs.may_open_as_system(self.user, code, type)
+        system = not self.cleaned_data["policy"] and needs.may_open_as_system(self.user, code, type)
         self.cleaned_data["policy"] = Policy.SYSTEM if system else Policy.NO_OVERDRAFT
         if type and AccountType(type).debit_normal:
             words = gettext(
@@ -174,9 +186,11 @@ class NewAccount(AccountScreen):
     form_class = NewAccountForm
 
     def form(self, *submitted: Any) -> AccountForm:
-        form = super().form(*submitted)
-        form.user = self.user
-        return self.fitted(form, None)
+        form: NewAccountForm = super().form(*submitted)
+        self.fitted(form, None)
+        if not self.may(permissions.CHANGE_LIMITS):
+            form.restrict_to(self.user)
+        return form
 
     def foretold(self, form: AccountForm) -> list[labels.Words]:
         given = form.cleaned_data

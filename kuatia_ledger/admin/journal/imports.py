@@ -125,6 +125,8 @@ class Import(FormScreen):
         anywhere = self.may(permissions.DEBIT_WITHOUT_FLOOR)
         upload, options = form.cleaned_data["file"].file, form.options()
         waits_for = []
+        if options.get("create_missing"):
+            options["strict_codes"] = True
         if not anywhere:
             options["may_debit"] = lambda account: Policy(account.policy).has_floor
         if self.confirmed:

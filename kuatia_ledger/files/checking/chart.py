@@ -11,7 +11,7 @@ from ...core.assets import AssetState
 from ...core.errors import LedgerError
 from ...core.names import ISSUANCE, fold
 from ...ledger import Ledger
-from ...ledger.chart.branches import type_named, type_of_root
+from ...ledger.chart.branches import require_no_empty_part, type_named, type_of_root
 from ...models import Account, Asset
 from ...store.callbacks import finishing
 from ..options import ImportOptions
@@ -69,6 +69,8 @@ class Chart:
             raise Unreadable("unknown_account", cause, option="create_missing")
         kind = type_named(fold(stated_type).removesuffix(" account")) or type_of_root(code)
         try:
+            if self._options.strict_codes:
+                require_no_empty_part(code)
             account = self._ledger.create_account(code, policy=Policy.SYSTEM, type=kind)
         except LedgerError as error:
             raise refusal(error) from error
