@@ -218,5 +218,8 @@ def test_without_a_rule_nothing_waits_and_nothing_is_said_of_it(office, visit):
     office.rule()
     assert office.pay("900.00").status_code == 201
     assert not promises_202()
-    assert "pproval" not in visit().text + visit("periodchange/close/").text
+    closing = visit("periodchange/close/")
+    # Every form has this notice, which stays hidden until the form has become a request.
+    closing.tree.find(".//p[@data-says='waits'][@hidden]").clear()
+    assert "pproval" not in visit().text + closing.text
     assert (kinds(), Request.objects.count()) == ([], 0)
