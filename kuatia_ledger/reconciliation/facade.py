@@ -150,9 +150,14 @@ class Reconciliation:
             lambda context: list(positions.lines_of(context).unmatched().order_by("date", "id")[:limit])
         )
 
-    def suggestions(self, lines: Sequence[StatementLine]) -> dict[int, list[Suggestion]]:
-        """For a page of unmatched lines, by the id of each: the best first, and each with its reason."""
-        return self._read(lambda context: suggesting.suggest(context, lines))
+    def suggestions(
+        self, lines: Sequence[StatementLine], *, wider: bool = False
+    ) -> dict[int, list[Suggestion]]:
+        """For a page of unmatched lines, by the id of each: the best first, and each with its reason.
+
+        With `wider`, also those that take in other statement lines: a `return`, and a whole `payout`.
+        """
+        return self._read(lambda context: suggesting.suggest(context, lines, wider))
 
     # What the books lack
 

@@ -131,7 +131,7 @@ def _reconciliation(books):
         ),
         "GET bank-account-fees": Call(f"{processor}fees/?batch=po_1"),
         "POST bank-account-post-fees": Call(
-            f"{processor}post-fees/", (*needs, can.POST), {"batch": "po_1", "account": "bank"}
+            f"{processor}post-fees/", (*needs, can.POST), {"batch": "po_1", "account": "shop"}
         ),
         "POST bank-account-withdraw-sign-off": Call(
             f"bank-accounts/{idle.open().id}/withdraw-sign-off/", needs, {"reason": "Early"}

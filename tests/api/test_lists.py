@@ -148,6 +148,8 @@ def test_the_number_of_queries_does_not_grow_with_the_page(books, api, ana):
         ledger.finalize(ledger.reserve(TransferBuilder().pay(wallet, "shop", code, 1).build()))
         ledger.run_saga([PayStep("wallet:ana", "shop", "USD", 1)])
         ledger.close_period(date(2025, 1, n + 1))
+    # And a reversal, for which a scope looks at who paid the original.
+    ledger.reverse(books.pay("wallet:ana", "shop", "1.00"))
     ledger.events(0, 1000)
 
     def queries(call):
@@ -159,7 +161,7 @@ def test_the_number_of_queries_does_not_grow_with_the_page(books, api, ana):
     own += [f"accounts/{wallet.id}/{part}" for part in ("versions", "postings")]
     for user, paths in ((api, [*own, "sagas", "periods"]), (ana, own)):
         for path in (*(f"{path}/?" for path in paths), f"accounts/{wallet.id}/statement/?asset=USD&"):
-            few, many = (queries(lambda: user.get(f"{path}limit={n}")) for n in (2, 100))  # noqa: B023
+            few, many = (queries(lambda: user.get(f"{path}limit={n}")) for n in (3, 100))  # noqa: B023
             assert (few[0], few[1] < many[1]) == (many[0], True), path
     batches = [{"transfers": [payment("wallet:ana", "shop", "0.01")] * n} for n in (2, 2, 40)]
     _, few, many = (queries(lambda: ana.post("transfers/batch/", batch)) for batch in batches)  # noqa: B023

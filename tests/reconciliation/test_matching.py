@@ -74,7 +74,8 @@ def test_any_lines_with_equal_sums_are_matched_several_to_several_or_within_one_
     sales = [desk.enter(1, amount) for amount in ("100.00", "200.00", "-9.30")]
     slips = [desk.enter(2, "8.00"), desk.enter(6, "-8.00")]
     *net, debit, returned = desk.statement((1, "96.80"), (1, "193.90"), (2, "-75.00"), (4, "75.00"))
-    [suggestion] = desk.bank.suggestions([debit])[debit.id]
+    assert desk.bank.suggestions([debit]) == {debit.id: []}
+    [suggestion] = desk.bank.suggestions([debit], wider=True)[debit.id]
     assert (suggestion.reason, suggestion.statement_lines, suggestion.is_strong) == (
         "return",
         [returned],

@@ -57,7 +57,7 @@ def test_all_the_fees_of_a_payout_are_posted_as_one_entry_and_once(desk, sales, 
 def test_fees_that_the_books_have_are_not_posted_again(desk, sales, booked, due):
     for number, amount in booked:
         desk.enter(number, amount, "Card fees", against="fees")
-    suggested = desk.bank.suggestions(desk.bank.unmatched())
+    suggested = desk.bank.suggestions(desk.bank.unmatched(), wider=True)
     assert {each.reason for every in suggested.values() for each in every} == {"payout"}
     assert desk.bank.fees_of("po_1").due == due
     desk.bank.post_fees("po_1", "fees")

@@ -108,7 +108,7 @@ class BankAccounts(Resource):
         )
 
     @action(["GET"], detail=True)
-    @_reads(shapes.UnmatchedBankLineSerializer, paged=True)
+    @_reads(shapes.UnmatchedBankLineSerializer, query=shapes.UnmatchedQuery, paged=True)
     def unmatched(self, request: Request, id: str) -> Response:
         """List the statement lines that no match has, each with its suggestions, and at most 100 to a page."""
         lines = positions.lines_of(self._context).unmatched()
@@ -117,7 +117,7 @@ class BankAccounts(Resource):
             self.query | {"limit": min(self.query["limit"], _MOST_SUGGESTED_FOR)},
             request.build_absolute_uri(),
         )
-        suggested = self._bank.suggestions(page.results)
+        suggested = self._bank.suggestions(page.results, wider=self.query["wider"])
         results = [vars(row) | {"suggestions": suggested[row.id]} for row in page.results]
         return self.listing(page._replace(results=results))
 

@@ -189,6 +189,13 @@ class BankPostRequest(Strict):
     day = Day(required=False, help_text="By default the line's.")
 
 
+class UnmatchedQuery(Shape):
+    wider = serializers.BooleanField(
+        default=False,
+        help_text="Also suggest a `return` or a whole `payout`, which take in other statement lines.",
+    )
+
+
 class BankFeesQuery(Shape):
     batch = Text(
         allow_blank=True, default="", help_text="The payout's id. By default, the charges that have none."

@@ -46,7 +46,7 @@ class Suggestion:
 _STRONG_WITHIN = {"reference": _FURTHEST, "batch": _FURTHEST, "description": 3 * WINDOW, "similar": WINDOW}
 
 
-def suggest(context: Context, page: Sequence[StatementLine]) -> dict[int, list[Suggestion]]:
+def suggest(context: Context, page: Sequence[StatementLine], wider: bool) -> dict[int, list[Suggestion]]:
     """The best first, by the id of each line."""
     if not page:
         return {}
@@ -61,10 +61,10 @@ def suggest(context: Context, page: Sequence[StatementLine]) -> dict[int, list[S
     booked = _with_fees_booked(lines, open, page)
     fees = {row.id: row.fee for row in page if row.id not in booked}
     found = _guessed(context, bank, _candidates(context, open, page), fees, netting.joined)
-    rules, returned = posting.rules(context), _returns(lines, bank, page)
+    rules, returned = posting.rules(context), _returns(lines, bank, page) if wider else {}
     for line in page:
         # These know better than amounts that merely add up.
-        better = [Suggestion("payout", [])] * (line.id in booked) + returned.get(line.id, [])
+        better = [Suggestion("payout", [])] * (wider and line.id in booked) + returned.get(line.id, [])
         if rule := posting.rule_for(line, rules):
             better.append(Suggestion("rule", [], rule.account))
         place = sum(each.reason not in ("sum", "other_reference") for each in found[line.id])

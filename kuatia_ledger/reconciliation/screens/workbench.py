@@ -64,7 +64,7 @@ class Workbench(BankScreen):
     def content(self) -> dict[str, Any]:
         page, pager = paging.page_of(self.request, self.lines.unmatched(), "id")
         self.about.extend(page)
-        suggested = self.bank.suggestions(page)
+        suggested = self.bank.suggestions(page, wider=True)
         pairs = [self._pair(line, suggested[line.id]) for line in page]
         count = tasks.waiting(self, self.row)
         return {
