@@ -83,7 +83,7 @@ def test_a_payouts_fees_and_lines_that_cancel_through_the_api(desk):
     assert teller.post(f"{one}post-fees/", body).status_code == 403
     assert done(api.post(f"{one}post-fees/", body))["rule"] == "fees"
     assert refusal(api.post(f"{one}post-fees/", body)) == (409, "already_matched", "batch")
-    line = api.read(f"{one}unmatched/")["results"][0]
+    line = api.read(f"{one}unmatched/?wider=true")["results"][0]
     both = [line["id"], line["suggestions"][0]["statement_lines"][0]["id"]]
     done(api.post(f"{one}match/", {"statement_lines": both, "journal_lines": []}))
     assert desk.bank.unmatched() == []

@@ -150,15 +150,15 @@ def test_a_line_that_release_1_1_read_with_fewer_columns_is_known_again():
     def line(description, reference=""):
         return Seen(date(2026, 3, 13), -900, description, reference, "", "table")
 
+    lines = [line("Rent Ana", "7"), line("Fuel Luis"), line("Cafe")]
     run = Run(
-        [line("Rent Ana", "7"), line("Fuel Luis"), line("Cafe")],
+        lines,
         date(2026, 3, 13),
-        False,
-        False,
-        None,
-        False,
-        False,
-        False,
+        complete=False,
+        provisional=False,
+        edges=(),
+        follows_on=False,
+        reworded=False,
     )
     stored = [
         Stored(line(words), id, False, False, terse=True) for id, words in enumerate(["", "Rent", "Gas"])
