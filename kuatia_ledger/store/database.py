@@ -8,7 +8,7 @@ from django.db import Error, models
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ..core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
-from . import driver, transactions
+from . import driver, failures, transactions
 from .failures import Raced
 from .outbox import Outbox
 from .transactions import Purpose, State, Transaction
@@ -123,10 +123,13 @@ class Database:
 
     def explain(self, error: Error) -> Exception:
         """The refusal, if any, for the failure of a query that ran outside the ledger's transactions."""
+        # First, since beginning reconnects, and the server may have come back by now.
+        lost = driver.status(self.connection) == driver.Status.LOST
         transaction = Transaction(self.connection, Purpose.RUN)
         with suppress(Error, LedgerError):
             transaction.begin()
-        told = transaction.fail(error)
+        if (told := transaction.fail(error)) is error and lost:
+            told = failures.meaning(error, lost=True, repeatable=False)
         return told if isinstance(told, LedgerError) else error
 
     def since(self, commits: int, refusal: LedgerError) -> LedgerError:

@@ -4,10 +4,11 @@ from contextlib import nullcontext
 from unittest import mock
 
 import pytest
-from django.db import ProgrammingError, connection, transaction
+from django.db import OperationalError, ProgrammingError, connection, transaction
 
 from kuatia_ledger import errors
 from kuatia_ledger.ledger import journal
+from kuatia_ledger.store import store_for
 from tests.books import race
 from tests.clusters import wait_until
 from tests.store.faults import Interruption, at_statement, cut, failing
@@ -120,3 +121,9 @@ def test_a_connection_lost_before_the_commit_of_a_transaction_is_an_unknown_outc
         backend = connection.connection.info.backend_pid
         race(lambda: connection.cursor().execute("SELECT pg_terminate_backend(%s, 5000)", [backend]))
     assert books.balances("bank") == ["0.00"]
+
+
+def test_a_failure_to_connect_is_a_refusal_even_if_the_server_is_back_when_it_is_explained(ana):
+    connection.close()
+    told = store_for(None).explain(OperationalError("the database system is not yet accepting connections"))
+    assert isinstance(told, errors.LedgerUnavailable)
