@@ -38,6 +38,7 @@ class Debits:
         self._starts: set[datetime] = set()
         self._stored: dict[tuple[Position, datetime], int] = {}
         self._unwritten: Counter[Position] = Counter()
+        self.is_reading = False
 
     def add(self, lines: Iterable[Line]) -> None:
         self._unwritten.subtract(net(line for line in lines if line.amount < 0))
@@ -53,7 +54,9 @@ class Debits:
         counted = directory.assets.get(symbol) or lookup.asset(store, symbol)
         position = payer.code, counted.code
         if (position, start) not in self._stored:
+            self.is_reading = True
             self._read(position, (payer.id, counted.id), start)
+            self.is_reading = False
         total = self._stored[position, start]
         if (unwritten := self._unwritten[position]) and start <= days.now():
             total += unwritten

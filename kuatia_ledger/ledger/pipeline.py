@@ -5,6 +5,7 @@ left, and are then written together.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import cast
 
 from ..core import sharing, shortfalls
@@ -80,6 +81,7 @@ class Run:
     def __init__(self, attempt: Attempt, orders: Sequence[Order], *, atomic: bool = True) -> None:
         self._context, self._attempt, self._orders, self._atomic = attempt.context, attempt, orders, atomic
         self.asks = rules.are_set()
+        self._doubts_rules = self.asks and not atomic and not rules.can_be_batched()
         self.drafts: dict[int, Draft] = {}
         self.outcomes: dict[int, Outcome] = {}
         # The call's own key is the attempt's to replay.
@@ -178,7 +180,8 @@ class Run:
             if store.watch:
                 store.watch.vet(movement)
             if debits:
-                rules.ask(store, movement, order.scope, entry.effective_at, debits)
+                with rules.only_if_self_contained(store, debits) if self._doubts_rules else nullcontext():
+                    rules.ask(store, movement, order.scope, entry.effective_at, debits)
         self.outcomes[number] = Receipt(entry.id)
         if key:
             self._used[key.digest] = Used(key.fingerprint, {"transfer": entry.id})

@@ -4,7 +4,8 @@ What makes a limit exact is `queue`, before the load: a payer's turn lasts until
 add up can change before the write.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
@@ -78,6 +79,30 @@ def can_be_batched() -> bool:
 def queue(needs: Needs, payers: Iterable[str]) -> None:
     """Have each payer with a floor take its turn. The others, such as the bank, must stay free of any queue."""
     needs.queues.update(code for code in payers if needs.directory.accounts[code].policy.has_floor)
+
+
+class NeedsEarlierWritten(Exception):
+    """A rule has used the database within a batch of which each stands alone, so its answer may be wrong."""
+
+
+@contextmanager
+def only_if_self_contained(store: Store, debits: Debits) -> Iterator[None]:
+    """Around the asking of rules that have not said that they can be batched. Most of them turn out to be so."""
+    connection, sent = store.connection, []
+
+    def note(execute: Callable[..., object], *statement: object) -> object:
+        sent.append(not debits.is_reading)
+        return execute(*statement)
+
+    hooks = len(connection.run_on_commit)
+    try:
+        with connection.execute_wrapper(note):
+            yield
+    except Exception:
+        if not any(sent) and len(connection.run_on_commit) == hooks:
+            raise
+    if any(sent) or len(connection.run_on_commit) != hooks:
+        raise NeedsEarlierWritten
 
 
 def ask(store: Store, movement: Movement, scope: str, effective_at: datetime, debits: Debits) -> None:

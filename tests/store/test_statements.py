@@ -7,7 +7,7 @@ from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from kuatia_ledger import errors, reports, rule
+from kuatia_ledger import days, errors, reports, rule
 
 pytestmark = [pytest.mark.on("postgresql"), pytest.mark.commits]
 
@@ -86,6 +86,17 @@ def test_a_batch_takes_no_more_statements_for_more_transfers(books):
     assert len(statements(lambda: books.ledger.commit_many(small))) == len(
         statements(lambda: books.ledger.commit_many(large))
     )
+
+
+def test_commit_each_stays_one_batch_under_a_rule_that_reads_only_its_proposal(ana, settings):
+    def limit(proposal):
+        if proposal.debited("ana", "USD", days.today()) >= 20:
+            raise errors.Refused("That is over today's limit.", reason="daily_limit")
+
+    intents = [ana.intent("ana", "luis", "0.01")] * 30
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [limit]}
+    assert len(statements(partial(ana.ledger.commit_each, intents))) < 10
+    assert ana.balances("luis") == ["0.20"]
 
 
 def test_a_refusal_under_the_locks_is_not_tried_again(books):

@@ -58,11 +58,10 @@ def commit_each(context: Context, intents: Iterable[Intent]) -> list[Outcome]:
 
 
 def each(context: Context, batch: Sequence[Order]) -> list[Outcome]:
-    if rules.can_be_batched():
-        # The database refuses a whole write for one text that its encoding cannot store.
-        with suppress(InvalidValue):
-            work = partial(pipeline.settle, orders=batch, atomic=False, last=True)
-            return attempts.write(context, work, patience=_LOOSE_PATIENCE)
+    # The database refuses a whole write for one text that its encoding cannot store.
+    with suppress(InvalidValue, rules.NeedsEarlierWritten):
+        work = partial(pipeline.settle, orders=batch, atomic=False, last=True)
+        return attempts.write(context, work, patience=_LOOSE_PATIENCE)
     return context.store.write(partial(_in_savepoints, context, batch))
 
 
