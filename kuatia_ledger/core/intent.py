@@ -68,6 +68,29 @@ class TransferBuilder:
         """Send value out to an external account."""
         return self.pay(account, external, asset, amount, memo=memo)
 
+    def exchange(
+        self,
+        account: AccountRef,
+        *,
+        sell: tuple[AssetRef, int],
+        buy: tuple[AssetRef, int],
+        via: AccountRef,
+        to: AccountRef | None = None,
+        memo: str = "",
+    ) -> Self:
+        """`account` pays `sell` to the position account `via`, which pays `buy` back to it, or to `to`.
+
+        Each side is an asset and an amount. No rate is applied, so both amounts stand as they are given.
+        """
+        (sold, paid), (bought, got) = _side(sell, "sell"), _side(buy, "buy")
+        if fold(code_of(sold, "sell")) == fold(code := code_of(bought, "buy")):
+            raise InvalidValue(f"an exchange takes two assets, but both sides are in {code}", field="buy")
+        receiver, position = account if to is None else to, code_of(via, "via")
+        if fold(position) in (fold(code_of(account, "account")), fold(code_of(receiver, "to"))):
+            raise SelfPayment(f"{position} cannot exchange with itself", field="via", account=position)
+        limits.require_at_most(len(self._lines) + 4, limits.LINES, "lines", "entries")
+        return self.pay(account, via, sold, paid, memo=memo).pay(via, receiver, bought, got, memo=memo)
+
     def movement(
         self, payer: AccountRef, payee: AccountRef, asset: AssetRef, amount: int, *, memo: str = ""
     ) -> Self:
@@ -147,6 +170,12 @@ class TransferBuilder:
         self._lines.append(line)
         self._payers.append(payer)
         return self
+
+
+def _side(given: tuple[AssetRef, int], field: str) -> tuple[AssetRef, int]:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InvalidValue(f'{field} must be an asset and an amount, such as ("USD", 100_00)', field=field)
+    return given[0], positive(given[1], field)
 
 
 def checked_line(account: AccountRef, asset: AssetRef, amount: int, memo: str = "") -> Line:
