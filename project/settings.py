@@ -35,6 +35,7 @@ INSTALLED_APPS = [
     "kuatia_ledger",
     "kuatia_ledger.approvals",
     "kuatia_ledger.reconciliation",
+    "kuatia_ledger.rates",
     "kuatia_ledger.webhooks",
     "project",
 ]

@@ -1,0 +1,78 @@
+"""`Rates`, the public front. The work is in the modules beside it."""
+
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from .. import days
+from ..core import limits
+from ..core.amounts import whole
+from ..core.details import actor_of
+from ..core.names import AssetRef, reason_of, text
+from ..ledger import Ledger
+from ..store import Store, origins, store_for
+from . import storing, table
+from .models import Quote
+from .storing import Signature
+from .table import Quoted, Rate
+
+
+class Rates:
+    """A ledger's exchange rates. `ledger` says on which database, and who acts.
+
+    A currency is given as an asset or by its code. Where the day is left out, it is today.
+    """
+
+    def __init__(self, *, ledger: Ledger | None = None) -> None:
+        self.ledger = ledger or Ledger()
+
+    def set(
+        self,
+        base: AssetRef,
+        quote: AssetRef,
+        rate: str | Decimal,
+        day: date | None = None,
+        *,
+        source: str = "",
+        reason: str = "",
+        actor: object = "",
+    ) -> Quote:
+        """Say that one `base` is worth `rate` of `quote`. That corrects any rate of the day, in either direction."""
+        new = table.quoted(day or days.today(), base, quote, rate)
+        return self._store_one(self._store(base, quote), new, self._signature(source, actor, reason))
+
+    def withdraw(
+        self, base: AssetRef, quote: AssetRef, day: date, *, reason: str = "", actor: object = ""
+    ) -> Quote:
+        """Take back the rate of a day that should have none. It stays on record."""
+        new = table.withdrawal(day, base, quote)
+        return self._store_one(self._store(base, quote), new, self._signature("", actor, reason))
+
+    def look_up(self, base: AssetRef, quote: AssetRef, day: date | None = None) -> Rate:
+        """The rate, with the quotes that it comes from. Raises `MissingRate` if none is recent enough."""
+        codes = table.currency(base, "base"), table.currency(quote, "quote")
+        store, on = self._store(base, quote), table.whole_day(day or days.today())
+        return store.run(lambda: storing.load(store, on, on, codes)).rate(*codes, on)
+
+    def rate(self, base: AssetRef, quote: AssetRef, day: date | None = None) -> Fraction:
+        """What one `base` is worth in `quote`, exactly."""
+        return self.look_up(base, quote, day).value
+
+    def convert(self, amount: int, base: AssetRef, quote: AssetRef, day: date | None = None) -> int:
+        """Minor units of one asset as minor units of another, rounded half to even."""
+        amount, given, wanted = whole(amount, "amount"), self.ledger.asset(base), self.ledger.asset(quote)
+        return round(amount * self.rate(given, wanted, day) * 10**wanted.decimals / 10**given.decimals)
+
+    def _store(self, *given: object) -> Store:
+        store = store_for(self.ledger.using)
+        origins.require_own(store, given)
+        return store
+
+    def _signature(self, source: str, actor: object, reason: str) -> Signature:
+        return Signature(
+            text(source, "source", limits.CODE), actor_of(actor) or self.ledger.actor, reason_of(reason)
+        )
+
+    @staticmethod
+    def _store_one(store: Store, new: Quoted, signature: Signature) -> Quote:
+        return store.write(lambda: storing.store_one(store, new, signature))
