@@ -7,7 +7,7 @@ from random import Random
 from uuid import uuid4
 
 from kuatia_ledger import Ledger, TransferBuilder, days, reports, webhooks
-from kuatia_ledger.ledger.upkeep.passes import LAST_UPKEEP
+from kuatia_ledger.ledger.upkeep.standing import LAST_UPKEEP
 from kuatia_ledger.models import Account, Event, JournalLine, Posting, Progress, Transfer
 from kuatia_ledger.reports.statements import cursor_after
 from kuatia_ledger.store import store_for

@@ -14,7 +14,7 @@ from django.utils.translation import ngettext
 from .. import audit, days, permissions, reports
 from ..core.envelope import Kind
 from ..ledger.upkeep import deferrals
-from ..ledger.upkeep.passes import LAST_UPKEEP
+from ..ledger.upkeep.standing import LAST_UPKEEP
 from ..models import Account, Asset, Progress, Saga, Transfer
 from ..reports.closings import WithoutClosings
 from ..store import store_for
@@ -190,8 +190,9 @@ class Overview(Screen):
             words = (
                 _("Upkeep has given up on %(what)s") if item.given_up else _("Upkeep has put off %(what)s")
             )
-            what = f"{labels.DEFERRED[item.kind]} {item.id}"
-            url = "" if item.kind == "reservation" else self.links.url(f"{item.kind}_change", item.id)
+            what = f"{labels.DEFERRED.get(item.kind, item.kind)} {item.id}"
+            has_page = item.kind in ("hold", "saga", "account")
+            url = self.links.url(f"{item.kind}_change", item.id) if has_page else ""
             yield Task(words % {"what": what}, item.error, url, "bad" if item.given_up else "warn")
 
     def _first_steps(self) -> list[Link]:

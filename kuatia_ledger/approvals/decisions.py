@@ -11,6 +11,7 @@ from .. import days
 from ..core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
 from ..core.names import reason_of
 from ..ledger.sagas.saga_commits import require_no_transaction
+from ..ledger.upkeep.steps import Step
 from ..people import registry
 from ..store import Store, feed, store_for
 from . import execution, requirements, tallies, users
@@ -18,9 +19,6 @@ from .errors import NotTheMaker, RequestNotPending, SelfApproval, UnknownRequest
 from .models import FINAL, Decision, Product, Request, Status, Verb, light
 from .products import Made
 from .signals import SUBJECT
-
-_MOST_EXPIRED = 500
-"""In one pass of upkeep."""
 
 
 def approve(request: Request | int, user: Any, *, reason: str = "", using: str | None = None) -> Request:
@@ -80,19 +78,18 @@ def withdraw(request: Request | int, user: Any, *, reason: str = "", using: str 
     return _end(store_for(using), request, Verb.WITHDRAWN, user, reason_of(reason), _require_maker)
 
 
-def expire_overdue(store: Store, stopping: Callable[[], bool]) -> None:
+def expire_overdue(step: Step) -> None:
     """A request is expired from its deadline on. This only puts that on record."""
+    store = step.store
     ended = Decision.objects.filter(request=OuterRef("id"), verb__in=FINAL)
-    overdue = store.rows(Request).filter(~Exists(ended), expires_at__lte=days.now()).order_by("id")
+    overdue = store.rows(Request).filter(~Exists(ended), expires_at__lte=days.now())
 
     def expire(id: int) -> None:
         row = _locked(store, id)
         if not any(decision.verb in FINAL for decision in row.history):
             _record(store, row, Verb.EXPIRED, None, "")
 
-    for id in store.run(lambda: list(overdue.values_list("id", flat=True)[:_MOST_EXPIRED])):
-        if not stopping():
-            store.write(lambda: expire(id))  # noqa: B023
+    step.each("request", overdue, lambda id: step.write(lambda: expire(id)))
 
 
 def facts_of(decision: Decision, made: Iterable[Made] = ()) -> dict[str, object]:

@@ -1,3 +1,4 @@
+from ..ledger.upkeep.steps import Job
 from .decisions import expire_overdue
 
-JOBS = {"kuatia_ledger.approvals": expire_overdue}
+JOBS = {"approvals": Job(expire_overdue)}

@@ -3,6 +3,6 @@
 from .blocks.block import Block
 from .facade import Ledger
 from .rules import Proposal, rule
-from .upkeep.passes import Upkeep
+from .upkeep.steps import Upkeep
 
 __all__ = ["Block", "Ledger", "Proposal", "Upkeep", "rule"]

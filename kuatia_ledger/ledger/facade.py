@@ -46,7 +46,7 @@ from .sagas import controls, saga_commits
 from .sagas.steps import Step
 from .transfers import commits, corrections, envelopes, refunds, reversals
 from .upkeep import consolidation, passes
-from .upkeep.passes import Upkeep
+from .upkeep.steps import Upkeep
 
 Result = TypeVar("Result")
 

@@ -4,7 +4,7 @@ Ids from a sequence become visible out of order, so a reader that followed them 
 runs under a gate of its own, which no writer takes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -70,15 +70,24 @@ def number(
     database: Database, through: int | None = None, stopping: Callable[[], bool] = lambda: False
 ) -> int:
     """Number the events committed so far, or enough to reach number `through`. Returns how many."""
-    waiting = database.rows(Event).filter(seq__isnull=True)
-    newest = waiting.order_by("-id").values_list("id", flat=True).first()
-    numbered = 0
+    numbered, batches = 0, numbering(database, newest := newest_waiting(database))
     while newest is not None and not stopping() and (through is None or head(database)[0] < through):
-        count = database.write(lambda: _number_batch(database, newest))
-        numbered += count
-        if count < _BATCH:
+        if (count := next(batches, None)) is None:
             break
+        numbered += count
     return numbered
+
+
+def newest_waiting(database: Database) -> int | None:
+    """The id of the last event that has no number."""
+    return database.rows(Event).filter(seq__isnull=True).order_by("-id").values_list("id", flat=True).first()
+
+
+def numbering(database: Database, newest: int | None) -> Iterator[int]:
+    """Number the events up to that id, and give the size of each batch once it has committed."""
+    count = _BATCH
+    while newest is not None and count == _BATCH:
+        yield (count := database.write(partial(_number_batch, database, newest)))
 
 
 def _number_batch(database: Database, newest: int) -> int:

@@ -1,10 +1,10 @@
 """Forgetting old attempts, and secrets that no longer sign."""
 
-from collections.abc import Callable
 from datetime import timedelta
 from itertools import takewhile
 
 from .. import days
+from ..ledger.upkeep.steps import Job, Step
 from ..store import Store
 from .models import Attempt, Endpoint
 
@@ -13,11 +13,12 @@ ATTEMPTS_KEPT = timedelta(days=7)
 _BATCH = 5_000
 
 
-def tidy(store: Store, stopping: Callable[[], bool]) -> None:
+def tidy(step: Step) -> None:
+    store = step.store
     spent = store.rows(Endpoint).filter(old_secret_until__lte=days.now())
     if store.run(spent.exists):
-        store.write(lambda: spent.update(old_secret="", old_secret_until=None))
-    while not stopping() and _prune(store):
+        step.write(lambda: spent.update(old_secret="", old_secret_until=None))
+    while _prune(store) and not step.stopping():
         pass
 
 
@@ -34,4 +35,4 @@ def _prune(store: Store) -> bool:
     return bool(old)
 
 
-JOBS = {"kuatia_ledger.webhooks": tidy}
+JOBS = {"webhooks": Job(tidy)}

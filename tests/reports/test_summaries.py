@@ -141,12 +141,12 @@ def test_a_span_with_too_many_groups_is_left_to_the_lines(shop, monkeypatch):
 
 
 def test_a_pass_that_stops_part_of_the_way_leaves_true_summaries(shop):
-    store, turns = store_for(None), iter((False, True))
+    store = store_for(None)
     sell(shop, 1, 2, 10, 11)
     shop.ledger.upkeep()
     sell(shop, 3, 12)
     rollup.roll_up(store)
-    assert summaries.summarise(store, lambda: next(turns)) == 1
+    assert summaries.summarise(store, lambda: True) == 1
     assert (takings(), audit.verify().problems) == (6, [])
     assert summaries.summarise(store) == 2
     assert (takings(), audit.verify().problems) == (6, [])

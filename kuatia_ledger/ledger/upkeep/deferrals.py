@@ -1,10 +1,10 @@
 """Items that upkeep could not settle. Each is left for a later pass, so that it holds up no other."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ... import days
 from ...core import limits
@@ -15,13 +15,16 @@ from ...store.caches import progress
 
 logger = logging.getLogger("kuatia_ledger")
 
+Result = TypeVar("Result")
+
 TRIES = 12
+_OWN_KINDS = ("hold", "reservation", "saga", "account")
 _PREFIX = "later:"
 _SECOND_WAIT = timedelta(seconds=5)
 
 
 class Deferral(NamedTuple):
-    """`kind` is "hold", "reservation", "saga" or "account", and `error` is that of the last try."""
+    """`kind` is "hold", "reservation", "saga", "account" or an optional app's, and `error` is that of the last try."""
 
     kind: str
     id: int
@@ -52,52 +55,53 @@ def start_afresh(store: Store) -> None:
 
 
 class Deferrals:
-    """One pass's dealings with them. It counts the items that it `left`."""
+    """The dealings with them of one job, from its first step to its last. It counts the items that it `left`."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, earlier: Iterable[Deferral]) -> None:
         self.left = 0
-        self._store = store
-        self._unmet = {_name(item.kind, item.id): item for item in deferred(store)}
+        self._unmet = {_name(item.kind, item.id): item for item in earlier}
+        self._kinds: set[str] = set()
 
-    def ids(self, kind: str) -> list[int]:
-        """Those that an earlier pass put off, and that this one has yet to meet."""
+    def expect(self, kind: str) -> list[int]:
+        """Say that this job meets every such item that still waits. Gives those put off that it has yet to meet."""
+        self._kinds.add(kind)
         return [item.id for item in self._unmet.values() if item.kind == kind]
 
-    def attempt(self, kind: str, id: int, work: Callable[[], int]) -> int:
+    def attempt(self, store: Store, kind: str, id: int, work: Callable[[], int | None]) -> int:
         """What `work` counts, or 0 if the item has to wait."""
-        name, store = _name(kind, id), self._store
+        name = _name(kind, id)
         earlier = self._unmet.pop(name, None)
         if earlier and not earlier.due:
             self.left += 1
             return 0
-        count, error = self._surviving(f"{kind} {id}", work)
+        count, error = surviving(store, f"{kind} {id}", work)
         if error:
+            self.left += 1
             tries = earlier.tries + 1 if earlier else 1
             store.write(partial(progress.note, store, name, tries, {"kind": kind, "id": id, "error": error}))
         elif earlier:
             store.write(partial(progress.forget, store, name))
-        return count
+        return count or 0
 
-    def job(self, name: str, work: Callable[[], int | None]) -> int:
-        """As `attempt`, for work on the whole ledger, which every pass tries."""
-        return self._surviving(name, work)[0]
+    def forget_settled(self, store: Store) -> None:
+        """When the job has finished: what it did not meet has been settled by someone else."""
+        for name, item in self._unmet.items():
+            if item.kind in self._kinds:
+                store.write(partial(progress.forget, store, name))
 
-    def forget_settled(self) -> None:
-        """At the end of a whole pass: what it did not meet has been settled by someone else."""
-        for name in self._unmet:
-            self._store.write(partial(progress.forget, self._store, name))
 
-    def _surviving(self, name: str, work: Callable[[], int | None]) -> tuple[int, str]:
-        try:
-            return self._store.run(work) or 0, ""
-        except LedgerUnavailable:
-            raise
-        except Exception as failure:
-            refused = isinstance(failure, LedgerError)
-            logger.warning("Upkeep left %s for a later pass: %s", name, failure, exc_info=not refused)
-            self.left += 1
-            return 0, (str(failure) if refused else repr(failure))[: limits.CODE]
+def surviving(store: Store, name: str, work: Callable[[], Result]) -> tuple[Result | None, str]:
+    """What `work` gives, or else its error, which is logged. Only the loss of the database is raised."""
+    try:
+        return store.run(work), ""
+    except LedgerUnavailable:
+        raise
+    except Exception as failure:
+        refused = isinstance(failure, LedgerError)
+        logger.warning("Upkeep left %s for a later pass: %s", name, failure, exc_info=not refused)
+        return None, (str(failure) if refused else repr(failure))[: limits.CODE]
 
 
 def _name(kind: str, id: int) -> str:
-    return f"{_PREFIX}{kind[0]}:{id}"
+    """The ledger's own kinds go by their initials, as in every release."""
+    return f"{_PREFIX}{kind[0] if kind in _OWN_KINDS else kind[:6]}:{id}"

@@ -1,158 +1,139 @@
-"""Recovery and upkeep. Any number of workers can run them at once, beside live traffic."""
+"""The jobs take turns, a step each. Any number of workers can run them at once, beside live traffic."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+import time
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from functools import cache, partial
+from itertools import takewhile
+from math import inf
 from typing import Any
 
-from django.db.models import QuerySet
-
-from ... import conf, days
-from ...core import errors
-from ...core.reservations import UNDECIDED
-from ...models import Account, PendingSaga, Saga
-from ...store import Store, feed, locks
-from ...store.caches import horizon, progress, rollup, summaries
+from ... import days
+from ...store import Store
 from ...store.callbacks import finishing
-from .. import expiry
 from ..context import Context
-from ..saga_transfers import ACTIVE
-from ..sagas import controls, saga_commits
+from ..sagas import saga_commits
 from ..sagas.steps import Ledgers
-from . import consolidation
-from .consolidation import Group
+from . import deferrals, jobs, standing
 from .deferrals import Deferrals
+from .jobs import EVENTS
+from .steps import Job, Step, Stopping, Upkeep
 
-LAST_UPKEEP = "upkeep"
-"""The name of the progress row that says when upkeep last finished."""
-
-_CONSOLIDATED = "consolidated"
-
-Stopping = Callable[[], bool]
-
-
-@dataclass
-class Upkeep:
-    """What one pass did. `deferred` counts the items that it left for later, because they were busy or failed."""
-
-    saga_commits_settled: int = 0
-    reservations_expired: int = 0
-    sagas_carried_on: int = 0
-    holds_freed: int = 0
-    postings_merged: int = 0
-    events_numbered: int = 0
-    checkpoints_laid: int = 0
-    deferred: int = 0
+EVENTS_SECONDS = 0.5
+"""The longest rest of the numbering, however long the other jobs rest or work."""
 
 
 def recover(ledgers: Ledgers, context: Context) -> Upkeep:
     saga_commits.require_no_transaction(context.store, "recovery")
-    run = _Pass(ledgers, context, lambda: False)
-    run.recover()
-    return run.result()
+    done, later = Upkeep(), Deferrals(deferrals.deferred(context.store))
+    for job in jobs.RECOVERY.values():
+        job.work(Step(ledgers, context, done, later, {}, inf, lambda: False))
+    done.deferred = later.left
+    return done
 
 
-def upkeep(ledgers: Ledgers, context: Context, stopping: Stopping) -> Upkeep:
-    saga_commits.require_no_transaction(store := context.store, "recovery")
-    run = _Pass(ledgers, context, finishing(stopping))
-    run.recover()
-    run.free_holds()
-    run.consolidate()
-    run.run_jobs()
-    if not run.stopping():
-        run.later.forget_settled()
-        store.write(lambda: progress.note(store, LAST_UPKEEP, data=asdict(run.result())))
-    return run.result()
+def upkeep(
+    ledgers: Ledgers, context: Context, stopping: Stopping, only: Collection[str] | None = None
+) -> Upkeep:
+    keeper, stopping = Keeper(only), finishing(stopping)
+    saga_commits.require_no_transaction(context.store, "recovery")
+    while keeper.rest() < inf and not keeper.interrupted:
+        keeper.take_turns(ledgers, context, stopping)
+    return keeper.done
 
 
-class _Pass:
-    def __init__(self, ledgers: Ledgers, context: Context, stopping: Stopping) -> None:
-        self.ledgers, self.context, self.store, self.stopping = ledgers, context, context.store, stopping
-        self.done, self.later = Upkeep(), Deferrals(context.store)
+@dataclass
+class _Run:
+    """A job's work on what was due when it `began`, over as many steps as that takes."""
 
-    def result(self) -> Upkeep:
-        return replace(self.done, deferred=self.later.left)
-
-    def recover(self) -> None:
-        store, now, done = self.store, days.now(), self.done
-        commits = store.rows(PendingSaga).filter(status__in=UNDECIDED, lease_until__lte=now)
-        done.saga_commits_settled = self._each("reservation", commits, partial(_settle, self.context))
-        expire = partial(self._expire, expiry.expire_reservation)
-        done.reservations_expired = self._each("reservation", expiry.due_reservations(store), expire)
-        sagas = store.rows(Saga).filter(status__in=ACTIVE, lease_until__lte=now)
-        done.sagas_carried_on = self._each(
-            "saga", sagas, lambda id: bool(controls.carry_on(self.ledgers, store, id))
-        )
-
-    def free_holds(self) -> None:
-        expire = partial(self._expire, expiry.expire_hold)
-        self.done.holds_freed = self._each("hold", expiry.due_holds(self.store), expire)
-
-    def consolidate(self) -> None:
-        """Tidy the accounts that have new postings or were put off. Over a quiet ledger, that costs nothing."""
-        store, put_off = self.store, self.later.ids("account")
-        since, final = progress.number(store, _CONSOLIDATED), horizon.last_final(store)
-        for group in consolidation.untidy(self.context, since, but=put_off):
-            if self.stopping():
-                return
-            self.done.postings_merged += self._merge(group)
-        for id in put_off:
-            if groups := consolidation.untidy_of(self.context, id):
-                self.done.postings_merged += self._merge_account(id, groups)
-        if final > since and not self.stopping():
-            store.write(lambda: progress.note(store, _CONSOLIDATED, final))
-
-    def run_jobs(self) -> None:
-        store, job, stopping = self.store, self.later.job, self.stopping
-        for added in conf.declared("upkeep", "JOBS"):
-            for name, work in added.items():
-                job(name, partial(work, store, stopping))
-        self.done.events_numbered = job(
-            "the numbering of events", partial(feed.number, store, stopping=stopping)
-        )
-        self.done.checkpoints_laid = job("the checkpoints", partial(rollup.roll_up, store, stopping))
-        job("the summaries", partial(summaries.summarise, store, stopping))
-
-    def _each(self, kind: str, rows: QuerySet[Any], work: Callable[[int], int]) -> int:
-        return sum(self.later.attempt(kind, id, partial(work, id)) for id in _ids(rows, self.stopping))
-
-    def _expire(self, expire: Callable[[Store, int], bool], id: int) -> bool:
-        def work() -> bool:
-            locks.wait_briefly(self.store)
-            return expire(self.store, id)
-
-        return self.store.write(work)
-
-    def _merge(self, group: Group) -> int:
-        if len(group.accounts) > 1:
-            # One account can fail them all. They are then tried singly, which finds it.
-            with suppress(Exception):
-                return consolidation.consolidate(self.context, group, self.stopping)
-        ids = self.store.rows(Account).filter(code__in=group.accounts).values_list("id", "code")
-        return sum(self._merge_account(id, [Group([code], group.asset)]) for id, code in ids)
-
-    def _merge_account(self, id: int, groups: list[Group]) -> int:
-        merge = partial(consolidation.consolidate, self.context, stopping=self.stopping)
-        return self.later.attempt("account", id, lambda: sum(map(merge, groups)))
+    began: datetime
+    later: Deferrals
+    is_last: bool
+    """Whether no job that it follows had work left."""
+    place: dict[Any, Any] = field(default_factory=dict)
 
 
-def _settle(context: Context, id: int) -> bool:
-    if not saga_commits.take_over(context.store, id):
-        return False
-    try:
-        saga_commits.roll_forward(context, id)
-    except errors.LedgerError as refusal:
-        # Any other refusal has released it, which settles it as well.
-        if isinstance(refusal, errors.OutcomeUnknown):
-            raise
-    return True
+class Keeper:
+    """Where each job of one ledger has got to. It holds no connection, so one process can have many.
+
+    A job that has finished rests for `interval` seconds. Without one, the keeper makes a single pass.
+    """
+
+    def __init__(self, only: Collection[str] | None = None, interval: float = inf) -> None:
+        installed = jobs.installed()
+        self._jobs = {name: job for name, job in installed.items() if only is None or name in only}
+        self._interval = interval
+        self._due = dict.fromkeys(self._jobs, -inf)
+        self._runs: dict[str, _Run] = {}
+        self._caught_up: dict[str, datetime] = {}
+        """Those not yet noted."""
+        self._awaited = set(installed)
+        """The jobs that have to end before a whole pass is noted."""
+        self.done = Upkeep()
+        self.interrupted = False
+
+    def rest(self) -> float:
+        """The seconds until a job is due."""
+        return max(min(self._due.values(), default=inf) - time.monotonic(), 0)
+
+    def take_turns(self, ledgers: Ledgers, context: Context, stopping: Stopping) -> None:
+        """Give a step to each job that is due, and in between to the events whenever they are."""
+        store = context.store
+        put_off = cache(partial(deferrals.deferred, store))
+        for name in self._jobs:
+            for one in (name, EVENTS) if self._has_rested(EVENTS) and name != EVENTS else (name,):
+                self.interrupted = bool(stopping())
+                if self.interrupted:
+                    return self._note(store)
+                if self._due[one] <= time.monotonic():
+                    if one not in self._runs:
+                        later = Deferrals([] if one == EVENTS else put_off())
+                        self._runs[one] = _Run(days.now(), later, not self._waits_for_others(one))
+                    self._step(one, ledgers, context, stopping)
+        return self._note(store)
+
+    def _has_rested(self, name: str) -> bool:
+        """Its first step comes in its own place, so that a short pass has each job once."""
+        return -inf < self._due.get(name, inf) <= time.monotonic()
+
+    def _waits_for_others(self, name: str) -> bool:
+        before = takewhile(lambda other: other != name, self._jobs)
+        return self._jobs[name].follows and any(self._due[other] < inf for other in before)
+
+    def _step(self, name: str, ledgers: Ledgers, context: Context, stopping: Stopping) -> None:
+        store, job, run = context.store, self._jobs[name], self._runs[name]
+        step = Step(ledgers, context, self.done, run.later, run.place, job.seconds, stopping)
+        _, error = deferrals.surviving(store, f"the job {name}", partial(_work, job, step))
+        self.done.deferred, run.later.left = self.done.deferred + run.later.left + bool(error), 0
+        if step.cut_short and not error:
+            self._due[name] = time.monotonic()
+            return
+        del self._runs[name]
+        self._awaited.discard(name)
+        self._due[name] = time.monotonic() + self._rest_of(name, for_now=not (run.is_last or error))
+        if error:
+            self._caught_up.pop(name, None)
+            standing.note_failure(store, name, error)
+        else:
+            self._caught_up[name] = run.began
+
+    def _rest_of(self, name: str, for_now: bool) -> float:
+        if self._interval == inf:
+            return 0 if for_now else inf
+        return min(self._interval, EVENTS_SECONDS) if name == EVENTS else self._interval
+
+    def _note(self, store: Store) -> None:
+        """The events alone are noted with the next of the others, which spares an idle ledger two writes a second."""
+        is_whole = not (self._awaited or self.interrupted) and (self._interval < inf or self.rest() == inf)
+        if is_whole or self._caught_up.keys() - ({EVENTS} if len(self._jobs) > 1 else set()):
+            standing.note(store, self._caught_up, asdict(self.done) if is_whole else None)
+            self._caught_up = {}
+        if is_whole:
+            self._awaited = set(self._jobs)
 
 
-def _ids(rows: QuerySet[Any], stopping: Stopping) -> Iterator[int]:
-    last = 0
-    while page := list(rows.filter(id__gt=last).order_by("id").values_list("id", flat=True)[:1_000]):
-        for last in page:
-            if stopping():
-                return
-            yield last
+def _work(job: Job, step: Step) -> None:
+    job.work(step)
+    if not step.cut_short:
+        step.later.forget_settled(step.store)

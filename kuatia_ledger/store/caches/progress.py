@@ -20,9 +20,16 @@ def number(database: Database, name: str) -> int:
 
 
 def note(database: Database, name: str, number: int = 0, data: dict[str, object] | None = None) -> None:
-    progress = Progress(name=name, number=number, data=data or {}, at=days.now())
+    note_all(database, [Progress(name=name, number=number, data=data or {}, at=days.now())])
+
+
+def note_all(database: Database, rows: list[Progress]) -> None:
     database.rows(Progress).bulk_create(
-        [progress], update_conflicts=True, unique_fields=["name"], update_fields=["number", "data", "at"]
+        # Sorted, so that two workers queue instead of deadlocking.
+        sorted(rows, key=lambda row: row.name),
+        update_conflicts=True,
+        unique_fields=["name"],
+        update_fields=["number", "data", "at"],
     )
 
 
@@ -30,5 +37,5 @@ def data(database: Database, name: str) -> dict[str, Any]:
     return database.rows(Progress).filter(name=name).values_list("data", flat=True).first() or {}
 
 
-def forget(database: Database, name: str) -> None:
-    database.rows(Progress).filter(name=name).delete()
+def forget(database: Database, *names: str) -> None:
+    database.rows(Progress).filter(name__in=names).delete()

@@ -55,12 +55,24 @@ _DUE = f"""
     ORDER BY account_id LIMIT {_PAGE}"""
 
 
-def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
+def backlog(store: Store) -> int:
+    """The transfers that checkpoints have yet to be laid over."""
+    return max(store.last_seq() - progress.number(store, _LAID), 0)
+
+
+def roll_up(
+    store: Store, stopping: Callable[[], bool] = lambda: False, place: dict[str, int] | None = None
+) -> int:
     """Bring the roll-up up to date, and return how many checkpoints were laid."""
-    if store.last_seq() > (mark := rolled_up(store)) and (final := horizon.last_final(store)) > mark:
+    place = {} if place is None else place
+    if (
+        not place
+        and store.last_seq() > (mark := rolled_up(store))
+        and (final := horizon.last_final(store)) > mark
+    ):
         store.write(lambda: _advance(store, final))
     done = progress.number(store, _LAID)
-    mark, laid, after = rolled_up(store), 0, 0
+    mark, laid, after = place.setdefault("mark", rolled_up(store)), 0, 0
     beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
     while done < mark and (
         due := store.query(
@@ -72,7 +84,7 @@ def roll_up(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
             while accounts:
                 count, accounts = store.write(partial(checkpoints.lay, store, accounts))
                 laid += count
-                if stopping():
+                if count and stopping():
                     return laid
     if done < mark:
         store.write(lambda: progress.note(store, _LAID, mark))

@@ -10,6 +10,7 @@ from datetime import date, datetime, timedelta
 from functools import partial, reduce
 from itertools import groupby
 from operator import itemgetter, or_
+from typing import Any
 
 from dateutil.relativedelta import relativedelta
 from django.db.models import Exists, OuterRef, Q, Sum
@@ -42,19 +43,33 @@ Groups = dict[tuple[int, ...], list[int]]
 """From an asset and its accounts, in order of id, to the debits and the credits of each account in turn."""
 
 
-def summarise(store: Store, stopping: Callable[[], bool] = lambda: False) -> int:
+def backlog(store: Store) -> int:
+    """The rolled-up transfers that it has yet to look at, once there are enough of them."""
+    waiting = rolled_up(store) - progress.number(store, SUMMARISED)
+    return waiting if waiting >= BUSY else 0
+
+
+def summarise(
+    store: Store, stopping: Callable[[], bool] = lambda: False, place: dict[str, Any] | None = None
+) -> int:
     """Bring the summaries up to the roll-up's mark, and return how many were written."""
-    done, mark = progress.number(store, SUMMARISED), rolled_up(store)
+    place = {} if place is None else place
+    if not place:
+        place.update(done=progress.number(store, SUMMARISED), mark=rolled_up(store))
+    done, mark = place["done"], place["mark"]
     if mark - done < BUSY:
         return 0
     added, written = store.rows(Transfer).filter(seq__gt=done, seq__lte=mark), 0
-    touched = {days.day_of(slot) for slot, _ in rollup.count_by_slot(store, added)}
-    for span in sorted({span for day in touched for span in _spans_of(day)}):
-        if stopping():
-            return written
+    if "spans" not in place:
+        touched = {days.day_of(slot) for slot, _ in rollup.count_by_slot(store, added)}
+        place["spans"] = sorted({span for day in touched for span in _spans_of(day)})
+    while place["spans"]:
+        span = place["spans"].pop(0)
         transfers = store.rows(Activity).filter(start__range=span).aggregate(sum=Sum("transfers"))["sum"]
         if (transfers or 0) >= BUSY:
             written += store.write(partial(_extend, store, span, mark))
+        if stopping():
+            return written
 
     def pass_the_untouched() -> None:
         locks.take(store, locks.ROLL_UP)
