@@ -86,7 +86,7 @@ class Details:
             json_object(metadata),
             user_data_of(user_data),
             actor_of(actor),
-            conditions_of(only_if),
+            () if only_if is None else conditions_of(only_if),
         )
 
     @property

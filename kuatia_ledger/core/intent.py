@@ -161,7 +161,9 @@ class TransferBuilder:
         return self._note(*named, *split.parties)
 
     def _note(self, *named: object) -> Self:
-        self._rows += [one for one in named if type(one) is not str]
+        for one in named:
+            if type(one) is not str:
+                self._rows.append(one)
         return self
 
     def _add(self, line: Line, payer: str | None = None) -> Self:

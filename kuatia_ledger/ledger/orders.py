@@ -34,7 +34,8 @@ class Order:
 
     def parts(self) -> Sequence[Line | NewPosting]:
         """They name the accounts and assets to look up."""
-        return (*sharing.named(self.intent), *self.intent.offsets)
+        intent = self.intent
+        return (*(sharing.named(intent) if intent.splits else intent.lines), *intent.offsets)
 
     def draft(self, directory: Directory) -> Draft:
         return (sharing.utmost if self.intent.splits else draft)(self.intent, directory)

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from typing import cast
 
 from ..core import sharing, shortfalls
-from ..core.envelope import Envelope, Line
+from ..core.envelope import Envelope, Line, NewPosting
 from ..core.errors import LedgerError
 from ..core.keys import Key
 from ..core.needs import Needs
@@ -48,7 +48,7 @@ def settle(
     run = Run(attempt, orders, atomic=atomic)
     state = run.load(key, alone=last and atomic and len(orders) == 1 and not run.asks)
     store, entries, directory = attempt.store, run.decide(state), state.directory
-    if atomic and run.can_overlap(state):
+    if atomic and len(orders) > 1 and run.can_overlap(state):
         announced = (feed.announce(store, entry, directory) for entry in entries)
         bulk.write_as_decided(store, [orders[number].key for number in run.drafts], announced, directory)
     else:
@@ -93,7 +93,7 @@ class Run:
     def load(self, key: Key | None, *, alone: bool = False) -> State:
         """Draft the orders that are not replays, and load what they need between them."""
         new = self._new_orders()
-        needs = Needs(self._directory(list(new.values())))
+        needs = Needs(self._directory(new.values()))
         for number, order in new.items():
             try:
                 drafted = order.draft(needs.directory)
@@ -112,8 +112,10 @@ class Run:
 
     def decide(self, state: State) -> Iterator[Entry]:
         """The new transfers, in order. `state` moves on past each but the last."""
-        payers = (position for drafted in self.drafts.values() for position in drafted.debits)
-        debits, before = Debits(self._context, state.directory, payers) if self.asks else None, None
+        debits, before = None, None
+        if self.asks:
+            payers = (position for drafted in self.drafts.values() for position in drafted.debits)
+            debits = Debits(self._context, state.directory, payers)
         for number, order in enumerate(self._orders):
             if before:
                 state.apply(before.envelope, before.id)
@@ -143,6 +145,8 @@ class Run:
                 attempt.distrusts_memory = True
                 raise Raced from None
             raise
+        if self._atomic:
+            return entries
         refusals = {number: each for number, each in self.outcomes.items() if isinstance(each, LedgerError)}
         for number, refusal in refusals.items():
             if (verdict := attempt.verdict(refusal)) in (Verdict.WAIT, Verdict.FREE) and attempt.patience:
@@ -197,13 +201,17 @@ class Run:
                 seen.add(order.key.digest)
         return new
 
-    def _directory(self, orders: Sequence[Order]) -> Directory:
-        return self._context.directory(
-            [part for order in orders for part in order.parts()]
-            + [Line(each.account, each.asset, 0) for order in orders for each in order.only_if],
-            {order.intent.details.book for order in orders},
-            [code for order in orders for code in order.also],
-        )
+    def _directory(self, orders: Iterable[Order]) -> Directory:
+        parts: list[Line | NewPosting] = []
+        books: set[str | None] = set()
+        also: list[str | None] = []
+        for order in orders:
+            parts += order.parts()
+            books.add(order.intent.details.book)
+            also += order.also
+            for each in order.only_if:
+                parts.append(Line(each.account, each.asset, 0))
+        return self._context.directory(parts, books, also)
 
     def _refuse(self, number: int, refusal: LedgerError) -> None:
         refusal.index = self._orders[number].index

@@ -28,12 +28,20 @@ CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hash
 RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
     gate integer;
+    account bigint;
     done text := pg_my_temp_schema() = 0 OR kuatia_require_real_tables();
 BEGIN
     FOREACH gate IN ARRAY gates LOOP
         done := pg_advisory_xact_lock_shared('kuatia_ledger_account'::regclass::oid::integer, gate);
     END LOOP;
-    done := kuatia_share_accounts(accounts);
+    -- As kuatia_share_accounts, but without its count, which a transaction's first statement has no use for.
+    IF statement_timestamp() = transaction_timestamp() AND cardinality(accounts) <= 8 THEN
+        FOREACH account IN ARRAY accounts LOOP
+            done := pg_advisory_xact_lock_shared(account # ('kuatia_ledger_account'::regclass::oid::bigint << 31));
+        END LOOP;
+    ELSE
+        done := kuatia_share_accounts(accounts);
+    END IF;
     -- A snapshot hides changes made since it was taken. Locking a changed row raises an error instead.
     IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
         PERFORM FROM kuatia_ledger_ledgerstate FOR SHARE;

@@ -19,6 +19,7 @@ Named = Account | Asset | Book
 
 # As deep as an envelope's lines are, or the assets of `floors` among a call's keywords.
 _DEPTH = 3
+_NAMED = (Account, Asset, Book)
 _REFUSALS = {
     Account: ("account", UnknownAccount),
     Asset: ("asset", UnknownAsset),
@@ -45,15 +46,16 @@ def require_same_ledger(store: Store, accounts: QuerySet[Account]) -> None:
 
 def from_elsewhere(alias: str, given: Iterable[object], depth: int = _DEPTH) -> Iterator[Named]:
     for one in given:
-        if one is None or type(one) in (str, int):
+        if one is None or type(one) in (str, int) or (type(one) is dict and not one):
             continue
-        if isinstance(one, Intent):
-            yield from from_elsewhere(alias, one._rows if one._built else [one.lines], depth)
-        elif isinstance(one, Expect | UpTo):
-            yield from from_elsewhere(alias, one._rows)
-        elif isinstance(one, Account | Asset | Book):
+        if isinstance(one, _NAMED):
             if one._state.db not in (None, alias):
                 yield one
+        elif isinstance(one, Intent):
+            if named := one._rows if one._built else [one.lines]:
+                yield from from_elsewhere(alias, named, depth)
+        elif isinstance(one, Expect | UpTo):
+            yield from from_elsewhere(alias, one._rows)
         elif depth and isinstance(one, Mapping):
             yield from from_elsewhere(alias, (*one, *one.values()), depth - 1)
         elif depth and isinstance(one, list | tuple):
