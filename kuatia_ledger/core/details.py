@@ -81,11 +81,11 @@ class Details:
             key_of(key),
             None if book is None else code_of(book, "book", "name"),
             text(description, "description", limits.DESCRIPTION),
-            _reference_of(reference),
+            "" if reference == "" else _reference_of(reference),
             None if effective_at is None else moment(effective_at, "effective_at"),
-            json_object(metadata),
-            user_data_of(user_data),
-            actor_of(actor),
+            "{}" if metadata is None else json_object(metadata),
+            NO_USER_DATA if user_data is None else user_data_of(user_data),
+            "" if actor == "" else actor_of(actor),
             () if only_if is None else conditions_of(only_if),
         )
 

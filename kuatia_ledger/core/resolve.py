@@ -47,11 +47,12 @@ def resolve(draft: Draft, state: State, *, scope: str, nonce: bytes) -> Envelope
     consumes: list[PostingId] = []
     creates = list(draft.creates)
     for position, amount in draft.debits.items():
-        chosen = state.select(position, amount)
-        left = sum([posting.amount for posting in chosen]) - amount
+        left = -amount
+        for posting in state.select(position, amount):
+            left += posting.amount
+            consumes.append(posting.id)
         if left < 0 and state.directory.accounts[position[0]].policy is Policy.NO_OVERDRAFT:
             _refuse(draft, state, position, amount + left)
-        consumes += [posting.id for posting in chosen]
         # Change is less than the last posting chosen. Cutting it up would multiply a large balance's fragments.
         creates += [NewPosting(*position, left)] if left > 0 else holding(position, left, state.directory)
     keyed = draft.details.key is not None

@@ -86,8 +86,9 @@ class Run:
         self.outcomes: dict[int, Outcome] = {}
         # The call's own key is the attempt's to replay.
         self._used: dict[str, Used] = {}
-        if digests := [each.key.digest for each in orders if each.key and each.key is not attempt.key]:
-            self._used = keys.find(attempt.store, digests)
+        if len(orders) != 1 or orders[0].key is not attempt.key:
+            digests = [each.key.digest for each in orders if each.key and each.key is not attempt.key]
+            self._used = keys.find(attempt.store, digests) if digests else {}
             attempt.unused += [digest for digest in digests if digest not in self._used]
 
     def load(self, key: Key | None, *, alone: bool = False) -> State:

@@ -259,13 +259,15 @@ BEGIN
             RAISE SQLSTATE 'KL001' USING MESSAGE = 'a posting to consume has gone';
         END IF;
     END IF;
-    INSERT INTO kuatia_ledger_posting
-        (id, transfer_seq, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id)
-    SELECT (number << 20) + position, number, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id
-    FROM unnest((SELECT outputs));
-    INSERT INTO kuatia_ledger_journalline (id, transfer_seq, account_id, asset_id, amount, memo, effective_at)
-    SELECT (number << 20) + position, number, account_id, asset_id, amount, memo, t.effective_at
-    FROM unnest((SELECT lines));
+    WITH postings AS (
+        INSERT INTO kuatia_ledger_posting
+            (id, transfer_seq, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id)
+        SELECT (number << 20) + position, number, account_id, asset_id, amount, payer_id, status, hold_id, reservation_id
+        FROM unnest((SELECT outputs))
+    ), lines AS (
+        INSERT INTO kuatia_ledger_journalline (id, transfer_seq, account_id, asset_id, amount, memo, effective_at)
+        SELECT (number << 20) + position, number, account_id, asset_id, amount, memo, t.effective_at
+        FROM unnest((SELECT lines)))
     INSERT INTO kuatia_ledger_event (at, transfer_seq, kind) VALUES (t.recorded_at, number, 'transfer.committed');
     RETURN true;
 END $$;

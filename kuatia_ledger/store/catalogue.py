@@ -144,14 +144,15 @@ class Catalogue:
         return connection.alias, vars(connection).get("schema_name")
 
     def _add_accounts(self, directory: Directory, codes: Collection[str]) -> None:
-        ledger, folded = self._ledger, {code: fold(code) for code in codes}
-        found = {
-            name: None if name in self._doubted else _MEMORY.get((ledger, name)) for name in folded.values()
-        }
-        if missing := [name for name, account in found.items() if account is None]:
-            found.update(self.read_accounts(missing))
-        for code, name in folded.items():
-            if account := found[name]:
+        ledger, missing = self._ledger, {}
+        for code in codes:
+            if (name := fold(code)) not in self._doubted and (account := _MEMORY.get((ledger, name))):
+                directory.accounts[code] = directory.accounts[account.code] = account
+            else:
+                missing[code] = name
+        found = self.read_accounts(list(set(missing.values()))) if missing else {}
+        for code, name in missing.items():
+            if account := found.get(name):
                 directory.accounts[code] = directory.accounts[account.code] = account
 
     def _load_asset(self, folded: str) -> AssetState | None:

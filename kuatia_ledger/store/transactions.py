@@ -12,7 +12,7 @@ neither to have tidied up, and puts the connection back as `begin` found it.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from enum import Enum, auto
+from enum import Enum, StrEnum, auto
 from typing import Any
 
 from django.db import Error, transaction
@@ -26,7 +26,7 @@ from .outbox import Outbox
 _AFTER_COMMIT = "kuatia_after_commit"
 
 
-class Purpose(Enum):
+class Purpose(StrEnum):
     """Each has the options of its BEGIN. READ COMMITTED lets a write see what it has waited for."""
 
     WRITE = "ISOLATION LEVEL READ COMMITTED"
@@ -190,12 +190,12 @@ class Transaction:
             connection.on_commit(self._committed)
             if connection.vendor == "postgresql":
                 with _unwrapped(connection), connection.cursor() as cursor:
-                    cursor.execute(f"SET TRANSACTION {self.purpose.value}")
+                    cursor.execute(f"SET TRANSACTION {self.purpose}")
 
     def _begin_with(
         self, execute: Callable[..., Any], sql: str, params: Any, many: bool, context: Any
     ) -> Any:
-        cursor, begin = context["cursor"].cursor, f"BEGIN {self.purpose.value}"
+        cursor, begin = context["cursor"].cursor, f"BEGIN {self.purpose}"
         if many or not driver.binds_here(cursor):
             with _unwrapped(self.connection), self.connection.cursor() as beginning:
                 beginning.execute(begin)

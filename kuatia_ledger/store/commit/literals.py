@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 from types import NoneType
 from typing import Any
 
+# False and True are found as 0 and 1, which PostgreSQL reads as booleans too.
+_COMMON: dict[object, str] = {None: "", "": '""', "{}": "{}", **{n: str(n) for n in range(10)}}
+
 
 def array(values: Iterable[object]) -> str:
     """An array of numbers, plain words, or elements that are quoted already."""
@@ -14,11 +17,7 @@ def array(values: Iterable[object]) -> str:
 
 
 def record(values: Iterable[object]) -> str:
-    fields = [
-        "" if value is None else str(value) if type(value) is int else _field(value) if value != "" else '""'
-        for value in values
-    ]
-    return f"({','.join(fields)})"
+    return f"({','.join([_COMMON[value] if value in _COMMON else _field(value) for value in values])})"
 
 
 def nested(text: str) -> str:

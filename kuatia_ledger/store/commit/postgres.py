@@ -56,7 +56,7 @@ class PostgresStore(Store):
         parts = iter(found.split(","))
         return Loaded(
             [posting for position in needs.spend for posting in _postings(position, next(parts))],
-            {position: Balance(*map(int, next(parts).split())) for position in limited},
+            {position: Balance(*map(int, next(parts).split())) for position in limited} if limited else {},
         )
 
     def append(self, entries: Sequence[Entry], directory: Directory, *, last: bool = False) -> None:
@@ -86,7 +86,9 @@ def _loading(needs: Needs, lock: Lock, limited: Sequence[Position]) -> tuple[str
     accounts, assets = needs.directory.accounts, needs.directory.assets
     if len(needs.spend) == 1 and lock is Lock.SKIP and not (limited or needs.queues):
         [(position, amount)] = needs.spend.items()
-        return _LOAD_ONE, [accounts[position[0]].id, assets[position[1]].id, amount, needs.least(position)]
+        numbers = accounts[position[0]].id, assets[position[1]].id, amount, needs.least(position)
+        # As texts, which the driver sends sooner and the server need not cast.
+        return _LOAD_ONE, [*map(str, numbers)]
     return _LOAD, [
         array(needs.turns(queued=lock is Lock.WAIT)),
         array([accounts[account].id for account, _ in needs.spend]),
@@ -101,7 +103,7 @@ def _loading(needs: Needs, lock: Lock, limited: Sequence[Position]) -> tuple[str
 
 def _known(directory: Directory) -> list[object]:
     hashes = dict(sorted([(account.id, account.hash) for account in directory.accounts.values()]))
-    return [array(gates_of(hashes)), array(hashes), array(hashes.values()), directory.epoch]
+    return [array(gates_of(hashes)), array(hashes), array(hashes.values()), str(directory.epoch)]
 
 
 def _arguments(entry: Entry, directory: Directory) -> list[object]:

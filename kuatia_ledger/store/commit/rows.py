@@ -75,7 +75,7 @@ class Rows:
             (
                 seq,
                 bytes.fromhex(entry.id),
-                envelope.kind.value,
+                str(envelope.kind),
                 entry.effective_at,
                 entry.recorded_at,
                 details.effective_at is not None,
