@@ -85,7 +85,6 @@ def write_row(
     checks_key: bool = True,
 ) -> Row:
     """As `write`, for work whose result is a row, which the key then stands for."""
-
     noun = "reservation" if model is PendingSaga else str(model._meta.model_name)
 
     def recording(attempt: Attempt) -> Row:
@@ -94,13 +93,10 @@ def write_row(
         keys.record(context.store, key, {noun: row.pk})
         return row
 
-    return write(
-        context,
-        recording,
-        key,
-        lambda result: replayed(context.store, model, result[noun]),
-        checks_key=checks_key,
-    )
+    def replay(result: dict[str, Any]) -> Row:
+        return replayed(context.store, model, result[noun])
+
+    return write(context, recording, key, replay, checks_key=checks_key)
 
 
 def replayed(store: Store, model: type[Row], id: int) -> Row:
@@ -115,13 +111,8 @@ class Attempt:
     def __init__(
         self, context: Context, key: Key | None, lock: Lock, patience: int, awaited: Collection[str]
     ) -> None:
-        self.context, self.store, self.key, self.patience, self._awaited = (
-            context,
-            context.store,
-            key,
-            patience,
-            awaited,
-        )
+        self.context, self.store, self.key = context, context.store, key
+        self.patience, self._awaited = patience, awaited
         self.lock = Lock.WAIT if lock is Lock.SKIP and not self.store.on_postgresql else lock
         self.replaying = self.distrusts_memory = self._freed = False
 

@@ -22,8 +22,8 @@ BEGIN
     RETURN true;
 END $$;
 
--- Share the gates and the accounts' locks, then report whether the accounts and the ledger's rules are still as the caller knows them.
--- `hashes` are in the order of the accounts' ids.
+-- Share the gates and the accounts' locks, then report whether the accounts and the ledger's rules are still as the
+-- caller knows them. `hashes` are in the order of the accounts' ids.
 CREATE OR REPLACE FUNCTION kuatia_enter(gates integer[], accounts bigint[], hashes text[], known_epoch bigint)
 RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
