@@ -15,6 +15,7 @@ PAGES = {
     str(path.relative_to(ROOT)): path.read_text() for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 }
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+EXAMPLES_OF_ANY_KIND = re.compile(r"^ *```.*?^ *```", re.DOTALL | re.MULTILINE)
 OWNERS = {"ledger": Ledger, "builder": TransferBuilder, "tx": Block, "slice": Slice, "reports": reports}
 SIGNATURES = [
     (owner, name, " ".join(parameters.split()))
@@ -39,7 +40,9 @@ MODELS = [name for name in models.__all__ if hasattr(getattr(models, name), "_me
 
 
 @pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if EXAMPLE.search(text)))
-def test_the_examples_run(page, database, tmp_path, monkeypatch):
+def test_the_examples_run(page, database, tmp_path, monkeypatch, settings):
+    del settings.KUATIA_LEDGER  # A new project has none.
+    monkeypatch.setitem(conf.DEFAULTS, "SAGA_RETRY_SECONDS", 0)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "manual"}
     for example in EXAMPLE.findall(PAGES[page]):
@@ -102,9 +105,40 @@ def test_a_models_fields_and_properties_are_listed(name):
     assert set(re.findall(r"\*`(\w+)`\*", first_column)) == properties - links
 
 
-def test_every_option_of_a_command_is_described():
-    manual = "".join(PAGES.values())
-    assert [option for options in commands().values() for option in options if option not in manual] == []
+def described_options(command, page):
+    """The options that stand as code in the prose of a section that names the command, or in its own row."""
+    prose = EXAMPLES_OF_ANY_KIND.sub(lambda example: " ".join(re.findall(r"\w+", example[0])), page)
+    return {
+        word
+        for section in re.split(r"^#+ |^\| (?=`kuatia_)", prose, flags=re.MULTILINE)
+        if re.search(rf"\b{command}\b", section)
+        for code in re.findall(r"`([^`]+)`", section)
+        for word in code.split()
+        if word.startswith("-")
+    }
+
+
+def test_an_option_is_not_described_by_a_longer_one_an_example_or_another_commands():
+    page = """
+# Paying
+```sh
+# Quietly
+kuatia_pay --quiet
+```
+It takes `--date-order dmy`.
+# Others
+| `kuatia_payout` | takes `--date` |
+| `kuatia_pay` | takes `-o FILE` |
+"""
+    assert described_options("kuatia_pay", page) == {"--date-order", "-o"}
+
+
+@pytest.mark.parametrize(("command", "options"), sorted(commands().items()))
+def test_every_option_of_a_command_is_described(command, options):
+    manual = [text for name, text in PAGES.items() if name.startswith("docs/") and "upgrading" not in name]
+    described = {option for page in manual for option in described_options(command, page)}
+    # The page of commands describes that one for all of them.
+    assert set(options) - described - {"--database"} == set()
 
 
 def test_links_lead_somewhere():

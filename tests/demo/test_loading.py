@@ -86,7 +86,7 @@ def test_the_command_prints_a_login_and_a_curl_line_that_work(ledger, client, se
 
     (_, old_password), (printed, password) = run(), run()
 
-    assert "exchange:pool" in printed
+    assert len(printed.splitlines()) <= 20
     assert Group.objects.count() == 4
     header, path = re.search(r'curl -H "Authorization: (.+)" http://127.0.0.1:8123(\S+)', printed).groups()
     listed = client.get(path, headers={"Authorization": header}).json()["results"]

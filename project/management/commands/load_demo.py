@@ -15,19 +15,21 @@ USERNAME = "demo"
 CHECKER = "checker"
 
 WELCOME = """
+The demo's books hold a year in the life of a small marketplace.
+
 Back office   {site}/admin/kuatia_ledger/
   user        {user}
   password    {password}
 
-A payment waits under Approvals, which only a second person can approve:
+Start with Reports, or post an entry with New transfer. A large payment waits
+under Approvals, and only a second person can approve it:
   user        {checker}
   password    {checkers_password}
 
-API           {site}/api/
-  docs        {site}/api/docs/
-  token       {token}
+API           {site}/api/docs/
+  curl -H "Authorization: Token {token}" {site}/api/accounts/
 
-curl -H "Authorization: Token {token}" {site}/api/accounts/
+Manual        docs/index.md
 """
 
 
@@ -51,7 +53,6 @@ class Command(BaseCommand):
         approvals.load(user)
         audit.verify()
         token, _ = Token.objects.get_or_create(user=user)
-        call_command("kuatia_report", "trial-balance", stdout=self.stdout)
         logins = {
             "user": USERNAME,
             "password": password,
