@@ -22,10 +22,10 @@ from .signals import SUBJECT
 
 
 def approve(request: Request | int, user: Any, *, reason: str = "", using: str | None = None) -> Request:
-    """Agree as `user`. The last approval carries the request out, in the same transaction.
+    """Approve a request as `user`. The last approval carries the request out, in the same transaction.
 
-    It is not the last if the maker's total for the day now calls for more. If carrying it out is refused, the
-    refusal is recorded and raised. The approval is not, and the request stays pending.
+    The request stays pending if the maker's total for the day now calls for more approvals. If the ledger refuses to
+    carry it out, this records the refusal and raises it. The approval then does not count.
     """
     store, reason = store_for(using), reason_of(reason)
     users.require_checker(user)
@@ -68,13 +68,13 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
 
 
 def reject(request: Request | int, user: Any, *, reason: str = "", using: str | None = None) -> Request:
-    """End a request as `user`, who could have approved it."""
+    """Reject a request as `user`, who must be allowed to approve it."""
     users.require_checker(user)
     return _end(store_for(using), request, Verb.REJECTED, user, reason_of(reason), _require_another)
 
 
 def withdraw(request: Request | int, user: Any, *, reason: str = "", using: str | None = None) -> Request:
-    """End a request as `user`, who made it."""
+    """Withdraw a request as `user`, who must be its maker."""
     return _end(store_for(using), request, Verb.WITHDRAWN, user, reason_of(reason), _require_maker)
 
 

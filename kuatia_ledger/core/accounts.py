@@ -38,7 +38,7 @@ class AccountType(StrEnum):
 
 
 class Flags(IntFlag):
-    """`FROZEN` and `CLOSED` are the ledger's; the user flags are the host's."""
+    """Marks on an account. The ledger sets `FROZEN` and `CLOSED`, and `USER_0` to `USER_7` are for your own use."""
 
     FROZEN = 1 << 0
     CLOSED = 1 << 1

@@ -47,7 +47,10 @@ class DetailArguments(TypedDict, total=False):
 
 @dataclass(frozen=True, slots=True)
 class Details:
-    """Checked details; `Details.of(...)` builds them. Metadata is held as canonical JSON text."""
+    """A transfer's description, key and other details, checked. Build them with `Details.of(...)`.
+
+    `metadata` is held as canonical JSON text.
+    """
 
     key: str | None = None
     book: str | None = None

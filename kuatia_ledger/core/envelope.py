@@ -12,6 +12,8 @@ Position = tuple[str, str]
 
 
 class Kind(StrEnum):
+    """What made a transfer. The ledger sets it, and any ordinary payment or journal entry is a `PAYMENT`."""
+
     PAYMENT = "payment"
     REVERSAL = "reversal"
     ESCROW = "escrow"
@@ -22,6 +24,8 @@ class Kind(StrEnum):
 
 
 class Status(StrEnum):
+    """An active posting can be spent, a reserved one only counts in the total, and a consumed one is history."""
+
     ACTIVE = "active"
     RESERVED = "reserved"
     CONSUMED = "consumed"

@@ -57,7 +57,7 @@ class TransferBuilder:
     def deposit(
         self, account: AccountRef, asset: AssetRef, amount: int, *, external: AccountRef, memo: str = ""
     ) -> Self:
-        """Bring value in. The external account takes a negative posting, so nothing of its own is selected."""
+        """Bring value in from an external account, which gets a negative posting and spends none of its own."""
         self.pay(external, account, asset, amount, memo=memo)
         self._offsets.append(self._lines[-2]._replace(memo="") if memo else self._lines[-2])
         return self
@@ -94,7 +94,7 @@ class TransferBuilder:
     def movement(
         self, payer: AccountRef, payee: AccountRef, asset: AssetRef, amount: int, *, memo: str = ""
     ) -> Self:
-        """As `pay`, or an offset: a negative amount from an account to itself."""
+        """The same as `pay`, but it also accepts an offset, which is a negative amount from an account to itself."""
         source, amount = code_of(payer, "payer"), whole(amount)
         if amount >= 0 or fold(source) != fold(code_of(payee, "payee")):
             return self.pay(payer, payee, asset, amount, memo=memo)

@@ -9,14 +9,14 @@ from .state import Balance, PostingState
 
 
 class Receipt(NamedTuple):
-    """`replayed` is true when the transfer already existed, and this call moved nothing."""
+    """The id of the transfer that a call made. If `replayed` is true, it existed already, and nothing moved now."""
 
     transfer_id: str
     replayed: bool = False
 
 
 class Correction(NamedTuple):
-    """The two halves of a correction. Both are `replayed`, or neither."""
+    """The receipts of a correction's `reversal` and `replacement`. Either both are replays, or neither is."""
 
     reversal: Receipt
     replacement: Receipt
@@ -24,7 +24,11 @@ class Correction(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """What committing would do. `before` and `balances` (after) are keyed by account code and asset code."""
+    """What committing a transfer would do.
+
+    `before` has the balances as they are, and `balances` has them as they would be. Both are keyed by account code
+    and asset code.
+    """
 
     envelope: Envelope
     consumes: Sequence[PostingState]

@@ -21,7 +21,7 @@ _CREDIT_LINES = (Policy.CAPPED_OVERDRAFT, Policy.UNCAPPED_OVERDRAFT)
 
 
 class ReservationStatus(StrEnum):
-    """`PENDING` is a saga commit that is written ahead, and has reserved nothing yet."""
+    """How a reservation stands. `PENDING` is a saga commit that is recorded, and has reserved nothing yet."""
 
     PENDING = "pending"
     RESERVED = "reserved"

@@ -35,4 +35,5 @@ def write_template(layout: Layout, format: TableFormat = "csv") -> Iterator[byte
 
 
 def template_response(layout: Layout, format: TableFormat = "csv") -> Download:
+    """`write_template` as a download."""
     return Download(write_template(layout, format), format, f"{layout}-template")

@@ -74,13 +74,13 @@ class Ledger:
     def create_asset(
         self, code: str, decimals: int, *, name: str = "", unit: int | None = None, actor: object = ""
     ) -> Asset:
-        """Add an asset. With a `unit`, it is credited in fragments of at most that size."""
+        """Add an asset. With a `unit`, each credit is cut into postings of at most that size."""
         return assets.create(self._context(), AssetState(0, code, decimals, unit, name), actor)
 
     def get_or_create_asset(
         self, code: str, decimals: int, *, name: str = "", unit: int | None = None, actor: object = ""
     ) -> tuple[Asset, bool]:
-        """The asset, and whether this call added it. One that exists with other `decimals` is refused."""
+        """Return the asset, and whether this call added it. Other `decimals` than it has raise `AlreadyExists`."""
         return assets.get_or_create(self._context(), AssetState(0, code, decimals, unit, name), actor)
 
     def update_asset(self, asset: AssetRef, *, actor: object = "", **changes: Unpack[AssetChanges]) -> Asset:
@@ -88,7 +88,10 @@ class Ledger:
         return assets.update(self._context(asset), asset, changes, actor)
 
     def create_book(self, name: str, *, actor: object = "", **allowed: Unpack[BookArguments]) -> Book:
-        """Add a book that allows these `assets`, accounts with any of these `flags`, and these `accounts`."""
+        """Add a book, which lists the `assets` and `accounts` that a transfer under it may touch.
+
+        It also allows every account that has one of its `flags`.
+        """
         return books.create(self._context(), name, allowed, actor)
 
     def update_book(self, book: BookRef, *, actor: object = "", **allowed: Unpack[BookArguments]) -> Book:
@@ -127,14 +130,14 @@ class Ledger:
     def freeze(
         self, account: AccountRef, *, debits_only: bool = False, reason: str = "", actor: object = ""
     ) -> Account:
-        """Refuse every debit and credit until `unfreeze`, or with `debits_only` let money still come in.
+        """Refuse every debit and credit of the account until `unfreeze`. With `debits_only`, money can still come in.
 
-        A full freeze is never loosened by this.
+        Asking for `debits_only` does not loosen a full freeze.
         """
         return accounts.freeze(self._context(account), account, actor, reason, debits_only)
 
     def unfreeze(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
-        """Lift a freeze, and return any escrow that was waiting for that."""
+        """Lift a freeze. Any escrow whose return the freeze had delayed then goes back to its payer."""
         return accounts.unfreeze(self._context(account), account, actor, reason)
 
     def close(self, account: AccountRef, *, reason: str = "", actor: object = "") -> Account:
@@ -160,7 +163,7 @@ class Ledger:
         return self._run(lambda context: lookup.transfer(context.store, transfer))
 
     def transfer_by_key(self, key: KeyRef) -> Transfer:
-        """The transfer that was made with this key, in this ledger's scope."""
+        """The transfer that was made with this key, in this ledger's key namespace."""
         return self._run(lambda context: by_key.transfer(context.store, context.scope, key))
 
     def account_history(self, account: AccountRef) -> list[AccountVersion]:
@@ -197,7 +200,7 @@ class Ledger:
         return events.consume(self._context().store, name, handler, limit)
 
     def committed_keys(self, keys: Iterable[KeyRef]) -> set[str]:
-        """Those of the keys that are used in this ledger's scope."""
+        """Which of these keys have been used, in this ledger's key namespace."""
         return self._run(lambda context: by_key.committed(context.store, context.scope, keys))
 
     # Moving value
@@ -246,13 +249,16 @@ class Ledger:
         )
 
     def commit(self, intent: Intent, *, saga: bool = False, **details: Unpack[DetailArguments]) -> Receipt:
-        """Make the transfer in one transaction, or with `saga=True` in several behind a write-ahead record."""
+        """Make the transfer that a `TransferBuilder` built.
+
+        With `saga=True` it takes three transactions, which record the request, reserve the funds and finalize.
+        """
         return (saga_commits.commit if saga else commits.commit)(
             self._context(intent, details), amended(intent, details)
         )
 
     def commit_many(self, intents: Iterable[Intent], *, key: KeyRef | None = None) -> list[Receipt]:
-        """Make the transfers in order, all or nothing. A refusal has the `index` of its intent."""
+        """Make the transfers in order, all or nothing. A refusal's `index` says which intent was refused."""
         return commits.commit_many(self._context(), intents, key)
 
     def commit_each(self, intents: Iterable[Intent]) -> list[Receipt | LedgerError]:
@@ -267,17 +273,17 @@ class Ledger:
         return envelopes.plan(self._context(intent, details), amended(intent, details))
 
     def resolve(self, intent: Intent, **details: Unpack[DetailArguments]) -> Envelope:
-        """Choose the postings, without locking them."""
+        """Choose the postings that an intent would consume and create, without locking them."""
         return envelopes.resolve(self._context(intent, details), amended(intent, details))
 
     def commit_envelope(self, envelope: Envelope, *, key: KeyRef | None = None) -> Receipt:
-        """Commit exactly this envelope. The same one again replays."""
+        """Commit exactly this envelope. Committing the same envelope again is a replay."""
         return envelopes.commit_envelope(self._context(envelope), envelope, key)
 
     def reverse(
         self, transfer: TransferRef, *, reason: str = "", **details: Unpack[DetailArguments]
     ) -> Receipt:
-        """Commit the opposite lines, linked to the original. A second call replays."""
+        """Undo a transfer by committing its opposite lines. A second call replays the first, even without a key."""
         return reversals.reverse(self._context(details), transfer, reason, Details.of(**details))
 
     def refund(
@@ -318,7 +324,10 @@ class Ledger:
         reason: str = "",
         **details: Unpack[DetailArguments],
     ) -> Correction:
-        """Reverse a transfer and commit its replacement, both or neither, on the original's date while that is open."""
+        """Reverse a transfer and commit its replacement, both or neither.
+
+        While the original's day is open, the reversal takes the original's date, and so does an undated replacement.
+        """
         return corrections.correct(
             self._context(replacement, details), transfer, amended(replacement, details), reason
         )
@@ -341,7 +350,7 @@ class Ledger:
     async def acommit(
         self, intent: Intent, *, saga: bool = False, **details: Unpack[DetailArguments]
     ) -> Receipt:
-        """As `commit`. Concurrent calls in one process share a transaction, and each has its own result."""
+        """The async form of `commit`. Concurrent calls in one process share a transaction, but not their results."""
         if any(origins.from_elsewhere(self.using, (intent, details))):
             await sync_to_async(self._context)(intent, details)
         intent = amended(intent, details)
@@ -361,7 +370,7 @@ class Ledger:
         memo: str = "",
         **details: Unpack[DetailArguments],
     ) -> Receipt:
-        """As `pay`, by way of `acommit`."""
+        """The async form of `pay`. Calls that one process makes at the same time share a transaction."""
         return await self.acommit(
             TransferBuilder().pay(payer, payee, asset, amount, memo=memo).build(**details)
         )
@@ -369,7 +378,7 @@ class Ledger:
     async def abalance(
         self, account: AccountRef, asset: AssetRef, *, at: date | datetime | None = None, branch: bool = False
     ) -> int:
-        """As `balance`."""
+        """The async form of `balance`."""
         return await sync_to_async(self.balance)(account, asset, at=at, branch=branch)
 
     # Reserved funds
@@ -385,7 +394,7 @@ class Ledger:
         authority: AccountRef | None = None,
         **details: Unpack[DetailArguments],
     ) -> Hold:
-        """Set an exact amount aside. With an `authority` it is an escrow, and moves there meanwhile."""
+        """Set an exact amount aside. With an `authority` it is an escrow, and the amount waits in that account."""
         context, deadline = (
             self._context(account, asset, authority, details),
             deadline_of(expires_in, expires_at),
@@ -402,13 +411,16 @@ class Ledger:
         final: bool = True,
         **details: Unpack[DetailArguments],
     ) -> Receipt:
-        """Pay all of a hold, or `amount`, or a dict of payees to amounts. A final capture frees the rest."""
+        """Pay a hold out. `to` is one account, which gets `amount` or all that is left, or a dict of payees to amounts.
+
+        The capture ends the hold and frees the rest, unless `final` is false.
+        """
         return holds.capture(self._context(to, details), hold, to, amount, final, Details.of(**details))
 
     def void(
         self, hold: Hold | int, *, reason: str = "", key: KeyRef | None = None, actor: object = ""
     ) -> Hold:
-        """Free all that a hold has left."""
+        """End a hold, and free all that it has left."""
         return holds.void(self._context(), hold, key, actor, reason)
 
     def reserve(
@@ -451,7 +463,10 @@ class Ledger:
         return controls.resume(type(self), self._context(), saga, data, actor)
 
     def retry_saga(self, saga: Saga | int, *, compensate: bool = False, actor: object = "") -> Saga:
-        """Carry on a saga that needs attention. `compensate` says that its stuck step did not happen: undo the rest."""
+        """Run again the step at which a saga that needs attention has stopped.
+
+        With `compensate=True`, you vouch that the step did not happen, and the earlier steps are undone instead.
+        """
         return controls.retry(type(self), self._context(), saga, compensate, actor)
 
     def dismiss_saga(self, saga: Saga | int, *, reason: str = "", actor: object = "") -> Saga:
@@ -461,25 +476,25 @@ class Ledger:
     # Periods
 
     def close_period(self, through: date, *, reason: str = "", actor: object = "") -> PeriodChange:
-        """Refuse from now on anything dated on or before this finished day."""
+        """Close the books through a day that has ended, so that nothing more can be dated on or before it."""
         return periods.close(self._context(), through, actor, reason)
 
     def reopen_period(
         self, through: date | None = None, *, reason: str = "", actor: object = ""
     ) -> PeriodChange:
-        """Leave the books closed only through this earlier day, or with none, not at all."""
+        """Reopen the days after `through`, which stays closed. With no day, reopen everything."""
         return periods.reopen(self._context(), through, actor, reason)
 
     def mark_closing(self, transfer: TransferRef, *, reason: str = "", actor: object = "") -> bool:
-        """Record that this is a closing entry, which the financial statements leave out. False if it was marked."""
+        """Mark a closing entry, so that the financial statements leave it out. Return whether that changed anything."""
         return closings.set_mark(self._context(), transfer, True, actor, reason)
 
     def unmark_closing(self, transfer: TransferRef, *, reason: str = "", actor: object = "") -> bool:
-        """Count a marked entry as any other again. False if it was not marked."""
+        """Take the mark off a closing entry. Return whether that changed anything."""
         return closings.set_mark(self._context(), transfer, False, actor, reason)
 
     def closed_through(self) -> date | None:
-        """The last closed day."""
+        """The last closed day, or None if no period is closed."""
         return self._run(lambda context: periods.closed_through(context.store))
 
     # Upkeep

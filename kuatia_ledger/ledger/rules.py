@@ -64,7 +64,12 @@ class Rule:
 def rule(
     *, every_transfer: bool = False, batched: bool = False
 ) -> Callable[[Callable[[Proposal], object]], Rule]:
-    """Decorates a rule's function. `Rule` has the meanings."""
+    """Mark a function of the `RULES` setting.
+
+    With `every_transfer`, the ledger also asks it about reversals, refunds, captures and finalized reservations. With
+    `batched`, you promise that it writes nothing, and reads only its proposal and tables that a payment does not
+    change. That keeps batches and async payments fast.
+    """
     return partial(Rule, every_transfer=every_transfer, batched=batched)
 
 

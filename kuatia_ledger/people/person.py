@@ -75,7 +75,7 @@ class Person:
     """A user at the ledger, for one request. They write only by `perform`, and through `ledger` they read."""
 
     as_customer = False
-    """Whether only `pay_as_customer` lets the user in, so that its rules apply."""
+    """True if the user may do this only by `pay_as_customer`, so that the limits on customers apply."""
     vet_result: Callable[[Any], None] | None = None
     """Sees each result before it stands or is held, and may raise. Set it only within a transaction."""
     effects: Sequence[Effect] = ()

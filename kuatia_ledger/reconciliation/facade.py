@@ -44,7 +44,7 @@ class Reconciliation:
         self.account, self.asset = self.ledger.account(account), self.ledger.asset(asset)
 
     def open(self) -> BankAccount:
-        """List the account among those to reconcile. Whatever first stores something for it does so too."""
+        """Put the account on the list of those to reconcile. Its first import does that too."""
         return self._write(lambda context: context.bank)
 
     # Statements
@@ -90,7 +90,7 @@ class Reconciliation:
         )
 
     def imports(self) -> list[Imported]:
-        """Those that are not withdrawn, oldest first."""
+        """The imports that have not been withdrawn, oldest first."""
         return [each for each in self._read(records.listed) if not each.withdrawal]
 
     def withdraw_import(self, imported: Imported | int, *, reason: str) -> Withdrawn:
@@ -109,13 +109,13 @@ class Reconciliation:
         return self._write(lambda context: withdrawing.restore_line(context, line, reason))
 
     def layout(self) -> Layout:
-        """The one that is remembered for this account."""
+        """The layout that is remembered for this account's files."""
         return self._read(lambda context: Layout(**context.bank.layout))
 
     def start(
         self, day: date | None = None, balance: int | None = None, outstanding: Iterable[JournalRef] = ()
     ) -> OpeningPosition:
-        """Record the bank's balance as a day began. Earlier journal lines are cleared, unless `outstanding`."""
+        """Record the bank's balance as a day began. Earlier journal lines count as cleared, unless `outstanding`."""
         listed = list(outstanding)
         return self._write(lambda context: opening.start(context, day, balance, listed))
 
@@ -145,7 +145,7 @@ class Reconciliation:
         )
 
     def unmatched(self, limit: int | None = None) -> list[StatementLine]:
-        """The statement lines that no match has, oldest first."""
+        """The statement lines that are not matched, oldest first."""
         return self._read(
             lambda context: list(positions.lines_of(context).unmatched().order_by("date", "id")[:limit])
         )
@@ -153,9 +153,9 @@ class Reconciliation:
     def suggestions(
         self, lines: Sequence[StatementLine], *, wider: bool = False
     ) -> dict[int, list[Suggestion]]:
-        """For a page of unmatched lines, by the id of each: the best first, and each with its reason.
+        """Suggest matches for a page of unmatched lines. The result has a list for each line's id, best first.
 
-        With `wider`, also those that take in other statement lines: a `return`, and a whole `payout`.
+        With `wider`, it also suggests matches that include other statement lines: a `return`, and a whole `payout`.
         """
         return self._read(lambda context: suggesting.suggest(context, lines, wider))
 
@@ -185,7 +185,10 @@ class Reconciliation:
         description: str = "",
         day: date | None = None,
     ) -> Match:
-        """Post a statement line against `account`, and match it. With `journal_lines`, post only what they leave."""
+        """Enter a statement line in the books, with `account` as its other side, and match it.
+
+        If you give `journal_lines`, they are matched too, and only the difference is posted.
+        """
         theirs = list(journal_lines)
 
         def work(context: Context) -> Match:
@@ -220,16 +223,20 @@ class Reconciliation:
         return self._write(lambda context: posting.save_rule(context, contains, self.ledger.account(account)))
 
     def delete_rule(self, rule: PostingRule | int) -> None:
+        """Forget a saved rule."""
         self._write(lambda context: posting.delete_rule(context, rule))
 
     # Proof
 
     def report(self, at: date | None = None, *, limit: int | None = None) -> Report:
-        """As a day ended, or today. `limit` cuts the two lists of lines short, and changes no figure."""
+        """Compare the books with the bank at the end of a day, by default today.
+
+        `limit` shortens the two lists of lines, and changes no figure.
+        """
         return self._read(lambda context: reports.report(context, at or days.today(), limit))
 
     def sign_off(self, day: date) -> SignOff:
-        """Fix the matches of a day that reconciles, and put its figures in the event chain."""
+        """Sign off a day that reconciles. Its matches can then not be undone, and its figures join the event chain."""
         return self._write(lambda context: sign_offs.sign_off(context, day))
 
     def withdraw_sign_off(self, *, reason: str) -> SignOff:

@@ -48,7 +48,11 @@ class CashFlow:
 
 
 def cash_accounts(*, using: str | None = None) -> QuerySet[Account]:
-    """A guess: the external accounts, and the assets with bank, cash, checking or savings in their code or name."""
+    """Guess which accounts hold cash.
+
+    They are the asset accounts with bank, cash, checking or savings in their code or name, and the external accounts
+    that are assets or have no type.
+    """
     named = Q(code__iregex=_CASH_WORDS) | Q(name__iregex=_CASH_WORDS)
     external = Q(policy=Policy.EXTERNAL)
     return (

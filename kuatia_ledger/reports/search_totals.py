@@ -26,7 +26,7 @@ FEW = 20_000
 
 
 class Group(NamedTuple):
-    """`key` is an account, a description, or the first day of a month."""
+    """The debits and credits of one group of lines. `key` is an account, a description, or a month's first day."""
 
     key: Account | str | date
     debit: int

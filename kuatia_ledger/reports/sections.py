@@ -19,13 +19,15 @@ class Row(NamedTuple):
 
 
 class Section(NamedTuple):
+    """One part of a financial statement: a row for each account, and a total for each column."""
+
     type: AccountType | None
     rows: list[Row]
     totals: tuple[int, ...]
 
 
 class Change(NamedTuple):
-    """A figure beside its earlier self. `figure` names an attribute of the report; a total has no `account`."""
+    """How a figure differs from the earlier report's. `figure` names the attribute, and a total has no `account`."""
 
     figure: str
     account: Account | None

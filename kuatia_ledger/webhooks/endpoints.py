@@ -91,19 +91,19 @@ def rotate_secret(endpoint: EndpointRef, *, actor: object = "", using: str | Non
 def disable_endpoint(
     endpoint: EndpointRef, *, reason: str = "", actor: object = "", using: str | None = None
 ) -> Endpoint:
-    """Stop sending. Its events wait until it is enabled."""
+    """Stop sending to an endpoint. Its events wait until it is enabled."""
     values = {"status": Endpoint.Status.DISABLED, "reason": reason_of(reason), "retry_at": None}
     return _change(endpoint, using, "disabled", actor, lambda row: values, reason=values["reason"])
 
 
 def enable_endpoint(endpoint: EndpointRef, *, actor: object = "", using: str | None = None) -> Endpoint:
-    """Carry on where it stopped, without waiting for a retry."""
+    """Start sending to an endpoint again from where it stopped, without waiting for a retry."""
     values = {"status": Endpoint.Status.ENABLED, "reason": "", **NOT_FAILING}
     return _change(endpoint, using, "enabled", actor, lambda row: values)
 
 
 def replay(endpoint: EndpointRef, seq: int, *, actor: object = "", using: str | None = None) -> Endpoint:
-    """Send again every event from number `seq` on, or for the first time those from before it was added."""
+    """Send an endpoint every event from number `seq` on, even those that it has had or that are older than it."""
 
     def decide(row: Endpoint) -> dict[str, Any]:
         if type(seq) is not int or not 1 <= seq <= row.cursor + 1:
@@ -119,12 +119,12 @@ def replay(endpoint: EndpointRef, seq: int, *, actor: object = "", using: str | 
 
 
 def send_test(endpoint: EndpointRef, *, actor: object = "", using: str | None = None) -> Endpoint:
-    """Have the next delivery send it one message of the type "webhook.test", even if it is disabled."""
+    """Have the sender send an endpoint one message of the type "webhook.test", even if it is disabled."""
     return _change(endpoint, using, "test_requested", actor, lambda row: {"test_wanted": True})
 
 
 def remove_endpoint(endpoint: EndpointRef, *, actor: object = "", using: str | None = None) -> None:
-    """Forget it, with its secret and its attempts."""
+    """Delete an endpoint, with its secret and its attempts."""
     store = _store_of(endpoint, using)
 
     def work() -> None:

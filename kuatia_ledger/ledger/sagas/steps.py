@@ -27,7 +27,7 @@ class RetryStep(Exception):
 
 
 class StepFailed(Exception):
-    """Raise it from `run` when the step has certainly not happened, on this try or any earlier one, and will not."""
+    """Raise it from `run` only if the step has certainly not happened, on this try or any other, and never will."""
 
 
 class PauseSaga(Exception):
@@ -144,7 +144,7 @@ class LedgerStep(Step):
 
 @register_step
 class PayStep(LedgerStep):
-    """As `Ledger.pay`."""
+    """A step that calls `Ledger.pay`, and is undone by a reversal."""
 
     name = "kuatia.pay"
 
@@ -163,7 +163,7 @@ class PayStep(LedgerStep):
 
 @register_step
 class DepositStep(LedgerStep):
-    """As `Ledger.deposit`."""
+    """A step that calls `Ledger.deposit`, and is undone by a reversal."""
 
     name = "kuatia.deposit"
 
@@ -188,7 +188,7 @@ class DepositStep(LedgerStep):
 
 @register_step
 class WithdrawStep(LedgerStep):
-    """As `Ledger.withdraw`."""
+    """A step that calls `Ledger.withdraw`, and is undone by a reversal."""
 
     name = "kuatia.withdraw"
 

@@ -19,7 +19,10 @@ _PAPERS = (".pdf", ".png", ".jpg", ".jpeg", ".html", ".htm", ".xsl", ".xsd", ".s
 
 
 def read_statements(file: IO[bytes], layout: Layout | None = None) -> list[Statement]:
-    """The statements in a bank's file. One that does not add up is refused, and so is a doubt about a sign."""
+    """Read the statements in a bank's file, and store nothing.
+
+    The file is refused if a statement does not add up, or if it is unclear whether an amount is money in or out.
+    """
     return read_file(file, layout).unless_a_card(False).settled()
 
 

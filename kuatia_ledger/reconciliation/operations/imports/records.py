@@ -19,7 +19,10 @@ from .spans import unpacked
 
 @dataclass(frozen=True)
 class Imported:
-    """How many lines were `added`, and how many `known` already. `skipped` counts other accounts' statements."""
+    """The result of an import: how many lines were `added`, and how many were `known` already.
+
+    `skipped` counts the file's statements of other accounts.
+    """
 
     added: int
     known: int

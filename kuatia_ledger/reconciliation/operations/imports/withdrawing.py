@@ -25,7 +25,7 @@ OTHER_VERB = "lines_withdrawn"
 
 @dataclass(frozen=True)
 class Withdrawn:
-    """How many `lines` count no longer, and how many `matches` were undone. Other imports have the `kept` lines too."""
+    """How many `lines` were withdrawn, how many `matches` undone, and how many lines `kept` for other imports."""
 
     lines: int
     kept: int
