@@ -1,6 +1,7 @@
 """The event chain, a head noted earlier, and the consumers that follow the chain."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from django.db.models import Max
 
@@ -9,21 +10,25 @@ from ..models import Consumer, Event
 from ..models.events import transfer_payload
 from ..store import Store
 from .results import Head, Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible
 
 _OF_TRANSFER = ("transfer__id", "transfer__kind", "transfer__effective_at", "transfer__recorded_at")
 
 
+@divisible
 def check_chain(scan: Scan) -> Problems:
-    expected = 1
-    for page in scan.pages("events", scan.store.rows(Event).filter(seq__isnull=False), "seq"):
-        for (seq,) in page:
-            if seq > expected:
-                yield Problem("chain", f"event {expected}", f"is missing; the next is {seq}")
-            elif seq < 1:
+    numbered = scan.store.rows(Event).filter(seq__isnull=False)
+    strays = numbered.filter(seq__lt=1).values_list("seq", flat=True)
+    for page in scan.pages("events", numbered, "seq", changed=strays):
+        seqs = [seq for (seq,) in page]
+        for before, seq in pairwise([0, *seqs]):
+            if seq < 1:
                 yield Problem("chain", f"event {seq}", "has a number below 1")
-            expected = max(seq + 1, 1)
-        yield from scan.each([seq for (seq,) in page], _examine, lambda store, seq: f"event {seq}")
+            elif before != seq - 1:
+                last = numbered.filter(seq__range=(1, seq - 1)).aggregate(last=Max("seq"))["last"] or 0
+                if last < seq - 1:
+                    yield Problem("chain", f"event {last + 1}", f"is missing; the next is {seq}")
+        yield from scan.each(seqs, _examine, lambda store, seq: f"event {seq}")
 
 
 def check_head(scan: Scan, noted: Head) -> Problems:
@@ -47,8 +52,8 @@ def check_consumers(scan: Scan) -> Problems:
 
 def _examine(store: Store, seqs: Sequence[int]) -> Problems:
     # Each link starts from its predecessor's stored hash, so that one bad row does not condemn all the rest.
-    hashes = {seqs[0] - 1: _hash_of(store, seqs[0] - 1)}
-    events = store.rows(Event).filter(seq__range=(seqs[0], seqs[-1])).order_by("seq")
+    hashes = {seq: _hash_of(store, seq) for seq in {seq - 1 for seq in seqs}.difference(seqs)}
+    events = store.rows(Event).filter(seq__in=seqs).order_by("seq")
     for seq, stored, kind, at, data, *transfer in events.values_list(
         "seq", "hash", "kind", "at", "data", *_OF_TRANSFER
     ):

@@ -10,11 +10,17 @@ from ..models import AmountSum, Hold, JournalLine, Posting, Transfer
 from ..models.transfers import row_id
 from ..store import Store
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible
 
 
+def changed(scan: Scan) -> set[int]:
+    moved = scan.new_transfers.filter(hold__isnull=False).values_list("hold", flat=True)
+    return scan.named("hold", "hold").union(moved)
+
+
+@divisible
 def check_holds(scan: Scan) -> Problems:
-    for page in scan.pages("holds", scan.store.rows(Hold), "id"):
+    for page in scan.pages("holds", scan.store.rows(Hold), "id", changed=changed(scan)):
         yield from scan.each([id for (id,) in page], _examine, lambda store, id: f"hold {id}")
 
 

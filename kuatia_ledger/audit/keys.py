@@ -1,6 +1,7 @@
 """Used keys, from both sides: what a key made exists, and what was made under a key is what the key replays."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 from uuid import UUID
 
@@ -11,7 +12,7 @@ from ..models import Account, Hold, IdempotencyKey, PendingSaga, Saga, Transfer
 from ..store import Store, keys
 from ..store.database import chunks
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible, walk
 
 _MADE: dict[type[Model], tuple[str, ...]] = {
     Transfer: ("transfer", "transfers"),
@@ -33,11 +34,25 @@ def named(result: dict[str, Any], model: type[Model]) -> list[Any]:
     return [id for value in values for id in (value if isinstance(value, list) else [value])]
 
 
+@divisible
 def check_results(scan: Scan) -> Problems:
-    for page in scan.pages("keys", scan.store.rows(IdempotencyKey).filter(result__isnull=False), "digest"):
+    rows = scan.store.rows(IdempotencyKey).filter(result__isnull=False)
+    new = (list(rows.filter(digest__in=digests).values_list("digest")) for digests in new_digests(scan))
+    for page in chain(scan.pages("keys", rows, "digest"), new):
         # A batch's result can name 10,000 transfers.
         for digests in chunks([digest for (digest,) in page], 50):
             yield from scan.each(digests, _examine, lambda store, digest: f"key {digest}")
+
+
+def new_digests(scan: Scan) -> Iterator[Sequence[str]]:
+    """Keys have no order of time, so the new ones are found from what they made."""
+    for page in walk(scan.new_transfers, "seq", "scope", "key", "nonce"):
+        made = {
+            batch_of(bytes(nonce)) if key is None else key_digest(scope, key) for _, scope, key, nonce in page
+        }
+        yield from chunks([digest for digest in made if digest])
+    for subject in ("hold", "reservation", "saga"):
+        yield from chunks([digest for event in scan.news(subject) if (digest := event.payload.get("key"))])
 
 
 def of_transfers(store: Store, transfers: Sequence[Transfer]) -> Problems:

@@ -9,9 +9,11 @@ from django.db.models import Model
 from ..core.reservations import ReservationStatus
 from ..models import Event, Hold, PendingSaga, Saga
 from ..store import Store, terms
-from . import keys
+from ..store.database import chunks
+from . import holds, keys, reservations, sagas
+from .increments import Span, apart_from
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible, walk
 
 
 class _Subject(NamedTuple):
@@ -22,6 +24,7 @@ class _Subject(NamedTuple):
     model: type[Model]
     statuses: Mapping[str, str]
     terms: Callable[[Any], str]
+    changed: Callable[[Scan], set[int]]
     related: Sequence[str] = ()
 
 
@@ -36,6 +39,7 @@ _SUBJECTS = (
         Hold,
         {"created": "open", **_named_alike("captured", "voided", "expired")},
         terms.digest_of_hold,
+        holds.changed,
     ),
     _Subject(
         "reservation",
@@ -43,6 +47,7 @@ _SUBJECTS = (
         PendingSaga,
         {"created": "reserved", **_named_alike("finalized", "released", "expired")},
         terms.digest_of_reservation,
+        reservations.changed,
     ),
     _Subject(
         "saga",
@@ -50,6 +55,7 @@ _SUBJECTS = (
         Saga,
         {"started": "running", **_named_alike(*Saga.Status.values)},
         lambda saga: terms.digest_of_saga(saga, saga.steps.all()),
+        sagas.changed,
         ["steps"],
     ),
 )
@@ -69,8 +75,11 @@ _STATUSES = f"""
     HAVING coalesce(max(stored), '') <> coalesce(max(told), '{ReservationStatus.PENDING}') ORDER BY subject"""
 
 
+@divisible
 def check_statuses(scan: Scan) -> Problems:
     for subject in _SUBJECTS:
+        if not (scan.claim() and (scan.due or _new_statuses_differ(scan, subject))):
+            continue
         kinds = {f"'{subject.noun}.{verb}'": status for verb, status in subject.statuses.items()}
         sql = _STATUSES.format(
             table=subject.model._meta.db_table,
@@ -86,10 +95,41 @@ def check_statuses(scan: Scan) -> Problems:
             )
 
 
+def _new_statuses_differ(scan: Scan, subject: _Subject) -> bool:
+    assert scan.increment
+    told: dict[int, str] = {}
+    for event in scan.news(subject.noun):
+        if status := subject.statuses.get(event.kind.partition(".")[2]):
+            told[int(event.payload[subject.noun])] = status if event.payload.get("final", True) else "open"
+    for part in apart_from([Span(scan.increment.top(subject.model, "id"))], told):
+        for page in walk(scan.store.rows(subject.model).filter(part.filter("id")), "id", "status"):
+            if any(status != told.pop(id, ReservationStatus.PENDING) for id, status in page):
+                return True
+    return bool(told)
+
+
+def _announcing_changed(scan: Scan, subject: _Subject, kind: str) -> Iterator[int]:
+    """The ids of the first events of all that is new or has changed. Most that change are young."""
+    wanted = subject.changed(scan)
+    for event in scan.news(subject.noun):
+        if event.kind == kind:
+            wanted.discard(int(event.payload[subject.noun]))
+            yield event.id
+    for ids in chunks(sorted(wanted)):
+        among = ", ".join(f"'{id:d}'" for id in ids)
+        sql = f"SELECT id FROM kuatia_ledger_event WHERE kind = '{kind}' AND {scan.fact(subject.noun)} IN ({among})"
+        yield from (id for (id,) in scan.store.query(f"{sql} ORDER BY id DESC LIMIT {len(ids)}"))
+
+
+@divisible
 def check_terms(scan: Scan) -> Problems:
     for subject in _SUBJECTS:
-        announcements = scan.store.rows(Event).filter(kind=f"{subject.noun}.{next(iter(subject.statuses))}")
-        for page in scan.pages(f"terms of {subject.noun}s", announcements, "id"):
+        kind = f"{subject.noun}.{next(iter(subject.statuses))}"
+        announcements, changed = (
+            scan.store.rows(Event).filter(kind=kind),
+            _announcing_changed(scan, subject, kind),
+        )
+        for page in scan.pages(f"terms of {subject.noun}s", announcements, "id", changed=changed):
             yield from scan.each(
                 [id for (id,) in page], partial(_examine, subject), lambda store, id: f"event with id {id}"
             )

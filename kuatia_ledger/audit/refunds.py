@@ -8,14 +8,22 @@ from ..core.refunds import Refundable
 from ..models import Transfer
 from ..store import Store, history
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible
 from .transfers import name_of
 
 
+@divisible
 def check_refunds(scan: Scan) -> Problems:
     rows = scan.store.rows(Transfer)
     refunded = rows.filter(id__in=rows.filter(refund_of__isnull=False).values("refund_of"))
-    for page in scan.pages("refunds", refunded, "seq"):
+    changed = [
+        seq
+        for original in ("refund_of", "reverses", "reverses__refund_of")
+        for seq in scan.new_transfers.filter(**{f"{original}__seq__isnull": False}).values_list(
+            f"{original}__seq", flat=True
+        )
+    ]
+    for page in scan.pages("refunds", refunded, "seq", changed=changed):
         yield from scan.each([seq for (seq,) in page], _examine, name_of)
 
 

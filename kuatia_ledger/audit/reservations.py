@@ -16,14 +16,23 @@ from ..store.database import chunks
 from ..store.postings import Lock
 from . import keys
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible
 
 # One request can have 10,000 lines.
 _AT_ONCE = 50
 
 
+def changed(scan: Scan) -> set[int]:
+    """One that is still pending has no event."""
+    if not scan.increment:
+        return set()
+    live = scan.store.rows(PendingSaga).filter(status__in=["pending", "reserved"])
+    return scan.named("reservation", "reservation").union(live.values_list("id", flat=True))
+
+
+@divisible
 def check_reservations(scan: Scan) -> Problems:
-    for page in scan.pages("reservations", scan.store.rows(PendingSaga), "id"):
+    for page in scan.pages("reservations", scan.store.rows(PendingSaga), "id", changed=changed(scan)):
         for ids in chunks([id for (id,) in page], _AT_ONCE):
             yield from scan.each(ids, _examine, lambda store, id: f"reservation {id}")
 

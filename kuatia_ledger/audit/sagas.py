@@ -9,15 +9,24 @@ from ..store import Store
 from ..store.database import chunks
 from . import keys
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible
 
 _Step = SagaStep.Status
 _LEDGER_STEPS = ("kuatia.pay", "kuatia.deposit", "kuatia.withdraw")
 _AT_ONCE = 50
 
 
+def changed(scan: Scan) -> set[int]:
+    """A step can end without an event."""
+    if not scan.increment:
+        return set()
+    live = scan.store.rows(Saga).filter(status__in=Saga.UNFINISHED)
+    return scan.named("saga", "saga").union(live.values_list("id", flat=True))
+
+
+@divisible
 def check_sagas(scan: Scan) -> Problems:
-    for page in scan.pages("sagas", scan.store.rows(Saga), "id"):
+    for page in scan.pages("sagas", scan.store.rows(Saga), "id", changed=changed(scan)):
         for ids in chunks([id for (id,) in page], _AT_ONCE):
             yield from scan.each(ids, _examine, lambda store, id: f"saga {id}")
 

@@ -9,20 +9,24 @@ from ..core.canonical import transfer_id
 from ..core.envelope import Envelope, Line, net
 from ..models import Posting, Transfer
 from ..store import Store, history
-from . import keys
+from . import accounts, keys
 from .results import Problem
-from .scan import Problems, Scan
+from .scan import Problems, Scan, divisible
 
 _ROWS_AT_ONCE = 20_000
 
 
+@divisible
 def check_transfers(scan: Scan) -> Problems:
     sized = scan.store.rows(Transfer).annotate(
         size=F("consumed_count") + F("created_count") + F("line_count")
     )
     for page in scan.pages("transfers", sized, "seq", "size"):
         for seqs in _by_size(page):
-            yield from scan.each(seqs, _examine, name_of)
+            found = list(scan.each(seqs, _examine, name_of))
+            yield from found
+            if found and scan.increment:
+                yield from accounts.add_up_those_of(scan, seqs)
 
 
 def name_of(store: Store, seq: int) -> str:
@@ -45,19 +49,18 @@ def _by_size(page: Sequence[tuple[int, int]]) -> Iterator[list[int]]:
 
 
 def _examine(store: Store, seqs: Sequence[int]) -> Problems:
-    span = seqs[0], seqs[-1]
-    transfers = list(store.rows(Transfer).filter(seq__range=span).select_related("book").order_by("seq"))
-    spent = _spent(store, span)
+    transfers = list(store.rows(Transfer).filter(seq__in=seqs).select_related("book").order_by("seq"))
+    spent = _spent(store, seqs)
     for transfer, envelope in zip(transfers, history.envelopes(store, transfers), strict=True):
         for check, message in _faults(transfer, envelope, spent[transfer.seq]):
             yield Problem(check, f"transfer {transfer.id}", message)
     yield from keys.of_transfers(store, transfers)
 
 
-def _spent(store: Store, span: tuple[int, int]) -> dict[int, list[Line]]:
+def _spent(store: Store, seqs: Sequence[int]) -> dict[int, list[Line]]:
     """The postings that each transfer consumed, negated."""
     spent = defaultdict(list)
-    postings = store.rows(Posting).filter(consumed_by__gte=span[0], consumed_by__lte=span[1])
+    postings = store.rows(Posting).filter(consumed_by__in=seqs)
     for seq, account, asset, amount in postings.values_list(
         "consumed_by", "account__code", "asset__code", "amount"
     ):

@@ -5,7 +5,7 @@ from django.core.management import CommandError, call_command
 from django.db import connections, transaction
 
 from kuatia_ledger import audit, errors
-from kuatia_ledger.audit import caches, scan, transfers
+from kuatia_ledger.audit import scan, transfers
 from kuatia_ledger.models import Checkpoint, Event
 from tests.books import race
 
@@ -86,7 +86,6 @@ def test_an_event_that_cannot_be_numbered_is_named(past, tamper):
 
 def test_small_pages_reach_every_row(past, tamper, monkeypatch):
     monkeypatch.setattr(scan, "PAGE", 2)
-    monkeypatch.setattr(caches, "PAGE", 1)
     monkeypatch.setattr(transfers, "_ROWS_AT_ONCE", 6)
     told = {}
     result = audit.verify(progress=lambda stage, done, total: told.update({stage: (done, total)}))
