@@ -7,7 +7,7 @@ from typing import Any
 from django.conf import settings
 from django.core import checks
 
-from . import conf
+from . import conf, encryption
 
 _MOST_SECONDS = 3_600
 
@@ -32,6 +32,19 @@ def _faults() -> Iterator[tuple[str, str]]:
     for name in ("WEBHOOK_TIMEOUT_SECONDS", "WEBHOOK_RETRY_SECONDS"):
         if type(given := conf.setting(name)) not in (int, float) or not 0 < given <= _MOST_SECONDS:
             yield name, f"more than 0 and at most {_MOST_SECONDS:,} seconds"
+    if encryption.keys() and find_spec("cryptography") is None:
+        yield "WEBHOOK_SECRET_KEYS", 'empty until "kuatia-ledger[encryption]" is installed'
+    elif not _lists_keys():
+        yield "WEBHOOK_SECRET_KEYS", "a list of keys, each made by cryptography's Fernet.generate_key()"
+
+
+def _lists_keys() -> bool:
+    if not isinstance(keys := encryption.keys(), list | tuple):
+        return False
+    try:
+        return not keys or bool(encryption.cipher(keys))
+    except (TypeError, ValueError):
+        return False
 
 
 def _lists_networks() -> bool:

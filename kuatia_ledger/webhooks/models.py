@@ -9,6 +9,7 @@ from ..models.fields import InstantField
 from ..models.record import Record
 from .core.destinations import LONGEST_URL, parse
 from .core.kinds import LONGEST_KIND
+from .encryption import SecretField, Undecryptable
 
 LONGEST_ERROR = 500
 
@@ -31,8 +32,8 @@ class Endpoint(Record):
     """Rises with each change that a person makes, so that a worker notices."""
 
     # Not serialized, so that `dumpdata` leaves them out.
-    secret = models.CharField(max_length=64, serialize=False)
-    old_secret = models.CharField(max_length=64, blank=True, serialize=False)
+    secret = SecretField(max_length=512, serialize=False)
+    old_secret = SecretField(max_length=512, blank=True, serialize=False)
     old_secret_until = InstantField(null=True)
 
     started_after = models.BigIntegerField()
@@ -60,6 +61,13 @@ class Endpoint(Record):
     def signing_secrets(self, now: datetime) -> list[str]:
         overlapping = self.old_secret_until is not None and now < self.old_secret_until
         return [secret for secret in (self.secret, self.old_secret if overlapping else "") if secret]
+
+    @property
+    def lack_of_secret(self) -> str:
+        """Why nothing can be signed for it, if so."""
+        if isinstance(self.secret, Undecryptable):
+            return "no key decrypts its secret; put the key back in WEBHOOK_SECRET_KEYS, or rotate its secret"
+        return "" if self.secret else "it has no secret, since dumps leave those out; rotate its secret"
 
 
 class Attempt(Record):

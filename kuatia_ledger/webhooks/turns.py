@@ -24,8 +24,6 @@ MOST_LINES = 1_000
 FRESH_SECONDS = 1
 """Transfers are shown together, which is quicker: up to so many lines, and for so long."""
 
-_NO_SECRET = Reply(error="it has no secret, since dumps leave those out; rotate its secret")
-
 
 class Sending(NamedTuple):
     """`began` and `deadline` are on the monotonic clock."""
@@ -99,11 +97,12 @@ class Turn:
         return Client(destinations.parse(self.endpoint.url), conf.allowed_networks())
 
     def _post(self, message: Message, at: datetime, deadline: float) -> Future[float]:
-        if secrets := self.endpoint.signing_secrets(at):
+        if not (lack := self.endpoint.lack_of_secret):
+            secrets = self.endpoint.signing_secrets(at)
             return self._client.post(
                 signatures.headers(message.id, message.body, secrets, at), message.body, deadline
             )
-        self._client.reply = _NO_SECRET
+        self._client.reply = Reply(error=lack)
         unsent: Future[float] = Future()
         unsent.set_result(time.monotonic())
         return unsent
