@@ -10,7 +10,7 @@ from django.core import checks
 from django.db import connections, router
 from django.utils.module_loading import import_string
 
-from . import conf
+from . import conf, telemetry
 from .audit import guards, sequence
 from .core import limits
 from .core.accounts import Flags
@@ -84,6 +84,10 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "SAGA_RETRIES": (_is_count, "a whole number, and not negative"),
     "SAGA_RETRY_SECONDS": (_is_seconds, "a number of seconds, and not negative"),
     "CONSOLIDATE_ABOVE": (_is_count, "a whole number, and not negative"),
+    "OPENTELEMETRY": (
+        lambda given: given is False or (given is True and telemetry.is_installed()),
+        'False, or True with "kuatia-ledger[opentelemetry]" installed',
+    ),
 }
 
 

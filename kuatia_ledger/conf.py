@@ -22,6 +22,7 @@ DEFAULTS: dict[str, Any] = {
     "SAGA_RETRIES": 3,
     "SAGA_RETRY_SECONDS": 0.1,
     "CONSOLIDATE_ABOVE": 32,
+    "OPENTELEMETRY": False,
 }
 
 

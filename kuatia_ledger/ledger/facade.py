@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar, Unpack
 
 from asgiref.sync import sync_to_async
 
+from .. import telemetry
 from ..core import limits
 from ..core.assets import AssetState
 from ..core.deadlines import deadline_of
@@ -51,6 +52,7 @@ from .upkeep.steps import Upkeep
 Result = TypeVar("Result")
 
 
+@telemetry.operations(but=("atomic", "transaction"))
 class Ledger:
     """The books on one database. It keeps no state, so one instance can serve every thread.
 

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeVar
 from django.db import Error, models
 from django.db.backends.base.base import BaseDatabaseWrapper
 
+from .. import telemetry
 from ..core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
 from . import driver, failures, transactions
 from .failures import Raced
@@ -86,6 +87,7 @@ class Database:
                 refused = isinstance(failure, LedgerError) and transaction.state is State.OPEN
                 if not (isinstance(failure, Raced) or (refused and remedy and remedy(failure))):  # type: ignore[arg-type]
                     raise
+                telemetry.note_retries()
         raise Contention("other transactions kept getting there first; run the whole transaction again")
 
     @contextmanager

@@ -8,6 +8,7 @@ from functools import partial
 from types import TracebackType
 from typing import Any, NamedTuple, Self, Unpack
 
+from ... import telemetry
 from ...core import limits
 from ...core.amounts import positive
 from ...core.assets import AssetState
@@ -35,6 +36,7 @@ from .recorded_reads import RecordedReads
 class _Outcome(NamedTuple):
     receipt: Receipt | None
     holds: list[Hold]
+    replayed: bool = False
 
 
 class Block:
@@ -137,12 +139,13 @@ class Block:
             self._transaction.__exit__(kind, error, trace)
             return
         with self._transaction:
-            receipt, placed = self._finish()
+            receipt, placed, _ = self._finish()
         self.receipt = receipt
         for promised, hold in zip(self._promised, placed, strict=True):
             vars(promised).update(vars(hold))
         self.holds = self._promised
 
+    @telemetry.operation("atomic", lambda block: block._context.store.alias)
     def _finish(self) -> _Outcome:
         self._purse.require_all_used()
         origins.require_own(self._context.store, self._purse.payees)
@@ -166,6 +169,7 @@ class Block:
         return _Outcome(
             result["transfer"] and Receipt(result["transfer"], replayed=True),
             [attempts.replayed(self._context.store, Hold, id) for id in result["holds"]],
+            replayed=True,
         )
 
     def _asset(self, ref: AssetRef, *named: object) -> AssetState:

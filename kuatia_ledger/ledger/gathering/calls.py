@@ -15,13 +15,14 @@ Answer = Receipt | BaseException | None
 
 @dataclass(slots=True, eq=False)
 class Call:
-    """`identity` is that of the caller's connection. `awaited` and `room` come from the rounds that it was in."""
+    """`identity` is that of the caller's connection. The fields after `future` come from its rounds."""
 
     order: Order
     identity: str | None
     future: "asyncio.Future[Answer]"
     awaited: tuple[str, ...] = ()
     room: int | None = None
+    retries: int = 0
 
     @property
     def is_abandoned(self) -> bool:

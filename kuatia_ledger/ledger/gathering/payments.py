@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from asgiref.sync import sync_to_async
 
+from ... import telemetry
 from ...conf import setting
 from ...core.receipts import Receipt
 from ..orders import Order
@@ -33,6 +34,8 @@ async def commit(using: str | None, order: Order, alone: Callable[[], Receipt]) 
         except asyncio.CancelledError:
             queue.note_cancellation()
             raise
+        if call.retries:
+            telemetry.note_retries(call.retries)
     if isinstance(answer, BaseException):
         raise answer
     return answer or await sync_to_async(alone)()

@@ -177,8 +177,10 @@ class Queue:
             if isinstance(step, Again):
                 call.awaited += step.awaited
                 call.room = step.room or call.room
+                call.retries += 1
                 again.append(call)
             elif isinstance(step, Side):
+                call.retries += 1
                 aside.setdefault(step, []).append(call)
             else:
                 answers.append((call, step))
