@@ -84,6 +84,14 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "SAGA_RETRIES": (_is_count, "a whole number, and not negative"),
     "SAGA_RETRY_SECONDS": (_is_seconds, "a number of seconds, and not negative"),
     "CONSOLIDATE_ABOVE": (_is_count, "a whole number, and not negative"),
+    **{
+        f"HEALTH_{name}_SECONDS": (_is_seconds, "a number of seconds, and not negative")
+        for name in ("UPKEEP", "LAG", "READER", "SAGA", "AUDIT")
+    },
+    "HEALTH_IGNORE": (
+        lambda given: isinstance(given, list | tuple) and all(isinstance(code, str) for code in given),
+        'a list of problems\' codes, such as ["audit_overdue", "consumer_behind:mailer"]',
+    ),
     "OPENTELEMETRY": (
         lambda given: given is False or (given is True and telemetry.is_installed()),
         'False, or True with "kuatia-ledger[opentelemetry]" installed',

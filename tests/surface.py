@@ -27,6 +27,8 @@ MODULES = [
     ".approvals",
     ".audit",
     ".files",
+    ".health",
+    ".health.prometheus",
     ".reconciliation",
     ".reports",
     ".sagas",

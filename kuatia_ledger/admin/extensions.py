@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from .. import conf, permissions
+from ..health import Problem
 from ..models import Transfer
 from .tasks import Task
 from .widgets.cells import Cell
@@ -64,6 +65,8 @@ class Extension(NamedTuple):
     """What stands before the dot in the kinds of its events, and how the event log calls those."""
     event_links: Mapping[str, Subject] = {}
     """How the event log names each of those subjects that has a page."""
+    problem_link: Callable[[Screen, Problem], str] = lambda screen, problem: ""
+    """Where one of its health problems leads from the overview. It is empty for any other."""
 
 
 def installed() -> list[Extension]:

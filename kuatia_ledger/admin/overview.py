@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 from urllib.parse import urlencode
 
@@ -11,26 +11,22 @@ from django.utils.timesince import timesince
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from .. import audit, days, permissions, reports
+from .. import audit, days, health, permissions, reports
 from ..core.envelope import Kind
-from ..ledger.upkeep import deferrals
-from ..ledger.upkeep.standing import LAST_UPKEEP
-from ..models import Account, Asset, Progress, Saga, Transfer
+from ..models import Account, Asset, Saga, Transfer
 from ..reports.closings import WithoutClosings
 from ..store import store_for
 from ..store.caches import totals
 from . import extensions
 from .accounts import account_list
 from .money_charts import money_charts
-from .sagas import saga_pages
-from .tasks import Task, counted, how_many, overdue_holds
+from .tasks import Task, counted, how_many
 from .widgets import cells, charts, fields, figures, labels
 from .widgets.cells import Column, Table
 from .widgets.screens import Link, Screen
 
 ACTIVITY_DAYS = 91
-UPKEEP_LATE = timedelta(minutes=15)
-MOST_DEFERRED = 5
+_LISTS = {"sagas_stuck": ("saga_changelist", "stuck"), "holds_overdue": ("hold_changelist", "overdue")}
 
 
 @dataclass
@@ -49,7 +45,7 @@ class Standing:
 class Overview(Screen):
     def content(self) -> dict[str, Any]:
         standings = self._standings()
-        upkeep = self.rows(Progress).filter(name=LAST_UPKEEP).first()
+        state = health.check(self.ledger.using)
         audited = audit.last_result(self.ledger.using)
         transfers = self.rows(Transfer).exclude(kind=Kind.BOOKKEEPING).select_related("reverses")
         recent = list(transfers.order_by("-effective_at", "-seq")[:5])
@@ -59,14 +55,14 @@ class Overview(Screen):
                 "balanced": all(standing.balanced for standing in standings),
                 "totals": self._totals(standings),
                 "closed_through": cells.day(self.ledger.closed_through()),
-                "upkeep": upkeep and _ago(upkeep.at),
+                "upkeep": _ago(state.figures.get("upkeep_age_seconds")),
                 "audit": audited,
                 "audited": audited and figures.written_time(audited.at),
                 "tasks": [
-                    *self._failures(standings, audited),
+                    *self._unbalanced(standings),
+                    *self._problems(state),
                     *self._queues(),
                     *(task for app in extensions.installed() for task in app.tasks(self)),
-                    *self._upkeep(upkeep, bool(recent)),
                 ],
                 "recent": self._recent(recent),
                 "first_steps": [] if recent else self._first_steps(),
@@ -157,23 +153,32 @@ class Overview(Screen):
         shown = money_charts(self, asset, days.day_of(recent[0].effective_at))
         return shown | {"charted_assets": others if len(assets) > 1 else []}
 
-    def _failures(self, standings: list[Standing], audited: audit.Verification | None) -> Iterator[Task]:
+    def _unbalanced(self, standings: list[Standing]) -> Iterator[Task]:
+        """No health problem, since finding it takes every account's total."""
         for code in (standing.asset.code for standing in standings if not standing.balanced):
             url = self.links.url("account_trial_balance", asset=code)
             yield Task(_("%s does not balance") % code, _("Have kuatia_verify run now."), url, "bad")
-        if audited and not audited.ok:
-            yield Task(_("The last audit found faults"), str(audited.problems[0]), tone="bad")
+
+    def _problems(self, state: health.Health) -> Iterator[Task]:
+        for problem in state.problems:
+            advice = f"{problem.detail.rstrip('.')}. {problem.advice}" if problem.detail else problem.advice
+            yield Task(problem.summary, advice, self._link(problem), "bad" if problem.critical else "warn")
+
+    def _link(self, problem: health.Problem) -> str:
+        if problem.code in _LISTS:
+            name, status = _LISTS[problem.code]
+            return self.links.url(name, status=status)
+        kind, _space, id = problem.subject.partition(" ")
+        if problem.code in ("item_put_off", "item_given_up") and kind in ("hold", "saga", "account"):
+            return self.links.url(f"{kind}_change", id)
+        return next(filter(None, (app.problem_link(self, problem) for app in extensions.installed())), "")
 
     def _queues(self) -> Iterator[Task]:
+        """What waits for a person by design."""
         url = self.links.url
-        if count := how_many(self.rows(Saga).filter(saga_pages.stuck())):
-            words = counted(ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count), count)
-            yield Task(words, _("Stopped part of the way."), url("saga_changelist", status="stuck"), "bad")
         if count := how_many(self.rows(Saga).filter(status=Saga.Status.PAUSED)):
             words = counted(ngettext("%(count)s paused saga", "%(count)s paused sagas", count), count)
             yield Task(words, _("Waiting to be resumed."), url("saga_changelist", status="paused"))
-        if (holds := overdue_holds(self)).tone != "good":
-            yield holds
         if count := how_many(account_list.with_status(self.rows(Account), "frozen")):
             words = counted(ngettext("%(count)s frozen account", "%(count)s frozen accounts", count), count)
             yield Task(
@@ -182,18 +187,6 @@ class Overview(Screen):
                 url("account_changelist", status="frozen"),
                 "info",
             )
-
-    def _upkeep(self, last: Progress | None, in_use: bool) -> Iterator[Task]:
-        if in_use and (last is None or days.now() - last.at > UPKEEP_LATE):
-            yield Task(_("Upkeep is not running"), _("Expired holds stay reserved until kuatia_upkeep runs."))
-        for item in deferrals.deferred(store_for(self.using), MOST_DEFERRED):
-            words = (
-                _("Upkeep has given up on %(what)s") if item.given_up else _("Upkeep has put off %(what)s")
-            )
-            what = f"{labels.DEFERRED.get(item.kind, item.kind)} {item.id}"
-            has_page = item.kind in ("hold", "saga", "account")
-            url = self.links.url(f"{item.kind}_change", item.id) if has_page else ""
-            yield Task(words % {"what": what}, item.error, url, "bad" if item.given_up else "warn")
 
     def _first_steps(self) -> list[Link]:
         url, has_assets = self.links.url, self.rows(Asset).exists()
@@ -210,7 +203,10 @@ class Overview(Screen):
         ]
 
 
-def _ago(instant: datetime) -> str:
-    if days.now() - instant < timedelta(minutes=1):
+def _ago(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    if seconds < 60:
         return _("Just now")
-    return _("%s ago") % timesince(instant, days.now(), depth=1)
+    now = days.now()
+    return _("%s ago") % timesince(now - timedelta(seconds=seconds), now, depth=1)

@@ -7,6 +7,7 @@ from .resources.accounts import Accounts
 from .resources.assets import Assets
 from .resources.books import Books
 from .resources.events import Events
+from .resources.health import Health
 from .resources.holds import Holds
 from .resources.periods import Periods
 from .resources.postings import Postings
@@ -30,6 +31,7 @@ for resource in (
     Reports,
 ):
     router.register(f"{resource.noun}s", resource, resource.noun)
+router.register("health", Health, Health.noun)
 for app in extensions.installed():
     for prefix, optional in app.resources.items():
         router.register(prefix, optional, optional.noun)

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
+from .. import conf, days
 from ..core.errors import SagaStateConflict
 from ..core.keys import SAGA_SCOPE, step_key
 from ..models import Saga, SagaStep, Transfer
@@ -15,6 +17,15 @@ ACTIVE = (Saga.Status.RUNNING, Saga.Status.COMPENSATING)
 UNFINISHED = Saga.UNFINISHED
 
 _STEP_KEY = re.compile(r"([0-9a-f]{32}):[0-9]+")
+
+
+def abandoned_before() -> datetime:
+    return days.now() - timedelta(seconds=conf.setting("HEALTH_SAGA_SECONDS"))
+
+
+def stuck() -> Q:
+    """Needing attention, or left by its process and not picked up by upkeep."""
+    return Q(status=Saga.Status.NEEDS_ATTENTION) | Q(status__in=ACTIVE, lease_until__lte=abandoned_before())
 
 
 def saga_of(store: Store, transfer: Transfer) -> Saga | None:

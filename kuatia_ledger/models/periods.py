@@ -30,6 +30,7 @@ class LedgerState(Record):
             ("manage_assets_and_books", "Can create and update assets and books"),
             ("manage_sagas", "Can retry, resume and dismiss sagas"),
             ("pay_as_customer", "Can use their own accounts through the API, as a customer"),
+            ("view_health", "Can read the ledger's health through the API"),
         ]
 
 

@@ -88,6 +88,6 @@ def test_the_groups_grow_in_power_and_keep_what_a_host_gave_them(database):
     )
     assert held("controller") == set(every) - {"pay_as_customer"}
     assert held("ledger_customer") == {"pay_as_customer"}
-    assert held("auditor") == {"view_ledger"} < held("accountant")
+    assert held("auditor") == {"view_ledger", "view_health"} < held("accountant")
     assert held("accountant") - held("controller") == {"view_user"}
     assert not held("accountant") & {"close_period", "reopen_period", "change_limits", "close_account"}

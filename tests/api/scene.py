@@ -77,6 +77,7 @@ def _shared(asset, book, saga, closing):
         "GET asset-detail": Call(f"assets/{asset}/"),
         "GET book-detail": Call(f"books/{book}/"),
         "GET saga-detail": Call(f"sagas/{saga}/", reach="ledger"),
+        "GET health-list": Call("health/", (can.VIEW_HEALTH,), reach="ledger"),
         "GET period-current": Call("periods/current/"),
         "POST asset-list": Call("assets/", manage, {"code": "EUR", "decimals": 2}, "ledger"),
         "PATCH asset-detail": Call(f"assets/{asset}/", manage, {"name": "Dollar"}, "ledger"),

@@ -91,7 +91,8 @@ def test_staff_see_what_a_customer_must_not(books, calls):
     staff = Api("staff")
     told = {n for n, call in calls[0].items() if scene.tells_of_bob(attempt(books, staff, n, call)[1])}
     assert told >= {name for name in calls[0] if name.startswith("GET") and "-list" in name} - {
-        "GET asset-list"
+        "GET asset-list",
+        "GET health-list",
     }
 
 

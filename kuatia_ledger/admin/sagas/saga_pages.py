@@ -1,7 +1,6 @@
 """Sagas: the list, and a saga's page with its steps."""
 
 import re
-from datetime import timedelta
 from typing import Any
 
 from django.db.models import Q, QuerySet, TextField
@@ -13,7 +12,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days, permissions
-from ...ledger.saga_transfers import ACTIVE, UNFINISHED
+from ...ledger.saga_transfers import ACTIVE, UNFINISHED, abandoned_before, stuck
 from ...ledger.sagas.steps import is_ledger_step
 from ...models import Event, Saga, SagaStep
 from ..widgets import cells, fields, labels
@@ -22,7 +21,6 @@ from ..widgets.labels import Words
 from ..widgets.screens import DetailScreen, Link, ListScreen, Screen
 from .saga_money import Money
 
-ABANDONED_AFTER = timedelta(minutes=5)
 _INTERVENTIONS = {
     "saga.running": _("Carried on"),
     "saga.compensating": _("Told to undo"),
@@ -39,18 +37,12 @@ _TONES = {
 }
 
 
-def stuck() -> Q:
-    """Needing attention, or left by its process and not picked up by upkeep."""
-    abandoned = Q(status__in=ACTIVE, lease_until__lte=days.now() - ABANDONED_AFTER)
-    return Q(status=Saga.Status.NEEDS_ATTENTION) | abandoned
-
-
 def unfinished() -> Q:
     return Q(status__in=UNFINISHED)
 
 
 def is_abandoned(saga: Saga) -> bool:
-    return saga.status in ACTIVE and (saga.lease_until or days.now()) <= days.now() - ABANDONED_AFTER
+    return saga.status in ACTIVE and (saga.lease_until or days.now()) <= abandoned_before()
 
 
 def status_of(saga: Saga) -> Cell:

@@ -81,6 +81,3 @@ def named_flags(also: int = 0) -> dict[int, str]:
 
 def flag_names(flags: int) -> str:
     return ", ".join(name for bit, name in named_flags(flags).items() if bit & flags)
-
-
-DEFERRED = {"hold": _("hold"), "reservation": _("reservation"), "saga": _("saga"), "account": _("account")}

@@ -109,6 +109,8 @@ class Resource(ViewSet):
     lookup_value_regex = "[^/]+"
 
     noun: ClassVar[str]
+    tag: ClassVar[str] = ""
+    """Its heading in the OpenAPI document, if that is not the plural of its noun."""
     coded: ClassVar[str] = ""
     """The field that a URL can give in place of the id, if there is one."""
     query: dict[str, Any]

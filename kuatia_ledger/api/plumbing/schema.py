@@ -27,7 +27,7 @@ class OperationSchema(AutoSchema):
         return f"{self.get_tags()[0]}_{self.view.action}"
 
     def get_tags(self) -> list[str]:
-        return [f"{self.view.noun}s"]
+        return [self.view.tag or f"{self.view.noun}s"]
 
     def get_summary(self) -> str:
         return str(get_doc(getattr(self.view, self.view.action))).partition("\n")[0]

@@ -6,7 +6,7 @@ from django.db import connections, router, transaction
 
 from ... import conf, permissions
 
-AUDITOR = (permissions.VIEW,)
+AUDITOR = (permissions.VIEW, permissions.VIEW_HEALTH)
 ACCOUNTANT = (
     *AUDITOR,
     permissions.POST,

@@ -26,5 +26,6 @@ EXTENSION = Extension(
     ROUTES,
     Tab("webhooks", _("Webhooks"), "webhooks_endpoint_changelist", MANAGE, menu="setup"),
     tasks=standing.tasks,
+    problem_link=standing.problem_link,
     event_subjects={OWN_SUBJECT: _("Webhooks")},
 )
