@@ -6,7 +6,7 @@ from datetime import timedelta
 from random import Random
 from uuid import uuid4
 
-from kuatia_ledger import Ledger, TransferBuilder, days, reports, webhooks
+from kuatia_ledger import Ledger, TransferBuilder, days, health, reports, webhooks
 from kuatia_ledger.ledger.upkeep.standing import LAST_UPKEEP
 from kuatia_ledger.models import Account, Event, JournalLine, Posting, Progress, Transfer
 from kuatia_ledger.reports.statements import cursor_after
@@ -46,6 +46,7 @@ def _operation(name: str) -> Callable[[], object]:
         "past balance": lambda: ledger.balance(SHOP, "USD", at=days.today() - YEAR * random.random()),
         "newest page": _history,
         "accounts": lambda: list(Account.objects.with_balance("USD").order_by("folded")[:PAGE]),
+        "health": health.check,
         "trial balance": reports.trial_balance,
         "past trial balance": lambda: reports.trial_balance(days.today() - YEAR * random.random()),
     }

@@ -45,6 +45,7 @@ OPERATIONS = [
     Operation("accounts", "100 accounts with their balances, that one among them", 10, 2, 0.05),
     Operation("trial balance", "the trial balance over 1,000 accounts", 2, seconds=1),
     Operation("past trial balance", "the same on a random past day", 2, seconds=1),
+    Operation("health", "the health check", 5, 1.5),
     Operation("payment", "a payment to that account", 100, 1.5),
 ]
 

@@ -86,7 +86,7 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "CONSOLIDATE_ABOVE": (_is_count, "a whole number, and not negative"),
     **{
         f"HEALTH_{name}_SECONDS": (_is_seconds, "a number of seconds, and not negative")
-        for name in ("UPKEEP", "LAG", "READER", "SAGA", "AUDIT")
+        for name in ("UPKEEP", "LAG", "READER", "SAGA", "AUDIT", "HISTORY")
     },
     "HEALTH_IGNORE": (
         lambda given: isinstance(given, list | tuple) and all(isinstance(code, str) for code in given),

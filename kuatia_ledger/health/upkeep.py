@@ -80,7 +80,7 @@ def check_sagas(look: Look) -> Findings:
     yield Figure("stuck_sagas", count, "The sagas that need attention, or that their process has left.")
     if count:
         summary = _counted(ngettext("%(count)s stuck saga", "%(count)s stuck sagas", count), count)
-        advice = _("Open each in the back office, to carry it on, undo it or dismiss it.")
+        advice = _("A saga's page says why it stopped, and can carry it on, undo it or dismiss it.")
         yield Problem("sagas_stuck", summary, advice, critical=True)
 
 

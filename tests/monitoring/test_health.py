@@ -241,6 +241,19 @@ def test_an_audit_that_is_overdue_or_found_faults(well, clock):
     assert problems() == []
 
 
+@pytest.mark.commits
+@pytest.mark.on("sqlite")
+def test_incremental_audits_that_take_too_long_over_old_history(well, clock, configure):
+    configure(HEALTH_HISTORY_SECONDS=3_600, HEALTH_IGNORE=["upkeep_stopped"])
+    audit.verify()
+    clock(hours=2)
+    audit.verify(incremental=True, cycle=2)
+    assert problems() == ["audit_incomplete"]
+    assert (figure("audit_age_seconds") // 60, figure("audit_history_age_seconds") // 60) == (0, 120)
+    audit.verify(incremental=True)
+    assert problems() == []
+
+
 @pytest.mark.on("postgresql")
 def test_a_guard_that_is_off_and_a_sequence_that_is_behind(well):
     execute("SET CONSTRAINTS ALL IMMEDIATE; ALTER TABLE kuatia_ledger_hold DISABLE TRIGGER USER")

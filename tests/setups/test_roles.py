@@ -2,7 +2,7 @@ import pytest
 from django.core.management import CommandError, call_command
 from django.db import ProgrammingError, connections
 
-from kuatia_ledger import Ledger
+from kuatia_ledger import Ledger, health
 from tests.books import Books
 from tests.setups import tour
 from tests.setups.roles import GRANTS
@@ -26,3 +26,14 @@ def test_a_role_that_owns_nothing_runs_the_ledger_and_cannot_lift_its_guards(ser
         CommandError, match=r"permission denied for table .*bankaccount\. .* repeat the role's"
     ):
         call_command("kuatia_verify", database=alias)
+
+
+def test_a_role_that_can_only_read_gets_the_same_health(server, new_database, connect):
+    name = new_database()
+    grants = "CREATE ROLE monitor LOGIN; GRANT SELECT ON ALL TABLES IN SCHEMA public TO monitor"
+    server.sql(grants, database=name)
+    owner, monitor = connect(server.settings(name)), connect(server.settings(name, USER="monitor"))
+    Books(Ledger(owner)).deposit("ana", "1.00")
+    theirs, ours = health.check(owner), health.check(monitor)
+    assert [one.code for one in ours.problems] == ["upkeep_stopped"]
+    assert (ours.problems, ours.figures.keys()) == (theirs.problems, theirs.figures.keys())

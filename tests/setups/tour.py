@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 from asgiref.sync import async_to_sync
 
-from kuatia_ledger import AccountType, Policy, audit, days, errors, reports
+from kuatia_ledger import AccountType, Policy, audit, days, errors, health, reports
 from kuatia_ledger.models import Account, Transfer
 from kuatia_ledger.sagas import PayStep
 from tests.books import outcomes, race
@@ -76,6 +76,7 @@ def read_history(books):
     assert [transfer.description for transfer in found] == [DETAILS["description"]] * 3
     assert Account.objects.using(using).with_metadata({"city": "Asunción"}).get().code == "shop"
     assert audit.verify(using).problems == []
+    assert [one for one in health.check(using).problems if one.critical or one.code == "check_failed"] == []
 
 
 def carry_on(books):
