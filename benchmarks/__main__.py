@@ -7,6 +7,7 @@ from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, N
 from collections.abc import Callable
 
 from . import (
+    audits,
     busy,
     calls,
     hosts,
@@ -70,6 +71,13 @@ def parse(arguments: list[str]) -> Namespace:
     add("--sizes", nargs=2, type=_above(200, int), default=[100_000, 1_000_000], metavar=("SMALL", "LARGE"))
     add("--parts", nargs="+", choices=scale.PARTS, default=scale.PARTS[:-1], help="by default all but memory")
     add("--keep", action="store_true", help="keep the ledgers at DATABASE_URL, and use those kept before")
+
+    mode = modes.add_parser("audit", help=audits.HELP)
+    mode.set_defaults(main=audits.main)
+    add = mode.add_argument
+    add("--transfers", type=_above(200, int), default=100_000, help="in the ledger (default 100000)")
+    add("--runs", type=_above(0, int), default=3, help="of each audit (default 3)")
+    add("--keep", action="store_true", help="keep the ledger at DATABASE_URL, or use one that scale kept")
 
     mode = modes.add_parser("workbooks", help="the memory that importing a long workbook takes")
     mode.set_defaults(main=workbooks.main)

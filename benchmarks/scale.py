@@ -59,7 +59,7 @@ class History(NamedTuple):
 def main(server: Server, options: Namespace) -> bool:
     sound = True
     with ExitStack() as stack:
-        ledgers = [stack.enter_context(_history(server, size, options.keep)) for size in options.sizes]
+        ledgers = [stack.enter_context(history(server, size, options.keep)) for size in options.sizes]
         readers = [stack.enter_context(workers(1, each.url))[0] for each in ledgers]
         sizes = [f"{each.size:,} transfers" for each in ledgers]
         if "storage" in options.parts:
@@ -77,7 +77,7 @@ def main(server: Server, options: Namespace) -> bool:
 
 
 @contextmanager
-def _history(server: Server, size: int, keep: bool) -> Iterator[History]:
+def history(server: Server, size: int, keep: bool) -> Iterator[History]:
     if not keep:
         with server.database() as url:
             yield _build(url, size)

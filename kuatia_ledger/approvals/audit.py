@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..audit import Problem
-from ..audit.scan import Problems, Scan
+from ..audit.scan import Problems, Scan, divisible
 from ..models import Event, Saga
 from ..store import Store
 from . import decisions, execution, filing, products
@@ -19,17 +19,20 @@ CHECK = "approvals"
 Told = list[tuple[str, dict[str, Any]]]
 
 
+@divisible
 def check_approvals(scan: Scan) -> Problems:
     told: dict[int, Told] = defaultdict(list)
     events = scan.store.rows(Event).filter(kind__startswith=f"{SUBJECT}.").order_by("id")
     for kind, data in events.values_list("kind", "data").iterator():
         facts = {name: fact for name, fact in (data or {}).items() if name != "version"}
         told[int(facts[SUBJECT])].append((kind.partition(".")[2], facts))
-    unseen = set(told)
-    for page in scan.pages("requests", scan.store.rows(Request), "id"):
-        unseen -= set(ids := [id for (id,) in page])
+    rows = scan.store.rows(Request)
+    for page in scan.pages("requests", rows, "id", changed=scan.named(SUBJECT, SUBJECT)):
+        ids = [id for (id,) in page]
         yield from scan.each(ids, partial(_check_requests, told), lambda _, id: f"request {id}")
-    yield from (Problem(CHECK, f"request {id}", "has events, and no row") for id in sorted(unseen))
+    if scan.claim():
+        for id in sorted(set(told).difference(rows.values_list("id", flat=True))):
+            yield Problem(CHECK, f"request {id}", "has events, and no row")
 
 
 def _check_requests(told: dict[int, Told], store: Store, ids: Sequence[int]) -> Problems:

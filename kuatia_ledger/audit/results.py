@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -124,11 +125,11 @@ def record(store: Store, result: Verification, place: Place | None) -> bool:
 
     def work() -> bool:
         rows = store.rows(Progress).filter(name=_LAST_AUDIT).select_for_update()
-        last = _result(rows.values_list("data", flat=True).first())
-        found = (
-            last and not last.ok and (last.at > result.at or (result.incremental and not last.incremental))
-        )
-        if found and result.ok:
+        last = None
+        # A record that cannot be read is replaced.
+        with suppress(LookupError, TypeError, ValueError):
+            last = _result(rows.values_list("data", flat=True).first())
+        if last and not last.ok and _would_hide(result, last):
             return False
         progress.note(store, _LAST_AUDIT, data=_as_json(vars(result)))
         if place:
@@ -136,6 +137,10 @@ def record(store: Store, result: Verification, place: Place | None) -> bool:
         return True
 
     return store.write(work)
+
+
+def _would_hide(result: Verification, faulty: Verification) -> bool:
+    return (result.incremental and not faulty.incremental) or (result.ok and faulty.at > result.at)
 
 
 def _result(data: dict[str, Any] | None) -> Verification | None:

@@ -1,14 +1,16 @@
 """The audit's checks: every row is as its event says, every match is sound, and every sign-off still holds."""
 
+from bisect import bisect, bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from django.db.models import QuerySet
 
 from .. import days
 from ..audit import Problem
-from ..audit.scan import Problems, Scan
+from ..audit.scan import Problems, Scan, divisible
 from ..models import Event
 from ..store import Store
 from .models import (
@@ -30,35 +32,58 @@ from .operations.imports.spans import unpacked
 Facts = dict[str, Any]
 
 
+class _History:
+    """One bank account's events. Those that the last clean audit did not see are `news`."""
+
+    def __init__(self) -> None:
+        self.events: list[tuple[int, str, Facts]] = []
+        self.news: list[tuple[str, Facts]] = []
+
+    def told(self, verb: str) -> list[Facts]:
+        return [facts for _, said, facts in self.events if said == verb]
+
+    @property
+    def withdrawals(self) -> list[Facts]:
+        return [facts for _, _, facts in self.events if "withdrawal" in facts]
+
+    def changed(self, noun: str) -> set[int]:
+        """The ids that the news has under this noun. A withdrawal also undoes matches."""
+        ids = {int(facts[noun]) for _, facts in self.news if facts.get(noun)}
+        for _, facts in self.news if noun == "match" else ():
+            ids.update(unpacked(facts["matches"]) if "withdrawal" in facts else ())
+        return ids
+
+
+@divisible
 def check_reconciliation(scan: Scan) -> Problems:
     store = scan.store
-    banks = store.rows(BankAccount).select_related("account", "asset").in_bulk()
-    events = store.rows(Event).filter(kind__startswith=f"{SUBJECT}.")
-    told: dict[int, list[tuple[str, Facts]]] = {id: [] for id in banks}
-    for event in events.order_by("id").iterator():
-        kind, facts = event.kind, event.payload
-        told.setdefault(int(facts["bank_account"]), []).append((kind.partition(".")[2], facts))
-    for id, history in told.items():
+    banks = store.rows(BankAccount).select_related("account", "asset").order_by("id").in_bulk()
+    histories, new = {id: _History() for id in banks}, {event.id for event in scan.news(SUBJECT)}
+    for event in store.rows(Event).filter(kind__startswith=f"{SUBJECT}.").order_by("id").iterator():
+        verb, facts = event.kind.partition(".")[2], event.payload
+        history = histories.setdefault(int(facts["bank_account"]), _History())
+        history.events.append((event.id, verb, facts))
+        if event.id in new:
+            history.news.append((verb, facts))
+    for id, history in histories.items():
         if id not in banks:
             yield _problem(f"bank account {id}", "has events, and no row")
             continue
         context = Context(store, banks[id])
-        yield from _check_records(context, history)
-        for page in scan.pages("matches", context.rows(Match), "id"):
-            yield from scan.each(
-                [id for (id,) in page], partial(_check_matches, context), lambda _, id: f"match {id}"
-            )
-        yield from _check_sign_offs(context)
+        yield from _check_records(scan, context, history)
+        yield from _check_matching(scan, context, history)
+        if scan.claim():
+            yield from _check_marks(context, history.withdrawals)
+            yield from _check_counts(context, history)
+        if scan.claim():
+            yield from _check_sign_offs(context)
 
 
 def _problem(row: str, message: str) -> Problem:
     return Problem(SUBJECT, row, message)
 
 
-def _check_records(context: Context, history: list[tuple[str, Facts]]) -> Problems:
-    def told(verb: str) -> list[Facts]:
-        return [facts for said, facts in history if said == verb]
-
+def _check_records(scan: Scan, context: Context, history: _History) -> Problems:
     def signed(row: SignOff) -> Facts:
         # Once it is withdrawn, its matches may change.
         return (
@@ -67,6 +92,7 @@ def _check_records(context: Context, history: list[tuple[str, Facts]]) -> Proble
             else sign_offs.figures_of(row)
         )
 
+    told, withdrawals = history.told, history.withdrawals
     rows = {str(row.id): row for row in context.rows(SignOff)}
     after = {int(facts["sign_off"]): facts.get("after", "") for facts in told("signed_off")}
 
@@ -75,22 +101,48 @@ def _check_records(context: Context, history: list[tuple[str, Facts]]) -> Proble
         context.history(ImportedStatement),
         [{"marks": None} | each for each in told("imported")],
     )
-    withdrawals = [facts for _verb, facts in history if "withdrawal" in facts]
     unmatched = [*told("unmatched"), *(each for facts in withdrawals for each in _undone_by(facts))]
-    yield from _compared("statement", statements, imported, partial(storing.facts_of, context))
-    yield from _compared("file", context.rows(ImportedFile), told("file_imported"), records.facts_of)
-    yield from _compared("withdrawal", context.rows(Withdrawal), withdrawals, withdrawing.facts_of)
-    yield from _check_marks(context, withdrawals)
-    yield from _compared("position", context.rows(OpeningPosition), told("started"), opening.facts_of)
-    yield from _compared("sign_off", signs, told("signed_off"), signed)
-    yield from _compared("sign_off", signs.exclude(undone_at=None), told("withdrawn"), _undoing)
-    yield from _compared("match", matches.exclude(undone_at=None), unmatched, _undoing)
-    for facts in told("matched"):
-        if not matching.facts_of(context, int(facts["first"]), int(facts["last"])).items() <= facts.items():
-            yield _problem(f"match {facts['first']}", f"to {facts['last']} are not as their event says")
-    if matches.count() > sum(facts["count"] for facts in told("matched")):
+    compared = partial(_compared, scan, history)
+    yield from compared("statement", statements, imported, partial(storing.facts_of, context))
+    yield from compared("file", context.rows(ImportedFile), told("file_imported"), records.facts_of)
+    yield from compared("withdrawal", context.rows(Withdrawal), withdrawals, withdrawing.facts_of)
+    yield from compared("position", context.rows(OpeningPosition), told("started"), opening.facts_of)
+    yield from compared("sign_off", signs, told("signed_off"), signed)
+    yield from compared("sign_off", signs.exclude(undone_at=None), told("withdrawn"), _undoing)
+    yield from compared("match", matches.exclude(undone_at=None), unmatched, _undoing)
+
+
+def _check_matching(scan: Scan, context: Context, history: _History) -> Problems:
+    """One event vouches for a run of matches, so a change to one of them has the run hashed again."""
+    matches = context.rows(Match)
+    made = {(int(facts["first"]), int(facts["last"])) for verb, facts in history.news if verb == "matched"}
+    ids = (matches.filter(id__range=run).values_list("id", flat=True) for run in made)
+    undone = sorted(history.changed("match"))
+    runs = {
+        id: (int(facts["first"]), int(facts["last"]), facts)
+        for id, verb, facts in history.events
+        if verb == "matched"
+    }
+    touched = [
+        id
+        for id, (first, last, _) in runs.items()
+        if (first, last) in made or bisect_left(undone, first) < bisect(undone, last)
+    ]
+    events = scan.store.rows(Event).filter(kind=f"{SUBJECT}.matched")
+    for page in scan.pages("matchings", events, "id", changed=touched):
+        for first, last, facts in (runs[id] for (id,) in page if id in runs):
+            if not matching.facts_of(context, first, last).items() <= facts.items():
+                yield _problem(f"match {first}", f"to {last} are not as their event says")
+    for page in scan.pages("matches", matches, "id", changed=chain(undone, *ids)):
+        yield from scan.each(
+            [id for (id,) in page], partial(_check_matches, context), lambda _, id: f"match {id}"
+        )
+
+
+def _check_counts(context: Context, history: _History) -> Problems:
+    if context.rows(Match).count() > sum(facts["count"] for facts in history.told("matched")):
         yield _problem(str(context.bank), "has matches without an event")
-    if context.history(StatementLine).count() > sum(facts["added"] for facts in told("imported")):
+    if context.history(StatementLine).count() > sum(facts["added"] for facts in history.told("imported")):
         yield _problem(str(context.bank), "has statement lines without an event")
 
 
@@ -123,14 +175,21 @@ def _undoing(row: Match | SignOff) -> Facts:
 
 
 def _compared(
-    noun: str, rows: QuerySet[Any], told: list[Facts], facts_of: Callable[[Any], Facts]
+    scan: Scan,
+    history: _History,
+    noun: str,
+    rows: QuerySet[Any],
+    told: list[Facts],
+    facts_of: Callable[[Any], Facts],
 ) -> Problems:
     events, name = {int(facts[noun]): facts for facts in told}, noun.replace("_", "-")
-    for row in rows.order_by("id").iterator(100):
-        if not facts_of(row).items() <= events.pop(row.id, {}).items():
-            yield _problem(f"{name} {row.id}", "is not as its event says")
-    for id in events:
-        yield _problem(f"{name} {id}", "has an event that no row bears out")
+    for page in scan.pages(f"{name} records", rows, "id", changed=history.changed(noun), size=100):
+        for row in rows.filter(id__in=[id for (id,) in page]).order_by("id"):
+            if not facts_of(row).items() <= events.get(row.id, {}).items():
+                yield _problem(f"{name} {row.id}", "is not as its event says")
+    if scan.claim():
+        for id in sorted(set(events).difference(rows.values_list("id", flat=True))):
+            yield _problem(f"{name} {id}", "has an event that no row bears out")
 
 
 def _check_matches(context: Context, store: Store, ids: Sequence[int]) -> Problems:

@@ -11,7 +11,7 @@ from kuatia_ledger.store import store_for
 from tests.api.clients import done
 from tests.approvals.office import LARGE
 from tests.audit.conftest import tamper  # noqa: F401
-from tests.audit.edits import assert_each_is_named, assert_each_is_refused
+from tests.audit.edits import assert_each_is_named, assert_each_is_named_incrementally, assert_each_is_refused
 
 EDITED, DECIDED, OTHER = (
     "is not as its event says",
@@ -45,6 +45,11 @@ def decided(office):
 
 def test_the_audit_names_every_edit_of_a_request(decided, tamper):  # noqa: F811
     assert_each_is_named(check_approvals, CASES, tamper)
+
+
+@pytest.mark.on("postgresql")
+def test_an_incremental_audit_names_them_too(decided, tamper):  # noqa: F811
+    assert_each_is_named_incrementally(check_approvals, CASES, tamper)
 
 
 @pytest.mark.on("sqlite")

@@ -38,8 +38,12 @@ def _open_work(books):
 
 @pytest.fixture
 def past(ledger):
+    return write_past(Books(ledger))
+
+
+def write_past(books):
     """A short history with a row of every kind, numbered and rolled up."""
-    books, today = Books(ledger), days.today()
+    ledger, today = books.ledger, days.today()
     books.open("ana", "luis", "bea", "eve")
     ledger.create_book("sales", assets=["USD"], accounts=["ana", "luis", "bank", "eve"])
     ledger.update_book("sales", accounts=["ana", "luis", "bank"])

@@ -23,7 +23,7 @@ def test_an_empty_ledger_has_no_problems(ledger):
     assert (result.ok, str(result.head)) == (True, "0:" + "0" * 64)
 
 
-def missed(past, tamper, database, corruptions):
+def missed(past, tamper, database, corruptions, verify=audit.verify):
     """The corruptions that the audit does not name, each with what it found instead."""
     key = IdempotencyKey.objects.get(transfer=past.rent).digest
     names = vars(past) | {
@@ -40,7 +40,7 @@ def missed(past, tamper, database, corruptions):
         # Through the connection: under READ COMMITTED the audit refuses to run inside atomic().
         undo = connections[database].savepoint()
         tamper(sql.format(**names))
-        found = [problem[:2] for problem in audit.verify().problems]
+        found = [problem[:2] for problem in verify().problems]
         connections[database].savepoint_rollback(undo)
         if (check, row.format(**names)) not in found:
             unnamed[name] = found

@@ -4,9 +4,16 @@ import pytest
 from django.db import connections
 from django.test.utils import CaptureQueriesContext
 
+from kuatia_ledger import audit
 from kuatia_ledger.reconciliation.audit import check_reconciliation
 from tests.audit.conftest import tamper  # noqa: F401
-from tests.audit.edits import assert_each_is_named, assert_each_is_refused, found_by
+from tests.audit.edits import (
+    assert_each_is_named,
+    assert_each_is_named_incrementally,
+    assert_each_is_refused,
+    found_by,
+    without_slices,
+)
 from tests.reconciliation.desk import day, table
 
 LIVE = "(SELECT min(id) FROM $reconciliation_match)"
@@ -59,6 +66,26 @@ def month(desk):
 
 def test_the_audit_names_every_edit(month, tamper):  # noqa: F811
     assert_each_is_named(check_reconciliation, CASES | UNGUARDED, tamper)
+
+
+@pytest.mark.slow
+def test_an_incremental_audit_names_them_too(month, tamper):  # noqa: F811
+    assert_each_is_named_incrementally(check_reconciliation, CASES | UNGUARDED, tamper)
+
+
+@pytest.mark.commits
+def test_an_incremental_audit_reads_the_old_matches_that_were_undone_and_no_others(desk, tamper):  # noqa: F811
+    desk.enter(1, "2.00")
+    desk.statement((1, "2.00"))
+    desk.bank.auto_match()
+    assert audit.verify().ok
+    last = max(match.id for match in desk.bank.matches())
+    tamper(f"UPDATE $reconciliation_match SET actor = 'x' WHERE id = {last}")
+    with without_slices():
+        assert audit.verify(incremental=True, cycle=9).ok
+        desk.bank.unmatch(last, reason="Not sure")
+        [problem] = audit.verify(incremental=True).problems
+    assert problem.message == f"to {last} are not as their event says"
 
 
 @pytest.mark.on("postgresql")
