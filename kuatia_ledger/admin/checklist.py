@@ -11,8 +11,7 @@ from .. import audit, days
 from ..models import Account, JournalLine, Saga
 from . import extensions
 from .sagas import saga_pages
-from .tasks import Task, counted, how_many, overdue_holds
-from .widgets import figures
+from .tasks import Task, audit_extent, counted, how_many, overdue_holds
 from .widgets.screens import Screen
 
 
@@ -53,7 +52,7 @@ def _audit(screen: Screen, through: date) -> Task:
     last, url = audit.last_result(screen.ledger.using), screen.links.overview()
     if last is None:
         return Task(_("No audit has been run"), _("Have kuatia_verify run."), url)
-    when = figures.written_time(last.at)
+    when = audit_extent(last)
     if not last.ok:
         return Task(_("The last audit found faults"), f"{when}: {last.problems[0]}", url, "bad")
     if days.day_of(last.at) <= through:

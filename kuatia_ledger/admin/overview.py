@@ -20,7 +20,7 @@ from ..store.caches import totals
 from . import extensions
 from .accounts import account_list
 from .money_charts import money_charts
-from .tasks import Task, counted, how_many
+from .tasks import Task, audit_extent, counted, how_many
 from .widgets import cells, charts, fields, figures, labels
 from .widgets.cells import Column, Table
 from .widgets.screens import Link, Screen
@@ -57,7 +57,7 @@ class Overview(Screen):
                 "closed_through": cells.day(self.ledger.closed_through()),
                 "upkeep": _ago(state.figures.get("upkeep_age_seconds")),
                 "audit": audited,
-                "audited": audited and figures.written_time(audited.at),
+                "audited": audited and audit_extent(audited),
                 "tasks": [
                     *self._unbalanced(standings),
                     *self._problems(state),

@@ -6,8 +6,10 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
+from ..audit import Verification
 from ..models import Hold
 from . import holds
+from .widgets import figures
 from .widgets.screens import Screen
 
 MOST_COUNTED = 999
@@ -38,3 +40,12 @@ def overdue_holds(screen: Screen) -> Task:
         words = ngettext("%(count)s overdue hold", "%(count)s overdue holds", count)
         return Task(counted(words, count), _("The funds are still reserved."), url)
     return Task(_("No hold is overdue"), "", url, "good")
+
+
+def audit_extent(result: Verification) -> str:
+    """When the audit ran and, unless it read everything, how long ago the rest was read."""
+    when = figures.written_time(result.at)
+    if not (result.incremental and result.all_checked_since):
+        return when
+    since = figures.written_time(result.all_checked_since)
+    return _("%(when)s, incremental. All history checked since %(since)s") % {"when": when, "since": since}

@@ -117,13 +117,15 @@ class Increment:
         return f"(seq > {self.top(Event, 'seq'):d} OR seq IS NULL)"
 
     def _next_run(self, runs: int | None, at: datetime) -> Cycle:
-        last, transfers = self.place.cycle, self.top(Transfer, "seq") or 0
-        usual = max(ceil(transfers / _MOST), min(ceil(transfers / _FEWEST), RUNS))
-        last = last or Cycle(0, usual, at)
+        last = self.place.cycle or Cycle(0, runs or self._usual_runs(), at)
         runs = runs or last.runs
         # A thinner slice could leave out the fault that the last run found.
         runs = min(runs, self.place.most_runs or runs)
         return Cycle(last.run + 1, max(runs, last.run + 1), last.began)
+
+    def _usual_runs(self) -> int:
+        old = self.store.rows(Transfer).filter(Span(None, self.top(Transfer, "seq")).filter("seq")).count()
+        return max(ceil(old / _MOST), min(ceil(old / _FEWEST), RUNS), 1)
 
     @property
     def _runs_left(self) -> int:

@@ -120,7 +120,7 @@ def last_place(store: Store) -> Place | None:
     return Place(**data | _shared(data))
 
 
-def record(store: Store, result: Verification, place: Place | None) -> bool:
+def record(store: Store, result: Verification, place: Place | None = None) -> bool:
     """Keep the result, unless it would hide a fault that another audit found meanwhile."""
 
     def work() -> bool:

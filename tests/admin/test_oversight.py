@@ -46,6 +46,9 @@ def test_the_overview_shows_the_last_audit(books, visit):
     assert "Last audit Never run" in visit().text
     clean = audit.verify()
     assert "Last audit Clean" in visit().text
+    assert "incremental" not in visit().text
+    audit.verify(incremental=True)
+    assert "incremental. All history checked since" in visit().text
     results.record(
         store_for(None), replace(clean, problems=[audit.Problem("lines", "account ana", "is 1 short")])
     )

@@ -80,12 +80,12 @@ def test_an_incremental_audit_reads_the_old_matches_that_were_undone_and_no_othe
     desk.bank.auto_match()
     assert audit.verify().ok
     last = max(match.id for match in desk.bank.matches())
-    tamper(f"UPDATE $reconciliation_match SET actor = 'x' WHERE id = {last}")
+    tamper(f"UPDATE $reconciliation_match SET day = '2026-01-20' WHERE id = {last}")
     with without_slices():
         assert audit.verify(incremental=True, cycle=9).ok
         desk.bank.unmatch(last, reason="Not sure")
-        [problem] = audit.verify(incremental=True).problems
-    assert problem.message == f"to {last} are not as their event says"
+        found = [problem.message for problem in audit.verify(incremental=True).problems]
+    assert found == [f"to {last} are not as their event says", "is not dated as its latest line"]
 
 
 @pytest.mark.on("postgresql")

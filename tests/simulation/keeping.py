@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+from kuatia_ledger import audit
+
 from . import choices as pick
 from .choices import chance
 from .machine import Call
@@ -117,6 +119,11 @@ def consolidate(m):
 def upkeep(m):
     assert m.perform(Call("upkeep", m.ledger.upkeep, unseen)).deferred == 0
     assert not m.overdue()
+
+
+def audit_what_is_new(m):
+    last, result = audit.last_result(), audit.verify(incremental=True, cycle=2)
+    assert (result.problems, result.incremental) == ([], last is not None)
 
 
 def close_period(m):

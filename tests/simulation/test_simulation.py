@@ -128,6 +128,7 @@ def walk(machine, moves):
         machine.random.choices(list(moves), list(moves.values()))[0](machine)
         reconciliation.check_signed_days(machine)
     readings.read_statements(machine)
+    keeping.audit_what_is_new(machine)
     if moves is IN_THE_OFFICE:
         assert audit.verify().problems == []
 

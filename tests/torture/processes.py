@@ -14,7 +14,7 @@ from django.db import InterfaceError, OperationalError, connection
 from django.db.backends.utils import CursorWrapper
 from django.db.models import Q
 
-from kuatia_ledger import Ledger, errors
+from kuatia_ledger import Ledger, audit, errors
 from kuatia_ledger.models import AmountSum, Posting
 
 from . import people, workload
@@ -217,6 +217,15 @@ def reader(shared, diary):
 def upkeep(shared, diary):
     while shared.running():
         persist(Ledger().upkeep, Counter())
+        time.sleep(2)
+
+
+def auditor(shared, diary):
+    """Audits what is new, while transfers commit out of order around it."""
+    diary.resume()
+    while shared.running():
+        result = persist(lambda: audit.verify(incremental=True, cycle=20), Counter())
+        diary.write([result.incremental, [str(problem) for problem in result.problems]])
         time.sleep(2)
 
 

@@ -55,6 +55,7 @@ class Run:
             office.accountant,
             processes.upkeep,
             processes.watcher,
+            processes.auditor,
             processes.reader,
         )
         self.roles |= {role.__name__: (role,) for role in others}
@@ -132,7 +133,7 @@ class Run:
         self._replace(self.random.choice(self.clients))
 
     def _kill_a_worker(self):
-        self._replace(self.random.choice(["reader", "upkeep", "sender", "accountant"]))
+        self._replace(self.random.choice(["reader", "upkeep", "sender", "accountant", "auditor"]))
 
     def _replace(self, name):
         self.living[name].kill()
@@ -202,7 +203,8 @@ class Run:
             if entry["signed"]
         }
         floors = workload.FLOORS | dict.fromkeys(workload.WITHOUT_FLOOR)
-        audited = audit.verify("default")
+        audits = self.diaries["auditor"].entries()
+        audited = audit.verify("default", jobs=2)
         print(f"{len(answers):,} operations by {len(self.clients)} clients in {seconds:.0f} seconds")
         _tally("faults", self.faults)
         _tally("acknowledged", Counter(answer["do"] for answer in answers if "refused" not in answer))
@@ -219,6 +221,7 @@ class Run:
         _tally("requests", Counter(map(str, requests.values())))
         print(f"{len(seen):,} events read, {len(samples):,} samples of balances")
         print(f"{len(received):,} webhooks received, {len(signed):,} days signed off")
+        print(f"{sum(incremental for incremental, _ in audits):,} incremental audits")
         return [
             *self.problems,
             *verdict.exactly_once(verdict.with_executions(answers, requests, history), history),
@@ -235,6 +238,7 @@ class Run:
             *verdict.signed_days_reconcile(signed, partial(Reconciliation("till", "USD").report, limit=0)),
             *verdict.delivered_in_order(received, evidence.numbers_of(office.KINDS)),
             *(f"audit: {problem}" for problem in audited.problems),
+            *{f"audit under way: {problem}" for _, problems in audits for problem in problems},
         ]
 
 
