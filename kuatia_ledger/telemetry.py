@@ -61,15 +61,19 @@ def note_retries(count: int = 1) -> None:
 
 
 def operations(*, prefix: str = "", but: tuple[str, ...] = ()) -> Callable[[Class], Class]:
-    """Each public method of the class is an operation. Its instances give their database's alias as `using`."""
+    """Each public method of the class is an operation. Its instances are ledgers, or have one as `ledger`."""
 
     def decorate(owner: Class) -> Class:
         for name, method in list(vars(owner).items()) if _is_on() else ():
             if isfunction(method) and not name.startswith("_") and name not in but:
-                setattr(owner, name, operation(prefix + name, lambda self: self.using)(method))
+                setattr(owner, name, operation(prefix + name, _alias_of)(method))
         return owner
 
     return decorate
+
+
+def _alias_of(front: Any) -> str:
+    return cast(str, getattr(front, "ledger", front).using)
 
 
 def operation(name: str, alias_of: Callable[[Any], str]) -> Callable[[Method], Method]:

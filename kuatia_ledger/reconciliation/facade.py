@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import PurePath
 from typing import IO, TypeVar
 
-from .. import days
+from .. import days, telemetry
 from ..core import limits
 from ..core.accounts import AccountType
 from ..core.amounts import whole
@@ -33,6 +33,7 @@ from .reading.statements import Layout, tidy
 Result = TypeVar("Result")
 
 
+@telemetry.operations(prefix="reconciliation.")
 class Reconciliation:
     """One asset of one account, against its bank. `ledger` says on which database, and who acts.
 

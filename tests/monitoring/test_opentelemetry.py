@@ -41,7 +41,7 @@ def test_each_operation_has_one_span_and_is_measured_without_its_arguments(books
     ]
     nested = {(names[span["parent_id"]], span["name"]) for span in spans if span["parent_id"]}
     assert {parent for parent, _ in nested} == {"kuatia.run_saga", "request"}
-    assert ("request", "kuatia.commit") in nested
+    assert {("request", "kuatia.commit"), ("request", "kuatia.reconciliation.open")} <= nested
 
     paid = {"kuatia.operation": "pay", "kuatia.ledger": "default", "kuatia.outcome": "ok"}
     [durations], [retries] = (

@@ -21,6 +21,7 @@ def work():
 
     from kuatia_ledger import Ledger, errors
     from kuatia_ledger.ledger.gathering import rounds
+    from kuatia_ledger.reconciliation import Reconciliation
     from kuatia_ledger.sagas import PayStep
     from kuatia_ledger.store.failures import Raced
 
@@ -62,6 +63,7 @@ def work():
         assert (
             client.post("/api/transfers/", {"movements": [movement]}, "application/json").status_code == 201
         )
+        Reconciliation("bank", "USD").open()
 
 
 def main():
