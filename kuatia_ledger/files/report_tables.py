@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .. import days, reports
 from ..core.names import AccountRef, AssetRef
 from ..models import Account, Asset, JournalLine
+from ..reports import conversions
 from ..reports.cash_flows import Cash
 from ..reports.sections import percent_change, side_by_side
 from ..reports.spans import period_name
@@ -20,6 +21,7 @@ from .tables import Value
 When = date | datetime | None
 _PAGE = 2_000
 _COMPARED = ("previous", "change", "percent")
+_DIFFERENCE, _LEFT_OUT = "Exchange difference", "Left out"
 
 
 class Table(NamedTuple):
@@ -33,26 +35,37 @@ def trial_balance(
     totals: bool = False,
     year_only: bool = False,
     accounts: Accounts = None,
+    currency: AssetRef | None = None,
     using: str | None = None,
 ) -> Table:
     rows: list[Sequence[Value]] = []
-    for trial in reports.trial_balance(at, year_only=year_only, accounts=accounts, using=using):
-        asset, retained = trial.asset, trial.retained_earnings
+    for trial in conversions.trial_balances(
+        currency, at, year_only=year_only, accounts=accounts, using=using
+    ):
+        asset = trial.asset
         rows += [(row.account.code, asset.code, *_sides(asset, row.debit, row.credit)) for row in trial.rows]
-        if retained:
-            rows.append(
-                ("Retained earnings", asset.code, *_sides(asset, max(-retained, 0), max(retained, 0)))
-            )
+        derived = {"Retained earnings": trial.retained_earnings, _DIFFERENCE: trial.exchange_difference}
+        rows += [
+            (title, asset.code, *_sides(asset, max(-amount, 0), max(amount, 0)))
+            for title, amount in derived.items()
+            if amount
+        ]
         if totals:
             rows.append(("Total", asset.code, *_figures(asset, trial.debit, trial.credit)))
+        rows += [(_LEFT_OUT, other.code, None, None) for other in trial.left_out]
     return Table(("account", "asset", "debit", "credit"), rows)
 
 
 def balance_sheet(
-    at: When, *, compare: str | None = None, accounts: Accounts = None, using: str | None = None
+    at: When,
+    *,
+    compare: str | None = None,
+    accounts: Accounts = None,
+    currency: AssetRef | None = None,
+    using: str | None = None,
 ) -> Table:
     rows: list[Sequence[Value]] = []
-    for sheet in reports.balance_sheet(at, compare=compare, accounts=accounts, using=using):
+    for sheet in conversions.balance_sheets(currency, at, compare=compare, accounts=accounts, using=using):
         both = [sheet, sheet.previous] if sheet.previous else [sheet]
         laid = _Rows(sheet.asset, compared=bool(compare))
         laid.section("Assets", *(each.assets for each in both))
@@ -62,7 +75,10 @@ def balance_sheet(
         laid.add("Earnings to date", [each.earnings for each in both])
         laid.add("Retained earnings", [each.retained_earnings for each in both])
         laid.add("Current earnings", [each.current_earnings for each in both])
+        if currency:
+            laid.add(_DIFFERENCE, [each.exchange_difference for each in both])
         laid.add("Total against assets", [each.claims for each in both])
+        laid.left_out(sheet.left_out)
         rows += laid.rows
     return Table(("section", "account", "asset", "amount", *(_COMPARED if compare else ())), rows)
 
@@ -74,18 +90,23 @@ def income_statement(
     by: str | None = None,
     compare: str | None = None,
     accounts: Accounts = None,
+    currency: AssetRef | None = None,
     using: str | None = None,
 ) -> Table:
     rows: list[Sequence[Value]] = []
-    for report in reports.income_statement(
-        start, end, by=by, compare=compare, accounts=accounts, using=using
+    for report in conversions.income_statements(
+        currency, start, end, by=by, compare=compare, accounts=accounts, using=using
     ):
         both = [report, report.previous] if report.previous else [report]
         laid = _Rows(report.asset, compared=bool(compare))
         laid.section("Income", *(each.income for each in both))
         laid.section("Expenses", *(each.expenses for each in both))
         laid.add("Net income", [net for each in both for net in each.net])
+        if currency:
+            laid.add(_DIFFERENCE, [amount for each in both for amount in each.exchange_difference])
+            laid.add("Result", [amount for each in both for amount in each.result])
         laid.section("Without a type", *(each.untyped for each in both))
+        laid.left_out(report.left_out)
         rows += laid.rows
     return Table(
         ("section", "account", "asset", *_headings(start, end, by), *(_COMPARED if compare else ())), rows
@@ -183,6 +204,10 @@ class _Rows:
         if self._compared:
             figures += [*_figures(self._asset, amounts[0] - amounts[1]), percent_change(*amounts)]
         self.rows.append((title, account, self._asset.code, *figures))
+
+    def left_out(self, assets: Iterable[Asset]) -> None:
+        blanks = [None] * (len(self.rows[-1]) - 3)
+        self.rows += [(_LEFT_OUT, None, asset.code, *blanks) for asset in assets]
 
 
 def _headings(start: date, end: date, by: str | None) -> list[str]:

@@ -10,9 +10,12 @@ from ..core.amounts import whole
 from ..core.details import actor_of
 from ..core.names import AssetRef, reason_of, text
 from ..ledger import Ledger
+from ..reports import BalanceSheet, IncomeStatement, TrialBalance
+from ..reports.financial import When
 from ..store import Store, origins, store_for
-from . import storing, table
+from . import reports, storing, table
 from .models import Quote
+from .reports import LeaveOut
 from .storing import Signature
 from .table import Quoted, Rate
 
@@ -62,6 +65,40 @@ class Rates:
         """Minor units of one asset as minor units of another, rounded half to even."""
         amount, given, wanted = whole(amount, "amount"), self.ledger.asset(base), self.ledger.asset(quote)
         return round(amount * self.rate(given, wanted, day) * 10**wanted.decimals / 10**given.decimals)
+
+    def balance_sheet(
+        self, currency: AssetRef, at: When = None, *, compare: str | None = None, leave_out: LeaveOut = None
+    ) -> BalanceSheet:
+        """One balance sheet for all the assets, apart from those to `leave_out`, or else `RATES_LEAVE_OUT`.
+
+        Income, expenses and equity take the rate of each line's day, and all other accounts the closing rate.
+        """
+        return reports.balance_sheet(
+            currency, at, compare=compare, leave_out=leave_out, using=self.ledger.using
+        )
+
+    def income_statement(
+        self,
+        currency: AssetRef,
+        start: date,
+        end: date,
+        *,
+        by: str | None = None,
+        compare: str | None = None,
+        leave_out: LeaveOut = None,
+    ) -> IncomeStatement:
+        """One income statement. Its `result` is what the sheet's earnings and exchange difference changed by."""
+        return reports.income_statement(
+            currency, start, end, by=by, compare=compare, leave_out=leave_out, using=self.ledger.using
+        )
+
+    def trial_balance(
+        self, currency: AssetRef, at: When = None, *, year_only: bool = False, leave_out: LeaveOut = None
+    ) -> TrialBalance:
+        """One trial balance, valued as the balance sheet is."""
+        return reports.trial_balance(
+            currency, at, year_only=year_only, leave_out=leave_out, using=self.ledger.using
+        )
 
     def _store(self, *given: object) -> Store:
         store = store_for(self.ledger.using)

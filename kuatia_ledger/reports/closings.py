@@ -25,7 +25,7 @@ class WithoutClosings:
     def __init__(self, store: Store) -> None:
         self._store = store
         lines = moments.seen(store, store.rows(JournalLine)).order_by()
-        self._left_out = [
+        self.lines = [
             row
             for seqs in chunks(closings.left_out(store))
             for row in lines.filter(transfer__in=seqs).values_list(
@@ -41,7 +41,7 @@ class WithoutClosings:
 
     def taken_from(self, balances: Sums, through: datetime | None) -> Sums:
         sums = dict(balances)
-        for account, asset, at, amount in self._left_out:
+        for account, asset, at, amount in self.lines:
             if (account, asset) in sums and (through is None or at <= through):
                 sums[account, asset] -= amount
         return sums

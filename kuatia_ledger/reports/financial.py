@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from itertools import zip_longest
+from typing import Any
 
 from django.db.models import Q, QuerySet
 
@@ -29,7 +31,8 @@ class BalanceSheet:
     """In one asset, with one column. `earnings` is all income less all expenses to date.
 
     Of those, `retained_earnings` are from before the fiscal year. `previous` is the sheet to compare with, if one
-    was asked for, and has the same accounts.
+    was asked for, and has the same accounts. Only a sheet that `Rates` converted has an `exchange_difference`, which
+    is a gain if positive, the `rates` that it used, and assets that it `left_out`.
     """
 
     asset: Asset
@@ -41,6 +44,9 @@ class BalanceSheet:
     retained_earnings: int = 0
     at: When = None
     previous: "BalanceSheet | None" = None
+    exchange_difference: int = 0
+    rates: Sequence[Any] = ()
+    left_out: Sequence[Asset] = ()
 
     @property
     def current_earnings(self) -> int:
@@ -49,8 +55,9 @@ class BalanceSheet:
 
     @property
     def claims(self) -> int:
-        """What stands against the assets: liabilities, equity, earnings and the accounts without a type."""
-        return self.liabilities.totals[0] + self.equity.totals[0] + self.earnings + self.untyped.totals[0]
+        """What stands against the assets: liabilities, equity, earnings, any difference, and untyped accounts."""
+        sections = self.liabilities, self.equity, self.untyped
+        return sum(section.totals[0] for section in sections) + self.earnings + self.exchange_difference
 
     @property
     def balanced(self) -> bool:
@@ -61,7 +68,8 @@ class BalanceSheet:
         """Every figure beside that of `previous`."""
         if self.previous is None:
             return []
-        totals = ("retained_earnings", "current_earnings", "earnings", "claims")
+        converted = ["exchange_difference"] * bool(self.rates)
+        totals = ("retained_earnings", "current_earnings", "earnings", *converted, "claims")
         return [
             *_section_changes(self, self.previous, "assets", "liabilities", "equity", "untyped"),
             *(Change(name, None, getattr(self, name), getattr(self.previous, name)) for name in totals),
@@ -74,6 +82,8 @@ class IncomeStatement:
 
     `unmarked_closings` are entries that look like closing entries, and so hide income and expenses until they are
     marked. `previous` is the statement to compare with, if one was asked for, and has the same accounts.
+    Only a statement that `Rates` converted has an `exchange_difference` for each period, which is a gain if
+    positive, the `rates` that it used, and assets that it `left_out`.
     """
 
     asset: Asset
@@ -83,6 +93,9 @@ class IncomeStatement:
     untyped: Section
     unmarked_closings: Sequence[Transfer] = ()
     previous: "IncomeStatement | None" = None
+    exchange_difference: tuple[int, ...] = ()
+    rates: Sequence[Any] = ()
+    left_out: Sequence[Asset] = ()
 
     @property
     def net(self) -> tuple[int, ...]:
@@ -91,12 +104,21 @@ class IncomeStatement:
         )
 
     @property
+    def result(self) -> tuple[int, ...]:
+        """The net income together with any exchange difference."""
+        return tuple(map(sum, zip_longest(self.net, self.exchange_difference, fillvalue=0)))
+
+    @property
     def changes(self) -> list[Change]:
         """Every figure beside that of `previous`."""
         if self.previous is None:
             return []
         sections = _section_changes(self, self.previous, "income", "expenses", "untyped")
-        return [*sections, Change("net", None, self.net[0], self.previous.net[0])]
+        totals = ("net", "exchange_difference", "result") if self.rates else ("net",)
+        return [
+            *sections,
+            *(Change(name, None, getattr(self, name)[0], getattr(self.previous, name)[0]) for name in totals),
+        ]
 
 
 def balance_sheet(
@@ -118,7 +140,7 @@ def balance_sheet(
         sheets = []
         for asset, rows in rows_by_asset(store, balances).items():
             sheet, *earlier = (
-                _sheet(asset, rows, n, retained[n][asset.id], when) for n, when in enumerate(dates)
+                sheet_of(asset, rows, n, retained[n][asset.id], when) for n, when in enumerate(dates)
             )
             sheets.append(replace(sheet, previous=earlier[0]) if earlier else sheet)
         return sheets
@@ -139,10 +161,7 @@ def income_statement(
 
     `compare` gives each a `previous`: for the "period" just before, or for the same days a "year" earlier.
     """
-    store, columns = store_for(using), periods(start, end, by)
-    if by is not None and compare is not None:
-        raise InvalidValue("a comparison is of one total with another; leave by out", field="compare")
-    earlier = [] if compare is None else [period_before(columns[0], compare)]
+    store, (columns, earlier) = store_for(using), columns_of(start, end, by, compare)
     covered = chosen(store, accounts).filter(Q(type__in=EARNINGS) | Q(type=None))
 
     def read() -> list[IncomeStatement]:
@@ -156,12 +175,22 @@ def income_statement(
         # An unmarked closing entry can leave an asset with no figure at all, which is when it must be told of.
         for asset in sorted({*found, *hiding}, key=lambda asset: asset.code):
             rows, own = found.get(asset, []), range(len(columns))
-            previous = _statement(asset, rows, earlier, [len(columns)]) if earlier else None
-            statement = _statement(asset, rows, columns, own)
+            previous = statement_of(asset, rows, earlier, [len(columns)]) if earlier else None
+            statement = statement_of(asset, rows, columns, own)
             statements.append(replace(statement, unmarked_closings=hiding.get(asset, ()), previous=previous))
         return statements
 
     return store.read(read)
+
+
+def columns_of(
+    start: date, end: date, by: str | None, compare: str | None
+) -> tuple[list[Period], list[Period]]:
+    """An income statement's periods, and the one to compare with, if any."""
+    columns = periods(start, end, by)
+    if by is not None and compare is not None:
+        raise InvalidValue("a comparison is of one total with another; leave by out", field="compare")
+    return columns, [] if compare is None else [period_before(columns[0], compare)]
 
 
 def day_at(at: When) -> date:
@@ -181,7 +210,7 @@ def by_asset(sums: Sums) -> Counter[int]:
     return totals
 
 
-def _sheet(asset: Asset, rows: list[Row], column: int, retained: int, at: When) -> BalanceSheet:
+def sheet_of(asset: Asset, rows: list[Row], column: int, retained: int, at: When) -> BalanceSheet:
     assets, liabilities, equity, income, expenses, untyped = (
         section_of(type, rows, [column]) for type in (*AccountType, None)
     )
@@ -189,7 +218,9 @@ def _sheet(asset: Asset, rows: list[Row], column: int, retained: int, at: When) 
     return BalanceSheet(asset, assets, liabilities, equity, untyped, earnings, retained, at)
 
 
-def _statement(asset: Asset, rows: list[Row], spans: list[Period], columns: Sequence[int]) -> IncomeStatement:
+def statement_of(
+    asset: Asset, rows: list[Row], spans: list[Period], columns: Sequence[int]
+) -> IncomeStatement:
     income, expenses, untyped = (section_of(type, rows, columns) for type in (*EARNINGS, None))
     return IncomeStatement(asset, spans, income, expenses, untyped)
 

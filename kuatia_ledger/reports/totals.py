@@ -106,10 +106,10 @@ def chosen(store: Store, accounts: Accounts) -> QuerySet[Account]:
 def on_accounts(accounts: QuerySet[Account]) -> Q:
     """The lines of these accounts. Given their ids, the database knows whether it faces busy accounts or quiet ones."""
     ids = list(accounts.order_by().values_list("id", flat=True)[: _MOST_LISTED + 1])
-    return Q(account__in=_spelled_out(ids) if len(ids) <= _MOST_LISTED else accounts.order_by().values("id"))
+    return Q(account__in=spelled_out(ids) if len(ids) <= _MOST_LISTED else accounts.order_by().values("id"))
 
 
-def _spelled_out(ids: Sequence[int]) -> RawSQL | list[int]:
+def spelled_out(ids: Sequence[int]) -> RawSQL | list[int]:
     """As parameters, a thousand ids take Django and the driver longer than the query takes."""
     return RawSQL(",".join(f"{id:d}" for id in ids), []) if ids else []
 
@@ -119,7 +119,7 @@ def with_rows(store: Store, ids: Iterable[tuple[int, int]]) -> list[tuple[Accoun
     pairs = list(ids)
     accounts: dict[int, Account] = {}
     for part in chunks(list({account for account, _ in pairs}), _MOST_LISTED):
-        accounts |= store.rows(Account).filter(id__in=_spelled_out(part)).order_by().in_bulk()
+        accounts |= store.rows(Account).filter(id__in=spelled_out(part)).order_by().in_bulk()
     assets = store.rows(Asset).in_bulk({asset for _, asset in pairs})
     rows = [(accounts[account], assets[asset]) for account, asset in pairs]
     return sorted(rows, key=lambda row: (row[1].code, row[0].folded.split(":")))

@@ -1,7 +1,9 @@
 """The trial balance: every account's balance in a Debit or a Credit column."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 from .. import days
 from ..models import Asset
@@ -14,23 +16,34 @@ from .totals import Accounts, AccountTotal, account_totals, chosen, pinned
 
 @dataclass(frozen=True)
 class TrialBalance:
-    """The trial balance of one asset. `retained_earnings`, a credit if positive, counts in its totals."""
+    """The trial balance of one asset. `retained_earnings`, a credit if positive, counts in its totals.
+
+    So does the `exchange_difference` of one that `Rates` converted, which also has the `rates` that it used, and
+    the assets that it `left_out`.
+    """
 
     asset: Asset
     rows: list[AccountTotal]
     retained_earnings: int = 0
+    exchange_difference: int = 0
+    rates: Sequence[Any] = ()
+    left_out: Sequence[Asset] = ()
 
     @property
     def debit(self) -> int:
-        return sum(row.debit for row in self.rows) + max(-self.retained_earnings, 0)
+        return sum(row.debit for row in self.rows) + sum(max(-amount, 0) for amount in self._derived)
 
     @property
     def credit(self) -> int:
-        return sum(row.credit for row in self.rows) + max(self.retained_earnings, 0)
+        return sum(row.credit for row in self.rows) + sum(max(amount, 0) for amount in self._derived)
 
     @property
     def balanced(self) -> bool:
         return self.debit == self.credit
+
+    @property
+    def _derived(self) -> tuple[int, int]:
+        return self.retained_earnings, self.exchange_difference
 
 
 def trial_balance(

@@ -37,6 +37,11 @@ class Command(LedgerCommand):
             help="The columns, or the groups of totals.",
         )
         add("--compare", choices=COMPARISONS, help="Add the previous period or year, and the change.")
+        add(
+            "--in",
+            metavar="CURRENCY",
+            help="Add all the assets together in this one, with the app for rates.",
+        )
         flag(
             "--year-only",
             help="Income and expenses for the fiscal year alone, the rest as retained earnings.",
@@ -84,16 +89,22 @@ class Command(LedgerCommand):
 
 def _trial_balance(ledger: Ledger, options: dict[str, Any]) -> Table:
     totals, year_only = options["format"] == "table", bool(options["year_only"])
-    return report_tables.trial_balance(options["at"], totals=totals, year_only=year_only, using=ledger.using)
+    return report_tables.trial_balance(
+        options["at"], totals=totals, year_only=year_only, currency=options["in"], using=ledger.using
+    )
 
 
 def _balance_sheet(ledger: Ledger, options: dict[str, Any]) -> Table:
-    return report_tables.balance_sheet(options["at"], compare=options["compare"], using=ledger.using)
+    return report_tables.balance_sheet(
+        options["at"], compare=options["compare"], currency=options["in"], using=ledger.using
+    )
 
 
 def _income_statement(ledger: Ledger, options: dict[str, Any]) -> Table:
     by, compare = options["by"], options["compare"]
-    return report_tables.income_statement(*_period(options), by=by, compare=compare, using=ledger.using)
+    return report_tables.income_statement(
+        *_period(options), by=by, compare=compare, currency=options["in"], using=ledger.using
+    )
 
 
 def _cash_flow(ledger: Ledger, options: dict[str, Any]) -> Table:
@@ -129,9 +140,9 @@ def _statement(ledger: Ledger, options: dict[str, Any]) -> Table:
 
 
 _REPORTS = {
-    "trial-balance": (_trial_balance, {"at", "year_only"}),
-    "balance-sheet": (_balance_sheet, {"at", "compare"}),
-    "income-statement": (_income_statement, {"start", "end", "by", "compare"}),
+    "trial-balance": (_trial_balance, {"at", "year_only", "in"}),
+    "balance-sheet": (_balance_sheet, {"at", "compare", "in"}),
+    "income-statement": (_income_statement, {"start", "end", "by", "compare", "in"}),
     "cash-flow": (_cash_flow, {"start", "end", "by", "account"}),
     "journal-totals": (
         _journal_totals,
