@@ -20,7 +20,7 @@ class Undecryptable(str):
     stored: str
 
 
-class SecretField(models.CharField):  # type: ignore[type-arg]
+class SecretField(models.CharField):
     """Plain in Python, and encrypted in the database if there are keys. Reading never fails for want of one."""
 
     def from_db_value(self, value: str | None, expression: Any, connection: Any) -> str | None:
