@@ -120,7 +120,7 @@ def use_the_ledger(host="testserver"):
     )
     assert b"payee" in client.get("/admin/kuatia_ledger/account/reports/trial-balance/").content
     assert b"payee" in client.get("/api/reports/trial-balance/").content
-    assert (books.funds("payer"), audit.verify().problems) == (["95.00", "90.00", "5.00"], [])
+    assert (books.funds("payer"), audit.verify(jobs=2).problems) == (["95.00", "90.00", "5.00"], [])
     return books
 
 

@@ -49,7 +49,7 @@ def are_joined_by_a_saga(north, south):
     south.ledger.freeze("luis")
     assert north.ledger.run_saga(steps, key="second").status == "compensated"
     assert north.balances("ana") + south.balances("luis") == ["30.00", "20.00"]
-    assert audit.verify(north.ledger.using).problems == audit.verify(south.ledger.using).problems == []
+    assert [audit.verify(books.ledger.using, jobs=2).problems for books in (north, south)] == [[], []]
 
 
 def are_each_guarded(north, south):

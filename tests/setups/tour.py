@@ -75,7 +75,9 @@ def read_history(books):
     found = Transfer.objects.using(using).with_metadata({"order": 2**70}).with_user_data(2**128 - 1)
     assert [transfer.description for transfer in found] == [DETAILS["description"]] * 3
     assert Account.objects.using(using).with_metadata({"city": "Asunción"}).get().code == "shop"
-    assert audit.verify(using).problems == []
+    shared = audit.verify(using, jobs=2)
+    assert (shared.problems, shared.transfers) == ([], Transfer.objects.using(using).count())
+    assert audit.verify(using, incremental=True, cycle=2).problems == []
     assert [one for one in health.check(using).problems if one.critical or one.code == "check_failed"] == []
 
 

@@ -221,7 +221,7 @@ class Run:
         _tally("requests", Counter(map(str, requests.values())))
         print(f"{len(seen):,} events read, {len(samples):,} samples of balances")
         print(f"{len(received):,} webhooks received, {len(signed):,} days signed off")
-        print(f"{sum(incremental for incremental, _ in audits):,} incremental audits")
+        _tally("audits under way", Counter("incremental" if each else "whole" for each, _ in audits))
         return [
             *self.problems,
             *verdict.exactly_once(verdict.with_executions(answers, requests, history), history),
