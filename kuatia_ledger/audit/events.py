@@ -1,7 +1,8 @@
 """The event chain, a head noted earlier, and the consumers that follow the chain."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Any
 
 from django.db.models import Max
 
@@ -18,7 +19,7 @@ _OF_TRANSFER = ("transfer__id", "transfer__kind", "transfer__effective_at", "tra
 @divisible
 def check_chain(scan: Scan) -> Problems:
     numbered = scan.store.rows(Event).filter(seq__isnull=False)
-    strays = numbered.filter(seq__lt=1).values_list("seq", flat=True)
+    strays: Iterable[Any] = numbered.filter(seq__lt=1).values_list("seq", flat=True)
     for page in scan.pages("events", numbered, "seq", changed=strays):
         seqs = [seq for (seq,) in page]
         for before, seq in pairwise([0, *seqs]):

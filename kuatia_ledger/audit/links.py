@@ -7,7 +7,7 @@ from ..models import AccountVersion, Event, Hold, IdempotencyKey, PendingSaga, T
 from ..models.events import TRANSFER_COMMITTED
 from ..models.transfers import POSITION_BITS, last_row_id
 from . import accounts, holds, keys, reservations, transfers
-from .increments import Increment, Some, Span, apart_from
+from .increments import Increment, Part, Some, Span, apart_from
 from .results import Problem
 from .scan import Problems, Scan, divisible
 
@@ -181,7 +181,7 @@ def _places(scan: Scan, table: str) -> Iterator[str]:
     elif table == "pendingsaga":
         yield from (part.sql("r.id") for part in scan.parts(PendingSaga, "id", reservations.changed(scan)))
     elif table == "idempotencykey":
-        parts = [*increment.spans(IdempotencyKey, "digest"), *map(Some, keys.new_digests(scan))]
+        parts: list[Part] = [*increment.spans(IdempotencyKey, "digest"), *map(Some, keys.new_digests(scan))]
         yield from (part.sql("r.digest") for part in parts)
     else:
         for span in increment.spans(Transfer, "seq"):

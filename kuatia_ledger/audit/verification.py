@@ -174,7 +174,7 @@ class _Audit:
         """After a fault the next audit starts from the same place, and so finds it again."""
         last = self.increment
         if not result.ok:
-            return last and replace(last.place, most_runs=last.cycle.runs)
+            return replace(last.place, most_runs=last.cycle.runs) if last else None
         notes = (last.place.notes if last else {}) | self.notes
         place = Place(result.head, result.at, result.all_checked_since or result.at, list(self.checks), notes)
         return (
