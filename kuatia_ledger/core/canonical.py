@@ -1,7 +1,7 @@
 """Canonical bytes, and the hashes made from them. docs/format.md gives the layouts; they never change."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from hashlib import sha256
@@ -83,18 +83,28 @@ def account_bytes(account: AccountState) -> bytes:
 
 
 def event_bytes(previous: str, seq: int, kind: str, at: datetime, payload: Mapping[str, Any]) -> bytes:
-    body = json.dumps(payload, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
-    return b"".join(
-        (
-            FORMAT,
-            _text("event"),
-            bytes.fromhex(previous),
-            _i64(seq),
-            _text(kind),
-            _i64(milliseconds(at)),
-            _text(body),
-        )
+    return _event_bytes(bytes.fromhex(previous), seq, kind, milliseconds(at), event_body(payload))
+
+
+def event_body(payload: Mapping[str, Any]) -> str:
+    return json.dumps(payload, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+
+
+def transfer_event_body(id: str, kind: str, effective_at: int, recorded_at: int) -> str:
+    """What `event_body` gives for a transfer's payload, in a tenth of the time. None of its texts needs escaping."""
+    return (
+        f'{{"effective_at":{effective_at:d},"kind":"{kind}","recorded_at":{recorded_at:d},'
+        f'"transfer":"{id}","version":1}}'
     )
+
+
+def event_chain(previous: bytes, last: int, events: Iterable[tuple[str, int, str]]) -> list[bytes]:
+    """The hashes of the events that follow number `last`. Each is its kind, its time in milliseconds and its body."""
+    hashes = []
+    for seq, (kind, at, body) in enumerate(events, last + 1):
+        previous = sha256(sha256(_event_bytes(previous, seq, kind, at, body)).digest()).digest()
+        hashes.append(previous)
+    return hashes
 
 
 def transfer_id(envelope: Envelope) -> str:
@@ -111,6 +121,10 @@ def event_hash(previous: str, seq: int, kind: str, at: datetime, payload: Mappin
 
 def milliseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MILLISECOND
+
+
+def _event_bytes(previous: bytes, seq: int, kind: str, at: int, body: str) -> bytes:
+    return b"".join((FORMAT, _code("event"), previous, _i64(seq), _code(kind), _i64(at), _text(body)))
 
 
 def _double_sha256(content: bytes) -> str:

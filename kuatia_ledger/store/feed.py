@@ -4,15 +4,20 @@ Ids from a sequence become visible out of order, so a reader that followed them 
 runs under a gate of its own, which no writer takes.
 """
 
+import json
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from functools import partial
+from itertools import count
 from typing import Any
 
 from django.db import transaction
+from django.db.models import TextField
+from django.db.models.functions import Cast
 
 from .. import days, signals
 from ..core.accounts import AccountState
-from ..core.canonical import GENESIS, event_hash
+from ..core.canonical import GENESIS, event_body, event_chain, milliseconds, transfer_event_body
 from ..core.effects import Changed, Posted
 from ..core.state import Directory
 from ..models import Event
@@ -23,9 +28,23 @@ from .commit.rows import Entry
 from .database import Database
 
 _BATCH = 2_000
+_WAITING = """
+    SELECT e.id, e.kind, {at}, CAST(e.data AS text), t.* FROM (
+        SELECT * FROM kuatia_ledger_event WHERE seq IS NULL AND id <= %s ORDER BY id LIMIT %s) e
+    LEFT JOIN LATERAL (
+        SELECT encode(id, 'hex'), kind, {effective_at}, {recorded_at} FROM kuatia_ledger_transfer
+        WHERE seq = e.transfer_seq OFFSET 0) t ON true ORDER BY e.id""".format_map(
+    {
+        name: f"floor(extract(epoch FROM {name}) * 1000)::bigint"
+        for name in ("at", "effective_at", "recorded_at")
+    }
+)
+# The range spares the planner from reading the whole table, which it may believe to be small.
 _NUMBER = """
-    UPDATE kuatia_ledger_event e SET seq = given.seq, hash = decode(given.hash, 'hex')
-    FROM unnest(%s::bigint[], %s::bigint[], %s::text[]) AS given (id, seq, hash) WHERE e.id = given.id"""
+    UPDATE kuatia_ledger_event e
+    SET seq = %s + given.place, hash = substr(chain.hashes, given.place::integer * 32 - 31, 32)
+    FROM (SELECT decode(%s, 'hex') AS hashes) chain, unnest(%s::bigint[]) WITH ORDINALITY AS given (id, place)
+    WHERE e.id = given.id AND e.id BETWEEN %s AND %s"""
 
 
 def emit(database: Database, kind: str, *versions: AccountState, **facts: Any) -> None:
@@ -72,9 +91,9 @@ def number(
     """Number the events committed so far, or enough to reach number `through`. Returns how many."""
     numbered, batches = 0, numbering(database, newest := newest_waiting(database))
     while newest is not None and not stopping() and (through is None or head(database)[0] < through):
-        if (count := next(batches, None)) is None:
+        if (size := next(batches, None)) is None:
             break
-        numbered += count
+        numbered += size
     return numbered
 
 
@@ -85,27 +104,40 @@ def newest_waiting(database: Database) -> int | None:
 
 def numbering(database: Database, newest: int | None) -> Iterator[int]:
     """Number the events up to that id, and give the size of each batch once it has committed."""
-    count = _BATCH
-    while newest is not None and count == _BATCH:
-        yield (count := database.write(partial(_number_batch, database, newest)))
+    size = _BATCH
+    while newest is not None and size == _BATCH:
+        yield (size := database.write(partial(_number_batch, database, newest)))
 
 
 def _number_batch(database: Database, newest: int) -> int:
     locks.take(database, locks.FEED)
-    seq, previous = head(database)
-    of_transfer = ("transfer__id", "transfer__kind", "transfer__effective_at", "transfer__recorded_at")
-    waiting = database.rows(Event).filter(seq__isnull=True, id__lte=newest).order_by("id")
-    numbered = []
-    for id, kind, at, data, *transfer in waiting.values_list("id", "kind", "at", "data", *of_transfer)[
-        :_BATCH
-    ]:
-        seq += 1
-        previous = event_hash(previous, seq, kind, at, data or transfer_payload(*transfer))
-        numbered.append((id, seq, previous))
+    last, previous = head(database)
+    waiting = _waiting(database, newest)
+    ids = [row[0] for row in waiting]
+    hashes = event_chain(bytes.fromhex(previous), last, map(_content, waiting))
     with database.connection.cursor() as cursor:
         if not database.on_postgresql:
             sql = "UPDATE kuatia_ledger_event SET seq = %s, hash = %s WHERE id = %s"
-            cursor.executemany(sql, [(seq, bytes.fromhex(hash), id) for id, seq, hash in numbered])
-        elif numbered:
-            cursor.execute(_NUMBER, [array(column) for column in zip(*numbered, strict=True)])
-    return len(numbered)
+            cursor.executemany(sql, list(zip(count(last + 1), hashes, ids)))
+        elif ids:
+            cursor.execute(_NUMBER, [last, b"".join(hashes).hex(), array(ids), ids[0], ids[-1]])
+    return len(ids)
+
+
+def _waiting(database: Database, newest: int) -> list[tuple[Any, ...]]:
+    """An event's id, kind, time and data, and its transfer's id, kind and dates. Times are in milliseconds."""
+    if database.tuned:
+        return database.query(_WAITING, [newest, _BATCH])
+    of_transfer = ("transfer__id", "transfer__kind", "transfer__effective_at", "transfer__recorded_at")
+    rows = database.rows(Event).filter(seq__isnull=True, id__lte=newest).order_by("id")
+    return [
+        tuple(milliseconds(value) if isinstance(value, datetime) else value for value in row)
+        for row in rows.values_list("id", "kind", "at", Cast("data", TextField()), *of_transfer)[:_BATCH]
+    ]
+
+
+def _content(row: tuple[Any, ...]) -> tuple[str, int, str]:
+    _, kind, at, data, transfer, transfer_kind, effective_at, recorded_at = row
+    if data and (payload := json.loads(data)):
+        return kind, at, event_body(payload)
+    return kind, at, transfer_event_body(transfer, transfer_kind, effective_at, recorded_at)

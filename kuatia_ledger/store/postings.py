@@ -15,6 +15,14 @@ from .commit.literals import array
 from .database import Database, Raced, chunks
 
 _USUALLY_ENOUGH = 32
+# An account at a time, in the order of its index, so that nothing is sorted however many postings it has.
+_SMALLEST = """
+    SELECT p.id, (SELECT encode(id, 'hex') FROM kuatia_ledger_transfer WHERE seq = p.transfer_seq), a.id, p.amount::text
+    FROM unnest(%s::bigint[]) a (id), LATERAL (
+        SELECT id, transfer_seq, amount FROM kuatia_ledger_posting
+        WHERE account_id = a.id AND asset_id = %s AND consumed_by_seq IS NULL AND status = 'active'
+        ORDER BY amount, id DESC LIMIT %s FOR NO KEY UPDATE SKIP LOCKED) p
+    LIMIT %s"""
 
 
 class Lock(StrEnum):
@@ -136,14 +144,17 @@ def smallest(
     database: Database, accounts: Iterable[str], asset: str, directory: Directory, limit: int
 ) -> list[PostingState]:
     """Lock the smallest active postings that nobody else has. Unlike `read`, it plans quickly, with no join."""
-    codes = {directory.accounts[code].id: code for code in accounts}
-    rows = live(database, account__in=codes, asset=directory.assets[asset].id, status=Status.ACTIVE)
-    found = _locked(rows.order_by("amount", "-id"), Lock.SKIP).values_list(
-        "id", creator(database), "account", "amount"
-    )
+    codes, asset_id = {directory.accounts[code].id: code for code in accounts}, directory.assets[asset].id
+    found: Iterable[tuple[Any, ...]]
+    if database.tuned:
+        found = database.query(_SMALLEST, [array(codes), asset_id, limit, limit])
+    else:
+        rows = live(database, account__in=codes, asset=asset_id, status=Status.ACTIVE)
+        locked = _locked(rows.order_by("amount", "-id"), Lock.SKIP)
+        found = locked.values_list("id", creator(database), "account", "amount")[:limit]
     return [
-        PostingState(PostingId(transfer, position_of(id)), codes[account], asset, amount, id)
-        for id, transfer, account, amount in found[:limit]
+        PostingState(PostingId(transfer, position_of(id)), codes[account], asset, int(amount), id)
+        for id, transfer, account, amount in found
     ]
 
 

@@ -6,11 +6,15 @@ Numbers are drawn under the ledger's gate, so once all who hold it now are gone,
 import time
 from functools import partial
 
+from ...models import Transfer
 from .. import locks
 from ..commit.portable import Store
 from . import progress
 
 PATIENCE_SECONDS = 0.2
+WINDOW = 50_000
+"""A job that is far behind takes so many transfers at a time, so that no statement is long."""
+
 _NAME = "horizon"
 
 
@@ -31,3 +35,11 @@ def last_final(store: Store) -> int:
         known = noted.get("last", 0)
         store.write(partial(progress.note, store, _NAME, known, {"last": last, "writers": sorted(writers)}))
     return min(known, last)
+
+
+def window(store: Store, after: int, final: int) -> int:
+    """The number that ends the next window."""
+    if final - after <= WINDOW:
+        return final
+    seqs = store.rows(Transfer).filter(seq__gt=after, seq__lte=final).order_by("seq")
+    return next(iter(seqs.values_list("seq", flat=True)[WINDOW - 1 : WINDOW]), final)

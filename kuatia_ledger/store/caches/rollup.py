@@ -5,16 +5,17 @@ the mark. Moving the mark drops the checkpoints that a backdated line has outdat
 separate step, which can be interrupted at no cost but speed.
 """
 
+from collections import deque
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 from django.db.models import Count, QuerySet
 from django.db.models.expressions import RawSQL
 
-from ...core.details import EARLIEST
 from ...core.envelope import Kind
-from ...models import Activity, Checkpoint, JournalLine, Progress, Summary, Transfer
+from ...models import Activity, Checkpoint, Progress, Summary, Transfer
 from ...models.fields import InstantField
 from ...models.transfers import last_row_id
 from .. import locks
@@ -26,9 +27,8 @@ from .totals import rolled_up
 
 SLOT_SECONDS = 900
 _LAID = "checkpoints_laid"
-_PAGE = 20_000
 # Accounts share a transaction, whose fixed cost would otherwise be most of the work.
-_TOGETHER = 25
+_TOGETHER = 200
 
 _OUTDATED = """
     DELETE FROM kuatia_ledger_checkpoint WHERE id IN (
@@ -37,22 +37,13 @@ _OUTDATED = """
             WHERE id > %s AND id <= %s GROUP BY account_id) added
         JOIN kuatia_ledger_checkpoint c ON c.account_id = added.account_id AND c.at >= added.earliest)"""
 _SLOT = {
-    "postgresql": f"to_timestamp(floor(extract(epoch FROM effective_at) / {SLOT_SECONDS}) * {SLOT_SECONDS})",
+    "postgresql": f"date_bin('{SLOT_SECONDS} seconds', effective_at, '0001-01-01 00:00+00')",
     "sqlite": "substr(effective_at, 1, 14) || substr('0' || (substr(effective_at, 15, 2) / 15 * 15), -2) || ':00'",
 }
 # Not INSERT ... SELECT, which Citus 13 garbles within a distributed schema.
 _ACTIVITY = """
     INSERT INTO kuatia_ledger_activity (start, transfers) VALUES {}
     ON CONFLICT (start) DO UPDATE SET transfers = kuatia_ledger_activity.transfers + excluded.transfers"""
-_DUE = f"""
-    SELECT account_id FROM (
-        SELECT DISTINCT account_id FROM kuatia_ledger_journalline
-        WHERE id > %s AND id <= %s AND account_id > %s) touched
-    WHERE (
-        SELECT 1 FROM kuatia_ledger_journalline l WHERE l.account_id = touched.account_id AND l.effective_at > coalesce(
-            (SELECT max(at) FROM kuatia_ledger_checkpoint c WHERE c.account_id = touched.account_id), %s)
-        ORDER BY l.effective_at LIMIT 1 OFFSET %s) IS NOT NULL
-    ORDER BY account_id LIMIT {_PAGE}"""
 
 
 def backlog(store: Store) -> int:
@@ -61,33 +52,36 @@ def backlog(store: Store) -> int:
 
 
 def roll_up(
-    store: Store, stopping: Callable[[], bool] = lambda: False, place: dict[str, int] | None = None
+    store: Store, stopping: Callable[[], bool] = lambda: False, place: dict[str, Any] | None = None
 ) -> int:
-    """Bring the roll-up up to date, and return how many checkpoints were laid."""
+    """Bring the roll-up up to date, and return how many checkpoints were laid.
+
+    A call that was stopped is carried on by another with the same `place`.
+    """
     place = {} if place is None else place
-    if (
-        not place
-        and store.last_seq() > (mark := rolled_up(store))
-        and (final := horizon.last_final(store)) > mark
-    ):
-        store.write(lambda: _advance(store, final))
-    done = progress.number(store, _LAID)
-    mark, laid, after = place.setdefault("mark", rolled_up(store)), 0, 0
-    beginning = JournalLine._meta.get_field("effective_at").get_db_prep_value(EARLIEST, store.connection)
-    while done < mark and (
-        due := store.query(
-            _DUE, [last_row_id(done), last_row_id(mark), after, beginning, checkpoints.STRIDE - 1]
-        )
-    ):
-        [after] = due[-1]
-        for accounts in chunks([account for (account,) in due], _TOGETHER):
-            while accounts:
-                count, accounts = store.write(partial(checkpoints.lay, store, accounts))
-                laid += count
-                if count and stopping():
-                    return laid
-    if done < mark:
-        store.write(lambda: progress.note(store, _LAID, mark))
+    mark, laid = rolled_up(store), 0
+    if not place:
+        place.update(final=horizon.last_final(store) if store.last_seq() > mark else mark, due=deque())
+    while mark < place["final"]:
+        mark = store.write(partial(_advance, store, horizon.window(store, mark, place["final"])))
+        if stopping():
+            return laid
+    due: deque[int] = place["due"]
+    while (done := progress.number(store, _LAID)) < place["final"]:
+        if not due:
+            place["window"] = done, horizon.window(store, done, place["final"])
+            due += checkpoints.due(store, *place["window"])
+        while due:
+            accounts = [due.popleft() for _ in range(min(_TOGETHER, len(due)))]
+            count, unfinished = store.write(partial(checkpoints.lay, store, accounts))
+            laid += count
+            due += unfinished
+            if due and stopping():
+                return laid
+        if not store.write(partial(_note_laid, store, *place["window"])):
+            break
+        if place["window"][1] < place["final"] and stopping():
+            break
     return laid
 
 
@@ -117,7 +111,8 @@ def discard(store: Store) -> None:
     store.write(work)
 
 
-def _advance(store: Store, through: int) -> None:
+def _advance(store: Store, through: int) -> int:
+    """Returns the mark."""
     locks.take(store, locks.ROLL_UP)
     mark = rolled_up(store)
     if through > mark:
@@ -130,3 +125,14 @@ def _advance(store: Store, through: int) -> None:
                 values = [value for start, count in slots for value in (stored(start), count)]
                 cursor.execute(_ACTIVITY.format(", ".join(["(%s, %s)"] * len(slots))), values)
         progress.note(store, ROLLED_UP, through)
+    return max(mark, through)
+
+
+def _note_laid(store: Store, after: int, through: int) -> bool:
+    """False if the roll-up has been thrown away meanwhile, so that the next run starts from the beginning."""
+    locks.take(store, locks.ROLL_UP)
+    done = progress.number(store, _LAID)
+    if done < after or rolled_up(store) < through:
+        return False
+    progress.note(store, _LAID, max(done, through))
+    return True
