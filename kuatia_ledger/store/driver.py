@@ -115,6 +115,15 @@ def stop_statement(connection: BaseDatabaseWrapper) -> None:
         raw.close()
 
 
+def cancel(connection: BaseDatabaseWrapper) -> None:
+    """From another thread, make the statement under way fail. SQLite's waits end by themselves."""
+    if connection.vendor == "postgresql" and (raw := connection.connection):
+        if hasattr(raw, "cancel_safe"):
+            raw.cancel_safe(timeout=1)
+        else:
+            raw.cancel()
+
+
 def _cancel_and_drain(raw: Any) -> None:
     pgconn, cancel_at = raw.pgconn, time.monotonic()
     deadline = cancel_at + _CANCEL_SECONDS

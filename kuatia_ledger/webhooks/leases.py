@@ -18,7 +18,7 @@ from django.db.models import Q
 
 from .. import conf as ledger_conf
 from .. import days
-from ..store import Store
+from ..store import Store, store_for
 from . import conf
 from .core import retries
 from .endpoints import NOT_FAILING, emit
@@ -68,7 +68,7 @@ class Lease:
     """A method that returns False has found that the turn is over."""
 
     def __init__(self, store: Store, endpoint: Endpoint, token: str, ready: bool) -> None:
-        self.store = store
+        self._alias = store.alias
         self.endpoint = endpoint
         self.ready = ready
         """Whether events may be sent. If not, it was taken for a test alone."""
@@ -78,6 +78,11 @@ class Lease:
         self._kept: Callable[[], bool] | None = None
         self._tried = -inf
         self._given_up_at: datetime | None = None
+
+    @property
+    def store(self) -> Store:
+        """This thread's, since a sender of many ledgers goes from one thread to another."""
+        return store_for(self._alias)
 
     def pass_over(self, seq: int) -> bool:
         """Move the cursor past events that are not wanted."""

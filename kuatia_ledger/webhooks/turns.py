@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from datetime import datetime
 from itertools import islice
@@ -46,6 +47,7 @@ class Turn:
         self._built = deque([messages.of_test(endpoint.previous)] if endpoint.test_wanted else [])
         """The messages of the first of the events."""
         self._built_at, self._taken = time.monotonic(), 0
+        self._watched: Future[float] | None = None
 
     def send_next(self, head: int) -> bool:
         """Start an attempt, unless nothing up to number `head` is left."""
@@ -64,6 +66,11 @@ class Turn:
 
     def is_answered_or_late(self) -> bool:
         return self.sending.future.done() or time.monotonic() >= self.sending.deadline
+
+    def when_answered(self, call: Callable[[], None]) -> None:
+        if (future := self.sending.future) is not self._watched:
+            self._watched = future
+            future.add_done_callback(lambda _: call())
 
     def record(self) -> tuple[bool, bool]:
         """End the attempt. Says whether it succeeded, and whether the turn goes on."""

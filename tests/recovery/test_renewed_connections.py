@@ -7,6 +7,9 @@ import pytest
 from django.core.management import call_command, load_command_class
 from django.db import connection
 
+from kuatia_ledger.ledger.upkeep.passes import Keeper
+from kuatia_ledger.webhooks.delivery import Sender
+
 pytestmark = [
     pytest.mark.commits,
     pytest.mark.on("postgresql"),
@@ -20,16 +23,19 @@ pytestmark = [
 def run(books, app, name, monkeypatch):
     """Makes a pass after each of some statements, and gives the number of connections and of failed passes."""
 
+    kind = Keeper if name == "kuatia_upkeep" else Sender
+    take_turn = kind.take_turn
+
     def run(*statements, **settings):
         command, handlers, waiting, used = load_command_class(app, name), {}, list(statements), set()
-        one_pass, complaints = command.one_pass, io.StringIO()
+        complaints = io.StringIO()
 
-        def watched(*given, **options):
+        def watched(*given):
             with connection.cursor() as cursor:
                 used.add(cursor.execute("SELECT pg_backend_pid()").fetchone())
                 cursor.execute(waiting.pop(0))
             try:
-                return one_pass(*given, **options)
+                return take_turn(*given)
             finally:
                 if not waiting:
                     handlers[signal.SIGTERM]()
@@ -37,7 +43,7 @@ def run(books, app, name, monkeypatch):
         monkeypatch.setattr(signal, "signal", handlers.__setitem__)
         for setting, value in settings.items():
             monkeypatch.setitem(connection.settings_dict, setting, value)
-        command.one_pass = watched
+        monkeypatch.setattr(kind, "take_turn", watched)
         connection.close()
         call_command(command, forever=True, interval=0.001, verbosity=0, stderr=complaints)
         return len(used), complaints.getvalue().count("the next will reconnect")

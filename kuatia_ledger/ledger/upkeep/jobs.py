@@ -20,6 +20,7 @@ from . import merging
 from .steps import Job, Step
 
 EVENTS = "events"
+SAGAS = "sagas"
 
 
 def installed() -> dict[str, Job]:
@@ -112,5 +113,5 @@ def _summarise(step: Step) -> None:
 
 RECOVERY = {
     "reservations": Job(_settle_reservations, _unsettled),
-    "sagas": Job(_carry_on_sagas, _abandoned_sagas),
+    SAGAS: Job(_carry_on_sagas, _abandoned_sagas),
 }

@@ -1,24 +1,19 @@
 from collections.abc import Callable
-from math import inf
 from typing import Any
 
-from ....core.errors import LedgerUnavailable
 from ....ledger import Ledger
 from ....management.repeating import RepeatingCommand
-from ....store import feed, store_for
-from ...delivery import Delivery, deliver
+from ....management.rota import Duty
+from ...delivery import Delivery, Sender, deliver
 
 
 class Command(RepeatingCommand):
     help = "Send the webhooks that are due. Safe to run several times at once."
     interval = 1
+    interval_each = 0.01
 
-    def one_pass(self, ledger: Ledger, stopping: Callable[[], bool], **options: Any) -> Delivery:
-        store = store_for(ledger.using)
-        # With nothing due there, a former primary would never fail a pass, and the sender would stay with it.
-        if options["forever"] and not store.run(
-            lambda: store.in_callers_transaction or feed.can_number(store)
-        ):
-            raise LedgerUnavailable("the database is read-only; write to the primary")
-        interval = options["interval"] if options["forever"] else inf
-        return deliver(using=ledger.using, stopping=stopping, interval=interval)
+    def one_pass(self, ledger: Ledger, **options: Any) -> Delivery:
+        return deliver(using=ledger.using)
+
+    def duty(self, ledger: Ledger, wake: Callable[[], None], **options: Any) -> Duty:
+        return Sender(ledger.using, options["interval"], wake)
