@@ -18,6 +18,7 @@ from . import (
     served,
     throughput,
     upgrade,
+    upkeep,
     webhooks,
     workbooks,
 )
@@ -87,8 +88,18 @@ def parse(arguments: list[str]) -> Namespace:
     mode.set_defaults(main=busy.main)
     # The wallets are alike, so they all fall due for upkeep together. A run has to span several such waves.
     mode.add_argument(
-        "--seconds", type=_above(0, float), default=180, help="of load beside upkeep (default 180)"
+        "--seconds", type=_above(0, float), default=300, help="of load beside upkeep (default 300)"
     )
+
+    mode = modes.add_parser(
+        "upkeep", help="its time beside that of batches, and one process for many ledgers"
+    )
+    mode.set_defaults(main=upkeep.main)
+    add = mode.add_argument
+    add("--parts", nargs="+", choices=upkeep.PARTS, default=upkeep.PARTS, help="by default both")
+    add("--batches", type=_above(0, int), default=40, help="of 1,000 payments, before each pass (default 40)")
+    add("--ledgers", type=_above(0, int), default=200, help="each in a database of its own (default 200)")
+    add("--seconds", type=_above(0, float), default=90, help="of deposits in those (default 90)")
 
     mode = modes.add_parser("reconciliation", help="time and memory to import and match a long statement")
     mode.set_defaults(main=reconciliation.main)

@@ -1,7 +1,5 @@
 """What must work while writers keep the ledger busy: a freeze, and upkeep."""
 
-import subprocess
-import sys
 import time
 from argparse import Namespace
 from collections import Counter
@@ -11,7 +9,8 @@ from statistics import median
 from .server import Server
 from .tables import milliseconds, progress, table, verdict
 from .teams import Team, failures, listed, team
-from .worker import ROOT, Worker, environment, workers
+from .upkeep import running
+from .worker import Worker, workers
 from .workloads import WORKLOADS
 
 FREEZING = replace(WORKLOADS["fee"], name="freezing", workers=16)
@@ -59,27 +58,22 @@ def _upkeep(writers: Team, observer: Worker, seconds: float) -> bool:
     failed = failures(writers.rehearse(UPKEEP, seconds / 20))
     alone = writers.run(UPKEEP, 0, seconds / 8)
     observer.call("probes.upkeep")
-    command = [sys.executable, "manage.py", "kuatia_upkeep", "--forever", "--interval", "1"]
-    with subprocess.Popen(
-        command, cwd=ROOT, env=environment(writers.url), stdout=subprocess.DEVNULL
-    ) as upkeep:
-        try:
-            # Starting Django beside the writers takes seconds, which would count as a backlog.
-            observer.call("probes.await_upkeep")
-            writers.start(UPKEEP, 0, seconds)
-            thirds = [_largest_backlog(observer, seconds / 3) for _ in range(3)]
-            beside = writers.finish(UPKEEP)
-            survived = upkeep.poll() is None
-        finally:
-            upkeep.terminate()
+    with running(writers.url, "--interval", "1") as upkeep:
+        # Starting Django beside the writers takes seconds, which would count as a backlog.
+        observer.call("probes.await_upkeep")
+        writers.start(UPKEEP, 0, seconds)
+        sixths = [_largest_backlog(observer, seconds / 6) for _ in range(6)]
+        beside = writers.finish(UPKEEP)
+        survived = upkeep.poll() is None
     writers.require_balances()
     failed += failures(alone + beside)
     rates = [sum(share.rate for share in shares) for shares in (alone, beside)]
     rows = []
-    for name in thirds[0]:
-        peaks = [third[name] for third in thirds]
-        rows.append([name, *(f"{peak:,}" for peak in peaks), verdict(keeps_up(peaks, rates[1], seconds))])
-    header = ["Largest backlog", "First third", "Second third", "Last third", "Keeps up"]
+    for name in sixths[0]:
+        peaks = [sixth[name] for sixth in sixths]
+        thirds = [max(peaks[first : first + 2]) for first in (0, 2, 4)]
+        rows.append([name, *(f"{peak:,}" for peak in peaks), verdict(keeps_up(thirds, rates[1], seconds))])
+    header = ["Largest backlog", *(f"To {seconds * part / 6:.0f} s" for part in range(1, 7)), "Keeps up"]
     table(f"Upkeep, a second between passes, beside {UPKEEP.workers} writers for {seconds:g} s", header, rows)
     print(
         f"\n{rates[1]:,.0f} payments a second, and {rates[0]:,.0f} without upkeep. Failed: {listed(failed)}."
@@ -97,7 +91,7 @@ def keeps_up(peaks: list[int], rate: float, seconds: float) -> bool:
 def _largest_backlog(observer: Worker, seconds: float) -> Counter[str]:
     end, largest = time.monotonic() + seconds, Counter[str]()
     while not largest or time.monotonic() < end:
-        time.sleep(seconds / 15)
+        time.sleep(seconds / 25)
         for name, count in observer.call("probes.backlog", UPKEEP.fee_account).items():
             largest[name] = max(largest[name], count)
     return largest

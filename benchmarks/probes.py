@@ -1,20 +1,26 @@
 """What is timed or counted inside a worker."""
 
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from functools import partial
+from itertools import cycle
 from random import Random
 from uuid import uuid4
 
+from django.db import connections
+
 from kuatia_ledger import Ledger, TransferBuilder, days, health, reports, webhooks
-from kuatia_ledger.ledger.upkeep.standing import LAST_UPKEEP
-from kuatia_ledger.models import Account, Event, JournalLine, Posting, Progress, Transfer
+from kuatia_ledger.ledger.upkeep import standing
+from kuatia_ledger.models import Account, Event, JournalLine, Posting, Progress
 from kuatia_ledger.reports.statements import cursor_after
 from kuatia_ledger.store import store_for
-from kuatia_ledger.store.caches.totals import rolled_up
 
+from .contenders import kuatia
 from .history import SHOP, WALLETS, YEAR
-from .workloads import wallet
+from .workloads import Workload, wallet
 
 PAGE = 100
 
@@ -83,17 +89,65 @@ def upkeep() -> None:
 
 def await_upkeep() -> None:
     """Wait, a minute at most, until another process has finished a pass."""
-    since, passes = days.now(), Progress.objects.filter(name=LAST_UPKEEP)
+    since, passes = days.now(), Progress.objects.filter(name=standing.LAST_UPKEEP)
     while not passes.filter(at__gt=since).exists() and days.now() - since < timedelta(minutes=1):
         time.sleep(0.1)
 
 
 def backlog(busiest: str) -> dict[str, int]:
-    return {
-        "events to number": Event.objects.filter(seq__isnull=True).count(),
-        "transfers to roll up": Transfer.objects.filter(seq__gt=rolled_up(store_for(None))).count(),
+    """What waits for each job, as the health check reads it, but with every event counted."""
+    jobs = {job.name: job.backlog for job in standing.read(store_for(None)).jobs if job.backlog is not None}
+    return jobs | {
+        "events": Event.objects.filter(seq__isnull=True).count(),
         "live postings on the fee account": Posting.objects.live().filter(account__code=busiest).count(),
     }
+
+
+def pay_then_tidy(workload: Workload, batches: int, seed: int) -> tuple[float, float]:
+    """The seconds that the batches take, and then those of a pass of upkeep."""
+    chosen = Random(seed)
+    payments = [workload.payments(chosen) for _ in range(batches)]
+    return sum(timed(partial(kuatia.send, workload, batch)) for batch in payments), timed(ledger.upkeep)
+
+
+def await_numbers_everywhere() -> None:
+    for alias in _aliases():
+        Ledger(alias).create_account("wallet")
+        connections[alias].close()
+    _await_number(alias, 120)
+
+
+def pay_everywhere(seconds: float) -> list[float]:
+    """Eight threads deposit in one ledger after another. Gives the seconds until each event had its number."""
+    end, turns = time.monotonic() + seconds, cycle(random.sample(_aliases(), len(_aliases())))
+    lock, waits = threading.Lock(), list[float]()
+
+    def keep_paying() -> None:
+        while time.monotonic() < end:
+            with lock:
+                alias = next(turns)
+            Ledger(alias).deposit("wallet", "USD", 1_00, external="funding")
+            waits.append(_await_number(alias, 60))
+            time.sleep(random.random())
+
+    with ThreadPoolExecutor(8) as pool:
+        for payer in [pool.submit(keep_paying) for _ in range(8)]:
+            payer.result()
+    return waits
+
+
+def _aliases() -> list[str]:
+    return [alias for alias in connections if alias.startswith("ledger_")]
+
+
+def _await_number(alias: str, patience: float) -> float:
+    """The seconds until the newest event has a number, which are infinite if it gets none in time."""
+    began, events = time.monotonic(), Event.objects.using(alias)
+    unnumbered = events.filter(id=events.latest("id").id, seq=None)
+    while (is_waiting := unnumbered.exists()) and time.monotonic() < began + patience:
+        time.sleep(0.1)
+    connections[alias].close()
+    return float("inf") if is_waiting else time.monotonic() - began
 
 
 def leave_a_backlog(url: str, size: int) -> None:

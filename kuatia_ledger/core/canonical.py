@@ -21,6 +21,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _u32 = Struct(">I").pack
 _i64 = Struct(">q").pack
+_EVENT = FORMAT + _u32(5) + b"event"
 
 
 def envelope_bytes(envelope: Envelope) -> bytes:
@@ -124,7 +125,7 @@ def milliseconds(instant: datetime) -> int:
 
 
 def _event_bytes(previous: bytes, seq: int, kind: str, at: int, body: str) -> bytes:
-    return b"".join((FORMAT, _code("event"), previous, _i64(seq), _code(kind), _i64(at), _text(body)))
+    return b"".join((_EVENT, previous, _i64(seq), _code(kind), _i64(at), _text(body)))
 
 
 def _double_sha256(content: bytes) -> str:

@@ -24,6 +24,7 @@ STUCK_SECONDS = 2.0
 
 _TICK_SECONDS = 0.1
 _RENEWAL_SECONDS = 5
+_GIVING_WAY_SECONDS = 5
 
 
 class Duty(Protocol):
@@ -75,6 +76,8 @@ class Rota:
         self._begin, self._tell, self._retry = begin, tell, retry
         self._seats: dict[tuple[str, bool], Seat] = {}
         self._serving: set[Seat] = set()
+        self._last_turn: dict[object, float] = {}
+        """When each server last began one."""
         self._changed = threading.Condition()
         self._threads = 1
         self._stopping = False
@@ -149,6 +152,7 @@ class Rota:
                 if seat := self._choose(waiting, now):
                     seat.began, seat.cut_short, seat.woken = now, False, False
                     self._serving.add(seat)
+                    self._last_turn[seat.server] = now
                     return seat
                 later = [seat.due - now for seat in waiting if seat.due > now]
                 self._changed.wait(min([*later, _TICK_SECONDS]))
@@ -163,7 +167,7 @@ class Rota:
         return [seat for seat in self._seats.values() if seat.due < inf]
 
     def _choose(self, seats: Iterable[Seat], now: float) -> Seat | None:
-        """The server with the fewest turns under way goes first, since its ledgers go down together."""
+        """Servers take turns too, since their ledgers go down together. One with turns under way gives way."""
         has_room = sum(seat.troubled for seat in self._serving) < self._most_troubled
         busy = Counter(seat.server for seat in self._serving)
         due = [
@@ -171,7 +175,11 @@ class Rota:
             for seat in seats
             if seat.due <= now and seat not in self._serving and (has_room or not seat.troubled)
         ]
-        return min(due, key=lambda seat: (busy[seat.server], seat.due), default=None)
+
+        def place(seat: Seat) -> tuple[float, float]:
+            return self._last_turn.get(seat.server, 0) + busy[seat.server] * _GIVING_WAY_SECONDS, seat.due
+
+        return min(due, key=place, default=None)
 
     @property
     def _most_troubled(self) -> int:

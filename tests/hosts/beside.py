@@ -1,5 +1,6 @@
 """A host with something else in it that changes how queries run: `python -m tests.hosts.beside NAME DATABASE`."""
 
+import io
 import json
 import sys
 import tempfile
@@ -143,6 +144,32 @@ def as_two_tenants():
         Domain.objects.create(domain=name, tenant=tenant)
         connection.set_tenant(tenant)
         use_the_ledger(name)
+    serve_every_tenant(Tenant)
+
+
+def serve_every_tenant(tenants):
+    """On one connection, which has to forget one tenant's assets before it merges another's postings."""
+    from django.core.management import call_command
+    from django.db import connection
+
+    from kuatia_ledger import Ledger, TransferBuilder, audit
+    from kuatia_ledger.models import Event, Posting
+
+    ledger, output = Ledger(), io.StringIO()
+    for number, tenant in enumerate(tenants.objects.all()):
+        connection.set_tenant(tenant)
+        for code in ["ONE", "TWO"][:: 1 if number else -1]:
+            ledger.create_asset(code, 2)
+        ledger.commit_many([TransferBuilder().deposit("payee", "ONE", 1).build() for _ in range(300)])
+    connection.set_schema_to_public()
+    tenants.objects.bulk_create([tenants(schema_name="unmigrated")])
+    call_command("kuatia_upkeep", all_tenants=True, connections=1, stdout=output)
+    assert sorted(line.partition(":")[0] for line in output.getvalue().splitlines()) == ["north", "south"]
+    for tenant in tenants.objects.exclude(schema_name="unmigrated"):
+        connection.set_tenant(tenant)
+        assert not Event.objects.filter(seq=None).exists()
+        assert Posting.objects.live().filter(account__code="payee", asset__code="ONE").count() == 1
+        assert audit.verify().problems == []
 
 
 def on_psycopg2():

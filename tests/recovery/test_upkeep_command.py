@@ -1,12 +1,15 @@
 import io
 import subprocess
 import sys
+from datetime import timedelta
 
 import pytest
-from django.core.management import call_command
+from django.core.management import CommandError, call_command
 from django.db import connection
 
+from kuatia_ledger.ledger.upkeep import standing
 from kuatia_ledger.models import Event
+from kuatia_ledger.store import store_for
 from tests.books import child_environment
 from tests.clusters import wait_until
 
@@ -46,3 +49,33 @@ def test_two_run_at_once_outlive_their_connections_and_stop_on_sigterm(books, da
     assert [worker.returncode for worker in workers] == [0, 0]
     assert "the next will reconnect" in "".join(complaints)
     assert [event.seq for event in books.ledger.events()] == list(range(1, Event.objects.count() + 1))
+
+
+def test_only_the_jobs_that_are_named_run(books, clock):
+    books.deposit("ana", "10.00")
+    books.hold("ana", "1.00", expires_in=timedelta(minutes=1))
+    clock(minutes=2)
+    output = io.StringIO()
+    call_command("kuatia_upkeep", "--only", "holds", "sagas", stdout=output)
+    assert (output.getvalue(), Event.objects.exclude(seq=None).count()) == ("holds freed: 1\n", 0)
+    call_command("kuatia_upkeep", only="events", verbosity=0)
+    assert not Event.objects.filter(seq=None).exists()
+    ran = {job.name for job in standing.read(store_for(None)).jobs if job.caught_up}
+    assert ran == {"holds", "sagas", "events"}
+
+
+@pytest.mark.on("sqlite")
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("--only event", "there is no job 'event'; choose from reservations, "),
+        ("--ledgers default shop_*", "no alias in DATABASES matches 'shop_"),
+        ("--ledgers default --database default", "leave out --database"),
+        ("--all-tenants", "needs django-tenants"),
+        ("--connections 0", "at least 1"),
+        ("--interval nan", "more than 0"),
+    ],
+)
+def test_a_wrong_option_is_explained(database, arguments, complaint):
+    with pytest.raises(CommandError, match=complaint):
+        call_command("kuatia_upkeep", *arguments.split())

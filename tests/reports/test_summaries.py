@@ -76,6 +76,21 @@ def reported(flows):
     )
 
 
+def test_short_and_long_transfers_between_the_same_accounts_add_up(shop):
+    at = days.first_instant(MARCH[0])
+    entries = [
+        (at, [("till", "USD", amount * parts), *[("sales", "USD", -amount)] * parts])
+        for parts in (1, 3, 4, 6)
+        for amount in (5, 5, 7, -7, 10**30)
+    ]
+    shop.ledger.commit_many(intent_of(*entry) for entry in entries)
+    shop.ledger.upkeep()
+    moved = (17 + 10**30) * 14
+    assert [sorted(sums) for summary in Summary.objects.all() for _, sums in summary.groups] == [
+        [98, 98, moved, moved]
+    ] * 2
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
 def test_any_cash_flow_equals_its_lines(shop, settings, monkeypatch, seed):

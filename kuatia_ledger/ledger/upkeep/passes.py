@@ -111,7 +111,7 @@ class Keeper:
         store = context.store
         saga_commits.require_no_transaction(store, "recovery")
         put_off = cache(partial(deferrals.deferred, store))
-        for name in self._jobs:
+        for name in filter(self._is_due, self._jobs):
             for one in (name, EVENTS) if self._has_rested(EVENTS) and name != EVENTS else (name,):
                 self._current = one
                 self.interrupted = bool(stopping())
@@ -125,7 +125,12 @@ class Keeper:
         return self._note(store)
 
     def _is_due(self, name: str) -> bool:
-        """One that soon will be goes now, so that the jobs keep to one turn, and one note."""
+        """One that soon will be goes now, so that the jobs keep to one turn, and one note.
+
+        In a single pass, a job that follows others waits for them, and so does its work once. The events never wait.
+        """
+        if self._interval == inf and name != EVENTS and self._waits_for_others(name):
+            return False
         soon = 0 if name == EVENTS or self._interval == inf else self._interval / 10
         return self._due[name] <= time.monotonic() + soon
 

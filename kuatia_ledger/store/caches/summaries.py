@@ -13,7 +13,7 @@ from operator import itemgetter, or_
 from typing import Any
 
 from dateutil.relativedelta import relativedelta
-from django.db.models import Exists, OuterRef, Q, Sum
+from django.db.models import Count, Exists, Max, Min, OuterRef, Q, Sum
 
 from ... import days
 from ...models import Activity, JournalLine, Summary, Transfer
@@ -32,12 +32,25 @@ MOST_GROUPS = 5_000
 """Where more sets of accounts than this have met, a summary would be no quicker to read than the lines."""
 
 _DAYS = 8
-_TRANSFERS_AT_ONCE = 5_000
+_TRANSFERS_AT_ONCE = 10_000
 _ROWS_AT_ONCE = 12
 _SPANS_AT_ONCE = 100
+# The amounts of up to four lines are added by their place. Longer transfers are alike only if their amounts are too.
+_ALIKE = """
+    SELECT asset_id, array_to_string(accounts, ' '),
+        array_to_string(CASE WHEN cardinality(amounts) > 4 THEN amounts END, ' '), count(*),
+        sum(amounts[1])::text, sum(amounts[2])::text, sum(amounts[3])::text, sum(amounts[4])::text
+    FROM (
+        SELECT asset_id, array_agg(account_id) AS accounts, array_agg(amount > 0) AS sides, array_agg(amount) AS amounts
+        FROM kuatia_ledger_journalline WHERE id BETWEEN %s AND %s AND effective_at BETWEEN %s AND %s
+        GROUP BY transfer_seq, asset_id) transfers
+    GROUP BY asset_id, accounts, sides, 3"""
 
 Span = tuple[datetime, datetime]
 """A first and a last instant."""
+
+Lines = list[tuple[int, int]]
+"""Accounts in order of id, each with an amount."""
 
 Groups = dict[tuple[int, ...], list[int]]
 """From an asset and its accounts, in order of id, to the debits and the credits of each account in turn."""
@@ -64,10 +77,13 @@ def summarise(
         touched = {days.day_of(slot) for slot, _ in rollup.count_by_slot(store, added)}
         place["spans"] = sorted({span for day in touched for span in _spans_of(day)})
     while place["spans"]:
-        span = place["spans"].pop(0)
+        span, more = place["spans"][0], False
         transfers = store.rows(Activity).filter(start__range=span).aggregate(sum=Sum("transfers"))["sum"]
         if (transfers or 0) >= BUSY:
-            written += store.write(partial(_extend, store, span, mark))
+            is_complete, more = store.write(partial(_extend, store, span, mark))
+            written += is_complete
+        if not more:
+            del place["spans"][0]
         if stopping():
             return written
 
@@ -129,37 +145,60 @@ def groups_of(summary: Summary) -> Groups:
 
 def add_up(database: Database, groups: Groups, span: Span, after: int, through: int) -> Groups | None:
     """Add to `groups` the transfers of a span that have these numbers. None means that there are too many groups."""
-    dated = database.rows(Transfer).filter(effective_at__range=span, seq__lte=through).order_by("seq")
-    lines = database.rows(JournalLine).filter(effective_at__range=span).order_by()
-    while page := list(dated.filter(seq__gt=after).values_list("seq", flat=True)[:_TRANSFERS_AT_ONCE]):
-        after = page[-1]
-        found = lines.filter(id__range=(row_id(page[0], 0), last_row_id(after)))
-        rows = sorted(found.values_list("transfer", "asset", "account", "amount"))
-        for (_, asset), own in groupby(rows, itemgetter(0, 1)):
-            _add(groups, asset, own)
+    while after < through:
+        after = _add_page(database, groups, span, after, through)
         if len(groups) > MOST_GROUPS:
             return None
     return groups
 
 
-def _add(groups: Groups, asset: int, lines: Iterable[tuple[int, int, int, int]]) -> None:
+def _add_page(database: Database, groups: Groups, span: Span, after: int, through: int) -> int:
+    """Returns the number that it got to."""
+    dated = database.rows(Transfer).filter(effective_at__range=span, seq__gt=after, seq__lte=through)
+    page = dated.order_by("seq").values("seq")[:_TRANSFERS_AT_ONCE]
+    first, last, count = page.aggregate(first=Min("seq"), last=Max("seq"), count=Count("*")).values()
+    for asset, lines in _alike(database, span, first, last) if count else ():
+        _add(groups, asset, lines)
+    return int(last) if count == _TRANSFERS_AT_ONCE else through
+
+
+def _alike(database: Database, span: Span, first: int, last: int) -> Iterator[tuple[int, Lines]]:
+    """An asset and its lines in a transfer, or on PostgreSQL in many that have the same accounts and sides."""
+    ids = row_id(first, 0), last_row_id(last)
+    if database.tuned:
+        for asset, accounts, amounts, count, *sums in database.query(_ALIKE, [*ids, *span]):
+            added = [int(amount) * count for amount in amounts.split()] if amounts else sums
+            yield asset, sorted((int(id), int(sum)) for id, sum in zip(accounts.split(), added, strict=False))
+        return
+    lines = database.rows(JournalLine).filter(effective_at__range=span, id__range=ids).order_by()
+    rows = sorted(lines.values_list("transfer", "asset", "account", "amount"))
+    for (_, asset), own in groupby(rows, itemgetter(0, 1)):
+        yield asset, [row[2:] for row in own]
+
+
+def _add(groups: Groups, asset: int, lines: Lines) -> None:
     by_account: dict[int, list[int]] = defaultdict(lambda: [0, 0])
-    for _, _, account, amount in lines:
+    for account, amount in lines:
         by_account[account][amount > 0] += abs(amount)
     sums = groups.setdefault((asset, *by_account), [0] * 2 * len(by_account))
     for place, amount in enumerate(amount for pair in by_account.values() for amount in pair):
         sums[place] += amount
 
 
-def _extend(store: Store, span: Span, mark: int) -> bool:
+def _extend(store: Store, span: Span, mark: int) -> tuple[bool, bool]:
+    """Add a page of transfers. Says whether that completed the summary, and whether more pages follow."""
     locks.take(store, locks.ROLL_UP)
     blank = Summary(start=span[0], end=span[1], through=0, groups=[])
     summary = store.rows(Summary).filter(start=blank.start, end=blank.end).first() or store.insert(blank)
     if summary.groups is None or summary.through >= mark:
-        return False
-    groups = add_up(store, groups_of(summary), span, summary.through, mark)
-    store.change(summary, through=mark, groups=None if groups is None else sorted(groups.items()))
-    return groups is not None
+        return False, False
+    groups = groups_of(summary)
+    end = _add_page(store, groups, span, summary.through, mark)
+    if len(groups) > MOST_GROUPS:
+        store.change(summary, through=mark, groups=None)
+        return False, False
+    store.change(summary, through=end, groups=sorted(groups.items()))
+    return end == mark, end < mark
 
 
 def _spans_of(day: date) -> list[Span]:
