@@ -152,7 +152,7 @@ def serve_every_tenant(tenants):
     from django.core.management import call_command
     from django.db import connection
 
-    from kuatia_ledger import Ledger, TransferBuilder, audit
+    from kuatia_ledger import Ledger, Policy, TransferBuilder, audit
     from kuatia_ledger.models import Event, Posting
 
     ledger, output = Ledger(), io.StringIO()
@@ -160,7 +160,8 @@ def serve_every_tenant(tenants):
         connection.set_tenant(tenant)
         for code in ["ONE", "TWO"][:: 1 if number else -1]:
             ledger.create_asset(code, 2)
-        ledger.commit_many([TransferBuilder().deposit("payee", "ONE", 1).build() for _ in range(300)])
+        bank = ledger.create_account("one:bank", policy=Policy.EXTERNAL)
+        ledger.commit_many([TransferBuilder().deposit("payee", "ONE", 1, external=bank).build()] * 300)
     connection.set_schema_to_public()
     tenants.objects.bulk_create([tenants(schema_name="unmigrated")])
     call_command("kuatia_upkeep", all_tenants=True, connections=1, stdout=output)
