@@ -7,7 +7,9 @@ import dj_database_url
 import psycopg
 import pytest
 
-from kuatia_ledger import Ledger
+from kuatia_ledger import Ledger, TransferBuilder, audit
+from kuatia_ledger.models import Summary
+from kuatia_ledger.store.caches import summaries
 from tests.books import Books
 from tests.setups import tenants, tour
 from tests.setups.aliases import migrate
@@ -57,3 +59,15 @@ def test_everything_works_on_a_worker(ledgers):
 
 def test_races_end_exactly_on_a_worker(ledgers):
     tour.run_races(ledgers[1])
+
+
+def test_every_job_of_upkeep_does_its_work_on_a_worker(ledgers, monkeypatch):
+    books = ledgers[0]
+    monkeypatch.setattr(summaries, "BUSY", 2)
+    books.deposit("ana", "9.00")
+    books.open("shop")
+    books.ledger.commit_many([TransferBuilder().pay("ana", "shop", "USD", 1).build()] * 300)
+    done = books.ledger.upkeep()
+    assert (done.deferred, done.postings_merged, done.checkpoints_laid > 0) == (0, 299, True)
+    assert Summary.objects.using(books.ledger.using).filter(groups__isnull=False).count() == 2
+    assert audit.verify(using=books.ledger.using).problems == []
