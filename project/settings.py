@@ -34,6 +34,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
     "kuatia_ledger",
     "kuatia_ledger.approvals",
+    "kuatia_ledger.credits",
     "kuatia_ledger.reconciliation",
     "kuatia_ledger.rates",
     "kuatia_ledger.webhooks",

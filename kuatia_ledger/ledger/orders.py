@@ -1,7 +1,7 @@
 """What the pipeline is given: one transfer to decide. A payment is the plain kind, and the others override a step."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..core import sharing
@@ -12,6 +12,8 @@ from ..core.keys import Key, batch_nonce, intent_arguments, request_key
 from ..core.needs import Needs
 from ..core.resolve import Draft, draft, resolve
 from ..core.state import NOBODY, Directory, Owner, State
+from ..store import Store
+from ..store.commit.rows import Entry
 from .context import completed
 
 
@@ -28,6 +30,8 @@ class Order:
     """Its place in a batch, which its refusal gives."""
     batch: Key | None = None
     """The key of its batch, if this is the transfer that records it."""
+    prepare: Callable[[Store, Sequence["Order"]], None] | None = None
+    """Called before each load with all the orders that have it, for those whose intent depends on rows of their own."""
 
     def __init__(self, intent: Intent, key: Key | None, scope: str) -> None:
         self.intent, self.key, self.scope, self.only_if = intent, key, scope, intent.details.only_if
@@ -63,6 +67,9 @@ class Order:
     def movement(self, drafted: Draft, envelope: Envelope, directory: Directory) -> Movement:
         spending = envelope.lines if self.is_new else None
         return Movement(envelope.kind, envelope.lines, drafted.details, directory, spending=spending)
+
+    def decided(self, store: Store, entry: Entry, state: State) -> None:
+        """Tells an order with a `prepare` that its transfer will be written. `state` is as it was before that."""
 
 
 def payment(scope: str, actor: str, given: Intent) -> Order:

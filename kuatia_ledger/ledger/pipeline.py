@@ -94,6 +94,8 @@ class Run:
     def load(self, key: Key | None, *, alone: bool = False) -> State:
         """Draft the orders that are not replays, and load what they need between them."""
         new = self._new_orders()
+        for prepare in {order.prepare for order in new.values() if order.prepare}:
+            prepare(self._context.store, [order for order in new.values() if order.prepare is prepare])
         needs = Needs(self._directory(new.values()))
         for number, order in new.items():
             try:
@@ -188,6 +190,8 @@ class Run:
                 with rules.only_if_self_contained(store, debits) if self._doubts_rules else nullcontext():
                     rules.ask(store, movement, order.scope, entry.effective_at, debits)
         self.outcomes[number] = Receipt(entry.id)
+        if order.prepare:
+            order.decided(store, entry, state)
         if key:
             self._used[key.digest] = Used(key.fingerprint, {"transfer": entry.id})
         return entry

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from django.db.models import QuerySet
 
-from ... import days
+from ... import conf, days
 from ...core import refunds
 from ...core.details import Details
 from ...core.envelope import Kind
@@ -23,6 +23,15 @@ def lock(
     store: Store, id: str, key: Key | None, check_saga: Callable[[Transfer], None], whole: bool = False
 ) -> LockedOriginal:
     """Whoever gives a transfer back locks it first, so that they take turns. A `whole` one has its postings too."""
+    found = _locked(store, id, key, check_saga, whole)
+    for hear in conf.declared("returns", "BEFORE"):
+        hear(store, found.original.lines)
+    return found
+
+
+def _locked(
+    store: Store, id: str, key: Key | None, check_saga: Callable[[Transfer], None], whole: bool
+) -> LockedOriginal:
     if found := locked.original(store, id, key, unless_scope=SAGA_SCOPE, with_postings=whole):
         return found
     # Its saga is locked before it, as it is when that undoes the step.
