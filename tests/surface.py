@@ -7,6 +7,7 @@ import os
 import re
 import typing
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import django
@@ -21,11 +22,12 @@ from kuatia_ledger import errors
 
 RECORD = Path(__file__).with_name("surface.txt")
 MANUAL = Path(__file__).parent.parent / "docs"
-OPTIONAL_APPS = ["approvals", "reconciliation", "webhooks"]
+OPTIONAL_APPS = ["approvals", "credits", "reconciliation", "webhooks"]
 MODULES = [
     "",
     ".approvals",
     ".audit",
+    ".credits",
     ".files",
     ".health",
     ".health.prometheus",
@@ -44,6 +46,8 @@ PATHS = ["admin.register", "api.openapi.public_schema", "api.urls.urlpatterns"]
 # The optional apps' tables are internal, apart from these parts of the rows that their calls return.
 OPTIONAL_MODELS = {
     "approvals.models.Request": "id status decisions refusal products",
+    "credits.models.Grant": "id account asset amount priority starts_at expires_at revoked_at source lapses_to"
+    " status transfer replayed",
     "reconciliation.models.StatementLine": "id date amount description reference",
     "reconciliation.models.Match": "id statement_lines journal_lines",
     "reconciliation.models.SignOff": "day book_balance statement_balance",
@@ -131,7 +135,9 @@ def _settings():
 
 def _permissions():
     for app in ["", *OPTIONAL_APPS]:
-        module = import_module(f"kuatia_ledger.{app}.permissions".replace("..", "."))
+        if not find_spec(path := f"kuatia_ledger.{app}.permissions".replace("..", ".")):
+            continue
+        module = import_module(path)
         for name, value in vars(module).items():
             if name.isupper() and isinstance(value, str):
                 yield f"permission {app}.{name} {value}" if app else f"permission {name} {value}"

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import pytest
 
 from kuatia_ledger import webhooks
+from kuatia_ledger.credits import Credits
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from tests.api.clients import Api
@@ -31,7 +32,7 @@ def test_every_addition_is_recorded():
 def test_every_recorded_kind_of_event_is_still_written_with_its_fields(books, settings, clock):
     settings.KUATIA_LEDGER |= {"APPROVALS": [{"actions": ["transfer"]}]}
     books.deposit("ana", "100.00", effective_at=DAY)
-    for story in (reconcile, keep_the_chart, reserve_funds, run_sagas, ask_for_approval):
+    for story in (reconcile, keep_the_chart, reserve_funds, give_credit, run_sagas, ask_for_approval):
         story(books, books.ledger)
     clock(days=8)
     books.ledger.upkeep()
@@ -67,6 +68,12 @@ def keep_the_chart(books, ledger):
     ledger.unmark_closing(closing)
     ledger.close_period(DAY)
     ledger.reopen_period()
+
+
+def give_credit(books, ledger):
+    credits = Credits("ana", "USD")
+    credits.set_low_mark(1_000_00)
+    credits.revoke(credits.grant(1_00, source="bank"))
 
 
 def reserve_funds(books, ledger):

@@ -11,11 +11,11 @@ from django.db.models import Model
 
 from .. import conf, permissions
 from ..health import Problem
-from ..models import Transfer
+from ..models import Account, Transfer
 from .tasks import Task
-from .widgets.cells import Cell
+from .widgets.cells import Cell, Table
 from .widgets.labels import Words
-from .widgets.screens import Screen
+from .widgets.screens import Link, Screen
 
 
 class Route(NamedTuple):
@@ -67,6 +67,12 @@ class Extension(NamedTuple):
     """How the event log names each of those subjects that has a page."""
     problem_link: Callable[[Screen, Problem], str] = lambda screen, problem: ""
     """Where one of its health problems leads from the overview. It is empty for any other."""
+    account_tables: Callable[[Screen, Account], Iterable[Table]] = lambda screen, account: ()
+    """What an account's page shows above its statement."""
+    account_actions: Callable[[Screen, Account], Iterable[Link]] = lambda screen, account: ()
+    """Its buttons on that page."""
+    folded: Mapping[str, Words] = {}
+    """Its own branches of the chart, each with the name of the one row that stands for it (`folds.py`)."""
 
 
 def installed() -> list[Extension]:

@@ -17,7 +17,7 @@ from ..models import Account, Asset, Saga, Transfer
 from ..reports.closings import WithoutClosings
 from ..store import store_for
 from ..store.caches import totals
-from . import extensions
+from . import extensions, folds
 from .accounts import account_list
 from .money_charts import money_charts
 from .tasks import Task, audit_extent, counted, how_many
@@ -74,15 +74,24 @@ class Overview(Screen):
 
     def _standings(self) -> list[Standing]:
         """Not from the balance sheet, which would load every account just to have it added up."""
-        accounts = self.rows(Account)
-        store = store_for(self.using)
-        sums, books = store.read(lambda: (totals.totals(store, accounts, None), WithoutClosings(store)))
+        accounts, store = folds.without(self.rows(Account)), store_for(self.using)
+        sums, branches, books = store.read(
+            lambda: (
+                totals.totals(store, accounts, None),
+                folds.balances(store, None),
+                WithoutClosings(store),
+            )
+        )
         types = dict(accounts.exclude(type=None).values_list("id", "type"))
         standings = {asset.id: Standing(asset) for asset in fields.assets_of(self.ledger)}
         for (account, asset), amount in books.taken_from(sums, None).items():
             standings[asset].by_type[types.get(account)] += amount
         for (_account, asset), amount in sums.items():
             standings[asset].debits += max(-amount, 0)
+        for branch, held in branches:
+            for asset, amount in held.items():
+                standings[asset].by_type[branch.type] += amount
+                standings[asset].debits += max(-amount, 0)
         return list(standings.values())
 
     def _totals(self, standings: list[Standing]) -> Table:

@@ -49,6 +49,7 @@ class GrantQuerySet(RecordQuerySet["Grant"]):
         )
         sums = held.values("account").annotate(sum=AmountSum("amount")).values("sum")
         named = self.select_related("account", "wallet__account", "wallet__asset", "source", "lapses_to")
+        named = named.select_related("transfer")
         return named.annotate(remaining=Coalesce(models.Subquery(sums), 0, output_field=AmountField()))
 
     def in_order(self) -> Self:
@@ -58,6 +59,19 @@ class GrantQuerySet(RecordQuerySet["Grant"]):
     def running(self, now: datetime) -> Self:
         """Those that a charge may draw on."""
         return self.filter(~ended(now), ~Q(starts_at__gt=now), dormant=False)
+
+    def having(self, status: str) -> Self:
+        """As `Grant.status` tells it. It follows `with_remaining`."""
+        now = days.now()
+        started = ~ended(now) & ~Q(starts_at__gt=now)
+        conditions: dict[str, Q] = {
+            Status.REVOKED: Q(revoked_at__isnull=False),
+            Status.EXPIRED: Q(revoked_at=None, expires_at__lte=now),
+            Status.UPCOMING: ~ended(now) & Q(starts_at__gt=now),
+            Status.LIVE: started & Q(remaining__gt=0),
+            Status.SPENT: started & Q(remaining__lte=0),
+        }
+        return self.filter(conditions[status])
 
 
 def ended(now: datetime) -> Q:

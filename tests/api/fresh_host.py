@@ -39,6 +39,7 @@ settings.configure(
         "people",
         "kuatia_ledger",
         "kuatia_ledger.reconciliation",
+        "kuatia_ledger.credits",
         "kuatia_ledger.webhooks",
         "kuatia_ledger.approvals",
     ],

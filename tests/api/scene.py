@@ -9,6 +9,7 @@ from django.contrib.auth.models import User
 
 from kuatia_ledger import permissions as can
 from kuatia_ledger import webhooks
+from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Posting
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PayStep
@@ -45,7 +46,9 @@ def build(books):
     shared = (
         _shared(books.usd.id, book.id, saga.id, closing) | _webhooks() | _reconciliation(books) | _approvals()
     )
-    calls = shared | _own(books, "wallet:ana"), shared | _own(books, "wallet:bob")
+    calls = [
+        shared | _own(books, wallet) | _credits(books, wallet) for wallet in ("wallet:ana", "wallet:bob")
+    ]
     # Now, because the calls are tried inside a transaction, where events get no numbers.
     ledger.events(0, 1_000)
     return calls
@@ -180,6 +183,22 @@ def _webhooks():
     }
     return {
         name: Call(path, (can.VIEW, MANAGE_WEBHOOKS), body, "ledger") for name, (path, body) in calls.items()
+    }
+
+
+def _credits(books, wallet):
+    """Nobody with a scope can move credit, whatever their permissions."""
+    grant = Credits(wallet, "USD").grant(books.ledger.balance(wallet, "USD"), source="bank")
+    one, credit = f"credit-grants/{grant.id}/", {"account": wallet, "asset": "USD", "amount": "1.00"}
+    return {
+        "GET grant-list": Call("credit-grants/"),
+        "GET grant-detail": Call(one, reach="own"),
+        "GET grant-statement": Call(f"{one}statement/", reach="own"),
+        "GET credit-balance": Call(f"credits/balance/?account={wallet}&asset=USD", reach="own"),
+        "GET credit-report": Call("credits/report/"),
+        "POST grant-list": Call("credit-grants/", (can.POST,), credit | {"source": wallet}, "ledger"),
+        "POST grant-revoke": Call(f"{one}revoke/", (can.REVERSE,), None, "ledger"),
+        "POST credit-charge": Call("credits/charge/", (can.POST,), credit | {"to": "shop"}, "ledger"),
     }
 
 

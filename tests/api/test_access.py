@@ -84,7 +84,9 @@ def test_a_customer_with_every_permission_reaches_only_her_own(books, calls):
         assert status in ((403, 404) if call.reach == "ledger" else (200, 201)), (name, body)
         assert not scene.tells_of_bob(body), (name, body)
         if call.reach == "own":
-            assert attempt(books, ana, name, his[name])[0] in (403, 404), name
+            status, body = attempt(books, ana, name, his[name])
+            # An account that a parameter names is unknown, where one in the path is not found.
+            assert status in (403, 404) or ("?account=" in call.path and b"unknown_account" in body), name
 
 
 def test_staff_see_what_a_customer_must_not(books, calls):

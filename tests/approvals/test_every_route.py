@@ -9,6 +9,7 @@ from django.db import connections
 from kuatia_ledger.api import urls
 from kuatia_ledger.approvals.audit import check_approvals
 from kuatia_ledger.approvals.models import Request
+from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Event
 from kuatia_ledger.reconciliation import Reconciliation
 from tests.admin.pages import Page, lines
@@ -137,6 +138,9 @@ def forms_of(books):
     ledger.pay("checking", "retained", "USD", 5_00, effective_at=date(2026, 1, 2))
     bank.import_file(charges((2, "5.00", "0.25", "Order")))
     fees = f"{posting.partition('post/')[0]}fees/?batch=po_1"
+    grants = "/admin/kuatia_ledger_credits/grant/"
+    grant = Credits("wallet:ana", "USD").grant(1_00, source="bank")
+    credit = {"account": "wallet:ana", "amount": "2", "source": "bank", "last_day": "2099-01-31"}
     why, entry = {"reason": "Because"}, lines(("wallet:ana", "2.00", ""), ("shop", "", "2.00"))
     payments = "date,from,to,amount,asset\n2026-01-05,bank,new,4.00,USD\n"
     return {
@@ -173,6 +177,8 @@ def forms_of(books):
                 "saga_retry": (at["saga_retry"], {}),
                 "saga_undo": (f"saga/{ledger.run_saga([Stubborn(), Silent()]).id}/undo/", {"sure": "on"}),
                 "saga_resume": (at["saga_resume"], {"answer": '{"ok": true}'}),
+                "credits_grant_add": (f"{grants}add/", credit),
+                "credits_grant_revoke": (f"{grants}{grant.id}/revoke/", why),
                 "reconciliation_bankaccount_post": (posting, {"account": "retained", "phrase": "FEE"}),
                 "reconciliation_bankaccount_fees": (fees, {"account": "retained"}),
             }.items()

@@ -368,6 +368,11 @@ ELSEWHERE = {
         for table in ("request", "decision", "product")
         for verb in ("UPDATE", "DELETE")
     },
+    **{
+        (f"credits_{table}", verb): "test_the_audit_names_every_edit_of_a_grant"
+        for table in ("wallet", "grant", "lapse")
+        for verb in ("UPDATE", "DELETE")
+    },
     ("webhooks_endpoint", "UPDATE"): "test_the_audit_names_an_endpoint_that_is_ahead_and_a_replay_mends_it",
     **{
         (f"reconciliation_{table}", verb): "test_the_audit_names_every_edit"

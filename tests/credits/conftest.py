@@ -5,6 +5,8 @@ import pytest
 from kuatia_ledger import Policy, audit, days
 from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Event
+from tests.admin.conftest import signed_in, visit  # noqa: F401
+from tests.audit.conftest import tamper  # noqa: F401
 
 
 @pytest.fixture

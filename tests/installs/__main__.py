@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..clusters import Postgres
 
-EXTRAS = {"approvals": [], "reconciliation": ["defusedxml", "mt-940"], "webhooks": ["urllib3"]}
+EXTRAS = {"approvals": [], "credits": [], "reconciliation": ["defusedxml", "mt-940"], "webhooks": ["urllib3"]}
 CHOICES = [*([app] for app in EXTRAS), list(EXTRAS)]
 README = Path(__file__).parents[2] / "README.md"
 SETTINGS = """

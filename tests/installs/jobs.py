@@ -27,7 +27,8 @@ def install():
 def work():
     maker = _signed_in()
     _pay(maker, "1.00", 201)
-    for app, job in (("approvals", _approve), ("reconciliation", _reconcile), ("webhooks", _deliver)):
+    jobs = {"approvals": _approve, "credits": _charge, "reconciliation": _reconcile, "webhooks": _deliver}
+    for app, job in jobs.items():
         if apps.is_installed(f"kuatia_ledger.{app}"):
             job(maker)
     overview = maker.get("/admin/kuatia_ledger/").content.decode()
@@ -58,6 +59,16 @@ def _approve(maker):
     assert ledger.balance("shop", "USD") == before
     decided = _signed_in().post(f"/api/approvals/{request}/approve/", {}, "application/json")
     assert (decided.json()["status"], ledger.balance("shop", "USD")) == ("executed", before + 20_00)
+
+
+def _charge(maker):
+    from kuatia_ledger.credits import Credits
+
+    credits = Credits("wallet:ana", "USD")
+    credits.grant(5_00, source=ledger.create_account("marketing", policy="system", type="expense"))
+    credits.refund(credits.charge(2_00, "shop"), 50)
+    assert maker.get("/api/credits/balance/?account=wallet:ana&asset=USD").json()["granted"] == "3.50"
+    assert b"3.50" in maker.get("/admin/kuatia_ledger_credits/grant/report/").content
 
 
 def _reconcile(_):

@@ -15,6 +15,7 @@ from ...core.names import fold
 from ...files import TableFormat
 from ...models import Account
 from ...reports.searches import every_word
+from .. import folds
 from ..widgets import cells, fields, labels, paging
 from ..widgets.cells import Cell, Column, Row
 from ..widgets.links import name_beyond_code
@@ -30,6 +31,7 @@ def with_status(accounts: QuerySet[Account], status: str) -> QuerySet[Account]:
 
 
 def matching(accounts: QuerySet[Account], words: str) -> QuerySet[Account]:
+    accounts = folds.without(accounts, unless_in=words)
     for word in words.split():
         accounts = accounts.filter(Q(folded__contains=fold(word)) | every_word(word, "name"))
     return accounts

@@ -18,7 +18,7 @@ from ...models import Account, AccountVersion, Asset, Hold, JournalLine
 from ...models.accounts import AccountSettings
 from ...store import store_for
 from ...store.caches import totals
-from .. import holds
+from .. import extensions, holds
 from ..reports.statements import PeriodFilters, StatementScreen
 from ..widgets import cells, charts, fields, figures, labels, paging
 from ..widgets.cells import Cell, Column, Table
@@ -79,6 +79,9 @@ class AccountPage(StatementScreen):
             "actions": self._actions(),
             "tiles": self._tiles(),
             "holds": self._holds(),
+            "tables": [
+                table for app in extensions.installed() for table in app.account_tables(self, account)
+            ],
             "versions": self._versions(),
             "facts": cells.facts(*self._settings(account), (_("Opened"), cells.day(account.created_at))),
         }
@@ -92,6 +95,7 @@ class AccountPage(StatementScreen):
     def _actions(self) -> list[Link]:
         account, url = self.account, self.links.url
         actions = [Link(_("Journal"), self.links.journal(account=account.code))]
+        actions += [link for app in extensions.installed() for link in app.account_actions(self, account)]
         final = _("The account is closed, and closing is final.") if account.closed else ""
         editing = (
             permissions.CHANGE_LIMITS if self.may(permissions.CHANGE_LIMITS) else permissions.MANAGE_ACCOUNTS

@@ -9,6 +9,7 @@ from ...models import Account, Asset
 from ...reports import Row
 from ...store import store_for
 from ...store.caches import totals
+from .. import folds
 from ..reports import report_layout
 from ..reports.report_screens import Flat, Report
 from ..widgets import cells, fields, trees
@@ -29,19 +30,23 @@ class ChartOfAccounts(Report):
     def carried_to(self, view: str) -> dict[str, str | None]:
         return {}
 
-    def _balances(self) -> tuple[list[Asset], list[Row]]:
-        store, only = store_for(self.using), self.chosen["asset"]
-        sums = totals.totals(store, self.rows(Account), days.last_instant(self.chosen["at"]))
+    def _balances(self, *, folded: bool) -> tuple[list[Asset], list[Row]]:
+        store, only, at = store_for(self.using), self.chosen["asset"], days.last_instant(self.chosen["at"])
+        accounts = folds.without(self.rows(Account)) if folded else self.rows(Account)
+        sums, branches = store.read(
+            lambda: (totals.totals(store, accounts, at), folds.balances(store, at) if folded else [])
+        )
         used = {asset for (_account, asset), amount in sums.items() if amount}
         assets = [only] if only else [asset for asset in fields.assets_of(self.ledger) if asset.id in used]
-        listed = self.rows(Account).only("code", "folded", "name", "type", "flags", "version")
-        ordered = sorted(listed, key=lambda account: account.folded.split(":"))
-        return assets, [
-            Row(account, tuple(sums.get((account.id, a.id), 0) for a in assets)) for account in ordered
+        rows = [
+            Row(account, tuple(sums.get((account.id, a.id), 0) for a in assets))
+            for account in accounts.only("code", "folded", "name", "type", "flags", "version")
         ]
+        rows += [Row(branch, tuple(held[a.id] for a in assets)) for branch, held in branches if held]
+        return assets, sorted(rows, key=lambda row: row.account.folded.split(":"))
 
     def tables(self) -> list[Table]:
-        assets, rows = self._balances()
+        assets, rows = self._balances(folded=True)
         columns = [Column(_("Account"), "wide"), Column(_("Type"), "minor")]
         table = Table([*columns, *(Column(asset.code, "figure") for asset in assets)])
         for twig in trees.Outline(complete=not self.complete_url).twigs(trees.grown(rows)):
@@ -66,7 +71,7 @@ class ChartOfAccounts(Report):
         return cells.balance(amount, asset).to("" if twig.more else lines)
 
     def flat(self) -> Flat:
-        assets, rows = self._balances()
+        assets, rows = self._balances(folded=False)
         titles: list[Words] = [_("Account"), _("Name"), _("Type"), *(asset.code for asset in assets)]
         return Flat(titles, (_exported(row, assets) for row in rows))
 

@@ -1,10 +1,14 @@
 """The balance sheet and the income statement."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
+from functools import cache
+from itertools import compress
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
 from django.utils.functional import cached_property
 from django.utils.html import format_html
 from django.utils.translation import gettext
@@ -12,10 +16,12 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import days, permissions, reports
 from ...core.errors import LimitExceeded
-from ...models import Transfer
+from ...models import Account, Transfer
 from ...reports.financial import day_at
-from ...reports.sections import side_by_side
+from ...reports.sections import side_by_side, summed
 from ...reports.spans import MOST_PERIODS
+from ...store import store_for
+from .. import folds
 from ..widgets import cells, fields, figures, presets
 from ..widgets.cells import Table
 from ..widgets.labels import Words
@@ -49,9 +55,33 @@ class BalanceSheet(SheetReport):
     filters = BalanceSheetFilters
 
     def sheets(self) -> list[Sheet]:
-        compare = self.chosen["compare"] or None
-        found = reports.balance_sheet(self.chosen["at"], compare=compare, using=self.ledger.using)
-        return [self._sheet(report) for report in self.in_chosen_assets(found)]
+        found = self._found(None) if self.wanted_format() else store_for(self.using).read(self._folded)
+        return [self._sheet(report) for report in found]
+
+    def _found(self, accounts: QuerySet[Account] | None) -> list[reports.BalanceSheet]:
+        options = {
+            "compare": self.chosen["compare"] or None,
+            "accounts": accounts,
+            "using": self.ledger.using,
+        }
+        return self.in_chosen_assets(reports.balance_sheet(self.chosen["at"], **options))
+
+    def _folded(self) -> list[reports.BalanceSheet]:
+        balances = cache(lambda at: folds.balances(store_for(self.using), days.last_instant(at)))
+
+        def completed(report: reports.BalanceSheet) -> reports.BalanceSheet:
+            """Both columns get a row for a branch if either has a balance in it."""
+            both, asset = [report, report.previous] if report.previous else [report], report.asset.id
+            columns = [balances(each.at) for each in both]
+            shown = [any(held[asset] for _branch, held in row) for row in zip(*columns, strict=True)]
+            for number, (each, column) in enumerate(zip(both, columns, strict=True)):
+                added = [reports.Row(branch, (held[asset],)) for branch, held in compress(column, shown)]
+                both[number] = replace(
+                    each, liabilities=summed([*added, *each.liabilities.rows], 1, each.liabilities.type)
+                )
+            return replace(both[0], previous=both[1] if report.previous else None)
+
+        return list(map(completed, self._found(folds.without(self.rows(Account)))))
 
     def _sheet(self, report: reports.BalanceSheet) -> Sheet:
         both = [report, report.previous] if report.previous else [report]

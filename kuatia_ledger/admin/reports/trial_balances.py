@@ -1,12 +1,18 @@
 """The trial balance."""
 
+from bisect import insort
+from itertools import product
+
 from django import forms
+from django.db.models import QuerySet
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import days, reports
 from ...core.closings import EARNINGS
-from ...models import Asset
+from ...models import Account, Asset
+from ...store import store_for
+from .. import folds
 from ..accounts import account_list
 from ..widgets import cells, figures, presets, trees
 from ..widgets.cells import BLANK, Cell, Column, Table
@@ -29,12 +35,20 @@ class TrialBalance(Report):
         since = figures.written_day(days.start_of_year(self.chosen["at"]))
         return f"{super().lead()} · {gettext('Income and expenses from %s') % since}"
 
-    def trials(self) -> list[reports.TrialBalance]:
-        at, year_only = self.chosen["at"], self.chosen["year_only"]
-        return self.in_chosen_assets(reports.trial_balance(at, year_only=year_only, using=self.ledger.using))
+    def trials(self, accounts: QuerySet[Account] | None = None) -> list[reports.TrialBalance]:
+        options = {"year_only": self.chosen["year_only"], "accounts": accounts, "using": self.ledger.using}
+        return self.in_chosen_assets(reports.trial_balance(self.chosen["at"], **options))
 
     def tables(self) -> list[Table]:
-        return [self._table(trial) for trial in self.trials()]
+        store, at = store_for(self.using), days.last_instant(self.chosen["at"])
+        trials, branches = store.read(
+            lambda: (self.trials(folds.without(self.rows(Account))), folds.balances(store, at))
+        )
+        for trial, (branch, held) in product(trials, branches):
+            if amount := held[trial.asset.id]:
+                row = reports.AccountTotal(branch, trial.asset, amount)
+                insort(trial.rows, row, key=lambda row: row.account.folded.split(":"))
+        return [self._table(trial) for trial in trials]
 
     def _table(self, trial: reports.TrialBalance) -> Table:
         asset, at = trial.asset, self.chosen["at"]
@@ -45,12 +59,13 @@ class TrialBalance(Report):
         listed = trial.rows[: trees.MOST_ROWS] if self.complete_url else trial.rows
         for row in listed:
             account = row.account
-            url = self.links.statement(account, asset, new_year if account.type in EARNINGS else None, at)
-            table.add(
-                self.links.named_account(account),
-                account_list.type_of(account),
-                *_sides(row.balance, asset, url),
-            )
+            if account.pk is None:
+                name = cells.text(account.name)
+                url = self.links.journal(account=f"{account.code}:", asset=asset.code, end=at)
+            else:
+                name = self.links.named_account(account)
+                url = self.links.statement(account, asset, new_year if account.type in EARNINGS else None, at)
+            table.add(name, account_list.type_of(account), *_sides(row.balance, asset, url))
         if rest := trial.rows[len(listed) :]:
             more = report_layout.show_all(len(rest), self.complete_url)
             table.add(more, BLANK, *_sums(reports.TrialBalance(asset, rest), ""))

@@ -79,7 +79,10 @@ class Outline:
                 yield Twig("", depth, _added([b.totals for b in rest]), more=len(rest))
                 return
             self._listed += 1
-            if branch.children:
+            if branch.account and branch.account.pk is None:
+                # It stands in for a folded branch.
+                yield Twig(branch.account.name, depth, branch.totals, under=branch.path)
+            elif branch.children:
                 yield Twig(branch.name, depth, branch.totals, under=branch.path)
                 yield from self._inside(branch, depth + 1)
             else:
