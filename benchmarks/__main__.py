@@ -10,6 +10,7 @@ from . import (
     audits,
     busy,
     calls,
+    credits,
     hosts,
     imports,
     mixed,
@@ -110,6 +111,18 @@ def parse(arguments: list[str]) -> Namespace:
     mode = modes.add_parser("webhooks", help="messages a second to one endpoint, and the sender's memory")
     mode.set_defaults(main=webhooks.main)
     mode.add_argument("--backlog", type=_above(19, int), default=100_000, help="events (default 100000)")
+
+    mode = modes.add_parser("credits", help="a charge against a payment, and the admin over many grants")
+    mode.set_defaults(main=credits.main)
+    add = mode.add_argument
+    add("--seconds", type=_above(0, float), default=12, help="of timed calls (default 12)")
+    add("--spent", type=_above(3, int), default=1_000, help="grants of one wallet (default 1000)")
+    add(
+        "--wallets",
+        type=_above(-1, int),
+        default=100_000,
+        help="of three grants; 0 for none (default 100000)",
+    )
 
     mode = modes.add_parser("upgrade", help="migrating a long ledger while an earlier release keeps paying")
     mode.set_defaults(main=upgrade.main)

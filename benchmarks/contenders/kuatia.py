@@ -5,7 +5,7 @@ from uuid import uuid4
 
 from django.core.management import call_command
 
-from kuatia_ledger import Intent, Ledger, Policy, TransferBuilder, days
+from kuatia_ledger import AccountType, Intent, Ledger, Policy, TransferBuilder, days
 from kuatia_ledger.core import lifecycle
 from kuatia_ledger.core.state import Directory
 from kuatia_ledger.models import Account, AccountVersion, AmountSum, JournalLine, Posting
@@ -28,7 +28,7 @@ def install() -> None:
 
 def open_accounts(workload: Workload, wallets: Sequence[str]) -> None:
     for start in range(0, len(wallets), _AT_ONCE):
-        _open_funded(wallets[start : start + _AT_ONCE])
+        open_funded(wallets[start : start + _AT_ONCE])
     if workload.fee:
         ledger.create_account(workload.fee_account, policy=Policy.SYSTEM)
     if workload.source == "bank":
@@ -91,21 +91,25 @@ def _funding(codes: Sequence[str]) -> Intent:
     return builder.build()
 
 
-def _open_funded(codes: Sequence[str]) -> None:
-    """In bulk and without events, since 100,000 calls of `create_account` would outlast the measurements."""
+def open_funded(codes: Sequence[str]) -> None:
+    open_in_bulk(codes)
+    ledger.commit(_funding(codes))
+
+
+def open_in_bulk(codes: Sequence[str], type: AccountType | None = None) -> list[int]:
+    """Without events, since 100,000 calls of `create_account` would outlast the measurements."""
     store, now, nothing = store_for(None), days.now(), Directory({}, {}, {}, None, 0)
-    opened = [lifecycle.opened(new_id(), code, {}, nothing) for code in codes]
+    opened = [lifecycle.opened(new_id(), code, {"type": type}, nothing) for code in codes]
+    settings = {"policy": Policy.NO_OVERDRAFT, "type": type}
     with ledger.transaction():
         store.rows(Account).bulk_create(
-            Account(
-                id=a.id, code=a.code, folded=a.code, created_at=now, version=1, hash=a.hash, policy=a.policy
-            )
+            Account(id=a.id, code=a.code, folded=a.code, created_at=now, version=1, hash=a.hash, **settings)
             for a in opened
         )
         store.rows(AccountVersion).bulk_create(
             AccountVersion(
-                account_id=a.id, change="created", recorded_at=now, version=1, hash=a.hash, policy=a.policy
+                account_id=a.id, change="created", recorded_at=now, version=1, hash=a.hash, **settings
             )
             for a in opened
         )
-    ledger.commit(_funding(codes))
+    return [account.id for account in opened]

@@ -179,11 +179,12 @@ class Grants(Resource):
             grant.account.code, self.query | {"asset": grant.asset.code}, request, self.caller
         )
         if self.caller.confined:
-            # The memo of a revocation is its reason.
             lapses = set(grant.lapses.values_list("transfer__id", flat=True))
-            page["results"] = [
-                line | {"memo": ""} if line["transfer"] in lapses else line for line in page["results"]
-            ]
+            own = self.caller.own(code for line in page["results"] for code in line["other_accounts"])
+            for line in page["results"]:
+                line["other_accounts"] = [code for code in line["other_accounts"] if code in own]
+                # The memo of a revocation is its reason.
+                line["memo"] = "" if line["transfer"] in lapses else line["memo"]
         return self.respond(page)
 
     @Operation(

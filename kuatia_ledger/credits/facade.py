@@ -7,7 +7,7 @@ from typing import Unpack
 from asgiref.sync import sync_to_async
 from django.db.models import QuerySet
 
-from .. import days
+from .. import days, telemetry
 from ..core import errors
 from ..core.amounts import positive, whole
 from ..core.deadlines import deadline_of
@@ -30,6 +30,7 @@ from .models import Grant, GrantQuerySet, Wallet
 PRIORITIES = range(-1_000_000, 1_000_001)
 
 
+@telemetry.operations(prefix="credits.")
 class Credits:
     """The credit of one wallet in one asset. `ledger` says on which database, within which scope, and who acts.
 
@@ -43,6 +44,11 @@ class Credits:
             code_of(asset, "asset"),
             (wallet, asset),
         )
+
+    @property
+    def using(self) -> str:
+        """The alias of its ledger's database."""
+        return self.ledger.using
 
     def grant(
         self,

@@ -2,7 +2,7 @@
 
 from kuatia_ledger import Ledger, errors
 
-from . import bank, chart, exchange, listeners, marketplace, oversight, payouts, shop, year
+from . import bank, chart, credits, exchange, listeners, marketplace, oversight, payouts, shop, year
 
 ASSETS = [
     ("USD", 2, "US dollar"),
@@ -18,7 +18,7 @@ def load(ledger: Ledger) -> None:
     with ledger.transaction():
         if not ledger.committed_keys([year.OPENING_KEY]):
             _create_assets(ledger)
-            for part in (exchange, shop, chart, year, marketplace, oversight, bank):
+            for part in (exchange, shop, chart, year, marketplace, credits, oversight, bank):
                 part.load(ledger)
     # Sagas and upkeep cannot run inside a transaction.
     if not ledger.committed_keys([marketplace.OVERDUE_KEY]):

@@ -9,6 +9,7 @@ from django.contrib.auth.models import User
 from django.urls import resolve
 
 from kuatia_ledger.admin.sections import Section
+from kuatia_ledger.credits.models import Grant
 from kuatia_ledger.models import Transfer
 from kuatia_ledger.reconciliation.models import StatementLine
 from kuatia_ledger.webhooks.models import Endpoint
@@ -84,6 +85,7 @@ def every_screen(ledger, client, settings):
             f"{bank}/{name}/?line={line.id}"
             for name in ("fees", "restore-line", "start", "sign-off", "withdraw")
         ),
+        f"{ROOT[:-1]}_credits/grant/{Grant.objects.earliest('id').id}/revoke/",
         *(f"{endpoint}/{name}/" for name in ("disable", "enable", "replay", "test")),
     )
 

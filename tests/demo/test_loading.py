@@ -10,11 +10,12 @@ from django.utils import timezone
 
 from kuatia_ledger import days
 from kuatia_ledger.approvals.models import Request
+from kuatia_ledger.credits.models import Grant
 from kuatia_ledger.models import Account, Event, Hold, PendingSaga, Saga, Transfer
 from kuatia_ledger.webhooks.models import Attempt, Endpoint
 from project import demo
 from project import settings as host
-from project.demo import chart, oversight, year
+from project.demo import chart, credits, oversight, year
 from tests.books import assert_sound
 
 
@@ -37,6 +38,9 @@ def test_the_demo_fills_every_screen_and_loading_it_again_changes_nothing(ledger
     assert statuses(Endpoint) == {"disabled": 1, "gave_up": 1}
     assert statuses(Attempt).keys() == {204, 410}
     assert statuses(PendingSaga) == {"reserved": 1}
+    granted = sorted(grant.status for grant in Grant.objects.with_remaining())
+    assert granted == ["expired", "live", "revoked", "spent", "upcoming"]
+    assert ledger.balance(credits.BREAKAGE, "USD") == 15_00
     assert ledger.account(oversight.FROZEN).as_state().frozen
     assert ledger.balance(oversight.CREDIT_LINE, "USD") == -900_00
     assert len(ledger.account_history(oversight.CREDIT_LINE)) == 3

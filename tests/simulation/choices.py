@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from kuatia_ledger import Expect, Flags, TransferBuilder, UpTo
 
-from .values import Condition, Request, Split, day_of
+from .values import BREAKAGE, Condition, Request, Split, day_of
 
 SCALES = {"USD": 1, "RICE": 1, "TOKEN": 10**20}
 DECIMALS = {"USD": 2, "RICE": 3, "TOKEN": 18}
@@ -17,7 +17,8 @@ def chance(m, probability):
 
 
 def account(m, *, besides=None):
-    accounts = {code: state for code, state in m.model.accounts.items() if code != besides}
+    apart = {besides, BREAKAGE, *m.model.grants}
+    accounts = {code: state for code, state in m.model.accounts.items() if code not in apart}
     weights = [1 if state.closed else 6 if state.frozen else 30 for state in accounts.values()]
     return m.random.choices(list(accounts), weights)[0]
 

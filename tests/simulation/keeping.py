@@ -8,7 +8,7 @@ from . import choices as pick
 from .choices import chance
 from .machine import Call
 from .payments import pay
-from .values import ISSUANCE, Account, Book, instant, require
+from .values import BREAKAGE, ISSUANCE, Account, Book, instant, require
 
 TYPES = (None, "asset", "liability", "liability", "equity", "income", "expense")
 
@@ -25,6 +25,7 @@ def open_books(m):
     create_account(m, "shop", policy="capped_overdraft", floors={"USD": -100, "RICE": -50}, type="income")
     create_account(m, "eva", **pick.policy(m))
     create_account(m, "costs", policy="system", type="expense")
+    create_account(m, BREAKAGE, policy="system", type="income")
 
 
 def create_account(m, code, **settings):
@@ -117,7 +118,12 @@ def consolidate(m):
 
 
 def upkeep(m):
-    assert m.perform(Call("upkeep", m.ledger.upkeep, unseen)).deferred == 0
+    def expect(model, _):
+        for code, grant in model.grants.items():
+            if model.has_ended(grant):
+                model.lapse(code)
+
+    assert m.perform(Call("upkeep", m.ledger.upkeep, expect)).deferred == 0
     assert not m.overdue()
 
 
@@ -150,7 +156,7 @@ def reopen_period(m):
 
 def jump(m):
     model = m.model
-    claims = [*model.holds.values(), *model.reservations.values()]
+    claims = [*model.holds.values(), *model.reservations.values(), *model.grants.values()]
     deadline = min((c.deadline for c in claims if c.deadline and c.deadline > model.now), default=model.now)
     steps = (timedelta(seconds=-10), timedelta(minutes=6), timedelta(hours=m.random.randint(1, 30)))
     moments = [model.now + step for step in steps] + [deadline, deadline - timedelta(milliseconds=1)]

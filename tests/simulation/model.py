@@ -7,6 +7,7 @@ from copy import copy
 from datetime import UTC, datetime, timedelta
 
 from .values import (
+    BREAKAGE,
     ISSUANCE,
     NOMINAL,
     NOT_FREED,
@@ -36,7 +37,7 @@ class Model:
         self.journal = []
         self.accounts, self.books, self.holds, self.reservations = {}, {}, {}, {}
         self.sagas, self.envelopes, self.reserved_envelopes = {}, {}, {}
-        self.marked, self.requests = set(), {}
+        self.marked, self.requests, self.grants = set(), {}, {}
         self.minds_totals = self.minds_every_transfer = False
         self.tolerated = set()
 
@@ -345,6 +346,21 @@ class Model:
 
     def end_reservation(self, id, status):
         self.reservations[id] = self.reservations[id]._replace(status=status, tied={})
+
+    # Credits
+
+    def has_ended(self, grant):
+        return grant.revoked or bool(grant.deadline and grant.deadline <= self.now)
+
+    def lapse(self, code):
+        """What was there at the deadline is dated then, if that day is open."""
+        grant = self.grants[code]
+        left, on_time = self.available(code, grant.asset), 0
+        if not grant.revoked and not (self.closed_through and day_of(grant.deadline) <= self.closed_through):
+            on_time = max(min(self.totals(grant.deadline)[code, grant.asset], left), 0)
+        for amount, at in ((on_time, grant.deadline), (left - on_time, self.now)):
+            lines = (code, grant.asset, -amount), (BREAKAGE, grant.asset, amount)
+            self.journal += [Entry("payment", lines, None, at)] if amount else []
 
     # Accounts and periods
 

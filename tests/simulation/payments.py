@@ -10,7 +10,7 @@ from kuatia_ledger.models import Posting
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .values import ISSUANCE, Refused, Request, day_of, nets, require
+from .values import ISSUANCE, NOT_FREED, Refused, Request, day_of, nets, require
 
 
 class Resolved(NamedTuple):
@@ -265,6 +265,10 @@ def block(m):
         model.tolerated |= (
             {"insufficient_funds", "funds_reserved"} if held and not passes(model, lines) else set()
         )
+        if held:
+            # The hold's cover is checked before a rule is asked about the transfer.
+            moved = nets(lines)[held[:2]]
+            model.tolerated |= model.shortage(*held[:2], held[2] - moved) - {NOT_FREED}
         if source == "sweep":
             require_sweepable(model, payer, asset)
         if source == "money":

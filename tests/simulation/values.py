@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 
 ZONE = ZoneInfo("Europe/Madrid")
 ISSUANCE = "system:issuance"
+BREAKAGE = "breakage"
+"""Credit lapses to it. No move picks it, or a grant's account, at random."""
 WITH_FLOOR = ("no_overdraft", "capped_overdraft")
 NOMINAL = ("income", "expense", "equity")
 WATCHED = ("ana", "luis", "shop")
@@ -125,6 +127,16 @@ class Hold(NamedTuple):
     book: str | None
     deadline: datetime | None
     status: str = "open"
+
+
+class Grant(NamedTuple):
+    id: int
+    wallet: str
+    asset: str
+    priority: int
+    start: datetime | None
+    deadline: datetime | None
+    revoked: bool = False
 
 
 class Reservation(NamedTuple):

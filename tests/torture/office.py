@@ -1,16 +1,19 @@
-"""The processes of the optional apps: a sender of webhooks, its receiver, and an accountant who reconciles."""
+"""The processes of the optional apps: a sender of webhooks, its receiver, an accountant, and users of credit."""
 
 import io
+import random
 import time
 from collections import Counter
+from functools import partial
 
 from kuatia_ledger import webhooks
 from kuatia_ledger.models import JournalLine
 from kuatia_ledger.reconciliation import Reconciliation
+from tests.credits import model
 from tests.webhooks.receivers import Receiver
 
 from .people import written
-from .processes import persist, query
+from .processes import Alarm, persist, query
 from .workload import day_number
 
 KINDS = ("approval", "closing", "reconciliation", "hold.captured")
@@ -35,6 +38,24 @@ def sender(shared, diary):
     while shared.running():
         persist(webhooks.deliver, Counter())
         time.sleep(0.5)
+
+
+def member(shared, diary, number):
+    """Grants, charges, refunds and revokes credit. It writes each operation down before sending it, and after."""
+    diary.resume()
+    entries = diary.entries()
+    answers = [entry for entry in entries if entry["answered"]]
+    operation = None if not entries or entries[-1]["answered"] else entries[-1]
+    while operation or shared.running():
+        if not operation:
+            key = f"member-{number}-{len(answers)}"
+            operation = model.choose(random.Random(f"{shared.seed}-{key}"), key, answers[-20:])
+            diary.write(operation | {"answered": False})
+        answer = persist(partial(Alarm.during, partial(model.perform, operation)), Counter())
+        answers.append(operation | answer | {"answered": True})
+        diary.write(answers[-1])
+        operation = None
+        time.sleep(0.05)
 
 
 def accountant(shared, diary):

@@ -16,6 +16,7 @@ from kuatia_ledger import Ledger, audit, webhooks
 from kuatia_ledger.reconciliation import Reconciliation
 
 from ..clusters import wait_until
+from ..credits import model
 from . import evidence, host, office, processes, verdict, workload
 from .diary import Diary
 
@@ -49,6 +50,8 @@ class Run:
         self.random = random.Random(options.seed)
         self.clients = [f"client-{number}" for number in range(options.clients)]
         self.roles = {name: (processes.client, number) for number, name in enumerate(self.clients)}
+        self.members = [f"member-{number}" for number in range(2)]
+        self.roles |= {name: (office.member, number) for number, name in enumerate(self.members)}
         others = (
             office.receiver,
             office.sender,
@@ -87,6 +90,7 @@ class Run:
         wait_until(lambda: self.shared.port.value)
         webhooks.add_endpoint(f"http://127.0.0.1:{self.shared.port.value}/", kinds=office.KINDS)
         workload.open_books(Ledger())
+        model.open_books(Ledger())
         # Once, so that no successor has to import the API.
         resolve("/api/transfers/")
         connection.close()
@@ -133,7 +137,9 @@ class Run:
         self._replace(self.random.choice(self.clients))
 
     def _kill_a_worker(self):
-        self._replace(self.random.choice(["reader", "upkeep", "sender", "accountant", "auditor"]))
+        self._replace(
+            self.random.choice(["reader", "upkeep", "sender", "accountant", "auditor", *self.members])
+        )
 
     def _replace(self, name):
         self.living[name].kill()
@@ -146,7 +152,8 @@ class Run:
 
     def _lose_a_reply(self):
         os.kill(
-            self.living[self.random.choice([*self.clients, "reader", "accountant"])].pid, processes.LOSE_REPLY
+            self.living[self.random.choice([*self.clients, *self.members, "reader", "accountant"])].pid,
+            processes.LOSE_REPLY,
         )
 
     def _terminate_a_backend(self):
@@ -176,6 +183,8 @@ class Run:
             if name == "receiver":
                 continue
             # The reader is last, so that it sees all that the others wrote.
+            if name == "reader" and not self.problems:
+                self.problems += self._judge_credits()
             self.shared.stopped.value = name == "reader"
             process.join(max(deadline - time.monotonic(), 0))
             if process.exitcode != 0:
@@ -190,6 +199,14 @@ class Run:
             webhooks.deliver()
             time.sleep(0.2)
 
+    def _judge_credits(self):
+        answers = [one for name in self.members for one in self.diaries[name].entries() if one["answered"]]
+        time.sleep(max(model.last_deadline(answers) - time.time(), 0))
+        Ledger().upkeep()
+        problems = list(model.disagreements(answers, simple := model.Model()))
+        _tally("uses of credit", simple.seen)
+        return problems
+
     def _judge(self, seconds):
         answers = [
             entry for name in self.clients for entry in self.diaries[name].entries() if "tries" in entry
@@ -202,9 +219,15 @@ class Run:
             for entry in self.diaries["accountant"].entries()
             if entry["signed"]
         }
-        floors = workload.FLOORS | dict.fromkeys(workload.WITHOUT_FLOOR)
         audits = self.diaries["auditor"].entries()
         audited = audit.verify("default", jobs=2)
+        floors = workload.FLOORS | dict.fromkeys([*workload.WITHOUT_FLOOR, *model.WITHOUT_FLOOR])
+        # The model of credits accounts for the transfers on its own accounts.
+        clients_history = [
+            step
+            for step in history
+            if not any(code.startswith(model.PREFIXES) for code, _ in getattr(step, "lines", ()))
+        ]
         print(f"{len(answers):,} operations by {len(self.clients)} clients in {seconds:.0f} seconds")
         _tally("faults", self.faults)
         _tally("acknowledged", Counter(answer["do"] for answer in answers if "refused" not in answer))
@@ -224,7 +247,7 @@ class Run:
         _tally("audits under way", Counter("incremental" if each else "whole" for each, _ in audits))
         return [
             *self.problems,
-            *verdict.exactly_once(verdict.with_executions(answers, requests, history), history),
+            *verdict.exactly_once(verdict.with_executions(answers, requests, history), clients_history),
             *verdict.refusals_moved_nothing(answers),
             *verdict.decided_in_turn(answers, history),
             *verdict.refunds_capped(history),
