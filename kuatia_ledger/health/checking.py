@@ -11,7 +11,7 @@ from .. import conf
 from ..core.errors import LedgerError, LedgerUnavailable
 from ..store import store_for
 from . import integrity, readers, upkeep
-from .findings import Check, Figure, Health, Look, Problem
+from .findings import Check, Figure, Found, Health, Look, Problem
 
 logger = logging.getLogger("kuatia_ledger")
 
@@ -21,25 +21,25 @@ _PATIENCE_MS = 2_000
 
 def check(using: str | None = None) -> Health:
     """The ledger's problems and figures. It writes nothing, and a failure of the database is a problem too."""
-    figures, problems = findings(using)
-    return Health(problems, {".".join(filter(None, [one.name, one.job])): one.value for one in figures})
+    return findings(using).health
 
 
-def findings(using: str | None) -> tuple[list[Figure], list[Problem]]:
+def findings(using: str | None) -> Found:
     look, found = Look(store_for(using)), list[Figure | Problem]()
     for one in chain(_CHECKS, *conf.declared("health", "CHECKS")):
         try:
             found += look.store.read(partial(_run, one, look))
         except LedgerUnavailable:
-            advice = _("See that its server runs and has connections to spare, and check DATABASES.")
-            found.append(Problem("unreachable", _("The database cannot be reached"), advice, critical=True))
+            found.append(unreachable())
             break
         except Exception as failure:
             found.append(_failed(one.__name__.removeprefix("check_"), failure))
-    problems = [one for one in found if isinstance(one, Problem) and not look.ignores(one.code, one.subject)]
-    return [one for one in found if isinstance(one, Figure)], sorted(
-        problems, key=lambda one: not one.critical
-    )
+    return Found.apart_from_ignored(found)
+
+
+def unreachable() -> Problem:
+    advice = _("See that its server runs and has connections to spare, and check DATABASES.")
+    return Problem("unreachable", _("The database cannot be reached"), advice, critical=True)
 
 
 def _run(one: Check, look: Look) -> Iterable[Figure | Problem]:

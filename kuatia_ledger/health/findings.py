@@ -1,10 +1,10 @@
 """What a check is given, and what it finds."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from django.db.models import QuerySet
 
@@ -69,6 +69,28 @@ class Figure(NamedTuple):
 Findings = Iterator[Figure | Problem]
 
 
+class Found(NamedTuple):
+    figures: list[Figure]
+    problems: list[Problem]
+
+    @classmethod
+    def apart_from_ignored(cls, found: Sequence[Figure | Problem]) -> Self:
+        problems = [
+            one for one in found if isinstance(one, Problem) and not is_ignored(one.code, one.subject)
+        ]
+        problems.sort(key=lambda one: not one.critical)
+        return cls([one for one in found if isinstance(one, Figure)], problems)
+
+    @property
+    def health(self) -> Health:
+        figures = {".".join(filter(None, [one.name, one.job])): one.value for one in self.figures}
+        return Health(self.problems, figures)
+
+
+def is_ignored(code: str, subject: str) -> bool:
+    return not {code, f"{code}:{subject}"}.isdisjoint(conf.setting("HEALTH_IGNORE"))
+
+
 class Look:
     """One look at a ledger."""
 
@@ -86,9 +108,6 @@ class Look:
 
     def count(self, rows: QuerySet[Any]) -> int:
         return rows[:MOST].count()
-
-    def ignores(self, code: str, subject: str = "") -> bool:
-        return not {code, f"{code}:{subject}"}.isdisjoint(conf.setting("HEALTH_IGNORE"))
 
     @cached_property
     def began(self) -> datetime | None:

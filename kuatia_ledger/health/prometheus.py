@@ -1,68 +1,54 @@
 """The health check's figures and problems, for `prometheus-client`."""
 
-import asyncio
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 
+from django.core.exceptions import ImproperlyConfigured
 from django.db import connections
 from prometheus_client import registry
 from prometheus_client.core import GaugeMetricFamily
 
 from ..store import alias_for
-from .checking import findings
+from ..store.addresses import Address, has_tenants
+from .surveys import survey
 
 __all__ = ["Collector"]
 
 
 class Collector(registry.Collector):
-    """Checks the ledgers at these aliases on every scrape, or with none, the one that the routers choose."""
+    """Checks the ledgers at these aliases on every scrape, or with none, the one that the routers choose.
 
-    def __init__(self, *aliases: str) -> None:
-        self._aliases: Sequence[str | None] = list(dict.fromkeys(aliases)) or [None]
+    With `all_tenants`, it checks every tenant that django-tenants has in the one database.
+    """
+
+    def __init__(self, *aliases: str, all_tenants: bool = False) -> None:
+        self._aliases, self._all_tenants = list(dict.fromkeys(aliases)), all_tenants
 
     def describe(self) -> Iterable[GaugeMetricFamily]:
         # Or registering would collect, and so use the database while Django starts.
         return []
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
-        try:
-            asyncio.get_running_loop()
-        except RuntimeError:
-            return self._gauges()
-        # The client's ASGI app collects on the event loop, where Django allows no query.
-        with ThreadPoolExecutor(1) as thread:
-            return thread.submit(self._gauges).result()
-
-    def _gauges(self) -> list[GaugeMetricFamily]:
         gauges: dict[str, GaugeMetricFamily] = {}
 
         def add(name: str, value: float, meaning: str, **labels: str) -> None:
             gauge = gauges.setdefault(name, GaugeMetricFamily(f"kuatia_{name}", meaning, labels=list(labels)))
             gauge.add_metric(list(labels.values()), value)
 
-        for alias in map(alias_for, self._aliases):
-            was_open = connections[alias].connection is not None
-            try:
-                figures, problems = findings(alias)
-            finally:
-                # The client's own server has a thread for each scrape, and nothing else would close it.
-                if not was_open:
-                    connections[alias].close()
-            add(
-                "healthy", int(not problems), "1 if the ledger has no problem, and otherwise 0.", ledger=alias
-            )
+        for ledger, (figures, problems) in survey(self._ledgers(), all_tenants=self._all_tenants).items():
+            add("healthy", not problems, "1 if the ledger has no problem, and otherwise 0.", ledger=ledger)
             for (code, critical), count in Counter((one.code, one.critical) for one in problems).items():
-                severity = "critical" if critical else "warning"
-                add(
-                    "problems",
-                    count,
-                    "The problems of each code.",
-                    ledger=alias,
-                    code=code,
-                    severity=severity,
-                )
+                kind = {"code": code, "severity": "critical" if critical else "warning"}
+                add("problems", count, "The problems of each code.", ledger=ledger, **kind)
             for name, value, meaning, job in figures:
                 # Prometheus has a label `job` of its own.
-                add(name, value, meaning, ledger=alias, **({"upkeep_job": job} if job else {}))
+                add(name, value, meaning, ledger=ledger, **({"upkeep_job": job} if job else {}))
         return list(gauges.values())
+
+    def _ledgers(self) -> list[Address]:
+        aliases = self._aliases or [alias_for(None)]
+        if not self._all_tenants:
+            return [Address(alias, getattr(connections[alias], "tenant", None)) for alias in aliases]
+        if len(aliases) > 1 or not has_tenants(aliases[0]):
+            raise ImproperlyConfigured("all_tenants needs one database, with the backend of django-tenants.")
+        return [Address(aliases[0])]

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from ..models import Consumer, Event
 from ..store import feed
-from .findings import Figure, Findings, Look, Problem
+from .findings import Figure, Findings, Look, Problem, is_ignored
 
 _MOST_READ = 1_000
 _MOST_NAMED = 5
@@ -43,7 +43,7 @@ def figures(look: Look, noun: str, found: Sequence[Lag]) -> Findings:
 
 def check_consumers(look: Look) -> Findings:
     every = lags(look, look.store.rows(Consumer), "after")
-    found = [lag for lag in every if not look.ignores("consumer_behind", lag.reader.name)]
+    found = [lag for lag in every if not is_ignored("consumer_behind", lag.reader.name)]
     yield from figures(look, "consumer", found)
     for name in [lag.reader.name for lag in found if lag.is_late][:_MOST_NAMED]:
         advice = _("See that its worker runs, and that its handler is not failing on the next event.")

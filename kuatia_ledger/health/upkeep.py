@@ -8,7 +8,7 @@ from ..ledger import saga_transfers
 from ..ledger.upkeep import deferrals, standing
 from ..models import Event, Hold, PendingSaga, Saga, Transfer
 from ..models.holds import due
-from .findings import MOST, Figure, Findings, Look, Problem
+from .findings import MOST, Figure, Findings, Look, Problem, is_ignored
 
 _MOST_NAMED = 5
 _KINDS = {
@@ -51,7 +51,7 @@ def check_items_put_off(look: Look) -> Findings:
     named = 0
     for item in items:
         code, subject = "item_given_up" if item.given_up else "item_put_off", f"{item.kind} {item.id}"
-        if named == _MOST_NAMED or look.ignores(code, subject):
+        if named == _MOST_NAMED or is_ignored(code, subject):
             continue
         named, what = named + 1, {"what": f"{_KINDS.get(item.kind, item.kind)} {item.id}"}
         if item.given_up:

@@ -14,9 +14,9 @@ from django.db import Error
 
 from ..core.errors import LedgerError
 from ..ledger import Ledger
+from ..store.addresses import Address, tenants
 from . import ledgers
 from .base import LedgerCommand
-from .ledgers import Address
 from .rota import Duty, Rota
 
 logger = logging.getLogger("kuatia_ledger")
@@ -49,14 +49,7 @@ class RepeatingCommand(LedgerCommand):
             type=float,
             help=f"Seconds between passes (default {self.interval:g}, and more for many ledgers).",
         )
-        add(
-            "--ledgers",
-            nargs="+",
-            action="extend",
-            metavar="ALIAS",
-            help="Serve all of these database aliases. A pattern such as 'shop_*' names several.",
-        )
-        add("--all-tenants", action="store_true", help="Serve every tenant of django-tenants.")
+        ledgers.add_arguments(parser, "Serve")
         add(
             "--connections",
             type=int,
@@ -69,8 +62,6 @@ class RepeatingCommand(LedgerCommand):
             raise CommandError(f"--interval must be more than 0 and at most {LONGEST_INTERVAL:,} seconds")
         if options["connections"] < 1:
             raise CommandError("--connections must be at least 1")
-        if options["ledgers"] and (options["database"] or options["all_tenants"]):
-            raise CommandError("--ledgers names all the aliases, so leave out --database and --all-tenants")
         if options["forever"] or options["ledgers"] or options["all_tenants"]:
             _Service(self, ledger.using, options).run()
         else:
@@ -81,11 +72,6 @@ class RepeatingCommand(LedgerCommand):
         if summary and verbosity:
             self.stdout.write(summary)
             self.stdout.flush()
-
-
-def listed(option: str | list[str]) -> list[str]:
-    """`call_command` hands an option over as it was given."""
-    return [option] if isinstance(option, str) else option
 
 
 @dataclass
@@ -109,13 +95,9 @@ class _Service:
         self.was_idle = True
 
     def run(self) -> None:
-        if self.options["all_tenants"]:
-            ledgers.require_tenants(self.own.alias)
-            self.rota.seat([self.own])
-        else:
-            found = ledgers.aliases(listed(self.options["ledgers"])) if self.many else [self.own]
-            self.count = len(found)
-            self.rota.seat(found)
+        found = ledgers.chosen(self.options)
+        self.count = 0 if self.options["all_tenants"] else len(found)
+        self.rota.seat(found)
         for number in (signal.SIGTERM, signal.SIGINT) if self.forever else ():
             signal.signal(number, lambda *_: self.rota.stop())
         if self.many:
@@ -140,7 +122,7 @@ class _Service:
         return self.command.duty(Ledger(using=address.alias), wake, **self.options | pace)
 
     def _seat_tenants(self) -> None:
-        found = ledgers.tenants(self.own.alias)
+        found = tenants(self.own.alias)
         self.count = len(found)
         self.rota.seat([self.own, *found])
 

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 from django.db import close_old_connections, connections
 
 from ..store import driver
-from .ledgers import Address
+from ..store.addresses import Address
 
 STUCK_SECONDS = 2.0
 """When every thread's turn has lasted so long, and another ledger waits, turns are cut short to make room."""

@@ -3,7 +3,7 @@
 from django.utils.translation import gettext as _
 
 from ..health import readers
-from ..health.findings import Figure, Findings, Look, Problem
+from ..health.findings import Figure, Findings, Look, Problem, is_ignored
 from . import encryption
 from .models import Endpoint
 
@@ -17,7 +17,7 @@ def check_endpoints(look: Look) -> Findings:
         summary, detail = _("A webhook endpoint is disabled"), f"{endpoint}: {endpoint.reason}"
         yield Problem("endpoint_gave_up", summary, advice, str(endpoint.id), detail, critical=True)
     every = readers.lags(look, endpoints.filter(status=Endpoint.Status.ENABLED), "cursor")
-    lags = [lag for lag in every if not look.ignores("endpoint_behind", str(lag.reader.id))]
+    lags = [lag for lag in every if not is_ignored("endpoint_behind", str(lag.reader.id))]
     yield from readers.figures(look, "endpoint", lags)
     for endpoint in (lag.reader for lag in lags if lag.is_late):
         summary = _("A webhook endpoint is not getting its events")

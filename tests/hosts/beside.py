@@ -145,6 +145,7 @@ def as_two_tenants():
         connection.set_tenant(tenant)
         use_the_ledger(name)
     serve_every_tenant(Tenant)
+    watch_every_tenant(Tenant)
 
 
 def serve_every_tenant(tenants):
@@ -171,6 +172,28 @@ def serve_every_tenant(tenants):
         assert not Event.objects.filter(seq=None).exists()
         assert Posting.objects.live().filter(account__code="payee", asset__code="ONE").count() == 1
         assert audit.verify().problems == []
+
+
+def watch_every_tenant(tenants):
+    import pytest
+    from django.core.management import CommandError, call_command
+    from django.db import connection
+
+    from kuatia_ledger import Ledger
+    from kuatia_ledger.health.prometheus import Collector
+    from tests.admin.scenes import stuck_saga
+
+    def healthy(collector):
+        [gauge] = (one for one in collector.collect() if one.name == "kuatia_healthy")
+        return {sample.labels["ledger"]: sample.value for sample in gauge.samples}
+
+    connection.set_tenant(tenants.objects.get(schema_name="north"))
+    stuck_saga(Ledger())
+    assert healthy(Collector(all_tenants=True)) == {"north": 0, "south": 1}
+    assert healthy(Collector()) == {"north": 0}
+    with pytest.raises(CommandError, match="1 problem found"):
+        call_command("kuatia_health", all_tenants=True, stdout=(output := io.StringIO()))
+    assert output.getvalue().startswith("north: sagas_stuck: ")
 
 
 def on_psycopg2():

@@ -70,3 +70,23 @@ def test_a_monitors_token_learns_nothing_of_the_books(ill):
 def test_the_command_reports_a_database_that_is_down(unreachable):
     status, said = run("--database", unreachable, "--format", "json")
     assert (status, [one["code"] for one in json.loads(said)["problems"]]) == (1, ["unreachable"])
+
+
+@pytest.mark.commits
+@pytest.mark.also("sqlite")
+def test_the_command_checks_many_ledgers_and_one_that_is_down_hides_no_other(books, unreachable):
+    assert run("--ledgers", "default", "sql*") == (0, "No problems found.\n")
+    books.deposit("ana", "1.00")
+    many = ("--ledgers", unreachable, "default", "sqlite")
+    status, said = run(*many)
+    told = [line.split(": ")[:2] for line in said.splitlines()]
+    assert (status, told) == (1, [[unreachable, "unreachable"], ["default", "upkeep_stopped"]])
+    document = json.loads(run(*many, "--format", "json")[1])
+    assert [document["ok"], *(one["ok"] for one in document["ledgers"].values())] == [
+        False,
+        False,
+        False,
+        True,
+    ]
+    with pytest.raises(CommandError, match="needs django-tenants"):
+        call_command("kuatia_health", all_tenants=True)

@@ -15,7 +15,7 @@ from kuatia_ledger import audit, checks, health, webhooks
 from kuatia_ledger.audit import sequence
 from kuatia_ledger.health import checking, findings
 from kuatia_ledger.ledger import expiry
-from kuatia_ledger.ledger.upkeep import deferrals, jobs
+from kuatia_ledger.ledger.upkeep import deferrals
 from kuatia_ledger.models import Consumer, Event
 from kuatia_ledger.store import store_for
 from kuatia_ledger.store.caches import summaries
@@ -95,12 +95,9 @@ def test_upkeep_that_never_ran_or_has_stopped(books, clock, configure):
     assert problems() == []
 
 
-def test_a_job_that_no_process_runs(well, clock, monkeypatch):
+def test_a_job_that_no_process_runs(well, clock):
     clock(minutes=16)
-    only = {"events": jobs.installed()["events"]}
-    with monkeypatch.context() as patch:
-        patch.setattr(jobs, "installed", lambda: only)
-        upkeep()
+    upkeep("--only", "events")
     assert "job_behind:checkpoints" in problems()
     assert {"job_behind:events", "upkeep_stopped"}.isdisjoint(problems())
     assert (figure("job_lag_seconds.checkpoints") // 60, figure("job_lag_seconds.events") // 60) == (16, 0)

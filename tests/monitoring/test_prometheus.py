@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from django.db import connection
+from django.db.backends.signals import connection_created
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -15,7 +15,6 @@ from kuatia_ledger import audit, health
 from kuatia_ledger.health.prometheus import Collector
 from tests import tools
 from tests.admin.scenes import stuck_saga
-from tests.books import race
 
 MANUAL = (Path(__file__).parents[2] / "docs/monitoring.md").read_text()
 [RULES] = re.findall(r"^```yaml\n(.*?)^```", MANUAL, re.DOTALL | re.MULTILINE)
@@ -104,7 +103,14 @@ def test_it_serves_several_ledgers_from_a_thread_or_an_event_loop_and_leaves_no_
     async def on_the_loop():
         return scrape("default", "sqlite")
 
-    [(on_a_thread, left_open)] = race(lambda: (scrape("default", "sqlite"), connection.connection))
-    assert left_open is None
-    for found in map(samples, (on_a_thread, asyncio.run(on_the_loop()))):
+    opened = []
+
+    def note(connection, **named):
+        opened.append(connection)
+
+    connection_created.connect(note)
+    scrapes = scrape("default", "sqlite"), asyncio.run(on_the_loop())
+    connection_created.disconnect(note)
+    assert [one.connection for one in opened if one.alias == "default"] == [None, None]
+    for found in map(samples, scrapes):
         assert [found[f'kuatia_healthy{{ledger="{alias}"}}'] for alias in ("default", "sqlite")] == [0, 1]

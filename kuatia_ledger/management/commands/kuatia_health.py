@@ -4,6 +4,8 @@ from typing import Any
 from django.core.management.base import CommandError, CommandParser
 
 from ... import health
+from ...health.surveys import survey
+from .. import ledgers
 from ..base import LedgerCommand
 
 
@@ -19,17 +21,28 @@ class Command(LedgerCommand):
             default="text",
             help="json has the figures too, as text does with -v 2.",
         )
+        ledgers.add_arguments(parser, "Check")
 
     def handle(self, *args: Any, **options: Any) -> None:
         # There is nothing to commit, and preparing to would fail on a database that cannot be reached.
-        state = health.check(options["database"])
-        if options["format"] == "json":
-            self.stdout.write(json.dumps(state.document(), indent=2))
+        if options["ledgers"] or options["all_tenants"]:
+            found = survey(ledgers.chosen(options), all_tenants=options["all_tenants"])
+            states = {f"{name}: ": one.health for name, one in found.items()}
+            each = {name: one.health.document() for name, one in found.items()}
+            document = {"ok": all(state.ok for state in states.values()), "ledgers": each}
         else:
-            figures = state.figures.items() if options["verbosity"] > 1 else ()
-            for line in (*(f"{name}: {value}" for name, value in figures), *state.problems):
-                self.stdout.write(str(line))
-            if state.ok and options["verbosity"]:
-                self.stdout.write(self.style.SUCCESS("No problems found."))
-        if count := len(state.problems):
+            states = {"": health.check(options["database"])}
+            document = states[""].document()
+        if options["format"] == "json":
+            self.stdout.write(json.dumps(document, indent=2))
+        else:
+            for prefix, state in states.items():
+                figures = state.figures.items() if options["verbosity"] > 1 else ()
+                for line in (*(f"{name}: {value}" for name, value in figures), *state.problems):
+                    self.stdout.write(f"{prefix}{line}")
+            if document["ok"] and options["verbosity"]:
+                self.stdout.write(
+                    self.style.SUCCESS("No problems found." if states else "No tenant has a ledger.")
+                )
+        if count := sum(len(state.problems) for state in states.values()):
             raise CommandError(f"{count} problem{'s' * (count != 1)} found.")

@@ -7,7 +7,8 @@ from ...ledger import Ledger, Upkeep
 from ...ledger.context import Context
 from ...ledger.upkeep import deferrals, jobs, passes
 from ...store import store_for
-from ..repeating import RepeatingCommand, listed
+from ..ledgers import listed
+from ..repeating import RepeatingCommand
 from ..rota import Duty
 
 
