@@ -11,6 +11,7 @@ from . import (
     busy,
     calls,
     credits,
+    currencies,
     hosts,
     imports,
     mixed,
@@ -107,6 +108,10 @@ def parse(arguments: list[str]) -> Namespace:
     add = mode.add_argument
     add("--lines", type=_above(9, int), default=100_000, help="in each statement (default 100000)")
     add("--transfers", type=_above(9, int), default=1_000_000, help="in the ledger (default 1000000)")
+
+    mode = modes.add_parser("currencies", help="the reports in one currency, over a long year")
+    mode.set_defaults(main=currencies.main)
+    mode.add_argument("--transfers", type=_above(9, int), default=1_000_000, help="(default 1000000)")
 
     mode = modes.add_parser("webhooks", help="messages a second to one endpoint, and the sender's memory")
     mode.set_defaults(main=webhooks.main)

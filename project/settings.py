@@ -103,6 +103,7 @@ KUATIA_LEDGER = {
     "APPROVALS": [
         {"actions": ["transfer"], "accounts": ["Assets:Bank:Operating"], "above": {"USD": "10000.00"}}
     ],
+    "RATES_LEAVE_OUT": ["RICE"],
     # So that a receiver on this machine can be tried out. A real host lists only its own services' networks.
     "WEBHOOK_ALLOWED_NETWORKS": ["127.0.0.1/32"],
 }

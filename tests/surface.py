@@ -22,7 +22,7 @@ from kuatia_ledger import errors
 
 RECORD = Path(__file__).with_name("surface.txt")
 MANUAL = Path(__file__).parent.parent / "docs"
-OPTIONAL_APPS = ["approvals", "credits", "reconciliation", "webhooks"]
+OPTIONAL_APPS = ["approvals", "credits", "rates", "reconciliation", "webhooks"]
 MODULES = [
     "",
     ".approvals",
@@ -31,6 +31,7 @@ MODULES = [
     ".files",
     ".health",
     ".health.prometheus",
+    ".rates",
     ".reconciliation",
     ".reports",
     ".sagas",
@@ -48,6 +49,7 @@ OPTIONAL_MODELS = {
     "approvals.models.Request": "id status decisions refusal products",
     "credits.models.Grant": "id account asset amount priority starts_at expires_at revoked_at source lapses_to"
     " status transfer replayed",
+    "rates.models.Quote": "id day base quote rate source actor reason recorded_at",
     "reconciliation.models.StatementLine": "id date amount description reference",
     "reconciliation.models.Match": "id statement_lines journal_lines",
     "reconciliation.models.SignOff": "day book_balance statement_balance",
@@ -128,7 +130,7 @@ def _errors():
 
 
 def _settings():
-    for path in ("conf", "webhooks.conf"):
+    for path in ("conf", "rates.conf", "webhooks.conf"):
         for name, default in import_string(f"kuatia_ledger.{path}.DEFAULTS").items():
             yield from (f"setting {name}", f"setting {name} = {default!r}")
 

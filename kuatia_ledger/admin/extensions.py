@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from .. import conf, permissions
+from ..core.errors import LedgerError
 from ..health import Problem
 from ..models import Account, Transfer
 from .tasks import Task
@@ -44,6 +45,17 @@ class Subject(NamedTuple):
     """By id, what those with these ids are called."""
 
 
+class Converting(NamedTuple):
+    """What the reports in one currency need of the app that makes them."""
+
+    route: str
+    """The URL name of the screen that shows how a figure comes about. It takes the journal's filters."""
+    rates: Callable[[Screen, Iterable[Any]], Table]
+    """Some of a report's `rates`, to stand under it."""
+    explained: Callable[[Screen, LedgerError], str]
+    """Why a report cannot be made, or nothing if the refusal is not the app's."""
+
+
 class Extension(NamedTuple):
     routes: Mapping[type[Model], Sequence[Route]]
     tab: Tab
@@ -61,6 +73,7 @@ class Extension(NamedTuple):
     """What stands above a page or a form, given the rows that it is `about`."""
     announce: Callable[[Screen, Any], tuple[str, str]] | None = None
     """Of the app with the overseer: what to tell a person whose write it has stored, and that record's address."""
+    converting: Converting | None = None
     event_subjects: Mapping[str, Words] = {}
     """What stands before the dot in the kinds of its events, and how the event log calls those."""
     event_links: Mapping[str, Subject] = {}
@@ -77,3 +90,7 @@ class Extension(NamedTuple):
 
 def installed() -> list[Extension]:
     return conf.declared("screens.routes", "EXTENSION")
+
+
+def converting() -> Converting | None:
+    return next((app.converting for app in installed() if app.converting), None)

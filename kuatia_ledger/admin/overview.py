@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
-from urllib.parse import urlencode
 
 from django.utils.timesince import timesince
 from django.utils.translation import gettext as _
@@ -13,15 +12,18 @@ from django.utils.translation import ngettext
 
 from .. import audit, days, health, permissions, reports
 from ..core.envelope import Kind
+from ..core.errors import LedgerError
 from ..models import Account, Asset, Saga, Transfer
+from ..reports import conversions
 from ..reports.closings import WithoutClosings
 from ..store import store_for
 from ..store.caches import totals
 from . import extensions, folds
 from .accounts import account_list
 from .money_charts import money_charts
+from .reports.report_screens import left_out_of
 from .tasks import Task, audit_extent, counted, how_many
-from .widgets import cells, charts, fields, figures, labels
+from .widgets import cells, charts, fields, figures, labels, paging
 from .widgets.cells import Column, Table
 from .widgets.screens import Link, Screen
 
@@ -68,6 +70,7 @@ class Overview(Screen):
                 "first_steps": [] if recent else self._first_steps(),
                 "today": figures.written_day(days.today()),
             }
+            | self._converted(standings)
             | self._activity(recent)
             | self._money(standings, recent)
         )
@@ -126,6 +129,36 @@ class Overview(Screen):
             )
         return table
 
+    def _converted(self, standings: list[Standing]) -> dict[str, Any]:
+        """The totals in the currency that the address names. They read more, so only those who ask get them."""
+        assets, converting = [standing.asset for standing in standings], extensions.converting()
+        if not converting or len(assets) < 2:
+            return {}
+        currency = next((each for each in assets if each.code == self.request.GET.get("currency")), None)
+        links = [
+            Link(each.code, paging.amended(self.request, currency=each.code), "current" * (each == currency))
+            for each in assets
+        ]
+        if currency is None:
+            return {"currencies": links}
+        try:
+            [sheet] = conversions.balance_sheets(currency, days.today(), using=self.ledger.using)
+        except LedgerError as refusal:
+            if not (words := converting.explained(self, refusal)):
+                raise
+            return {"currencies": links, "conversion_notes": [words]}
+        url = self.links.url("account_balance_sheet", at=sheet.at, currency=currency.code)
+        amounts = {
+            labels.SECTIONS[each.type]: each.totals[0]
+            for each in (sheet.assets, sheet.liabilities, sheet.equity, sheet.untyped)
+            if each.type or each.rows
+        }
+        amounts |= {_("Earnings"): sheet.earnings, _("Exchange difference"): sheet.exchange_difference}
+        totals = [
+            (label, cells.money(amount, currency, coded=True).to(url)) for label, amount in amounts.items()
+        ]
+        return {"currencies": links, "converted": totals, "conversion_notes": left_out_of(sheet.left_out)}
+
     def _recent(self, transfers: list[Transfer]) -> Table:
         table = Table([Column(_("Description"), "wide"), Column(_("Date"), "figure")])
         for transfer in transfers:
@@ -156,7 +189,7 @@ class Overview(Screen):
             return {}
         asset = next((each for each in assets if each.code == self.request.GET.get("asset")), assets[0])
         others = [
-            Link(each.code, f"?{urlencode({'asset': each.code})}", "current" * (each == asset))
+            Link(each.code, paging.amended(self.request, asset=each.code), "current" * (each == asset))
             for each in assets
         ]
         shown = money_charts(self, asset, days.day_of(recent[0].effective_at))

@@ -16,7 +16,7 @@ from .thresholds import Action, Demand
 
 HOLD, RESERVATION, SAGA = "hold", "reservation", "saga"
 OPENING, UPDATE, UNFREEZING = "account_opening", "account_update", "unfreezing"
-REOPENING, MARK, ASSET = "reopening", "closing_mark", "new_asset"
+REOPENING, MARK, ASSET, RATES = "reopening", "closing_mark", "new_asset", "rates"
 
 LIMITS = ("policy", "floors", "ceilings")
 OPEN_ENDED = "host_steps"
@@ -109,6 +109,8 @@ class Effect(NamedTuple):
                 yield Demand(action, frozenset([fold(change.facts["account"])]))
             elif change.kind == REOPENING or marks_closed_day(change, closed_through):
                 yield Demand(Action.REOPEN_PERIOD, None)
+            elif change.kind == RATES:
+                yield Demand(Action.CHANGE_RATES, None)
 
 
 def marks_closed_day(change: Change, closed_through: date | None) -> bool:

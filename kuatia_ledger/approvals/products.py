@@ -20,6 +20,7 @@ from ..models import (
     AccountVersion,
     Asset,
     ClosingMark,
+    Event,
     Hold,
     PendingSaga,
     PeriodChange,
@@ -34,6 +35,7 @@ from .effects import Change, Effect, change
 
 TRANSFER, HOLD, RESERVATION, SAGA = "transfer", "hold", "reservation", "saga"
 VERSION, PERIOD, MARK, ASSET = "account_version", "period", "closing_mark", "asset"
+RATES = "rates"
 
 _INCIDENTAL = (Kind.BOOKKEEPING, Kind.ESCROW, Kind.RETURN)
 _GOING = ("saga.running", "saga.compensating")
@@ -82,6 +84,8 @@ def _made_by(store: Store, effect: Posted | Changed) -> Iterator[Made]:
             yield _latest(PERIOD, store.rows(PeriodChange))
         case Changed("closing.marked" | "closing.unmarked", facts):
             yield _latest(MARK, store.rows(ClosingMark).filter(transfer__id=facts["transfer"]))
+        case Changed(kind, {"digest": _}) if kind.startswith("rate."):
+            yield _latest(RATES, store.rows(Event).filter(kind=kind))
 
 
 def _latest(kind: str, rows: QuerySet[Any]) -> Made:
@@ -254,6 +258,26 @@ def _assets(store: Store, ids: Sequence[str]) -> Found:
         yield row.id, change(effects.ASSET, asset=row.code)
 
 
+def _rates(store: Store, ids: Sequence[str]) -> Found:
+    """From the event, whose digest covers every rate of an import."""
+    for row in store.rows(Event).filter(id__in=ids):
+        said = row.payload
+        facts = {
+            name: said.get(name)
+            for name in ("day", "first_day", "last_day", "currencies", "added", "corrected")
+        }
+        if "day" in said:
+            facts |= {"rate": _rate(said), "replaces": said["previous"] and _rate(said["previous"])}
+            facts["withdrawn"] = not said["rate"] or None
+        else:
+            facts["digest"] = said["digest"]
+        yield row.id, change(effects.RATES, **facts, source=said["source"], reason=said["reason"])
+
+
+def _rate(said: Mapping[str, Any]) -> str | None:
+    return said["rate"] and f"1 {said['base']} = {said['rate']} {said['quote']}"
+
+
 _READERS: dict[str, Callable[[Store, Sequence[str]], Found]] = {
     TRANSFER: _transfers,
     HOLD: _holds,
@@ -262,4 +286,5 @@ _READERS: dict[str, Callable[[Store, Sequence[str]], Found]] = {
     PERIOD: _periods,
     MARK: _marks,
     ASSET: _assets,
+    RATES: _rates,
 }

@@ -48,6 +48,7 @@ def _described(rule: Rule) -> str:
         Action.CHANGE_LIMITS: _("changing an account’s limits"),
         Action.UNFREEZE: _("lifting a freeze"),
         Action.REOPEN_PERIOD: _("reopening a period"),
+        Action.CHANGE_RATES: _("changing exchange rates"),
     }
     what = "; ".join(words for action, words in actions.items() if action in rule.actions)
     if rule.branches:

@@ -21,6 +21,7 @@ class Action(StrEnum):
     CHANGE_LIMITS = "change_limits"
     UNFREEZE = "unfreeze"
     REOPEN_PERIOD = "reopen_period"
+    CHANGE_RATES = "change_rates"
 
 
 class BadRule(ValueError):

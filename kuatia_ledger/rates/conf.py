@@ -7,7 +7,7 @@ from django.conf import settings
 from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
 
-DEFAULTS: dict[str, Any] = {"RATES_MAX_AGE_DAYS": 7, "RATES_LEAVE_OUT": ()}
+DEFAULTS: dict[str, Any] = {"RATES_MAX_AGE_DAYS": 7, "RATES_LEAVE_OUT": (), "RATES_CURRENCY": None}
 
 _OLDEST = 366
 
@@ -28,9 +28,18 @@ def left_out() -> Sequence[str]:
     return given
 
 
+def currency() -> str | None:
+    given = _setting("RATES_CURRENCY")
+    if not (given is None or isinstance(given, str)):
+        raise ImproperlyConfigured("KUATIA_LEDGER's RATES_CURRENCY must be an asset's code, or None.")
+    return given
+
+
 def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
     found: list[checks.CheckMessage] = []
-    for read in (max_age, left_out) if isinstance(getattr(settings, "KUATIA_LEDGER", {}), dict) else ():
+    for read in (
+        (max_age, left_out, currency) if isinstance(getattr(settings, "KUATIA_LEDGER", {}), dict) else ()
+    ):
         try:
             read()
         except ImproperlyConfigured as fault:

@@ -35,6 +35,8 @@ class Quote(Record):
     rate = models.CharField(_("rate"), max_length=RATE_LENGTH, blank=True)
     pair = models.TextField(editable=False, help_text="The two folded codes, the same in either direction.")
 
+    change_id: int
+
     class Meta(Record.Meta):
         verbose_name = _("rate")
         verbose_name_plural = _("rates")
@@ -62,3 +64,10 @@ class Quote(Record):
 
     def as_quoted(self) -> Quoted:
         return Quoted(self.day, self.base, self.quote, self.rate)
+
+
+def with_standing(rows: models.QuerySet[Quote]) -> models.QuerySet[Quote]:
+    """Each with its change, and with whether a later one has `replaced` it."""
+    own = {name: models.OuterRef(name) for name in ("pair", "day")}
+    later = Quote.objects.filter(**own, id__gt=models.OuterRef("id"))
+    return rows.select_related("change").annotate(replaced=models.Exists(later))

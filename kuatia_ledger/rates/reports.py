@@ -9,7 +9,6 @@ from typing import TypeVar
 from django.db.models import Q
 
 from .. import days
-from ..core.accounts import AccountType
 from ..core.closings import EARNINGS
 from ..core.errors import InvalidValue
 from ..core.names import AssetRef, fold
@@ -81,10 +80,9 @@ def income_statement(
     def make(books: Books) -> IncomeStatement:
         accounts = books.store.rows(Account)
         moved = books.holdings(accounts.filter(Q(type__in=EARNINGS) | Q(type=None)), spans)
-        # What the earnings and the difference stand against on the balance sheet.
-        others = Q(type__in=set(AccountType) - set(EARNINGS)) | Q(type=None)
-        stood = books.holdings(accounts.filter(others), [(None, _instant(day)) for day in ends])
+        stood = books.holdings(accounts.exclude(type__in=EARNINGS), [(None, _instant(day)) for day in ends])
         valuation = Valuation(books, [*moved, *stood])
+        # On the balance sheet, the earnings and the difference stand against all the other accounts.
         worth = {day: -sum(valuation.values(held).values()) for day, held in zip(ends, stood, strict=True)}
         rows = _rows(books, [valuation.values(held) for held in moved])
 
@@ -132,6 +130,25 @@ def trial_balance(
         )
 
     return read(make, currency, leave_out, using, closing_entries=not year_only)
+
+
+def differences(books: Books, start: date | None, end: date) -> dict[int, int]:
+    """By asset id, what makes up the exchange difference of an income statement, or without `start`, of a sheet."""
+    accounts, earlier = books.store.rows(Account), [] if start is None else [(None, _instant(start - _DAY))]
+    earned = books.holdings(accounts.filter(type__in=EARNINGS), [(start, end)])
+    stood = books.holdings(accounts.exclude(type__in=EARNINGS), [(None, end), *earlier])
+    valuation, gains = Valuation(books, [*earned, *stood]), Counter[int]()
+    for sign, held in zip((-1, -1, 1), [*earned, *stood], strict=False):
+        for (_, asset), value in valuation.values(held).items():
+            gains[asset] += sign * value
+    return {asset: gain for asset, gain in gains.items() if gain}
+
+
+def main_currency(using: str | None) -> Asset | None:
+    """That of `RATES_CURRENCY`, or else the first asset that is not left out."""
+    assets = store_for(using).rows(Asset).order_by("id")
+    named = assets.filter(folded=fold(conf.currency() or "")).first()
+    return named or assets.exclude(folded__in=[fold(code) for code in conf.left_out()]).first()
 
 
 def missing_rates(currency: AssetRef, at: When, *, using: str | None = None) -> list[tuple[date, Asset]]:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime, timedelta
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -59,6 +59,15 @@ class Rate(NamedTuple):
     quote: str
     value: Fraction
     quotes: tuple[Quoted, ...]
+
+    def per_minor_unit(self, base_decimals: int, quote_decimals: int) -> Fraction:
+        """What one minor unit of the base is worth in minor units of the quote."""
+        return self.value * Fraction(10) ** (quote_decimals - base_decimals)
+
+
+def rounded(value: Fraction, digits: int) -> Decimal:
+    """To so many significant digits. It is only ever shown."""
+    return Context(prec=digits).divide(value.numerator, value.denominator)
 
 
 @lru_cache(maxsize=4096)

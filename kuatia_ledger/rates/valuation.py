@@ -164,7 +164,7 @@ class Valuation:
     @cached_property
     def _factors(self) -> dict[tuple[date, int], Fraction]:
         return {
-            (day, asset.id): rate.value * 10**self._currency.decimals / 10**asset.decimals
+            (day, asset.id): rate.per_minor_unit(asset.decimals, self._currency.decimals)
             for (day, asset), rate in zip(self._in_order(), self.rates, strict=True)
         }
 

@@ -2,7 +2,19 @@
 
 from kuatia_ledger import Ledger, errors
 
-from . import bank, chart, credits, exchange, listeners, marketplace, oversight, payouts, shop, year
+from . import (
+    bank,
+    chart,
+    credits,
+    currencies,
+    exchange,
+    listeners,
+    marketplace,
+    oversight,
+    payouts,
+    shop,
+    year,
+)
 
 ASSETS = [
     ("USD", 2, "US dollar"),
@@ -18,8 +30,9 @@ def load(ledger: Ledger) -> None:
     with ledger.transaction():
         if not ledger.committed_keys([year.OPENING_KEY]):
             _create_assets(ledger)
-            for part in (exchange, shop, chart, year, marketplace, credits, oversight, bank):
+            for part in (exchange, shop, chart, year, currencies, marketplace, credits, oversight, bank):
                 part.load(ledger)
+    currencies.load_rates(ledger)
     # Sagas and upkeep cannot run inside a transaction.
     if not ledger.committed_keys([marketplace.OVERDUE_KEY]):
         payouts.load(ledger)

@@ -10,11 +10,13 @@ from rest_framework.authtoken.models import Token
 from kuatia_ledger import permissions
 from kuatia_ledger.approvals.permissions import APPROVE
 from kuatia_ledger.models import Account
+from kuatia_ledger.rates.permissions import MANAGE as MANAGE_RATES
 from kuatia_ledger.reconciliation.permissions import RECONCILE
 from kuatia_ledger.webhooks.permissions import MANAGE as MANAGE_WEBHOOKS
 
 EVERYTHING = frozenset(value for name, value in vars(permissions).items() if name.isupper()) | {
     APPROVE,
+    MANAGE_RATES,
     MANAGE_WEBHOOKS,
     RECONCILE,
 }

@@ -38,6 +38,7 @@ settings.configure(
         "django.contrib.contenttypes",
         "people",
         "kuatia_ledger",
+        "kuatia_ledger.rates",
         "kuatia_ledger.reconciliation",
         "kuatia_ledger.credits",
         "kuatia_ledger.webhooks",

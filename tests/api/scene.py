@@ -11,9 +11,10 @@ from kuatia_ledger import permissions as can
 from kuatia_ledger import webhooks
 from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Posting
+from kuatia_ledger.rates import Rates
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PayStep
-from tests.api.clients import APPROVE, MANAGE_WEBHOOKS, RECONCILE, payment
+from tests.api.clients import APPROVE, MANAGE_RATES, MANAGE_WEBHOOKS, RECONCILE, payment
 from tests.approvals.office import requested
 from tests.reconciliation.desk import charges, day, table
 
@@ -44,7 +45,11 @@ def build(books):
     books.open("retained", "drawings", type="equity", policy="system")
     closing = books.pay("retained", "drawings", "1.00").transfer_id
     shared = (
-        _shared(books.usd.id, book.id, saga.id, closing) | _webhooks() | _reconciliation(books) | _approvals()
+        _shared(books.usd.id, book.id, saga.id, closing)
+        | _webhooks()
+        | _reconciliation(books)
+        | _approvals()
+        | _rates(ledger)
     )
     calls = [
         shared | _own(books, wallet) | _credits(books, wallet) for wallet in ("wallet:ana", "wallet:bob")
@@ -199,6 +204,20 @@ def _credits(books, wallet):
         "POST grant-list": Call("credit-grants/", (can.POST,), credit | {"source": wallet}, "ledger"),
         "POST grant-revoke": Call(f"{one}revoke/", (can.REVERSE,), None, "ledger"),
         "POST credit-charge": Call("credits/charge/", (can.POST,), credit | {"to": "shop"}, "ledger"),
+    }
+
+
+def _rates(ledger):
+    day = {"base": "CHF", "quote": "USD", "day": "2026-01-05"}
+    Rates(ledger=ledger).set("CHF", "USD", "1.1", date(2026, 1, 5), reason="bob's")
+    reports = ("balance-sheet", "income-statement", "trial-balance")
+    return {
+        "GET rate-list": Call("rates/", reach="ledger"),
+        "GET rate-look-up": Call("rates/look-up/?base=USD&quote=CHF&day=2026-01-06"),
+        "GET rate-convert": Call("rates/convert/?base=USD&quote=USD&amount=1.00"),
+        "POST rate-list": Call("rates/", (MANAGE_RATES,), day | {"rate": "1.2"}, "ledger"),
+        "POST rate-withdraw": Call("rates/withdraw/", (MANAGE_RATES,), day, "ledger"),
+        **{f"GET rate-{name}": Call(f"rates/{name}/?currency=USD", reach="ledger") for name in reports},
     }
 
 

@@ -11,6 +11,7 @@ from kuatia_ledger.approvals.audit import check_approvals
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Event
+from kuatia_ledger.rates import Rates
 from kuatia_ledger.reconciliation import Reconciliation
 from tests.admin.pages import Page, lines
 from tests.admin.scenes import Silent, Stubborn, furnish
@@ -142,6 +143,7 @@ def forms_of(books):
     grant = Credits("wallet:ana", "USD").grant(1_00, source="bank")
     credit = {"account": "wallet:ana", "amount": "2", "source": "bank", "last_day": "2099-01-31"}
     why, entry = {"reason": "Because"}, lines(("wallet:ana", "2.00", ""), ("shop", "", "2.00"))
+    quote, rates = Rates().set("X", "USD", "2"), "/admin/kuatia_ledger_rates/quote/"
     payments = "date,from,to,amount,asset\n2026-01-05,bank,new,4.00,USD\n"
     return {
         "transfer_add": (at["transfer_add"], lambda: entry, True),
@@ -174,6 +176,8 @@ def forms_of(books):
                 "account_edit": (at["account_edit"], {"limits-0-ceilings": "9000"}),
                 "account_unfreeze": (at["account_unfreeze"], why),
                 "periodchange_reopen": (at["periodchange_reopen"], why),
+                "rates_quote_add": (f"{rates}add/", {"rate": "3"}),
+                "rates_quote_withdraw": (f"{rates}{quote.id}/withdraw/", why),
                 "saga_retry": (at["saga_retry"], {}),
                 "saga_undo": (f"saga/{ledger.run_saga([Stubborn(), Silent()]).id}/undo/", {"sure": "on"}),
                 "saga_resume": (at["saga_resume"], {"answer": '{"ok": true}'}),

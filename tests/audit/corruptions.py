@@ -373,6 +373,11 @@ ELSEWHERE = {
         for table in ("wallet", "grant", "lapse")
         for verb in ("UPDATE", "DELETE")
     },
+    **{
+        (f"rates_{table}", verb): "test_the_audit_names_every_edit_of_a_rate"
+        for table in ("quote", "ratechange")
+        for verb in ("UPDATE", "DELETE")
+    },
     ("webhooks_endpoint", "UPDATE"): "test_the_audit_names_an_endpoint_that_is_ahead_and_a_replay_mends_it",
     **{
         (f"reconciliation_{table}", verb): "test_the_audit_names_every_edit"

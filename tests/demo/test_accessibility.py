@@ -78,6 +78,7 @@ def every_screen(ledger, client, settings):
         client,
         "",
         "account/reports/income-statement/?by=month",
+        "account/reports/balance-sheet/?currency=USD",
         "account/reports/statement/?account=Assets:Bank:Operating&start=2020-01-01&end=2020-01-31",
         *(f"{entry}/{name}/" for name in ("change", "mark-closing", "unmark-closing")),
         f"account/unfreeze/?id={ledger.account(oversight.FROZEN).id}",

@@ -14,7 +14,7 @@ import sys, django
 from django.conf import settings
 from django.core.management import call_command
 
-apps = ["kuatia_ledger" + name for name in ("", ".approvals", ".credits", ".reconciliation", ".webhooks")]
+apps = ["kuatia_ledger" + name for name in ("", ".approvals", ".credits", ".rates", ".reconciliation", ".webhooks")]
 settings.configure(
     INSTALLED_APPS=["django.contrib.contenttypes", "django.contrib.auth", *apps],
     DATABASES={"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}},

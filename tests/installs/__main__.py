@@ -10,7 +10,13 @@ from pathlib import Path
 
 from ..clusters import Postgres
 
-EXTRAS = {"approvals": [], "credits": [], "reconciliation": ["defusedxml", "mt-940"], "webhooks": ["urllib3"]}
+EXTRAS = {
+    "approvals": [],
+    "credits": [],
+    "rates": [],
+    "reconciliation": ["defusedxml", "mt-940"],
+    "webhooks": ["urllib3"],
+}
 CHOICES = [*([app] for app in EXTRAS), list(EXTRAS)]
 README = Path(__file__).parents[2] / "README.md"
 SETTINGS = """

@@ -27,7 +27,13 @@ def install():
 def work():
     maker = _signed_in()
     _pay(maker, "1.00", 201)
-    jobs = {"approvals": _approve, "credits": _charge, "reconciliation": _reconcile, "webhooks": _deliver}
+    jobs = {
+        "approvals": _approve,
+        "credits": _charge,
+        "rates": _convert,
+        "reconciliation": _reconcile,
+        "webhooks": _deliver,
+    }
     for app, job in jobs.items():
         if apps.is_installed(f"kuatia_ledger.{app}"):
             job(maker)
@@ -69,6 +75,18 @@ def _charge(maker):
     credits.refund(credits.charge(2_00, "shop"), 50)
     assert maker.get("/api/credits/balance/?account=wallet:ana&asset=USD").json()["granted"] == "3.50"
     assert b"3.50" in maker.get("/admin/kuatia_ledger_credits/grant/report/").content
+
+
+def _convert(maker):
+    from kuatia_ledger.rates import Rates
+
+    ledger.create_asset("EUR", 2)
+    body = {"base": "EUR", "quote": "USD", "rate": "1.25", "day": str(days.today())}
+    assert maker.post("/api/rates/", body, "application/json").status_code == 200
+    assert Rates().convert(100_00, "USD", "EUR") == 80_00
+    sheet = maker.get("/admin/kuatia_ledger/account/reports/balance-sheet/?currency=EUR")
+    assert b"Exchange difference" in sheet.content
+    call_command("kuatia_report", "trial-balance", "--in", "EUR")
 
 
 def _reconcile(_):

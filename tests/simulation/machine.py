@@ -42,6 +42,8 @@ class Machine:
         self.trace = []
         self.outcomes = Counter()
         self.feed = []
+        self.quotes = {}
+        """By asset and day, its worth in dollars."""
         self.settings = settings
         self.people = self.bank = self.subscriber = None
 

@@ -23,6 +23,7 @@ from . import (
     gathering,
     keeping,
     payments,
+    rates,
     readings,
     reconciliation,
     refunds,
@@ -80,6 +81,8 @@ NESTABLE = {
     readings.read_period: 1,
     readings.read_cash_flow: 1,
     readings.read_statement: 2,
+    rates.change_rate: 6,
+    rates.read_in_one_currency: 3,
 }
 MOVES = NESTABLE | {
     partial(payments.in_transaction, moves=list(NESTABLE)): 3,

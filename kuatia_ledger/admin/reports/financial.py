@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 from itertools import compress
 from typing import Any
@@ -17,6 +17,7 @@ from django.utils.translation import gettext_lazy as _
 from ... import days, permissions, reports
 from ...core.errors import LimitExceeded
 from ...models import Account, Transfer
+from ...reports import conversions
 from ...reports.financial import day_at
 from ...reports.sections import side_by_side, summed
 from ...reports.spans import MOST_PERIODS
@@ -27,7 +28,7 @@ from ..widgets.cells import Table
 from ..widgets.labels import Words
 from ..widgets.screens import Link
 from .report_layout import Sheet, Span
-from .report_screens import DayFilters, Flat, Report
+from .report_screens import CurrencyFilters, DayFilters, Flat, Report
 
 
 class SheetReport(Report):
@@ -55,7 +56,8 @@ class BalanceSheet(SheetReport):
     filters = BalanceSheetFilters
 
     def sheets(self) -> list[Sheet]:
-        found = self._found(None) if self.wanted_format() else store_for(self.using).read(self._folded)
+        whole = self.wanted_format() or self.currency
+        found = self._found(None) if whole else store_for(self.using).read(self._folded)
         return [self._sheet(report) for report in found]
 
     def _found(self, accounts: QuerySet[Account] | None) -> list[reports.BalanceSheet]:
@@ -64,7 +66,8 @@ class BalanceSheet(SheetReport):
             "accounts": accounts,
             "using": self.ledger.using,
         }
-        return self.in_chosen_assets(reports.balance_sheet(self.chosen["at"], **options))
+        found = conversions.balance_sheets(self.currency, self.chosen["at"], **options)
+        return self.noting(found, *(day_at(each.at) for one in found for each in (one, one.previous) if each))
 
     def _folded(self) -> list[reports.BalanceSheet]:
         balances = cache(lambda at: folds.balances(store_for(self.using), days.last_instant(at)))
@@ -111,7 +114,10 @@ class BalanceSheet(SheetReport):
         current = [sheet.journal(Span("", *year), type="earnings") for year in years]
         sheet.row(gettext("Retained earnings"), [each.retained_earnings for each in both], earlier, "depth-1")
         sheet.row(gettext("Current earnings"), [each.current_earnings for each in both], current, "depth-1")
-        capital = [each.equity.totals[0] + each.earnings for each in both]
+        if self.currency:
+            differences = [each.exchange_difference for each in both]
+            sheet.total(gettext("Exchange difference"), differences, "difference", "depth-0")
+        capital = [each.equity.totals[0] + each.earnings + each.exchange_difference for each in both]
         sheet.total(gettext("Total equity"), capital, "capital", "subtotal")
 
 
@@ -159,7 +165,7 @@ class SpanReport(SheetReport):
         return [*spans, whole] if len(spans) > 1 else spans
 
 
-class IncomeFilters(SpanFilters):
+class IncomeFilters(CurrencyFilters, SpanFilters):
     compare = fields.choice(
         _("Compare with"), {"period": _("Previous period"), "year": _("Previous year")}, _("Nothing")
     )
@@ -179,7 +185,8 @@ class IncomeStatement(SpanReport):
     def statements(self) -> list[reports.IncomeStatement]:
         start, end = self.chosen["start"], self.chosen["end"]
         options = {name: self.chosen[name] or None for name in ("by", "compare")}
-        return self.in_chosen_assets(reports.income_statement(start, end, **options, using=self.ledger.using))
+        found = conversions.income_statements(self.currency, start, end, **options, using=self.ledger.using)
+        return self.noting(found, start - timedelta(days=1), end)
 
     def sheets(self) -> list[Sheet]:
         return [self._sheet(report) for report in self.statements]
@@ -208,7 +215,12 @@ class IncomeStatement(SpanReport):
         sheet = Sheet(self, report.asset, spans, compared=len(both) > 1)
         sheet.section(gettext("Total income"), *(each.income for each in both))
         sheet.section(gettext("Total expenses"), *(each.expenses for each in both))
-        sheet.total(gettext("Net income"), [net for each in both for net in each.net], "earnings")
+        net = [amount for each in both for amount in each.net]
+        sheet.total(gettext("Net income"), net, "earnings", "subtotal" if self.currency else "total")
+        if self.currency:
+            differences = [amount for each in both for amount in each.exchange_difference]
+            sheet.total(gettext("Exchange difference"), differences, "difference", "depth-0")
+            sheet.total(gettext("Result"), [amount for each in both for amount in each.result], "result")
         if report.untyped.rows:
             label = gettext("Net credits without a type, not in net income")
             sheet.section(label, *(each.untyped for each in both))

@@ -62,7 +62,7 @@ class Sheet:
         self.asset, self.spans, self._screen, self._compared = asset, spans, screen, compared
         self.titles = [*(span.title for span in spans), *([_("Change"), "%"] if compared else [])]
         columns = [Column(_("Account"), "wide"), *(Column(title, "figure") for title in self.titles)]
-        self.table = Table(columns, title=titled(asset))
+        self.table = Table(columns, title=titled(asset, screen))
         self._links, self._complete_url = screen.links, screen.complete_url
         self._flat: list[FlatRow] = []
         self._outline = trees.Outline(complete=not self._complete_url)
@@ -106,11 +106,13 @@ class Sheet:
         if twig.account is None:
             return self.journal(span, account=twig.under, type=type)
         # A statement has the closing entries, which this figure leaves out.
-        if self._screen.without_closing and twig.account.type in CLOSABLE:
+        if self._screen.currency or (self._screen.without_closing and twig.account.type in CLOSABLE):
             return self.journal(span, account=twig.account.code)
         return self._links.statement(twig.account, self.asset, span.start, span.end)
 
     def journal(self, span: Span, **filters: object) -> str:
+        if self._screen.currency:
+            return self._screen.conversion(span.start, span.end, **filters)
         period = {"asset": self.asset.code, "start": span.start, "end": span.end}
         return self._links.journal(**filters, **period, **self._screen.without_closing)
 
@@ -130,5 +132,7 @@ class Sheet:
         return [*shown, change, cells.percent(percent_change(*amounts))]
 
 
-def titled(asset: Asset) -> str:
+def titled(asset: Asset, screen: Report | None = None) -> str:
+    if screen and screen.currency:
+        return _("Converted to %s") % asset.code
     return f"{asset.code} · {asset.name}" if asset.name else asset.code

@@ -1,6 +1,7 @@
 """The trial balance."""
 
 from bisect import insort
+from datetime import date
 from itertools import product
 
 from django import forms
@@ -11,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from ... import days, reports
 from ...core.closings import EARNINGS
 from ...models import Account, Asset
+from ...reports import conversions
 from ...store import store_for
 from .. import folds
 from ..accounts import account_list
@@ -37,9 +39,13 @@ class TrialBalance(Report):
 
     def trials(self, accounts: QuerySet[Account] | None = None) -> list[reports.TrialBalance]:
         options = {"year_only": self.chosen["year_only"], "accounts": accounts, "using": self.ledger.using}
-        return self.in_chosen_assets(reports.trial_balance(self.chosen["at"], **options))
+        return self.noting(
+            conversions.trial_balances(self.currency, self.chosen["at"], **options), self.chosen["at"]
+        )
 
     def tables(self) -> list[Table]:
+        if self.currency:
+            return [self._table(trial) for trial in self.trials()]
         store, at = store_for(self.using), days.last_instant(self.chosen["at"])
         trials, branches = store.read(
             lambda: (self.trials(folds.without(self.rows(Account))), folds.balances(store, at))
@@ -54,7 +60,7 @@ class TrialBalance(Report):
         asset, at = trial.asset, self.chosen["at"]
         columns = [Column(_("Account"), "wide"), Column(_("Type"), "minor")]
         columns += [Column(_("Debit"), "figure"), Column(_("Credit"), "figure")]
-        table = Table(columns, title=report_layout.titled(asset), mark=cells.verdict(trial.balanced))
+        table = Table(columns, title=report_layout.titled(asset, self), mark=cells.verdict(trial.balanced))
         new_year = days.start_of_year(at) if self.chosen["year_only"] else None
         listed = trial.rows[: trees.MOST_ROWS] if self.complete_url else trial.rows
         for row in listed:
@@ -64,7 +70,9 @@ class TrialBalance(Report):
                 url = self.links.journal(account=f"{account.code}:", asset=asset.code, end=at)
             else:
                 name = self.links.named_account(account)
-                url = self.links.statement(account, asset, new_year if account.type in EARNINGS else None, at)
+                since = new_year if account.type in EARNINGS else None
+                url = self._converted(since, at, account=account.code)
+                url = url or self.links.statement(account, asset, since, at)
             table.add(name, account_list.type_of(account), *_sides(row.balance, asset, url))
         if rest := trial.rows[len(listed) :]:
             more = report_layout.show_all(len(rest), self.complete_url)
@@ -73,11 +81,19 @@ class TrialBalance(Report):
         if new_year and trial.retained_earnings:
             earlier = {"asset": asset.code, "end": presets.end_of_month_before(new_year)}
             url = self.links.journal(type="earnings", **earlier, **self.without_closing)
+            url = self._converted(None, presets.end_of_month_before(new_year), type="earnings") or url
             table.add(cells.text(_("Retained earnings")), BLANK, *_sides(trial.retained_earnings, asset, url))
+        if difference := trial.exchange_difference:
+            url = self._converted(None, at, type="difference")
+            table.add(cells.text(_("Exchange difference")), BLANK, *_sides(difference, asset, url))
         # A total adds up balances, not lines, so only the whole trial balance shows what it is made of.
         whole = self.complete_url if table.abridged else ""
         table.add(cells.text(_("Total")), BLANK, *_sums(trial, whole), style="total")
         return table
+
+    def _converted(self, start: date | None, end: date, **filters: str) -> str:
+        closing = None if self.chosen["year_only"] else "on"
+        return self.conversion(start, end, **filters, closing_entries=closing) if self.currency else ""
 
     def flat(self) -> Flat:
         rows = []
@@ -87,9 +103,12 @@ class TrialBalance(Report):
                 [code, *account_list.exported(row.account), *cells.sides(row.balance, row.asset)]
                 for row in trial.rows
             ]
-            if trial.retained_earnings:
-                retained = cells.sides(trial.retained_earnings, trial.asset)
-                rows.append([code, cells.text(_("Retained earnings")), BLANK, BLANK, *retained])
+            for title, amount in (
+                (_("Retained earnings"), trial.retained_earnings),
+                (_("Exchange difference"), trial.exchange_difference),
+            ):
+                if amount:
+                    rows.append([code, cells.text(title), BLANK, BLANK, *cells.sides(amount, trial.asset)])
             rows.append([code, cells.text(_("Total")), BLANK, BLANK, *_sums(trial, "")])
         titles = (_("Asset"), _("Account"), _("Name"), _("Type"), _("Debit"), _("Credit"))
         return Flat(titles, rows)

@@ -35,10 +35,11 @@ class Chart(NamedTuple):
 
 
 class _Scale:
-    """An axis that includes zero and has round figures on its grid lines."""
+    """An axis that has round figures on its grid lines."""
 
-    def __init__(self, points: Sequence[Point]) -> None:
-        low, high = min(0, *(p.amount for p in points)), max(0, *(p.amount for p in points))
+    def __init__(self, points: Sequence[Point], from_zero: bool = True) -> None:
+        amounts = [point.amount for point in points] + [0] * from_zero
+        low, high = min(amounts), max(amounts)
         rough = max((high - low) // 4, 1)
         self.step: int = next(
             s for s in (m * 10 ** (len(str(rough)) - 1) for m in (1, 2, 5, 10)) if s >= rough
@@ -82,10 +83,11 @@ def paired_bars(series: Mapping[str, Sequence[Point]], decimals: int) -> Chart:
     return Chart(marks, scale.labels(decimals), _ends(first))
 
 
-def curve(points: Sequence[Point], decimals: int) -> Chart:
-    scale, pitch = _Scale(points), WIDTH // (len(points) - 1)
+def curve(points: Sequence[Point], decimals: int, *, from_zero: bool = True) -> Chart:
+    """Only one that starts from zero is filled, since an area stands for an amount."""
+    scale, pitch = _Scale(points, from_zero), WIDTH // (len(points) - 1)
     line = " ".join(f"{n * pitch},{scale.y(point.amount)}" for n, point in enumerate(points))
-    area = f"0,{scale.y(0)} {line} {pitch * (len(points) - 1)},{scale.y(0)}"
+    area = f"0,{scale.y(0)} {line} {pitch * (len(points) - 1)},{scale.y(0)}" if from_zero else ""
     marks = [
         Mark(n * pitch - pitch // 2, pitch, 0, HEIGHT, _tip(point, decimals), "")
         for n, point in enumerate(points)

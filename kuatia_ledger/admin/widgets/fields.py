@@ -116,7 +116,7 @@ class RowField(forms.ChoiceField):
 
 class AssetField(RowField):
     def __init__(self, **options: Any) -> None:
-        super().__init__(label=_("Asset"), **options)
+        super().__init__(**{"label": _("Asset")} | options)
 
 
 class BookField(RowField):

@@ -34,6 +34,7 @@ _KINDS: dict[str, Words] = {
     effects.REOPENING: _("Reopening"),
     effects.MARK: _("Closing mark"),
     effects.ASSET: _("New asset"),
+    effects.RATES: _("Exchange rates"),
 }
 _FACTS: dict[str, Words] = {
     "account": _("Account"),
@@ -68,6 +69,16 @@ _FACTS: dict[str, Words] = {
     "floors": _("Floors"),
     "ceilings": _("Ceilings"),
     "flags": _("Flags"),
+    "rate": _("Rate"),
+    "replaces": _("Replaces"),
+    "withdrawn": _("Withdrawn"),
+    "source": _("Source"),
+    "first_day": _("First day"),
+    "last_day": _("Last day"),
+    "currencies": _("Currencies"),
+    "added": _("New rates"),
+    "corrected": _("Corrected rates"),
+    "digest": _("Digest"),
 }
 _PAGES = {
     **dict.fromkeys(("reverses", "refund_of", "transfer"), "transfer_change"),
@@ -75,7 +86,15 @@ _PAGES = {
     "saga": "saga_change",
 }
 _BOUNDS: dict[str, Words] = {"equals": _("Exactly"), "at_least": _("At least"), "at_most": _("At most")}
-_DATES = ("effective_at", "expires_at", "day", "closed_through", "stays_closed_through")
+_DATES = (
+    "effective_at",
+    "expires_at",
+    "day",
+    "first_day",
+    "last_day",
+    "closed_through",
+    "stays_closed_through",
+)
 
 
 def _asset(effect: Effect, code: str) -> Asset:

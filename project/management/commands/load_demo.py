@@ -16,6 +16,7 @@ CHECKER = "checker"
 
 WELCOME = """
 The demo's books hold a year in the life of a small marketplace.
+Its exchange rates are made up.
 
 Back office   {site}/admin/kuatia_ledger/
   user        {user}

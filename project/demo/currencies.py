@@ -1,0 +1,42 @@
+"""Advertisers who pay in euros, and a year of exchange rates. The rates are made up."""
+
+from datetime import date, timedelta
+from random import Random
+
+from kuatia_ledger import AccountType, Ledger, Policy, TransferBuilder, days
+from kuatia_ledger.rates import storing, table
+from kuatia_ledger.store import store_for
+
+from . import chart, year
+
+EUROS = "Assets:Bank:Euros"
+SOURCE = "Made up for the demo"
+
+
+def load(ledger: Ledger) -> None:
+    ledger.create_account(EUROS, name="Account in euros", type=AccountType.ASSET, policy=Policy.EXTERNAL)
+    random, today = Random(978), days.today()
+    ledger.commit_many(
+        TransferBuilder()
+        .pay(EUROS, chart.ADVERTISING, "EUR", random.randrange(150_00, 450_00, 10_00))
+        .build(description="Banners for Europe", effective_at=today - timedelta(days=age))
+        for age in range(year.DAYS - 10, 0, -30)
+    )
+
+
+def load_rates(ledger: Ledger) -> None:
+    """For each working day. Loading again adds those of the days since."""
+    dates = (days.today() - timedelta(days=age) for age in range(year.DAYS + 7))
+    quotes = [one for day in dates if day.weekday() < 5 for one in _quotes(day)]
+    store = store_for(ledger.using)
+    store.write(lambda: storing.store_many(store, quotes, storing.Signature(SOURCE, ledger.actor)))
+
+
+def _quotes(day: date) -> list[table.Quoted]:
+    """Two waves and some noise."""
+    n = day.toordinal()
+    drift = abs(n % 500 - 250) * 3 + abs(n % 74 - 37) * 5 + Random(n).randrange(40)
+    return [
+        table.quoted(day, "EUR", "USD", f"1.{400 + drift:04}"),
+        table.quoted(day, "USD", "PYG", str(7_800 - drift // 2)),
+    ]
