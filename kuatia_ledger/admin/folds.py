@@ -12,6 +12,7 @@ from django.db.models import Q, QuerySet
 from ..core.accounts import AccountType
 from ..core.names import fold
 from ..models import Account
+from ..reports import Row
 from ..store import Store
 from ..store.caches import totals
 from . import extensions
@@ -35,8 +36,22 @@ def balances(store: Store, through: datetime | None) -> list[tuple[Account, Coun
             store, store.rows(Account).filter(_within(branch)), through
         ).items():
             sums[asset] += amount
-        found.append((Account(code=branch, folded=branch, name=str(name), type=AccountType.LIABILITY), sums))
+        found.append((_stand_in(branch, name), sums))
     return found
+
+
+def gathered(rows: list[Row]) -> list[Row]:
+    """For a report that has to read every account: its rows, with those of each branch added up."""
+    for branch, name in _branches().items():
+        liabilities = (row for row in rows if row.account.type == AccountType.LIABILITY)
+        if own := {row for row in liabilities if row.account.folded.startswith(f"{branch}:")}:
+            sums = tuple(map(sum, zip(*(row.amounts for row in own), strict=True)))
+            rows = [Row(_stand_in(branch, name), sums), *(row for row in rows if row not in own)]
+    return sorted(rows, key=lambda row: row.account.folded.split(":"))
+
+
+def _stand_in(branch: str, name: Words) -> Account:
+    return Account(code=branch, folded=branch, name=str(name), type=AccountType.LIABILITY)
 
 
 def _branches() -> dict[str, Words]:

@@ -6,6 +6,7 @@ import pytest
 
 from kuatia_ledger.approvals.audit import check_approvals
 from kuatia_ledger.approvals.models import Request
+from kuatia_ledger.credits import Credits
 from kuatia_ledger.rates.models import Quote
 from tests.admin.conftest import signed_in, visit  # noqa: F401
 from tests.admin.pages import Page, words
@@ -39,6 +40,16 @@ def test_an_accounts_working_has_each_day_with_its_rate_and_leads_to_the_lines(s
     assert working.row("3 Jun 2024") == ["200.00 Cr", "EUR", "1.10", "220.00 Cr"]
     assert "/statement/?account=Income%3ASales&asset=EUR&start=2024-06-03" in working.links["200.00 Cr"]
     assert working.follow("CSV").csv[-1] == ["Total", "", "", "", "720.00"]
+
+
+def test_grants_of_credit_are_one_row_of_a_converted_report(shop, visit):  # noqa: F811
+    shop.set("EUR", "USD", "1.5")
+    for amount in (10_00, 20_00):
+        Credits("Liabilities:Ana", "EUR").grant(amount, source="Expenses:Rent")
+    for report in ("balance-sheet", "trial-balance"):
+        page = visit(f"account/reports/{report}/?currency=USD")
+        assert not {"15.00", "30.00"} & page.links.keys()
+        assert page.follow("45.00").row("Total") == ["45.00 Cr"]
 
 
 def test_a_missing_rate_is_named_with_a_way_to_enter_it(shop, visit, settings):  # noqa: F811

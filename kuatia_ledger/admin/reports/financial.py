@@ -92,7 +92,10 @@ class BalanceSheet(SheetReport):
         sheet = Sheet(self, report.asset, spans, compared=len(both) > 1)
         sheet.table.mark = cells.verdict(report.balanced)
         sheet.section(gettext("Total assets"), *(each.assets for each in both), style="total")
-        sheet.section(gettext("Total liabilities"), *(each.liabilities for each in both))
+        liabilities = side_by_side([each.liabilities for each in both])
+        if self.currency and not self.wanted_format():
+            liabilities = liabilities._replace(rows=folds.gathered(liabilities.rows))
+        sheet.section(gettext("Total liabilities"), liabilities)
         self._equity(sheet, both)
         label = gettext("Total liabilities and equity")
         if report.untyped.rows:

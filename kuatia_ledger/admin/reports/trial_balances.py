@@ -45,7 +45,12 @@ class TrialBalance(Report):
 
     def tables(self) -> list[Table]:
         if self.currency:
-            return [self._table(trial) for trial in self.trials()]
+            [trial] = self.trials()
+            rows = folds.gathered([reports.Row(row.account, (row.balance,)) for row in trial.rows])
+            trial.rows[:] = [
+                reports.AccountTotal(account, trial.asset, balance) for account, (balance,) in rows
+            ]
+            return [self._table(trial)]
         store, at = store_for(self.using), days.last_instant(self.chosen["at"])
         trials, branches = store.read(
             lambda: (self.trials(folds.without(self.rows(Account))), folds.balances(store, at))
@@ -67,7 +72,8 @@ class TrialBalance(Report):
             account = row.account
             if account.pk is None:
                 name = cells.text(account.name)
-                url = self.links.journal(account=f"{account.code}:", asset=asset.code, end=at)
+                url = self._converted(None, at, account=f"{account.code}:")
+                url = url or self.links.journal(account=f"{account.code}:", asset=asset.code, end=at)
             else:
                 name = self.links.named_account(account)
                 since = new_year if account.type in EARNINGS else None
