@@ -13,9 +13,9 @@ from ..ledger import Ledger
 from ..reports import BalanceSheet, IncomeStatement, TrialBalance
 from ..reports.financial import When
 from ..store import Store, origins, store_for
-from . import reports, storing, table
+from . import conversions, storing, table
+from .conversions import LeaveOut
 from .models import Quote
-from .reports import LeaveOut
 from .storing import Signature
 from .table import Quoted, Rate
 
@@ -75,7 +75,7 @@ class Rates:
 
         Income, expenses and equity take the rate of each line's day, and all other accounts the closing rate.
         """
-        return reports.balance_sheet(
+        return conversions.balance_sheet(
             currency, at, compare=compare, leave_out=leave_out, using=self.ledger.using
         )
 
@@ -90,7 +90,7 @@ class Rates:
         leave_out: LeaveOut = None,
     ) -> IncomeStatement:
         """One income statement. Its `result` is what the sheet's earnings and exchange difference changed by."""
-        return reports.income_statement(
+        return conversions.income_statement(
             currency, start, end, by=by, compare=compare, leave_out=leave_out, using=self.ledger.using
         )
 
@@ -98,7 +98,7 @@ class Rates:
         self, currency: AssetRef, at: When = None, *, year_only: bool = False, leave_out: LeaveOut = None
     ) -> TrialBalance:
         """One trial balance, valued as the balance sheet is."""
-        return reports.trial_balance(
+        return conversions.trial_balance(
             currency, at, year_only=year_only, leave_out=leave_out, using=self.ledger.using
         )
 

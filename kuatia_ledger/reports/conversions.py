@@ -1,4 +1,4 @@
-"""The reports in one currency, which an optional app declares as `IN_ONE_CURRENCY` in its `reports`."""
+"""The reports in one currency, which an optional app declares as `IN_ONE_CURRENCY` in its `conversions`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,10 +16,6 @@ class Conversions(NamedTuple):
     balance_sheet: Callable[..., BalanceSheet]
     income_statement: Callable[..., IncomeStatement]
     trial_balance: Callable[..., TrialBalance]
-
-
-def available() -> bool:
-    return bool(conf.declared("reports", "IN_ONE_CURRENCY"))
 
 
 def balance_sheets(currency: AssetRef | None, *given: Any, **options: Any) -> list[BalanceSheet]:
@@ -45,7 +41,7 @@ def _installed(options: dict[str, Any]) -> Conversions:
     """It takes `accounts` out of the options."""
     if options.pop("accounts", None) is not None:
         raise InvalidValue("a report in one currency covers every account", field="accounts")
-    found: list[Conversions] = conf.declared("reports", "IN_ONE_CURRENCY")
+    found: list[Conversions] = conf.declared("conversions", "IN_ONE_CURRENCY")
     if not found:
         raise InvalidValue(
             'a report in one currency needs "kuatia_ledger.rates" in INSTALLED_APPS', field="currency"

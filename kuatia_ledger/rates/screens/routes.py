@@ -13,7 +13,7 @@ from ...admin.widgets.cells import Column, Table
 from ...admin.widgets.screens import Screen
 from ...core.errors import LedgerError
 from ...models import Asset
-from .. import reports
+from .. import conversions
 from ..errors import MissingRate
 from ..models import Quote
 from ..permissions import MANAGE
@@ -33,10 +33,10 @@ ROUTES: dict[type[Model], list[Route]] = {
 
 
 def checklist(screen: Screen, through: date) -> Iterator[Task]:
-    if screen.rows(Asset).count() < 2 or not (currency := reports.main_currency(screen.ledger.using)):
+    if screen.rows(Asset).count() < 2 or not (currency := conversions.main_currency(screen.ledger.using)):
         return
     lacking: dict[Asset, list[date]] = {}
-    for day, asset in reports.missing_rates(currency, through, using=screen.ledger.using):
+    for day, asset in conversions.missing_rates(currency, through, using=screen.ledger.using):
         lacking.setdefault(asset, []).append(day)
     for asset, dates in lacking.items():
         task = ngettext(

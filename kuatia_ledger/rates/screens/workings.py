@@ -19,7 +19,7 @@ from ...admin.widgets.screens import Link
 from ...core.closings import CLOSABLE, EARNINGS
 from ...models import Account, Asset
 from ...reports.totals import with_rows
-from .. import reports
+from .. import conversions
 from ..valuation import Books, Valuation
 from . import words
 
@@ -52,7 +52,7 @@ class Workings(Report):
 
     def get(self, request: Any, **kwargs: Any) -> Any:
         request.GET = request.GET.copy()
-        request.GET.setdefault("currency", str(reports.main_currency(self.ledger.using) or ""))
+        request.GET.setdefault("currency", str(conversions.main_currency(self.ledger.using) or ""))
         return super().get(request, **kwargs)
 
     def defaults(self) -> dict[str, Any]:
@@ -73,7 +73,7 @@ class Workings(Report):
     @cached_property
     def _table(self) -> Table:
         currency, closing = self.chosen["currency"], self.chosen["closing_entries"]
-        return reports.read(self._worked_out, currency, None, self.ledger.using, closing_entries=closing)
+        return conversions.read(self._worked_out, currency, None, self.ledger.using, closing_entries=closing)
 
     def _accounts(self) -> QuerySet[Account]:
         account, type = self.chosen["account"], self.chosen["type"]
@@ -121,7 +121,7 @@ class Workings(Report):
                 cells.balance(sum(rest), currency),
             )
             table.abridged = True
-        gains = reports.differences(books, start, end) if self.chosen["type"] in _WITH_DIFFERENCE else {}
+        gains = conversions.differences(books, start, end) if self.chosen["type"] in _WITH_DIFFERENCE else {}
         for id, gain in sorted(gains.items()):
             name = cells.text(_("Exchange difference"))
             table.add(name, BLANK, cells.text(books.assets[id].code), BLANK, cells.balance(gain, currency))
