@@ -10,6 +10,7 @@ from . import (
     audits,
     busy,
     calls,
+    citus,
     credits,
     currencies,
     hosts,
@@ -67,6 +68,9 @@ def parse(arguments: list[str]) -> Namespace:
         metavar="DSN",
         help="a database with pgledger loaded; it is copied, and its server is used",
     )
+
+    mode = modes.add_parser("citus", help=citus.HELP)
+    mode.set_defaults(main=citus.main, runs=5, seconds=1, warm_up=0.3)
 
     mode = modes.add_parser("scale", help="time, size and memory as history grows")
     mode.set_defaults(main=scale.main)

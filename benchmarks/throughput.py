@@ -36,7 +36,7 @@ def main(server: Server, options: Namespace) -> bool:
         if group := [each for each in chosen if bool(each.callers) is awaited]:
             with ExitStack() as stack:
                 teams = [stack.enter_context(each) for each in _teams(server, group, options)]
-                results += [(workload, _measure(workload, teams, options)) for workload in group]
+                results += [(workload, measure(workload, teams, options)) for workload in group]
     print(f"\nMedians of {options.runs} runs of {options.seconds:g} s. Every balance was checked afterwards.")
     _print_rates(results, options.earlier)
     _print_shares(results)
@@ -66,7 +66,7 @@ def _entrants(workload: Workload, teams: list[Team]) -> list[tuple[Team, Workloa
     return [(teams[0], workload), *((each, variant) for each in peers for variant in tried)]
 
 
-def _measure(workload: Workload, teams: list[Team], options: Namespace) -> dict[str, Result]:
+def measure(workload: Workload, teams: list[Team], options: Namespace) -> dict[str, Result]:
     entrants = [(each, variant, Result(variant.workers)) for each, variant in _entrants(workload, teams)]
     # Each team once, with the most workers that it will need.
     for each, variant, result in {entrant[0]: entrant for entrant in entrants}.values():
@@ -99,7 +99,7 @@ def _print_rates(results: Results, earlier: str) -> None:
         targets = {"pgledger": workload.target, earlier: 1}
         rates = [_rate(by_name[name], workload) if name in by_name else "" for name in names]
         ratios = [
-            _ratio(by_name["kuatia"], by_name[peer], targets.get(peer)) if peer in by_name else ""
+            ratio(by_name["kuatia"], by_name[peer], targets.get(peer)) if peer in by_name else ""
             for peer in peers
         ]
         rows.append(
@@ -120,10 +120,10 @@ def _rate(result: Result, workload: Workload) -> str:
     return f"{median(result.rates):,.0f}{other}"
 
 
-def _ratio(ours: Result, theirs: Result, target: float | None) -> str:
+def ratio(ours: Result, theirs: Result, target: float | None) -> str:
     """Run against neighbouring run, since the machine's speed drifts between one pair and the next."""
-    ratio = median(own / other for own, other in zip(ours.rates, theirs.rates, strict=True))
-    return f"{ratio:.2f}" + ("" if target is None else f" (target {target:g}, {verdict(ratio >= target)})")
+    found = median(own / other for own, other in zip(ours.rates, theirs.rates, strict=True))
+    return f"{found:.2f}" + ("" if target is None else f" (target {target:g}, {verdict(found >= target)})")
 
 
 def _print_shares(results: Results) -> None:

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import tempfile
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psycopg
@@ -120,6 +121,20 @@ class Standby(Postgres):
         self.catch_up()
         self.sql("SELECT pg_wal_replay_pause()")
         wait_until(lambda: self.sql("SELECT pg_get_wal_replay_pause_state()") == [("paused",)])
+
+
+@contextmanager
+def citus(**configuration):
+    """The coordinator of a Citus cluster with two workers, whose database is `postgres`."""
+    configuration |= {"shared_preload_libraries": "citus", "citus.enable_unsafe_triggers": "on"}
+    with ExitStack() as stack:
+        coordinator, *workers = nodes = [stack.enter_context(Postgres(**configuration)) for _ in range(3)]
+        for node in nodes:
+            node.sql("CREATE EXTENSION citus")
+        coordinator.sql("SELECT citus_set_coordinator_host(%s, %s::integer)", [HOST, coordinator.port])
+        for worker in workers:
+            coordinator.sql("SELECT citus_add_node(%s, %s::integer)", [HOST, worker.port])
+        yield coordinator
 
 
 class PgBouncer(Server):

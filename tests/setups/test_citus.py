@@ -1,51 +1,48 @@
-"""Two ledgers on different workers. `DATABASE_URL` must name the coordinator of a Citus cluster with two or more."""
+"""Two ledgers on different workers of a Citus cluster."""
 
-import os
 import secrets
 
-import dj_database_url
-import psycopg
 import pytest
 
 from kuatia_ledger import Ledger, TransferBuilder, audit
 from kuatia_ledger.models import Summary
 from kuatia_ledger.store.caches import summaries
+from tests import clusters
 from tests.books import Books
 from tests.setups import tenants, tour
 from tests.setups.aliases import migrate
 
+pytestmark = pytest.mark.slow
 
-@pytest.fixture
-def coordinator():
-    with psycopg.connect(os.environ["DATABASE_URL"], autocommit=True) as connection:
-        if not connection.execute("SELECT FROM pg_extension WHERE extname = 'citus'").rowcount:
-            pytest.skip("needs a DATABASE_URL with Citus")
-        yield connection
+
+@pytest.fixture(scope="module")
+def coordinator(server):
+    if not server.sql("SELECT 1 FROM pg_available_extensions WHERE name = 'citus'"):
+        pytest.skip("needs a PostgreSQL that has Citus")
+    with clusters.citus(fsync="off") as coordinator:
+        yield coordinator
 
 
 @pytest.fixture
 def ledgers(coordinator, connect):
-    settings = dj_database_url.parse(os.environ["DATABASE_URL"])
-    workers = coordinator.execute("SELECT * FROM citus_get_active_worker_nodes()").fetchall()
-    schemas = [f"kuatia_test_{secrets.token_hex(4)}" for _ in range(2)]
-    try:
-        aliases = [connect(tenants.in_schema(settings, schema)) for schema in schemas]
-        for schema, alias, worker in zip(schemas, aliases, workers[:2], strict=True):
-            coordinator.execute(f"CREATE SCHEMA {schema}")
-            migrate(alias)
-            coordinator.execute("SELECT citus_schema_distribute(%s)", [schema])
-            if workers_of(coordinator, schema) != [worker]:
-                move = "SELECT citus_schema_move(%s, %s, %s::integer, 'block_writes')"
-                coordinator.execute(move, [schema, *worker])
-            assert workers_of(coordinator, schema) == [worker]
-        yield [Books(Ledger(alias)) for alias in aliases]
-    finally:
-        coordinator.execute(f"DROP SCHEMA IF EXISTS {', '.join(schemas)} CASCADE")
+    workers = coordinator.sql("SELECT * FROM citus_get_active_worker_nodes()")
+    schemas = [f"kuatia_test_{secrets.token_hex(4)}" for _ in workers]
+    aliases = [connect(tenants.in_schema(coordinator.settings(), schema)) for schema in schemas]
+    for schema, alias, worker in zip(schemas, aliases, workers, strict=True):
+        coordinator.sql(f"CREATE SCHEMA {schema}")
+        migrate(alias)
+        coordinator.sql("SELECT citus_schema_distribute(%s)", [schema])
+        if workers_of(coordinator, schema) != [worker]:
+            coordinator.sql(
+                "SELECT citus_schema_move(%s, %s, %s::integer, 'block_writes')", [schema, *worker]
+            )
+        assert workers_of(coordinator, schema) == [worker]
+    return [Books(Ledger(alias)) for alias in aliases]
 
 
 def workers_of(coordinator, schema):
     sql = "SELECT DISTINCT nodename, nodeport FROM citus_shards WHERE table_name::text LIKE %s"
-    return coordinator.execute(sql, [f"{schema}.%"]).fetchall()
+    return coordinator.sql(sql, [f"{schema}.%"])
 
 
 @pytest.mark.parametrize("promise", tenants.PROMISES)
