@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from .. import days
+from .. import days, telemetry
 from ..core import limits
 from ..core.amounts import whole
 from ..core.details import actor_of
@@ -20,6 +20,7 @@ from .storing import Signature
 from .table import Quoted, Rate
 
 
+@telemetry.operations(prefix="rates.")
 class Rates:
     """A ledger's exchange rates. `ledger` says on which database, and who acts.
 

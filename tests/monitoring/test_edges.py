@@ -11,6 +11,7 @@ from kuatia_ledger import health, permissions, webhooks
 from kuatia_ledger.ledger import expiry
 from tests.admin.scenes import stuck_saga
 from tests.api.clients import Api
+from tests.routing import LedgerRouter
 
 pytestmark = pytest.mark.on("postgresql")
 
@@ -65,6 +66,13 @@ def test_a_monitors_token_learns_nothing_of_the_books(ill):
     assert "wallet:ana" in str(Api("staff").read("health/"))
     assert monitor.get("accounts/").status_code == 403
     assert Api("viewer", [permissions.VIEW]).get("health/").status_code == 403
+
+
+def test_the_route_reports_a_ledger_that_is_down_while_the_users_are_up(database, unreachable, monkeypatch):
+    monitor = Api("monitor", [permissions.VIEW_HEALTH])
+    with monkeypatch.context() as patch:
+        patch.setattr(LedgerRouter, "alias", unreachable)
+        assert [one["code"] for one in monitor.read("health/")["problems"]] == ["unreachable"]
 
 
 def test_the_command_reports_a_database_that_is_down(unreachable):

@@ -40,8 +40,9 @@ def test_each_operation_has_one_span_and_is_measured_without_its_arguments(books
         ("kuatia.apay", "ok", 1, False),
     ]
     nested = {(names[span["parent_id"]], span["name"]) for span in spans if span["parent_id"]}
-    assert {parent for parent, _ in nested} == {"kuatia.run_saga", "request"}
-    assert {("request", "kuatia.commit"), ("request", "kuatia.reconciliation.open")} <= nested
+    assert {parent for parent, _ in nested} - {"kuatia.credits.balance"} == {"kuatia.run_saga", "request"}
+    for name in ("commit", "reconciliation.open", "rates.set", "credits.balance"):
+        assert ("request", f"kuatia.{name}") in nested
 
     paid = {"kuatia.operation": "pay", "kuatia.ledger": "default", "kuatia.outcome": "ok"}
     [durations], [retries] = (

@@ -20,7 +20,9 @@ def work():
     from django.test import Client
 
     from kuatia_ledger import Ledger, errors
+    from kuatia_ledger.credits import Credits
     from kuatia_ledger.ledger.gathering import rounds
+    from kuatia_ledger.rates import Rates
     from kuatia_ledger.reconciliation import Reconciliation
     from kuatia_ledger.sagas import PayStep
     from kuatia_ledger.store.failures import Raced
@@ -64,6 +66,8 @@ def work():
             client.post("/api/transfers/", {"movements": [movement]}, "application/json").status_code == 201
         )
         Reconciliation("bank", "USD").open()
+        Rates().set("USD", ledger.create_asset("EUR", 2), "0.9876")
+        Credits("private:ana", "USD").balance()
 
 
 def main():
