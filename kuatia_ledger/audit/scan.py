@@ -4,6 +4,7 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, TypeVar
 
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
@@ -107,9 +108,12 @@ class Scan:
         name = increments.name_of(model, key)
         if name not in self.notes and not isinstance(model._meta.get_field(key), UUIDField):
             self.notes[name] = increments.highest(self.store, model, key)
-        return (
-            increments.apart_from(self.increment.spans(model, key), changed) if self.increment else [Span()]
-        )
+        if not self.increment:
+            return [Span()]
+        if (model, key) == (Event, "id") and (top := self.increment.top(Event, "id")):
+            # An event that committed late has a low id, and a new number.
+            changed = chain(changed, self.increment.events.filter(id__lte=top).values_list("id", flat=True))
+        return increments.apart_from(self.increment.spans(model, key), changed)
 
     def news(self, subject: str) -> Iterator[Event]:
         """The subject's events since the last clean audit, in order. A whole audit has no news."""

@@ -9,6 +9,7 @@ from django.db import connections
 from kuatia_ledger import audit, errors
 from kuatia_ledger.audit import increments, verification
 from kuatia_ledger.audit.increments import name_of
+from kuatia_ledger.audit.scan import divisible
 from kuatia_ledger.models import Checkpoint, Event, Progress, Transfer
 from kuatia_ledger.sagas import PayStep
 from kuatia_ledger.store import store_for
@@ -287,6 +288,15 @@ class TestWhatCommitsLate:
             *(f"{name} {late[name]}" for name in ("transfer", "hold", "reservation")),
             "account slow:new",
         }
+
+    @pytest.mark.parametrize("late", [True], indirect=True)
+    def test_a_check_that_pages_through_events_by_id_gets_its_events(self, late, monkeypatch):
+        def check(scan):
+            for page in scan.pages("holds", Event.objects.filter(kind="hold.created"), "id", "data"):
+                yield from (audit.Problem("seen", data["hold"], "") for _, data in page)
+
+        monkeypatch.setitem(verification._CHECKS, "holds", divisible(check))
+        assert ("seen", str(late["hold"])) in found(news())
 
     @pytest.mark.parametrize("late", [True], indirect=True)
     def test_it_raises_no_alarm_and_is_then_left_behind(self, late):
