@@ -7,7 +7,6 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from statistics import median
 
 from .server import Server, query
 from .tables import percentile, progress, table, verdict
@@ -55,12 +54,11 @@ def _cost(server: Server, batches: int) -> None:
                 # The first round only warms up.
                 rounds.append(worker.call("probes.pay_then_tidy", workload, batches if number else 2, number))
                 query(payer.url, "VACUUM ANALYZE")
-        count = batches * workload.batch
-        paying, tidying = (median(times) for times in zip(*rounds[1:], strict=True))
-        ratios = sorted(upkeep / batch for batch, upkeep in rounds[1:])
+        # In all, since a round can leave postings that are not yet worth merging to the next.
+        paying, tidying = (sum(times) for times in zip(*rounds[1:], strict=True))
+        count, ratio = _ROUNDS * batches * workload.batch, tidying / paying
         each = [f"{seconds / count * 1000:.3f} ms" for seconds in (paying, tidying)]
-        spread = f"{median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        rows.append([workload.title, *each, spread, verdict(median(ratios) <= TARGET)])
+        rows.append([workload.title, *each, f"{ratio:.2f}", verdict(ratio <= TARGET)])
     header = ["For each payment", "Batches", "Upkeep", "Ratio", f"At most {TARGET}"]
     table(f"One pass of upkeep after {batches:,} batches, {_ROUNDS} times", header, rows)
 

@@ -22,7 +22,7 @@ from ..context import Context
 # Small enough that a payment which needs one of them never waits long.
 _AT_ONCE = 2_000
 # Accounts with few postings share a transaction, whose fixed cost would otherwise be most of upkeep's.
-_TOGETHER = 1_000
+_TOGETHER = _AT_ONCE - 1
 # A caller may keep an account locked for as long as its transaction, and the rest of upkeep must not wait for that.
 _PATIENCE_SECONDS = 1
 

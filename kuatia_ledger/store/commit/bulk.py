@@ -53,7 +53,8 @@ def _arguments(keys: Sequence[tuple[Any, ...]], made: Rows) -> list[str]:
         # Sorted, so that two batches with the same keys queue instead of deadlocking.
         *columns(sorted(keys), len(rows.KEY)),
         *columns(made.transfers, len(rows.TRANSFER)),
-        *columns(list(made.consumed.items()), 2),
+        # In the order of the table, since a merge consumes many postings from each of its pages.
+        *columns(sorted(made.consumed.items()), 2),
         *columns(made.postings, len(rows.POSTING)),
         *columns(made.lines, len(rows.LINE)),
     ]
