@@ -17,6 +17,8 @@ from kuatia_ledger.ledger.upkeep import standing
 from kuatia_ledger.models import Account, Event, JournalLine, Posting, Progress
 from kuatia_ledger.reports.statements import cursor_after
 from kuatia_ledger.store import store_for
+from kuatia_ledger.store.caches import progress
+from kuatia_ledger.store.caches.totals import rolled_up
 
 from .contenders import kuatia
 from .history import SHOP, WALLETS, YEAR
@@ -95,10 +97,12 @@ def await_upkeep() -> None:
 
 
 def backlog(busiest: str) -> dict[str, int]:
-    """What waits for each job, as the health check reads it, but with every event counted."""
-    jobs = {job.name: job.backlog for job in standing.read(store_for(None)).jobs if job.backlog is not None}
+    """What waits for each job, as the health check reads it, but neither capped nor rounded down to nothing."""
+    store = store_for(None)
+    jobs = {job.name: job.backlog for job in standing.read(store).jobs if job.backlog is not None}
     return jobs | {
         "events": Event.objects.filter(seq__isnull=True).count(),
+        "summaries": rolled_up(store) - progress.number(store, progress.SUMMARISED),
         "live postings on the fee account": Posting.objects.live().filter(account__code=busiest).count(),
     }
 
