@@ -6,7 +6,7 @@ The database adds up the lines of many accounts in one statement, in runs of `ST
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...core.details import EARLIEST
 from ...models import Checkpoint, JournalLine
@@ -65,7 +65,7 @@ class Part(NamedTuple):
     rank: int
     at: str
     asset: int
-    amount: object
+    amount: Any
     lines: int
 
 
@@ -88,7 +88,9 @@ def lay(database: Database, accounts: Sequence[int]) -> tuple[int, list[int]]:
     stored = Checkpoint._meta.get_field("total").get_db_prep_value
     with database.connection.cursor() as cursor:
         for rows in chunks(made, 225):
-            values = [value for *row, total in rows for value in (*row, stored(total, database.connection))]
+            values: list[Any] = [
+                value for *row, total in rows for value in (*row, stored(total, database.connection))
+            ]
             cursor.execute(_INSERT.format(", ".join(["(%s, %s, %s, %s)"] * len(rows))), values)
     return len(made), unfinished
 
