@@ -109,7 +109,7 @@ def grant_to_crowd(numbers: range) -> None:
             id=id,
             account_id=id,
             wallet=wallets[number // 3],
-            transfer=Transfer(seq=seqs[receipt.transfer_id]),
+            transfer_seq=seqs[receipt.transfer_id],
             source=funding,
             lapses_to=funding,
             amount=10_00,

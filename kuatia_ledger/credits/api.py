@@ -104,7 +104,7 @@ class RevocationRequest(ReasonRequest):
 
 class ChargeRequest(_CreditRequest):
     to = Text()
-    partial = Truth(required=False, help_text="Whether less than the whole amount will do.")
+    partial = Truth(required=False, help_text="Whether less than the whole amount will do.")  # type: ignore[assignment]
     wallet = Truth(required=False, help_text="False leaves the wallet's own money alone.")
     memo = optional_text(limits.DESCRIPTION)
 

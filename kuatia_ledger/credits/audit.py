@@ -39,7 +39,7 @@ def check_credits(scan: Scan) -> Problems:
 
 
 def _examine_events(store: Store, ids: Sequence[int]) -> Problems:
-    events = list(store.rows(Event).filter(id__in=ids).values_list("kind", "data"))
+    events: list[tuple[str, Any]] = list(store.rows(Event).filter(id__in=ids).values_list("kind", "data"))
     named = [int(facts["grant"]) for _, facts in events]
     rows = store.rows(Grant).select_related("wallet__account", "wallet__asset", "source", "lapses_to")
     found = rows.select_related("account", "transfer").in_bulk(named)

@@ -13,17 +13,19 @@ from .facade import Credits
 from .models import Grant
 
 
-def grant_credit(ledger: Ledger, account: AccountRef, asset: AssetRef, amount: int, **terms: Any) -> Grant:
+def grant_credit(ledger: Ledger, /, account: AccountRef, asset: AssetRef, amount: int, **terms: Any) -> Grant:
     return Credits(account, asset, ledger=ledger).grant(amount, **terms)
 
 
 def charge_credit(
-    ledger: Ledger, account: AccountRef, asset: AssetRef, amount: int, payee: AccountRef, **options: Any
+    ledger: Ledger, /, account: AccountRef, asset: AssetRef, amount: int, payee: AccountRef, **options: Any
 ) -> Receipt:
     return Credits(account, asset, ledger=ledger).charge(amount, payee, **options)
 
 
-def revoke_credit(ledger: Ledger, account: AccountRef, asset: AssetRef, grant: int, **options: Any) -> Grant:
+def revoke_credit(
+    ledger: Ledger, /, account: AccountRef, asset: AssetRef, grant: int, **options: Any
+) -> Grant:
     return Credits(account, asset, ledger=ledger).revoke(grant, **options)
 
 

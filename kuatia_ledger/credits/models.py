@@ -121,7 +121,8 @@ class Grant(Record):
 
     @property
     def asset(self) -> Asset:
-        return self.wallet.asset
+        asset: Asset = self.wallet.asset
+        return asset
 
     @property
     def has_ended(self) -> bool:

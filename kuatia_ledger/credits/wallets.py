@@ -66,7 +66,7 @@ def _lock_one(store: Store, place: Place) -> Standing:
     for wallet in rows.select_for_update(no_key=True, of=["self"]):
         running = grants_in(store).filter(wallet=wallet).running(days.now())
         retire(store, running, wallet.asset_id)
-        listed = running.with_remaining().in_order().values_list("account__code", "remaining", "expires_at")
+        listed = running.with_remaining().in_order().values_list("account__code", "remaining", "expires_at")  # type: ignore[misc]
         sources = [Source(code, left, ends and milliseconds(ends)) for code, left, ends in listed]
         return Standing(wallet.id, wallet.low_mark, wallet.warned, sources)
     return Standing()
@@ -105,14 +105,14 @@ def level(store: Store, account: Account, asset: Asset, *, own: bool = True) -> 
     running = grants_in(store).filter(wallet__account=account, wallet__asset=asset).running(now)
     funds = reserved_funds.on(store, account.code, asset.code, now)
     money = spendable(account.as_state(), asset.code, funds.available + funds.overdue) if own else 0
-    return money + sum(running.with_remaining().values_list("remaining", flat=True))
+    return money + sum(running.with_remaining().values_list("remaining", flat=True))  # type: ignore[misc]
 
 
 def note_level(
     store: Store, wallet: Wallet | Standing, account: str, asset: str, before: int, after: int, by: str | None
 ) -> None:
     """Write `credits.low` once for each dip. `by` is the transfer that took credit away, if one did."""
-    if wallet.low_mark is None:
+    if wallet.id is None or wallet.low_mark is None:
         return
     told = wallet.warned and max(before, after) <= wallet.low_mark
     if warns := bool(by) and after <= wallet.low_mark and not told:
