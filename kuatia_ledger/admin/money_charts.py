@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any
 
 from dateutil.relativedelta import relativedelta
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from .. import days, reports
@@ -17,6 +18,7 @@ from .widgets.screens import Screen
 
 MONTHS = 13
 """So that the last month stands beside the same one of the year before."""
+_MOST_LISTED = 500
 
 
 def money_charts(screen: Screen, asset: Asset, end: date) -> dict[str, Any]:
@@ -31,8 +33,14 @@ def money_charts(screen: Screen, asset: Asset, end: date) -> dict[str, Any]:
     }
 
 
+def _found_once(screen: Screen, accounts: QuerySet[Account]) -> QuerySet[Account]:
+    """By their ids, if they are few. Otherwise the query of each month would search the whole chart for them."""
+    ids = list(accounts.order_by().values_list("id", flat=True)[: _MOST_LISTED + 1])
+    return screen.rows(Account).filter(id__in=ids) if len(ids) <= _MOST_LISTED else accounts
+
+
 def _earnings(screen: Screen, asset: Asset, months: list[reports.Period]) -> charts.Chart | None:
-    typed = screen.rows(Account).filter(type__in=EARNINGS)
+    typed = _found_once(screen, screen.rows(Account).filter(type__in=EARNINGS))
     found = reports.income_statement(
         months[0].start, months[-1].end, by="month", accounts=typed, using=screen.ledger.using
     )
@@ -55,7 +63,10 @@ def _earnings(screen: Screen, asset: Asset, months: list[reports.Period]) -> cha
 
 def _cash(screen: Screen, asset: Asset, months: list[reports.Period]) -> charts.Chart | None:
     """From balances, since a cash flow would go through every line."""
-    store, cash = store_for(screen.using), reports.cash_accounts(using=screen.ledger.using)
+    store, cash = (
+        store_for(screen.using),
+        _found_once(screen, reports.cash_accounts(using=screen.ledger.using)),
+    )
     ends = [days.last_instant(month.end) for month in months]
     points = [
         charts.Point(figures.written_day(end), -by_asset(sums)[asset.id])

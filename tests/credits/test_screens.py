@@ -109,3 +109,21 @@ def test_an_auditor_reads_and_is_offered_no_write_and_typed_text_stays_text(ledg
         assert ("<b>x</b>" in page.text, page.links.keys() & {"Grant credit", "Revoke"}) == (True, set())
     assert {auditor.post(f"{GRANTS}{url}/").status_code for url in ("add", f"{one.id}/revoke")} == {403}
     assert {auditor.get(f"{GRANTS}{id}/change/").status_code for id in ("x", "9" * 30)} == {404}
+
+
+def test_an_abridged_trial_balance_sums_up_what_it_leaves_out(books, credits, grant, visit, monkeypatch):
+    monkeypatch.setattr("kuatia_ledger.admin.widgets.trees.MOST_ROWS", 3)
+    books.deposit("ana", "1.00"), books.deposit("zoe", "2.00"), grant(4_00)
+    page = visit("account/reports/trial-balance/")
+    assert [(row[0], row[-1]) for row in page.rows[:3]] == [
+        ("ana", "1.00"),
+        ("bank", "3.00"),
+        ("Credit in grants", "4.00"),
+    ]
+    assert page.rows[3:] == [["2 more: show all", "4.00", "2.00"], ["Total", "7.00", "7.00"]]
+    assert [row[0] for row in page.follow("2 more: show all").rows[2:]] == [
+        "Credit in grants",
+        "marketing",
+        "zoe",
+        "Total",
+    ]

@@ -1,6 +1,8 @@
 """The trial balance."""
 
+import sys
 from bisect import insort
+from collections import defaultdict
 from datetime import date
 from itertools import product
 
@@ -14,12 +16,16 @@ from ...core.closings import EARNINGS
 from ...models import Account, Asset
 from ...reports import conversions
 from ...store import store_for
+from ...store.caches import totals
 from .. import folds
 from ..accounts import account_list
-from ..widgets import cells, figures, presets, trees
+from ..widgets import cells, fields, figures, presets, trees
 from ..widgets.cells import BLANK, Cell, Column, Table
 from . import report_layout
 from .report_screens import DayFilters, Flat, Report
+
+_UNLISTED = Account(folded=chr(sys.maxunicode))
+"""Stands for any account beyond the rows that a page lists, and sorts after them."""
 
 
 class TrialFilters(DayFilters):
@@ -43,6 +49,20 @@ class TrialBalance(Report):
             conversions.trial_balances(self.currency, self.chosen["at"], **options), self.chosen["at"]
         )
 
+    def _abridged(self, accounts: QuerySet[Account]) -> list[reports.TrialBalance]:
+        """As `trials`, but of an account that the page only adds up, nothing is loaded except its place."""
+        store, by_asset = store_for(self.using), defaultdict(list)
+        sums = totals.totals(store, accounts, days.last_instant(self.chosen["at"]))
+        places = {id: folded.split(":") for id, folded in accounts.values_list("id", "folded")}
+        for (account, asset), balance in sorted(sums.items(), key=lambda item: places[item[0][0]]):
+            by_asset[asset] += [(account, balance)] if balance else []
+        trials = []
+        for asset in (asset for asset in fields.assets_of(self.ledger) if by_asset[asset.id]):
+            listed = self.rows(Account).in_bulk([id for id, _ in by_asset[asset.id][: trees.MOST_ROWS]])
+            rows = [reports.AccountTotal(listed.get(id, _UNLISTED), asset, n) for id, n in by_asset[asset.id]]
+            trials.append(reports.TrialBalance(asset, rows))
+        return self.in_chosen_assets(trials)
+
     def tables(self) -> list[Table]:
         if self.currency:
             [trial] = self.trials()
@@ -52,8 +72,9 @@ class TrialBalance(Report):
             ]
             return [self._table(trial)]
         store, at = store_for(self.using), days.last_instant(self.chosen["at"])
+        read = self._abridged if self.complete_url and not self.chosen["year_only"] else self.trials
         trials, branches = store.read(
-            lambda: (self.trials(folds.without(self.rows(Account))), folds.balances(store, at))
+            lambda: (read(folds.without(self.rows(Account))), folds.balances(store, at))
         )
         for trial, (branch, held) in product(trials, branches):
             if amount := held[trial.asset.id]:
