@@ -111,6 +111,14 @@ def test_an_auditor_reads_and_is_offered_no_write_and_typed_text_stays_text(ledg
     assert {auditor.get(f"{GRANTS}{id}/change/").status_code for id in ("x", "9" * 30)} == {404}
 
 
+def test_credit_does_not_make_the_balance_sheet_repeat_its_heading(books, grant, visit):
+    books.open("Liabilities:Loan", type="liability")
+    books.deposit("Liabilities:Loan", "1.00"), grant(2_00)
+    rows = visit("account/reports/balance-sheet/").rows
+    below = rows[rows.index(["Liabilities"]) + 1 :]
+    assert below[:3] == [["Credit in grants", "2.00"], ["Loan", "1.00"], ["Total liabilities", "3.00"]]
+
+
 def test_an_abridged_trial_balance_sums_up_what_it_leaves_out(books, credits, grant, visit, monkeypatch):
     monkeypatch.setattr("kuatia_ledger.admin.widgets.trees.MOST_ROWS", 3)
     books.deposit("ana", "1.00"), books.deposit("zoe", "2.00"), grant(4_00)

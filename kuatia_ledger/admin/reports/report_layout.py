@@ -46,7 +46,7 @@ def named(twig: trees.Twig, links: Links, complete_url: str) -> tuple[Cell, str]
     if twig.more:
         return show_all(twig.more, complete_url), style
     if twig.account is None:
-        return cells.text(twig.name), f"{style} branch"
+        return cells.text(twig.name), style if twig.folded else f"{style} branch"
     name = _("%s itself") % twig.name if twig.itself else twig.name or twig.account.code
     note = name_beyond_code(twig.account)
     return Cell(name, url=links.url("account_change", twig.account.id), note=note), style

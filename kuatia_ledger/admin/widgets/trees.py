@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from ...core.names import fold
@@ -20,6 +21,11 @@ class Branch:
     totals: Sequence[int] = ()
     children: dict[str, "Branch"] = field(default_factory=dict)
 
+    @property
+    def is_folded(self) -> bool:
+        """Whether its account only stands in for a branch (`folds.py`)."""
+        return self.account is not None and self.account.pk is None
+
 
 class Twig(NamedTuple):
     """A row of the tree: an `account`, the subtotal of all `under` a code, or the sum of `more` rows left out."""
@@ -31,6 +37,7 @@ class Twig(NamedTuple):
     under: str = ""
     more: int = 0
     itself: bool = False
+    folded: bool = False
 
 
 def grown(rows: Iterable[tuple[Account, Sequence[int]]]) -> Branch:
@@ -60,10 +67,12 @@ class Outline:
 
     def twigs(self, root: Branch, heading: Sequence[str] = ()) -> Iterator[Twig]:
         """If all is in one branch that is named like the `heading` above it, that branch is left out."""
-        match list(root.children.values()):
+        branches = list(root.children.values())
+        match [branch for branch in branches if not branch.is_folded]:
             case [only] if only.children and only.name.casefold() in heading:
-                return self._inside(only, 0)
-            case branches:
+                folded = [branch for branch in branches if branch.is_folded]
+                return chain(self._among(folded, 0), self._inside(only, 0))
+            case _:
                 return self._among(branches, 0)
 
     def _inside(self, branch: Branch, depth: int) -> Iterator[Twig]:
@@ -79,9 +88,8 @@ class Outline:
                 yield Twig("", depth, _added([b.totals for b in rest]), more=len(rest))
                 return
             self._listed += 1
-            if branch.account and branch.account.pk is None:
-                # It stands in for a folded branch.
-                yield Twig(branch.account.name, depth, branch.totals, under=branch.path)
+            if branch.account and branch.is_folded:
+                yield Twig(branch.account.name, depth, branch.totals, under=branch.path, folded=True)
             elif branch.children:
                 yield Twig(branch.name, depth, branch.totals, under=branch.path)
                 yield from self._inside(branch, depth + 1)

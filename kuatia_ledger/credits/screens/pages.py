@@ -8,6 +8,7 @@ from django.utils.functional import cached_property
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
+from ...admin.journal.relations import Relations
 from ...admin.reports.report_layout import show_all
 from ...admin.widgets import cells, fields, figures, labels, paging
 from ...admin.widgets.cells import Cell, Column, Table
@@ -57,7 +58,9 @@ def account_tables(screen: Screen, account: Account) -> Iterator[Table]:
     rows = grants_of(screen).filter(chosen).in_order()
     columns = [Column(_("Grant"), "wide"), Column(_("Status")), Column(_("Expires"), "minor")]
     columns += [Column(_("Priority"), "figure minor"), Column(_("Granted"), "figure minor")]
-    table = Table([*columns, Column(_("Left"), "figure")], title=_("Credit"), empty=_("No credit is left."))
+    table = Table(
+        [*columns, Column(_("Left"), "figure")], title=_("Grants of credit"), empty=_("No credit is left.")
+    )
     everything = screen.links.url("credits_grant_changelist", account=account.code)
     table.mark = cells.text(_("All grants")).to(everything) if own else cells.BLANK
     listed = list(rows[: _MOST_SHOWN + 1])
@@ -175,10 +178,12 @@ class GrantPage(GrantScreen, DetailScreen):
         columns = [Column(_("When"), "minor"), Column(_("What"), "wide")]
         columns += [Column(_("Out"), "figure"), Column(_("In"), "figure"), Column(_("By"), "minor")]
         table = Table(columns, title=_("Transfers"), pager=pager)
+        relations = Relations(self, [line.transfer for line in page])
         for line in page:
+            name = self.links.transfer(line.transfer).noting(line.memo)
             table.add(
                 cells.time(line.effective_at),
-                self.links.transfer(line.transfer).noting(line.memo),
+                cells.beside(name, *relations.badges(line.transfer)),
                 *cells.sides(line.amount, grant.asset),
                 cells.text(line.transfer.actor),
             )
