@@ -13,7 +13,7 @@ CONTRIB = [
     f"django.contrib.{app}"
     for app in ("admin", "auth", "contenttypes", "sessions", "messages", "staticfiles")
 ]
-LEDGER = ["rest_framework", "kuatia_ledger"]
+LEDGER = ["rest_framework", "kuatia_ledger", "kuatia_ledger.credits"]
 MIDDLEWARE = [
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -121,8 +121,25 @@ def use_the_ledger(host="testserver"):
     )
     assert b"payee" in client.get("/admin/kuatia_ledger/account/reports/trial-balance/").content
     assert b"payee" in client.get("/api/reports/trial-balance/").content
+    use_credit(books, client)
     assert (books.funds("payer"), audit.verify(jobs=2).problems) == (["95.00", "90.00", "5.00"], [])
     return books
+
+
+def use_credit(books, client):
+    """A charge makes a grant dormant from within a `SELECT`, and a refund has to find it so."""
+    from kuatia_ledger.credits import Credits
+
+    books.open("member")
+    credits = Credits("member", "USD")
+    first, second = (credits.grant(1_00, source="bank") for _ in range(2))
+    whole = credits.charge(1_00, "payee")
+    charge = {"account": "member", "asset": "USD", "amount": "0.25", "to": "payee"}
+    assert client.post("/api/credits/charge/", charge, "application/json").status_code == 201
+    assert credits.grants() == [second]
+    credits.refund(whole, 40)
+    assert (credits.grants(), credits.revoke(second).remaining, credits.balance()) == ([first, second], 0, 40)
+    assert b"0.40" in client.get("/admin/kuatia_ledger_credits/grant/report/").content
 
 
 def beside_pghistory():
