@@ -151,7 +151,7 @@ class Overview(Screen):
         amounts = {
             labels.SECTIONS[each.type]: each.totals[0]
             for each in (sheet.assets, sheet.liabilities, sheet.equity, sheet.untyped)
-            if each.type or each.rows
+            if each.type or each.totals[0]
         }
         amounts |= {_("Earnings"): sheet.earnings, _("Exchange difference"): sheet.exchange_difference}
         totals = [

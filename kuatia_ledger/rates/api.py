@@ -263,7 +263,9 @@ class Rates(Resource):
         if self.query["format"] == "json":
             return None
         table = getattr(report_tables, self.action)(**asked, using=self.caller.using)
-        return table_response(*table, self.query["format"], name=self.action.replace("_", "-"))
+        return table_response(
+            table.columns, table.rows, self.query["format"], name=self.action.replace("_", "-")
+        )
 
     def _report(
         self, report: BalanceSheet | IncomeStatement | TrialBalance, shown: dict[str, Any]

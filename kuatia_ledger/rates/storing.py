@@ -153,7 +153,7 @@ def _once_each(quotes: Sequence[Quoted]) -> list[Quoted]:
 
 def _useful(store: Store, quotes: list[Quoted], assets: dict[str, str]) -> tuple[list[Quoted], list[str]]:
     """A currency that the ledger lacks is a pivot if it is quoted against two that the ledger has."""
-    partners = defaultdict(set)
+    partners = defaultdict[str, set[str]](set)
     stored = store.rows(Quote).values_list("pair", flat=True).distinct()
     for sides in map(str.split, {one.pair for one in quotes}.union(stored)):
         for one, other in (sides, sides[::-1]):

@@ -49,7 +49,10 @@ class Books:
         accounts = pinned(self.store, accounts)
         dated = pinned(self.store, accounts.filter(type__in=HISTORICAL))
         edges = [
-            (start and days.first_instant(start) - days.MILLISECOND, end and days.last_instant(end))
+            (
+                days.first_instant(start) - days.MILLISECOND if start else None,
+                days.last_instant(end) if end else None,
+            )
             for start, end in spans
         ]
         instants = list({after for after, _ in edges if after} | {through for _, through in edges})

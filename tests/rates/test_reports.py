@@ -10,9 +10,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from kuatia_ledger import errors, reports
+from kuatia_ledger.models import Checkpoint
 from kuatia_ledger.rates import storing, table
 from kuatia_ledger.rates.errors import MissingRate
 from kuatia_ledger.store import store_for
+from kuatia_ledger.store.caches import checkpoints
 from tests.rates.trade import entry, generated, open_accounts
 
 MAY_31, JUNE_3, JUNE_10, JUNE_30 = date(2024, 5, 31), *(date(2024, 6, day) for day in (3, 10, 30))
@@ -75,6 +77,20 @@ def test_a_day_is_one_of_the_ledgers_time_zone_and_a_sheet_can_be_taken_within_i
         shop.ledger.commit(entry("Assets:Till", "Income:Exchange", "EUR", 100_00, when))
     sheets = (shop.balance_sheet("USD", datetime(2024, 6, 9, hour, tzinfo=UTC)) for hour in (13, 14, 17, 18))
     assert [b.earnings - a.earnings for a, b in pairwise(sheets)] == [110_00, 120_00, 120_00]
+
+
+@pytest.mark.commits
+def test_lines_that_cancel_on_different_days_keep_their_rates_after_upkeep(shop, monkeypatch):
+    monkeypatch.setattr(checkpoints, "STRIDE", 1)
+    shop.ledger.commit(entry("Assets:Till", "Income:Exchange", "EUR", 100_00, JUNE_3))
+    shop.ledger.commit(entry("Income:Exchange", "Assets:Till", "EUR", 100_00, JUNE_10))
+    for day in range(11, 15):
+        shop.ledger.commit(entry("Assets:Till", "Income:Exchange", "USD", 1_00, date(2024, 6, day)))
+    before = shop.income_statement("USD", *JUNE)
+    assert figures(before.income)["Income:Exchange"] == (-6_00,)
+    shop.ledger.upkeep()
+    assert Checkpoint.objects.filter(account__code="Income:Exchange").exists()
+    assert shop.income_statement("USD", *JUNE) == before
 
 
 def test_a_marked_closing_entry_changes_no_statement(shop):

@@ -63,8 +63,8 @@ def test_a_missing_rate_is_named_with_a_way_to_enter_it(shop, visit, settings): 
     assert "1 day has no rate" in checklist().text
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RATES_LEAVE_OUT": ["JPY"]}
     assert "Every rate for the reports in USD is there" in checklist().text
-    assert "Left out: JPY." in visit(SHEET).text
-    assert visit(SHEET).follow("CSV").csv[-1][0] == "Left out: JPY."
+    assert "These figures leave out JPY." in visit(SHEET).text
+    assert visit(SHEET).follow("CSV").csv[-1][0] == "These figures leave out JPY."
     settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RATES_CURRENCY": "eur"}
     assert "1 day has no rate from USD to EUR 20 Jun 2024" in checklist().text
     assert visit(f"{SHEET}&asset=EUR").errors == {"currency": "To convert, set Asset to All."}
@@ -84,7 +84,7 @@ def test_a_rate_is_previewed_corrected_and_withdrawn(shop, visit):  # noqa: F811
     assert Quote.objects.count() == 4
     history = preview.confirm()
     assert history.rows[2:4] == [
-        ["3 Jun 2024", "EUR", "11.050", "USD", "controller", "<b>A slip Correct Withdraw"],
+        ["3 Jun 2024", "EUR", "11.050", "USD", "controller", "<b>A slip Correct · Withdraw"],
         ["3 Jun 2024", "EUR", "1.10", "USD", "Replaced"],
     ]
     assert "3 Jun 2024: 11.0500" in words(history.having("chart")[0])

@@ -48,7 +48,9 @@ Noted = TypeVar("Noted", bound=Converted)
 
 def left_out_of(assets: Sequence[Asset]) -> list[str]:
     """The notice that a converted report needs if it left these out."""
-    return [gettext("Left out: %s.") % ", ".join(asset.code for asset in assets)] if assets else []
+    return (
+        [gettext("These figures leave out %s.") % ", ".join(asset.code for asset in assets)] if assets else []
+    )
 
 
 class CurrencyFilters(fields.Filters):

@@ -41,7 +41,7 @@ class RateForm(fields.LedgerForm):
         codes = dict.fromkeys([*own, *sorted(code for pair in pairs for code in pair)])
         for side in ("base", "quote"):
             self.fields[side].choices = [(code, code) for code in codes]  # type: ignore[attr-defined]
-        self.initial = dict(zip(("quote", "base"), codes, strict=False)) | self.initial
+        self.initial = dict(zip(("quote", "base"), codes, strict=False)) | dict(self.initial)
 
 
 class RateScreen(FormScreen):

@@ -1,6 +1,7 @@
 """The newest rate of each pair, and one pair's history with its chart."""
 
 from bisect import bisect_right
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -54,7 +55,7 @@ class RateList(ListScreen[Quote]):
         rows, found = with_standing(self.rows(Quote)).order_by("-day", "-id"), {}
         for pair in sorted(self.rows(Quote).values_list("pair", flat=True).distinct()):
             own = rows.filter(pair=pair)
-            found[pair] = own.filter(replaced=False).exclude(rate="").first() or own[0]
+            found[pair] = own.filter(replaced=False).exclude(rate="").first() or own[0]  # type: ignore[misc]
         return found
 
     def filters(self, query: Any, **options: Any) -> HistoryFilters:  # type: ignore[override]
@@ -83,7 +84,11 @@ class RateList(ListScreen[Quote]):
         elif self._may_change and record.day > self._closed_through and not self.wanted_format():
             correct = words.entry_url(self, record.base, record.quote, record.day)
             withdraw = self.links.url("rates_quote_withdraw", record.id)
-            remarks += [cells.text(_("Correct")).to(correct), cells.text(_("Withdraw")).to(withdraw)]
+            remarks += [
+                cells.text(_("Correct")).to(correct),
+                cells.text("·"),
+                cells.text(_("Withdraw")).to(withdraw),
+            ]
         return [
             cells.day(record.day),
             cells.text(record.base),
@@ -91,7 +96,7 @@ class RateList(ListScreen[Quote]):
             cells.text(record.quote),
             cells.text(record.source),
             cells.text(record.actor),
-            cells.beside(*remarks),
+            replace(cells.beside(*remarks), value=": ".join(str(one.value) for one in remarks if one)),
         ]
 
     @cached_property

@@ -33,7 +33,7 @@ ROUTES: dict[type[Model], list[Route]] = {
 
 
 def checklist(screen: Screen, through: date) -> Iterator[Task]:
-    if screen.rows(Asset).count() < 2 or not (currency := conversions.main_currency(screen.ledger.using)):
+    if screen.rows(Asset)[:2].count() < 2 or not (currency := conversions.main_currency(screen.ledger.using)):
         return
     lacking: dict[Asset, list[date]] = {}
     for day, asset in conversions.missing_rates(currency, through, using=screen.ledger.using):
@@ -81,7 +81,7 @@ def explained(screen: Screen, refusal: LedgerError) -> str:
 
 
 def _changes(screen: Screen, ids: list[str]) -> dict[int, str]:
-    quotes = screen.rows(Quote).filter(change__in=ids)
+    quotes = screen.rows(Quote).filter(change__in=[*map(int, ids)])
     counts = dict(quotes.values_list("change").annotate(Count("id")))
     found = {
         id: ngettext("%s rate", "%s rates", count) % figures.figure(count) for id, count in counts.items()

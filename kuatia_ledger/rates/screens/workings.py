@@ -48,7 +48,7 @@ class Workings(Report):
     title = _("Conversion")
     name = "conversion"
     filters = WorkingFilters
-    views: dict[str, Words] = {}
+    views = {}
 
     def get(self, request: Any, **kwargs: Any) -> Any:
         request.GET = request.GET.copy()
@@ -86,7 +86,7 @@ class Workings(Report):
         valuation = Valuation(books, [held])
         values, rates = valuation.values(held), {(rate.day, rate.base): rate for rate in valuation.rates}
         columns = [Column(_("Account"), "wide"), Column(_("Amount"), "figure"), Column(_("Asset"), "unit")]
-        columns += [Column(_("Rate"), "figure"), Column(gettext("In %s") % currency.code, "figure")]
+        columns += [Column(_("Rate"), "figure minor"), Column(gettext("In %s") % currency.code, "figure")]
         table = Table(columns, title=gettext("Converted to %s") % currency.code)
         pairs = sorted(with_rows(books.store, held), key=lambda pair: pair[0].folded.split(":"))
         shortened = self.complete_url and not self.wanted_format()
