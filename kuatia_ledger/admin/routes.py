@@ -47,6 +47,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("add/", "add", entries.NewEntry),
         Route("totals/", "totals", totals.JournalTotals),
         Route("pay/", "pay", entries.NewPayment),
+        Route("exchange/", "exchange", entries.NewExchange),
         Route("difference/", "difference", entries.Difference),
         Route("posted/", "posted", Posted),
         Route("import/", "import", imports.Import),

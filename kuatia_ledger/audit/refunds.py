@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ..core import refunds
-from ..core.envelope import Line, Share, net
+from ..core.envelope import Line, Position, Share, net
 from ..core.refunds import Refundable
 from ..models import Transfer
 from ..store import Store, history
@@ -59,13 +59,16 @@ def _faults(transfer: Transfer) -> Iterator[str]:
 
 def _follows_shares(lines: Sequence[Line], shares: Sequence[Share], got: dict[str, Refundable]) -> bool:
     """Only the one account that covers a shortfall may be debited more than its share."""
-    asset, owed = shares[0].asset, net(Line(*share) for share in shares)
-    payers = got[asset].payers if asset in got else {}
-    credits = [line for line in lines if line.amount > 0]
-    beyond = [position for position, amount in net(lines).items() if -amount > owed.get(position, 0)]
+    owed, credits = net(Line(*share) for share in shares), [line for line in lines if line.amount > 0]
+    beyond = {position[0] for position, amount in net(lines).items() if -amount > owed.get(position, 0)}
     return (
-        all(share.amount > 0 and share.asset == asset for share in shares)
-        and all(line.account in payers and line.asset == asset for line in credits)
-        and sum(line.amount for line in credits) == sum(owed.values())
+        bool(shares)
+        and all(share.amount > 0 for share in shares)
+        and all(line.asset in got and line.account in got[line.asset].payers for line in credits)
+        and _by_asset(credits) == _by_asset(shares)
         and len(beyond) <= 1
     )
+
+
+def _by_asset(parts: Sequence[Line] | Sequence[Share]) -> dict[Position, int]:
+    return net(Line("", part.asset, part.amount) for part in parts)

@@ -142,8 +142,11 @@ def credits_of(refundable: Refundable, to: Receivers, amount: int, asset: AssetS
     ]
 
 
-def lines_of(debits: Iterable[tuple[str, int]], credits: Sequence[Line]) -> list[Line]:
-    lines = [*(Line(account, credits[0].asset, -part) for account, part in debits if part), *credits]
+def lines_of(debits: Iterable[Share], credits: Sequence[Line]) -> list[Line]:
+    """Asset by asset, the debits and then the credits."""
+    order = list(dict.fromkeys(line.asset for line in credits))
+    lines = [*(Line(account, asset, -part) for account, asset, part in debits if part), *credits]
+    lines.sort(key=lambda line: order.index(line.asset))
     limits.require_at_most(len(lines), limits.LINES, "lines", "entries")
     return lines
 
@@ -158,10 +161,11 @@ def chargeback_lines(
             field="shortfall_to",
             account=covering,
         )
-    debits = {share.account: _available(share[:2], share.amount, state) for share in shares}
-    shortfall = sum(share.amount for share in shares) - sum(debits.values())
-    debits[covering] = debits.get(covering, 0) + shortfall
-    return lines_of(debits.items(), credits)
+    debits = {share[:2]: _available(share[:2], share.amount, state) for share in shares}
+    for asset in dict.fromkeys(share.asset for share in shares):
+        shortfall = sum(share.amount - debits[share[:2]] for share in shares if share.asset == asset)
+        debits[covering, asset] = debits.get((covering, asset), 0) + shortfall
+    return lines_of((Share(*position, part) for position, part in debits.items()), credits)
 
 
 def _as_named(

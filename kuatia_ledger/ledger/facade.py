@@ -296,6 +296,7 @@ class Ledger:
         asset: AssetRef | None = None,
         to: Literal["last"] | Mapping[Any, int] | None = None,
         shortfall_to: AccountRef | None = None,
+        unwind: bool = False,
         reason: str = "",
         **details: Unpack[DetailArguments],
     ) -> Receipt:
@@ -304,10 +305,11 @@ class Ledger:
         Those who were credited give it in proportion, or as a dict of accounts to amounts says. With `shortfall_to`
         it is a chargeback: each gives what it has available, and that account gives the rest.
         If several paid, `to` says who gets it: `"last"` for the last payer first, or a dict of payers to amounts.
+        With `unwind`, the same fraction of every other asset goes back too, as an exchange needs.
         """
         context, terms = (
             self._context(amount, asset, to, shortfall_to, details),
-            refunds.Terms(amount, asset, to, shortfall_to, reason),
+            refunds.Terms(amount, asset, to, shortfall_to, reason, unwind),
         )
         return refunds.refund(context, transfer, terms, Details.of(**details))
 

@@ -108,15 +108,15 @@ BEGIN
         WHERE together AND r.refund_of_id = refunded AND r.seq <> number AND got.amount > 0
             AND NOT EXISTS (SELECT FROM kuatia_ledger_transfer WHERE reverses_id = r.id)
     ) parts GROUP BY account, asset HAVING sum(amount) > 0;
-    -- The credits are the sum of the shares. Only whoever covers a shortfall exceeds its share.
+    -- In each asset, the credits are the sum of the shares. Only whoever covers a shortfall exceeds its share.
     RETURN (
         WITH share AS (SELECT * FROM kuatia_shares(shares)), moved AS (SELECT * FROM kuatia_received(number, NULL))
         SELECT 'does not return its shares to who paid' WHERE (
             NOT FOUND
-            AND (SELECT bool_and(amount > 0) AND count(DISTINCT asset) = 1 FROM share)
-            AND ARRAY(SELECT (asset, sum(amount)) FROM moved WHERE amount > 0 GROUP BY asset)
-                = ARRAY(SELECT (asset, sum(amount)) FROM share GROUP BY asset)
-            AND (SELECT count(*) FROM moved LEFT JOIN share USING (account, asset)
+            AND (SELECT bool_and(amount > 0) FROM share)
+            AND ARRAY(SELECT (asset, sum(amount)) FROM moved WHERE amount > 0 GROUP BY asset ORDER BY asset COLLATE "C")
+                = ARRAY(SELECT (asset, sum(amount)) FROM share GROUP BY asset ORDER BY asset COLLATE "C")
+            AND (SELECT count(DISTINCT account) FROM moved LEFT JOIN share USING (account, asset)
                 WHERE -moved.amount > coalesce(share.amount, 0)) <= 1) IS NOT TRUE);
 END $$;
 

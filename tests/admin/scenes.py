@@ -99,6 +99,7 @@ def furnish(books, said="Rent", tag=""):
     ]
     writing = [
         *("account/add/", "asset/add/", "book/add/", "transfer/add/", "transfer/pay/", "transfer/import/"),
+        "transfer/exchange/",
         *(f"{row._meta.model_name}/{row.id}/edit/" for row in (account, asset, book)),
         *(f"account/{name}/?id={account.id}" for name in ("freeze", "close")),
         f"account/unfreeze/?id={ledger.account(luis).id}",

@@ -264,3 +264,17 @@ def test_an_import_that_waits_only_for_the_accounts_that_it_opens_lists_its_tran
     office.maker.allow(ALL_PERMISSIONS)
     done(office.approve(id))
     assert (office.books.balances("new"), office.problems()) == (["4.00"], [])
+
+
+def test_an_unwinding_waits_whole_and_is_outdated_once_its_other_side_would_differ(office):
+    ledger = office.ledger
+    ledger.create_asset("EUR", decimals=2)
+    swap = TransferBuilder().exchange("wallet:ana", sell=("USD", 1000_00), buy=("EUR", 900_00), via="bank")
+    id = ledger.commit(swap.build()).transfer_id
+    quarter = {"amount": "250.00", "asset": "USD", "unwind": True}
+    first, second = (held(office.maker.post(f"transfers/{id}/refund/", quarter)) for _ in range(2))
+    assert office.approve(first).status_code == 200
+    ledger.refund(id, 10_00, asset="EUR")
+    assert office.approve(second).json()["code"] == "request_outdated"
+    assert [ledger.balance("wallet:ana", asset) for asset in ("USD", "EUR")] == [250_00, 665_00]
+    assert office.problems() == []

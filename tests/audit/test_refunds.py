@@ -60,3 +60,21 @@ def test_the_audit_notices_a_refund_to_the_wrong_payer_or_to_a_stranger(ledger, 
         credited("luis"): "does not return its shares to who paid",
     }
     assert_each_is_named(check_refunds, cases, tamper)
+
+
+def test_the_audit_checks_each_asset_of_an_unwinding(ledger, tamper):
+    books = Books(ledger)
+    ledger.create_asset("EUR", decimals=2)
+    books.deposit("ana", "1.00")
+    swap = TransferBuilder().exchange("ana", sell=("USD", 100), buy=("EUR", 90), via="bank")
+    half = ledger.transfer(ledger.refund(ledger.commit(swap.build()), 50, asset="USD", unwind=True))
+
+    def sharing(dollars, euros):
+        shares = f'[["bank", "USD", {dollars}], ["ana", "EUR", {euros}]]'
+        return f"UPDATE $transfer SET refund_shares = '{shares}' WHERE seq = {half.seq}"
+
+    cases = {
+        sharing(45, 50): "does not return its shares to who paid",
+        sharing(50, 91): "ana gives back 1 minor units of EUR more than it got",
+    }
+    assert_each_is_named(check_refunds, cases, tamper)

@@ -86,3 +86,37 @@ def test_no_payer_gets_back_more_than_it_paid(books, sql):
         "to a stranger too": giving(ana=5, luis=1),
     }
     assert accepted(sql, sound | unsound) == list(sound)
+
+
+def test_a_refund_of_several_assets_is_checked_in_each(books, sql):
+    books.ledger.create_asset("EUR", decimals=2)
+    books.deposit("ana", "1.00")
+    books.open("fx", "luis", policy="system")
+    swap = TransferBuilder().exchange("ana", sell=("USD", 100), buy=("EUR", 90), via="fx")
+    original = link(books.ledger.commit(swap.build()))
+    sql()
+
+    def unwinding(shares, dollars, euros):
+        moves = [(c, asset, n) for asset, each in (("USD", dollars), ("EUR", euros)) for c, n in each.items()]
+        rows = [
+            row
+            for n, (code, asset, amount) in enumerate(moves)
+            for row in both(n, account(code), amount, asset=f"(SELECT id FROM $asset WHERE code = '{asset}')")
+        ]
+        stored = json.dumps([["fx", "USD", shares[0]], ["ana", "EUR", shares[1]]])
+        links = {"reverses_id": "NULL", "hold_id": "NULL", "refund_shares": f"'{stored}'::jsonb"}
+        return [transfer(0, len(moves), len(moves), kind="'refund'", refund_of_id=original, **links), *rows]
+
+    dollars, euros = {"fx": -50, "ana": 50}, {"ana": -45, "fx": 45}
+    sound = {
+        "half": unwinding((50, 45), dollars, euros),
+        "one covers both": unwinding((50, 45), {"bank": -50, "ana": 50}, {"bank": -45, "fx": 45}),
+    }
+    unsound = {
+        "too many euros": unwinding((50, 91), dollars, {"ana": -91, "fx": 91}),
+        "the sums swapped": unwinding((45, 50), dollars, euros),
+        "a share that never moves": unwinding((50, 45), dollars, {}),
+        "euros to a stranger": unwinding((50, 45), dollars, {"ana": -45, "luis": 45}),
+        "two cover": unwinding((50, 45), {"bank": -50, "ana": 50}, {"luis": -45, "fx": 45}),
+    }
+    assert accepted(sql, sound | unsound) == list(sound)

@@ -1,11 +1,14 @@
 """Refunds and chargebacks: the move, and what the model makes of it."""
 
 from collections import Counter
+from fractions import Fraction
+
+from kuatia_ledger import TransferBuilder
 
 from . import choices as pick
 from .choices import chance
 from .machine import Call
-from .payments import largest_remainder
+from .payments import largest_remainder, posting
 from .values import Request, nets, require
 
 
@@ -42,30 +45,81 @@ def credits_of(payers, to, total):
     return {code: to[code] for code in payers if to.get(code)}
 
 
-def post_refund(model, number, asset, wanted, covering, when, to=None):
-    model.refuse(obstacles(model, number))
-    payers, left = left_of(model, number, asset)
-    require(len(payers) == 1 or (payers and to), "not_refundable")
-    at, original = model.not_before(number, when), model.journal[number]
+def shares_of(left, wanted, to):
     if not isinstance(wanted, dict):
         amount = wanted or sum((to if isinstance(to, dict) else left).values())
         require(0 < amount <= sum(left.values()), "refund_exceeded")
         wanted = dict(zip(left, largest_remainder(amount, list(left.values())), strict=True))
     require(all(part <= left.get(code, 0) for code, part in wanted.items()), "refund_exceeded")
-    shares = {code: wanted[code] for code in left if wanted.get(code)}
-    debits, total = Counter(shares), sum(shares.values())
-    credits = credits_of(payers, to, total)
-    if covering:
-        require(covering not in credits, "self_payment")
-        for code, share in shares.items():
-            debits[code] = (
-                0 if model.accounts[code].frozen else min(share, max(model.available(code, asset), 0))
-            )
-        debits[covering] += total - debits.total()
-    lines = tuple((code, asset, -part) for code, part in debits.items() if part)
-    lines += tuple((code, asset, part) for code, part in credits.items())
-    stored = tuple((code, asset, share) for code, share in shares.items())
+    return {code: wanted[code] for code in left if wanted.get(code)}
+
+
+def unwound(model, number, asset, wanted, to):
+    """The shares of each asset."""
+    due = {position: net for position, net in nets(model.undoing(number)).items() if net}
+    got = {position: -net for position, net in due.items() if net < 0}
+    traders = {code for code, _ in got} & {code for (code, _), net in due.items() if net > 0}
+    require(len(traders) <= 2 or not (to or isinstance(wanted, dict)), "not_refundable")
+    left = {held: left_of(model, number, held)[1] for _, held in due}
+    if wanted or isinstance(to, dict):
+        asked = shares_of(left[asset], wanted, to)
+        counted = traders & left[asset].keys() or left[asset]
+        kept = sum(left[asset][code] - asked.get(code, 0) for code in counted)
+        fraction = 1 - Fraction(kept, sum(got[code, asset] for code in counted))
+    else:
+        require(any(any(each.values()) for each in left.values()), "refund_exceeded")
+        asked, fraction = {code: part for code, part in left[asset].items() if part}, 1
+    shares = {}
+    for held, each in left.items():
+        whole = sum(got[code, held] for code in each)
+        behind = round(whole * fraction) - whole + sum(each.values())
+        shares[held] = asked if held == asset else behind > 0 and shares_of(each, behind, None)
+    return {held: each for held, each in shares.items() if each}
+
+
+def post_refund(model, number, asset, wanted, covering, when, to=None, unwind=False):
+    model.refuse(obstacles(model, number))
+    payers, left = left_of(model, number, asset)
+    require(len(payers) == 1 or (payers and (to or unwind)), "not_refundable")
+    at, original = model.not_before(number, when), model.journal[number]
+    by_asset = unwound(model, number, asset, wanted, to) if unwind else {asset: shares_of(left, wanted, to)}
+    lines, stored, refunded = (), (), set()
+    for held, shares in by_asset.items():
+        debits, total, (payers, _) = Counter(shares), sum(shares.values()), left_of(model, number, held)
+        in_proportion = dict(zip(payers, largest_remainder(total, list(payers.values())), strict=True))
+        credits = credits_of(payers, (held == asset and to) or in_proportion, total)
+        if covering:
+            for code, share in shares.items():
+                debits[code] = (
+                    0 if model.accounts[code].frozen else min(share, max(model.available(code, held), 0))
+                )
+            debits[covering] += total - debits.total()
+        refunded |= credits.keys()
+        lines += tuple((code, held, -part) for code, part in debits.items() if part)
+        lines += tuple((code, held, part) for code, part in credits.items())
+        stored += tuple((code, held, share) for code, share in shares.items())
+    require(covering not in refunded, "self_payment")
     model.post(Request(lines, original.book, at), "refund", refund_of=number, shares=stored)
+
+
+def exchange(m):
+    """With a fee half of the time, and often given back in parts at once."""
+    payer, payee, sold, size = pick.movement(m)
+    bought = m.random.choice([asset for asset in pick.SCALES if asset != sold])
+    if "bank" in (payer, payee) or payer == payee:
+        return
+    receiver, got, fee = m.random.choice((payer, payee)), m.random.randint(1, 999), chance(m, 0.5)
+    builder = TransferBuilder().exchange(payer, sell=(sold, size), buy=(bought, got), via="bank", to=receiver)
+    lines = pick.lines_of(payer, "bank", sold, size) + pick.lines_of("bank", receiver, bought, got)
+    if fee:
+        builder.pay(payer, payee, sold, 1)
+        lines += pick.lines_of(payer, payee, sold, 1)
+    intent, request, number = builder.build(key=pick.key(m)), Request(lines), len(m.model.journal)
+    m.perform(
+        Call(f"exchange {request}", lambda: m.ledger.commit(intent), posting(request), intent.details.key)
+    )
+    for _ in range(2 if number in m.stored else 0):
+        refund(m, number)
 
 
 def refund(m, number=None, covering=None):
@@ -93,13 +147,16 @@ def refund(m, number=None, covering=None):
     wanted = None if isinstance(to, dict) and chance(m, 0.8) else wanted
     covering = covering or (pick.account(m) if chance(m, 0.35) else None)
     when, key = pick.when(m), pick.key(m)
+    unwind = chance(m, 0.7 if len({line[1] for line in entries[number].lines}) > 1 else 0.1)
 
     def send():
         return m.ledger.refund(
-            id, wanted, asset=asset, to=to, shortfall_to=covering, effective_at=when, key=key
+            id, wanted, asset=asset, to=to, shortfall_to=covering, unwind=unwind, effective_at=when, key=key
         )
 
     def expect(model, _):
-        post_refund(model, number, asset, wanted, covering, when, to)
+        post_refund(model, number, asset, wanted, covering, when, to, unwind)
 
-    m.perform(Call(f"refund {entries[number]} {wanted} {asset} {to} {covering} {when}", send, expect, key))
+    m.perform(
+        Call(f"refund {entries[number]} {wanted} {asset} {to} {covering} {when} {unwind}", send, expect, key)
+    )

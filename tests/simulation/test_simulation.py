@@ -52,6 +52,7 @@ NESTABLE = {
     payments.reverse: 7,
     payments.correct: 3,
     refunds.refund: 10,
+    refunds.exchange: 4,
     gathering.gather: 4,
     credits.grant: 5,
     credits.charge: 6,

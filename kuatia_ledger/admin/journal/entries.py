@@ -16,10 +16,13 @@ from ...ledger import Ledger
 from ...models import Asset, Transfer
 from ..widgets import fields, figures
 from ..widgets.form_screens import FormScreen
+from ..widgets.labels import Words
 from ..widgets.screens import Screen
+from . import implied_rates
 from .entry_forms import (
     MOST_LINES,
     EntryForm,
+    ExchangeForm,
     PaymentForm,
     TransferForm,
     difference_in_words,
@@ -28,7 +31,12 @@ from .entry_forms import (
     turnover,
 )
 
-VIEWS = {"transfer_add": _("Journal entry"), "transfer_pay": _("Payment"), "transfer_import": _("Import")}
+VIEWS = {
+    "transfer_add": _("Journal entry"),
+    "transfer_pay": _("Payment"),
+    "transfer_exchange": _("Exchange"),
+    "transfer_import": _("Import"),
+}
 
 
 class NewTransfer(FormScreen):
@@ -66,6 +74,20 @@ class NewPayment(NewTransfer):
         "Between customers’ accounts, debit the payer and credit the payee. "
         "To pay a bill of your own, debit the expense and credit the bank."
     )
+
+
+class NewExchange(NewTransfer):
+    template = "payment.html"
+    route = "transfer_exchange"
+    form_class = ExchangeForm
+    explanation = _("One asset is given for another. Type both amounts, and the preview shows their rate.")
+
+    def initial(self) -> dict[str, Any]:
+        codes = (asset.code for asset in fields.assets_of(self.ledger))
+        return super().initial() | dict(zip(("sell_asset", "buy_asset"), codes, strict=False))
+
+    def foretold(self, form: ExchangeForm) -> list[Words]:
+        return [implied_rates.in_words(*form.cleaned_data["sides"].values())]
 
 
 class NewEntry(NewTransfer):

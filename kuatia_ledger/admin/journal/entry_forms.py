@@ -48,6 +48,36 @@ class PaymentForm(TransferForm):
         )
 
 
+class ExchangeForm(TransferForm):
+    account = fields.AccountField(label=_("Account that pays"))
+    to = fields.AccountField(
+        label=_("Account that receives"), required=False, help_text=_("If it is not the same one.")
+    )
+    sell = fields.AmountField(label=_("Amount paid"))
+    sell_asset = fields.AssetField(label=_("Asset paid"))
+    buy = fields.AmountField(label=_("Amount received"))
+    buy_asset = fields.AssetField(label=_("Asset received"))
+    via = fields.AccountField(
+        label=_("Position account"), help_text=_("Yours. It takes the one asset and gives the other.")
+    )
+
+    field_order = ["account", "sell", "sell_asset", "to", "buy", "buy_asset", "via", "date"]
+
+    def clean(self) -> dict[str, Any]:
+        given = self.cleaned_data
+        sides = {side: given.get(f"{side}_asset") for side in ("sell", "buy")}
+        given["sides"] = {side: (asset, self.minor_units(side, asset)) for side, asset in sides.items()}
+        if sides["buy"] and sides["buy"] == sides["sell"]:
+            self.add_error("buy_asset", gettext("An exchange takes two different assets."))
+        return given
+
+    def movements(self) -> TransferBuilder:
+        given = self.cleaned_data
+        return TransferBuilder().exchange(
+            given["account"], via=given["via"], to=given["to"], **given["sides"]
+        )
+
+
 class LineForm(fields.LedgerForm):
     account = fields.AccountField(label=_("Account"))
     memo = forms.CharField(label=_("Memo"), max_length=limits.DESCRIPTION, required=False)

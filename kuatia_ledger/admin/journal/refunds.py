@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.functional import cached_property
@@ -9,7 +10,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
-from ...core import limits
+from ...core import exchanges, limits
 from ...core.envelope import Line
 from ...core.refunds import LAST, REFUNDABLE, Refundable
 from ...ledger import Ledger
@@ -18,6 +19,7 @@ from ...models import Asset, Transfer
 from ...store import store_for
 from ..widgets import cells, fields, figures
 from ..widgets.cells import Column, Table
+from ..widgets.labels import Words
 from ..widgets.links import dated_title, title_of
 from ..widgets.screens import Screen
 from .transfer_screens import TransferFormScreen
@@ -36,6 +38,11 @@ class RefundForm(fields.KeyedForm, fields.DatedForm):
 
     asset = fields.AssetField()
     amount = fields.AmountField(label=_("Amount"))
+    unwind = forms.BooleanField(
+        label=_("Unwind: the same part of every other asset goes back too"),
+        required=False,
+        help_text=_("Without this, only the asset above goes back, and whoever got the others keeps them."),
+    )
     reason = fields.ReasonField()
     shortfall_to = fields.AccountField(
         label=_("Debit any shortfall to"),
@@ -47,22 +54,27 @@ class RefundForm(fields.KeyedForm, fields.DatedForm):
 
     def __init__(self, *args: Any, givers: list[str], payers: list[str], **options: Any) -> None:
         super().__init__(*args, **options)
-        self.hide_unless(len(options["assets"]) > 1, "asset")
+        for name in ("asset", "unwind"):
+            self.hide_unless(len(options["assets"]) > 1, name)
         self.givers = self._add_parts("share", givers, gettext("Of which from %s"))
         self.payers = self._add_parts("payer", payers, gettext("Of which to %s"))
         self.usual_to = LAST if payers else None
         hints = [
             self.givers and gettext("It is shared in proportion, unless you say who gives what."),
             self.payers and gettext("It goes to the last payer first, unless you say who gets what."),
+            self.payers
+            and len(options["assets"]) > 1
+            and gettext("In unwinding, they get it in proportion."),
         ]
         self.fields["amount"].help_text = " ".join(hint for hint in hints if isinstance(hint, str))
-        self.order_fields(["asset", "amount", *self.givers, *self.payers, "reason", "date"])
+        self.order_fields(["asset", "amount", "unwind", *self.givers, *self.payers, "reason", "date"])
 
     def clean(self) -> dict[str, Any]:
         amount = self.minor_units("amount", self.cleaned_data.get("asset"))
         shares = self._parts(self.givers, amount, gettext("The shares below add up to %s."))
         to = self._parts(self.payers, amount, gettext("What the payers get below adds up to %s."))
-        return self.cleaned_data | {"wanted": shares or amount, "to": to or self.usual_to}
+        usual_to = None if self.cleaned_data.get("unwind") else self.usual_to
+        return self.cleaned_data | {"wanted": shares or amount, "to": to or usual_to}
 
     def _add_parts(self, prefix: str, codes: list[str], label: str) -> dict[str, str]:
         named = {f"{prefix}_{n}": code for n, code in enumerate(codes) if 1 < len(codes) <= MOST_SHARES}
@@ -93,6 +105,10 @@ class Refund(TransferFormScreen):
         return still_refundable(self, self.transfer)
 
     @cached_property
+    def paid(self) -> dict[str, Refundable]:
+        return originals.as_paid(self.transfer) if self.transfer.kind in REFUNDABLE else {}
+
+    @cached_property
     def assets(self) -> dict[str, Asset]:
         moved = self.rows(Asset).filter(id__in=self.transfer.lines.values("asset"))
         return {asset.code: asset for asset in moved.order_by("id")}
@@ -103,8 +119,8 @@ class Refund(TransferFormScreen):
         return super().get(request)
 
     def form(self, *submitted: Any) -> RefundForm:
-        parts = originals.as_paid(self.transfer).values() if self.transfer.kind in REFUNDABLE else ()
-        givers = list(dict.fromkeys(code for part in parts for code in part.left))
+        parts = self.paid.values()
+        givers = list(dict.fromkeys(code for part in parts if len(part.left) > 1 for code in part.left))
         payers = (code for part in parts if len(part.payers) > 1 for code in reversed(part.payers))
         return RefundForm(
             *submitted,
@@ -120,8 +136,17 @@ class Refund(TransferFormScreen):
             return {
                 "asset": part.asset,
                 "amount": figures.typable(sum(part.left.values()), self.assets[part.asset].decimals),
+                "unwind": bool(exchanges.traders(self.paid)),
             }
         return {}
+
+    def foretold(self, form: RefundForm) -> list[Words]:
+        given = form.cleaned_data
+        kept = [part.asset for part in self.left if part.asset != given["asset"].code]
+        if given["unwind"] or not (kept and exchanges.traders(self.paid)):
+            return []
+        words = gettext("Only %(asset)s goes back. Whoever got %(others)s for it keeps that.")
+        return [words % {"asset": given["asset"].code, "others": ", ".join(kept)}]
 
     def content(self) -> dict[str, Any]:
         columns = [Column(_("From"), "wide"), Column(_("To"), "wide"), Column(_("Left to refund"), "figure")]
@@ -164,6 +189,7 @@ class Refund(TransferFormScreen):
             key=given["key"],
             effective_at=form.effective_at(),
             description=(gettext("Refund of %s") % title_of(original))[: limits.DESCRIPTION],
+            **({"unwind": True} if given["unwind"] else {}),
         )
         words = self.repeated if receipt.replayed else gettext("Refunded.")
         return self.done(words, self.links.url("transfer_change", receipt.transfer_id))

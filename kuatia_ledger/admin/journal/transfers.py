@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from ... import permissions
 from ...core.accounts import AccountType
 from ...core.closings import CLOSABLE
-from ...core.envelope import Kind, Status
+from ...core.envelope import Kind, Line, Status, net
 from ...core.refunds import REFUNDABLE
 from ...ledger import saga_transfers
 from ...models import AmountSum, Asset, JournalLine, Posting, Transfer
@@ -18,7 +18,7 @@ from ..widgets import cells, labels, paging
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.links import title_of
 from ..widgets.screens import DetailScreen, Link, Screen
-from . import corrections
+from . import corrections, implied_rates
 from .entry_forms import MOST_LINES, fits_the_form
 from .refunds import still_refundable
 from .relations import Relations, reversed_badge
@@ -122,6 +122,7 @@ class TransferPage(DetailScreen):
             (_("Date"), cells.time(transfer.effective_at)),
             (_("Recorded"), cells.time(transfer.recorded_at)),
             (_("By"), cells.text(transfer.actor)),
+            *implied_rates.facts(self, transfer),
             *(fact for app in extensions.installed() for fact in app.transfer_facts(self, transfer)),
             (
                 _("Reference"),
@@ -144,17 +145,23 @@ class TransferPage(DetailScreen):
             return []
         columns = [Column(_("Refund"), "wide"), Column(_("Date")), Column(_("Amount"), "figure")]
         table = Table([*columns, Column(_("Asset"), "unit")], title=_("Refunds"), pager=pager)
-        assets = self.rows(Asset).in_bulk({refund.shares[0].asset for refund in page}, field_name="code")
+        codes = {share.asset for refund in page for share in refund.shares}
+        assets = self.rows(Asset).in_bulk(codes, field_name="code")
         for refund in page:
-            asset, undone = assets[refund.shares[0].asset], [reversed_badge()] if refund.reversal else []
+            undone = [reversed_badge()] if refund.reversal else []
+            sums = net(Line("", asset, amount) for _account, asset, amount in refund.shares)
+            amounts = [
+                (cells.money(amount, assets[code]), cells.text(code)) for (_all, code), amount in sums.items()
+            ]
             table.add(
                 cells.beside(
                     self.links.transfer(refund).noting(refund.reason if refund.description else ""), *undone
                 ),
                 cells.day(refund.effective_at),
-                cells.money(sum(share.amount for share in refund.shares), asset),
-                cells.text(asset.code),
+                *amounts[0],
             )
+            for other in amounts[1:]:
+                table.add(cells.text(""), cells.text(""), *other)
         return [table]
 
     def _consumed(self, transfer: Transfer) -> Table:

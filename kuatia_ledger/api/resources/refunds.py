@@ -17,7 +17,7 @@ from ...store import store_for
 from ..plumbing import customers
 from ..plumbing.callers import Caller
 from ..plumbing.field_errors import Place, locating
-from ..plumbing.fields import Amount, AnyField, Choice, Strict, Text, optional_text
+from ..plumbing.fields import Amount, AnyField, Choice, Strict, Text, Truth, optional_text
 from .splits import Body
 from .transfer_requests import DetailsRequest, amount_of, details_of, require_each_once
 
@@ -54,6 +54,9 @@ class RefundRequest(DetailsRequest):
     asset = Text(required=False, help_text="Needed only if the transfer moved several.")
     shortfall_to = Text(
         required=False, help_text="Makes it a chargeback: this account pays what the others lack."
+    )
+    unwind = Truth(
+        required=False, help_text="For an exchange: the same fraction of every other asset goes back too."
     )
     reason = optional_text(limits.DESCRIPTION)
 
@@ -109,7 +112,12 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
     if caller.as_customer and "shortfall_to" in body:
         raise customers.no_chargebacks()
     asset = caller.asset(body["asset"]) if "asset" in body else None
-    parties = in_asset(originals.as_paid(original), asset.code if asset else None)
+    paid, code = originals.as_paid(original), asset.code if asset else None
+    # Left out unless it is set, so that a waiting request is the same whichever release filed it.
+    unwind = {"unwind": True} if body.get("unwind") else {}
+    whole = unwind and not body.keys() & {"asset", "amount", "shares", "to"}
+    parties = in_asset(paid, next(iter(paid), None) if whole else code)
+    others = [account for part in paid.values() if unwind and part is not parties for account in part.left]
     counted = caller.asset(parties.asset)
     givers = {f"shares[{n}].": share for n, share in enumerate(body.get("shares", ()))}
     shares = {share["account"]: amount_of(counted, share, at) for at, share in givers.items()}
@@ -123,7 +131,7 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
         for at, one in _named_in(body).items()
     ]
     with locating(places + payers):
-        caller.require_own([] if shares else list(parties.left), named=False)
+        caller.require_own([*(() if shares else parties.left), *others], named=False)
         caller.require_own([place.account for place in places])
         if "shortfall_to" in body:
             caller.require_floors([Line(body["shortfall_to"], counted.code, -1)])
@@ -137,6 +145,7 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
             reason=body.get("reason", ""),
             key=key,
             **to,
+            **unwind,
             **details_of(body),
         )
 

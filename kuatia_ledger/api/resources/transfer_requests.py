@@ -56,11 +56,28 @@ class LineRequest(Strict):
         return attrs
 
 
+class SideRequest(Strict):
+    asset = Text()
+    amount = Amount()
+
+
+class ExchangeRequest(Strict):
+    """`account` pays `sell` to `via`, which pays `buy` back. No rate is applied."""
+
+    account = Text()
+    sell = SideRequest()
+    buy = SideRequest()
+    via = Text(help_text="The position account. It is debited, so it must be one that you may debit.")
+    to = Text(required=False, help_text="Who gets `buy`, if not `account`.")
+    memo = optional_text(limits.DESCRIPTION)
+
+
 class TransferRequest(DetailsRequest):
-    """Any of movements, lines, draws and fills, which count in that order. All of it happens, or none."""
+    """Any of movements, lines, exchanges, draws and fills, which count in that order. All of it happens, or none."""
 
     movements = MovementRequest(many=True, required=False, max_length=limits.LINES // 2)  # type: ignore[call-arg]
     lines = LineRequest(many=True, required=False, max_length=limits.LINES)  # type: ignore[call-arg]
+    exchanges = ExchangeRequest(many=True, required=False, max_length=limits.LINES // 4)  # type: ignore[call-arg]
     draws = DrawRequest(many=True, required=False, max_length=limits.LINES // 2)  # type: ignore[call-arg]
     fills = FillRequest(many=True, required=False, max_length=limits.LINES // 2)  # type: ignore[call-arg]
     only_if = only_if_field()
@@ -114,6 +131,8 @@ def instruction_at(caller: Caller, body: Body, path: str, external: Externals) -
         places += _add_movement(caller, builder, movement, f"{path}movements[{index}].", external)
     for index, line in enumerate(body.get("lines", ())):
         places.append(_add_line(caller, builder, line, f"{path}lines[{index}]."))
+    for index, exchange in enumerate(body.get("exchanges", ())):
+        places += _add_exchange(caller, builder, exchange, f"{path}exchanges[{index}].")
     places += add_splits(caller, builder, body, path)
     only_if, read = conditions_at(caller, body, path)
     with blaming(path):
@@ -137,6 +156,25 @@ def _add_movement(
         Place(payer, asset.code, True, f"{at}from", f"{at}amount"),
         Place(payee, asset.code, False, f"{at}to", f"{at}amount"),
     ]
+
+
+def _add_exchange(caller: Caller, builder: TransferBuilder, given: Body, at: str) -> list[Place]:
+    sell, buy = (_side(caller, given[name], f"{at}{name}.") for name in ("sell", "buy"))
+    account, via, receiver = given["account"], given["via"], "to" if "to" in given else "account"
+    with blaming(at, buy="buy.asset", lines=""):
+        builder.exchange(account, sell=sell, buy=buy, via=via, to=given.get("to"), memo=given.get("memo", ""))
+    return [
+        Place(account, sell[0].code, True, f"{at}account", f"{at}sell.amount"),
+        Place(via, sell[0].code, False, f"{at}via", f"{at}sell.amount"),
+        Place(via, buy[0].code, True, f"{at}via", f"{at}buy.amount"),
+        Place(given[receiver], buy[0].code, False, f"{at}{receiver}", f"{at}buy.amount"),
+    ]
+
+
+def _side(caller: Caller, given: Body, at: str) -> tuple[Asset, int]:
+    with blaming(at):
+        asset = caller.asset(given["asset"])
+    return asset, amount_of(asset, given, at)
 
 
 def _add_line(caller: Caller, builder: TransferBuilder, given: Body, at: str) -> Place:

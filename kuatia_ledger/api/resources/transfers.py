@@ -55,6 +55,16 @@ _EXAMPLES = {
             }
         ]
     },
+    "An exchange": {
+        "exchanges": [
+            {
+                "account": "wallet:ana",
+                "sell": {"asset": "USD", "amount": "10.00"},
+                "buy": {"asset": "EUR", "amount": "9.00"},
+                "via": "fx",
+            }
+        ]
+    },
     "On a condition": PAYMENT | {"only_if": [{"account": "wallet:ana", "asset": "USD", "at_least": "20.00"}]},
 }
 _CLOSING = {"A year's end": {"reason": "Closes 2025"}}
@@ -187,13 +197,14 @@ class Transfers(Resource):
             "The last payer first": {"amount": "5.00", "to": "last"},
             "To one payer": {"to": [{"account": "wallet:ana", "amount": "5.00"}]},
             "A chargeback": {"shortfall_to": "fees"},
+            "Part of an exchange": {"amount": "5.00", "asset": "USD", "unwind": True},
         },
     )
     def refund(self, request: Request, id: str) -> Response:
         """Give all or part of a payment or a capture back to whoever paid.
 
         It debits whoever the original credited, or those in `shares`, and `shortfall_to`. Each is checked as any
-        debit is.
+        debit is. With `unwind` it also debits whoever was credited in another asset.
         """
         original = self._original()
         return receipt_reply(self, refunds.refund(self.caller, original, self.body(), self.key))

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from ...core import errors, refunds
+from ...core import errors, exchanges, refunds
 from ...core.accounts import Policy
 from ...core.details import Details
 from ...core.envelope import Envelope, Kind, Line, Refund, net
@@ -30,8 +30,17 @@ class Terms:
     """A refund that a caller has asked for."""
 
     def __init__(
-        self, amount: object, asset: AssetRef | None, to: object, shortfall_to: AccountRef | None, reason: str
+        self,
+        amount: object,
+        asset: AssetRef | None,
+        to: object,
+        shortfall_to: AccountRef | None,
+        reason: str,
+        unwind: bool,
     ) -> None:
+        if not isinstance(unwind, bool):
+            raise errors.InvalidValue("unwind must be True or False", field="unwind")
+        self.unwind = unwind
         self.wanted, self.to, self.reason = (
             refunds.wanted_of(amount),
             refunds.receivers_of(to),
@@ -40,7 +49,7 @@ class Terms:
         self.asset = None if asset is None else code_of(asset, "asset")
         self.shortfall_to = None if shortfall_to is None else code_of(shortfall_to, "shortfall_to")
         given = {"amount": self.wanted, "asset": fold(self.asset or ""), "to": self.to, "reason": self.reason}
-        given["shortfall_to"] = fold(self.shortfall_to or "")
+        given |= {"shortfall_to": fold(self.shortfall_to or ""), "unwind": unwind}
         self.arguments = {name: value for name, value in given.items() if value}
 
 
@@ -49,15 +58,24 @@ class _Refund(Order):
 
     def __init__(self, attempt: Attempt, terms: Terms, found: LockedOriginal, given: Details) -> None:
         context, self.original, self.also = attempt.context, found.transfer.id, [terms.shortfall_to]
-        left = refunds.in_asset(_by_asset(context.store, found), _asset_code(context.store, terms.asset))
-        if terms.to is None:
-            left.payer()
+        parts, code = _by_asset(context.store, found), _asset_code(context.store, terms.asset)
+        if not terms.unwind:
+            left = refunds.in_asset(parts, code)
+            if terms.to is None:
+                left.payer()
+            parts = {left.asset: left}
         self.terms, details = terms, _details(context, given, found.transfer)
-        asset = context.store.catalogue.look_up((), [left.asset]).asset(left.asset)
-        named = sum(terms.to.values()) if isinstance(terms.to, dict) else None
-        self.shares = refunds.shares_of(left, terms.wanted or named, asset)
-        self.credits = refunds.credits_of(left, terms.to, sum(share.amount for share in self.shares), asset)
-        lines = refunds.lines_of(((share.account, share.amount) for share in self.shares), self.credits)
+        directory = context.store.catalogue.look_up((), parts)
+        assets = {asset: directory.asset(asset) for asset in parts}
+        if terms.unwind:
+            paid = refunds.by_asset(found.original, ())
+            self.shares, self.credits = exchanges.unwinding(paid, parts, code, terms.wanted, terms.to, assets)
+        else:
+            named = sum(terms.to.values()) if isinstance(terms.to, dict) else None
+            self.shares = refunds.shares_of(left, terms.wanted or named, assets[left.asset])
+            total = sum(share.amount for share in self.shares)
+            self.credits = refunds.credits_of(left, terms.to, total, assets[left.asset])
+        lines = refunds.lines_of(self.shares, self.credits)
         super().__init__(intent_of(lines, details), attempt.key, context.scope)
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
@@ -74,9 +92,8 @@ class _Chargeback(_Refund):
         accounts = needs.directory.accounts
         self.covering = needs.directory.account(str(self.terms.shortfall_to)).code
         most = {(account, asset): amount for account, asset, amount in self.shares}
-        needs.moving(net(self.credits)).taking(
-            most | {(self.covering, self.shares[0].asset): sum(most.values())}
-        )
+        covered = net(Line(self.covering, asset, amount) for _, asset, amount in self.shares)
+        needs.moving(net(self.credits)).taking(most | covered)
         needs.floors.update(p for p in most if accounts[p[0]].policy is not Policy.NO_OVERDRAFT)
 
     def work_out(self, drafted: Draft, state: State) -> Draft:
