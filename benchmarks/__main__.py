@@ -16,6 +16,7 @@ from . import (
     hosts,
     imports,
     mixed,
+    rate_files,
     reconciliation,
     scale,
     served,
@@ -30,7 +31,7 @@ from .tables import progress
 from .workloads import WORKLOADS
 
 _RELEASE = "b9dd2b6"
-_SHORT = (calls, mixed, served, imports)
+_SHORT = (calls, mixed, served, imports, rate_files)
 """These also follow the throughput, unless a mode or some workloads are named."""
 
 

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from django.db.models import QuerySet
 
+from .. import conf
 from ..models import Transfer
 from .downloads import Download
 from .hledger import write_hledger
@@ -42,13 +43,17 @@ def export_journal(
 
     The queryset's filters and database count; its ordering does not, and it cannot be sliced.
     `progress` is told how many more transfers have been written. `shown` can leave out or replace rows.
+    Without it, an hledger journal ends with the exchange rates, if that app is installed.
     """
     if format not in get_args(JournalFormat):
         raise ValueError(f"{format!r} is not a journal format; use 'csv', 'xlsx' or 'hledger'")
     rows = journal_rows(transfers, progress)
     rows = shown(rows) if shown else rows
     if format == "hledger":
-        return _gathered(write_hledger(rows))
+        sources = [] if shown else conf.declared("prices", "PRICES")
+        return _gathered(
+            write_hledger(rows, lambda first: (p for of in sources for p in of(transfers.db, first)))
+        )
     return write_table(COLUMNS, map(_cells, rows), format, title="Journal", bom=bom)
 
 

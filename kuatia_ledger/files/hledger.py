@@ -1,8 +1,11 @@
 """The journal in hledger's plain-text format, for an audit by an independent tool."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from decimal import Decimal
 from itertools import groupby
+from typing import NamedTuple
 from urllib.parse import quote
 
 from .journal import JournalRow
@@ -20,16 +23,32 @@ _DATE_TAG = re.compile(r"(?<![A-Za-z])(date2?):")
 _BRACKETS = str.maketrans("[]", "()")
 
 
-def write_hledger(rows: Iterable[JournalRow]) -> Iterator[str]:
+class Price(NamedTuple):
+    day: date
+    base: str
+    quote: str
+    rate: Decimal
+
+
+def write_hledger(
+    rows: Iterable[JournalRow], prices: Callable[[date], Iterable[Price]] = lambda first: ()
+) -> Iterator[str]:
+    """The `prices` come last, and are asked for with the first day of the rows."""
+    first = date.max
     yield "decimal-mark .\n"
     declared: set[str] = set()
     for _, group in groupby(rows, key=lambda row: row.transfer):
         lines = list(group)
+        first = min(first, lines[0].moment.date())
         if len(declared) > MOST_DECLARED:
             declared.clear()
         new = [text for text in dict.fromkeys(_declarations(lines)) if text not in declared]
         declared.update(new)
         yield "\n".join(["", *new, *[""] * bool(new), _heading(lines[0]), *map(_posting, lines), ""])
+    for number, price in enumerate(prices(first) if declared else ()):
+        yield (
+            "\n" * (not number) + f"P {price.day} {_asset(price.base)} {price.rate:f} {_asset(price.quote)}\n"
+        )
 
 
 def _declarations(lines: list[JournalRow]) -> Iterator[str]:

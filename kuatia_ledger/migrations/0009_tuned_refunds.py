@@ -2,6 +2,6 @@ from django.db import migrations
 
 
 class Migration(migrations.Migration):
-    """The SQL functions now read and write refunds, and lock accounts. `migrate` installs them once this has run."""
+    """The SQL now reads and writes refunds, of several assets too, and locks accounts. `migrate` installs it."""
 
     dependencies = [("kuatia_ledger", "0008_summaries")]

@@ -2,6 +2,7 @@
 
 from datetime import date
 from functools import partial
+from io import BytesIO
 from typing import Any
 
 from django.db.models import Q
@@ -25,11 +26,13 @@ from ..api.plumbing.fields import (
     Reason,
     ReasonRequest,
     Text,
+    Truth,
     optional_text,
 )
 from ..api.plumbing.filters import By, Filters
 from ..api.plumbing.operations import Operation, Resource
 from ..api.plumbing.pages import NEWEST_FIRST
+from ..api.plumbing.uploads import FileRequest
 from ..api.resources import report_shapes as shapes
 from ..api.resources.statements import FormatQuery
 from ..core import limits
@@ -128,6 +131,31 @@ class RateRequest(RateWithdrawalRequest):
     source = optional_text()  # type: ignore[assignment]
 
 
+class RateFileRequest(FileRequest):
+    base = Text(limits.ASSET_CODE, required=False, help_text="For a table with a column for each currency.")
+    correct = Truth(required=False, help_text="Replace stored rates that differ.")
+    source = optional_text()  # type: ignore[assignment]
+    reason = optional_text(limits.DESCRIPTION)
+    decimal_mark = Choice((".", ","), required=False)
+    date_order = Choice(("dmy", "mdy", "ymd"), required=False)
+    encoding = optional_text()
+    sheet = optional_text()
+
+
+class RatesImportedSerializer(Shown):
+    added = serializers.IntegerField()
+    corrected = serializers.IntegerField()
+    known = serializers.IntegerField(help_text="Were there already.")
+    differing = serializers.IntegerField(help_text="Left out, because another rate stands for their day.")
+    closed = serializers.IntegerField(help_text="Left out, because they would change a closed day.")
+    lacking = serializers.ListField(
+        child=serializers.CharField(), help_text="Currencies that were passed over."
+    )
+    first_day = Day(allow_null=True)
+    last_day = Day(allow_null=True)
+    notices = serializers.ListField(child=serializers.CharField())
+
+
 class RateQuery(Shown):
     base = Text(limits.ASSET_CODE)
     quote = Text(limits.ASSET_CODE)
@@ -203,6 +231,19 @@ class Rates(Resource):
     def withdraw(self, request: Request) -> Response:
         """Take back the rate of a day that should have none."""
         return self._stored(self.caller.perform(commands.withdraw_rate, **self.body()))
+
+    @action(["POST"], detail=False, url_path="import")
+    @Operation(
+        RatesImportedSerializer,
+        commands.import_rates,
+        RateFileRequest,
+        ledger_wide=True,
+        examples={"An hledger price": {"file": "UCAyMDI0LTA2LTI4IEVVUiAxLjA3MDUgVVNECg=="}},
+    )
+    def import_file(self, request: Request) -> Response:
+        """Import the ECB's CSV, ZIP or XML, hledger's prices, or a table. Sending it again stores nothing."""
+        options = dict(self.body())
+        return self.reply(self.caller.perform(commands.import_rates, BytesIO(options.pop("file")), **options))
 
     @action(["GET"], detail=False, url_path="look-up")
     @Operation(FoundRateSerializer, query=RateQuery)

@@ -1,6 +1,6 @@
 """The ways in which rates say no. A refusal means that nothing was stored."""
 
-from ..core.errors import LedgerError
+from ..core.errors import InvalidValue, LedgerError
 
 
 class MissingRate(LedgerError):
@@ -9,4 +9,10 @@ class MissingRate(LedgerError):
     code = "missing_rate"
 
 
-ALL = (MissingRate,)
+class UnreadableRates(InvalidValue):
+    """The file has no rates that can be read for certain. `problem` names the fault, and `line` its place."""
+
+    code = "unreadable_rates"
+
+
+ALL = (MissingRate, UnreadableRates)

@@ -9,12 +9,14 @@ from ..core import limits
 from ..core.amounts import whole
 from ..core.details import actor_of
 from ..core.names import AssetRef, reason_of, text
+from ..files.options import DateOrder, DecimalMark
 from ..ledger import Ledger
 from ..reports import BalanceSheet, IncomeStatement, TrialBalance
 from ..reports.financial import When
 from ..store import Store, origins, store_for
-from . import conversions, storing, table
+from . import conversions, importing, storing, table
 from .conversions import LeaveOut
+from .importing import File, RatesImported
 from .models import Quote
 from .storing import Signature
 from .table import Quoted, Rate
@@ -51,6 +53,31 @@ class Rates:
         """Take back the rate of a day that should have none. It stays on record."""
         new = table.withdrawal(day, base, quote)
         return self._store_one(self._store(base, quote), new, self._signature("", actor, reason))
+
+    def import_file(
+        self,
+        file: File,
+        *,
+        base: AssetRef = "",
+        correct: bool = False,
+        dry_run: bool = False,
+        source: str = "",
+        reason: str = "",
+        actor: object = "",
+        decimal_mark: DecimalMark | None = None,
+        date_order: DateOrder | None = None,
+        encoding: str = "",
+        sheet: str = "",
+    ) -> RatesImported:
+        """Store the new rates of a path, a binary file or bytes. With `correct`, replace those that differ too.
+
+        It reads the ECB's CSV, ZIP and XML, hledger's prices, and a table of date, base, quote and rate.
+        """
+        options = importing.options_of(decimal_mark, date_order, encoding, sheet)
+        code, signature = table.currency(base, "base") if base else "", self._signature(source, actor, reason)
+        return importing.import_file(
+            self._store(base), file, options, code, signature, correct=correct, dry_run=dry_run
+        )
 
     def look_up(self, base: AssetRef, quote: AssetRef, day: date | None = None) -> Rate:
         """The rate, with the quotes that it comes from. Raises `MissingRate` if none is recent enough."""

@@ -84,7 +84,12 @@ def store_one(store: Store, given: Quoted, signature: Signature) -> Quote:
 
 
 def store_many(
-    store: Store, given: Sequence[Quoted], signature: Signature, *, correct: bool = False
+    store: Store,
+    given: Sequence[Quoted],
+    signature: Signature,
+    *,
+    correct: bool = False,
+    dry_run: bool = False,
 ) -> Stored:
     """Within a write: add the quotes that are new, and with `correct` those that differ from what stands too.
 
@@ -105,7 +110,7 @@ def store_many(
     new = [one for one in new if one not in barred]
     replaced = {one: old for one in new if (old := before.standing.get((one.pair, one.day))) and old.rate}
     added, change = [one for one in new if one not in replaced], None
-    if new:
+    if new and not dry_run:
         change = _append(store, new, signature)
         feed.emit(
             store, IMPORTED, **_extent(new), added=len(added), corrected=len(replaced), **_seal(change, new)

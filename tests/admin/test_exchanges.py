@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from kuatia_ledger import Policy, TransferBuilder
@@ -46,5 +48,5 @@ def test_the_refund_form_unwinds_by_default_and_warns_of_giving_back_one_side(bo
 def test_two_assets_that_went_the_same_way_are_no_exchange(books, visit):
     both = TransferBuilder().pay("fx", "ana", "USD", 1_00).pay("fx", "ana", "EUR", 2_00)
     page = visit(f"transfer/{books.ledger.commit(both.build()).transfer_id}/change/")
-    assert "Rate" not in page.text
+    assert not re.search("1 USD [=≈]", page.text)
     assert page.follow("Refund").values["unwind"] == []

@@ -7,7 +7,7 @@ import pytest
 from django.db import connections, transaction
 from django.test.utils import CaptureQueriesContext
 
-from kuatia_ledger import approvals, days, errors
+from kuatia_ledger import TransferBuilder, approvals, days, errors
 from kuatia_ledger import permissions as can
 from kuatia_ledger.models import Event, Hold, Saga
 from kuatia_ledger.people import Call, Held, Person, registry

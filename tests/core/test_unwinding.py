@@ -1,6 +1,7 @@
 import random
 from collections import Counter
 from fractions import Fraction
+from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -30,12 +31,12 @@ def any_exchange(chance, plain):
 def series(original, chance, mixed):
     """The refunds that stand after each step, until one asset is all back by unwinding."""
     paid, standing = refunds.by_asset(original, ()), []
-    while True:
+    for step in count():
         got = [line for _, credits in standing for line in credits]
         left = refunds.by_asset(original, [share for shares, _ in standing for share in shares], got)
         part = left[chance.choice([code for code in left if any(left[code].left.values())])]
         due, move = sum(part.left.values()), chance.random() if mixed else 1
-        amount = chance.choice((1, chance.randint(1, due), due // 7 + 1, due // 2 + 1))
+        amount = chance.choice((1, chance.randint(1, due), due // 7 + 1, due // 2 + 1)) if step < 12 else due
         if move < 0.1 and standing:
             standing.pop(chance.randrange(len(standing)))
         elif move < 0.3 and amount < due:

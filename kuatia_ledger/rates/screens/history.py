@@ -75,6 +75,7 @@ class RateList(ListScreen[Quote]):
 
     def content(self) -> dict[str, Any]:
         actions = self.offer(MANAGE, _("Enter a rate"), self.links.url("rates_quote_add"), "primary")
+        actions += self.offer(MANAGE, _("Import"), self.links.url("rates_quote_import"))
         return {"actions": actions, "newest": self._newest(), **self._chart}
 
     def cells(self, record: Quote) -> list[Cell]:

@@ -18,7 +18,7 @@ from ..errors import MissingRate
 from ..models import Quote
 from ..permissions import MANAGE
 from ..table import Rate
-from . import changes, history, words, workings
+from . import changes, history, importing, words, workings
 
 MOST_DAYS_NAMED = 5
 
@@ -26,6 +26,7 @@ ROUTES: dict[type[Model], list[Route]] = {
     Quote: [
         Route("", "changelist", history.RateList),
         Route("add/", "add", changes.SetRate),
+        Route("import/", "import", importing.ImportRates),
         Route("conversion/", "conversion", workings.Workings),
         Route("<id>/withdraw/", "withdraw", changes.WithdrawRate),
     ]

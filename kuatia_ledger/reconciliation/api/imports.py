@@ -1,6 +1,5 @@
 """What is sent and what comes back when a file is previewed, imported or withdrawn."""
 
-import base64
 from collections.abc import Sequence
 from typing import Any, get_args
 
@@ -19,8 +18,8 @@ from ...api.plumbing.fields import (
     Truth,
     optional_text,
 )
-from ...api.plumbing.json_bodies import MOST_BYTES
 from ...api.plumbing.pages import Cursor, Order
+from ...api.plumbing.uploads import FileRequest
 from ..reading.statements import Signs
 from .shapes import BankGapSerializer, BankReasonRequest, Money, Shape, blank_text
 
@@ -147,16 +146,9 @@ class BankLayoutRequest(Strict):
     sheet = optional_text()
 
 
-class BankImportRequest(Strict):
-    file = Text(MOST_BYTES, help_text="The file's bytes, in base64.")
+class BankImportRequest(FileRequest):
     layout = BankLayoutRequest(required=False, help_text="Remembered for later files.")
     number = optional_text(help_text="Which of the file's accounts this is.")
     closing = Amount(required=False, help_text="For a file that has no closing balance.")
     reworded = Truth(required=False, help_text="A line that only looks like a stored one is that line.")
     name = optional_text(help_text="The file's name, for the list of imports.")
-
-    def validate_file(self, given: str) -> bytes:
-        try:
-            return base64.b64decode("".join(given.split()), validate=True)
-        except ValueError:
-            raise serializers.ValidationError("must be base64") from None
