@@ -208,6 +208,8 @@ def _credits(books, wallet):
 
 
 def _rates(ledger):
+    ledger.create_asset("XAU", 0)
+    price = base64.b64encode(b"P 2026-02-02 XAU 2000 USD").decode()
     day = {"base": "CHF", "quote": "USD", "day": "2026-01-05"}
     Rates(ledger=ledger).set("CHF", "USD", "1.1", date(2026, 1, 5), reason="bob's")
     reports = ("balance-sheet", "income-statement", "trial-balance")
@@ -216,6 +218,7 @@ def _rates(ledger):
         "GET rate-look-up": Call("rates/look-up/?base=USD&quote=CHF&day=2026-01-06"),
         "GET rate-convert": Call("rates/convert/?base=USD&quote=USD&amount=1.00"),
         "POST rate-list": Call("rates/", (MANAGE_RATES,), day | {"rate": "1.2"}, "ledger"),
+        "POST rate-import-file": Call("rates/import/", (MANAGE_RATES,), {"file": price}, "ledger"),
         "POST rate-withdraw": Call("rates/withdraw/", (MANAGE_RATES,), day, "ledger"),
         **{f"GET rate-{name}": Call(f"rates/{name}/?currency=USD", reach="ledger") for name in reports},
     }

@@ -144,12 +144,27 @@ def forms_of(books):
     credit = {"account": "wallet:ana", "amount": "2", "source": "bank", "last_day": "2099-01-31"}
     why, entry = {"reason": "Because"}, lines(("wallet:ana", "2.00", ""), ("shop", "", "2.00"))
     quote, rates = Rates().set("X", "USD", "2"), "/admin/kuatia_ledger_rates/quote/"
+    ledger.create_asset("XAU", 0)
+    swap = {
+        "account": "wallet:ana",
+        "sell": "1",
+        "sell_asset": "USD",
+        "buy": "1",
+        "buy_asset": "XAU",
+        "via": "bank",
+    }
     payments = "date,from,to,amount,asset\n2026-01-05,bank,new,4.00,USD\n"
     return {
         "transfer_add": (at["transfer_add"], lambda: entry, True),
         "transfer_pay": (
             at["transfer_pay"],
             lambda: {"payer": "wallet:ana", "payee": "shop", "amount": "1"},
+            True,
+        ),
+        "transfer_exchange": (at["transfer_exchange"], lambda: swap, False),
+        "rates_quote_import": (
+            f"{rates}import/",
+            lambda: {"file": upload("P 2026-02-02 XAU 2000 USD")},
             True,
         ),
         "transfer_copy": (f"transfer/{paid}/copy/", dict, True),
