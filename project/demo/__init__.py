@@ -32,7 +32,6 @@ def load(ledger: Ledger) -> None:
             _create_assets(ledger)
             for part in (exchange, shop, chart, year, currencies, marketplace, credits, oversight, bank):
                 part.load(ledger)
-    currencies.load_rates(ledger)
     # Sagas and upkeep cannot run inside a transaction.
     if not ledger.committed_keys([marketplace.OVERDUE_KEY]):
         payouts.load(ledger)

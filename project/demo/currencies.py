@@ -22,10 +22,11 @@ def load(ledger: Ledger) -> None:
         .build(description="Banners for Europe", effective_at=today - timedelta(days=age))
         for age in range(year.DAYS - 10, 0, -30)
     )
+    _load_rates(ledger)
 
 
-def load_rates(ledger: Ledger) -> None:
-    """For each working day. Loading again adds those of the days since."""
+def _load_rates(ledger: Ledger) -> None:
+    """For each working day."""
     dates = (days.today() - timedelta(days=age) for age in range(year.DAYS + 7))
     quotes = [one for day in dates if day.weekday() < 5 for one in _quotes(day)]
     store = store_for(ledger.using)

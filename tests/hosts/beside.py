@@ -13,7 +13,7 @@ CONTRIB = [
     f"django.contrib.{app}"
     for app in ("admin", "auth", "contenttypes", "sessions", "messages", "staticfiles")
 ]
-LEDGER = ["rest_framework", "kuatia_ledger", "kuatia_ledger.credits"]
+LEDGER = ["rest_framework", "kuatia_ledger", "kuatia_ledger.credits", "kuatia_ledger.rates"]
 MIDDLEWARE = [
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -122,6 +122,7 @@ def use_the_ledger(host="testserver"):
     assert b"payee" in client.get("/admin/kuatia_ledger/account/reports/trial-balance/").content
     assert b"payee" in client.get("/api/reports/trial-balance/").content
     use_credit(books, client)
+    use_rates(books, client)
     assert (books.funds("payer"), audit.verify(jobs=2).problems) == (["95.00", "90.00", "5.00"], [])
     return books
 
@@ -140,6 +141,19 @@ def use_credit(books, client):
     credits.refund(whole, 40)
     assert (credits.grants(), credits.revoke(second).remaining, credits.balance()) == ([first, second], 0, 40)
     assert b"0.40" in client.get("/admin/kuatia_ledger_credits/grant/report/").content
+
+
+def use_rates(books, client):
+    """Rates are inserted without the ORM, which a cache of queries has to notice."""
+    from kuatia_ledger.rates import Rates
+
+    books.ledger.create_asset("EUR", 2)
+    books.open("export", type="income")
+    books.ledger.deposit("export", "EUR", 10_00, external="bank")
+    for rate, earnings in (("1.25", "12.50"), ("1.5", "15.00")):
+        Rates().set("EUR", "USD", rate)
+        assert client.get("/api/rates/balance-sheet/?currency=USD").json()["earnings"] == earnings
+    assert b"1 EUR = 1.5 USD" in client.get("/admin/kuatia_ledger_rates/quote/").content
 
 
 def beside_pghistory():

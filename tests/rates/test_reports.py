@@ -16,6 +16,7 @@ from kuatia_ledger.rates.errors import MissingRate
 from kuatia_ledger.store import store_for
 from kuatia_ledger.store.caches import checkpoints
 from tests.rates.trade import entry, generated, open_accounts
+from tests.reports.test_one_moment import beside
 
 MAY_31, JUNE_3, JUNE_10, JUNE_30 = date(2024, 5, 31), *(date(2024, 6, day) for day in (3, 10, 30))
 JUNE = date(2024, 6, 1), JUNE_30
@@ -117,6 +118,20 @@ def test_no_later_rate_changes_a_closed_period(shop):
     stored = store.write(lambda: storing.store_many(store, late, storing.Signature(), correct=True))
     assert stored.added
     assert shop.balance_sheet("USD", JUNE_30) == before
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql")
+def test_a_report_within_the_callers_transaction_sees_one_moment(rates):
+    open_accounts(rates.ledger)
+    rates.set("EUR", "USD", "2", JUNE_3)
+    sale = entry("Assets:Bank", "Income:Sales", "EUR", 1_00, JUNE_3)
+    rates.ledger.commit(sale)
+    with transaction.atomic(), beside(lambda: rates.ledger.commit(sale)):
+        sheet = rates.balance_sheet("USD", JUNE_3)
+        june = rates.income_statement("USD", JUNE_3, JUNE_3)
+    assert (sheet.exchange_difference, june.exchange_difference) == (0, (0,))
+    assert 0 < sheet.earnings < june.net[0]
 
 
 FIRST, LENGTH = date(2023, 12, 10), 60
