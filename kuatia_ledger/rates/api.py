@@ -226,7 +226,7 @@ class Rates(Resource):
         commands.withdraw_rate,
         RateWithdrawalRequest,
         ledger_wide=True,
-        examples={"A Sunday": {"base": "EUR", "quote": "USD", "day": "2024-06-30"}},
+        examples={"The franc": {"base": "CHF", "quote": "USD", "day": "2026-01-05"}},
     )
     def withdraw(self, request: Request) -> Response:
         """Take back the rate of a day that should have none."""

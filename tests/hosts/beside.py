@@ -145,14 +145,17 @@ def use_credit(books, client):
 
 def use_rates(books, client):
     """Rates are inserted without the ORM, which a cache of queries has to notice."""
+    from kuatia_ledger.models import Asset
     from kuatia_ledger.rates import Rates
 
+    others = list(Asset.objects.all())
     books.ledger.create_asset("EUR", 2)
     books.open("export", type="income")
     books.ledger.deposit("export", "EUR", 10_00, external="bank")
-    for rate, earnings in (("1.25", "12.50"), ("1.5", "15.00")):
+    for rate, earnings in (("1.25", 12_50), ("1.5", 15_00)):
         Rates().set("EUR", "USD", rate)
-        assert client.get("/api/rates/balance-sheet/?currency=USD").json()["earnings"] == earnings
+        assert Rates().balance_sheet("USD", leave_out=others).earnings == earnings
+        assert client.get("/api/rates/look-up/?base=EUR&quote=USD").json()["rate"] == rate
     assert b"1 EUR = 1.5 USD" in client.get("/admin/kuatia_ledger_rates/quote/").content
 
 

@@ -13,7 +13,7 @@ from ..clusters import Postgres
 EXTRAS = {
     "approvals": [],
     "credits": [],
-    "rates": [],
+    "rates": ["defusedxml"],
     "reconciliation": ["defusedxml", "mt-940"],
     "webhooks": ["urllib3"],
 }

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from io import BytesIO
 from uuid import uuid4
@@ -84,6 +85,11 @@ def _convert(maker):
     body = {"base": "EUR", "quote": "USD", "rate": "1.25", "day": str(days.today())}
     assert maker.post("/api/rates/", body, "application/json").status_code == 200
     assert Rates().convert(100_00, "USD", "EUR") == 80_00
+    cubes = '<Cube time="2024-06-28"><Cube currency="USD" rate="1.0705"/></Cube>'
+    Rates().import_file(
+        BytesIO(f'<Cube xmlns="http://www.ecb.int/vocabulary/2002-08-01/eurofxref">{cubes}</Cube>'.encode())
+    )
+    assert Rates().convert(100_00, "EUR", "USD", date(2024, 6, 28)) == 107_05
     sheet = maker.get("/admin/kuatia_ledger/account/reports/balance-sheet/?currency=EUR")
     assert b"Exchange difference" in sheet.content
     call_command("kuatia_report", "trial-balance", "--in", "EUR")

@@ -1,8 +1,5 @@
 """The European Central Bank's XML: a `Cube` for each day, with a `Cube` for each currency."""
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import ParseError, fromstring
-
 from ...files.problems import Unreadable
 from .cells import Entry, Found
 
@@ -12,6 +9,11 @@ _CUBE = "{http://www.ecb.int/vocabulary/2002-08-01/eurofxref}Cube"
 
 
 def read(content: bytes) -> Found:
+    try:
+        from defusedxml import DefusedXmlException
+        from defusedxml.ElementTree import ParseError, fromstring
+    except ImportError:
+        raise Unreadable("unknown_format", "to read XML, install kuatia-ledger[rates]") from None
     try:
         root = fromstring(content, forbid_dtd=True)
     except (DefusedXmlException, ParseError, LookupError, ValueError) as failure:
