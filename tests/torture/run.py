@@ -1,5 +1,6 @@
 """One run: start the processes, deal out the faults, let every operation reach an answer, and judge."""
 
+import io
 import multiprocessing
 import os
 import random
@@ -202,7 +203,7 @@ class Run:
     def _judge_credits(self):
         answers = [one for name in self.members for one in self.diaries[name].entries() if one["answered"]]
         time.sleep(max(model.last_deadline(answers) - time.time(), 0))
-        Ledger().upkeep()
+        call_command("kuatia_upkeep", retry_deferred=True, stdout=io.StringIO())
         problems = list(model.disagreements(answers, simple := model.Model()))
         _tally("uses of credit", simple.seen)
         return problems

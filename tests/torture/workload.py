@@ -3,6 +3,8 @@
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from django.db.models import Exists, OuterRef
+
 from kuatia_ledger import Expect, Policy, TransferBuilder, UpTo, errors, rule
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.models import AmountSum, Hold, JournalLine, Transfer
@@ -139,10 +141,10 @@ def choose(random, key, last, shared, habit):
             facts["seconds"] = random.choice([0.2, 2, 5])
         case "capture" | "void" if hold := _recent(random, Hold.objects.exclude(remaining=0), "id"):
             facts = {"hold": hold, "payee": payee, "amount": amount // 4 + 1, "final": random.random() < 0.6}
-        case "reverse" if transfer := _recent(random, Transfer.objects.exclude(kind="bookkeeping"), "seq"):
+        case "reverse" if transfer := _recent(random, _transfers().exclude(kind="bookkeeping"), "seq"):
             facts = {"transfer": transfer}
         case "refund" if transfer := _recent(
-            random, Transfer.objects.filter(kind__in=["payment", "capture"]), "seq"
+            random, _transfers().filter(kind__in=["payment", "capture"]), "seq"
         ):
             facts = {"transfer": transfer, "amount": random.choice([None, amount // 3 + 1, amount // 3 + 1])}
             facts["shortfall_to"] = "bank" if random.random() < 0.3 else None
@@ -184,8 +186,14 @@ def _entry(random):
     return [*random.sample(["till", "sales"], 2), random.randint(1, 40)]
 
 
+def _transfers():
+    """Without those of credits, which their own users give back. Each of those has a line on a member's account."""
+    lines = JournalLine.objects.filter(transfer=OuterRef("seq"), account__code__startswith="member:")
+    return Transfer.objects.filter(~Exists(lines))
+
+
 def _worth_correcting(random):
-    payments = Transfer.objects.filter(kind="payment")
+    payments = _transfers().filter(kind="payment")
     code = random.choice([None, "till", "retained"])
     return payments.filter(lines__account__code=code) if code else payments
 
