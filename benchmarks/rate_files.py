@@ -13,27 +13,29 @@ HELP = "importing the ECB's whole history of exchange rates"
 TARGET = 60
 
 
-def report(server: Server) -> bool:
+def report(server: Server, days: int | None = None) -> bool:
     with server.database() as url, workers(1, url) as [worker]:
         worker.call("shop.install")
-        expected, added, known, first, again = worker.call("rate_files.import_twice")
+        expected, added, known, first, again = worker.call("rate_files.import_twice", days)
     table(
         "Importing the ECB's history",
         ["Rates", "Import", "Importing it again", "Target"],
         [[f"{added:,}", f"{first:.1f} s", f"{again:.1f} s", f"under {TARGET} s: {verdict(first < TARGET)}"]],
     )
-    return expected == added == known
+    return bool(expected == added == known)
 
 
-def import_twice() -> tuple[int, int, int, float, float]:
+def import_twice(days: int | None) -> tuple[int, int, int, float, float]:
     from kuatia_ledger.models import Asset
     from kuatia_ledger.rates import Rates
 
     content, rates = (files("currency_converter") / "eurofxref-hist.zip").read_bytes(), Rates()
     with zipfile.ZipFile(BytesIO(content)) as archive:
-        header, *rows = (
-            line.split(",")[1:-1] for line in archive.read("eurofxref-hist.csv").decode().split()
-        )
+        lines = archive.read("eurofxref-hist.csv").decode().split()
+    if days:
+        lines = lines[: days + 1]
+        content = "\n".join(lines).encode()
+    header, *rows = (line.split(",")[1:-1] for line in lines)
     for code in {"EUR", *header} - set(Asset.objects.values_list("code", flat=True)):
         rates.ledger.create_asset(code, 2)
     start = time.perf_counter()

@@ -1,5 +1,6 @@
 import base64
 import io
+import subprocess
 import zipfile
 from datetime import date, datetime
 from fractions import Fraction
@@ -15,6 +16,7 @@ from kuatia_ledger.files import export_journal
 from kuatia_ledger.models import Transfer
 from kuatia_ledger.rates.errors import UnreadableRates
 from kuatia_ledger.rates.models import Quote
+from tests import tools
 from tests.admin.conftest import signed_in, visit  # noqa: F401
 from tests.admin.pages import Page
 from tests.api.clients import Api, done
@@ -154,3 +156,11 @@ def test_an_import_waits_for_approval_with_its_file(rates, visit, signed_in, set
     approval = f"/admin/kuatia_ledger_approvals/request/{Request.objects.get().id}/approve/"
     Page.get(signed_in("cy", is_superuser=True), approval).submit()
     assert len(stored()) == 2
+
+
+def test_hledger_values_an_export_by_its_prices(shop):
+    tools.require("hledger")
+    command = ["hledger", "-f", "-", "bal", "Assets:Bank", "-e", "2024-07-01", "--value=end,USD", "-N"]
+    exported = b"".join(export_journal(Transfer.objects.all(), "hledger"))
+    valued = subprocess.run(command, input=exported, capture_output=True, check=True).stdout
+    assert valued.split() == [b"1790.00", b"USD", b"Assets:Bank"]

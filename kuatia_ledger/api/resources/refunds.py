@@ -114,7 +114,7 @@ def refund(caller: Caller, original: Transfer, body: Body, key: str | None) -> R
     asset = caller.asset(body["asset"]) if "asset" in body else None
     paid, code = originals.as_paid(original), asset.code if asset else None
     # Left out unless it is set, so that a waiting request is the same whichever release filed it.
-    unwind = {"unwind": True} if body.get("unwind") else {}
+    unwind: dict[str, Any] = {"unwind": True} if body.get("unwind") else {}
     whole = unwind and not body.keys() & {"asset", "amount", "shares", "to"}
     parties = in_asset(paid, next(iter(paid), None) if whole else code)
     others = [account for part in paid.values() if unwind and part is not parties for account in part.left]

@@ -18,12 +18,13 @@ from .. import table
 from ..table import Quoted
 
 _GROUPS = " '’\u00a0\u202f"
-_WRITTEN: dict[DecimalMark, re.Pattern[str]] = {
+_OTHER_MARK: dict[DecimalMark, str] = {".": ",", ",": "."}
+_WRITTEN = {
     mark: re.compile(
         rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}{_GROUPS}][0-9]{{3}})+)"
         rf"(?:[{mark}](?P<part>[0-9]+))?(?P<power>[eE][-+]?[0-9]{{1,2}})?"
     )
-    for mark, other in ((".", ","), (",", "."))
+    for mark, other in _OTHER_MARK.items()
 }
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
