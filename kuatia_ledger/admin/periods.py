@@ -103,7 +103,12 @@ class ClosePeriod(PeriodFormScreen):
         return list(checklist(self, self.through))
 
     def content(self) -> dict[str, Any]:
-        return super().content() | {"tasks": self.tasks, "through": figures.written_day(self.through)}
+        closed = self.through <= (self.ledger.closed_through() or date.min)
+        return super().content() | {
+            "tasks": self.tasks,
+            "through": figures.written_day(self.through),
+            "closed": closed,
+        }
 
     def foretold(self, form: ClosingForm) -> list[labels.Words]:
         day = figures.written_day(self.through)

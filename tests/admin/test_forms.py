@@ -155,6 +155,8 @@ def test_enter_shows_the_checklist_of_the_typed_day_and_closes_nothing(books, vi
     assert "Before you close through 28 Feb 2021" in page.confirm(through="2021-02-28").text
     assert books.ledger.closed_through() is None
     assert message(page.confirm()) == "The books are closed through 31 Jan 2021."
+    closed = visit("periodchange/close/?through=2021-01-15").text
+    assert ("15 Jan 2021 is already closed" in closed, "Before you close" in closed) == (True, False)
 
 
 @pytest.mark.on("sqlite")

@@ -55,7 +55,7 @@ EXEMPT_IN_ADMIN = {
     **because(NAMES, "", "asset_add", "asset_edit", "book_add", "book_edit"),
     **because(MATCHES, "reconciliation_bankaccount_", "add", "change", "import", "find", "rules", "undo"),
     **because(MATCHES, "reconciliation_bankaccount_", "withdraw_import", "withdraw_line", "restore_line"),
-    **because(MATCHES, "reconciliation_bankaccount_", "start", "sign_off", "withdraw"),
+    **because(MATCHES, "reconciliation_bankaccount_", "start", "sign_off", "withdraw", "delete_rule"),
     **because(
         SENDS, "webhooks_endpoint_", "add", "edit", "replay", "rotate", "disable", "enable", "test", "remove"
     ),

@@ -1,5 +1,7 @@
 """What makers and checkers are told before anyone decides, and afterwards."""
 
+import re
+
 import pytest
 
 from kuatia_ledger import approvals
@@ -172,5 +174,6 @@ def test_an_approved_retry_says_that_the_saga_is_stuck_again(office, stuck, sign
     request = Request.objects.get()
     text = visit(f"{INBOX}{request}/approve/").submit().text
     assert "Approved. The saga was set going, and its status is now: Needs attention." in text
+    assert re.search(r"In this ledger, \S+ has given [\d.,]+ USD, \S+ has got [\d.,]+ USD\.", text)
     assert ("carried out" in text, "What it does" in text) == (False, False)
     assert office.read(request)["saga_status"] == "needs_attention"

@@ -33,6 +33,7 @@ def writing(desk):
         f"find/?line={line}",
         f"post/?line={line}",
         "fees/",
+        f"delete-rule/?rule={desk.bank.rules()[0].id}",
         f"undo/?match={match}",
         "start/",
         "sign-off/",
@@ -72,6 +73,18 @@ def test_accepting_a_stale_page_matches_none_of_it(desk, one, visit):
     )
     assert "is matched already" in Page(client, response).text
     assert desk.bank.unmatched() == [line]
+
+
+def test_accepting_twice_matches_once_and_a_rule_is_shown_before_it_is_deleted(desk, one, visit):
+    page = visit(f"{one}change/")
+    offer = next(e for e in page.tree.iter("button") if e.get("name") == "accept").get("value")
+    sent = {"accept": offer, "key": page.tree.find(".//input[@name='key']").get("value")}
+    for told in ("1 match made.", "This form was already sent"):
+        assert told in Page(page.client, page.client.post(page.url, sent, follow=True)).text
+    form = visit(f"{one}rules/").follow("Delete")
+    assert ("The description contains FEE" in form.text, len(desk.bank.rules())) == (True, 1)
+    assert "The rule that suggested fees for “FEE” is deleted." in form.submit().text
+    assert not desk.bank.rules()
 
 
 def test_accept_all_leaves_what_only_an_amount_speaks_for(desk, visit):

@@ -20,6 +20,8 @@ from ..widgets import cells, figures
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.screens import Screen
 
+_MOST_TOLD = 6
+
 
 class Money:
     def __init__(self, screen: Screen, saga: Saga, steps: Sequence[SagaStep]) -> None:
@@ -64,23 +66,39 @@ class Money:
         undone = {transfer.reverses_id for transfer in self._later.values()}
         return bool(self._posted[step.position]) and undone.issuperset(self._posted[step.position])
 
-    def whereabouts(self) -> Table:
+    def _moved(self) -> list[tuple[Account, Asset, int]]:
         """What the saga's transfers, their reversals and their refunds come to."""
         rows, seqs = self._screen.rows, [transfer.seq for transfer in self._later.values()]
         sums = rows(JournalLine).filter(transfer__in=seqs).order_by().values_list("account", "asset")
         moved = sorted((amount, *ids) for *ids, amount in sums.annotate(net=AmountSum("amount")) if amount)
         accounts = rows(Account).in_bulk([account for _amount, account, _asset in moved])
         assets = {asset.id: asset for (alias, _code), asset in self._assets.items() if alias == self._home}
+        return [(accounts[account], assets[asset], amount) for amount, account, asset in moved]
+
+    def in_words(self) -> str:
+        parts = [
+            (_("%(account)s has given %(amount)s") if amount < 0 else _("%(account)s has got %(amount)s"))
+            % {"account": account.code, "amount": figures.coded(abs(amount), asset)}
+            for account, asset, amount in self._moved()
+        ]
+        if parts:
+            return _("In this ledger, %s.") % ", ".join(
+                parts[:_MOST_TOLD] + ["…"] * (len(parts) > _MOST_TOLD)
+            )
+        return _("All that it moved in this ledger has gone back.") if self._later else ""
+
+    def whereabouts(self) -> Table:
         columns = [
             Column(_("Account"), "wide"),
             Column(_("Has given"), "figure"),
             Column(_("Has got"), "figure"),
         ]
         table = Table([*columns, Column(_("Asset"), "unit")], title=_("Where the money is now"))
-        table.empty = _("All that it moved has gone back.") if seqs else _("It has moved no money.")
-        for amount, account, asset in moved:
-            name = self._screen.links.named_account(accounts[account])
-            table.add(name, *cells.sides(amount, assets[asset]), cells.text(assets[asset].code))
+        table.empty = _("All that it moved has gone back.") if self._later else _("It has moved no money.")
+        for account, asset, amount in self._moved():
+            table.add(
+                self._screen.links.named_account(account), *cells.sides(amount, asset), cells.text(asset.code)
+            )
         if any(not is_ledger_step(step.name) or self._alias_of(step) != self._home for step in self._steps):
             table.mark = cells.text(_("In this ledger. A step may also have acted elsewhere."), "note")
         return table

@@ -8,10 +8,11 @@ from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from ...admin.sagas.saga_money import Money
 from ...admin.widgets import fields
 from ...admin.widgets.form_screens import FormScreen
 from ...core.errors import Contention, LedgerError, LedgerUnavailable, OutcomeUnknown
-from ...models import Saga
+from ...models import Saga, SagaStep
 from .. import decisions
 from ..models import Status
 from ..permissions import APPROVE
@@ -66,7 +67,10 @@ class Approve(Deciding):
             )
             level = messages.SUCCESS if saga.status == meant else messages.WARNING
             url = self.links.url("saga_change", saga.id)
-            words = format_html('{} <a href="{}">{}</a>', gettext("Approved."), url, outcome_of(saga))
+            moved = Money(self, saga, list(self.rows(SagaStep).filter(saga=saga))).in_words()
+            words = format_html(
+                '{} <a href="{}">{}</a> {}', gettext("Approved."), url, outcome_of(saga), moved
+            )
             return self.done(words, level=level)
         if decided.status == Status.EXECUTED:
             return self._carried_out(partly=bool(decided.history[-1].reason))

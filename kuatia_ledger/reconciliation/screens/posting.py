@@ -4,18 +4,18 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.utils.functional import cached_property
-from django.utils.html import format_html
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
 from ...admin.widgets import cells, fields
-from ...admin.widgets.cells import Cell, Column, Table
+from ...admin.widgets.cells import Column, Table
 from ...core import limits
 from ...models import JournalLine
 from .. import commands
+from ..models import PostingRule
 from ..operations import posting
 from ..permissions import RECONCILE
 from .base import BankForm, ids_in
@@ -97,27 +97,49 @@ class Rules(BankForm):
         table = Table([Column(_("The description contains"), "wide"), Column(_("Account")), Column("")])
         table.empty = _("A rule suggests the account for a line that the books lack, such as a fee.")
         for rule in self.bank.rules():
-            button = format_html(
-                '<button class="btn plain" name="delete" value="{}">{}</button>', str(rule.id), _("Delete")
-            )
+            delete = cells.text(_("Delete")).to(self.url("delete_rule", rule=rule.id))
             table.add(
                 cells.text(rule.contains),
                 self.links.account(rule.account),
-                Cell(button if self.may(RECONCILE) else ""),
+                delete if self.may(RECONCILE) else cells.text(""),
             )
         return {"table": table}
 
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         if not self.may(RECONCILE):
             raise PermissionDenied
-        for id in ids_in(request.POST.getlist("delete")):
-            self.perform(self.bank.delete_rule, id)
-            return self.done(gettext("The rule is deleted."))
         return super().post(request, **kwargs)
 
     def act(self, form: RuleForm) -> HttpResponseBase:
         self.perform(self.bank.save_rule, form.cleaned_data["phrase"], form.cleaned_data["account"])
         return self.done(gettext("The rule is saved."))
+
+    def back(self) -> str:
+        return self.url("rules")
+
+
+class DeleteRule(BankForm):
+    title = submit = _("Delete the rule")
+    previews = False
+    explanation = _("Nothing that was posted by it changes, and you can save it again.")
+
+    @cached_property
+    def rule(self) -> PostingRule:
+        wanted = ids_in(self.request.GET.getlist("rule"))
+        for rule in self.bank.rules():
+            if rule.id in wanted:
+                return rule
+        raise Http404
+
+    def content(self) -> dict[str, Any]:
+        phrase, account = cells.text(self.rule.contains), self.links.account(self.rule.account)
+        return {"facts": [(_("The description contains"), phrase), (_("Account"), account)]}
+
+    def act(self, form: fields.LedgerForm) -> HttpResponseBase:
+        words = gettext("The rule that suggested %(account)s for “%(phrase)s” is deleted.")
+        words %= {"account": self.rule.account.code, "phrase": self.rule.contains}
+        self.perform(self.bank.delete_rule, self.rule.id)
+        return self.done(words)
 
     def back(self) -> str:
         return self.url("rules")

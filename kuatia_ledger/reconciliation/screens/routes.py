@@ -32,6 +32,7 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("<id>/post/", "post", posting.PostLine),
         Route("<id>/fees/", "fees", fees.PostFees),
         Route("<id>/rules/", "rules", posting.Rules),
+        Route("<id>/delete-rule/", "delete_rule", posting.DeleteRule),
         Route("<id>/matches/", "matches", matches.MatchList),
         Route("<id>/undo/", "undo", matches.Undo),
         Route("<id>/report/", "report", proof.ReportPage),

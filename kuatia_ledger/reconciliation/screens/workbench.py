@@ -3,23 +3,22 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponseBase, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
 from ... import permissions
 from ...admin.tasks import capped
-from ...admin.widgets import figures, paging, refusals
+from ...admin.widgets import figures, paging
 from ...admin.widgets.cells import Cell
-from ...core.errors import LedgerError
+from ...admin.widgets.fields import LedgerForm
 from ..models import StatementLine
 from ..operations import balances, payouts
 from ..operations.suggesting import Suggestion
 from ..permissions import RECONCILE
 from . import tasks
-from .base import BankScreen, ids_in, joined
+from .base import BankForm, ids_in, joined
 from .fees import payout_in_words
 
 _MOST_PAYOUTS = 5
@@ -57,7 +56,9 @@ class Pair(NamedTuple):
     post_url: str
 
 
-class Workbench(BankScreen):
+class Workbench(BankForm):
+    permission = permissions.VIEW
+    previews = False
     view = "change"
     template = "reconciliation/workbench.html"
 
@@ -120,13 +121,14 @@ class Workbench(BankScreen):
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         if not self.may(RECONCILE):
             raise PermissionDenied
-        try:
-            count = self.perform(self.bank.auto_match) if "auto" in request.POST else self._accept()
-        except LedgerError as refusal:
-            messages.error(request, refusals.in_words(refusal))
-        else:
-            messages.success(request, ngettext("%s match made.", "%s matches made.", count) % count)
-        return HttpResponseRedirect(request.get_full_path())
+        return super().post(request, **kwargs)
+
+    def act(self, form: LedgerForm) -> HttpResponseBase:
+        count = self.perform(self.bank.auto_match) if "auto" in self.request.POST else self._accept()
+        return self.done(ngettext("%s match made.", "%s matches made.", count) % count)
+
+    def back(self) -> str:
+        return self.request.get_full_path()
 
     def _accept(self) -> int:
         """Exactly what the page showed, whatever would be suggested by now, and all of it or none."""
