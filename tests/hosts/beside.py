@@ -154,7 +154,8 @@ def use_rates(books, client):
     books.ledger.deposit("export", "EUR", 10_00, external="bank")
     for rate, earnings in (("1.25", 12_50), ("1.5", 15_00)):
         Rates().set("EUR", "USD", rate)
-        assert Rates().balance_sheet("USD", leave_out=others).earnings == earnings
+        rows = Rates().trial_balance("USD", leave_out=others).rows
+        assert [row.credit for row in rows if row.account.code == "export"] == [earnings]
         assert client.get("/api/rates/look-up/?base=EUR&quote=USD").json()["rate"] == rate
     assert b"1 EUR = 1.5 USD" in client.get("/admin/kuatia_ledger_rates/quote/").content
 
