@@ -51,11 +51,11 @@ class TrialBalance(Report):
 
     def _abridged(self, accounts: QuerySet[Account]) -> list[reports.TrialBalance]:
         """As `trials`, but of an account that the page only adds up, nothing is loaded except its place."""
-        store, by_asset = store_for(self.using), defaultdict(list)
+        store, by_asset = store_for(self.using), defaultdict[int, list[tuple[int, int]]](list)
         sums = totals.totals(store, accounts, days.last_instant(self.chosen["at"]))
         places = {id: folded.split(":") for id, folded in accounts.values_list("id", "folded")}
-        for (account, asset), balance in sorted(sums.items(), key=lambda item: places[item[0][0]]):
-            by_asset[asset] += [(account, balance)] if balance else []
+        for (account, held), balance in sorted(sums.items(), key=lambda item: places[item[0][0]]):
+            by_asset[held] += [(account, balance)] if balance else []
         trials = []
         for asset in (asset for asset in fields.assets_of(self.ledger) if by_asset[asset.id]):
             listed = self.rows(Account).in_bulk([id for id, _ in by_asset[asset.id][: trees.MOST_ROWS]])
