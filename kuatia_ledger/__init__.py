@@ -19,7 +19,7 @@ from .core.splits import UpTo
 from .core.state import Balance
 
 if TYPE_CHECKING:
-    from .ledger import Block, Ledger, Proposal, Upkeep, rule
+    from .ledger import Block, ErasurePlan, Ledger, Proposal, Upkeep, rule
 
 __all__ = [
     "ISSUANCE",
@@ -30,6 +30,7 @@ __all__ = [
     "DetailArguments",
     "Details",
     "Envelope",
+    "ErasurePlan",
     "Expect",
     "Flags",
     "HoldStatus",
@@ -58,6 +59,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # These need the models, and Django imports this package before they can be loaded.
-    if name in ("Block", "Ledger", "Proposal", "Upkeep", "rule"):
+    if name in ("Block", "ErasurePlan", "Ledger", "Proposal", "Upkeep", "rule"):
         return getattr(import_module(".ledger", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -77,6 +77,7 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "ORGANISATION": (lambda given: isinstance(given, str), "a name, as text"),
     "USER_FLAGS": (_names_user_flags, 'in the form {"USER_0": "Wallet"}'),
     "API_ACCOUNTS": (_is_function, "a function, or the dotted path to one"),
+    "ACTOR": (_is_function, "a function, or the dotted path to one"),
     "RULES": (_lists_rules, "a list of dotted paths to functions, none of them async"),
     "TUNED_POSTGRESQL": (lambda given: isinstance(given, bool), "True or False"),
     "GATHER_LIMIT": (_is_count, "a whole number, and not negative"),

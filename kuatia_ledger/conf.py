@@ -8,6 +8,7 @@ from typing import Any
 
 from django.apps import AppConfig, apps
 from django.conf import settings
+from django.utils.module_loading import import_string
 
 DEFAULTS: dict[str, Any] = {
     "TIME_ZONE": None,
@@ -15,6 +16,7 @@ DEFAULTS: dict[str, Any] = {
     "ORGANISATION": "",
     "USER_FLAGS": {},
     "API_ACCOUNTS": None,
+    "ACTOR": None,
     "RULES": (),
     "TUNED_POSTGRESQL": True,
     "GATHER_LIMIT": 10_000,
@@ -40,6 +42,14 @@ _LOOKED_UP = vars(settings)
 def setting(name: str) -> Any:
     given = _LOOKED_UP.get("KUATIA_LEDGER") or getattr(settings, "KUATIA_LEDGER", DEFAULTS)
     return given.get(name, DEFAULTS[name])
+
+
+def actor_of_user(user: Any) -> object:
+    """The text that is stored for a user: their username, unless `ACTOR` has a function or its dotted path."""
+    given = setting("ACTOR")
+    if given is None:
+        return user.get_username()
+    return (import_string(given) if isinstance(given, str) else given)(user)
 
 
 def optional_apps() -> list[AppConfig]:

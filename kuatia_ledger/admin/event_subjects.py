@@ -50,6 +50,7 @@ _SUBJECTS = {
     "hold": Subject("hold", "hold_change", _holds),
     "saga": Subject("saga", "saga_change", _sagas),
     "reservation": Subject("reservation", "", _reservations),
+    "erasure": Subject("erasure", "erasure_change"),
     "closing": Subject("transfer", "transfer_change", _transfers),
 }
 

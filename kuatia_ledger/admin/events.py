@@ -27,6 +27,7 @@ _SUBJECTS = {
     "closing": _("Closing entries"),
     "asset": _("Assets"),
     "book": _("Books"),
+    "erasure": _("Erasures"),
 }
 
 

@@ -3,8 +3,8 @@
 from django.contrib.admin import AdminSite
 from django.db.models import Model
 
-from ..models import Account, Asset, Book, Event, Hold, PeriodChange, Saga, Transfer
-from . import assets, books, events, extensions, holds, periods
+from ..models import Account, Asset, Book, Erasure, Event, Hold, PeriodChange, Saga, Transfer
+from . import assets, books, erasures, events, extensions, holds, periods
 from .accounts import account_forms, account_list, account_pages, chart_import, chart_of_accounts, lifecycle
 from .extensions import Route
 from .journal import (
@@ -80,6 +80,11 @@ ROUTES: dict[type[Model], list[Route]] = {
         Route("reopen/", "reopen", periods.ReopenPeriod),
     ],
     Event: [Route("", "changelist", events.EventList), Route("<id>/change/", "change", events.EventPage)],
+    Erasure: [
+        Route("", "changelist", erasures.ErasureList),
+        Route("erase/", "erase", erasures.Erase),
+        Route("<id>/change/", "change", erasures.ErasurePage),
+    ],
     Asset: [
         Route("", "changelist", assets.AssetList),
         Route("add/", "add", assets.NewAsset),

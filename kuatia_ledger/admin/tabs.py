@@ -16,6 +16,7 @@ _BEFORE_THE_APPS = (
     Tab("holds", _("Holds"), "hold_changelist", menu="operations"),
     Tab("sagas", _("Sagas"), "saga_changelist", menu="operations"),
     Tab("events", _("Events"), "event_changelist", menu="operations"),
+    Tab("erasures", _("Erasures"), "erasure_changelist", menu="operations"),
     Tab("assets", _("Assets"), "asset_changelist", menu="setup"),
     Tab("books", _("Books"), "book_changelist", menu="setup"),
 )

@@ -6,6 +6,7 @@ from . import extensions
 from .resources.accounts import Accounts
 from .resources.assets import Assets
 from .resources.books import Books
+from .resources.erasures import Erasures
 from .resources.events import Events
 from .resources.health import Health
 from .resources.holds import Holds
@@ -28,6 +29,7 @@ for resource in (
     Postings,
     Events,
     Periods,
+    Erasures,
     Reports,
 ):
     router.register(f"{resource.noun}s", resource, resource.noun)

@@ -22,7 +22,13 @@ class ApprovalsConfig(AppConfig):
         )
         checks.register(conf.check_rules)
         checks.register(conf.check_accounts, checks.Tags.database)
-        sql.register(self.label, _guards(self.label), sql.functions(self.name, "guards.sql"))
+        texts = [
+            sql.Erasable(
+                self.get_model("Request"), ("actor", "key", "file"), ("arguments", "effect_json", "summary")
+            ),
+            sql.Erasable(self.get_model("Decision"), ("actor", "reason")),
+        ]
+        sql.register(self.label, _guards(self.label), sql.functions(self.name, "guards.sql"), texts)
 
 
 def _guards(label: str) -> Iterator[sql.Trigger]:

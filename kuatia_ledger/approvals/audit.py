@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from django.db.models import Q
+
 from ..audit import Problem
 from ..audit.scan import Problems, Scan, divisible
-from ..models import Event, Saga
-from ..store import Store
+from ..models import Erasure, Event, Saga
+from ..store import Store, erased
 from . import decisions, execution, filing, products
 from .models import FINAL, Request, Verb
 from .products import Made
@@ -45,7 +47,11 @@ def _check_requests(told: dict[int, Told], store: Store, ids: Sequence[int]) -> 
 
 def _faults(store: Store, request: Request, told: Told) -> Iterator[str]:
     made, history = [Made(row.kind, row.ref) for row in request.products.all()], request.history
-    if told[:1] != [("requested", filing.facts_of(request))]:
+    facts = filing.facts_of(request)
+    if told and told[0][1] != facts and erased.has(store, Request, request.id):
+        # The record of its erasure has taken the place of its terms.
+        facts["terms"] = told[0][1].get("terms")
+    if told[:1] != [("requested", facts)]:
         yield "is not as its event says"
     if told[1:] != [(decision.verb, decisions.facts_of(decision, made)) for decision in history]:
         yield "has other decisions or products than its events say"
@@ -69,7 +75,14 @@ def _bears_out(store: Store, request: Request, made: list[Made]) -> bool:
         named = [change.facts.get("saga") for change in request.effect.changes]
         return named == [made[0].ref] and store.rows(Saga).filter(id=int(made[0].ref)).exists()
     found = products.read(store, made, any("expires_at" in one.facts for one in request.effect.changes))
-    return len(found) == len(made) and execution.agree(request, list(found.values()))
+    if len(found) == len(made) and execution.agree(request, list(found.values())):
+        return True
+    # An erasure reaches the two in different steps. Their own hashes and records vouch for their texts.
+    erasures = store.rows(Erasure).filter(Q(finished_at=None) | Q(finished_at__gte=request.created_at))
+    if len(found) != len(made) or not erasures.exists():
+        return False
+    request.effect = request.effect._replace(changes=[one.without_texts() for one in request.effect.changes])
+    return execution.agree(request, [one.without_texts() for one in found.values()])
 
 
 CHECKS = {CHECK: check_approvals}

@@ -31,7 +31,7 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
     users.require_checker(user)
     asked = store.run(lambda: _found(store, request))
     if (command := registry.named(asked.write)) and command.then:
-        require_no_transaction(store, "carrying on a saga")
+        require_no_transaction(store, command.commits_as)
 
     def work() -> tuple[Request, Any]:
         # So that two of one maker's requests cannot each be weighed without the other.
@@ -63,7 +63,7 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
         if sequel:
             sequel()
     except (Contention, LedgerUnavailable) as failure:
-        raise OutcomeUnknown("the request is executed, and upkeep will carry its saga on") from failure
+        raise OutcomeUnknown("the request is executed, and upkeep will carry it on") from failure
     return decided
 
 

@@ -10,6 +10,7 @@ from .. import days
 from ..core.accounts import Policy
 from ..core.amounts import format_amount
 from ..core.envelope import Line
+from ..core.erasure import FIELDS
 from ..core.names import fold
 from ..core.reservations import when_of
 from .thresholds import Action, Demand
@@ -18,6 +19,9 @@ HOLD, RESERVATION, SAGA = "hold", "reservation", "saga"
 OPENING, UPDATE, UNFREEZING = "account_opening", "account_update", "unfreezing"
 REOPENING, MARK, ASSET, RATES = "reopening", "closing_mark", "new_asset", "rates"
 
+ERASURE = "erasure"
+
+_TEXTS = (*FIELDS, "frozen_because", "actors")
 LIMITS = ("policy", "floors", "ceilings")
 OPEN_ENDED = "host_steps"
 """The fact that lists a saga's steps of which nobody can tell what they move."""
@@ -36,6 +40,14 @@ class Change(NamedTuple):
         if self.kind == OPENING and after.get("policy") == Policy.NO_OVERDRAFT:
             return bool(after.keys() & {"floors", "ceilings"})
         return bool(after.keys() & LIMITS)
+
+    def without_texts(self) -> "Change":
+        """All of it that no erasure changes."""
+        facts = {name: fact for name, fact in self.facts.items() if name not in _TEXTS}
+        for side in facts.keys() & {"before", "after"}:
+            if settings := {name: one for name, one in facts.pop(side).items() if name not in _TEXTS}:
+                facts[side] = settings
+        return Change(self.kind, [line._replace(memo="") for line in self.lines], facts)
 
 
 def change(kind: str, lines: Sequence[Line] = (), /, **facts: Any) -> Change:
@@ -107,6 +119,12 @@ class Effect(NamedTuple):
             if change.sets_limits or change.kind == UNFREEZING:
                 action = Action.CHANGE_LIMITS if change.sets_limits else Action.UNFREEZE
                 yield Demand(action, frozenset([fold(change.facts["account"])]))
+            elif change.kind == ERASURE:
+                # A transfer or an actor can stand on any account.
+                anywhere = change.facts.keys() & {"transfers", "actors"}
+                yield Demand(
+                    Action.ERASE, None if anywhere else frozenset(map(fold, change.facts["accounts"]))
+                )
             elif change.kind == REOPENING or marks_closed_day(change, closed_through):
                 yield Demand(Action.REOPEN_PERIOD, None)
             elif change.kind == RATES:

@@ -6,6 +6,7 @@ from hashlib import sha256
 
 from .. import days
 from ..core.canonical import milliseconds
+from ..core.erasure import ERASED
 from ..core.errors import IdempotencyConflict
 from ..people import Call, Person, Requirement
 from ..store import Store, feed
@@ -80,6 +81,11 @@ def conflict_with(request: Request) -> IdempotencyConflict:
         key=request.key,
         approval=str(request),
     )
+
+
+def erased_key(digest: str) -> str:
+    """What stands for a request's key once its text is erased, so that the key is still known when it comes again."""
+    return f"{ERASED}:{digest}"
 
 
 def facts_of(request: Request) -> dict[str, object]:

@@ -140,9 +140,10 @@ def _look_up_keys(store: Store, scope: str, call: Call) -> Request | None:
     """
     executed = None
     whole, items = calls.key(call), calls.item_keys(call.arguments)
-    for part in chunks([key for key in (whole, *items) if key]):
+    for part in chunks([key for key in (whole, *items) if key], 450):
         for request in store.run(lambda: _keyed(store, scope, part)):  # noqa: B023
-            if request.key == whole:
+            key = next(key for key in part if request.key in _spellings(scope, [key]))
+            if key == whole:
                 filing.repeated(request, calls.fingerprint(call))
                 if request.status == Status.EXECUTED:
                     # A batch that is not atomic replays by its transfers' keys, and tries the others again.
@@ -150,16 +151,23 @@ def _look_up_keys(store: Store, scope: str, call: Call) -> Request | None:
                     continue
                 raise Waits(store.alias, request)
             conflict = filing.conflict_with(request)
-            conflict.index = items.index(request.key)
+            conflict.index = items.index(key)
             raise conflict
     return executed
 
 
-def _keyed(store: Store, scope: str, given: Any) -> list[Request]:
+def _spellings(scope: str, given: Sequence[str]) -> dict[str, str]:
+    """Each key's digest, under its text and under what an erasure leaves of that."""
+    digests = {key: key_digest(scope, key) for key in given}
+    return digests | {filing.erased_key(digest): digest for digest in digests.values()}
+
+
+def _keyed(store: Store, scope: str, texts: Sequence[str]) -> list[Request]:
+    given = _spellings(scope, texts)
     # Every write with a key asks, and hardly any has a request. The ORM would take longer than the payment.
     if not store.query(_ANY_KEYED.format(", ".join(["%s"] * len(given))), [scope, *given]):
         return []
-    found = {key_digest(scope, str(row.key)): row for row in light(store).filter(scope=scope, key__in=given)}
+    found = {given[str(row.key)]: row for row in light(store).filter(scope=scope, key__in=given)}
     used = keys.find(store, list(found))
     return [
         request

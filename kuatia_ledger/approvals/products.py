@@ -21,6 +21,7 @@ from ..models import (
     Asset,
     ClosingMark,
     Event,
+    Erasure,
     Hold,
     PendingSaga,
     PeriodChange,
@@ -36,6 +37,8 @@ from .effects import Change, Effect, change
 TRANSFER, HOLD, RESERVATION, SAGA = "transfer", "hold", "reservation", "saga"
 VERSION, PERIOD, MARK, ASSET = "account_version", "period", "closing_mark", "asset"
 RATES = "rates"
+
+ERASURE = "erasure"
 
 _INCIDENTAL = (Kind.BOOKKEEPING, Kind.ESCROW, Kind.RETURN)
 _GOING = ("saga.running", "saga.compensating")
@@ -80,6 +83,8 @@ def _made_by(store: Store, effect: Posted | Changed) -> Iterator[Made]:
             )
         case Changed("asset.created", facts):
             yield _latest(ASSET, store.rows(Asset).filter(code=facts["asset"]))
+        case Changed("erasure.started", facts):
+            yield Made(ERASURE, facts["erasure"])
         case Changed("period.reopened"):
             yield _latest(PERIOD, store.rows(PeriodChange))
         case Changed("closing.marked" | "closing.unmarked", facts):
@@ -278,6 +283,12 @@ def _rate(said: Mapping[str, Any]) -> str | None:
     return said["rate"] and f"1 {said['base']} = {said['rate']} {said['quote']}"
 
 
+def _erasures(store: Store, ids: Sequence[str]) -> Found:
+    for row in store.rows(Erasure).filter(id__in=ids):
+        said = {name: getattr(row, name) for name in ("accounts", "transfers", "actors", "keep", "reason")}
+        yield row.id, change(effects.ERASURE, **said)
+
+
 _READERS: dict[str, Callable[[Store, Sequence[str]], Found]] = {
     TRANSFER: _transfers,
     HOLD: _holds,
@@ -287,4 +298,5 @@ _READERS: dict[str, Callable[[Store, Sequence[str]], Found]] = {
     MARK: _marks,
     ASSET: _assets,
     RATES: _rates,
+    ERASURE: _erasures,
 }

@@ -47,6 +47,7 @@ def _described(rule: Rule) -> str:
         Action.TRANSFER: _transfers(rule.given),
         Action.CHANGE_LIMITS: _("changing an account’s limits"),
         Action.UNFREEZE: _("lifting a freeze"),
+        Action.ERASE: _("erasing personal data"),
         Action.REOPEN_PERIOD: _("reopening a period"),
         Action.CHANGE_RATES: _("changing exchange rates"),
     }

@@ -22,6 +22,7 @@ class Action(StrEnum):
     UNFREEZE = "unfreeze"
     REOPEN_PERIOD = "reopen_period"
     CHANGE_RATES = "change_rates"
+    ERASE = "erase"
 
 
 class BadRule(ValueError):

@@ -9,7 +9,7 @@ from ..core.accounts import CLOSED, Policy
 from ..core.canonical import account_hash
 from ..core.names import fold
 from ..models import Account, AccountVersion, AmountSum, JournalLine, Posting
-from ..store import Store, postings
+from ..store import Store, erased, postings
 from ..store.database import chunks
 from .results import Problem
 from .scan import Problems, Scan, divisible
@@ -63,7 +63,7 @@ def _owner_of(store: Store, version: int) -> str:
 def _examine_versions(store: Store, ids: Sequence[int]) -> Problems:
     for row in store.rows(AccountVersion).filter(id__in=ids).select_related("account", "book"):
         name = f"account {row.account.code}"
-        if account_hash(row.as_state()) != row.hash:
+        if account_hash(row.as_state()) != row.hash and not erased.has(store, AccountVersion, row.id):
             yield Problem("versions", name, f"has a version {row.version} that does not match its hash")
         if row.closed and row.version != row.account.version:
             yield Problem("closed", name, f"changed after version {row.version} closed it")
@@ -78,7 +78,8 @@ def _examine_settings(store: Store, ids: Sequence[int]) -> Problems:
         name = f"account {account.code}"
         if numbers.get(account.id) != (1, account.version, account.version):
             yield Problem("versions", name, f"does not have exactly the versions 1 to {account.version}")
-        if not latest.get(account.id) == account.hash == account_hash(account.as_state()):
+        sound = account.hash == account_hash(account.as_state()) or erased.has(store, Account, account.id)
+        if not sound or latest.get(account.id) != account.hash:
             yield Problem("versions", name, f"differs from its version {account.version}")
         if account.folded != fold(account.code):
             yield Problem("versions", name, f"answers to another code, {account.folded!r}")

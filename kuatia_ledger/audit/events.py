@@ -9,7 +9,7 @@ from django.db.models import Max
 from ..core.canonical import GENESIS, event_hash
 from ..models import Consumer, Event
 from ..models.events import transfer_payload
-from ..store import Store
+from ..store import Store, erased
 from .results import Head, Problem
 from .scan import Problems, Scan, divisible
 
@@ -55,13 +55,17 @@ def _examine(store: Store, seqs: Sequence[int]) -> Problems:
     # Each link starts from its predecessor's stored hash, so that one bad row does not condemn all the rest.
     hashes = {seq: _hash_of(store, seq) for seq in {seq - 1 for seq in seqs}.difference(seqs)}
     events = store.rows(Event).filter(seq__in=seqs).order_by("seq")
-    for seq, stored, kind, at, data, *transfer in events.values_list(
-        "seq", "hash", "kind", "at", "data", *_OF_TRANSFER
+    broken = {}
+    for id, seq, stored, kind, at, data, *transfer in events.values_list(
+        "id", "seq", "hash", "kind", "at", "data", *_OF_TRANSFER
     ):
         hashes[seq], previous = stored, hashes.get(seq - 1)
         payload = transfer_payload(*transfer) if transfer[0] else data
         if not stored or (previous and stored != event_hash(previous, seq, kind, at, payload)):
-            yield Problem("chain", f"event {seq}", "does not match its hash")
+            broken[id] = seq
+    excused = erased.among(store, Event, broken)
+    for seq in (seq for id, seq in broken.items() if id not in excused):
+        yield Problem("chain", f"event {seq}", "does not match its hash")
 
 
 def _hash_of(store: Store, seq: int) -> str | None:

@@ -1,6 +1,6 @@
 """Used keys, from both sides: what a key made exists, and what was made under a key is what the key replays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 from uuid import UUID
@@ -8,7 +8,7 @@ from uuid import UUID
 from django.db.models import Model
 
 from ..core.keys import batch_of, key_digest
-from ..models import Account, Hold, IdempotencyKey, PendingSaga, Saga, Transfer
+from ..models import Account, ErasedRow, Hold, IdempotencyKey, PendingSaga, Saga, Transfer
 from ..store import Store, keys
 from ..store.database import chunks
 from .results import Problem
@@ -55,10 +55,13 @@ def new_digests(scan: Scan) -> Iterator[Sequence[str]]:
         yield from chunks([digest for event in scan.news(subject) if (digest := event.payload.get("key"))])
 
 
-def of_transfers(store: Store, transfers: Sequence[Transfer]) -> Problems:
+def of_transfers(store: Store, transfers: Sequence[Transfer], records: Mapping[int, ErasedRow]) -> Problems:
     """A transfer holds its own key. One without a key can hold the digest of its batch's, in its nonce."""
     keyed = {row: key_digest(row.scope, row.key) for row in transfers if row.key is not None}
     batched = {row: digest for row in transfers if (digest := batch_of(bytes(row.nonce)))}
+    for row in transfers:
+        if (record := records.get(row.seq)) and record.key_digest:
+            (batched if row.key is None else keyed)[row] = record.key_digest.hex
     used = results(store, [*keyed.values(), *batched.values()])
     reservations = [id for result in used.values() for id in named(result, PendingSaga)]
     finalized = dict(store.rows(PendingSaga).filter(id__in=reservations).values_list("id", "transfer"))

@@ -8,7 +8,7 @@ from django.db.models import Model
 
 from ..core.reservations import ReservationStatus
 from ..models import Event, Hold, PendingSaga, Saga
-from ..store import Store, terms
+from ..store import Store, erased, terms
 from ..store.database import chunks
 from . import holds, keys, reservations, sagas
 from .increments import Span, apart_from
@@ -140,9 +140,10 @@ def _examine(subject: _Subject, store: Store, event_ids: Sequence[int]) -> Itera
     # The events of release 1.0 have neither `terms` nor `key`.
     told = {int(payload[subject.noun]): payload for payload in payloads if "terms" in payload}
     used = keys.results(store, [payload["key"] for payload in told.values() if payload.get("key")])
+    excused = erased.among(store, subject.model, told if subject.model is not Hold else ())
     for row in store.rows(subject.model).filter(pk__in=list(told)).prefetch_related(*subject.related):
         name, payload = f"{subject.noun} {row.pk}", told[row.pk]
-        if subject.terms(row) != payload["terms"]:
+        if subject.terms(row) != payload["terms"] and row.pk not in excused:
             yield Problem(subject.check, name, "does not have the terms that its first event vouches for")
         if payload.get("key") and used.get(payload["key"], {}).get(subject.noun) != row.pk:
             yield Problem("keys", name, "has a key that would not replay")

@@ -11,7 +11,7 @@ from ..core.names import fold
 from ..core.reservations import ReservationStatus, from_json
 from ..core.state import PostingState
 from ..models import AccountVersion, JournalLine, PendingSaga, Posting, ReservationPayer
-from ..store import Store, postings
+from ..store import Store, erased, postings
 from ..store.database import chunks
 from ..store.postings import Lock
 from . import keys
@@ -83,6 +83,10 @@ def _forgotten_keys(store: Store, requests: dict[PendingSaga, Intent | Envelope]
         for row, request in requests.items()
         # A saga commit that is released gives its key back.
         if request.details.key is not None and not (row.is_saga_commit and row.status == "released")
+    }
+    records = erased.among(store, PendingSaga, [row.id for row in digests])
+    digests |= {
+        row: kept.hex for row in digests if row.id in records and (kept := records[row.id].key_digest)
     }
     used = keys.results(store, list(digests.values()))
     for row, digest in digests.items():

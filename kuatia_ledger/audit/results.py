@@ -59,12 +59,28 @@ class Cycle(NamedTuple):
         return self.run == self.runs
 
 
+class Erased(NamedTuple):
+    """An `Erasure`, by its id, and how many `rows` it has blanked since the head that the audit was given."""
+
+    id: int
+    started_at: datetime
+    rows: int
+    finished: bool
+
+    def __str__(self) -> str:
+        state = "" if self.finished else ", and is under way"
+        return f"erasure {self.id} of {self.started_at:%Y-%m-%d} has blanked {self.rows:,} rows{state}"
+
+
 @dataclass(frozen=True)
 class Verification:
     """One audit, of the ledger as it stood `at` an instant. `truncated` says that not every problem is listed.
 
     The counts are of the rows that it read. An incremental audit read what is new `since` the last clean one, and its
     share of a `cycle`. No row has gone unread since `all_checked_since`. `kept` says whether the result was stored.
+
+    `erased` counts the ledger's erased rows, which are held to their records and no longer to their first hashes.
+    `erasures` lists those since the head that it was given, or without one, since the audit that it went on from.
     """
 
     problems: list[Problem]
@@ -78,6 +94,8 @@ class Verification:
     cycle: Cycle | None = None
     all_checked_since: datetime | None = None
     kept: bool = field(default=False, compare=False)
+    erased: int = 0
+    erasures: list[Erased] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -156,6 +174,10 @@ def _result(data: dict[str, Any] | None) -> Verification | None:
         events=data["events"],
         since=datetime.fromisoformat(data["since"]) if data.get("since") else None,
         kept=True,
+        erased=data.get("erased", 0),
+        erasures=[
+            Erased(id, datetime.fromisoformat(at), *rest) for id, at, *rest in data.get("erasures", ())
+        ],
         **_shared(data),
     )
 

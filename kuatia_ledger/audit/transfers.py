@@ -8,7 +8,7 @@ from django.db.models import F
 from ..core.canonical import transfer_id
 from ..core.envelope import Envelope, Line, net
 from ..models import Posting, Transfer
-from ..store import Store, history
+from ..store import Store, erased, history
 from . import accounts, keys
 from .results import Problem
 from .scan import Problems, Scan, divisible
@@ -51,10 +51,19 @@ def _by_size(page: Sequence[tuple[int, int]]) -> Iterator[list[int]]:
 def _examine(store: Store, seqs: Sequence[int]) -> Problems:
     transfers = list(store.rows(Transfer).filter(seq__in=seqs).select_related("book").order_by("seq"))
     spent = _spent(store, seqs)
-    for transfer, envelope in zip(transfers, history.envelopes(store, transfers), strict=True):
+    envelopes = dict(zip(transfers, history.envelopes(store, transfers), strict=True))
+    other_ids = {
+        row.seq: id for row, envelope in envelopes.items() if (id := transfer_id(envelope)) != row.id
+    }
+    excused = erased.among(store, Transfer, other_ids)
+    for transfer, envelope in envelopes.items():
+        if transfer.seq in other_ids and transfer.seq not in excused:
+            yield Problem(
+                "ids", f"transfer {transfer.id}", f"has rows that hash to {other_ids[transfer.seq]}"
+            )
         for check, message in _faults(transfer, envelope, spent[transfer.seq]):
             yield Problem(check, f"transfer {transfer.id}", message)
-    yield from keys.of_transfers(store, transfers)
+    yield from keys.of_transfers(store, transfers, excused)
 
 
 def _spent(store: Store, seqs: Sequence[int]) -> dict[int, list[Line]]:
@@ -69,8 +78,6 @@ def _spent(store: Store, seqs: Sequence[int]) -> dict[int, list[Line]]:
 
 
 def _faults(transfer: Transfer, envelope: Envelope, spent: Sequence[Line]) -> Iterator[tuple[str, str]]:
-    if (recomputed := transfer_id(envelope)) != transfer.id:
-        yield "ids", f"has rows that hash to {recomputed}"
     if len(spent) != transfer.consumed_count:
         yield "consumption", f"consumed {transfer.consumed_count} postings, but {len(spent)} say so"
     if (len(envelope.creates), len(envelope.lines)) != (transfer.created_count, transfer.line_count):

@@ -20,6 +20,7 @@ from . import (
     accounts,
     caches,
     catalogue,
+    erasures,
     events,
     holds,
     increments,
@@ -35,7 +36,7 @@ from . import (
 )
 from .increments import Increment
 from .jobs import Claim, obstacle, share
-from .results import Head, Place, Problem, Verification
+from .results import Erased, Head, Place, Problem, Verification
 from .scan import LISTED, Check, Problems, Progress, Scan, is_corruption, unreadable
 
 logger = logging.getLogger("kuatia_ledger")
@@ -55,6 +56,7 @@ _CHECKS: dict[str, Check] = {
     "terms": open_work.check_terms,
     "keys": keys.check_results,
     "chain": events.check_chain,
+    "erasures": erasures.check_erasures,
     "consumers": events.check_consumers,
     "assets": catalogue.check_assets,
     "books": catalogue.check_books,
@@ -164,6 +166,7 @@ class _Audit:
         found = _Findings.merged(share(self.store, jobs, len(self._all_checks()), first, other))
         self.notes = found.notes | self.notes
         result = Verification(list(found.problems), found.truncated, self.head, self.at, *self.sizes)
+        result = replace(result, erased=self.erased, erasures=self.erasures)
         if not self.increment:
             return replace(result, all_checked_since=result.at)
         place, cycle = self.increment.place, self.increment.cycle
@@ -201,9 +204,21 @@ class _Audit:
             self.sizes = scan.read["transfers"], scan.read["accounts"], scan.read["events"] + waiting
         else:
             self.sizes = store.rows(Transfer).count(), store.rows(Account).count(), store.rows(Event).count()
+        self.erased, self.erasures = erasures.count(store), self._erasures(found)
         if not found.problems:
             self.notes = dict(increments.marks(store, self.head, self.final, self.increment))
         return found
+
+    def _erasures(self, found: _Findings) -> list[Erased]:
+        try:
+            return erasures.since(
+                self.store, self.given or (self.increment.place.head if self.increment else None)
+            )
+        except Exception as failure:
+            if not is_corruption(failure):
+                raise
+            found.add(unreadable("an event of an erasure", failure), (len(self.checks), 0))
+            return []
 
     def _check(self, scan: Scan) -> _Findings:
         found = _Findings(scan.notes)

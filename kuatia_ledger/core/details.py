@@ -1,7 +1,7 @@
 """What a transfer says about itself, apart from the money."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
@@ -135,12 +135,20 @@ def _refuse_detail(name: str) -> NoReturn:
     raise TypeError(f"unexpected keyword argument {name!r}; {hint}")
 
 
+_user_naming: list[Callable[[Any], object]] = [lambda user: user.get_username()]
+
+
+def name_users_by(function: Callable[[Any], object]) -> None:
+    """The core reads no settings, so the app says how a user becomes a text."""
+    _user_naming[0] = function
+
+
 def actor_of(actor: object) -> str:
     """An actor is kept as text, so that any user model works and deleting a user changes no history."""
     if actor is None:
         return ""
-    username = getattr(actor, "get_username", None)
-    return text(str(username()) if username else actor, "actor", limits.CODE)
+    is_user = hasattr(actor, "get_username")
+    return text(str(_user_naming[0](actor)) if is_user else actor, "actor", limits.CODE)
 
 
 def moment(value: object, field: str) -> date | datetime:

@@ -439,6 +439,18 @@ class SagaStateConflict(LedgerError):
 # Exactly once
 
 
+class UnfinishedWork(LedgerError):
+    """What is to be erased still has a hold, a reservation, a saga or a request for approval that has not ended."""
+
+    code = "unfinished_work"
+
+
+class RowDamaged(LedgerError):
+    """An erasure has stopped at a row that fails the audit. Its earlier steps stand."""
+
+    code = "row_damaged"
+
+
 class IdempotencyConflict(LedgerError):
     """The key was used for another request."""
 

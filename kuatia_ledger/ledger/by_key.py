@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from ..core.details import KeyRef, key_of
+from ..core.envelope import Kind
 from ..core.errors import InvalidValue, OutcomeUnknown, UnknownTransfer
 from ..core.keys import key_digest
 from ..core.receipts import Receipt
@@ -26,7 +27,8 @@ def made_with(store: Store, scope: str, key: str) -> QuerySet[Transfer]:
             id__in=[each.result["transfer"] for each in made if "transfer" in each.result]
         )
     if hold := result.get("hold"):
-        return transfers.filter(hold=hold, scope=scope, key=key, line_count__gt=0)
+        own = Q(scope=scope, key=key) | Q(kind=Kind.ESCROW, key__isnull=False)
+        return transfers.filter(own, hold=hold, line_count__gt=0)
     return transfers.filter(id__in=result.get("transfers") or [id for id in [result.get("transfer")] if id])
 
 

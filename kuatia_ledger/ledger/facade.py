@@ -25,6 +25,7 @@ from ..models import (
     AccountVersion,
     Asset,
     Book,
+    Erasure,
     Event,
     Hold,
     PendingSaga,
@@ -41,6 +42,8 @@ from .chart.accounts import AccountArguments
 from .chart.assets import AssetChanges
 from .chart.books import BookArguments
 from .context import Context
+from .erasure import runs as erasures
+from .erasure.runs import ErasurePlan
 from .gathering import payments
 from .reserved import holds, reservations
 from .sagas import controls, saga_commits
@@ -500,6 +503,41 @@ class Ledger:
     def closed_through(self) -> date | None:
         """The last closed day, or None if no period is closed."""
         return self._run(lambda context: periods.closed_through(context.store))
+
+    # Personal data
+
+    def plan_erasure(
+        self,
+        *,
+        accounts: Iterable[AccountRef] = (),
+        transfers: Iterable[TransferRef] = (),
+        actors: Iterable[object] = (),
+        keep: Iterable[str] = (),
+    ) -> ErasurePlan:
+        """Count the rows that `erase` would change, by kind, and list what it would be refused for. Writes nothing."""
+        store = self._context(accounts).store
+        return store.run(
+            lambda: erasures.plan(store, erasures.asked(store, accounts, transfers, actors, keep))
+        )
+
+    def erase(
+        self,
+        *,
+        accounts: Iterable[AccountRef] = (),
+        transfers: Iterable[TransferRef] = (),
+        actors: Iterable[object] = (),
+        keep: Iterable[str] = (),
+        reason: str = "",
+        actor: object = "",
+    ) -> Erasure:
+        """Erase the texts of these accounts and transfers, and these actors wherever they stand. It cannot be undone.
+
+        Money never changes, and the audit stays clean. `keep` names fields to retain, such as "reference". It works
+        in steps, and after a crash upkeep or the same call carries it on.
+        """
+        context = self._context(accounts)
+        wanted = context.store.run(lambda: erasures.asked(context.store, accounts, transfers, actors, keep))
+        return erasures.finish(context.store, erasures.start(context, wanted, reason, actor))
 
     # Upkeep
 

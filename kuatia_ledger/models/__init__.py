@@ -12,6 +12,7 @@ from .closings import ClosingMark
 from .sagas import PendingSaga, ReservationPayer, Saga, SagaStep
 from .postings import Posting, Turn
 from .events import Consumer, Event
+from .erasures import ErasedRow, Erasure
 from .caches import Activity, Checkpoint, Progress, Summary
 # isort: on
 
@@ -28,6 +29,8 @@ __all__ = [
     "Checkpoint",
     "ClosingMark",
     "Consumer",
+    "ErasedRow",
+    "Erasure",
     "Event",
     "Hold",
     "IdempotencyKey",

@@ -120,7 +120,7 @@ class Person:
         )
         call = Call(command, arguments.pop(command.parameters[0]), arguments)
         if command.then:
-            require_no_transaction(store_for(self.ledger.using), "carrying on a saga")
+            require_no_transaction(store_for(self.ledger.using), command.commits_as)
         return call
 
     def _oversee(self, call: Call) -> Done:

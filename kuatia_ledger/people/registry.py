@@ -1,7 +1,8 @@
 """Every write that the ledger's own screens and routes can make, and with them those of the optional apps."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import chain
 from typing import IO, Any
@@ -17,11 +18,14 @@ from ..core.receipts import Receipt
 from ..files import ImportOptions, ImportResult, chart_of_accounts, importer
 from ..files.posting.stored import KEY_SCOPE
 from ..ledger import Ledger
+from ..ledger.erasure import runs as erasures
 from ..ledger.sagas import controls
 from ..ledger.sagas.runs import Run
-from ..models import Saga
+from ..models import Erasure, Saga
 from ..store import store_for
 from .commands import Command, UnregisteredWrite, exempt
+
+ERASING_SECONDS = 5
 
 
 def commit_each(ledger: Ledger, intents: list[Intent], key: str | None = None) -> list[Receipt | LedgerError]:
@@ -58,6 +62,25 @@ def _drive(ledger: Ledger, saga: Saga) -> Saga:
         return Run(Ledger, store, saga).drive()
 
 
+def erase(
+    ledger: Ledger,
+    accounts: Sequence[str] = (),
+    transfers: Sequence[str] = (),
+    actors: Sequence[str] = (),
+    keep: Sequence[str] = (),
+    reason: str = "",
+) -> Erasure:
+    """An erasure commits as it goes too. `then` works at it for a few seconds, and leaves any rest to upkeep."""
+    context = ledger._context()
+    wanted = context.store.run(lambda: erasures.asked(context.store, accounts, transfers, actors, keep))
+    return erasures.start(context, wanted, reason, "")
+
+
+def _carry_on(ledger: Ledger, erasure: Erasure) -> Erasure:
+    deadline = time.monotonic() + ERASING_SECONDS
+    return erasures.finish(store_for(ledger.using), erasure, lambda: time.monotonic() > deadline)
+
+
 COMMANDS = [
     Command(Ledger.commit, [may.POST], _("Transfer"), repeatable=True),
     Command(Ledger.commit_many, [may.POST], _("Batch"), repeatable=True),
@@ -74,6 +97,7 @@ COMMANDS = [
     Command(Ledger.create_account, [may.MANAGE_ACCOUNTS], _("New account")),
     Command(Ledger.update_account, [], _("Change of limits")),
     Command(import_chart, [may.MANAGE_ACCOUNTS], _("Import of a chart")),
+    Command(erase, [may.ERASE], _("Erasure"), then=_carry_on, commits_as="an erasure"),
     Command(Ledger.unfreeze, [may.FREEZE], _("Unfreezing")),
     Command(Ledger.reopen_period, [may.REOPEN_PERIOD], _("Reopening a period")),
     Command(Ledger.mark_closing, [may.POST], _("Marking a closing entry")),

@@ -19,4 +19,5 @@ class RatesConfig(AppConfig):
         sql.register(
             self.label,
             [*sql.append_only(f"{self.label}_ratechange"), *sql.append_only(f"{self.label}_quote")],
+            erasable=[sql.Erasable(self.get_model("RateChange"), ("actor",))],
         )

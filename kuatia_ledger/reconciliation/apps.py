@@ -27,7 +27,26 @@ class ReconciliationConfig(AppConfig):
             "file_imported imported import_withdrawn lines_withdrawn lines_restored "
             "started matched unmatched signed_off withdrawn",
         )
-        sql.register(self.label, _guards(self.label))
+        sql.register(self.label, _guards(self.label), erasable=list(self._texts()))
+
+    def _texts(self) -> Iterator[sql.Erasable]:
+        model, undoing = self.get_model, ("undone_by", "undone_because")
+        yield sql.Erasable(model("ImportedFile"), ("actor", "name"))
+        yield sql.Erasable(model("Withdrawal"), ("actor", "reason"))
+        yield sql.Erasable(model("OpeningPosition"), ("actor",))
+        yield sql.Erasable(
+            statement := model("ImportedStatement"), ("actor", "name"), changing=["withdrawal_id"]
+        )
+        yield sql.Erasable(
+            model("StatementLine"), ("description", "reference"), key="statement_id", part_of=statement
+        )
+        for name in ("Match", "SignOff"):
+            yield sql.Erasable(
+                model(name),
+                ("actor", *undoing),
+                changing=("undone_at", *undoing),
+                ended=lambda row: row["undone_at"] is not None,
+            )
 
 
 def _guards(label: str) -> Iterator[sql.Trigger]:

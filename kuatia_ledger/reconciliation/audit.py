@@ -12,7 +12,7 @@ from .. import days
 from ..audit import Problem
 from ..audit.scan import Problems, Scan, divisible
 from ..models import Event
-from ..store import Store
+from ..store import Store, erased
 from .models import (
     BankAccount,
     Cause,
@@ -84,6 +84,13 @@ def _problem(row: str, message: str) -> Problem:
 
 
 def _check_records(scan: Scan, context: Context, history: _History) -> Problems:
+    def stated(row: ImportedStatement) -> Facts:
+        facts = storing.facts_of(context, row)
+        if erased.has(context.store, ImportedStatement, row.id):
+            # The record of its erasure vouches for its lines instead.
+            del facts["lines"]
+        return facts
+
     def signed(row: SignOff) -> Facts:
         # Once it is withdrawn, its matches may change.
         return (
@@ -103,7 +110,7 @@ def _check_records(scan: Scan, context: Context, history: _History) -> Problems:
     )
     unmatched = [*told("unmatched"), *(each for facts in withdrawals for each in _undone_by(facts))]
     compared = partial(_compared, scan, history)
-    yield from compared("statement", statements, imported, partial(storing.facts_of, context))
+    yield from compared("statement", statements, imported, stated)
     yield from compared("file", context.rows(ImportedFile), told("file_imported"), records.facts_of)
     yield from compared("withdrawal", context.rows(Withdrawal), withdrawals, withdrawing.facts_of)
     yield from compared("position", context.rows(OpeningPosition), told("started"), opening.facts_of)

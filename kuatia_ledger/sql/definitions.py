@@ -1,10 +1,11 @@
 """What an app wants installed: functions from its `.sql` files, and triggers on its tables."""
 
+import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from hashlib import sha256
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _FUNCTION = re.compile(
     r"^(CREATE OR REPLACE FUNCTION (kuatia_\w+)\(.*?)\$\$(.*?)\$\$;", re.DOTALL | re.MULTILINE
@@ -51,18 +52,63 @@ class Trigger(NamedTuple):
         return f"CREATE OR REPLACE TRIGGER {head} {tail}"
 
 
+class Erasable(NamedTuple):
+    """The columns of a table that a recorded erasure may blank: `texts` whole, and the texts within `documents`."""
+
+    model: Any
+    texts: Sequence[str] = ()
+    documents: Sequence[str] = ()
+    key: str = "id"
+    """The column by which a record names the row."""
+    part_of: Any = None
+    """The model whose record covers this row too. `key` is then the link to that."""
+    changing: Sequence[str] = ()
+    """The columns that the ledger's own work changes, until the row has `ended`."""
+    ended: Callable[[Mapping[str, Any]], bool] = lambda row: False
+    unless: str = "false"
+    """SQL for an ordinary update that changes the texts, which SQLite's guard is to let through."""
+
+    @property
+    def table(self) -> str:
+        return str(self.model._meta.db_table)
+
+    @property
+    def recorded_as(self) -> str:
+        return str((self.part_of or self.model)._meta.db_table)
+
+    @property
+    def function(self) -> Function:
+        """Tells PostgreSQL's guards the same. Their triggers stay as they are, so installing it locks no table."""
+        said = {name: getattr(self, name) for name in ("recorded_as", "key", "texts", "documents")}
+        name = f"{self.table}_texts"
+        header = f"CREATE OR REPLACE FUNCTION {name}() RETURNS jsonb LANGUAGE sql IMMUTABLE AS "
+        return Function(name, header, f"SELECT '{json.dumps(said)}'::jsonb")
+
+
 class Definitions(NamedTuple):
     functions: list[Function]
     triggers: list[Trigger]
+    erasable: Sequence[Erasable] = ()
 
 
 REGISTERED: dict[str, Definitions] = {}
 """By the app's label."""
 
 
-def register(app_label: str, triggers: Iterable[Trigger], functions: Iterable[Function] = ()) -> None:
+def register(
+    app_label: str,
+    triggers: Iterable[Trigger],
+    functions: Iterable[Function] = (),
+    erasable: Sequence[Erasable] = (),
+) -> None:
     """Have `migrate`, `kuatia_verify --reinstall-guards` and the system check cover these. Call it from `ready()`."""
-    REGISTERED[app_label] = Definitions(list(functions), list(triggers))
+    REGISTERED[app_label] = Definitions(
+        [*functions, *(table.function for table in erasable)], list(triggers), erasable
+    )
+
+
+def erasable_tables() -> dict[str, Erasable]:
+    return {table.table: table for app in REGISTERED.values() for table in app.erasable}
 
 
 def functions(package: str, *paths: str) -> list[Function]:

@@ -6,6 +6,9 @@
 CREATE OR REPLACE FUNCTION kuatia_refuse() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT AS $$
 BEGIN
+    IF TG_OP = 'UPDATE' AND kuatia_is_erasure(TG_TABLE_NAME, to_jsonb(OLD), to_jsonb(NEW)) THEN
+        RETURN NEW;
+    END IF;
     RAISE integrity_constraint_violation USING
         MESSAGE = format('%s on %s refused: the ledger''s history is never edited', TG_OP, TG_TABLE_NAME);
 END $$;
@@ -256,6 +259,11 @@ END $$;
 CREATE OR REPLACE FUNCTION kuatia_check_account() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT AS $$
 BEGIN
+    IF NEW.version = OLD.version THEN
+        IF kuatia_is_erasure(TG_TABLE_NAME, to_jsonb(OLD), to_jsonb(NEW)) THEN
+            RETURN NEW;
+        END IF;
+    END IF;
     PERFORM kuatia_require(
         OLD.flags & 2 = 0 AND NEW.version = OLD.version + 1 AND EXISTS (
             SELECT FROM kuatia_ledger_accountversion v

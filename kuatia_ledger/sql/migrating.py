@@ -51,7 +51,9 @@ def install(using: str, *, afresh: bool = False) -> list[str]:
 
 def before_migrate(using: str, apps: Apps, plan: Plan = (), **kwargs: Any) -> None:
     _prepare_to_go_back(using, apps, plan)
-    if connections[using].vendor == "sqlite" and any(migration.app_label == LEDGER for migration, _ in plan):
+    if connections[using].vendor == "sqlite" and any(
+        migration.app_label in REGISTERED for migration, _ in plan
+    ):
         sqlite.remove(connections[using])
 
 

@@ -8,6 +8,7 @@ from .definitions import Trigger, append_only, fixed, never_deleted, never_trunc
 ACCOUNT = "kuatia_ledger_account"
 ASSET = "kuatia_ledger_asset"
 BOOK = "kuatia_ledger_book"
+ERASURE = "kuatia_ledger_erasure"
 EVENT = "kuatia_ledger_event"
 HOLD = "kuatia_ledger_hold"
 KEY = "kuatia_ledger_idempotencykey"
@@ -129,4 +130,19 @@ _OPEN_WORK = [
     fixed(STEP, "id", "saga_id", "position", "name", "input"),
 ]
 
-TRIGGERS = [*_JOURNAL, *_CHART, *_OPEN_WORK]
+_ERASURES = [
+    *never_deleted(ERASURE),
+    fixed(ERASURE, "id", "accounts", "transfers", "keep", "reason", "actor", "started_at"),
+    Trigger(
+        ERASURE,
+        "kuatia_no_revival",
+        "AFTER UPDATE",
+        _when(
+            "OLD.finished_at IS NOT NULL OR NEW.steps < OLD.steps "
+            "OR NEW.finished_at IS NULL AND NEW.actors <> OLD.actors"
+        ),
+    ),
+    *append_only("kuatia_ledger_erasedrow"),
+]
+
+TRIGGERS = [*_JOURNAL, *_CHART, *_OPEN_WORK, *_ERASURES]

@@ -47,13 +47,14 @@ _NUMBER = """
     WHERE e.id = given.id AND e.id BETWEEN %s AND %s"""
 
 
-def emit(database: Database, kind: str, *versions: AccountState, **facts: Any) -> None:
+def emit(database: Database, kind: str, *versions: AccountState, **facts: Any) -> Event:
     """Write an event in the current transaction. Ids and amounts go in as text, which any JSON reader keeps."""
     payload = {"version": 1, **facts}
-    database.insert(Event(kind=kind, at=days.now(), data=payload))
+    event = database.insert(Event(kind=kind, at=days.now(), data=payload))
     if database.watch:
         database.watch.note(Changed(kind, facts, versions))
     _signal(database, kind, payload)
+    return event
 
 
 def announce(database: Database, entry: Entry, directory: Directory) -> Entry:

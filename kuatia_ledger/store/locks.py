@@ -16,6 +16,7 @@ from .database import Database, chunks
 LEDGER = 0
 FEED = -1
 ROLL_UP = -2
+ERASING = -7
 _STRIPES = 127
 _NAMESPACE = "'kuatia_ledger_account'::regclass::oid"
 _ON_SNAPSHOT = "current_setting('transaction_isolation') IN ('repeatable read', 'serializable')"

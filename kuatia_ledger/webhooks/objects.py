@@ -30,7 +30,7 @@ class _Viewer:
     pk = None
     is_authenticated = True
 
-    def get_username(self) -> str:
+    def __str__(self) -> str:
         return "webhooks"
 
     def has_perm(self, name: str) -> bool:

@@ -73,6 +73,7 @@ def furnish(books, said="Rent", tag=""):
     hold = books.hold(ana, "10.00", expires_in=timedelta(days=1), **about)
     saga, paused = ledger.run_saga([Silent()], name=said), ledger.run_saga([Approval(note=said)], name=said)
     ledger.close_period((ledger.closed_through() or date(2019, 1, 1)) + timedelta(days=1), reason=said)
+    erasure = ledger.erase(accounts=[ledger.create_account(f"gone{tag}", name=said)], reason=said, actor=said)
     event = ledger.events(limit=10_000)[-1]
     reading = [
         *(
@@ -86,6 +87,7 @@ def furnish(books, said="Rent", tag=""):
             "asset/",
             "book/",
             "periodchange/",
+            "erasure/",
         ),
         *(f"account/reports/{name}/" for name in ("trial-balance", "balance-sheet", "income-statement")),
         "account/reports/income-statement/?by=month",
@@ -95,7 +97,7 @@ def furnish(books, said="Rent", tag=""):
         f"transfer/?account={ana}&amount=5",
         f"account/{account.id}/change/",
         f"transfer/{paid.transfer_id}/change/",
-        *(f"{row._meta.model_name}/{row.id}/change/" for row in (hold, saga, event, asset, book)),
+        *(f"{row._meta.model_name}/{row.id}/change/" for row in (hold, saga, event, asset, book, erasure)),
     ]
     writing = [
         *("account/add/", "asset/add/", "book/add/", "transfer/add/", "transfer/pay/", "transfer/import/"),
@@ -110,6 +112,6 @@ def furnish(books, said="Rent", tag=""):
         *(f"hold/{hold.id}/{name}/" for name in ("capture", "void")),
         *(f"saga/{saga.id}/{name}/" for name in ("retry", "undo", "dismiss")),
         f"saga/{paused.id}/resume/",
-        *("account/import/", "periodchange/close/", "periodchange/reopen/"),
+        *("account/import/", "periodchange/close/", "periodchange/reopen/", "erasure/erase/"),
     ]
     return reading, writing

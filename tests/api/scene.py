@@ -44,12 +44,14 @@ def build(books):
     ledger.close_period(date(2025, 11, 30), reason="bob's")
     books.open("retained", "drawings", type="equity", policy="system")
     closing = books.pay("retained", "drawings", "1.00").transfer_id
+    erasure = ledger.erase(accounts=["drawings"], reason="bob's")
     shared = (
         _shared(books.usd.id, book.id, saga.id, closing)
         | _webhooks()
         | _reconciliation(books)
         | _approvals()
         | _rates(ledger)
+        | _erasures(erasure)
     )
     calls = [
         shared | _own(books, wallet) | _credits(books, wallet) for wallet in ("wallet:ana", "wallet:bob")
@@ -97,6 +99,16 @@ def _shared(asset, book, saga, closing):
         },
         "POST period-close": Call("periods/close/", (can.CLOSE_PERIOD,), {"through": "2025-12-31"}, "ledger"),
         "POST period-reopen": Call("periods/reopen/", (can.REOPEN_PERIOD,), {"through": None}, "ledger"),
+    }
+
+
+def _erasures(erasure):
+    wanted = {"accounts": ["retained"]}
+    return {
+        "GET erasure-list": Call("erasures/"),
+        "GET erasure-detail": Call(f"erasures/{erasure.id}/", reach="ledger"),
+        "POST erasure-list": Call("erasures/", (can.ERASE,), wanted, "ledger"),
+        "POST erasure-preview": Call("erasures/preview/", (can.ERASE,), wanted, "ledger"),
     }
 
 

@@ -6,6 +6,7 @@ from django.db import connections, transaction
 
 from kuatia_ledger import TransferBuilder, days
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
+from kuatia_ledger.sql import sqlite
 from kuatia_ledger.store.caches import checkpoints
 from tests.books import Books
 
@@ -87,8 +88,13 @@ def tamper(database):
             statements = ("SET CONSTRAINTS ALL IMMEDIATE", role + "replica", *statements, role + "origin")
             statements += ("SET CONSTRAINTS ALL DEFERRED",)
         with transaction.atomic(using=database), connection.cursor() as cursor:
+            if connection.vendor == "sqlite":
+                sqlite.remove(connection)
             for statement in statements:
-                cursor.execute(statement.replace("$", "kuatia_ledger_"))
+                text, given = (statement, None) if isinstance(statement, str) else statement
+                cursor.execute(text.replace("$", "kuatia_ledger_"), given)
                 assert cursor.rowcount, f"no row was changed by {statement}"
+            if connection.vendor == "sqlite":
+                sqlite.install(connection)
 
     return run

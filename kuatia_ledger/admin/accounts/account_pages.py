@@ -113,7 +113,9 @@ class AccountPage(StatementScreen):
         )
         actions += self.offer(permissions.FREEZE, label, url(name, id=account.id), unless=final)
         closing = url("account_close", id=account.id)
-        return actions + self.offer(permissions.CLOSE, pgettext("account", "Close"), closing, "danger", final)
+        actions += self.offer(permissions.CLOSE, pgettext("account", "Close"), closing, "danger", final)
+        erasing = Link(_("Erase personal data"), url("erasure_erase", account=account.code), "danger")
+        return [*actions, erasing] if self.may(permissions.ERASE) else actions
 
     def _tiles(self) -> list[Tile]:
         account, chosen = self.account, self.request.GET["asset"]

@@ -11,7 +11,7 @@ from django.utils.module_loading import import_string
 from rest_framework.request import Request
 
 from ... import permissions
-from ...conf import setting
+from ...conf import actor_of_user, setting
 from ...core.envelope import Kind
 from ...core.errors import LedgerError
 from ...core.names import fold
@@ -37,9 +37,11 @@ class Caller(Person):
         user: Any = request.user
         # Token libraries make users that have an id but no name, or a name but no row.
         id = getattr(user, "pk", None)
-        actor = user.get_username() if hasattr(user, "get_username") else id
-        name = str(actor or id or user)
-        super().__init__(user, Ledger(scope=f"api:{name if id is None else id}", actor=name))
+        named = hasattr(user, "get_username")
+        name = str((named and user.get_username()) or id or user)
+        # The scope does not follow `ACTOR`, or a change of that setting would let old keys pay again.
+        actor = str((named and actor_of_user(user)) or name)
+        super().__init__(user, Ledger(scope=f"api:{name if id is None else id}", actor=actor))
         self.using = self.ledger.using
         self.hidden: set[str] = set()
         """Accounts that this request may touch, though they neither named them nor can see them."""

@@ -33,6 +33,7 @@ _KINDS: dict[str, Words] = {
     effects.UNFREEZING: _("Unfreezing"),
     effects.REOPENING: _("Reopening"),
     effects.MARK: _("Closing mark"),
+    effects.ERASURE: _("Erasure, which cannot be undone"),
     effects.ASSET: _("New asset"),
     effects.RATES: _("Exchange rates"),
 }
@@ -63,6 +64,10 @@ _FACTS: dict[str, Words] = {
     "tries": _("Tries so far"),
     "data": _("Data"),
     effects.OPEN_ENDED: _("Steps whose amounts are unknown"),
+    "accounts": _("Accounts"),
+    "transfers": _("Transfers"),
+    "actors": _("Actors"),
+    "keep": _("Kept"),
     "name": _("Name"),
     "type": _("Type"),
     "policy": _("Policy"),

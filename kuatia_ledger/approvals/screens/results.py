@@ -57,6 +57,8 @@ def _change(screen: Screen, change: Changed) -> Iterator[str]:
             yield _("Every period is now open.")
         case Changed(kind, {"digest": _digest}) if kind.startswith("rate."):
             yield _("The exchange rates were changed.")
+        case Changed("erasure.started", facts):
+            yield linked(_("The erasure was started."), "erasure_change", facts["erasure"])
         case Changed("closing.marked", facts):
             yield linked(_("Marked as a closing entry."), "transfer_change", facts["transfer"])
         case Changed("closing.unmarked", facts):

@@ -14,6 +14,7 @@ from typing import NamedTuple, get_args
 from django.db.models import Max, QuerySet
 
 from ... import days
+from ...core.erasure import unless_erased
 from ...core.names import fold
 from ...ledger import Ledger
 from ...models import JournalLine, Transfer
@@ -132,7 +133,10 @@ class OtherDates:
         for (day,) in db.execute("SELECT DISTINCT day FROM unmatched").fetchall():
             for first, lines in stored.with_lines(self._on(day)):
                 said = [wording(first.description)]
-                if not first.description or db.execute("SELECT 1 FROM texts WHERE text = ?", said).fetchone():
+                if (
+                    not unless_erased(first.description)
+                    or db.execute("SELECT 1 FROM texts WHERE text = ?", said).fetchone()
+                ):
                     shapes = ([self._shape(day, line)] for line in lines)
                     db.executemany("UPDATE unmatched SET times = times - 1 WHERE shape = ?", shapes)
         return not db.execute("SELECT 1 FROM unmatched WHERE times > 0").fetchone()

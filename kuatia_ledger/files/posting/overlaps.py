@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from ...core.erasure import unless_erased
 from ...core.names import fold
 from ...ledger import Ledger
 from ...models import Transfer
@@ -111,7 +112,7 @@ class Overlaps:
             memos = [wording(line.memo) for line in piece if number and line.memo]
             old = (
                 [wording(line.account) for line in piece],
-                wording(first.description),
+                wording(unless_erased(first.description)),
                 memos,
                 len(pieces) == 1,
             )

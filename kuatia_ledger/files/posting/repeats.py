@@ -2,6 +2,7 @@
 
 from django.db.models import Max
 
+from ...core.erasure import ERASED
 from ...ledger import Ledger
 from ..options import ImportOptions
 from ..problems import MOST_LISTED, Log, Problem
@@ -110,7 +111,11 @@ class Repeats:
             self._notice_reversed(entry, transfer)
         # Release 1.0 did not know where a program keeps its references.
         comparable = entry.reference and (transfer.reference or not self._header.program.name)
-        differs = comparable and wording(entry.reference) != wording(transfer.reference)
+        differs = (
+            comparable
+            and transfer.reference != ERASED
+            and wording(entry.reference) != wording(transfer.reference)
+        )
         if differs and not entry.given_key and len(self._other_references) < MOST_LISTED:
             theirs = f"the reference {transfer.reference!r}" if transfer.reference else "no reference"
             cause = (

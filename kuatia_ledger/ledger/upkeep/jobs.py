@@ -14,6 +14,7 @@ from ...store import Store, feed
 from ...store.caches import rollup, summaries
 from .. import expiry
 from ..context import Context
+from ..erasure import runs as erasures
 from ..saga_transfers import ACTIVE
 from ..sagas import controls, saga_commits
 from . import merging
@@ -30,6 +31,7 @@ def installed() -> dict[str, Job]:
         "holds": Job(_free_holds, expiry.due_holds),
         "merging": Job(merging.merge_untidy, merging.backlog),
         **added,
+        "erasures": Job(_carry_on_erasures, erasures.under_way),
         EVENTS: Job(_number_events, _unnumbered, seconds=0.5, follows=True),
         "checkpoints": Job(_lay_checkpoints, rollup.backlog, follows=True),
         "summaries": Job(_summarise, summaries.backlog, follows=True),
@@ -88,6 +90,16 @@ def _free_holds(step: Step) -> None:
     step.done.holds_freed += step.each(
         "hold", expiry.due_holds(store), lambda id: step.write(partial(expiry.expire_hold, store, id))
     )
+
+
+def _carry_on_erasures(step: Step) -> None:
+    def carry_on(id: int) -> None:
+        erasures.carry_on(step.store, id, step.stopping)
+
+    step.each("erasure", erasures.under_way(step.store), carry_on)
+    if step.cut_short:
+        # One that was cut short is not done with, so the next step starts from the first again.
+        step.place.clear()
 
 
 def _number_events(step: Step) -> None:

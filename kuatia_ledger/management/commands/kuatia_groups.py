@@ -24,6 +24,7 @@ CONTROLLER = (
     permissions.REOPEN_PERIOD,
     permissions.MANAGE_ASSETS_AND_BOOKS,
     permissions.MANAGE_SAGAS,
+    permissions.ERASE,
 )
 # Without `view_ledger`, which would show a customer the whole ledger wherever a host forgot the scope.
 CUSTOMER = (permissions.PAY_AS_CUSTOMER,)

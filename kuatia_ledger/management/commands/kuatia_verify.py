@@ -77,6 +77,9 @@ class Command(LedgerCommand):
 
 
 def _coverage(result: audit.Verification) -> Iterator[str]:
+    if result.erased or result.erasures:
+        yield f"Erased rows, which are checked against the records of their erasures: {result.erased:,}."
+        yield from (f"  {erasure}" for erasure in result.erasures)
     if result.since and result.cycle and result.all_checked_since:
         run, runs, _ = result.cycle
         yield f"They are what is new since {_when(result.since)}, and slice {run} of {runs} of older history."
@@ -89,7 +92,8 @@ def _when(instant: datetime) -> str:
 
 def _reinstall_guards(using: str) -> str:
     if connections[using].vendor != "postgresql":
-        return "SQLite has no guards to install."
+        migrating.install(using)
+        return "Installed SQLite's guards afresh."
     try:
         left_out = migrating.install(using, afresh=True)
     except DatabaseError as error:

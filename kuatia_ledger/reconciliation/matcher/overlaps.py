@@ -6,6 +6,8 @@ from datetime import date, timedelta
 from itertools import accumulate
 from typing import NamedTuple
 
+from ...core.erasure import ERASED
+
 DRIFT = timedelta(days=10)
 """How far a bank may move a line's date between two downloads."""
 PAYOUT = "Paid out as "
@@ -183,6 +185,9 @@ def _pair_up(
     pair(lambda line: line[:3], may_be_reworded)
     pair(lambda line: (*line[:2], line.reference), referenced)
     pair(lambda line: line[:2], may_be_reworded)
+    # An erased line has only its day and its amount to be known by, unless the bank's ids tell the two apart.
+    unnamed = not any(run.lines[place].bank_id for place in places)
+    pair(lambda line: line[:2], lambda old: ERASED in old.line[2:4] and (unnamed or not old.line.bank_id))
     return found
 
 

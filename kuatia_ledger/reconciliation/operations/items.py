@@ -10,6 +10,7 @@ from django.db.models.fields.json import KT
 from django.db.models.functions import Coalesce
 
 from ... import days
+from ...core.erasure import unless_erased
 from ...models import JournalLine
 from ..matcher.items import Item
 from ..models import StatementLine
@@ -30,8 +31,17 @@ def _shared(number: int) -> int:
 
 def of_statement(lines: QuerySet[StatementLine], taken: Any = _FREE) -> Iterator[Item]:
     columns = ("id", "date", "amount", "description", "reference", "batch", "bank_id", "taken")
-    for id, date, amount, *rest in lines.annotate(taken=taken).values_list(*columns).iterator():
-        yield Item(id, _shared(date.toordinal()), _shared(amount), *rest)
+    for id, date, amount, words, reference, *rest in (
+        lines.annotate(taken=taken).values_list(*columns).iterator()
+    ):
+        yield Item(
+            id,
+            _shared(date.toordinal()),
+            _shared(amount),
+            unless_erased(words),
+            unless_erased(reference),
+            *rest,
+        )
 
 
 def of_journal(lines: QuerySet[JournalLine], taken: Any = _FREE) -> Iterator[Item]:
@@ -51,5 +61,5 @@ def of_journal(lines: QuerySet[JournalLine], taken: Any = _FREE) -> Iterator[Ite
     zone = days.zone()
     for id, at, amount, description, memo, reference, named, is_taken in rows.iterator():
         day = _shared(at.astimezone(zone).toordinal())
-        words = sys.intern(description or memo)
-        yield Item(id, day, _shared(-amount), words, reference, str(named or ""), "", is_taken)
+        words = sys.intern(unless_erased(description) or unless_erased(memo))
+        yield Item(id, day, _shared(-amount), words, unless_erased(reference), str(named or ""), "", is_taken)

@@ -1,0 +1,134 @@
+"""The admin, the API, approvals and the command."""
+
+import io
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from kuatia_ledger import audit, permissions
+from kuatia_ledger.models import Erasure
+from kuatia_ledger.people import registry
+from tests.admin.pages import Page
+from tests.api.clients import EVERYTHING, Api
+from tests.approvals.office import Office, held
+from tests.erasure.dumps import places_of
+from tests.erasure.test_erasing import stored_id
+
+pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
+
+
+@pytest.fixture
+def sale(books):
+    books.open("wallet:1", name="zzana")
+    books.deposit("wallet:1", "100.00")
+    return books.pay(
+        "wallet:1", "shop", "10.00", description="zzana", reference="INV-7", actor="zzana@example.com"
+    )
+
+
+def test_the_admin_shows_the_plan_and_asks_for_the_code(ledger, sale, visit):
+    form = visit(f"account/{ledger.account('wallet:1').id}/change/").follow("Erase personal data")
+    plan = form.preview(actors="zzana@example.com", keep=["reference"], reason="Request 12")
+    assert plan.rows == [["Account", "1"], ["Account version", "1"], ["Transfer", "1"]]
+    assert "To confirm, type wallet:1" in plan.text
+
+    mistyped = plan.confirm(code="wallet:2")
+    assert (mistyped.errors, Erasure.objects.count()) == (
+        {"code": "That is not the same, so nothing was erased."},
+        0,
+    )
+    changed = plan.confirm(code="wallet:1", keep=[])
+    assert ("To confirm" in changed.text, Erasure.objects.count()) == (True, 0)
+
+    done = mistyped.confirm(code="wallet:1")
+    assert "Erased the texts of 3 rows." in done.text
+    assert places_of("zzana", ledger.using) == []
+    assert "erased" in (page := visit(f"transfer/{sale.transfer_id}/change/")).text
+    assert "INV-7" in page.text
+    assert [row for row in visit("transfer/", export="csv").csv if "erased" in row]
+    assert visit("erasure/").rows[0][1:] == [
+        "wallet:1 · Actors: 1",
+        "Finished",
+        "3",
+        "controller",
+        "Request 12",
+    ]
+
+
+def test_the_admin_says_why_it_refuses(books, sale, visit, signed_in):
+    hold, form = books.hold("wallet:1", "1.00"), visit("erasure/erase/")
+    assert f"because of hold {hold}" in form.preview(accounts="wallet:1", reason="Asked").errors[""]
+    assert "nobody" in form.preview(accounts="nobody", reason="Asked").errors["accounts"]
+    assert "accounts" in form.preview(reason="Asked").errors
+    assert Page.get(signed_in("accountant"), "erasure/erase/").status == 403
+
+
+def test_the_api_previews_and_erases(ledger, sale, monkeypatch):
+    api, body = Api("officer"), {"accounts": ["wallet:1"], "actors": ["zzana@example.com"]}
+    assert Api("clerk", EVERYTHING - {permissions.ERASE}).post("erasures/", body).status_code == 403
+    plan = api.post("erasures/preview/", body).json()
+
+    monkeypatch.setattr(registry, "ERASING_SECONDS", -1)
+    begun, again = api.post("erasures/", body), api.post("erasures/", body)
+    assert (begun.status_code, begun.json()["finished_at"], again.json()["id"]) == (
+        201,
+        None,
+        begun.json()["id"],
+    )
+    ledger.upkeep()
+    assert api.read(f"erasures/{begun.json()['id']}/")["rows"] == plan["rows"]
+    shown = api.read(f"transfers/{sale.transfer_id}/")
+    assert [shown[name] for name in ("description", "reference", "actor")] == ["erased"] * 3
+
+
+def test_the_api_stores_what_actor_gives_and_its_keys_still_replay(books, ledger, sale, settings):
+    api = Api("clerk")
+    first = api.pay("wallet:1", "shop", "1.00", key="once").json()
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"ACTOR": stored_id}
+    assert api.pay("wallet:1", "shop", "1.00", key="once").json()["id"] == first["id"]
+    assert api.pay("wallet:1", "shop", "1.00").json()["actor"] == f"user:{api.user.pk}"
+
+
+def test_it_waits_for_approval_and_leaves_no_name_in_its_own_request(books, sale, settings, visit):
+    office = Office(books, settings)
+    waiting = held(office.maker.pay("bank", "wallet:1", "200.00", description="zzana"))
+    office.rule({"actions": ["erase"], "accounts": ["wallet"]})
+    body = {"accounts": ["wallet:1"], "actors": ["zzana@example.com"], "reason": "Request 12"}
+    refusal = office.maker.post("erasures/", body).json()
+    assert (refusal["code"], refusal["facts"]["work"]) == (
+        "unfinished_work",
+        [f"request {waiting} for approval"],
+    )
+    office.maker.post(f"approvals/{waiting}/withdraw/")
+
+    request = held(office.maker.post("erasures/", body))
+    assert not Erasure.objects.exists()
+    page = visit(f"../kuatia_ledger_approvals/request/{request}/change/")
+    assert "Actors: zzana@example.com" in page.text
+    assert office.approve(request).json()["status"] == "executed"
+    assert (Erasure.objects.get().finished, places_of("zzana", books.ledger.using)) == (True, [])
+    assert office.problems() == []
+    for id in (waiting, request):
+        assert office.read(id)["id"] == id
+        assert visit(f"../kuatia_ledger_approvals/request/{id}/change/").status == 200
+
+
+def test_the_command_shows_the_plan_and_asks(ledger, sale, monkeypatch):
+    def run(*arguments):
+        call_command(*arguments, stdout=(told := io.StringIO()))
+        return told.getvalue()
+
+    head, erase = (
+        audit.verify().head,
+        ("kuatia_erase", "--account", "wallet:1", "--actor", "zzana@example.com"),
+    )
+    assert "1  transfer" in run(*erase, "--dry-run")
+    monkeypatch.setattr("builtins.input", lambda prompt: "yes")
+    with pytest.raises(CommandError, match="Nothing was erased"):
+        run(*erase)
+    assert not Erasure.objects.exists()
+
+    monkeypatch.setattr("builtins.input", lambda prompt: "erase")
+    assert "has finished" in run(*erase, "--reason", "Request 12")
+    assert places_of("zzana", ledger.using) == []
+    assert f"erasure {Erasure.objects.get()} of" in run("kuatia_verify", "--head", str(head))
