@@ -13,6 +13,7 @@ from . import (
     citus,
     credits,
     currencies,
+    erasure,
     hosts,
     imports,
     mixed,
@@ -117,6 +118,12 @@ def parse(arguments: list[str]) -> Namespace:
     mode = modes.add_parser("currencies", help="the reports in one currency, over a long year")
     mode.set_defaults(main=currencies.main)
     mode.add_argument("--transfers", type=_above(9, int), default=1_000_000, help="(default 1000000)")
+
+    mode = modes.add_parser("erasure", help=erasure.HELP)
+    mode.set_defaults(main=erasure.main)
+    mode.add_argument(
+        "--transfers", type=_above(9, int), default=100_000, help="of the account (default 100000)"
+    )
 
     mode = modes.add_parser("webhooks", help="messages a second to one endpoint, and the sender's memory")
     mode.set_defaults(main=webhooks.main)

@@ -29,6 +29,7 @@ INTERNAL_MODELS = {
     "BookAsset",
     "Checkpoint",
     "Consumer",
+    "ErasedRow",
     "IdempotencyKey",
     "LedgerState",
     "Progress",

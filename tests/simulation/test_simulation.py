@@ -20,6 +20,7 @@ from . import (
     claims,
     closings,
     credits,
+    erasing,
     gathering,
     keeping,
     payments,
@@ -88,6 +89,7 @@ NESTABLE = {
 MOVES = NESTABLE | {
     partial(payments.in_transaction, moves=list(NESTABLE)): 3,
     payments.retry: 6,
+    erasing.erase: 5,
     keeping.jump: 6,
     readings.read_events: 1,
     readings.read_in_transaction: 3,
@@ -113,6 +115,7 @@ IN_THE_OFFICE = {move: weight / 5 for move, weight in WITH_UPKEEP.items()} | {
     reconciliation.import_statement: 3,
     reconciliation.reconcile: 20,
     webhooks.deliver: 1,
+    erasing.erase: 3,
 }
 STRETCHES = (WITH_UPKEEP, MOVES, IN_THE_OFFICE, WITH_UPKEEP, IN_THE_OFFICE)
 STRETCH = 40

@@ -12,10 +12,13 @@ def history():
     """Transfers and account versions, in the order of their commits.
 
     A transaction takes its commit time before it lets go of its locks and before anyone can see its rows, so it
-    sorts ahead of every transaction that waited for it or relied on it.
+    sorts ahead of every transaction that waited for it or relied on it. An erasure writes a transfer's row again,
+    so the time is that of its first line, which has no memo here.
     """
     transfers = _rows("""
-        SELECT pg_xact_commit_timestamp(t.xmin), seq, encode(id, 'hex'), kind, reference, encode(reverses_id, 'hex'),
+        SELECT pg_xact_commit_timestamp(
+                coalesce((SELECT xmin FROM kuatia_ledger_journalline WHERE id = t.seq << 20), t.xmin)),
+            seq, encode(id, 'hex'), kind, reference, encode(reverses_id, 'hex'),
             ARRAY(SELECT ARRAY[a.code, l.amount::text] FROM kuatia_ledger_journalline l
                 JOIN kuatia_ledger_account a ON a.id = l.account_id WHERE l.transfer_seq = t.seq ORDER BY l.id),
             encode(refund_of_id, 'hex')
@@ -33,6 +36,10 @@ def history():
 
 def holds():
     return _rows("SELECT id, reference, status FROM kuatia_ledger_hold")
+
+
+def texts():
+    return _rows("SELECT encode(id, 'hex'), description, actor FROM kuatia_ledger_transfer")
 
 
 def events():

@@ -220,6 +220,19 @@ def upkeep(shared, diary):
         time.sleep(2)
 
 
+def eraser(shared, diary):
+    """Erases a wallet that is in use, a recent transfer or an actor, and notes what must be gone afterwards."""
+    diary.resume()
+    chance, ledger = random.Random(f"{shared.seed}-{os.getpid()}"), Ledger()
+    while shared.running():
+        wanted, field, ids = query(lambda: workload.choose_erasure(chance))
+        with contextlib.suppress(errors.UnfinishedWork):
+            # The verdicts know a transfer by its reference.
+            persist(lambda: ledger.erase(**wanted, keep=["reference", "name"]), Counter())  # noqa: B023
+            diary.write([field, ids])
+        time.sleep(1)
+
+
 def auditor(shared, diary):
     """Audits what is new, while transfers commit out of order around it."""
     diary.resume()

@@ -60,6 +60,7 @@ class Run:
             processes.upkeep,
             processes.watcher,
             processes.auditor,
+            processes.eraser,
             processes.reader,
         )
         self.roles |= {role.__name__: (role,) for role in others}
@@ -139,7 +140,9 @@ class Run:
 
     def _kill_a_worker(self):
         self._replace(
-            self.random.choice(["reader", "upkeep", "sender", "accountant", "auditor", *self.members])
+            self.random.choice(
+                ["reader", "upkeep", "sender", "accountant", "auditor", "eraser", *self.members]
+            )
         )
 
     def _replace(self, name):

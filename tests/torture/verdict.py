@@ -246,6 +246,14 @@ def delivered_in_order(received, wanted):
         yield f"the receiver's {len(received):,} messages are not the {len(wanted):,} events in order"
 
 
+def erasures_stand(done, texts):
+    """What an erasure that was acknowledged had to take is gone."""
+    stored = {id: {"description": description, "actor": actor} for id, description, actor in texts}
+    for field, ids in done:
+        for id in (id for id in ids if stored[id][field] != "erased"):
+            yield f"{id} still has its {field}, though it was erased"
+
+
 def feed_complete(seen, stored):
     if [seq for seq, *_ in seen] != list(range(1, len(seen) + 1)):
         yield "the reader's numbers do not run 1, 2, 3"

@@ -20,6 +20,7 @@ ESCROW_PAYERS = [*WALLETS, *FLOORS]
 REGULARS = [*ESCROW_PAYERS, *CEILINGS]
 # Nothing reserves their funds, so the journal alone says how each draw and fill had to be split.
 GIFTS = ["gift:1", "gift:2"]
+CLERK = "clerk@example.com"
 LIMITED = "limited"
 FLOORS[LIMITED] = -(10**12)
 WITHOUT_FLOOR = {"bank": "asset", "till": "asset", "sales": "income", "retained": "equity"}
@@ -178,6 +179,23 @@ def choose(random, key, last, shared, habit):
     return {"do": name, "key": key, **facts}
 
 
+def choose_erasure(random):
+    """The arguments, and a field that is then to be erased on each of some transfers."""
+    code, recent = (
+        random.choice([*WALLETS, *GIFTS]),
+        Transfer.objects.exclude(description="").order_by("-seq"),
+    )
+    if random.random() < 0.3 or not recent.exists():
+        return {"actors": [CLERK]}, "actor", _ids(Transfer.objects.filter(actor=CLERK).order_by("-seq"), 20)
+    if random.random() < 0.5:
+        return {"transfers": (ids := _ids(recent, 4))}, "description", ids
+    return {"accounts": [code]}, "description", _ids(recent.filter(lines__account__code=code), 20)
+
+
+def _ids(rows, most):
+    return list(rows.values_list("id", flat=True)[:most])
+
+
 def _sum_of(**lines):
     return JournalLine.objects.filter(**lines).aggregate(sum=AmountSum("amount"))["sum"] or 0
 
@@ -222,7 +240,7 @@ def intent_of(operation, index=0, **details):
 def perform(ledger, operation):
     """Returns what the ledger acknowledged. The reference repeats the key, for checks that do not trust keys."""
     key, name = operation["key"], operation["do"]
-    details = {"key": key, "reference": key}
+    details = {"key": key, "reference": key, "description": f"Order {key}", "actor": CLERK}
     match name:
         case "pay" | "withdraw" | "saga_commit" | "close_year" | "draw" | "fill" | "expect":
             receipts = [ledger.commit(intent_of(operation, **details), saga=name == "saga_commit")]
