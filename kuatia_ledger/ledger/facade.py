@@ -537,7 +537,7 @@ class Ledger:
         """
         context = self._context(accounts)
         wanted = context.store.run(lambda: erasures.asked(context.store, accounts, transfers, actors, keep))
-        return erasures.finish(context.store, erasures.start(context, wanted, reason, actor))
+        return erasures.erase(context, wanted, reason, actor)
 
     # Upkeep
 

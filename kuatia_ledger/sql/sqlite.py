@@ -57,7 +57,7 @@ def install(connection: BaseDatabaseWrapper) -> None:
         for erasable in erasable_tables().values() if _RECORDS in tables else ():
             if erasable.table in tables:
                 present = {
-                    column.name for column in introspection.get_table_description(cursor, erasable.table)
+                    row[1] for row in cursor.execute(f"PRAGMA table_info({erasable.table})").fetchall()
                 }
                 cursor.execute(f"DROP TRIGGER IF EXISTS {erasable.table}_texts")
                 if present >= {*erasable.texts, *erasable.documents}:

@@ -6,7 +6,6 @@ from django.db import connections, transaction
 
 from kuatia_ledger import TransferBuilder, days
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
-from kuatia_ledger.sql import sqlite
 from kuatia_ledger.store.caches import checkpoints
 from tests.books import Books
 
@@ -88,13 +87,20 @@ def tamper(database):
             statements = ("SET CONSTRAINTS ALL IMMEDIATE", role + "replica", *statements, role + "origin")
             statements += ("SET CONSTRAINTS ALL DEFERRED",)
         with transaction.atomic(using=database), connection.cursor() as cursor:
-            if connection.vendor == "sqlite":
-                sqlite.remove(connection)
+            listing = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name LIKE '%texts'"
+            guards = cursor.execute(listing).fetchall() if connection.vendor == "sqlite" else []
+            guards = [
+                (name, sql)
+                for name, sql in guards
+                if name.split("_", 2)[2].removesuffix("_texts") in str(statements)
+            ]
+            for name, _ in guards:
+                cursor.execute(f"DROP TRIGGER {name}")
             for statement in statements:
                 text, given = (statement, None) if isinstance(statement, str) else statement
                 cursor.execute(text.replace("$", "kuatia_ledger_"), given)
                 assert cursor.rowcount, f"no row was changed by {statement}"
-            if connection.vendor == "sqlite":
-                sqlite.install(connection)
+            for _, sql in guards:
+                cursor.execute(sql)
 
     return run

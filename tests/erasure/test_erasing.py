@@ -175,6 +175,7 @@ def test_bad_input_erases_nothing(ledger, sale, given, refusal):
     assert not Erasure.objects.exists()
 
 
+@pytest.mark.commits
 def test_a_damaged_row_stops_it_until_the_row_is_restored(ledger, sale, tamper):
     tamper("UPDATE $transfer SET description = 'Forged' WHERE description = 'Ana Silva'")
     with pytest.raises(errors.RowDamaged, match=f"transfer {sale.transfer_id}") as stop:

@@ -170,7 +170,6 @@ WRITES = {
     "finalize": lambda s: s.call("finalize", s.ledger.reserve(s.intent())),
     "release": lambda s: s.call("release", s.ledger.reserve(s.intent())),
     "dismiss_saga": lambda s: stopped_saga(s, "dismiss_saga"),
-    "erase": lambda s: s.call("erase", accounts=[s.payer]),
     "close_period": close_period,
     "reopen_period": lambda s: after(close_period(s)(), s.call("reopen_period")),
     "consolidate": lambda s: after(s.books.deposit(s.payer, "1.00"), s.call("consolidate", s.payer, "USD")),
@@ -192,6 +191,7 @@ SAGAS = {
 
 CHORES = {
     "upkeep": lambda s: after(s.expired_hold(), s.call("upkeep")),
+    "erase": lambda s: s.call("erase", accounts=[s.payer]),
     "recover": lambda s: s.call("recover"),
     "consume": lambda s: s.call("consume", "failures", lambda event: None, limit=1),
     "rebuild_caches": lambda s: audit.rebuild_caches,

@@ -1,4 +1,4 @@
-"""Erasing an account, a transfer or a member of staff. The model's money does not change, so neither may the ledger's."""
+"""Erasing an account, a transfer or a member of staff. It changes no money."""
 
 from kuatia_ledger.credits.models import Grant
 from kuatia_ledger.models import Account, Event, Transfer
@@ -33,7 +33,7 @@ def erase(m):
 
     def expect(model, erasure):
         held = [hold for hold in model.holds.values() if hold.remaining and not model.is_overdue(hold)]
-        require(not (plan.unfinished or any(hold.account in codes for hold in held)), "unfinished_work")
+        require(not (plan.unfinished or any(hold.payer in codes for hold in held)), "unfinished_work")
         if m.overdue() or any(hold.remaining and hold.status != "open" for hold in model.holds.values()):
             model.tolerated.add("unfinished_work")
         for code in renamed:

@@ -224,6 +224,7 @@ class Run:
             if entry["signed"]
         }
         audits = self.diaries["auditor"].entries()
+        erasures = self.diaries["eraser"].entries()
         audited = audit.verify("default", jobs=2)
         floors = workload.FLOORS | dict.fromkeys([*workload.WITHOUT_FLOOR, *model.WITHOUT_FLOOR])
         # The model of credits accounts for the transfers on its own accounts.
@@ -248,6 +249,7 @@ class Run:
         _tally("requests", Counter(map(str, requests.values())))
         print(f"{len(seen):,} events read, {len(samples):,} samples of balances")
         print(f"{len(received):,} webhooks received, {len(signed):,} days signed off")
+        _tally("erasures", Counter(field for field, _ in erasures))
         _tally("audits under way", Counter("incremental" if each else "whole" for each, _ in audits))
         return [
             *self.problems,
@@ -258,6 +260,7 @@ class Run:
             *verdict.holds_and_versions_kept(answers, evidence.holds(), history),
             *verdict.limits_kept(history, floors, workload.CEILINGS),
             *verdict.samples_within_limits(samples, floors, workload.CEILINGS),
+            *verdict.erasures_stand(erasures, evidence.texts()),
             *verdict.feed_complete(seen, evidence.events()),
             *verdict.approvals_kept(answers, requests, host.THRESHOLDS),
             *verdict.allowances_kept(answers, history, workload.LIMITED),

@@ -168,3 +168,9 @@ def test_a_signed_day_that_no_longer_reconciles_is_found(unexplained, stated, pr
 def test_a_webhook_that_is_lost_or_out_of_order_is_found(received):
     assert list(verdict.delivered_in_order([1, 1, 2], [1, 2])) == []
     assert list(verdict.delivered_in_order(received, [1, 2]))
+
+
+def test_a_text_that_outlives_its_erasure_is_found():
+    texts = [("a", "erased", "clerk"), ("b", "Order 1", "erased")]
+    assert list(verdict.erasures_stand([["description", ["a"]], ["actor", ["b"]]], texts)) == []
+    assert list(verdict.erasures_stand([["description", ["a", "b"]]], texts))

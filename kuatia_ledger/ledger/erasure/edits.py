@@ -95,7 +95,7 @@ def _records(
 def damaged(erasure: int, row: str) -> RowDamaged:
     return RowDamaged(
         f"erasure {erasure} has stopped at {row}, which fails the audit; erasing it would destroy the evidence. "
-        "Run kuatia_verify and restore the row, and the erasure will carry on",
+        "Run kuatia_verify, restore the row, and erase again",
         erasure=erasure,
         row=row,
     )

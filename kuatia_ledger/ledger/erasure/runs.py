@@ -73,6 +73,16 @@ def unfinished_work(reach: Reach, *, freed: bool = True) -> list[str]:
     return list(islice(_unfinished_work(reach, freed), _MOST_TOLD)) if reach.accounts or reach.named else []
 
 
+def erase(context: Context, erasure: Erasure, reason: str, actor: object) -> Erasure:
+    """Within the caller's transaction it is one savepoint, so that a refusal leaves nothing half done."""
+    store = context.store
+
+    def work() -> Erasure:
+        return finish(store, start(context, erasure, reason, actor))
+
+    return store.write(work) if store.run(lambda: store.in_callers_transaction) else work()
+
+
 def start(context: Context, erasure: Erasure, reason: str, actor: object) -> Erasure:
     """Put it on record. From then on it will be finished, by whoever gets to it."""
     store, reason, actor = context.store, reason_of(reason), context.acting(actor)
