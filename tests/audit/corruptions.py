@@ -360,6 +360,11 @@ NEED_NEWER_EVENTS = {
 """What only the `terms` and `key` of an event can show. The events of release 1.0 have neither."""
 
 ELSEWHERE = {
+    **{
+        (table, verb): "test_the_audit_finds_a_change_to_the_proof"
+        for table in ("erasure", "erasedrow")
+        for verb in ("UPDATE", "DELETE")
+    },
     ("closingmark", "UPDATE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("closingmark", "DELETE"): "test_a_changed_or_missing_closing_mark_is_named",
     ("summary", "UPDATE"): "test_summaries_are_read_in_place_of_the_lines_and_the_audit_checks_them",

@@ -62,9 +62,7 @@ def test_each_check_names_a_corruption(past, tamper, database):
 @pytest.mark.slow
 @pytest.mark.on("sqlite")
 def test_open_work_of_the_first_release_is_checked_from_its_own_evidence(past, tamper, database):
-    with connections[database].cursor() as cursor:
-        older = "json_remove(data, '$.terms', '$.key')"
-        cursor.execute(f"UPDATE kuatia_ledger_event SET data = {older}, seq = NULL, hash = NULL")
+    tamper("UPDATE $event SET data = json_remove(data, '$.terms', '$.key'), seq = NULL, hash = NULL")
     assert audit.verify().problems == []
     cases = {
         name: case

@@ -98,7 +98,7 @@ def _other_value(field):
         return "%s", ["7" * 32]
     if name == "BooleanField":
         return f"NOT {column}", []
-    return ("%s", ["7"]) if name in ("CharField", "TextField") else (f"coalesce({column}, 0) + 1000", [])
+    return ("%s", ["other"]) if name in ("CharField", "TextField") else (f"coalesce({column}, 0) + 1000", [])
 
 
 @pytest.mark.slow

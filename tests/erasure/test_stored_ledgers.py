@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from kuatia_ledger import approvals, audit
 from kuatia_ledger.approvals.models import Request, Status, having
+from kuatia_ledger.core.erasure import is_step_key
 from kuatia_ledger.models import Account, Hold, PendingSaga, Saga
 from kuatia_ledger.sql.definitions import erasable_tables
 from tests.erasure.dumps import money, places_of
@@ -38,7 +39,9 @@ def _erase_everything(ledger, head):
     assert len(_texts("description", "reason", "key")) > 3
     ledger.erase(accounts=codes, actors=actors)
     assert (money(), audit.verify(head=head).problems) == (before, [])
-    return {text: places for text in texts if (places := places_of(text, ledger.using))}
+    # A name can be part of a code, and the keys of a saga's steps are the ledger's own.
+    own = {text for text in texts if is_step_key("saga", text) or text.lower() in " ".join(codes).lower()}
+    return [(text, places) for text in sorted(texts - own) if (places := places_of(text, ledger.using))]
 
 
 def test_a_ledger_of_release_1_0_is_erased(ledger, database, monkeypatch):
@@ -49,7 +52,7 @@ def test_a_ledger_of_release_1_0_is_erased(ledger, database, monkeypatch):
         ledger.release(reservation)
     for saga in Saga.objects.filter(status__in=Saga.UNFINISHED):
         ledger.resume_saga(saga, {"said": "yes"})
-    assert _erase_everything(ledger, first.HEAD) == {}
+    assert _erase_everything(ledger, first.HEAD) == []
 
 
 def test_a_ledger_of_release_1_1_is_erased(ledger, database, monkeypatch):
@@ -58,4 +61,4 @@ def test_a_ledger_of_release_1_1_is_erased(ledger, database, monkeypatch):
     maker, _ = made.users()
     for request in Request.objects.filter(having(Status.PENDING)):
         approvals.withdraw(request, maker)
-    assert _erase_everything(ledger, second.HEAD) == {}
+    assert _erase_everything(ledger, second.HEAD) == []
