@@ -21,7 +21,7 @@ SIGNATURES = [
     (owner, name, " ".join(parameters.split()))
     for text in PAGES.values()
     for block in re.findall(r"^```text\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-    for owner, name, parameters in re.findall(rf"\b({'|'.join(OWNERS)})\.(\w+)(\([^)]*\))", block)
+    for owner, name, parameters in re.findall(rf"\b({'|'.join(OWNERS)})\.(\w+)(\((?:\(\)|[^)])*\))", block)
 ]
 INTERNAL_MODELS = {
     "Activity",
