@@ -16,6 +16,8 @@ from tests.format1.restoring import restore
 
 pytestmark = [pytest.mark.commits, pytest.mark.slow]
 
+COLUMNS = ("name", "description", "reference", "reason", "memo", "key", "undone_because", "error")
+
 
 def _texts(*names):
     return {
@@ -30,9 +32,7 @@ def _texts(*names):
 def _erase_everything(ledger, head):
     """Returns where each of its texts still stands."""
     before, actors = money(), _texts("actor", "undone_by")
-    texts = actors | _texts(
-        "name", "description", "reference", "reason", "memo", "key", "undone_because", "error"
-    )
+    texts = actors | _texts(*COLUMNS)
     codes = list(Account.objects.order_by("code").values_list("code", flat=True))
     ledger.erase(accounts=codes[-1:])
     assert audit.verify(head=head).problems == []
@@ -41,7 +41,12 @@ def _erase_everything(ledger, head):
     assert (money(), audit.verify(head=head).problems) == (before, [])
     # A name can be part of a code, and the keys of a saga's steps are the ledger's own.
     own = {text for text in texts if is_step_key("saga", text) or text.lower() in " ".join(codes).lower()}
-    return [(text, places) for text in sorted(texts - own) if (places := places_of(text, ledger.using))]
+    assert {text.partition(":")[0] for text in _texts("actor", *COLUMNS) - own} == {"erased"}
+    # A key such as "refund" is also a word of the ledger's, so it is looked for as JSON would hold a key.
+    sought = [
+        f'"key": "{text}"' if text.isalpha() and text.islower() else text for text in sorted(texts - own)
+    ]
+    return [(text, places) for text in sought if (places := places_of(text, ledger.using))]
 
 
 def test_a_ledger_of_release_1_0_is_erased(ledger, database, monkeypatch):
