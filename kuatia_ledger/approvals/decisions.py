@@ -30,8 +30,8 @@ def approve(request: Request | int, user: Any, *, reason: str = "", using: str |
     store, reason = store_for(using), reason_of(reason)
     users.require_checker(user)
     asked = store.run(lambda: _found(store, request))
-    if (command := registry.named(asked.write)) and command.then:
-        require_no_transaction(store, command.commits_as)
+    if (command := registry.named(asked.write)) and command.then and not command.nests:
+        require_no_transaction(store, "carrying on a saga")
 
     def work() -> tuple[Request, Any]:
         # So that two of one maker's requests cannot each be weighed without the other.

@@ -37,8 +37,8 @@ class Command:
     """The arguments for rows that it concerns though its effects do not name them, each with the kind of row."""
     then: Callable[[Ledger, Any], Any] | None = None
     """Carries on from the result once that has committed, in transactions of its own."""
-    commits_as: str = "carrying on a saga"
-    """What `then` does, for the refusal to do it within a transaction."""
+    nests: bool = False
+    """Whether `then` can also run within the caller's transaction, as an erasure can and a saga cannot."""
 
     @property
     def name(self) -> str:

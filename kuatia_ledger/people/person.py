@@ -119,8 +119,8 @@ class Person:
             dict(zip(command.parameters, (subject, *given) if subject else given, strict=False)) | named
         )
         call = Call(command, arguments.pop(command.parameters[0]), arguments)
-        if command.then:
-            require_no_transaction(store_for(self.ledger.using), command.commits_as)
+        if command.then and not command.nests:
+            require_no_transaction(store_for(self.ledger.using), "carrying on a saga")
         return call
 
     def _oversee(self, call: Call) -> Done:

@@ -97,7 +97,7 @@ COMMANDS = [
     Command(Ledger.create_account, [may.MANAGE_ACCOUNTS], _("New account")),
     Command(Ledger.update_account, [], _("Change of limits")),
     Command(import_chart, [may.MANAGE_ACCOUNTS], _("Import of a chart")),
-    Command(erase, [may.ERASE], _("Erasure"), then=_carry_on, commits_as="an erasure"),
+    Command(erase, [may.ERASE], _("Erasure"), then=_carry_on, nests=True),
     Command(Ledger.unfreeze, [may.FREEZE], _("Unfreezing")),
     Command(Ledger.reopen_period, [may.REOPEN_PERIOD], _("Reopening a period")),
     Command(Ledger.mark_closing, [may.POST], _("Marking a closing entry")),
