@@ -108,10 +108,11 @@ def start(context: Context, erasure: Erasure, reason: str, actor: object) -> Era
 
 def finish(store: Store, erasure: Erasure, stopping: Callable[[], bool] = lambda: False) -> Erasure:
     """For whoever started it, who must not be told that nothing happened."""
+    nested = store.connection.in_atomic_block
     try:
-        found = carry_on(store, erasure.id, stopping, tries=_TRIES)
+        found = carry_on(store, erasure.id, stopping, tries=1 if nested else _TRIES)
     except (Contention, LedgerUnavailable, OutcomeUnknown) as failure:
-        if store.has_lost_callers_transaction or store.in_callers_transaction:
+        if nested:
             raise
         raise OutcomeUnknown(
             f"erasure {erasure} was interrupted; upkeep will carry it on, and so will the same call",
@@ -130,7 +131,7 @@ def carry_on(store: Store, id: int, stopping: Callable[[], bool], tries: int = 1
                 store.run(partial(_number_events, store, id))
                 erasure = store.write(partial(_step, store, id))
             except Contention:
-                if (failures := failures + 1) >= tries or store.in_callers_transaction:
+                if (failures := failures + 1) >= tries:
                     raise
                 time.sleep(0.05 * failures)
                 continue

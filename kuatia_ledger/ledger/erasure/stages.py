@@ -88,7 +88,7 @@ def _named(reach: Reach, place: Place) -> Step:
 
 def _touching(reach: Reach, place: Place) -> Step:
     """By the index that statements use, so each step costs the same however long the account's history is."""
-    account, at, id = place["after"] or (0, None, 0)
+    account, at, id = place["after"] or (0, "", 0)
     for account_id in (each for each in reach.accounts if each >= account):
         lines = reach.store.rows(JournalLine).filter(
             account=account_id, id__lte=last_row_id(place["transfer"])
