@@ -191,7 +191,6 @@ SAGAS = {
 
 CHORES = {
     "upkeep": lambda s: after(s.expired_hold(), s.call("upkeep")),
-    "erase": lambda s: s.call("erase", accounts=[s.payer]),
     "recover": lambda s: s.call("recover"),
     "consume": lambda s: s.call("consume", "failures", lambda event: None, limit=1),
     "rebuild_caches": lambda s: audit.rebuild_caches,
@@ -238,3 +237,5 @@ OUTSIDE_TRANSACTIONS = {*SAGAS, "upkeep", "recover", "consume", "verify"}
 WITHOUT_STATEMENTS = {"using", "on_normal_side", "periods", "cash_accounts"}
 ON_OTHER_THREADS = {"acommit", "apay", "abalance"}
 """tests/gathering disturbs these."""
+IN_MANY_STEPS = {"erase"}
+"""It has hundreds of statements. tests/erasure interrupts a step, and the torture kills it and its server."""

@@ -162,4 +162,7 @@ def test_what_the_caller_is_told_agrees_with_what_is_stored(books, witness, cloc
 def test_no_public_call_is_left_out():
     functions = [name for name in reports.__all__ if name.islower()]
     public = {name for name in [*vars(Ledger), *functions] if not name.startswith("_")}
-    assert public - calls.WITHOUT_STATEMENTS - calls.ON_OTHER_THREADS - calls.ALL.keys() == set()
+    assert (
+        public - calls.IN_MANY_STEPS - calls.WITHOUT_STATEMENTS - calls.ON_OTHER_THREADS - calls.ALL.keys()
+        == set()
+    )
