@@ -52,15 +52,15 @@
   }
 
   // A preview is of what was typed then. Once that changes, it must be made again.
-  function dropPreview() {
-    if (!form.querySelector('[name="previewed"]')) return;
+  function dropPreview(event) {
+    if (!form.querySelector('[name="previewed"]') || event?.target.closest("[data-confirming]")) return;
     if (outcome().matches(".card")) outcome().remove();
     else outcome().replaceChildren();
   }
 
   // A file cannot be kept, so neither is what its preview filled in.
   const isDrafted = (field) =>
-    field.name && !/^csrf|_FORMS$/.test(field.name) && !field.matches('button, [type="file"], :disabled, [data-previewed] *');
+    field.name && !/^csrf|_FORMS$/.test(field.name) && !field.matches('button, [type="file"], :disabled, [data-previewed] *, [data-confirming] *');
 
   // What is typed is kept in the page's entry in the history, which outlives Back and a reload. So is the key.
   function keepDraft() {
