@@ -103,6 +103,7 @@ def checked(books, case, headers):
 @pytest.mark.on("postgresql")
 @pytest.mark.slow
 def test_every_example_works_and_every_success_fits_the_schema(books, served):
+    books.open("wallet:1042")
     schema, calls, headers = served
     statuses = defaultdict(set)
     for operation, call, ids in operations(schema, calls):

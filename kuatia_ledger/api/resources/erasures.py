@@ -15,7 +15,7 @@ from ..plumbing.fields import Actor, Choice, Digest, Digits, Instant, Strict, Te
 from ..plumbing.operations import Operation, Resource
 from ..plumbing.pages import NEWEST_FIRST
 
-_EXAMPLE = {"accounts": ["wallet:ana"], "actors": ["ana@example.com"], "keep": ["reference"]}
+_EXAMPLE = {"accounts": ["wallet:1042"], "actors": ["ana@example.com"], "keep": ["reference"]}
 
 
 def _rows(meaning: str) -> serializers.DictField:
