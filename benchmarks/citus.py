@@ -21,7 +21,7 @@ _WORKLOADS = [WORKLOADS[name] for name in ("pairs-1", "pairs-8", "fee", "batches
 def main(server: Server, options: Namespace) -> bool:
     size, rows, sound = max(each.workers for each in _WORKLOADS), [], True
     with ExitStack() as stack:
-        coordinator = stack.enter_context(citus(fsync="on"))  # type: ignore[no-untyped-call]
+        coordinator = stack.enter_context(citus(fsync="on"))
         coordinator.sql("CREATE SCHEMA ledger; ALTER ROLE postgres SET search_path = ledger")
         members = stack.enter_context(workers(size, coordinator.url()))
         teams = [Team("Citus", coordinator.url(), members, "kuatia")]

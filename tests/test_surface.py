@@ -7,6 +7,7 @@ import pytest
 
 from kuatia_ledger import webhooks
 from kuatia_ledger.credits import Credits
+from kuatia_ledger.rates import Rates
 from kuatia_ledger.reconciliation import Reconciliation
 from kuatia_ledger.sagas import PauseSaga, PayStep, Step, register_step
 from tests.api.clients import Api
@@ -32,7 +33,8 @@ def test_every_addition_is_recorded():
 def test_every_recorded_kind_of_event_is_still_written_with_its_fields(books, settings, clock):
     settings.KUATIA_LEDGER |= {"APPROVALS": [{"actions": ["transfer"]}]}
     books.deposit("ana", "100.00", effective_at=DAY)
-    for story in (reconcile, keep_the_chart, reserve_funds, give_credit, run_sagas, ask_for_approval):
+    stories = reconcile, keep_the_chart, reserve_funds, give_credit, quote_rates, run_sagas, ask_for_approval
+    for story in (*stories, erase_a_person):
         story(books, books.ledger)
     clock(days=8)
     books.ledger.upkeep()
@@ -74,6 +76,20 @@ def give_credit(books, ledger):
     credits = Credits("ana", "USD")
     credits.set_low_mark(1_000_00)
     credits.revoke(credits.grant(1_00, source="bank"))
+
+
+def quote_rates(books, ledger):
+    rates = Rates()
+    ledger.create_asset("EUR", 2)
+    rates.set("EUR", "USD", "1.07", DAY)
+    rates.set("EUR", "USD", "1.08", DAY)
+    rates.withdraw("EUR", "USD", DAY)
+    rates.import_file(io.BytesIO(b"P 2026-01-06 EUR 1.09 USD\n"))
+
+
+def erase_a_person(books, ledger):
+    books.deposit("luis", "1.00", description="From Luis")
+    ledger.erase(accounts=["luis"], reason="Request 12")
 
 
 def reserve_funds(books, ledger):

@@ -78,7 +78,7 @@ def ended(now: datetime) -> Q:
     return Q(expires_at__lte=now) | Q(revoked_at__isnull=False)
 
 
-class Grant(Record):  # type: ignore[django-manager-missing]
+class Grant(Record):
     """Credit that a wallet was given or sold. Its `id` is that of the account that holds it."""
 
     id = models.BigIntegerField(primary_key=True)

@@ -104,6 +104,8 @@ def checked(books, case, headers):
 @pytest.mark.slow
 def test_every_example_works_and_every_success_fits_the_schema(books, served):
     books.open("wallet:1042")
+    books.open("fx", policy="system")
+    books.ledger.create_asset("EUR", 2)
     schema, calls, headers = served
     statuses = defaultdict(set)
     for operation, call, ids in operations(schema, calls):
