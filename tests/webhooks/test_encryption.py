@@ -96,7 +96,7 @@ def test_release_1_1_cannot_sign_with_an_encrypted_secret_and_can_rotate_it(endp
     assert run() == "Encrypted 1 secret."
 
 
-@pytest.mark.parametrize("keys", [OLD, ["short"], [NEW, ""], [None], None])
+@pytest.mark.parametrize("keys", [pytest.param(OLD, id="no list"), ["short"], [NEW, ""], [None], None])
 def test_a_bad_key_is_named_by_the_system_check_and_not_shown(configure, keys):
     configure(WEBHOOK_SECRET_KEYS=keys)
     [error] = checks.check_webhooks()
