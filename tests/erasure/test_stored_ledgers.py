@@ -1,5 +1,7 @@
 """The ledgers that releases 1.0 and 1.1 wrote have no markers, so every text that they do have stands for one."""
 
+from collections import Counter
+
 import pytest
 from django.utils import timezone
 
@@ -8,7 +10,7 @@ from kuatia_ledger.approvals.models import Request, Status, having
 from kuatia_ledger.core.erasure import is_step_key
 from kuatia_ledger.models import Account, Hold, PendingSaga, Saga
 from kuatia_ledger.sql.definitions import erasable_tables
-from tests.erasure.dumps import money, places_of
+from tests.erasure.dumps import cells, money, places_of
 from tests.format1 import make_release_1_1 as made
 from tests.format1 import test_release_1_1 as second
 from tests.format1 import test_stored_ledger as first
@@ -29,13 +31,30 @@ def _texts(*names):
     }
 
 
-def _erase_everything(ledger, head):
-    """Returns where each of its texts still stands."""
+def _lost_by_erasing(ledger, head, account):
+    """The texts that then stand in fewer places, as a column's value or within JSON. All others are a bystander's."""
+    texts = _texts("actor", "undone_by", *COLUMNS)
+
+    def copies():
+        return Counter(
+            (text, column)
+            for column, cell in cells(ledger.using)
+            for text in texts
+            if cell == text or f'"{text}"' in cell
+        )
+
+    before = copies()
+    ledger.erase(accounts=[account])
+    assert audit.verify(head=head).problems == []
+    return {text for text, _ in before - copies()}
+
+
+def _erase_everything(ledger, head, own_texts):
+    """Erases the accounts of `own_texts` one by one, and then all. Returns where each text still stands."""
     before, actors = money(), _texts("actor", "undone_by")
     texts = actors | _texts(*COLUMNS)
+    assert {code: _lost_by_erasing(ledger, head, code) for code in own_texts} == own_texts
     codes = list(Account.objects.order_by("code").values_list("code", flat=True))
-    ledger.erase(accounts=codes[-1:])
-    assert audit.verify(head=head).problems == []
     assert len(_texts("description", "reason", "key")) > 3
     ledger.erase(accounts=codes, actors=actors)
     assert (money(), audit.verify(head=head).problems) == (before, [])
@@ -57,7 +76,14 @@ def test_a_ledger_of_release_1_0_is_erased(ledger, database, monkeypatch):
         ledger.release(reservation)
     for saga in Saga.objects.filter(status__in=Saga.UNFINISHED):
         ledger.resume_saga(saga, {"said": "yes"})
-    assert _erase_everything(ledger, first.HEAD) == []
+    short = "gone has 0.00 USD available, 0.01 USD short of 0.01 USD"
+    own_texts = {
+        "system:issuance": {"Issuance", "block"},
+        "gone": {"Gone", "Review", short, f"Step 2 (kuatia.pay): {short}"},
+        "market": set(),
+        "bank": {"Opening", "psp-1"},
+    }
+    assert _erase_everything(ledger, first.HEAD, own_texts) == []
 
 
 def test_a_ledger_of_release_1_1_is_erased(ledger, database, monkeypatch):
@@ -66,4 +92,5 @@ def test_a_ledger_of_release_1_1_is_erased(ledger, database, monkeypatch):
     maker, _ = made.users()
     for request in Request.objects.filter(having(Status.PENDING)):
         approvals.withdraw(request, maker)
-    assert _erase_everything(ledger, second.HEAD) == []
+    own_texts = {"retained": {"closing", "Too early"}, "bank": {"Deposit", "Account fee", "To look again"}}
+    assert _erase_everything(ledger, second.HEAD, own_texts) == []
