@@ -76,7 +76,7 @@ def test_no_page_asks_more_for_more_rows_or_counts_without_a_bound(books, signed
 @pytest.mark.on("sqlite")
 def test_every_list_and_report_downloads_as_csv_and_excel(books, visit):
     pages = [page for page in map(visit, furnish(books, "=1+1")[0]) if "CSV" in page.links]
-    assert len(pages) == 18
+    assert len(pages) == 19
     for page in pages:
         header, *rows = page.follow("CSV").csv
         assert rows, page.url

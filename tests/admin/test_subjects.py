@@ -181,7 +181,7 @@ def test_a_printout_is_headed_by_the_sites_own_name_and_never_by_djangos(books, 
 def test_the_bar_has_the_daily_work_and_two_menus_have_the_rest(books, visit):
     page = visit("hold/")
     menus = [(words(menu), "current" in menu.get("class")) for menu in page.having("menu")]
-    assert menus[0] == ("Operations Holds Sagas Events", True)
+    assert menus[0] == ("Operations Holds Sagas Events Erasures Credits", True)
     assert menus[1][0].startswith("Set-up Assets Books")
     bar = [words(tab) for tab in page.having("tab-list")[0].findall("a")]
     assert bar == ["Home", "Overview", "Journal", "Accounts", "Reports", "Reconcile", "Periods"]

@@ -11,7 +11,7 @@ from kuatia_ledger.people import Held, Person
 from tests.api.clients import Api
 
 LARGE = {"actions": ["transfer"], "above": {"USD": "100.00"}}
-EVERYTHING = {"actions": ["transfer", "change_limits", "unfreeze", "reopen_period", "change_rates"]}
+EVERYTHING = {"actions": ["transfer", "change_limits", "unfreeze", "reopen_period", "change_rates", "erase"]}
 
 
 def requested(user, payer, payee, amount, **details):

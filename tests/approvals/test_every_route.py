@@ -35,7 +35,7 @@ def because(reason, prefix, *names):
 
 
 EXEMPT_IN_API = {
-    "POST transfer-preview": READS,
+    **because(READS, "POST ", "transfer-preview", "erasure-preview"),
     **because(TIGHTENS, "POST ", "account-freeze", "account-freeze-debits", "account-close", "period-close"),
     **because(GIVES_BACK, "POST ", "hold-void", "reservation-release"),
     **because(NAMES, "", "POST asset-list", "PATCH asset-detail", "POST book-list", "PATCH book-detail"),
@@ -191,6 +191,7 @@ def forms_of(books):
                 "account_edit": (at["account_edit"], {"limits-0-ceilings": "9000"}),
                 "account_unfreeze": (at["account_unfreeze"], why),
                 "periodchange_reopen": (at["periodchange_reopen"], why),
+                "erasure_erase": (at["erasure_erase"], {"accounts": "drawings", "code": "drawings"} | why),
                 "rates_quote_add": (f"{rates}add/", {"rate": "3"}),
                 "rates_quote_withdraw": (f"{rates}{quote.id}/withdraw/", why),
                 "saga_retry": (at["saga_retry"], {}),
