@@ -38,6 +38,7 @@ def load(ledger: Ledger) -> None:
         ledger.upkeep()
         marketplace.leave_a_hold_overdue(ledger)
     listeners.load(ledger)
+    currencies.load_rates(ledger)
 
 
 def _create_assets(ledger: Ledger) -> None:

@@ -3,8 +3,11 @@
 from datetime import date, timedelta
 from random import Random
 
+from django.db.models import Max
+
 from kuatia_ledger import AccountType, Ledger, Policy, TransferBuilder, days
 from kuatia_ledger.rates import storing, table
+from kuatia_ledger.rates.models import Quote
 from kuatia_ledger.store import store_for
 
 from . import chart, year
@@ -22,12 +25,15 @@ def load(ledger: Ledger) -> None:
         .build(description="Banners for Europe", effective_at=today - timedelta(days=age))
         for age in range(year.DAYS - 10, 0, -30)
     )
-    _load_rates(ledger)
+    load_rates(ledger)
 
 
-def _load_rates(ledger: Ledger) -> None:
-    """For each working day."""
-    dates = (days.today() - timedelta(days=age) for age in range(year.DAYS + 7))
+def load_rates(ledger: Ledger) -> None:
+    """For each working day since the last load, so that the reports of an older demo still have their rates."""
+    made_up = Quote.objects.using(ledger.using).filter(change__source=SOURCE)
+    newest = made_up.aggregate(newest=Max("day"))["newest"]
+    count = (days.today() - newest).days if newest else year.DAYS + 7
+    dates = (days.today() - timedelta(days=age) for age in range(count))
     quotes = [one for day in dates if day.weekday() < 5 for one in _quotes(day)]
     store = store_for(ledger.using)
     store.write(lambda: storing.store_many(store, quotes, storing.Signature(SOURCE, ledger.actor)))

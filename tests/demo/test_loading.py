@@ -12,6 +12,7 @@ from kuatia_ledger import days
 from kuatia_ledger.approvals.models import Request
 from kuatia_ledger.credits.models import Grant
 from kuatia_ledger.models import Account, Event, Hold, PendingSaga, Saga, Transfer
+from kuatia_ledger.rates import Rates
 from kuatia_ledger.webhooks.models import Attempt, Endpoint
 from project import demo
 from project import settings as host
@@ -25,7 +26,7 @@ def statuses(model):
 
 @pytest.mark.slow
 @pytest.mark.commits
-def test_the_demo_fills_every_screen_and_loading_it_again_changes_nothing(ledger, clock):
+def test_the_demo_fills_every_screen_and_loading_it_again_adds_only_the_new_days_rates(ledger, clock):
     demo.load(ledger)
 
     assert_sound(ledger.using)
@@ -56,9 +57,13 @@ def test_the_demo_fills_every_screen_and_loading_it_again_changes_nothing(ledger
     assert ledger.resume_saga(Saga.objects.get(status="paused")).status == "completed"
     ledger.unfreeze(oversight.FROZEN)
     events = Event.objects.count()
-    clock(days=40)
     demo.load(ledger)
     assert Event.objects.count() == events
+    clock(days=40)
+    demo.load(ledger), demo.load(ledger)
+    assert [event.kind for event in Event.objects.order_by("id")[events:]] == ["rate.imported"]
+    assert Rates().balance_sheet("USD", leave_out=["RICE"]).balanced
+    assert all(Rates().rate("EUR", "PYG", days.today() - timedelta(age)) for age in range(50))
 
 
 @pytest.mark.parametrize("today", ["2027-01-01T00:00", "2028-02-29T12:00", "2027-07-28T23:59"])

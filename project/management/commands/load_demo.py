@@ -16,7 +16,7 @@ CHECKER = "checker"
 
 WELCOME = """
 The demo's books hold a year in the life of a small marketplace.
-Its exchange rates are made up.
+Its exchange rates are made up, and each load brings them up to date.
 
 Back office   {site}/admin/kuatia_ledger/
   user        {user}
