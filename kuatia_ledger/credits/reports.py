@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
 from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Value, When
 from django.db.models.functions import Coalesce
@@ -10,8 +11,9 @@ from django.db.models.functions import Coalesce
 from .. import days
 from ..models import Account, AmountSum, Asset, JournalLine, Transfer
 from ..reports.totals import Accounts, chosen
-from ..store import Store, moments, store_for
+from ..store import Store, corrections, moments, store_for
 from ..store.caches import totals
+from ..store.database import chunks
 from .models import Grant, Lapse
 
 
@@ -57,19 +59,22 @@ def report(start: date, end: date, *, wallets: Accounts = None, using: str | Non
 def _movements(
     store: Store, grants: QuerySet[Grant], first: datetime, last: datetime
 ) -> dict[int, Counter[str]]:
-    """Signed sums by asset. To reverse or refund a grant or a lapse counts against that, and not as use."""
+    """Signed sums by asset. To reverse, refund or correct a grant or a lapse counts as that, and not as use."""
     lines = moments.seen(store, store.rows(JournalLine)).filter(effective_at__range=(first, last))
     undone = (
         store.rows(Transfer)
         .filter(seq=OuterRef("transfer"))
-        .values(of=Coalesce("reverses__seq", "refund_of__seq"))
+        .values(of=Coalesce("reverses__refund_of__seq", "reverses__seq", "refund_of__seq"))
     )
     lines = lines.filter(account__in=grants.values("account")).alias(cause=Coalesce(undone, F("transfer")))
     own = store.rows(Grant).filter(account=OuterRef("account"), transfer=OuterRef("cause"))
     lapse = store.rows(Lapse).filter(grant=OuterRef("account"), transfer=OuterRef("cause"))
+    lapses = store.rows(Lapse).filter(grant__in=grants)
     kind = Case(
         When(Exists(own), Value("granted")),
         When(Exists(lapse), Value("lapsed")),
+        When(Q(cause__in=_replacing(store, grants.values("transfer"))), Value("granted")),
+        When(Q(cause__in=_replacing(store, lapses.values("transfer"))), Value("lapsed")),
         When(Q(amount__lt=0), Value("used")),
         default=Value("refunded"),
     )
@@ -77,6 +82,19 @@ def _movements(
     for asset, name, total in lines.values_list("asset", kind).annotate(sum=AmountSum("amount")).order_by():
         moved.setdefault(asset, Counter())[name] = total
     return moved
+
+
+def _replacing(store: Store, originals: QuerySet[Any, Any]) -> list[int]:
+    """The transfers that corrections have put in the place of these, or of their replacements in turn."""
+    transfers, found = store.rows(Transfer), list[int]()
+    waiting = [originals]
+    while waiting:
+        reversals = transfers.filter(reverses__seq__in=waiting.pop()).values_list("id", flat=True)
+        for part in chunks(list(reversals)):
+            ids = list(corrections.replacements(store, part).values())
+            waiting.append(replacements := transfers.filter(id__in=ids).values_list("seq", flat=True))
+            found += replacements
+    return found
 
 
 def _expiring(store: Store, grants: QuerySet[Grant], last: datetime) -> dict[int, Counter[date | None]]:

@@ -351,3 +351,42 @@ def test_the_report_carries_the_opening_to_the_closing(books, credits, grant, cl
     assert list(own.expiring.items()) == [(days.day_of(later.expires_at).replace(day=1), 200), (None, 400)]
     assert whole.closing == ledger.balance("credit-grants", "USD", branch=True) == 1600
     assert report(start - timedelta(days=9), start - timedelta(days=8)) == []
+
+
+@everywhere
+def test_the_report_counts_whatever_amends_a_grant_or_a_lapse_as_that(books, credits, grant):
+    ledger, today = books.ledger, days.today()
+
+    def figures():
+        [made] = report(today, days.today())
+        return made.granted, made.used, made.refunded, made.lapsed, made.closing
+
+    def paying(payer, payee, amount):
+        return TransferBuilder().pay(payer, payee, "USD", amount).build()
+
+    sold = grant(100, source="bank")
+    returned = ledger.refund(sold.transfer, 30)
+    assert (figures(), credits.balance()) == ((70, 0, 0, 0, 70), 70)
+    ledger.reverse(returned)
+    assert figures() == (100, 0, 0, 0, 100)
+    first = ledger.correct(sold.transfer, paying("bank", sold.account, 120)).replacement
+    second = ledger.correct(first, paying("bank", sold.account, 110)).replacement
+    ledger.refund(second, 5)
+    assert (figures(), credits.balance()) == ((105, 0, 0, 0, 105), 105)
+    credits.revoke(sold)
+    ledger.correct(sold.lapses.get().transfer, paying(sold.account, "breakage", 105))
+    assert figures() == (105, 0, 0, 105, 0)
+
+
+@everywhere
+def test_a_refund_that_has_lapsed_is_reversed_after_its_lapse(books, credits, grant, clock, events):
+    ledger, _ = books.ledger, grant(10, 1, lapses_to="breakage")
+    charge = credits.charge(10, "usage")
+    clock(days=2)
+    refund = credits.refund(charge, 4)
+    with pytest.raises(errors.InsufficientFunds):
+        ledger.reverse(refund)
+    with ledger.transaction():
+        ledger.reverse(events("lapsed")[-1]["transfer"])
+        ledger.reverse(refund)
+    assert (books.balances("usage", "breakage"), ledger.refundable(charge)) == (["0.10", "0.00"], 10)
