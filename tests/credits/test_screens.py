@@ -73,6 +73,28 @@ def test_the_list_filters_by_the_status_that_it_shows(credits, grant, clock, vis
     assert len(visit(GRANTS).follow("CSV").csv) == 6
 
 
+@pytest.mark.commits
+def test_the_checklist_names_the_credit_that_would_miss_its_period(ledger, credits, grant, clock, visit):
+    grant(1, 1, description="spent")
+    charge = credits.charge(1, "usage")
+    unused, _ = grant(2, 1, description="unused"), grant(3, 30, description="live")
+    last_day = days.day_of(unused.expires_at)
+    clock(days=3)
+
+    def checklist(through):
+        return visit("periodchange/close/", through=through)
+
+    assert "No expired credit is waiting" in checklist(last_day - timedelta(days=1)).text
+    listed = checklist(last_day).follow("1 expired grant has not lapsed yet")
+    assert [row[1] for row in listed.rows] == ["unused"]
+    ledger.upkeep()
+    assert "No expired credit is waiting" in checklist(last_day).text
+    # It is too late to warn of a deadline that is closed already.
+    ledger.close_period(last_day)
+    ledger.reverse(charge)
+    assert "No expired credit is waiting" in checklist(last_day + timedelta(days=1)).text
+
+
 def test_the_report_adds_up_on_screen_and_in_its_download(credits, grant, visit):
     grant(10_00, expires_at=days.last_instant(date(2099, 1, 31))), grant(5_00)
     credits.refund(credits.charge(3_00, "usage"), 1_00)

@@ -34,7 +34,9 @@ class GrantForm(fields.KeyedForm):
     lapses_to = fields.AccountField(
         label=_("Lapses to"),
         required=False,
-        help_text=_("It gets what is never used. By default the source."),
+        help_text=_(
+            "It gets what is never used. By default the source, so for a sale name an income account."
+        ),
     )
     priority = forms.IntegerField(
         label=_("Priority"),

@@ -1,15 +1,18 @@
-"""The list of grants, a grant's page, and the grants on an account's page."""
+"""The list of grants, a grant's page, and what they add to an account's page and to a period's checklist."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from django.db.models import Q, QuerySet
 from django.utils.functional import cached_property
+from django.utils.translation import gettext, ngettext
 from django.utils.translation import gettext_lazy as _
 
-from ... import permissions
+from ... import days, permissions
 from ...admin.journal.relations import Relations
 from ...admin.reports.report_layout import show_all
+from ...admin.tasks import Task, counted, how_many
 from ...admin.widgets import cells, fields, figures, labels, paging
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.links import Links, title_of
@@ -18,12 +21,13 @@ from ...models import Account, JournalLine
 from ...store import store_for
 from .. import wallets
 from ..charges import is_of_a_grant
-from ..models import Grant, GrantQuerySet, Status, Wallet
+from ..models import Grant, GrantQuerySet, Status, Wallet, ended
 
 TAB = "credits"
 VIEWS = {"credits_grant_changelist": _("Grants"), "credits_grant_report": _("Report")}
 
 _MOST_SHOWN = 20
+_DUE = "due"
 _TONES = {Status.LIVE: "good", Status.UPCOMING: "info", Status.REVOKED: "bad"}
 
 
@@ -80,9 +84,31 @@ def account_tables(screen: Screen, account: Account) -> Iterator[Table]:
     yield table
 
 
+def _due(screen: Screen) -> GrantQuerySet:
+    return grants_of(screen).filter(ended(days.now()) & Q(dormant=False, remaining__gt=0))
+
+
+def checklist(screen: Screen, through: date) -> Iterator[Task]:
+    """Once its period is closed, a lapse can no longer be dated at its deadline."""
+    expired = _due(screen).filter(revoked_at=None, expires_at__lte=days.last_instant(through))
+    if closed := screen.ledger.closed_through():
+        expired = expired.filter(expires_at__gt=days.last_instant(closed))
+    if count := how_many(expired):
+        words = ngettext(
+            "%(count)s expired grant has not lapsed yet",
+            "%(count)s expired grants have not lapsed yet",
+            count,
+        )
+        advice = gettext("Have upkeep run first, or what is left will lapse in a later period.")
+        yield Task(counted(words, count), advice, screen.links.url("credits_grant_changelist", status=_DUE))
+    else:
+        url = screen.links.url("credits_grant_report")
+        yield Task(gettext("No expired credit is waiting to lapse"), "", url, "good")
+
+
 class GrantFilters(fields.Filters):
     account = fields.AccountField(label=_("Wallet"), required=False)
-    status = fields.choice(_("Status"), dict(Status.choices))
+    status = fields.choice(_("Status"), dict(Status.choices) | {_DUE: _("Due to lapse")})
     asset = fields.AssetField(blank=_("All"))
 
 
@@ -112,6 +138,8 @@ class GrantList(ListScreen[Grant]):
 
     def chosen(self, filters: dict[str, Any]) -> QuerySet[Grant]:
         given = {f"wallet__{name}": filters[name] for name in ("account", "asset") if filters[name]}
+        if filters["status"] == _DUE:
+            return _due(self).filter(**given)
         rows = grants_of(self).filter(**given)
         return rows.having(filters["status"]) if filters["status"] else rows
 

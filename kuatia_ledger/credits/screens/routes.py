@@ -21,6 +21,7 @@ EXTENSION = Extension(
     Tab(pages.TAB, _("Credits"), "credits_grant_changelist", menu="operations"),
     account_tables=pages.account_tables,
     account_actions=pages.account_actions,
+    checklist=pages.checklist,
     folded={BRANCH: _("Credit in grants")},
     event_subjects={SUBJECT: _("Credits")},
     event_links={SUBJECT: Subject("grant", "credits_grant_change")},
