@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 from types import SimpleNamespace
 
@@ -98,7 +99,7 @@ def tamper(database):
                 cursor.execute(f"DROP TRIGGER {name}")
             for statement in statements:
                 text, given = (statement, None) if isinstance(statement, str) else statement
-                cursor.execute(text.replace("$", "kuatia_ledger_"), given)
+                cursor.execute(re.sub(r"\$(?=\w)", "kuatia_ledger_", text), given)
                 assert cursor.rowcount, f"no row was changed by {statement}"
             for _, sql in guards:
                 cursor.execute(sql)
