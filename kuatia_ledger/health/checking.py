@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain
 
+from django.db import DatabaseError
 from django.utils.translation import gettext as _
 
 from .. import conf
@@ -51,11 +52,14 @@ def _run(one: Check, look: Look) -> Iterable[Figure | Problem]:
 
 
 def _failed(name: str, failure: Exception) -> Problem:
-    logger.warning("The health check of %s failed", name, exc_info=not isinstance(failure, LedgerError))
+    said = str(failure).partition("\n")[0] or type(failure).__name__
+    # A missing table fails most checks on every scrape, and only a bug's traceback says more than its message.
+    unexpected = not isinstance(failure, LedgerError | DatabaseError)
+    logger.warning("The health check of %s failed: %s", name, said, exc_info=unexpected)
     return Problem(
         "check_failed",
         _("The check of %s could not be made") % name.replace("_", " "),
         _("Look for a locked table, a missing migration or a missing grant."),
         name,
-        str(failure).partition("\n")[0] or type(failure).__name__,
+        said,
     )

@@ -9,7 +9,7 @@ from datetime import date
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
-from django.db import ProgrammingError, connections
+from django.db import OperationalError, ProgrammingError, connections
 from tqdm import tqdm
 
 from ..core.errors import LedgerError
@@ -49,6 +49,9 @@ class LedgerCommand(BaseCommand):
                 self.run(ledger, **options)
         except LedgerError as refusal:
             raise CommandError(str(refusal)) from refusal
+        except OperationalError as error:
+            said = str(error).partition("\n")[0]
+            raise CommandError(f"The database failed: {said}") from error
         except ProgrammingError as error:
             if error_code(error) != _INSUFFICIENT_PRIVILEGE:
                 raise

@@ -80,6 +80,12 @@ def test_the_command_reports_a_database_that_is_down(unreachable):
     assert (status, [one["code"] for one in json.loads(said)["problems"]]) == (1, ["unreachable"])
 
 
+@pytest.mark.parametrize("command", ["verify", "export", "chart export", "upkeep", "erase --actor ana"])
+def test_another_command_says_in_one_line_that_its_database_is_down(unreachable, command):
+    with pytest.raises(CommandError, match=r"\A[Tt]he database (failed|cannot be reached).*\Z"):
+        call_command(*f"kuatia_{command}".split(), "--database", unreachable, stdout=StringIO())
+
+
 @pytest.mark.commits
 @pytest.mark.also("sqlite")
 def test_the_command_checks_many_ledgers_and_one_that_is_down_hides_no_other(books, unreachable):

@@ -288,10 +288,12 @@ def test_a_locked_table_fails_its_own_check_and_hangs_none(well, monkeypatch):
 
 
 @pytest.mark.on("postgresql")
-def test_a_check_that_fails_leaves_the_callers_transaction_as_it_was(well):
+def test_a_check_that_fails_leaves_the_callers_transaction_as_it_was(well, caplog):
     with transaction.atomic():
         execute("ALTER TABLE kuatia_ledger_consumer RENAME TO hidden")
         assert problems() == ["check_failed:consumers"]
+        assert "does not exist" in caplog.text
+        assert "Traceback" not in caplog.text
         execute("ALTER TABLE hidden RENAME TO kuatia_ledger_consumer")
         assert (problems(), store_for(None).query("SHOW statement_timeout")) == ([], [("0",)])
 
