@@ -92,7 +92,7 @@ def _request(reach: Reach, request: Request, event: Event, whole: bool | None) -
             values["summary"] = request.summary | {"description": said}
     if concerned and request.file:
         values["file"] = b""
-    if concerned and request.key and "key" not in blanks.keep and not request.key.startswith(f"{ERASED}:"):
+    if concerned and request.key and "key" not in blanks.keep and request.shown_key != ERASED:
         values["key"] = filing.erased_key(key_digest(request.scope, request.key))
     return Edit(request, values, not values or filing.facts_of(request).items() <= event.payload.items())
 

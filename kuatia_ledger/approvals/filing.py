@@ -54,7 +54,7 @@ def file(store: Store, request: Request) -> Request:
     def work() -> Request:
         tallies.take_turn(store, request.maker)
         if twin := _twin(store, request):
-            return repeated(twin, request.fingerprint)
+            return repeated(twin, request.key, request.fingerprint)
         request.id, request.created_at = new_id(), days.now()
         request.expires_at = request.created_at + LIFETIME
         store.insert(request)
@@ -64,21 +64,24 @@ def file(store: Store, request: Request) -> Request:
     return store.write(work)
 
 
-def repeated(request: Request, fingerprint: str) -> Request:
+def repeated(request: Request, key: str | None, fingerprint: str) -> Request:
     """The request, as the answer to a call that has its key."""
     if fingerprint != request.fingerprint:
-        raise conflict_with(request)
+        raise conflict_with(request, key)
     request.replayed = True
     return request
 
 
-def conflict_with(request: Request) -> IdempotencyConflict:
-    """It names the request, since elsewhere a key that is taken means that something was posted."""
+def conflict_with(request: Request, key: str | None) -> IdempotencyConflict:
+    """It names the request, since elsewhere a key that is taken means that something was posted.
+
+    `key` is as the caller gave it. The request's own may have been erased.
+    """
     return IdempotencyConflict(
-        f"key {request.key!r} was used for request {request} for approval, which is {request.status}; "
+        f"key {key!r} was used for request {request} for approval, which is {request.status}; "
         "use a new key, or repeat that request",
         field="key",
-        key=request.key,
+        key=key,
         approval=str(request),
     )
 

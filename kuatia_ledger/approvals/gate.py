@@ -144,13 +144,13 @@ def _look_up_keys(store: Store, scope: str, call: Call) -> Request | None:
         for request in store.run(lambda: _keyed(store, scope, part)):  # noqa: B023
             key = next(key for key in part if request.key in _spellings(scope, [key]))
             if key == whole:
-                filing.repeated(request, calls.fingerprint(call))
+                filing.repeated(request, key, calls.fingerprint(call))
                 if request.status == Status.EXECUTED:
                     # A batch that is not atomic replays by its transfers' keys, and tries the others again.
                     executed = request
                     continue
                 raise Waits(store.alias, request)
-            conflict = filing.conflict_with(request)
+            conflict = filing.conflict_with(request, key)
             conflict.index = items.index(key)
             raise conflict
     return executed

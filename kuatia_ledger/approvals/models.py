@@ -1,6 +1,7 @@
 """The tables of approvals. No row of them ever changes: a request's status follows from its decisions."""
 
 import json
+import re
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from django.db.models import Exists, F, OuterRef, Q
 from django.utils.translation import gettext_lazy as _
 
 from .. import days
+from ..core.erasure import ERASED
 from ..models.fields import DigestField, InstantField
 from ..models.record import Record
 from .effects import Effect
@@ -74,6 +76,11 @@ class Request(Record):
     @cached_property
     def effect(self) -> Effect:
         return Effect.from_json(json.loads(self.effect_json))
+
+    @property
+    def shown_key(self) -> str | None:
+        """An erasure leaves the key's digest in its place, which is of use only to the ledger."""
+        return ERASED if re.fullmatch(f"{ERASED}:[0-9a-f]{{32}}", self.key or "") else self.key
 
     @property
     def history(self) -> list["Decision"]:

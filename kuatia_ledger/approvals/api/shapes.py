@@ -55,7 +55,7 @@ class ApprovalSerializer(serializers.Serializer[Any]):
     description = serializers.CharField(source="summary.description", allow_blank=True)
     totals = ApprovalTotalSerializer(many=True, source="totals_in_view")
     actor = Actor()
-    key = serializers.CharField(allow_null=True)
+    key = serializers.CharField(source="shown_key", allow_null=True)
     approvers = serializers.IntegerField(
         source="needed", help_text="How many users besides the maker must approve it."
     )

@@ -211,7 +211,7 @@ class RequestPage(RequestScreen, DetailScreen):
                 (_("Approvals"), progress_of(request, self.review.approvers)),
                 (_("Why it waits"), cells.stack(cells.text(rule.description) for rule in self.review.rules)),
                 (_("Result"), self._result()),
-                (_("Key"), cells.text(request.key, "id")),
+                (_("Key"), cells.text(request.shown_key, "id")),
                 (_("Id"), cells.text(str(request), "id")),
             ),
         }
