@@ -38,10 +38,10 @@ def _status(erasure: Erasure) -> Cell:
     return cells.badge(_("Finished"), "good") if erasure.finished else cells.badge(_("Under way"), "warn")
 
 
-def _counts(rows: Mapping[str, int], title: Words = "") -> Table:
-    columns = [Column(_("Kind of row"), "wide"), Column(_("Rows that lose a text"), "figure")]
+def _counts(rows: Mapping[str, int], heading: Words, title: Words = "") -> Table:
+    columns = [Column(_("Kind of row"), "wide"), Column(heading, "figure")]
     table = Table(columns, title=title, empty=_("No text is there to erase."))
-    for kind, count in rows.items():
+    for kind, count in sorted(rows.items()):
         table.add(cells.text(capfirst(gettext(kind))), cells.count(count))
     return table
 
@@ -114,7 +114,9 @@ class ErasurePage(DetailScreen):
             "lead": "" if erasure.finished else _("Upkeep is carrying this erasure on."),
             "badges": [_status(erasure)],
             "facts": facts,
-            "tables": [_counts(erasure.rows, _("Erased") if erasure.finished else _("Erased so far"))],
+            "tables": [
+                _counts(erasure.rows, _("Rows"), _("Erased") if erasure.finished else _("Erased so far"))
+            ],
         }
 
 
@@ -186,7 +188,11 @@ class Erase(FormScreen):
             except LedgerError as refusal:
                 form.add_error(None, refusal.message)
                 return super().show(form)
-            more |= {"plan": _counts(plan.rows), "code": self._code(form), "mistyped": self.mistyped}
+            more |= {
+                "plan": _counts(plan.rows, _("Rows that lose a text")),
+                "code": self._code(form),
+                "mistyped": self.mistyped,
+            }
         return super().show(form, **more)
 
     def _digest(self, typed: Any) -> str:

@@ -42,8 +42,10 @@ def since(store: Store, head: Head | None) -> list[Erased]:
     for page in walk(events.filter(Q(seq__gt=head.seq if head else 0) | Q(seq=None)), "id", "kind", "data"):
         for _, kind, data in page:
             rows[int(data["erasure"])] += data["rows"] if kind == erased.RECORDED else 0
-    stored = store.rows(Erasure).only("started_at", "finished_at").in_bulk(list(rows))
-    return [Erased(id, row.started_at, rows[id], row.finished) for id, row in sorted(stored.items())]
+    stored = store.rows(Erasure).only("started_at", "finished_at", "reason").in_bulk(list(rows))
+    return [
+        Erased(id, row.started_at, rows[id], row.finished, row.reason) for id, row in sorted(stored.items())
+    ]
 
 
 def _examine(store: Store, ids: Sequence[int]) -> Problems:

@@ -66,10 +66,13 @@ class Erased(NamedTuple):
     started_at: datetime
     rows: int
     finished: bool
+    reason: str = ""
 
     def __str__(self) -> str:
         state = "" if self.finished else ", and is under way"
-        return f"erasure {self.id} of {self.started_at:%Y-%m-%d} has blanked {self.rows:,} rows{state}"
+        why = f", for {self.reason!r}," if self.reason else ""
+        rows = f"{self.rows:,} row{'s' * (self.rows != 1)}"
+        return f"erasure {self.id} of {self.started_at:%Y-%m-%d}{why} has blanked {rows}{state}"
 
 
 @dataclass(frozen=True)

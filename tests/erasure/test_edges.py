@@ -42,6 +42,7 @@ def test_the_admin_shows_the_plan_and_asks_for_the_code(ledger, sale, visit):
 
     done = mistyped.confirm(code="wallet:1")
     assert "Erased the texts of 3 rows." in done.text
+    assert done.rows == plan.rows
     assert places_of("zzana", ledger.using) == []
     assert "erased" in (page := visit(f"transfer/{sale.transfer_id}/change/")).text
     assert "INV-7" in page.text
@@ -113,6 +114,19 @@ def test_it_waits_for_approval_and_leaves_no_name_in_its_own_request(books, sale
         assert visit(f"../kuatia_ledger_approvals/request/{id}/change/").status == 200
 
 
+@pytest.mark.parametrize("key", ["zzana-1", "erased:zzana"])
+def test_an_erased_request_shows_no_key_and_still_knows_it(books, sale, settings, key):
+    office = Office(books, settings)
+    request = held(office.maker.pay("bank", "wallet:1", "200.00", key=key))
+    office.maker.post(f"approvals/{request}/withdraw/")
+    books.ledger.erase(accounts=["wallet:1"], actors=["zzana@example.com"])
+    refusal = office.maker.pay("bank", "wallet:1", "300.00", key=key).json()
+    assert refusal["facts"] == {"key": key, "approval": request}
+    assert refusal["detail"].startswith(f"key {key!r} was used")
+    assert (places_of("zzana", books.ledger.using), office.problems()) == ([], [])
+    assert office.read(request)["key"] == "erased"
+
+
 def test_the_command_shows_the_plan_and_asks(ledger, sale, monkeypatch):
     def run(*arguments):
         call_command(*arguments, stdout=(told := io.StringIO()))
@@ -131,4 +145,8 @@ def test_the_command_shows_the_plan_and_asks(ledger, sale, monkeypatch):
     monkeypatch.setattr("builtins.input", lambda prompt: "erase")
     assert "has finished" in run(*erase, "--reason", "Request 12")
     assert places_of("zzana", ledger.using) == []
-    assert f"erasure {Erasure.objects.get()} of" in run("kuatia_verify", "--head", str(head))
+    erasure = Erasure.objects.get()
+    listed = f"  erasure {erasure} of {erasure.started_at:%Y-%m-%d}, for 'Request 12', has blanked 2 rows"
+    told = run("kuatia_verify", "--incremental", "--head", str(head)).splitlines()
+    assert [told[1][:20], told[4]] == ["They are what is new", listed]
+    assert [one.reason for one in audit.last_result().erasures] == ["Request 12"]

@@ -52,7 +52,7 @@ class Command(LedgerCommand):
 
     def _list(self, title: str, rows: Mapping[str, int]) -> None:
         self.stdout.write(title if rows else "No text is there to erase.")
-        for kind, count in rows.items():
+        for kind, count in sorted(rows.items()):
             self.stdout.write(f"{count:>9,}  {kind}")
 
 

@@ -77,13 +77,13 @@ class Command(LedgerCommand):
 
 
 def _coverage(result: audit.Verification) -> Iterator[str]:
-    if result.erased or result.erasures:
-        yield f"Erased rows, which are checked against the records of their erasures: {result.erased:,}."
-        yield from (f"  {erasure}" for erasure in result.erasures)
     if result.since and result.cycle and result.all_checked_since:
         run, runs, _ = result.cycle
         yield f"They are what is new since {_when(result.since)}, and slice {run} of {runs} of older history."
         yield f"All of history has been checked since {_when(result.all_checked_since)}."
+    if result.erased or result.erasures:
+        yield f"Erased rows, which are checked against the records of their erasures: {result.erased:,}."
+        yield from (f"  {erasure}" for erasure in result.erasures)
 
 
 def _when(instant: datetime) -> str:
