@@ -1,4 +1,4 @@
-"""What a controller does: limits, a freeze, a closed account, a correction and a closed period."""
+"""What a controller does: limits, a freeze, a closed account, an erasure, a correction and a closed period."""
 
 from datetime import timedelta
 
@@ -10,6 +10,7 @@ CREDIT_LINE = "Liabilities:Sellers:Northlight Prints"
 CAPPED = chart.WALLETS[0]
 FROZEN = chart.WALLETS[-1]
 CLOSED = "Liabilities:Wallets:russet-wren"
+ERASED = "Liabilities:Wallets:1042"
 
 ACTOR = "controller"
 
@@ -19,6 +20,7 @@ def load(ledger: Ledger) -> None:
     ledger.update_account(CAPPED, ceilings={"USD": 2_500_00}, reason="Identity not yet verified", actor=ACTOR)
     ledger.freeze(FROZEN, reason="The card issuer disputes two top-ups", actor=ACTOR)
     _close_a_wallet(ledger)
+    _erase_a_customer(ledger)
     _correct_a_mistake(ledger)
     # Last month stays open, as it would while its bills are still coming in.
     last_month = days.today().replace(day=1) - timedelta(days=1)
@@ -47,6 +49,13 @@ def _close_a_wallet(ledger: Ledger) -> None:
     )
     ledger.withdraw(CLOSED, "USD", 40_00, external=chart.CLIENT_FUNDS, description="Balance paid back")
     ledger.close(CLOSED, reason="At the customer's request", actor=ACTOR)
+
+
+def _erase_a_customer(ledger: Ledger) -> None:
+    ledger.create_account(ERASED, name="slate-heron", type=AccountType.LIABILITY)
+    for move in (ledger.deposit, ledger.withdraw):
+        move(ERASED, "USD", 25_00, external=chart.CLIENT_FUNDS, description="Card of slate-heron")
+    ledger.erase(accounts=[ERASED], reason="Request 12", actor=ACTOR)
 
 
 def _correct_a_mistake(ledger: Ledger) -> None:
