@@ -50,11 +50,12 @@ class Health:
     def ok(self) -> bool:
         return not self.problems
 
-    def document(self) -> dict[str, Any]:
-        """As the command and the API give it in JSON."""
-        parts = ("code", "subject", "critical", "message")
-        problems = [{part: getattr(problem, part) for part in parts} for problem in self.problems]
-        return {"ok": self.ok, "problems": problems, "figures": dict(self.figures)}
+
+def document_of(state: Health) -> dict[str, Any]:
+    """As the command and the API give it in JSON."""
+    parts = ("code", "subject", "critical", "message")
+    problems = [{part: getattr(problem, part) for part in parts} for problem in state.problems]
+    return {"ok": state.ok, "problems": problems, "figures": dict(state.figures)}
 
 
 class Figure(NamedTuple):

@@ -42,7 +42,7 @@ from ..reports import BalanceSheet, IncomeStatement, TrialBalance
 from ..reports.spans import COMPARISONS, STEPS
 from . import commands, facade
 from .models import Quote, with_standing
-from .table import RATE_LENGTH, rounded
+from .table import RATE_LENGTH, per_minor_unit, rounded
 
 Shown = serializers.Serializer[Any]
 
@@ -257,7 +257,8 @@ class Rates(Resource):
         """Work out what an amount of one asset is worth in another. Nothing is posted."""
         base, quote = (self.caller.asset(self.query[side]) for side in ("base", "quote"))
         found = self._rates.look_up(base, quote, self.query.get("day"))
-        amount = round(base.parse(self.query["amount"]) * found.per_minor_unit(base.decimals, quote.decimals))
+        factor = per_minor_unit(found, base.decimals, quote.decimals)
+        amount = round(base.parse(self.query["amount"]) * factor)
         return self.reply({"amount": amount, "asset": quote, "rate": found})
 
     @action(["GET"], detail=False, url_path="balance-sheet")

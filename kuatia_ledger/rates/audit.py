@@ -11,7 +11,7 @@ from ..models import Event
 from ..store import Store
 from .models import Quote, RateChange
 from .storing import Signature, digest_of
-from .table import Quoted
+from .table import Quoted, pair_of
 
 
 @divisible
@@ -47,7 +47,7 @@ def _faults(store: Store, id: str, seal: dict[str, Any]) -> list[str]:
     ]
     if digest_of(quotes) != seal["digest"]:
         faults.append("has other rates than its event")
-    if any(row[0] != one.pair for row, one in zip(rows, quotes, strict=True)):
+    if any(row[0] != pair_of(one) for row, one in zip(rows, quotes, strict=True)):
         faults.append("has a rate that is filed under another pair")
     return faults
 

@@ -92,9 +92,8 @@ class Rates:
     def convert(self, amount: int, base: AssetRef, quote: AssetRef, day: date | None = None) -> int:
         """Minor units of one asset as minor units of another, rounded half to even."""
         amount, given, wanted = whole(amount, "amount"), self.ledger.asset(base), self.ledger.asset(quote)
-        return round(
-            amount * self.look_up(given, wanted, day).per_minor_unit(given.decimals, wanted.decimals)
-        )
+        rate = self.look_up(given, wanted, day)
+        return round(amount * table.per_minor_unit(rate, given.decimals, wanted.decimals))
 
     def balance_sheet(
         self, currency: AssetRef, at: When = None, *, compare: str | None = None, leave_out: LeaveOut = None

@@ -13,6 +13,7 @@ from ..store import Store
 from . import reading, storing
 from .errors import UnreadableRates
 from .storing import Signature, Stored
+from .table import pair_of
 
 File = IO[bytes] | bytes | str | os.PathLike[str]
 
@@ -91,7 +92,7 @@ def import_file(
         stored.lacking,
         new[0].day if new else None,
         new[-1].day if new else None,
-        [str(one) for _, one in sorted({one.pair: one for one in new}.items())],
+        [str(one) for _, one in sorted({pair_of(one): one for one in new}.items())],
         [*_left_out(stored), *map(str, log.notices.in_order())],
     )
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from ..files.hledger import Price
 from ..store import store_for
 from . import storing
-from .table import rounded
+from .table import pair_of, rounded, value_of
 
 _DIGITS = 30
 
@@ -20,10 +20,10 @@ def since(using: str, first: date) -> Iterator[Price]:
     store = store_for(using)
     standing = store.run(lambda: storing.load(store, first, date.max)).standing
     quotes = sorted(one for one in standing.values() if one.rate)
-    newest = {one.pair: one for one in quotes}
+    newest = {pair_of(one): one for one in quotes}
     for one in quotes:
-        _, base, quote, _ = newest[one.pair]
-        rate = Decimal(one.rate) if one.base == base else rounded(one.value_of(base), _DIGITS)
+        _, base, quote, _ = newest[pair_of(one)]
+        rate = Decimal(one.rate) if one.base == base else rounded(value_of(one, base), _DIGITS)
         yield Price(one.day, base, quote, rate)
 
 

@@ -17,7 +17,7 @@ from ..store import Store, feed, locks
 from ..store.database import chunks
 from . import conf
 from .models import Quote, RateChange
-from .table import Quoted, Table, disturbing
+from .table import Quoted, Table, agree, disturbing, pair_of
 
 SET, CORRECTED, WITHDRAWN, IMPORTED = "rate.set", "rate.corrected", "rate.withdrawn", "rate.imported"
 
@@ -63,15 +63,15 @@ def load(store: Store, first: date, last: date, codes: Collection[str] | None = 
 def store_one(store: Store, given: Quoted, signature: Signature) -> Quote:
     """Within a write: enter, correct or withdraw a rate. Saying again what stands stores nothing."""
     closed_through, assets = _lock(store), _codes(store)
-    if not any(side in assets for side in given.pair.split()):
+    if not any(side in assets for side in pair_of(given).split()):
         raise UnknownAsset(
             f"neither {given.base} nor {given.quote} is an asset of the ledger's", field="base"
         )
     new, before = _spelled(given, assets), _around(store, [given])
-    old = before.standing.get((new.pair, new.day))
+    old = before.standing.get((pair_of(new), new.day))
     if not (old or new.rate):
         raise InvalidValue(f"there is {new}", field="day")
-    if not (old and old.agrees_with(new)):
+    if not (old and agree(old, new)):
         if closed_through and disturbing(before, [new], closed_through):
             raise PeriodClosed(
                 f"the books are closed through {closed_through}, and this would change the rate of a closed day; "
@@ -80,7 +80,7 @@ def store_one(store: Store, given: Quoted, signature: Signature) -> Quote:
             )
         kind = WITHDRAWN if not new.rate else CORRECTED if old and old.rate else SET
         feed.emit(store, kind, **_facts(new, old), **_seal(_append(store, [new], signature), [new]))
-    return store.rows(Quote).filter(pair=new.pair, day=new.day).select_related("change").latest("id")
+    return store.rows(Quote).filter(pair=pair_of(new), day=new.day).select_related("change").latest("id")
 
 
 def store_many(
@@ -100,15 +100,15 @@ def store_many(
     before = _around(store, useful)
     new, differing = list[Quoted](), list[tuple[Quoted, Quoted]]()
     for one in useful:
-        old = before.standing.get((one.pair, one.day))
-        if old is None or (correct and not old.agrees_with(one)):
+        old = before.standing.get((pair_of(one), one.day))
+        if old is None or (correct and not agree(old, one)):
             new.append(one)
-        elif not old.agrees_with(one):
+        elif not agree(old, one):
             differing.append((one, old))
     known = len(useful) - len(new) - len(differing)
     barred = disturbing(before, new, closed_through) if closed_through else set()
     new = [one for one in new if one not in barred]
-    replaced = {one: old for one in new if (old := before.standing.get((one.pair, one.day))) and old.rate}
+    replaced = {one: old for one in new if (old := before.standing.get((pair_of(one), one.day))) and old.rate}
     added, change = [one for one in new if one not in replaced], None
     if new and not dry_run:
         change = _append(store, new, signature)
@@ -151,7 +151,8 @@ def _around(store: Store, quotes: Sequence[Quoted]) -> Table:
 def _once_each(quotes: Sequence[Quoted]) -> list[Quoted]:
     found: dict[tuple[str, date], Quoted] = {}
     for one in quotes:
-        if not (first := found.setdefault((one.pair, one.day), one)).agrees_with(one):
+        first = found.setdefault((pair_of(one), one.day), one)
+        if not agree(first, one):
             raise InvalidValue(f"two rates contradict each other: {first}, and {one}", field="rate")
     return sorted(found.values())
 
@@ -160,14 +161,14 @@ def _useful(store: Store, quotes: list[Quoted], assets: dict[str, str]) -> tuple
     """A currency that the ledger lacks is a pivot if it is quoted against two that the ledger has."""
     partners = defaultdict[str, set[str]](set)
     stored = store.rows(Quote).values_list("pair", flat=True).distinct()
-    for sides in map(str.split, {one.pair for one in quotes}.union(stored)):
+    for sides in map(str.split, {pair_of(one) for one in quotes}.union(stored)):
         for one, other in (sides, sides[::-1]):
             partners[one] |= {other} & assets.keys()
     wanted = assets.keys() | {code for code, others in partners.items() if len(others) > 1}
     spellings = {fold(code): code for code in sorted({code for one in quotes for code in one[1:3]})}
     pairs = {f"{one} {other}" for one in wanted for other in partners[one]}
     pairs |= {" ".join(pair.split()[::-1]) for pair in pairs}
-    useful = [_spelled(one, assets) for one in quotes if one.pair in pairs]
+    useful = [_spelled(one, assets) for one in quotes if pair_of(one) in pairs]
     return useful, sorted(code for folded, code in spellings.items() if folded not in wanted)
 
 
@@ -176,7 +177,7 @@ def _append(store: Store, quotes: Sequence[Quoted], signature: Signature) -> Rat
     change = store.insert(RateChange(**signature._asdict(), recorded_at=days.now()))
     with store.connection.cursor() as cursor:
         for part in chunks(quotes, 20_000):
-            rows = [(one.day.isoformat(), *one[1:], one.pair) for one in part]
+            rows = [(one.day.isoformat(), *one[1:], pair_of(one)) for one in part]
             if store.on_postgresql:
                 arrays = (
                     "SELECT %s, * FROM unnest(%s::date[], %s::text[], %s::text[], %s::text[], %s::text[])"

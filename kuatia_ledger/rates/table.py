@@ -36,20 +36,6 @@ class Quoted(NamedTuple):
         )
         return f"{said} on {self.day}"
 
-    @property
-    def pair(self) -> str:
-        """The same in either direction."""
-        return pair_of(self.base, self.quote)
-
-    def value_of(self, code: str) -> Fraction:
-        """What one of this side is worth in the other."""
-        return Fraction(self.rate) if fold(code) == fold(self.base) else 1 / Fraction(self.rate)
-
-    def agrees_with(self, other: "Quoted") -> bool:
-        if not (self.rate and other.rate):
-            return self.rate == other.rate
-        return self[1:] == other[1:] or self.value_of(self.base) == other.value_of(self.base)
-
 
 class Rate(NamedTuple):
     """What one `base` is worth in `quote` on the `day`, and the one or two `quotes` that say so."""
@@ -60,9 +46,26 @@ class Rate(NamedTuple):
     value: Fraction
     quotes: tuple[Quoted, ...]
 
-    def per_minor_unit(self, base_decimals: int, quote_decimals: int) -> Fraction:
-        """What one minor unit of the base is worth in minor units of the quote."""
-        return self.value * Fraction(10) ** (quote_decimals - base_decimals)
+
+def pair_of(one: Quoted) -> str:
+    """The same in either direction."""
+    return _pair(one.base, one.quote)
+
+
+def value_of(one: Quoted, code: str) -> Fraction:
+    """What one of this side of the quote is worth in the other."""
+    return Fraction(one.rate) if fold(code) == fold(one.base) else 1 / Fraction(one.rate)
+
+
+def agree(one: Quoted, other: Quoted) -> bool:
+    if not (one.rate and other.rate):
+        return one.rate == other.rate
+    return one[1:] == other[1:] or value_of(one, one.base) == value_of(other, one.base)
+
+
+def per_minor_unit(rate: Rate, base_decimals: int, quote_decimals: int) -> Fraction:
+    """What one minor unit of the base is worth in minor units of the quote."""
+    return rate.value * Fraction(10) ** (quote_decimals - base_decimals)
 
 
 def rounded(value: Fraction, digits: int) -> Decimal:
@@ -71,7 +74,7 @@ def rounded(value: Fraction, digits: int) -> Decimal:
 
 
 @lru_cache(maxsize=4096)
-def pair_of(one: str, other: str) -> str:
+def _pair(one: str, other: str) -> str:
     return " ".join(sorted((fold(one), fold(other))))
 
 
@@ -124,7 +127,7 @@ class Table:
 
     def __init__(self, quotes: Iterable[Quoted], max_age: int) -> None:
         self.max_age = max_age
-        self.standing = {(one.pair, one.day): one for one in quotes}
+        self.standing = {(pair_of(one), one.day): one for one in quotes}
         """The last word on each pair and day, which may be a withdrawal."""
         self._days: dict[str, list[date]] = defaultdict(list)
         self._partners: dict[str, set[str]] = defaultdict(set)
@@ -151,7 +154,7 @@ class Table:
         if start == end:
             return Rate(day, base, quote, Fraction(1), ())
         if direct := self.newest(start, end, day):
-            return Rate(day, base, quote, direct.value_of(start), (direct,))
+            return Rate(day, base, quote, value_of(direct, start), (direct,))
         routes = [
             (first, second, pivot)
             for pivot in sorted(self.partners(start) & self.partners(end))
@@ -160,10 +163,10 @@ class Table:
         if not routes:
             return None
         first, second, pivot = max(routes, key=lambda route: sorted((route[0].day, route[1].day)))
-        return Rate(day, base, quote, first.value_of(start) * second.value_of(pivot), (first, second))
+        return Rate(day, base, quote, value_of(first, start) * value_of(second, pivot), (first, second))
 
     def newest(self, one: str, other: str, day: date) -> Quoted | None:
-        days = self._days.get(pair := pair_of(one, other), ())
+        days = self._days.get(pair := _pair(one, other), ())
         after = bisect_right(days, day)
         if after and (day - days[after - 1]).days <= self.max_age:
             return self.standing[pair, days[after - 1]]
@@ -196,7 +199,7 @@ def disturbing(before: Table, new: Collection[Quoted], through: date) -> set[Quo
 
 
 def _disturbs(new: Quoted, before: Table, after: Table, through: date) -> bool:
-    one, other = new.pair.split()
+    one, other = pair_of(new).split()
     for age in range(min(before.max_age, (through - new.day).days) + 1):
         day = new.day + timedelta(days=age)
         if (newest := after.newest(one, other, day)) and newest.day > new.day:
@@ -207,7 +210,7 @@ def _disturbs(new: Quoted, before: Table, after: Table, through: date) -> bool:
             now = after.find(base, quote, day)
             if now is None or now.value != was.value:
                 routes = was.quotes + (now.quotes if now else ())
-                if any(used.pair == new.pair for used in routes):
+                if any(pair_of(used) == pair_of(new) for used in routes):
                     return True
     return False
 

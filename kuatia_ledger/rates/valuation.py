@@ -19,7 +19,7 @@ from ..store.caches import totals
 from ..store.database import chunks
 from ..store.line_sums import SpanNumber
 from . import storing
-from .table import Rate, Table
+from .table import Rate, Table, per_minor_unit
 
 HISTORICAL = (AccountType.INCOME, AccountType.EXPENSE, AccountType.EQUITY)
 """The types whose lines keep the rate of their own day. All others take the closing rate."""
@@ -167,7 +167,7 @@ class Valuation:
     @cached_property
     def _factors(self) -> dict[tuple[date, int], Fraction]:
         return {
-            (day, asset.id): rate.per_minor_unit(asset.decimals, self._currency.decimals)
+            (day, asset.id): per_minor_unit(rate, asset.decimals, self._currency.decimals)
             for (day, asset), rate in zip(self._in_order(), self.rates, strict=True)
         }
 

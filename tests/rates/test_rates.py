@@ -137,7 +137,7 @@ QUOTES = st.lists(
         st.sampled_from(["2", "3", "0.5", table.WITHDRAWN]),
     ),
     max_size=10,
-    unique_by=lambda one: (one.pair, one.day),
+    unique_by=lambda one: (table.pair_of(one), one.day),
 )
 
 

@@ -6,6 +6,7 @@ from kuatia_ledger.reconciliation import Layout, errors
 from kuatia_ledger.reconciliation.models import BankAccount
 from tests.reconciliation import samples
 from tests.reconciliation.desk import day, file, table
+from tests.reconciliation.reading.reader import answered
 
 CARD = "Date,Description,Amount\n2026-01-02,Books,24.00\n2026-01-09,Train,76.00"
 
@@ -52,10 +53,10 @@ def test_a_doubt_about_a_sign_is_shown_with_the_figures_and_refuses_the_import(d
     assert (seen.money_in, seen.refusal.facts["problem"]) == (100_00, seen.doubts[0].code)
     with pytest.raises(errors.UnreadableStatement, match="money_out_positive"):
         desk.bank.import_file(file(CARD))
-    answered = [
-        desk.bank.preview(file(CARD), layout=each.applied_to(seen.layout)) for each in seen.doubts[0].answers
+    previews = [
+        desk.bank.preview(file(CARD), layout=answered(seen.layout, each)) for each in seen.doubts[0].answers
     ]
-    assert sorted((each.money_in, each.money_out, each.refusal) for each in answered) == [
+    assert sorted((each.money_in, each.money_out, each.refusal) for each in previews) == [
         (0, -100_00, None),
         (100_00, 0, None),
     ]

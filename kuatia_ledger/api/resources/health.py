@@ -6,6 +6,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ... import health, permissions
+from ...health.findings import document_of
 from ...people import missing
 from ..plumbing.operations import Operation, Resource
 
@@ -38,4 +39,4 @@ class Health(Resource):
         state = health.check(self.caller.using)
         if missing(request.user, [permissions.VIEW]):
             state = replace(state, problems=[replace(problem, detail="") for problem in state.problems])
-        return self.respond(state.document())
+        return self.respond(document_of(state))

@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management.base import CommandError, CommandParser
 
 from ... import health
+from ...health.findings import document_of
 from ...health.surveys import survey
 from .. import ledgers
 from ..base import LedgerCommand
@@ -28,11 +29,11 @@ class Command(LedgerCommand):
         if options["ledgers"] or options["all_tenants"]:
             found = survey(ledgers.chosen(options), all_tenants=options["all_tenants"])
             states = {f"{name}: ": one.health for name, one in found.items()}
-            each = {name: one.health.document() for name, one in found.items()}
+            each = {name: document_of(one.health) for name, one in found.items()}
             document = {"ok": all(state.ok for state in states.values()), "ledgers": each}
         else:
             states = {"": health.check(options["database"])}
-            document = states[""].document()
+            document = document_of(states[""])
         if options["format"] == "json":
             self.stdout.write(json.dumps(document, indent=2))
         else:

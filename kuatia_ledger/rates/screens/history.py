@@ -19,7 +19,7 @@ from ...admin.widgets.screens import ListScreen
 from .. import conf
 from ..models import Quote, with_standing
 from ..permissions import MANAGE
-from ..table import Quoted, rounded
+from ..table import Quoted, rounded, value_of
 from . import words
 
 MOST_POINTS = 366
@@ -132,9 +132,9 @@ class RateList(ListScreen[Quote]):
             return {}
         dates, length = [one.day for one in quotes], (quotes[-1].day - quotes[0].day).days
         steps = min(length, MOST_POINTS)
-        places = max(4 - rounded(quotes[-1].value_of(newest.base), 5).adjusted(), 0)
+        places = max(4 - rounded(value_of(quotes[-1], newest.base), 5).adjusted(), 0)
         points = [
-            charts.Point(figures.written_day(day), round(one.value_of(newest.base) * 10**places))
+            charts.Point(figures.written_day(day), round(value_of(one, newest.base) * 10**places))
             for day in (dates[0] + timedelta(days=n * length // steps) for n in range(steps + 1))
             for one in [quotes[bisect_right(dates, day) - 1]]
         ]

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from ...admin.widgets import figures
 from ...admin.widgets.cells import Cell
 from ...admin.widgets.screens import Screen
-from ..table import Quoted, Rate, rounded
+from ..table import Quoted, Rate, pair_of, rounded
 
 
 def number(rate: str | Fraction) -> Cell:
@@ -31,7 +31,7 @@ def used(screen: Screen, rate: Rate) -> Cell:
     """It leads to the history of the first pair that it comes from."""
     first = rate.quotes[0]
     shown = number(first.rate if len(rate.quotes) == 1 and first.base == rate.base else rate.value)
-    return shown.to(screen.links.url("rates_quote_changelist", pair=first.pair, end=rate.day))
+    return shown.to(screen.links.url("rates_quote_changelist", pair=pair_of(first), end=rate.day))
 
 
 def origin(rate: Rate) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.errors import LedgerError
 from ..errors import unreadable
-from .statements import Layout, Statement
+from .statements import Statement
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,6 @@ class Answer:
 
     words: str
     options: Mapping[str, Any]
-
-    def applied_to(self, layout: Layout) -> Layout:
-        columns = {**layout.columns, **self.options.get("columns", {})}
-        return replace(layout, **{**self.options, "columns": columns})
 
     def __str__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())

@@ -1,6 +1,7 @@
 """Reading a text as a statement file, and answering its questions."""
 
 import io
+from dataclasses import replace
 
 from kuatia_ledger.reconciliation import Layout
 from kuatia_ledger.reconciliation.reading import read_file
@@ -17,10 +18,15 @@ def amounts(content, layout=None, **options):
     return " ".join(f"{line.amount:.2f}" for statement in statements for line in statement.lines)
 
 
+def answered(layout, answer):
+    columns = {**layout.columns, **answer.options.get("columns", {})}
+    return replace(layout, **{**answer.options, "columns": columns})
+
+
 def question(content):
     """The code of the one doubt about a sign, and the amounts that each of its answers gives."""
     [doubt] = [doubt for doubt in read(content).doubts if doubt.about_sign]
-    return doubt.code, [amounts(content, answer.applied_to(Layout())) for answer in doubt.answers]
+    return doubt.code, [amounts(content, answered(Layout(), answer)) for answer in doubt.answers]
 
 
 def doubts(content, **options):
