@@ -28,6 +28,10 @@ def stands(name):
     return next(job for job in standing.read(store_for(None)).jobs if job.name == name)
 
 
+def lag(job):
+    return days.now() - job.caught_up
+
+
 def test_jobs_take_turns_and_each_carries_on_from_its_place(books, declare):
     ids, order = [books.ledger.create_account(code).id for code in "ab"], []
 
@@ -56,26 +60,29 @@ def test_events_are_numbered_while_another_job_is_behind(books, declare):
 
 
 def test_a_job_says_what_waits_and_when_it_last_caught_up(books, clock):
-    assert (standing.read(store_for(None)).last_pass, stands("holds").lag) == (None, None)
+    assert (standing.read(store_for(None)).last_pass, stands("holds").caught_up) == (None, None)
     books.deposit("ana", "10.00")
     books.hold("ana", "1.00", expires_in=timedelta(minutes=1))
     books.ledger.upkeep()
     clock(minutes=2)
-    assert (stands("holds").backlog, stands("holds").lag // timedelta(minutes=1)) == (1, 2)
+    assert (stands("holds").backlog, lag(stands("holds")) // timedelta(minutes=1)) == (1, 2)
     books.ledger.upkeep()
     now = standing.read(store_for(None))
     assert days.now() - now.last_pass < timedelta(minutes=1)
-    assert {(job.backlog or 0, job.lag < timedelta(minutes=1)) for job in now.jobs} == {(0, True)}
+    assert {(job.backlog or 0, lag(job) < timedelta(minutes=1)) for job in now.jobs} == {(0, True)}
 
 
 def test_a_job_that_fails_holds_up_no_other_and_shows_its_error_until_it_finishes(books, declare):
     declare(broken=Job(lambda step: 1 / 0))
     done = books.ledger.upkeep()
     assert (done.deferred, done.events_numbered) == (1, 2)
-    assert (stands("broken").error, stands("broken").lag) == ("ZeroDivisionError('division by zero')", None)
+    assert (stands("broken").error, stands("broken").caught_up) == (
+        "ZeroDivisionError('division by zero')",
+        None,
+    )
     declare(broken=Job(lambda step: None))
     assert books.ledger.upkeep().deferred == 0
-    assert (stands("broken").error, stands("broken").failed_at) == ("", None)
+    assert stands("broken").error == ""
 
 
 def test_an_apps_item_that_fails_is_put_off_and_shown(books, declare, admin_client):

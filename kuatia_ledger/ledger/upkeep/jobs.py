@@ -1,6 +1,5 @@
 """The jobs of upkeep, by name and in the order of a pass."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -25,7 +24,7 @@ SAGAS = "sagas"
 
 
 def installed() -> dict[str, Job]:
-    added = {name: _as_job(job) for app in conf.declared("upkeep", "JOBS") for name, job in app.items()}
+    added = {name: job for app in conf.declared("upkeep", "JOBS") for name, job in app.items()}
     return {
         **RECOVERY,
         "holds": Job(_free_holds, expiry.due_holds),
@@ -36,11 +35,6 @@ def installed() -> dict[str, Job]:
         "checkpoints": Job(_lay_checkpoints, rollup.backlog, follows=True),
         "summaries": Job(_summarise, summaries.backlog, follows=True),
     }
-
-
-def _as_job(job: Job | Callable[[Store, Callable[[], bool]], object]) -> Job:
-    """A plain function keeps no place, so it has no budget either."""
-    return job if isinstance(job, Job) else Job(lambda step: job(step.store, step.interrupted))
 
 
 def _settle_reservations(step: Step) -> None:

@@ -1,7 +1,7 @@
 """How each job stands: what upkeep notes of it, and how to read that without doing any of its work."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 from ... import days
@@ -25,11 +25,6 @@ class JobStanding(NamedTuple):
     backlog: int | None
     error: str
     """That of its last try, until it finishes again."""
-    failed_at: datetime | None
-
-    @property
-    def lag(self) -> timedelta | None:
-        return None if self.caught_up is None else max(days.now() - self.caught_up, timedelta())
 
 
 class Standing(NamedTuple):
@@ -47,9 +42,9 @@ def read(store: Store) -> Standing:
         failed = rows.get(_failed(name))
         # An earlier release notes whole passes only.
         finished = rows.get(_finished(name)) or (None if failed else rows.get(LAST_UPKEEP))
-        caught_up, failed_at = (row.at if row else None for row in (finished, failed))
+        caught_up = finished.at if finished else None
         error = failed.data["error"] if failed else ""
-        found.append(JobStanding(name, caught_up, _backlog(store, job), error, failed_at))
+        found.append(JobStanding(name, caught_up, _backlog(store, job), error))
     passes = [rows[name].at for name in (LAST_UPKEEP, *map(_finished, installed)) if name in rows]
     return Standing(max(passes, default=None), found)
 

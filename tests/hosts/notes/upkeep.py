@@ -1,3 +1,4 @@
+from kuatia_ledger.ledger.upkeep.steps import Job
 from kuatia_ledger.store import feed
 
-JOBS = {"notes": lambda store, stopping: store.write(lambda: feed.emit(store, "note.taken"))}
+JOBS = {"notes": Job(lambda step: step.write(lambda: feed.emit(step.store, "note.taken")))}
