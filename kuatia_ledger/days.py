@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from .conf import setting
 from .core.details import EARLIEST, LATEST, moment, to_millisecond
+from .core.details import whole_day as whole_day
 from .core.errors import InvalidDate
 
 MILLISECOND = timedelta(milliseconds=1)
@@ -73,12 +74,6 @@ def not_before(earliest: datetime, given: date | datetime | None, refusal: str) 
     if when < earliest:
         raise InvalidDate(refusal, field="effective_at")
     return when
-
-
-def whole_day(given: date, field: str) -> date:
-    if isinstance(moment(given, field), datetime):
-        raise InvalidDate(f"{field} must be a day; give a date, not a datetime", field=field)
-    return given
 
 
 def require_order(start: date, end: date) -> None:

@@ -32,14 +32,10 @@ def overdue() -> Q:
     return due(days.now())
 
 
-def is_overdue(hold: Hold) -> bool:
-    return hold.status == HoldStatus.OPEN and hold.expires_at is not None and hold.expires_at <= days.now()
-
-
 def status_of(hold: Hold) -> Cell:
     if hold.due_for_return:
         return cells.badge(gettext("Due for return"), "warn")
-    if is_overdue(hold):
+    if hold.overdue:
         return cells.badge(gettext("Overdue"), "warn")
     tone = {"open": "info", "captured": "good"}.get(hold.status, "")
     return cells.badge(labels.HOLD_STATUSES[hold.status], tone)
@@ -132,7 +128,7 @@ class HoldPage(HoldScreen, DetailScreen):
     def content(self) -> dict[str, Any]:
         hold, url = self.hold, self.links.url
         ended = "" if hold.status == HoldStatus.OPEN else _("The hold has ended.")
-        late = ended or (_("The hold is past its deadline.") if is_overdue(hold) else "")
+        late = ended or (_("The hold is past its deadline.") if hold.overdue else "")
         capture = self.offer(permissions.SETTLE, _("Capture"), url("hold_capture", hold.id), "primary", late)
         void = self.offer(permissions.SETTLE, _("Void"), url("hold_void", hold.id), "danger", ended)
         more = cells.facts(

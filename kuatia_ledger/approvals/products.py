@@ -12,9 +12,9 @@ from ..core.accounts import USER_FLAGS
 from ..core.details import json_object
 from ..core.effects import Changed, Posted
 from ..core.envelope import Envelope, Kind, Line
+from ..core.keys import BUILT_IN_STEPS
 from ..core.names import fold
 from ..core.reservations import details_from_json
-from ..ledger.sagas.steps import DepositStep, PayStep, WithdrawStep
 from ..models import (
     Account,
     AccountVersion,
@@ -42,7 +42,6 @@ ERASURE = "erasure"
 
 _INCIDENTAL = (Kind.BOOKKEEPING, Kind.ESCROW, Kind.RETURN)
 _GOING = ("saga.running", "saga.compensating")
-_BUILT_IN = {step.name for step in (PayStep, DepositStep, WithdrawStep)}
 
 Found = Iterator[tuple[object, Change]]
 
@@ -188,7 +187,7 @@ def _saga(store: Store, going: Changed, data: Any) -> Change:
 
 def _lines_of(step: SagaStep, sign: int) -> Iterable[Line]:
     """None for a step of the host's own, or one on another ledger."""
-    if step.name in _BUILT_IN and step.input["using"] is None:
+    if step.name in BUILT_IN_STEPS and step.input["using"] is None:
         amount = sign * int(step.input["amount"])
         yield Line(step.input["from"], step.input["asset"], -amount)
         yield Line(step.input["to"], step.input["asset"], amount)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..core.keys import SAGA_SCOPE, key_digest, step_key
+from ..core.keys import BUILT_IN_STEPS, SAGA_SCOPE, key_digest, step_key
 from ..core.names import fold
 from ..models import Saga, SagaStep, Transfer
 from ..store import Store
@@ -12,7 +12,6 @@ from .results import Problem
 from .scan import Problems, Scan, divisible
 
 _Step = SagaStep.Status
-_LEDGER_STEPS = ("kuatia.pay", "kuatia.deposit", "kuatia.withdraw")
 _AT_ONCE = 50
 
 
@@ -41,7 +40,7 @@ def _examine(store: Store, ids: Sequence[int]) -> Problems:
         if (saga, len(steps)) in made:
             faults.append(f"made a transfer as step {len(steps) + 1}, which it does not have")
         for step in steps:
-            if step.name in _LEDGER_STEPS and step.input["using"] is None:
+            if step.name in BUILT_IN_STEPS and step.input["using"] is None:
                 faults += _against_journal(step, made.get((saga, step.position)))
         yield from (Problem("sagas", f"saga {saga.id}", fault) for fault in faults)
 

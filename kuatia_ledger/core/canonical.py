@@ -124,6 +124,10 @@ def milliseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MILLISECOND
 
 
+def instant_at(milliseconds: int) -> datetime:
+    return _EPOCH + milliseconds * _MILLISECOND
+
+
 def _event_bytes(previous: bytes, seq: int, kind: str, at: int, body: str) -> bytes:
     return b"".join((_EVENT, previous, _i64(seq), _code(kind), _i64(at), _text(body)))
 

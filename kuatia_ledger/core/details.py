@@ -164,6 +164,12 @@ def moment(value: object, field: str) -> date | datetime:
     return to_millisecond(value.astimezone(UTC))
 
 
+def whole_day(given: object, field: str) -> date:
+    if isinstance(day := moment(given, field), datetime):
+        raise InvalidDate(f"{field} must be a day; give a date, not a datetime", field=field)
+    return day
+
+
 def to_millisecond(instant: datetime) -> datetime:
     return instant.replace(microsecond=instant.microsecond // 1000 * 1000)
 

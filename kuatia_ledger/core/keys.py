@@ -15,6 +15,8 @@ from .names import fold
 
 VERSION = 1
 SAGA_SCOPE = "saga"
+BUILT_IN_STEPS = PAY_STEP, DEPOSIT_STEP, WITHDRAW_STEP = "kuatia.pay", "kuatia.deposit", "kuatia.withdraw"
+"""The names under which sagas store the ledger's own steps. A host's subclass of one has another."""
 
 _BATCH = b"batch"
 _BATCH_NONCE_BYTES = len(_BATCH) + 32

@@ -82,7 +82,7 @@ class Rates:
     def look_up(self, base: AssetRef, quote: AssetRef, day: date | None = None) -> Rate:
         """The rate, with the quotes that it comes from. Raises `MissingRate` if none is recent enough."""
         codes = table.currency(base, "base"), table.currency(quote, "quote")
-        store, on = self._store(base, quote), table.whole_day(day or days.today())
+        store, on = self._store(base, quote), days.whole_day(day or days.today(), "day")
         return store.run(lambda: storing.load(store, on, on, codes)).rate(*codes, on)
 
     def rate(self, base: AssetRef, quote: AssetRef, day: date | None = None) -> Fraction:

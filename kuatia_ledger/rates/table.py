@@ -4,15 +4,15 @@ import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 from ..core import limits
-from ..core.details import moment
-from ..core.errors import InvalidDate, InvalidValue
+from ..core.details import whole_day
+from ..core.errors import InvalidValue
 from ..core.names import code_of, fold, new_code
 from .errors import MissingRate
 
@@ -87,14 +87,7 @@ def withdrawal(day: object, base: object, quote: object) -> Quoted:
     codes = currency(base, "base"), currency(quote, "quote")
     if fold(codes[0]) == fold(codes[1]):
         raise InvalidValue("a rate is between two different currencies", field="quote")
-    return Quoted(whole_day(day), *codes, WITHDRAWN)
-
-
-def whole_day(given: object) -> date:
-    day = moment(given, "day")
-    if isinstance(day, datetime):
-        raise InvalidDate("day must be a day; give a date, not a datetime", field="day")
-    return day
+    return Quoted(whole_day(day, "day"), *codes, WITHDRAWN)
 
 
 def currency(given: object, field: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from django.db.models import Max, Min, OuterRef, Q, QuerySet, Subquery
 
 from .. import days
 from ..core import limits
-from ..core.canonical import milliseconds
+from ..core.canonical import instant_at, milliseconds
 from ..core.details import EARLIEST, LATEST
 from ..core.errors import InvalidValue
 from ..core.names import AccountRef, AssetRef, code_of
@@ -23,7 +23,6 @@ from ..store.database import chunks
 from .totals import on_accounts, on_normal_side
 
 _CURSOR = re.compile(r"(-?[0-9]{1,14})_([0-9]{1,19})")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _Place = tuple[datetime, int]
 """Where a line comes: its date and its id."""
@@ -263,4 +262,4 @@ def _place(cursor: object) -> _Place:
     match = _CURSOR.fullmatch(cursor) if isinstance(cursor, str) else None
     if not match or int(match[2]) >= 2**63 or int(match[1]) < milliseconds(EARLIEST):
         raise InvalidValue("after must be the `next` of an earlier page", field="after")
-    return _EPOCH + int(match[1]) * days.MILLISECOND, int(match[2])
+    return instant_at(int(match[1])), int(match[2])

@@ -8,7 +8,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from django import forms
@@ -21,7 +21,7 @@ from django.utils.translation import gettext_lazy as _
 
 from ... import days, reports
 from ...core import errors, limits
-from ...core.canonical import milliseconds
+from ...core.canonical import instant_at, milliseconds
 from ...core.details import EARLIEST
 from ...core.envelope import Kind
 from ...models import Account, JournalLine, Transfer
@@ -55,7 +55,7 @@ class Place:
         match = _PLACE.fullmatch(given)
         if not match or int(match[1]) < milliseconds(EARLIEST):
             raise BadRequest("after is not a place in the journal")
-        return cls(datetime(1970, 1, 1, tzinfo=UTC) + int(match[1]) * days.MILLISECOND, int(match[2]))
+        return cls(instant_at(int(match[1])), int(match[2]))
 
 
 class Found(NamedTuple):

@@ -28,8 +28,9 @@ _AFFIX = re.compile(r"[-+()]")
 _NEGATIVE = {"": False, "+": False, "-": True, "()": True}
 # Threes, or the Indian twos before a last three.
 _GROUPED = re.compile(r"[0-9]*|[1-9][0-9]{0,2}(?:_[0-9]{3})+|[1-9][0-9]?(?:_[0-9]{2})+_[0-9]{3}")
-_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_OTHER: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
+EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+"""A number whose one mark could set off decimals or thousands."""
+OTHER_MARK: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
 
 
 class Number(NamedTuple):
@@ -50,7 +51,7 @@ class Amounts:
         if self._mark.given or not isinstance(cell, str) or not (match := _match(cell)):
             return
         digits = match["digits"]
-        fitting = [mark for mark in _OTHER if _undressed(digits, mark) is not None]
+        fitting = [mark for mark in OTHER_MARK if _undressed(digits, mark) is not None]
         if len(fitting) == 2 and "." in digits and (three_decimals or match["exponent"]):
             fitting = ["."]
         if len(fitting) == 1:
@@ -83,13 +84,13 @@ class Amounts:
         return Number(value.copy_negate() if negative else value, "".join(signs))
 
     def _digits(self, digits: str, mark: DecimalMark | None) -> str:
-        if mark is None and _EITHER.fullmatch(digits):
+        if mark is None and EITHER.fullmatch(digits):
             cause = "nothing in the file tells if this marks decimals or thousands; set the decimal mark"
             raise Unreadable("ambiguous_number", cause, option="decimal_mark")
         mark = mark or "."
         if (plain := _undressed(digits, mark)) is not None:
             return plain
-        if _undressed(digits, _OTHER[mark]) is None:
+        if _undressed(digits, OTHER_MARK[mark]) is None:
             raise _not_a_number()
         cause = f"the file's decimal mark is {mark!r}, {self._mark.proof(mark)}; write every amount that way"
         raise Unreadable("bad_amount", cause, option=self._mark.option_to_blame)
@@ -125,9 +126,9 @@ def _match(text: str) -> re.Match[str] | None:
 def _undressed(digits: str, mark: DecimalMark) -> str | None:
     """The digits as `Decimal` reads them, or None where they make no sense with this decimal mark."""
     whole, point, fraction = digits.partition(mark)
-    if (point and not fraction.isdigit()) or (" " in whole and _OTHER[mark] in whole):
+    if (point and not fraction.isdigit()) or (" " in whole and OTHER_MARK[mark] in whole):
         return None
-    whole = whole.replace(_OTHER[mark], "_").replace(" ", "_")
+    whole = whole.replace(OTHER_MARK[mark], "_").replace(" ", "_")
     return f"{whole.replace('_', '')}.{fraction}" if _GROUPED.fullmatch(whole) else None
 
 

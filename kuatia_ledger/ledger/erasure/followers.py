@@ -12,7 +12,7 @@ from django.db.models import Model
 
 from ...core.canonical import account_hash
 from ...core.erasure import ERASED
-from ...core.keys import key_digest
+from ...core.keys import BUILT_IN_STEPS, key_digest
 from ...core.reservations import UNDECIDED
 from ...models import (
     AccountVersion,
@@ -30,7 +30,7 @@ from ...sql.texts import ANNOTATIONS, DETAILS
 from ...store import erased, terms
 from . import transfers
 from .edits import Edit
-from .reach import Follower, Reach, extensions, is_ledger_step, told_of
+from .reach import Follower, Reach, extensions, told_of
 
 Edits = Iterator[Edit]
 
@@ -143,7 +143,7 @@ def _sagas(reach: Reach, events: Sequence[Event]) -> Edits:
 
 def _step(reach: Reach, step: SagaStep, concerned: Sequence[SagaStep]) -> dict[str, Any]:
     """Nobody can tell whom the JSON of a host's own step is about, so it goes with any step of its saga."""
-    if not is_ledger_step(step):
+    if step.name not in BUILT_IN_STEPS:
         return reach.texts(step, bool(concerned), "input", "output", "resumed_with", "error")
     details = step.input["details"]
     blanks = reach.blanks.of(details, step in concerned)

@@ -8,19 +8,16 @@ from django.db.models import Model, QuerySet
 
 from ... import conf
 from ...core.erasure import Blanks
-from ...core.keys import SAGA_SCOPE, key_digest, step_key
+from ...core.keys import BUILT_IN_STEPS, SAGA_SCOPE, key_digest, step_key
 from ...core.names import fold
 from ...models import Account, Erasure, Event, Hold, JournalLine, PendingSaga, Saga, SagaStep, Transfer
 from ...store import Store, keys
 from ...store.database import chunks
-from ..sagas.steps import DepositStep, PayStep, WithdrawStep
 from .edits import Edit
 
 Row = TypeVar("Row", bound=Model)
 Follower = Callable[["Reach", Sequence[Event]], Iterable[Edit]]
 """Given some events of one subject, in order, it gives the edits to them and to the rows that they tell of."""
-
-_LEDGER_STEPS = {step.name for step in (PayStep, DepositStep, WithdrawStep)}
 
 
 class Extension(NamedTuple):
@@ -118,7 +115,7 @@ class Reach:
         }
         concerned, found = self.transfers(made.values()), defaultdict(list)
         for digest, step in steps.items():
-            own = is_ledger_step(step)
+            own = step.name in BUILT_IN_STEPS
             said = (
                 [step.input["from"], step.input["to"]]
                 if own
@@ -145,10 +142,6 @@ class Reach:
             return [edit._replace(sound=False)]
         sound = all(getattr(row, column) == event.payload.get(fact) for fact, column in columns.items())
         return [edit, Edit(row, self.texts(row, concerned, *columns.values()), sound)]
-
-
-def is_ledger_step(step: SagaStep) -> bool:
-    return step.name in _LEDGER_STEPS
 
 
 def told_of(events: Iterable[Event], rows: QuerySet[Row], fact: str) -> dict[Event, Row | None]:

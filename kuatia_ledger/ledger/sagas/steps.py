@@ -10,6 +10,7 @@ from ...core.amounts import positive
 from ...core.details import DetailArguments, Details, json_object
 from ...core.errors import InvalidValue, UnknownStep
 from ...core.intent import TransferBuilder
+from ...core.keys import DEPOSIT_STEP, PAY_STEP, WITHDRAW_STEP
 from ...core.names import AccountRef, AssetRef, code_of, text
 from ...core.reservations import details_from_json, details_to_json
 
@@ -146,7 +147,7 @@ class LedgerStep(Step):
 class PayStep(LedgerStep):
     """A step that calls `Ledger.pay`, and is undone by a reversal."""
 
-    name = "kuatia.pay"
+    name = PAY_STEP
 
     def __init__(
         self,
@@ -165,7 +166,7 @@ class PayStep(LedgerStep):
 class DepositStep(LedgerStep):
     """A step that calls `Ledger.deposit`, and is undone by a reversal."""
 
-    name = "kuatia.deposit"
+    name = DEPOSIT_STEP
 
     def __init__(
         self,
@@ -190,7 +191,7 @@ class DepositStep(LedgerStep):
 class WithdrawStep(LedgerStep):
     """A step that calls `Ledger.withdraw`, and is undone by a reversal."""
 
-    name = "kuatia.withdraw"
+    name = WITHDRAW_STEP
 
     def __init__(
         self,

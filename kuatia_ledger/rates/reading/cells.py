@@ -9,6 +9,7 @@ from typing import NamedTuple
 from openpyxl.utils.datetime import WINDOWS_EPOCH
 
 from ...core.errors import LedgerError
+from ...files.checking.amounts import EITHER, OTHER_MARK
 from ...files.checking.conventions import Convention
 from ...files.checking.dates import Dates, day_text
 from ...files.options import DecimalMark, ImportOptions
@@ -18,15 +19,13 @@ from .. import table
 from ..table import Quoted
 
 _GROUPS = " '’\u00a0\u202f"
-_OTHER_MARK: dict[DecimalMark, str] = {".": ",", ",": "."}
 _WRITTEN = {
     mark: re.compile(
         rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}{_GROUPS}][0-9]{{3}})+)"
         rf"(?:[{mark}](?P<part>[0-9]+))?(?P<power>[eE][-+]?[0-9]{{1,2}})?"
     )
-    for mark, other in _OTHER_MARK.items()
+    for mark, other in OTHER_MARK.items()
 }
-_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 class Entry(NamedTuple):
@@ -86,7 +85,7 @@ def _rate(cell: Cell, marks: Convention[DecimalMark]) -> str | Decimal:
         return text_of(cell)
     text, mark = text_of(cell), marks.decided
     # Rates have no usual size, so 1,070 among 1.0705 is as likely a slip as a thousand.
-    if not marks.given and _EITHER.fullmatch(text) and not (mark and mark in text):
+    if not marks.given and EITHER.fullmatch(text) and not (mark and mark in text):
         cause = "its mark could set off decimals or thousands; set the decimal mark"
         raise Unreadable("ambiguous_rate", cause, option="decimal_mark")
     if not (text and (match := _WRITTEN[mark or "."].fullmatch(text))):
