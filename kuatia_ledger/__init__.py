@@ -1,7 +1,6 @@
 """A ledger for Django. Start with `Ledger`."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .core import errors
 from .core.accounts import AccountType, Flags, Policy
@@ -9,6 +8,7 @@ from .core.conditions import Expect
 from .core.details import DetailArguments, Details, UserData
 from .core.envelope import Envelope, Kind, Line, NewPosting, PostingId, Snapshot
 from .core.envelope import Status as PostingStatus
+from .core.exports import lazily
 from .core.holds import HoldStatus
 from .core.intent import Intent, TransferBuilder
 from .core.names import ISSUANCE
@@ -57,8 +57,4 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    # These need the models, and Django imports this package before they can be loaded.
-    if name in ("Block", "ErasurePlan", "Ledger", "Proposal", "Upkeep", "rule"):
-        return getattr(import_module(".ledger", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazily(__name__, {".ledger": "Block ErasurePlan Ledger Proposal Upkeep rule"})

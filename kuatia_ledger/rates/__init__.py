@@ -1,8 +1,8 @@
 """Exchange rates, and the financial statements in one currency. Start with `Rates`."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ..core.exports import lazily
 from . import errors
 from .table import Quoted, Rate
 
@@ -11,11 +11,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Quoted", "Rate", "Rates", "errors"]
 
-_HOMES = {"Rates": ".facade"}
-
-
-def __getattr__(name: str) -> Any:
-    # These need the models, and Django imports this package before they can be loaded.
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name], __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazily(__name__, {".facade": "Rates"})

@@ -1,8 +1,8 @@
 """Bank reconciliation: proof that the books agree with the bank. Start with `Reconciliation`."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ..core.exports import lazily
 from . import errors
 
 if TYPE_CHECKING:
@@ -31,24 +31,16 @@ __all__ = [
     "read_statements",
 ]
 
-_HOMES = {
-    "Answer": ".reading.results",
-    "Column": ".reading.results",
-    "Doubt": ".reading.results",
-    "Imported": ".operations.imports.records",
-    "Layout": ".reading.statements",
-    "Line": ".reading.statements",
-    "Preview": ".operations.imports.previewing",
-    "Reconciliation": ".facade",
-    "Report": ".operations.reports",
-    "Statement": ".reading.statements",
-    "Withdrawn": ".operations.imports.withdrawing",
-    "read_statements": ".reading",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # These need the models, and Django imports this package before they can be loaded.
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name], __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazily(
+    __name__,
+    {
+        ".facade": "Reconciliation",
+        ".operations.imports.previewing": "Preview",
+        ".operations.imports.records": "Imported",
+        ".operations.imports.withdrawing": "Withdrawn",
+        ".operations.reports": "Report",
+        ".reading": "read_statements",
+        ".reading.results": "Answer Column Doubt",
+        ".reading.statements": "Layout Line Statement",
+    },
+)
