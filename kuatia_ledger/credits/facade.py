@@ -133,7 +133,7 @@ class Credits:
             receipt = self.ledger.refund(charge, amount, to="last", reason=reason, **details)
             if receipt.replayed or not drawn:
                 return receipt
-            for id in lapses.due(store).filter(id__in=drawn).values_list("id", flat=True):
+            for id in sorted(lapses.due(store).filter(id__in=drawn).values_list("id", flat=True)):
                 # Upkeep makes up for a refusal, which is no reason to keep the customer's refund from them.
                 with suppress(errors.AccountFrozen, errors.AccountClosed, errors.CeilingExceeded):
                     store.write(lambda: lapses.lapse(context, id))  # noqa: B023
