@@ -23,22 +23,19 @@ from tests.reconciliation.desk import table, upload
 
 PAYMENTS = "date,from,to,amount,asset\n"
 BANK, ENDPOINT = "reconciliation_bankaccount_", "webhooks_endpoint_"
-NOT_FORMS = {
-    "transfer_difference",  # It writes nothing.
-    f"{BANK}change",  # Nothing is typed. Each button names the very lines that it matches, which can be undone.
-}
+NOT_FORMS = {"transfer_difference"}  # It writes nothing.
 CAN_BE_UNDONE = {
     *("account_edit", "account_freeze", "asset_edit", "book_edit"),
     *("transfer_mark_closing", "transfer_unmark_closing"),
     *(
         BANK + name
-        for name in ("find", "start", "rules", "undo", "withdraw", "withdraw_line", "restore_line")
+        for name in ("change", "find", "start", "rules", "undo", "withdraw", "withdraw_line", "restore_line")
     ),
     *(ENDPOINT + name for name in ("add", "edit", "disable", "enable")),
 }
 SHOWN_IN_FULL = {
     *(f"approvals_request_{name}" for name in ("approve", "reject", "withdraw")),
-    *(BANK + name for name in ("add", "import", "withdraw_import")),
+    *(BANK + name for name in ("add", "import", "withdraw_import", "delete_rule")),
     *(ENDPOINT + name for name in ("rotate", "test", "remove")),
 }
 

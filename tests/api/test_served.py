@@ -130,9 +130,8 @@ def test_the_manuals_walk_runs_and_prints_what_it_shows(ledger, database, tmp_pa
 
 def test_the_manual_has_every_route_and_the_apis_own_codes():
     ledgers = {kind.code for kind in errors.LedgerError.__subclasses__()}
-    manual = "".join(
-        (ROOT / "docs" / f"{page}.md").read_text() for page in ("api", "approvals", "reconciliation")
-    )
+    pages = ("api", "approvals", "credits", "currencies", "rate-files", "reconciliation")
+    manual = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages)
     assert [code for code in CODES.keys() - ledgers if f"`{code}`" not in manual] == []
     assert [path for path in document("/")["paths"] if f"{path[1:]}`" not in manual] == []
 
