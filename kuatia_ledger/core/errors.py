@@ -112,7 +112,7 @@ class AlreadyExists(LedgerError):
 
 
 class ReservedAccount(LedgerError):
-    """Accounts under `system:` are the ledger's own."""
+    """Accounts under `system:`, and those of credit grants, are the ledger's own."""
 
     code = "reserved_account"
 

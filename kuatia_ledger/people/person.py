@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
-from functools import partial
 from typing import Any, Concatenate, NamedTuple, NoReturn, ParamSpec, TypeVar, overload
 
 from django.db import transaction
@@ -137,7 +136,7 @@ class Person:
             return whole or not (command.long and isinstance(effect, Posted))
 
         watch = Watch(
-            store.connection, _unregistered if command.exempt else self._floors(), keeps, self.as_customer
+            store.connection, _unregistered if command.exempt else self._vet(call), keeps, self.as_customer
         )
         with store.watching(watch):
             result = command.function(call.subject, **call.arguments)
@@ -154,7 +153,7 @@ class Person:
         store, codes = store_for(self.ledger.using), {line.account for line in lines}
         store.catalogue.forget(codes)
         directory = store.run(lambda: store.catalogue.look_up(codes, {line.asset for line in lines}))
-        self._floors()(Movement(Kind.PAYMENT, lines, NO_DETAILS, directory))
+        self._vet(None)(Movement(Kind.PAYMENT, lines, NO_DETAILS, directory))
         return directory
 
     def preview(self, lines: Sequence[Line]) -> list[Requirement]:
@@ -184,9 +183,17 @@ class Person:
             yield accounts
             transaction.set_rollback(True, store.alias)
 
-    def _floors(self) -> Callable[[Movement], None]:
+    def _vet(self, call: Call | None) -> Callable[[Movement], None]:
+        """A preview has no call."""
         debits = bool(needs.missing(self.user, [permissions.DEBIT_WITHOUT_FLOOR]))
-        return partial(needs.require_floors, debits=debits, credits=self.as_customer)
+        added = [vet_of(store_for(self.ledger.using), call) for vet_of in conf.declared("vetting", "VET")]
+
+        def vet(movement: Movement) -> None:
+            needs.require_floors(movement, debits=debits, credits=self.as_customer)
+            for each in added:
+                each(movement)
+
+        return vet
 
 
 def refusing_writes(using: str | None) -> AbstractContextManager[None]:

@@ -7,7 +7,7 @@ from kuatia_ledger import permissions as can
 from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Event
 from kuatia_ledger.webhooks import objects
-from tests.api.clients import Api, done, lines, refusal
+from tests.api.clients import Api, done, lines, payment, refusal
 from tests.approvals.office import LARGE, held
 
 pytestmark = pytest.mark.on("postgresql")
@@ -109,6 +109,53 @@ def test_a_customer_cannot_withdraw_credit_or_pay_it_away_whatever_her_permissio
     ):
         assert refusal(response)[:2] == (403, "out_of_scope")
     assert books.rows() == before
+
+
+@pytest.mark.on("postgresql", "sqlite")
+@pytest.mark.parametrize("staff", [False, True])
+def test_nobody_pays_into_a_grant(books, api, staff):
+    code = Credits("wallet:ana", "USD").grant(10_00, source="marketing").account.code
+    ana = Api("ana") if staff else Api("ana", [can.PAY_AS_CUSTOMER], staff=False)
+    cents = {"asset": "USD", "amount": "0.10"}
+    hold = done(ana.post("holds/", ANA | cents))["id"]
+    paying, before = payment("wallet:ana", code.upper(), "0.10"), books.rows()
+    draw = cents | {"sources": [{"account": "wallet:ana"}], "to": code}
+    fill = cents | {"from": "wallet:ana", "targets": [{"account": code}]}
+    asked = [
+        ("transfers/", paying, "movements[0].to"),
+        ("transfers/preview/", paying, "movements[0].to"),
+        ("transfers/batch/", {"transfers": [paying]}, "transfers[0].movements[0].to"),
+        ("transfers/", {"draws": [draw]}, "draws[0].to"),
+        ("holds/", ANA | cents | {"authority": code}, "authority"),
+        (f"holds/{hold}/capture/", {"to": code}, "to"),
+    ]
+    for_staff = [
+        ("transfers/", {"fills": [fill]}, "fills[0].targets[0].account"),
+        ("reservations/", paying, "movements[0].to"),
+    ]
+    for path, body, field in asked + for_staff * staff:
+        assert refusal(ana.post(path, body)) == (400, "reserved_account", field), path
+    assert "takes no payments; pay the wallet" in ana.post("transfers/", paying).json()["detail"]
+    [result] = done(ana.post("transfers/batch/", {"atomic": False, "transfers": [paying]}))["results"]
+    assert "reserved_account" in str(result)
+    assert books.rows() == before
+
+
+@pytest.mark.on("postgresql", "sqlite")
+def test_only_giving_back_and_the_correction_of_its_own_payment_reach_a_grant(books, api):
+    credits = Credits("wallet:ana", "USD")
+    grant, other = (credits.grant(10_00, source="marketing") for _ in range(2))
+    done(api.post(f"transfers/{credits.charge(1_00, 'usage').transfer_id}/reverse/"))
+    done(api.post(f"transfers/{credits.charge(3_00, 'usage').transfer_id}/refund/", {"amount": "1.00"}))
+    spent = done(api.pay("wallet:ana", "shop", "0.10"))["id"]
+    for original, payer, payee in [(spent, "wallet:ana", grant), (grant.transfer_id, "marketing", other)]:
+        response = api.post(f"transfers/{original}/correct/", payment(payer, payee.account.code, "0.10"))
+        assert refusal(response)[1] == "reserved_account"
+    for one in (grant, other):
+        done(
+            api.post(f"transfers/{one.transfer_id}/correct/", payment("marketing", one.account.code, "12.00"))
+        )
+    assert books.balances(grant.account, other.account) == ["10.00", "12.00"]
 
 
 def test_a_grant_and_a_revocation_wait_for_approval_and_do_only_what_was_approved(api, settings, clock):
