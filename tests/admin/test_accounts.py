@@ -63,6 +63,7 @@ def test_an_accounts_page_has_its_funds_limits_holds_and_statement(books, visit)
     page = page_of(visit, books, "ana", start="2021-02-01", end="2021-02-28")
     assert "Total in USD 59.00 Cr Available 50.00 Cr Reserved 9.00" in page.text
     assert "Floor −500.00 USD" in page.text
+    assert "Balance in USD (Cr)" in page.text
     assert page.rows[:4] == [
         ["Hotel Open", "9.00 USD"],
         ["1 Feb 2021", "Opening balance", "100.00 Cr"],

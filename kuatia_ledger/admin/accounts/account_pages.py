@@ -142,7 +142,7 @@ class AccountPage(StatementScreen):
         if not points:
             return {}
         debit_normal = reports.on_normal_side(account.type, 1) < 0
-        words = _("Debit balance in %s") if debit_normal else _("Credit balance in %s")
+        words = _("Balance in %s (Dr)") if debit_normal else _("Balance in %s (Cr)")
         return {"chart": charts.curve(points, asset.decimals), "chart_title": words % asset.code}
 
     def _charted_days(self, start: date | None, end: date | None) -> list[date]:
