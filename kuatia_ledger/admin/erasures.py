@@ -142,8 +142,6 @@ class ErasureForm(fields.LedgerForm):
     )
     reason = fields.ReasonField(help_text=_("It stays on record, so give the request’s number and no name."))
 
-    places = {"account": "accounts", "transfer": "transfers", "actor": "actors"}
-
 
 class Erase(FormScreen):
     tab = "erasures"

@@ -67,6 +67,10 @@ def test_the_admin_says_why_it_refuses(books, sale, visit, signed_in):
 def test_the_api_previews_and_erases(ledger, sale, monkeypatch):
     api, body = Api("officer"), {"accounts": ["wallet:1"], "actors": ["zzana@example.com"]}
     assert Api("clerk", EVERYTHING - {permissions.ERASE}).post("erasures/", body).status_code == 403
+    for path in ("erasures/", "erasures/preview/"):
+        problem = api.post(path, {"accounts": ["wallet:1", "nobody"]}).json()
+        assert (problem["code"], problem["field"]) == ("unknown_account", "accounts")
+        assert problem["detail"] == "there is no account 'nobody' to erase; check its code"
     plan = api.post("erasures/preview/", body).json()
 
     monkeypatch.setattr(registry, "ERASING_SECONDS", -1)

@@ -170,8 +170,9 @@ def test_it_is_undone_with_the_callers_transaction(ledger, sale):
 )
 @pytest.mark.on("sqlite")
 def test_bad_input_erases_nothing(ledger, sale, given, refusal):
-    with pytest.raises(refusal):
+    with pytest.raises(refusal) as raised:
         ledger.erase(**given)
+    assert raised.value.field == ["accounts", *given][-1]
     assert not Erasure.objects.exists()
 
 

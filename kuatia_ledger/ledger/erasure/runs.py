@@ -14,8 +14,16 @@ from ... import days
 from ...core import lifecycle, limits
 from ...core.details import actor_of
 from ...core.erasure import ERASED, kept
-from ...core.errors import Contention, InvalidValue, LedgerUnavailable, OutcomeUnknown, UnfinishedWork
-from ...core.names import reason_of
+from ...core.errors import (
+    Contention,
+    InvalidValue,
+    LedgerError,
+    LedgerUnavailable,
+    OutcomeUnknown,
+    UnfinishedWork,
+    UnknownAccount,
+)
+from ...core.names import AccountRef, reason_of
 from ...core.reservations import UNDECIDED
 from ...core.state import Directory
 from ...models import Account, Erasure, Hold, PendingSaga, Saga
@@ -46,9 +54,9 @@ def asked(store: Store, accounts: Any, transfers: Any, actors: Any, keep: Any) -
     given = {"accounts": accounts, "transfers": transfers, "actors": actors, "keep": keep}
     lists = {name: _listed(value, name) for name, value in given.items()}
     erasure = Erasure(
-        accounts=sorted({lookup.account(store, ref).code for ref in lists["accounts"]}),
-        transfers=sorted({lookup.transfer(store, ref).id for ref in lists["transfers"]}),
-        actors=sorted({text for actor in lists["actors"] for text in _texts_of(actor)}),
+        accounts=_found(lists, "accounts", lambda ref: [_code_of(store, ref)]),
+        transfers=_found(lists, "transfers", lambda ref: [lookup.transfer(store, ref).id]),
+        actors=_found(lists, "actors", _texts_of),
         keep=kept(lists["keep"]),
     )
     if not (erasure.accounts or erasure.transfers or erasure.actors):
@@ -212,6 +220,22 @@ def _listed(given: Any, field: str) -> list[Any]:
     listed = list(islice(given, limits.ERASURE + 1))
     limits.require_at_most(len(listed), limits.ERASURE, field, "entries")
     return listed
+
+
+def _found(lists: dict[str, list[Any]], field: str, texts_of: Callable[[Any], Iterable[str]]) -> list[str]:
+    try:
+        return sorted({text for given in lists[field] for text in texts_of(given)})
+    except LedgerError as refusal:
+        refusal.field = field
+        raise
+
+
+def _code_of(store: Store, ref: AccountRef) -> str:
+    try:
+        return lookup.account(store, ref).code
+    except UnknownAccount as unknown:
+        words = f"there is no account {unknown.account!r} to erase; check its code"
+        raise UnknownAccount(words, **unknown.facts) from None
 
 
 def _texts_of(actor: Any) -> set[str]:
