@@ -78,6 +78,13 @@ class Life:
         ledger.create_account(f"{code}:old", name=self.text(), **self.annotations())
         ledger.close(f"{code}:old", reason=self.text())
 
+    def exchanges(self):
+        for receiver in (self.code, "shop"):
+            sides = {"sell": ("USD", 1_10), "buy": ("EUR", 1_00), "via": "bank", "to": receiver}
+            builder = TransferBuilder().exchange(self.code, **sides, memo=self.text())
+            exchange = self.ledger.commit(builder.build(**self.details()))
+            self.ledger.refund(exchange, 55, asset="USD", unwind=True, reason=self.text())
+
     def reserves(self):
         ledger, code = self.ledger, self.code
         ledger.capture(ledger.hold(code, "USD", 5_00, **self.details()), "shop", 2_00)
@@ -143,7 +150,10 @@ class Life:
         self.ledger.update_asset("USD", name=f"Dollar {self.code}")
         self.ledger.close_period(day)
         self.ledger.reopen_period(None)
-        Rates(ledger=self.ledger).set("EUR", "USD", "1.10", day=day)
+        (rates := Rates(ledger=self.ledger)).set("EUR", "USD", "1.10", day=day)
+        rates.import_file(io.BytesIO(f"date,base,quote,rate\n{day},EUR,USD,1.11\n".encode()), correct=True)
+        assert rates.rate("EUR", "USD", day) * 100 == 111
+        rates.withdraw("EUR", "USD", day)
         endpoint = webhooks.add_endpoint("https://example.com/hook", actor=self.ledger.actor)
         webhooks.disable_endpoint(endpoint, actor=self.ledger.actor)
 
@@ -175,6 +185,7 @@ class Lives:
         for number, life in enumerate((self.ana, self.bob), 1):
             life.user = (api := Api(ACTORS[life.marker])).user
             life.pays()
+            life.exchanges()
             life.reserves()
             life.runs_sagas()
             life.banks(days.today() - timedelta(days=30 * (3 - number)), number * 7_00)
