@@ -100,6 +100,10 @@ def post_refund(model, number, asset, wanted, covering, when, to=None, unwind=Fa
         stored += tuple((code, held, share) for code, share in shares.items())
     require(covering not in refunded, "self_payment")
     model.post(Request(lines, original.book, at), "refund", refund_of=number, shares=stored)
+    if unwind and not any(left_of(model, number, asset)[1].values()):
+        # The part that finishes one asset ends every other at exactly its whole.
+        for _, held in nets(original.lines):
+            assert not any(amount for side in left_of(model, number, held) for amount in side.values())
 
 
 def exchange(m):

@@ -5,7 +5,7 @@ from django.db import connection
 from kuatia_ledger import reports
 from kuatia_ledger.approvals.models import Request
 
-from .verdict import Changed, Moved
+from .verdict import Changed, Moved, position
 
 
 def history():
@@ -19,15 +19,16 @@ def history():
         SELECT pg_xact_commit_timestamp(
                 coalesce((SELECT xmin FROM kuatia_ledger_journalline WHERE id = t.seq << 20), t.xmin)),
             seq, encode(id, 'hex'), kind, reference, encode(reverses_id, 'hex'),
-            ARRAY(SELECT ARRAY[a.code, l.amount::text] FROM kuatia_ledger_journalline l
-                JOIN kuatia_ledger_account a ON a.id = l.account_id WHERE l.transfer_seq = t.seq ORDER BY l.id),
+            ARRAY(SELECT ARRAY[a.code, s.code, l.amount::text] FROM kuatia_ledger_journalline l
+                JOIN kuatia_ledger_account a ON a.id = l.account_id JOIN kuatia_ledger_asset s ON s.id = l.asset_id
+                WHERE l.transfer_seq = t.seq ORDER BY l.id),
             encode(refund_of_id, 'hex')
         FROM kuatia_ledger_transfer t""")
     versions = _rows("""
         SELECT pg_xact_commit_timestamp(v.xmin), v.id, a.code, v.version, v.flags
         FROM kuatia_ledger_accountversion v JOIN kuatia_ledger_account a ON a.id = v.account_id""")
     steps = [
-        (at, seq, Moved(*facts, [(account, int(amount)) for account, amount in lines], refund_of))
+        (at, seq, Moved(*facts, [(position(*held), int(amount)) for *held, amount in lines], refund_of))
         for at, seq, *facts, lines, refund_of in transfers
     ]
     steps += [(at, id, Changed(*facts)) for at, id, *facts in versions]
@@ -63,12 +64,10 @@ def requests():
 
 def balance_sheet():
     """The balance of each asset, liability and untyped account, with a credit positive."""
-    [sheet] = reports.balance_sheet()
-    sections = {-1: [sheet.assets], 1: [sheet.liabilities, sheet.untyped]}
     return {
-        row.account.code: sign * row.amounts[0]
-        for sign in sections
-        for part in sections[sign]
+        position(row.account.code, sheet.asset.code): sign * row.amounts[0]
+        for sheet in reports.balance_sheet()
+        for sign, part in [(-1, sheet.assets), (1, sheet.liabilities), (1, sheet.untyped)]
         for row in part.rows
     }
 

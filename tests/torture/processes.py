@@ -18,6 +18,7 @@ from kuatia_ledger import Ledger, audit, errors
 from kuatia_ledger.models import AmountSum, Posting
 
 from . import people, workload
+from .verdict import position
 
 CUT, LOSE_REPLY, INTERRUPT = SIGNALS = signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP
 
@@ -245,8 +246,9 @@ def auditor(shared, diary):
 def watcher(shared, diary):
     """Samples balances. History keeps no record of what was available at a moment, so only this can check it."""
     diary.resume()
-    sums = Posting.objects.live().values_list("account__code").order_by()
+    sums = Posting.objects.live().values_list("account__code", "asset__code").order_by()
     sums = sums.annotate(total=AmountSum("amount"), available=AmountSum("amount", filter=Q(status="active")))
     while shared.running():
-        diary.write(query(lambda: list(sums.all())))
+        rows = query(lambda: list(sums.all()))
+        diary.write([[position(account, asset), *figures] for account, asset, *figures in rows])
         time.sleep(0.2)

@@ -227,6 +227,7 @@ class Run:
         erasures = self.diaries["eraser"].entries()
         audited = audit.verify("default", jobs=2)
         floors = workload.FLOORS | dict.fromkeys([*workload.WITHOUT_FLOOR, *model.WITHOUT_FLOOR])
+        floors[verdict.position("desk", "EUR")] = None
         # The model of credits accounts for the transfers on its own accounts.
         clients_history = [
             step
@@ -257,6 +258,7 @@ class Run:
             *verdict.refusals_moved_nothing(answers),
             *verdict.decided_in_turn(answers, history),
             *verdict.refunds_capped(history),
+            *verdict.unwound_exactly(answers, history),
             *verdict.holds_and_versions_kept(answers, evidence.holds(), history),
             *verdict.limits_kept(history, floors, workload.CEILINGS),
             *verdict.samples_within_limits(samples, floors, workload.CEILINGS),

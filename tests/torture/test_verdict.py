@@ -113,6 +113,24 @@ def test_more_coming_back_than_was_paid_is_found():
         assert len(list(verdict.refunds_capped([FUNDED, *unsound]))) == 1
 
 
+def test_parts_that_drift_or_do_not_end_at_the_whole_exchange_are_found():
+    def traded(id, dollars, euros, **links):
+        lines = [("ana", -dollars), ("desk", dollars), ("desk EUR", -euros), ("ana EUR", euros)]
+        return Moved(id, "payment", id, None, lines)._replace(**links)
+
+    def problems(*parts, last=1):
+        asked = {"do": "unwind", "key": "k", "asset": "USD"}
+        answers = [
+            asked | {"transfers": [id], "amount": amount}
+            for id, amount in zip("abc", (1, 1, last), strict=True)
+        ]
+        refunds = [traded(id, -1, -euros, refund_of="x") for id, euros in zip("abc", parts, strict=True)]
+        return len(list(verdict.unwound_exactly(answers, [traded("x", 3, 10), *refunds])))
+
+    assert problems(3, 4, 3) == problems(3, 4, 3, last=None) == 0
+    assert problems(3, 4, 2) == problems(3, 4, 4) == problems(3, 4, 2, last=None) == problems(3, 3, 4) == 1
+
+
 WAITS = ASKED | {"do": "ask", "request": "1"}
 APPROVES = {"do": "approve", "key": "a", "request": "1", "user": 2, "status": "executed"}
 

@@ -1,6 +1,7 @@
 """The promises, each a function that compares what clients were told with what is stored, and yields problems."""
 
 from collections import Counter, defaultdict
+from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
@@ -20,6 +21,11 @@ class Changed(NamedTuple):
     account: str
     version: int
     flags: int
+
+
+def position(account, asset):
+    """What the checks call an account's holding of one asset. Nearly all are in dollars."""
+    return account if asset == "USD" else f"{account} {asset}"
 
 
 def exactly_once(answers, history):
@@ -75,6 +81,13 @@ def _as_asked(answer, transfers):
         return transfer.reverses == answer["transfer"]
     if answer["do"] == "refund":
         return transfer.refund_of == answer["transfer"] and answer["amount"] in (None, _size(transfer))
+    if answer["do"] == "exchange":
+        (sold, paid), (bought, got) = answer["sell"], answer["buy"]
+        own = [(position(answer["account"], sold), -paid), (position(answer["account"], bought), got)]
+        desks = [(position("desk", sold), paid), (position("desk", bought), -got)]
+        return sorted(transfer.lines) == sorted(own + desks)
+    if answer["do"] == "unwind":
+        return transfer.refund_of == answer["transfer"]
     return {account for account, _ in transfer.lines} == {answer["account"], "bank"}
 
 
@@ -130,6 +143,37 @@ def refunds_capped(history):
             returned[original.refund_of] -= _size(step)
         if original.reverses and stored[original.reverses].refund_of:
             yield f"{step.id} reversed the reversal of a refund"
+
+
+def unwound_exactly(answers, history):
+    """Each part gave back what was asked of one asset, and brought the other up to the same fraction of its whole.
+
+    So the part that finishes one asset finishes both, and no rounding is left over.
+    """
+    asked = {
+        id: answer for answer in answers if answer["do"] == "unwind" for id in answer.get("transfers", ())
+    }
+    stored, returned = {}, defaultdict(Counter)
+    for step in (step for step in history if isinstance(step, Moved)):
+        stored[step.id] = step
+        if step.reverses in asked:
+            refund = stored[step.reverses]
+            returned[refund.refund_of].subtract(_at_the_desk(refund))
+        if answer := asked.get(step.id):
+            whole, back = _at_the_desk(stored[step.refund_of]), returned[step.refund_of]
+            lead = answer["asset"]
+            reached = back[lead] + answer["amount"] if answer["amount"] else whole[lead]
+            fraction = min(Fraction(reached, whole[lead]), 1)
+            # Reversing an earlier part can leave the other asset ahead.
+            due = {asset: max(round(size * fraction), back[asset]) for asset, size in whole.items()}
+            back.update(_at_the_desk(step))
+            if back != Counter(due):
+                yield f"{answer['key']} unwound {step.refund_of} to {dict(back)} of {whole}, and not to {due}"
+
+
+def _at_the_desk(transfer):
+    lines = dict(transfer.lines)
+    return {asset: abs(lines.get(position("desk", asset), 0)) for asset in ("USD", "EUR")}
 
 
 def holds_and_versions_kept(answers, holds, history):

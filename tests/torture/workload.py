@@ -23,7 +23,13 @@ GIFTS = ["gift:1", "gift:2"]
 CLERK = "clerk@example.com"
 LIMITED = "limited"
 FLOORS[LIMITED] = -(10**12)
-WITHOUT_FLOOR = {"bank": "asset", "till": "asset", "sales": "income", "retained": "equity"}
+WITHOUT_FLOOR = {
+    "bank": "asset",
+    "till": "asset",
+    "desk": "liability",
+    "sales": "income",
+    "retained": "equity",
+}
 
 # More goes out than comes in, which keeps accounts at their limits.
 WEIGHTS = {
@@ -41,6 +47,8 @@ WEIGHTS = {
     "void": 2,
     "reverse": 4,
     "refund": 5,
+    "exchange": 3,
+    "unwind": 6,
     "freeze": 0.5,
     "sweep": 1,
     "resend": 3.5,
@@ -77,6 +85,7 @@ def day_number(number):
 
 def open_books(ledger):
     ledger.create_asset("USD", decimals=2)
+    ledger.create_asset("EUR", decimals=2)
     for code, type in WITHOUT_FLOOR.items():
         ledger.create_account(code, policy=Policy.EXTERNAL if type == "asset" else Policy.SYSTEM, type=type)
     Reconciliation("till", "USD").start(day_number(0), 0)
@@ -150,6 +159,13 @@ def choose(random, key, last, shared, habit):
             facts = {"transfer": transfer, "amount": random.choice([None, amount // 3 + 1, amount // 3 + 1])}
             facts["shortfall_to"] = "bank" if random.random() < 0.3 else None
             facts["to"] = "last" if random.random() < 0.7 else None
+        case "exchange":
+            sold, bought = ("USD", "EUR") if random.random() < 0.8 else ("EUR", "USD")
+            facts = {"account": random.choice(ESCROW_PAYERS), "sell": [sold, amount]}
+            facts["buy"] = [bought, random.randint(1, 90)]
+        case "unwind" if transfer := _recent(random, _exchanges(), "seq"):
+            facts = {"transfer": transfer, "asset": random.choice(["USD", "EUR"])}
+            facts["amount"] = None if random.random() < 0.25 else amount // 5 + 1
         case "correct" if transfer := _recent(random, _worth_correcting(random), "seq"):
             facts = {"transfer": transfer, "moves": [_entry(random) if random.random() < 0.4 else movement()]}
         case "spend" if habit.is_ruled:
@@ -197,7 +213,8 @@ def _ids(rows, most):
 
 
 def _sum_of(**lines):
-    return JournalLine.objects.filter(**lines).aggregate(sum=AmountSum("amount"))["sum"] or 0
+    dollars = JournalLine.objects.filter(asset__code="USD", **lines)
+    return dollars.aggregate(sum=AmountSum("amount"))["sum"] or 0
 
 
 def _entry(random):
@@ -208,6 +225,10 @@ def _transfers():
     """Without those of credits, which their own users give back. Each of those has a line on a member's account."""
     lines = JournalLine.objects.filter(transfer=OuterRef("seq"), account__code__startswith="member:")
     return Transfer.objects.filter(~Exists(lines))
+
+
+def _exchanges():
+    return Transfer.objects.filter(kind="payment", lines__account__code="desk", lines__amount__gt=0)
 
 
 def _worth_correcting(random):
@@ -278,6 +299,13 @@ def perform(ledger, operation):
             receipts = [
                 ledger.refund(*terms, to=operation["to"], shortfall_to=operation["shortfall_to"], **details)
             ]
+        case "exchange":
+            sides = {side: tuple(operation[side]) for side in ("sell", "buy")}
+            builder = TransferBuilder().exchange(operation["account"], **sides, via="desk")
+            receipts = [ledger.commit(builder.build(**details))]
+        case "unwind":
+            terms = operation["transfer"], operation["amount"]
+            receipts = [ledger.refund(*terms, asset=operation["asset"], unwind=True, **details)]
         case "sweep":
             with ledger.atomic(**details) as block:
                 block.money(operation["account"], "USD").transfer_to("bank")
