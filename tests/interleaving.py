@@ -10,15 +10,14 @@ from kuatia_ledger import errors
 from kuatia_ledger.store import store_for
 from tests.books import race
 
+WAITING = "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
+
 
 def started(pool, call):
     """Run the call on another connection until it ends, or waits for a lock."""
-    waiting = (
-        "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
-    )
-    before = store_for(None).query(waiting)
+    before = store_for(None).query(WAITING)
     future = pool.submit(race, call)
-    while not wait([future], 0.005).done and store_for(None).query(waiting) <= before:
+    while not wait([future], 0.005).done and store_for(None).query(WAITING) <= before:
         pass
     return future
 

@@ -33,14 +33,16 @@ END $$;
 CREATE OR REPLACE FUNCTION kuatia_is_erasure(changed_table text, was jsonb, is_now jsonb) RETURNS boolean
 LANGUAGE plpgsql SET search_path FROM CURRENT SET enable_seqscan = off SET jit = off AS $$
 DECLARE
+    -- On a Citus worker, the table's name ends in its shard's number.
+    texts text := regexp_replace(changed_table, '_[0-9]+$', '') || '_texts';
     erasable jsonb;
     recorded jsonb;
     part record;
 BEGIN
-    IF to_regproc(changed_table || '_texts') IS NULL THEN
+    IF to_regproc(texts) IS NULL THEN
         RETURN false;
     END IF;
-    EXECUTE format('SELECT %I()', changed_table || '_texts') INTO erasable;
+    EXECUTE format('SELECT %I()', texts) INTO erasable;
     -- A step ends by counting itself, so its records serve only within its own transaction.
     SELECT r.fields INTO recorded FROM kuatia_ledger_erasedrow r
     WHERE r.table_name = erasable ->> 'recorded_as' AND r.row_key = replace(was ->> (erasable ->> 'key'), '-', '')

@@ -1,11 +1,12 @@
 """A plugin that puts the tests' ledger on a Citus worker: `pytest -p tests.setups.on_citus`."""
 
-from functools import partialmethod
-
 import pytest
-from django.db import connections, transaction
+from django.db import connections
 
 from tests.clusters import citus
+
+# A row's lock is awaited on a worker, where the coordinator's pg_locks does not see it.
+_WAITING = "SELECT count(*) FROM citus_lock_waits WHERE blocking_gpid = citus_backend_gpid()"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,12 +23,11 @@ def _on_citus(request):
         request.getfixturevalue("django_db_setup")
         coordinator.sql("SELECT citus_schema_distribute('suite')")
         assert coordinator.sql("SELECT count(*) > 0 FROM citus_shards") == [(True,)]
-        operations = type(connections["default"].ops)
-        patch.setattr(operations, "execute_sql_flush", partialmethod(_flush, operations.execute_sql_flush))
+        patch.setattr(type(connections["default"].ops), "sql_flush", _flush)
+        patch.setattr("tests.interleaving.WAITING", _WAITING)
         yield
 
 
-def _flush(operations, flush, statements):
-    """A worker empties the tables one by one, which the guard against emptying a part of the ledger refuses."""
-    with transaction.atomic(operations.connection.alias):
-        flush(operations, ["SET LOCAL session_replication_role = replica", *statements])
+def _flush(operations, style, tables, **options):
+    """A worker truncates the tables one by one, which the guard against emptying a part of the ledger refuses."""
+    return ["SET LOCAL session_replication_role = replica", *(f"DELETE FROM {table}" for table in tables)]
