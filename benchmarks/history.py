@@ -47,7 +47,7 @@ def add_payments(numbers: range, total: int, end: datetime, builder: int, builde
         .build(
             key=uuid4().hex,
             description="" if number % 10 else f"Order {number}",
-            effective_at=end - YEAR + YEAR * number / total,
+            effective_at=end - YEAR + YEAR / total * number,
         )
         for number, amount in zip(numbers, amounts, strict=True)
     )
