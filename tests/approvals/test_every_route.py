@@ -145,6 +145,7 @@ def forms_of(books):
     why, entry = {"reason": "Because"}, lines(("wallet:ana", "2.00", ""), ("shop", "", "2.00"))
     quote, rates = Rates().set("X", "USD", "2"), "/admin/kuatia_ledger_rates/quote/"
     ledger.create_asset("XAU", 0)
+    ledger.create_account("left", name="Eva")
     swap = {
         "account": "wallet:ana",
         "sell": "1",
@@ -191,7 +192,7 @@ def forms_of(books):
                 "account_edit": (at["account_edit"], {"limits-0-ceilings": "9000"}),
                 "account_unfreeze": (at["account_unfreeze"], why),
                 "periodchange_reopen": (at["periodchange_reopen"], why),
-                "erasure_erase": (at["erasure_erase"], {"accounts": "drawings", "code": "drawings"} | why),
+                "erasure_erase": (at["erasure_erase"], {"accounts": "left", "code": "left"} | why),
                 "rates_quote_add": (f"{rates}add/", {"rate": "3"}),
                 "rates_quote_withdraw": (f"{rates}{quote.id}/withdraw/", why),
                 "saga_retry": (at["saga_retry"], {}),
