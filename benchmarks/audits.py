@@ -53,7 +53,8 @@ def _grow(url: str, size: int) -> None:
     with workers(1, url) as [worker]:
         for start in range(size, total, 2_000):
             numbers = range(start, min(start + 2_000, total))
-            worker.call("history.add_payments", numbers, total, datetime.now(UTC), 0, 1)
+            # Every other wallet, which leaves out the one whose funds are reserved.
+            worker.call("history.add_payments", numbers, total, datetime.now(UTC), 0, 2)
     memory.manage(url, "kuatia_upkeep")
     query(url, "ANALYZE")
 

@@ -61,6 +61,7 @@ def add_one_of_everything() -> None:
     ledger.reserve(TransferBuilder().pay(wallet(1), wallet(0), "USD", 1_00).build(), expires_in=YEAR / 12)
     ledger.run_saga([PayStep(wallet(2), wallet(0), "USD", 1_00)])
     ledger.pay(wallet(3), wallet(0), "USD", 1_00, description="A needle", reference="needle")
+    ledger.erase(transfers=[ledger.pay(wallet(4), wallet(0), "USD", 1_00, description="From Ana")])
 
 
 def takings() -> tuple[int, int]:
