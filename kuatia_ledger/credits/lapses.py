@@ -2,8 +2,6 @@
 
 from datetime import datetime
 
-from django.db.models import QuerySet
-
 from .. import days
 from ..core import errors
 from ..core.canonical import milliseconds
@@ -15,10 +13,10 @@ from ..ledger.context import Context
 from ..store import Store, feed, locks, lookup
 from ..store.ids import new_id
 from . import grants, wallets
-from .models import Grant, Lapse, ended
+from .models import Grant, GrantQuerySet, Lapse, ended
 
 
-def due(store: Store) -> QuerySet[Grant]:
+def due(store: Store) -> GrantQuerySet:
     return wallets.grants_in(store).filter(ended(days.now()), dormant=False)
 
 

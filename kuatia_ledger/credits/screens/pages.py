@@ -19,9 +19,9 @@ from ...admin.widgets.links import Links, title_of
 from ...admin.widgets.screens import DetailScreen, Link, ListScreen, Screen
 from ...models import Account, JournalLine
 from ...store import store_for
-from .. import wallets
+from .. import lapses, wallets
 from ..charges import is_of_a_grant
-from ..models import Grant, GrantQuerySet, Status, Wallet, ended
+from ..models import Grant, GrantQuerySet, Status, Wallet
 
 TAB = "credits"
 VIEWS = {"credits_grant_changelist": _("Grants"), "credits_grant_report": _("Report")}
@@ -85,7 +85,7 @@ def account_tables(screen: Screen, account: Account) -> Iterator[Table]:
 
 
 def _due(screen: Screen) -> GrantQuerySet:
-    return grants_of(screen).filter(ended(days.now()) & Q(dormant=False, remaining__gt=0))
+    return lapses.due(store_for(screen.ledger.using)).with_remaining().filter(Q(remaining__gt=0))
 
 
 def checklist(screen: Screen, through: date) -> Iterator[Task]:
