@@ -11,6 +11,7 @@ from django.utils.translation import gettext as _
 from .. import conf
 from ..core.errors import LedgerError, LedgerUnavailable
 from ..store import store_for
+from ..store.failures import first_line
 from . import integrity, readers, upkeep
 from .findings import Check, Figure, Found, Health, Look, Problem
 
@@ -52,7 +53,7 @@ def _run(one: Check, look: Look) -> Iterable[Figure | Problem]:
 
 
 def _failed(name: str, failure: Exception) -> Problem:
-    said = str(failure).partition("\n")[0] or type(failure).__name__
+    said = first_line(failure) or type(failure).__name__
     # A missing table fails most checks on every scrape, and only a bug's traceback says more than its message.
     unexpected = not isinstance(failure, LedgerError | DatabaseError)
     logger.warning("The health check of %s failed: %s", name, said, exc_info=unexpected)

@@ -15,6 +15,7 @@ from tqdm import tqdm
 from ..core.errors import LedgerError
 from ..ledger import Ledger
 from ..store.driver import error_code
+from ..store.failures import first_line
 from ..store.transactions import autocommitting
 
 _INSUFFICIENT_PRIVILEGE = "42501"
@@ -50,13 +51,12 @@ class LedgerCommand(BaseCommand):
         except LedgerError as refusal:
             raise CommandError(str(refusal)) from refusal
         except OperationalError as error:
-            said = str(error).partition("\n")[0]
-            raise CommandError(f"The database failed: {said}") from error
+            raise CommandError(f"The database failed: {first_line(error)}") from error
         except ProgrammingError as error:
             if error_code(error) != _INSUFFICIENT_PRIVILEGE:
                 raise
             raise CommandError(
-                f"The database refused this role: {str(error).splitlines()[0]}. "
+                f"The database refused this role: {first_line(error)}. "
                 "After a migration that adds tables, repeat the role's grants."
             ) from error
 

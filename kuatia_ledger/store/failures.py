@@ -24,6 +24,11 @@ class Raced(Exception):
     """Another transaction changed something that this one relied on. Starting again will see it."""
 
 
+def first_line(error: Exception) -> str:
+    """The lines after it quote the statement, or give hints."""
+    return str(error).partition("\n")[0]
+
+
 def meaning(error: Error, *, lost: bool, repeatable: bool) -> Exception:
     """For an error after which nothing was written. `repeatable` says that the whole transaction can run again."""
     code = error_code(error)
@@ -35,7 +40,7 @@ def meaning(error: Error, *, lost: bool, repeatable: bool) -> Exception:
     if code.startswith((*_BUSY, _CANCELLED)):
         return timed_out()
     if code == _UNFIT:
-        return LedgerUnavailable(str(error).partition("\n")[0])
+        return LedgerUnavailable(first_line(error))
     # PostgreSQL 15 calls it an unsupported feature when JSON has an escape that SQL_ASCII cannot hold.
     if code == _UNTRANSLATABLE or (code == "0A000" and "SQL_ASCII" in str(error)):
         return InvalidValue("a text has a character that the database's encoding cannot store")

@@ -11,6 +11,7 @@ from ...audit.scan import LISTED
 from ...ledger import Ledger
 from ...sql import migrating
 from ...store import store_for
+from ...store.failures import first_line
 from ..base import LedgerCommand, progress_bars
 
 
@@ -98,7 +99,7 @@ def _reinstall_guards(using: str) -> str:
         left_out = migrating.install(using, afresh=True)
     except DatabaseError as error:
         raise CommandError(
-            f"The guards were not all installed: {str(error).splitlines()[0]}. "
+            f"The guards were not all installed: {first_line(error)}. "
             "Connect as the owner of the tables, while no long transaction is using them."
         ) from error
     if left_out:
