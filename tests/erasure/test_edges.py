@@ -9,7 +9,7 @@ from kuatia_ledger import audit, permissions
 from kuatia_ledger.models import Erasure
 from kuatia_ledger.people import registry
 from tests.admin.pages import Page
-from tests.api.clients import EVERYTHING, Api
+from tests.api.clients import EVERYTHING, Api, refusal
 from tests.approvals.office import Office, held
 from tests.erasure.dumps import places_of
 from tests.erasure.test_erasing import stored_id
@@ -86,6 +86,43 @@ def test_the_api_previews_and_erases(ledger, sale, monkeypatch):
     assert [shown[name] for name in ("description", "reference", "actor")] == ["erased"] * 3
 
 
+def test_a_late_repeat_under_the_same_key_leaves_alone_what_was_written_since(books, ledger, sale):
+    api, body = Api("officer"), {"accounts": ["wallet:1"], "actors": ["zzana@example.com"]}
+    first = api.post("erasures/", body, key="request-12")
+    later = books.pay("wallet:1", "shop", "1.00", description="Rent")
+    again = api.post("erasures/", body | {"keep": []}, key="request-12")
+    assert ledger.transfer(later).description == "Rent"
+    assert (again.status_code, again["Idempotent-Replayed"], again.json()) == (201, "true", first.json())
+    other = api.post("erasures/", body | {"actors": ["luis@example.com"]}, key="request-12")
+    assert refusal(other) == (409, "idempotency_conflict", "Idempotency-Key")
+    assert audit.verify(ledger.using).ok
+
+    assert api.post("erasures/", body, key="request-13").json()["id"] != first.json()["id"]
+    assert ledger.transfer(later).description == "erased"
+
+
+def test_a_refusal_leaves_the_key_free_and_a_repeat_carries_the_erasure_on(books, ledger, sale, monkeypatch):
+    api, body, hold = Api("officer"), {"accounts": ["wallet:1"]}, books.hold("wallet:1", "1.00")
+    assert refusal(api.post("erasures/", body, key="k"))[1] == "unfinished_work"
+    ledger.void(hold)
+    with monkeypatch.context() as patch:
+        patch.setattr(registry, "ERASING_SECONDS", -1)
+        assert api.post("erasures/", body, key="k").json()["finished_at"] is None
+    assert api.post("erasures/", body, key="k").json()["finished_at"]
+    assert Erasure.objects.count() == 1
+
+
+def test_a_late_repeat_of_an_approved_erasure_erases_nothing_by_itself(books, ledger, sale, settings):
+    office, body = Office(books, settings), {"accounts": ["wallet:1"]}
+    office.rule({"actions": ["erase"]})
+    request = held(office.maker.post("erasures/", body, key="k"))
+    assert held(office.maker.post("erasures/", body, key="k")) == request
+    office.approve(request)
+    later = books.pay("wallet:1", "shop", "1.00", description="Rent")
+    assert held(office.maker.post("erasures/", body, key="k")) != request
+    assert ledger.transfer(later).description == "Rent"
+
+
 def test_the_api_stores_what_actor_gives_and_its_keys_still_replay(books, ledger, sale, settings):
     api = Api("clerk")
     first = api.pay("wallet:1", "shop", "1.00", key="once").json()
@@ -99,8 +136,8 @@ def test_it_waits_for_approval_and_leaves_no_name_in_its_own_request(books, sale
     waiting = held(office.maker.pay("bank", "wallet:1", "200.00", description="zzana"))
     office.rule({"actions": ["erase"], "accounts": ["wallet"]})
     body = {"accounts": ["wallet:1"], "actors": ["zzana@example.com"], "reason": "Request 12"}
-    refusal = office.maker.post("erasures/", body).json()
-    assert (refusal["code"], refusal["facts"]["work"]) == (
+    problem = office.maker.post("erasures/", body).json()
+    assert (problem["code"], problem["facts"]["work"]) == (
         "unfinished_work",
         [f"request {waiting} for approval"],
     )
@@ -124,9 +161,9 @@ def test_an_erased_request_shows_no_key_and_still_knows_it(books, sale, settings
     request = held(office.maker.pay("bank", "wallet:1", "200.00", key=key))
     office.maker.post(f"approvals/{request}/withdraw/")
     books.ledger.erase(accounts=["wallet:1"], actors=["zzana@example.com"])
-    refusal = office.maker.pay("bank", "wallet:1", "300.00", key=key).json()
-    assert refusal["facts"] == {"key": key, "approval": request}
-    assert refusal["detail"].startswith(f"key {key!r} was used")
+    problem = office.maker.pay("bank", "wallet:1", "300.00", key=key).json()
+    assert problem["facts"] == {"key": key, "approval": request}
+    assert problem["detail"].startswith(f"key {key!r} was used")
     assert (places_of("zzana", books.ledger.using), office.problems()) == ([], [])
     assert office.read(request)["key"] == "erased"
 

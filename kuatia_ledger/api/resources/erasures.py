@@ -77,6 +77,7 @@ class Erasures(Resource):
         ErasureSerializer,
         registry.erase,
         ErasureRequest,
+        keyed=True,
         ledger_wide=True,
         status=201,
         examples={"A customer": _EXAMPLE | {"reason": "Request 12"}},
@@ -85,9 +86,9 @@ class Erasures(Resource):
         """Erase a person's texts, for good.
 
         Money never changes. If it takes more than a few seconds, `finished_at` is null and upkeep carries it on.
-        Sending it again is safe.
+        Send an `Idempotency-Key`: without one, a repeat also erases what has been written since.
         """
-        erasure = self.caller.perform(registry.erase, **self.body())
+        erasure = self.caller.perform_once(registry.erase, Erasure, self.key, **self.body())
         return self.reply(erasure, replayed=erasure.replayed)
 
     @action(["POST"], detail=False)
