@@ -12,13 +12,13 @@ class Extension(NamedTuple):
     resources: Mapping[str, type[Any]]
     """By the path that each is served under."""
     event_subjects: Collection[str] = ()
-    """Those of its events, whose objects these resources show."""
+    """The subjects of the app's events. A webhook asks these resources for such an event's object."""
     replies: Callable[[Command | None], Mapping[int, tuple[str, Any]]] = lambda command: {}
     """What may answer in an operation's place, for the OpenAPI document: a meaning and a shape, by status."""
     keeps_key: Callable[[Store, str, str], bool] = lambda store, scope, key: False
     """Whether it keeps a request under this key, which the ledger has yet to see."""
     accepted: Callable[[Any, Any], Any] | None = None
-    """Of the app with the overseer: a resource's response to a write, given the record that was stored of it."""
+    """Makes the response to a write that has to wait, from the resource and the stored request."""
 
 
 def installed() -> list[Extension]:

@@ -34,7 +34,7 @@ def lags(look: Look, readers: QuerySet[Any], place: str) -> Iterator[Lag]:
 
 
 def figures(look: Look, noun: str, found: Sequence[Lag]) -> Findings:
-    """Of the worst alone, since a reader's name is the host's text and no label may hold one."""
+    """Only the worst lag is a figure, since a reader's name is the host's text and no label may hold one."""
     events = max((lag.events for lag in found), default=0)
     seconds = max((look.seconds_since(lag.since) for lag in found), default=0)
     yield Figure(f"{noun}_lag_events", events, f"The most events that any {noun} has yet to pass.")

@@ -38,7 +38,7 @@ class RepeatingCommand(LedgerCommand):
         raise NotImplementedError
 
     def duty(self, ledger: Ledger, wake: Callable[[], None], **options: Any) -> Duty:
-        """The same in turns, among `count` ledgers. An infinite `interval` asks for one pass."""
+        """The work of `one_pass`, in turns shared among `count` ledgers. An infinite `interval` asks for one pass."""
         raise NotImplementedError
 
     def add_arguments(self, parser: CommandParser) -> None:

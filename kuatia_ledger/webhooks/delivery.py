@@ -67,7 +67,7 @@ class Sender:
         self.done = Delivery()
         self.turns: list[Turn] = []
         self.unreleased: list[Lease] = []
-        """Those whose endpoint another transaction has locked."""
+        """The leases that it has yet to release, because another transaction has locked their endpoints."""
         self.head = 0
         self._look_again = -inf
         self._is_behind = False
@@ -115,7 +115,7 @@ class Sender:
         return bool(wait([turn.sending.future for turn in self.turns], seconds, FIRST_COMPLETED).done)
 
     def let_go(self) -> None:
-        """After a failure. A lease that cannot be released runs out by itself."""
+        """End every turn that is under way. A lease that cannot be released runs out by itself."""
         turns, self.turns = self.turns, []
         for turn in turns:
             with suppress(LedgerError, Error):

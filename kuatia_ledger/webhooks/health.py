@@ -33,7 +33,7 @@ def _advice(look: Look, endpoint: Endpoint) -> str:
 
 
 def is_unserved(look: Look, endpoint: Endpoint) -> bool:
-    """Of one that is behind: whether no sender has been near it for as long as that takes."""
+    """Whether no sender has leased or tried this endpoint for `HEALTH_READER_SECONDS`."""
     attempted = endpoint.attempts.order_by("-id").values_list("at", flat=True).first()
     signs = (attempted, endpoint.lease_until, endpoint.retry_at, endpoint.created_at)
     return not any(at > look.limit("HEALTH_READER_SECONDS") for at in signs if at)

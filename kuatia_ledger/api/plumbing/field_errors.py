@@ -22,7 +22,7 @@ class Place(NamedTuple):
 
     @property
     def must_be_own(self) -> bool:
-        """Within a scope. How much a target took would give its balance away."""
+        """Whether a caller with a scope must own the account. Even what a fill's target took tells its balance."""
         return self.debit or self.reader is not None
 
 

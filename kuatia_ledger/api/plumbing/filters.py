@@ -13,7 +13,6 @@ from rest_framework.exceptions import ValidationError
 
 from ... import days
 from ...core import limits
-from ...core.errors import InvalidDate
 from ...core.names import fold
 from ...core.state import unknown_account
 from ...models import Account, Asset
@@ -51,8 +50,8 @@ class Filters(django_filters.FilterSet):  # type: ignore[misc]
         super().__init__(query, rows)
         self.caller = caller
         start, end = query.get("start"), query.get("end")
-        if start and end and days.last_instant(end) < days.first_instant(start):
-            raise InvalidDate("the period ends before it starts", field="end")
+        if start and end:
+            days.require_order(*days.instants(start, end))
 
     def narrowed(self) -> QuerySet[Any]:
         return self.apply(self.queryset, self.filters)

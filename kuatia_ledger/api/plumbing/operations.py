@@ -228,17 +228,11 @@ class Resource(ViewSet):
     def _discreet(self, error: Exception) -> Exception:
         if isinstance(error, db.Error):
             return self._explained(error)
-        if (
-            isinstance(error, LedgerError)
-            and self.commits is not None
-            and self.request.method not in ("GET", "HEAD")
-        ):
+        if not isinstance(error, LedgerError) or self.commits is None:
+            return error
+        if self.request.method not in ("GET", "HEAD"):
             error = store_for(None).since(self.commits, error)
-        return (
-            self.caller.discreet(error)
-            if isinstance(error, LedgerError) and self.commits is not None
-            else error
-        )
+        return self.caller.discreet(error)
 
     def _explained(self, failure: db.Error) -> Exception:
         refusal = store_for(None).explain(failure)

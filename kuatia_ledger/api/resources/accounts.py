@@ -154,7 +154,7 @@ class Accounts(Resource):
         return {"assets": assets} | context_of(self.caller, rows)
 
     def _code(self) -> str:
-        """That of `_account`, without the ORM where the URL gives a code and every account is the caller's."""
+        """The account's code. It skips the ORM where the URL gives a code and every account is the caller's."""
         id = self.kwargs["id"]
         if not (self.caller.confined or lookup.spells_id(id) or "\x00" in id):
             for account in store_for(self.caller.using).catalogue.read_accounts([fold(id)]).values():

@@ -29,22 +29,23 @@ def externals(caller: Caller, bodies: Iterable[Mapping[str, Any]]) -> Iterator[E
     accounts = store_for(caller.using).catalogue.read_accounts(payers) if payers else {}
     found = frozenset(code for code, account in accounts.items() if account.policy is Policy.EXTERNAL)
     yield found
-    for _, _, code, was_external in sorted(_changes(caller, chunks(payers)), reverse=True):
+    for _, _, code, was_external in sorted(_changes(caller, payers), reverse=True):
         yield (found := found | {code} if was_external else found - {code})
 
 
 def have_changed(caller: Caller, bodies: Iterable[Mapping[str, Any]]) -> bool:
     """Whether `externals` would give more than one reading."""
-    return any(_changes(caller, chunks(_payers(bodies))))
+    return any(_changes(caller, _payers(bodies)))
 
 
 def _payers(bodies: Iterable[Mapping[str, Any]]) -> list[str]:
     return list({fold(movement["from"]) for body in bodies for movement in body.get("movements", ())})
 
 
-def _changes(caller: Caller, parts: Iterable[Any]) -> Iterator[tuple[Any, int, str, bool]]:
+def _changes(caller: Caller, payers: list[str]) -> Iterator[tuple[Any, int, str, bool]]:
+    """Each change to or from being external: its time, its version, the folded code, and whether it was before."""
     versions = caller.rows(AccountVersion).order_by("account", "version")
-    for part in parts:
+    for part in chunks(payers):
         ever = versions.filter(account__folded__in=part, policy=Policy.EXTERNAL).values("account")
         rows = versions.filter(account__in=ever).values_list(
             "account__folded", "policy", "recorded_at", "version"

@@ -44,7 +44,7 @@ class Command(LedgerCommand):
         parser.add_argument(
             "--reinstall-guards",
             action="store_true",
-            help="First install PostgreSQL's guards afresh. Connect as the owner of the tables.",
+            help="First install the guards afresh. On PostgreSQL, connect as the owner of the tables.",
         )
 
     def run(self, ledger: Ledger, **options: Any) -> None:

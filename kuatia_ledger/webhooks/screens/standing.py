@@ -32,7 +32,7 @@ def obstacle(endpoint: Endpoint) -> str:
 
 
 def tasks(screen: Screen) -> Iterator[Task]:
-    """The health check has the rest."""
+    """For the overview: the endpoints with a misspelt kind. The health check reports every other trouble."""
     for endpoint in screen.rows(Endpoint).filter(status=Endpoint.Status.ENABLED).order_by("id"):
         if warnings := endpoints.warnings_about(endpoint.kinds):
             advice = f"{endpoint}: {warnings[0]}"
