@@ -132,21 +132,40 @@ def send_webhooks(ledger):
     ledger.commit(sale("undelivered"))
 
 
-def main():
+def set_up(apps, options, **more):
+    """Returns the clock: a list of the present moment."""
     settings.configure(
         DATABASES={
             "default": {"ENGINE": "django.db.backends.sqlite3", "NAME": "file:made?mode=memory&cache=shared"}
         },
-        INSTALLED_APPS=["django.contrib.contenttypes", "django.contrib.auth", *APPS],
-        KUATIA_LEDGER={"APPROVALS": RULES, "WEBHOOK_ALLOWED_NETWORKS": ["127.0.0.1/32"]},
+        INSTALLED_APPS=["django.contrib.contenttypes", "django.contrib.auth", *apps],
+        KUATIA_LEDGER=options | {"WEBHOOK_ALLOWED_NETWORKS": ["127.0.0.1/32"]},
         TIME_ZONE="UTC",
+        **more,
     )
     django.setup()
-    from kuatia_ledger import Ledger, audit
-
-    clock, ledger, dump = [NOW], Ledger(), io.StringIO()
+    clock = [NOW]
     timezone.now = lambda: clock[0]
     call_command("migrate", verbosity=0)
+    return clock
+
+
+def store(apps, path):
+    from kuatia_ledger import audit
+
+    result, dump = audit.verify(), io.StringIO()
+    assert result.problems == [], result.problems
+    call_command("dumpdata", *(app.replace(".", "_") for app in apps), stdout=dump)
+    records = (json.dumps(record, separators=(",", ":")) for record in json.loads(dump.getvalue()))
+    path.write_text("[\n" + ",\n".join(records) + "\n]\n")
+    print(result.head)
+
+
+def main():
+    clock = set_up(APPS, {"APPROVALS": RULES})
+    from kuatia_ledger import Ledger
+
+    ledger = Ledger()
     open_books(ledger)
     refund_and_close(ledger)
     reconcile()
@@ -154,12 +173,7 @@ def main():
     send_webhooks(ledger)
     with patch("kuatia_ledger.store.caches.summaries.BUSY", 2):
         ledger.upkeep()
-    result = audit.verify()
-    assert result.problems == [], result.problems
-    call_command("dumpdata", *(app.replace(".", "_") for app in APPS), stdout=dump)
-    records = (json.dumps(record, separators=(",", ":")) for record in json.loads(dump.getvalue()))
-    STORED.write_text("[\n" + ",\n".join(records) + "\n]\n")
-    print(result.head)
+    store(APPS, STORED)
 
 
 if __name__ == "__main__":
