@@ -43,6 +43,10 @@ def texts():
     return _rows("SELECT encode(id, 'hex'), description, actor FROM kuatia_ledger_transfer")
 
 
+def quotes():
+    return _rows("SELECT day::text, rate FROM kuatia_ledger_rates_quote ORDER BY id")
+
+
 def events():
     return [
         list(row)

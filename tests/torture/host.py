@@ -11,7 +11,10 @@ SETTINGS = {
         "django.contrib.auth",
         "django.contrib.contenttypes",
         "kuatia_ledger",
-        *(f"kuatia_ledger.{name}" for name in ("approvals", "credits", "reconciliation", "webhooks")),
+        *(
+            f"kuatia_ledger.{name}"
+            for name in ("approvals", "credits", "rates", "reconciliation", "webhooks")
+        ),
     ],
     "ROOT_URLCONF": __name__,
     "ALLOWED_HOSTS": ["testserver"],

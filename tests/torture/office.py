@@ -1,4 +1,4 @@
-"""The processes of the optional apps: a sender of webhooks, its receiver, an accountant, and users of credit."""
+"""The processes of the optional apps: webhooks, reconciliation, rates and credits."""
 
 import io
 import random
@@ -8,6 +8,7 @@ from functools import partial
 
 from kuatia_ledger import webhooks
 from kuatia_ledger.models import JournalLine
+from kuatia_ledger.rates import Rates
 from kuatia_ledger.reconciliation import Reconciliation
 from tests.credits import model
 from tests.webhooks.receivers import Receiver
@@ -56,6 +57,22 @@ def member(shared, diary, number):
         diary.write(answers[-1])
         operation = None
         time.sleep(0.05)
+
+
+def treasurer(shared, diary):
+    """Imports the rate of one day after another, and corrects it. Its successor repeats the last change."""
+    last, rates = diary.resume(), Rates()
+    serial = last[0] + 1 if last else 0
+    while True:
+        day, rate = day_number(serial // 2), f"{serial + 1}.5"
+        entered = partial(rates.set, "EUR", "USD", rate, day)
+        imported = partial(rates.import_file, f"P {day} EUR {rate} USD\n".encode())
+        persist(entered if serial % 2 else imported, Counter())
+        diary.write([serial, str(day), rate])
+        if not shared.running():
+            return
+        serial += 1
+        time.sleep(0.5)
 
 
 def accountant(shared, diary):

@@ -57,6 +57,7 @@ class Run:
             office.receiver,
             office.sender,
             office.accountant,
+            office.treasurer,
             processes.upkeep,
             processes.watcher,
             processes.auditor,
@@ -139,11 +140,7 @@ class Run:
         self._replace(self.random.choice(self.clients))
 
     def _kill_a_worker(self):
-        self._replace(
-            self.random.choice(
-                ["reader", "upkeep", "sender", "accountant", "auditor", "eraser", *self.members]
-            )
-        )
+        self._replace(self.random.choice(sorted(self.roles.keys() - {*self.clients, "receiver", "watcher"})))
 
     def _replace(self, name):
         self.living[name].kill()
@@ -155,10 +152,8 @@ class Run:
         os.kill(self.living[self.random.choice(self.clients)].pid, processes.CUT)
 
     def _lose_a_reply(self):
-        os.kill(
-            self.living[self.random.choice([*self.clients, *self.members, "reader", "accountant"])].pid,
-            processes.LOSE_REPLY,
-        )
+        name = self.random.choice([*self.clients, *self.members, "reader", "accountant", "treasurer"])
+        os.kill(self.living[name].pid, processes.LOSE_REPLY)
 
     def _terminate_a_backend(self):
         self.server.sql("""
@@ -225,6 +220,7 @@ class Run:
         }
         audits = self.diaries["auditor"].entries()
         erasures = self.diaries["eraser"].entries()
+        quoted = self.diaries["treasurer"].entries()
         audited = audit.verify("default", jobs=2)
         floors = workload.FLOORS | dict.fromkeys([*workload.WITHOUT_FLOOR, *model.WITHOUT_FLOOR])
         floors[verdict.position("desk", "EUR")] = None
@@ -249,7 +245,7 @@ class Run:
         _tally("transfers", Counter(step.kind for step in history if isinstance(step, verdict.Moved)))
         _tally("requests", Counter(map(str, requests.values())))
         print(f"{len(seen):,} events read, {len(samples):,} samples of balances")
-        print(f"{len(received):,} webhooks received, {len(signed):,} days signed off")
+        print(f"{len(received):,} webhooks received, {len(signed):,} days signed off, {len(quoted):,} rates")
         _tally("erasures", Counter(field for field, _ in erasures))
         _tally("audits under way", Counter("incremental" if each else "whole" for each, _ in audits))
         return [
@@ -263,6 +259,7 @@ class Run:
             *verdict.limits_kept(history, floors, workload.CEILINGS),
             *verdict.samples_within_limits(samples, floors, workload.CEILINGS),
             *verdict.erasures_stand(erasures, evidence.texts()),
+            *verdict.rates_kept(quoted, evidence.quotes()),
             *verdict.feed_complete(seen, evidence.events()),
             *verdict.approvals_kept(answers, requests, host.THRESHOLDS),
             *verdict.allowances_kept(answers, history, workload.LIMITED),

@@ -188,6 +188,12 @@ def test_a_webhook_that_is_lost_or_out_of_order_is_found(received):
     assert list(verdict.delivered_in_order(received, [1, 2]))
 
 
+@pytest.mark.parametrize("stored", [[], [("Monday", "2")], [("Monday", "1")] * 2])
+def test_a_rate_that_is_lost_changed_or_doubled_is_found(stored):
+    assert list(verdict.rates_kept([[0, "Monday", "1"]], [("Monday", "1")])) == []
+    assert list(verdict.rates_kept([[0, "Monday", "1"]], stored))
+
+
 def test_a_text_that_outlives_its_erasure_is_found():
     texts = [("a", "erased", "clerk"), ("b", "Order 1", "erased")]
     assert list(verdict.erasures_stand([["description", ["a"]], ["actor", ["b"]]], texts)) == []

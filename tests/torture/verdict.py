@@ -298,6 +298,11 @@ def erasures_stand(done, texts):
             yield f"{id} still has its {field}, though it was erased"
 
 
+def rates_kept(acknowledged, stored):
+    if [(day, rate) for _, day, rate in acknowledged] != stored:
+        yield f"the {len(stored):,} stored rates are not the {len(acknowledged):,} that were acknowledged, in order"
+
+
 def feed_complete(seen, stored):
     if [seq for seq, *_ in seen] != list(range(1, len(seen) + 1)):
         yield "the reader's numbers do not run 1, 2, 3"
