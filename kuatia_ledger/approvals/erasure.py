@@ -9,12 +9,13 @@ from ..core.keys import key_digest
 from ..ledger.erasure import Edit, Extension, Reach
 from ..ledger.erasure.reach import pages, told_of
 from ..models import Event, PendingSaga, Saga
+from ..people import registry
 from . import effects, filing
 from .models import Decision, Request, Status, having
 from .signals import SUBJECT
 
 _AT_ONCE = 10
-"""Each can hold a file."""
+"""How many pending requests are read at a time, since each can list a whole import."""
 
 
 def _followed(reach: Reach, events: Sequence[Event]) -> Iterator[Edit]:
@@ -37,12 +38,14 @@ def _followed(reach: Reach, events: Sequence[Event]) -> Iterator[Edit]:
 
 
 def _names_actor(blanks: Blanks, decision: Decision | None) -> bool:
-    """A refusal can name the maker."""
+    """Whether the decision is a refusal whose message names an erased actor as the maker."""
     return decision is not None and any(f"the maker, {actor}," in decision.reason for actor in blanks.actors)
 
 
 def _concern(reach: Reach, request: Request) -> bool | None:
-    """None if it is not concerned, False if only the parts that name an account are, and True if all of it is."""
+    """True if the erasure concerns the whole request, False if only its parts that name an account, and else None."""
+    if reach.blanks.mentioned_in(_accounts_in_arguments(request)):
+        return True
     changes = [change for change in request.effect.changes if change.kind != effects.ERASURE]
     if any(_names_account(reach.blanks, *change) for change in changes):
         return bool(_named_transfers(reach, request, changes))
@@ -58,13 +61,19 @@ def _concern(reach: Reach, request: Request) -> bool | None:
     )
 
 
+def _accounts_in_arguments(request: Request) -> list[str]:
+    """Those that it is about although no line names them, such as the wallet of a grant of credit."""
+    about = command.about if (command := registry.named(request.write)) else ()
+    return [json.loads(request.arguments)[name] for name, kind in about if kind == "account"]
+
+
 def _named_transfers(reach: Reach, request: Request, changes: Sequence[effects.Change]) -> bool:
     ids = _ids(request, changes, "transfer", "reverses", "refund_of") if reach.named else []
     return any(reach.transfers(ids).values())
 
 
 def _ids(request: Request, changes: Sequence[effects.Change], *kinds: str) -> list[str]:
-    """Of what it made, and of what it is about."""
+    """The ids of the rows of these kinds that the request made, or is about."""
     made = [product.ref for product in request.products.all() if product.kind in kinds]
     return made + [change.facts[kind] for change in changes for kind in kinds if kind in change.facts]
 
@@ -103,6 +112,9 @@ def _arguments(blanks: Blanks, given: Any, whole: bool | None) -> Any:
         case {"intent": {"lines": _, "details": _} as intent}:
             concerned = whole or (whole is not None and blanks.is_party_to(intent))
             return {"intent": blanks.request(intent, concerned, bool(whole))}
+        case {"map": _}:
+            # Its names are the host's own, or codes of accounts. Metadata goes whole, or stays whole.
+            return given
         case list():
             return [_arguments(blanks, item, whole) for item in given]
         case dict():

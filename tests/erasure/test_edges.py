@@ -5,7 +5,7 @@ import io
 import pytest
 from django.core.management import CommandError, call_command
 
-from kuatia_ledger import audit, permissions
+from kuatia_ledger import audit, errors, permissions
 from kuatia_ledger.models import Erasure
 from kuatia_ledger.people import registry
 from tests.admin.pages import Page
@@ -191,3 +191,23 @@ def test_the_command_shows_the_plan_and_asks(ledger, sale, monkeypatch):
     told = run("kuatia_verify", "--incremental", "--head", str(head)).splitlines()
     assert [told[1][:20], told[4]] == ["They are what is new", listed]
     assert [one.reason for one in audit.last_result().erasures] == ["Request 12"]
+
+
+def test_a_request_to_grant_credit_concerns_its_wallet(books, sale, settings):
+    office = Office(books, settings)
+    gift = {"account": "wallet:1", "asset": "USD", "amount": "200.00", "source": "bank"}
+    request = held(office.maker.post("credit-grants/", gift | {"description": "For zzana"}, key="zzana-1"))
+    with pytest.raises(errors.UnfinishedWork):
+        books.ledger.erase(accounts=["wallet:1"])
+    office.maker.post(f"approvals/{request}/withdraw/")
+    books.ledger.erase(accounts=["wallet:1"], actors=["zzana@example.com"])
+    assert (places_of("zzana", books.ledger.using), office.problems()) == ([], [])
+
+
+@pytest.mark.parametrize("actors", [3, "Ana and Luis", ["zzana@example.com"]])
+def test_the_hosts_metadata_in_a_request_is_not_read_as_the_ledgers_fields(books, sale, settings, actors):
+    office = Office(books, settings)
+    body = {"account": "wallet:ana", "asset": "USD", "amount": "200.00", "metadata": {"actors": actors}}
+    request = held(office.maker.post("holds/", body))
+    assert books.ledger.erase(actors=["zzana@example.com"]).finished
+    assert (office.approve(request).json().get("status"), office.problems()) == ("executed", [])
