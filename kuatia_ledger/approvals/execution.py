@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from .. import days
 from ..core.effects import Changed, Posted
 from ..core.errors import InvalidDate, LedgerError
 from ..ledger import Ledger
@@ -42,7 +43,7 @@ def carry_out(store: Store, request: Request) -> Execution:
         for denial in (refusal for refusal in refusals.values() if isinstance(refusal, NotPermitted)):
             raise denial
     except NotPermitted as denial:
-        # Where none is named, a customer would need what staff have.
+        # A refusal that names no permission is a customer's, who lacks the one that staff have.
         lacking = denial.facts.get("permission") or command.needs[0]
         raise MakerNotPermitted(
             f"the maker, {request.actor}, lacks the permission {lacking}", permission=lacking
@@ -67,7 +68,7 @@ def carry_out(store: Store, request: Request) -> Execution:
         )
     if tallies.are_kept(conf.rules()):
         # With no running totals, since a host's transaction may read from an older snapshot.
-        tallies.add(store, request.maker, effect, made)
+        tallies.add(store, request.maker, days.today(), effect, made)
     told = [f"transfers[{index}]: {refusal.code}" for index, refusal in refusals.items()]
     more = [f"and {len(told) - _MOST_TOLD} more"] if len(told) > _MOST_TOLD else []
     return Execution(partial(call.finish, result), made, "; ".join([*told[:_MOST_TOLD], *more]), done.effects)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from .. import days
 from ..core.effects import Changed, Effect, Posted
 from ..core.errors import LedgerError
 from ..core.keys import key_digest
@@ -44,9 +45,9 @@ class _Abridged(Exception):
 
 
 class _LeftOut(Exception):
-    """Undoes the retry of a batch that is not atomic, where what its approval left out would need another.
+    """Undoes the retry of an executed batch that is not atomic, when its refused transfers would need a new approval.
 
-    The answer is still one for each transfer. The executed request would read as though all had been paid.
+    The caller gets an outcome for each transfer, since the executed request would read as though all had been paid.
     """
 
     def __init__(self, request: Request, tried: list[Receipt | LedgerError]) -> None:
@@ -83,7 +84,7 @@ def foresee(person: Person, accounts: Collection[str], debits: Mapping[str, Frac
         Action.TRANSFER, frozenset(map(fold, accounts)), {fold(code): n for code, n in debits.items()}
     )
     binding = conf.rules_for(maker) if debits else []
-    earlier = store.run(lambda: tallies.of_today(store, maker, binding))
+    earlier = store.run(lambda: tallies.of_day(store, maker, days.today(), binding))
     return requirements.of_rules(thresholds.applying(binding, [demand], earlier))
 
 
@@ -98,7 +99,9 @@ def _weigh(
         tallies.take_turn(store, maker)
     done = person.make(call, whole=whole)
     made, effect = products.of(store, call, _unweighed(store, done.effects))
-    earlier = tallies.of_today(store, maker, binding)
+    # Read once, so that midnight cannot carry one day's totals into the next.
+    day = days.today()
+    earlier = tallies.of_day(store, maker, day, binding)
     if rules := thresholds.applying(binding, list(effect.demands(periods.closed_through(store))), earlier):
         if not whole:
             raise _Abridged
@@ -109,7 +112,7 @@ def _weigh(
             store.alias, filing.draft(person, calls.as_done(call, done), effect, requirements.of_rules(rules))
         )
     if daily:
-        tallies.add(store, maker, effect, made, binding, earlier)
+        tallies.add(store, maker, day, effect, made, binding, earlier)
     return done
 
 

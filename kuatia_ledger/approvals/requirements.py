@@ -6,6 +6,7 @@ from typing import Any
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
+from .. import days
 from ..ledger.chart import periods
 from ..people import Requirement
 from ..store import Store
@@ -32,7 +33,7 @@ def of_pending(store: Store, request: Request) -> list[Requirement]:
         filed = of_rules(rule for rule in found if rule.approvers <= request.approvers)
     if not (tallies.are_kept(rules) and (demand := request.effect.transfer())):
         return filed
-    earlier = tallies.of_today(store, request.maker, rules)
+    earlier = tallies.of_day(store, request.maker, days.today(), rules)
     return list(
         dict.fromkeys([*filed, *of_rules(rule for rule in rules if rule.overruns_day(demand, earlier))])
     )

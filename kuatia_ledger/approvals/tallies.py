@@ -1,10 +1,10 @@
 """Each person's total for the day, which `daily_above` is a threshold on."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 from fractions import Fraction
 from zlib import crc32
 
-from .. import days
 from ..store import Store, locks
 from .effects import Effect
 from .models import Tally
@@ -24,10 +24,10 @@ def take_turn(store: Store, maker: str) -> None:
     locks.take(store, _FIRST_GATE - crc32(maker.encode()) % _GATES)
 
 
-def of_today(store: Store, maker: str, rules: Iterable[Rule]) -> Totals:
-    """From the latest tally alone. Only if that lacks a rule's total is the whole day added up."""
+def of_day(store: Store, maker: str, day: date, rules: Iterable[Rule]) -> Totals:
+    """The maker's totals, from the day's latest tally. If that lacks a rule's total, the whole day is added up."""
     daily = {rule.reach: rule for rule in rules if rule.daily_above}
-    rows = store.rows(Tally).filter(maker=maker, day=days.today()).order_by("-id")
+    rows = store.rows(Tally).filter(maker=maker, day=day).order_by("-id")
     latest = (rows.values_list("totals", flat=True).first() or {}) if daily else {}
     if daily.keys() <= latest.keys():
         return {reach: _read(latest[reach]) for reach in daily}
@@ -40,18 +40,19 @@ def of_today(store: Store, maker: str, rules: Iterable[Rule]) -> Totals:
 def add(
     store: Store,
     maker: str,
+    day: date,
     effect: Effect,
     made: Iterable[Made],
     rules: Iterable[Rule] = (),
     earlier: Totals | None = None,
 ) -> None:
-    """With `rules` it carries their totals forward, for which `earlier` must have been read in the maker's turn."""
+    """With `rules` it carries their totals forward. `earlier` must be of the same day, and read in the maker's turn."""
     if (demand := effect.transfer()) and demand.debits and demand.accounts:
         totals = {reach: _written(total) for reach, total in _with(earlier or {}, demand, rules).items()}
         store.insert(
             Tally(
                 maker=maker,
-                day=days.today(),
+                day=day,
                 accounts=sorted(demand.accounts),
                 debits=_written(demand.debits),
                 totals=totals or None,

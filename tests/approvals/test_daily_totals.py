@@ -6,6 +6,7 @@ import pytest
 from django.db import connections
 
 from kuatia_ledger import days
+from kuatia_ledger.approvals import thresholds
 from kuatia_ledger.approvals.models import Tally
 from kuatia_ledger.store import store_for
 from tests.api.clients import done, payment
@@ -75,6 +76,21 @@ def test_a_new_rule_and_a_tally_without_totals_count_the_whole_day(office, datab
     store_for(database).insert(older)
     done(office.maker.pay("wallet:ana", "cafe", "300.00")), done(office.pay("10.00"))
     held(office.pay("0.01"))
+
+
+def test_a_payment_that_is_weighed_as_the_day_ends_does_not_carry_its_total_into_the_next(
+    office, clock, monkeypatch
+):
+    def midnight(*given, applying=thresholds.applying):
+        clock(days=1)
+        return applying(*given)
+
+    office.rule(DAILY)
+    done(office.pay("200.00"))
+    with monkeypatch.context() as patch:
+        patch.setattr(thresholds, "applying", midnight)
+        done(office.pay("10.00"))
+    done(office.pay("200.00"))
 
 
 def test_finalizing_the_hosts_reservation_waits_as_capturing_its_hold_does(office):
