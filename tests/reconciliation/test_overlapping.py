@@ -156,6 +156,16 @@ def test_a_provisional_line_is_known_by_its_reference_on_a_day_that_no_final_sta
     assert [line.reference for line in desk.bank.unmatched()] == ["B", "A"]
 
 
+@pytest.mark.commits
+def test_two_references_that_were_erased_are_not_the_same_one(desk, take):
+    take(notice((4, 10, "", "A"))), take(final((6, 10, "", "B"), opening=0, days=(6, 6)))
+    for line in desk.bank.unmatched():
+        desk.bank.post(line, "other")
+    desk.ledger.erase(accounts=["other"])
+    take(notice((5, 3, "", "C")))
+    assert (stored(desk), len(desk.bank.matches())) == ([(5, 3)], 2)
+
+
 HOTEL = statement((10, -100, "HOTEL", "H1"), (12, -7, "BUS", "H2"), opening=0, format="ofx", days=(1, 15))
 
 

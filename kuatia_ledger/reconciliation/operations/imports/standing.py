@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from django.db.models import Q, QuerySet
 
+from ....core.erasure import ERASED
 from ....store.database import chunks
 from ...matcher.overlaps import DRIFT
 from ...models import Cause, ImportedStatement, StatementLine
@@ -147,7 +148,7 @@ def _superseded(
     yield from (line.id for line in waiting if line.date in settled)
     # On other days, only its name can show that the bank has booked a line under a later date.
     span = min(line.date for line in waiting), max(line.date for line in waiting) + _BOOKED_WITHIN
-    named = context.history(StatementLine).filter(date__range=span).exclude(reference="")
+    named = context.history(StatementLine).filter(date__range=span).exclude(reference__in=("", ERASED))
     booked: dict[tuple[int, str], list[date]] = defaultdict(list)
     # The latest first, so that a line meets only those that were booked on its day or after.
     for id, day, amount, name in named.order_by("-date", "-id").values_list(
