@@ -81,7 +81,7 @@ def _subjects(request: Request) -> list[str]:
 
 
 def _likenesses(request: Request) -> list[str]:
-    """Merely to move value on the same account does not make a twin."""
+    """What a twin shares with it: a subject, or all its lines. Sharing an account of a line is not enough."""
     lines = sorted(net(request.effect.lines).items())
     return [f"twin:{one}" for one in [*_subjects(request), *([json.dumps(lines)] if lines else [])]]
 

@@ -99,7 +99,7 @@ def _latest(kind: str, rows: QuerySet[Any]) -> Made:
 def read(store: Store, made: Sequence[Made], at_an_instant: bool) -> dict[Made, Change]:
     """In the order of `made`. Whatever is missing is left out.
 
-    A deadline is told as it was asked for, `at_an_instant` or after a while, since the other depends on the approval.
+    A deadline is an instant or a duration, as the maker gave it, since the other depends on the time of approval.
     """
     found, untold = {}, "expires_in" if at_an_instant else "expires_at"
     for kind, reader in _READERS.items():

@@ -22,7 +22,7 @@ from .effects import Change
 from .models import Request, Status
 
 MOST_REHEARSED = 2_000
-"""Changes. To try a longer import on every look would hold its accounts' locks for too long."""
+"""The most changes of a request that is rehearsed. A longer one would lock its accounts for too long on every look."""
 
 
 class Review(NamedTuple):
@@ -90,7 +90,7 @@ def saga_of(store: Store, request: Request) -> Saga | None:
 
 
 def _warnings(store: Store, request: Request, change: Change) -> Iterator[str]:
-    """What the maker's form said, beyond the lines."""
+    """The warnings that the maker's form gave, which the lines alone do not show."""
     facts = change.facts
     if "hold" in facts and json.loads(request.arguments).get("final", True):
         for hold in store.rows(Hold).filter(id=facts["hold"]).select_related("asset"):

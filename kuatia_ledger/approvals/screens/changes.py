@@ -19,7 +19,7 @@ from .. import balances, effects, reviews
 from ..effects import Change, Effect
 
 PAGE = 100
-"""Changes."""
+"""How many changes a page lists."""
 MOST_BALANCES = 500
 
 _KINDS: dict[str, Words] = {
@@ -171,13 +171,9 @@ def _value(name: str, fact: Any) -> Cell:
         return cells.text((labels.POLICIES if name == "policy" else labels.TYPES)[fact])
     if isinstance(fact, dict):
         return cells.data(fact)
-    return cells.text(
-        labels.flag_names(fact)
-        if name == "flags"
-        else ", ".join(fact)
-        if isinstance(fact, list)
-        else str(fact)
-    )
+    if name == "flags":
+        return cells.text(labels.flag_names(fact))
+    return cells.text(", ".join(fact) if isinstance(fact, list) else str(fact))
 
 
 def conditions_table(screen: Screen, asked: Sequence[reviews.Condition]) -> Table:

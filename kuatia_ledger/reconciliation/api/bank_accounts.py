@@ -192,7 +192,10 @@ class BankAccounts(Resource):
     @action(["POST"], detail=True, url_path="withdraw-sign-off")
     @_writes(shapes.BankSignOffSerializer, shapes.BankReasonRequest)
     def withdraw_sign_off(self, request: Request, id: str) -> Response:
-        """Withdraw the latest sign-off."""
+        """Withdraw the latest sign-off.
+
+        A second request withdraws the one before it, so read `signed_off_through` before you retry.
+        """
         return self.reply(self.caller.perform(self._bank.withdraw_sign_off, **self.body()))
 
     def context(self, rows: Sequence[Any]) -> dict[str, Any]:

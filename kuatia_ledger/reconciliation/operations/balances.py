@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import Max, QuerySet
 
 from ..models import ImportedStatement, StatementLine
 from .context import Context
@@ -42,7 +42,7 @@ def statement_balance(context: Context, day: date) -> int | None:
 
 
 def earliest(statements: QuerySet[ImportedStatement]) -> ImportedStatement | None:
-    """The first of them, or one that has stated its lines again with a balance."""
+    """The first of them, unless a later import repeated its lines and gave them a balance."""
     if (first := statements.defer(*BULKY).order_by("first_day", "id").first()) is None:
         return None
     again = statements.filter(
@@ -51,14 +51,20 @@ def earliest(statements: QuerySet[ImportedStatement]) -> ImportedStatement | Non
     return again.exclude(opening=None).defer(*BULKY).order_by("id").last() or first
 
 
+def last_day(context: Context) -> date | None:
+    """The day on which the statements end."""
+    last: date | None = context.rows(ImportedStatement).aggregate(last=Max("last_day"))["last"]
+    return last
+
+
 def within(statement: ImportedStatement, day: date) -> int | None:
-    """The balance after one of its own days."""
+    """The balance at the end of a day that the statement covers."""
     passed = [stated for stated in statement.balances if stated <= day.isoformat()]
     return int(statement.balances[max(passed)]) if passed else statement.opening
 
 
 def _telling(context: Context) -> QuerySet[ImportedStatement]:
-    """A provisional statement without a balance does not say that it has all of a day."""
+    """The statements that vouch for their days. A provisional one without a balance may lack some lines."""
     return context.rows(ImportedStatement).exclude(provisional=True, closing=None)
 
 

@@ -81,8 +81,7 @@ def auto_match(context: Context, window: int) -> int:
         return span["first"] - timedelta(reach), span["last"] + timedelta(reach)
 
     def journal(reach: int) -> QuerySet[JournalLine]:
-        first, last = around(reach)
-        return candidates.filter(effective_at__range=(days.first_instant(first), days.last_instant(last)))
+        return candidates.filter(effective_at__range=days.instants(*around(reach)))
 
     taken, matchable = lines.matched("journal_line"), lines.matchable()
     links = corrections.links_of(context)

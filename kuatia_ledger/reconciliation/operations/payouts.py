@@ -66,7 +66,7 @@ def settled(lines: Lines, open: QuerySet[JournalLine], batch: str, window: int =
 def _near(open: QuerySet[JournalLine], bank: list[Item], window: int) -> Iterator[QuerySet[JournalLine]]:
     first, last = (date.fromordinal(edge(line.day for line in bank)) for edge in (min, max))
     # Fees are often booked with the payout, which comes some days after its last charge.
-    span = days.first_instant(first - timedelta(window)), days.last_instant(last + timedelta(2 * window))
+    span = days.instants(first - timedelta(window), last + timedelta(2 * window))
     yield open.filter(effective_at__range=span)
     for names in chunks(sorted({name for line in bank for name in (line.reference, line.batch)} - {""})):
         yield open.filter(transfer__reference__in=names)

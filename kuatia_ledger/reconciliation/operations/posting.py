@@ -1,6 +1,6 @@
 """Posting what the books lack, and the saved rules that suggest where."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from ... import days
@@ -53,7 +53,7 @@ def _entry(
 
 
 def post(context: Context, ledger: Ledger, sides: Sides, entry: Intent, rule: str = "posted") -> Match:
-    """The one place where reconciliation moves value. The match is in the same transaction, and so is its only key."""
+    """The one place where reconciliation moves value. It needs no key, since its match is in the same transaction."""
     transfer = ledger.transfer(ledger.commit(entry))
     posted = items.of_journal(context.journal().filter(transfer=transfer))
     return matching.match(context, Sides(sides.bank, [*sides.books, *posted]), rule, transfer.seq)
@@ -99,16 +99,20 @@ def _nothing_to_settle(lines: Lines, batch: str) -> LedgerError:
     return UnknownLine(f"the account has no line with a fee that belongs to {name}", field="batch")
 
 
-def _require_not_posted(context: Context, sides: Sides) -> None:
-    """A transfer that was posted for a line answers for it until it is reversed, and so does its correction."""
+def posted_for(context: Context, lines: Sequence[int]) -> set[int]:
+    """The `seq` of each transfer that was posted for these lines, or of its correction, unless that is reversed."""
     parts = context.store.rows(MatchedLine).filter(match__posted__isnull=False)
     posted = {
         seq
-        for ids in chunks([line.id for line in sides.bank])
+        for ids in chunks(lines)
         for seq in parts.filter(statement_line__in=ids).values_list("match__posted", flat=True)
     }
-    standing = corrections.links_of(context).standing_for(posted) if posted else set()
-    lines = context.journal().filter(among("transfer__seq", standing))
+    return corrections.links_of(context).standing_for(posted) if posted else set()
+
+
+def _require_not_posted(context: Context, sides: Sides) -> None:
+    posted = posted_for(context, [line.id for line in sides.bank])
+    lines = context.journal().filter(among("transfer__seq", posted))
     # One that is among the sides is being matched, and only what it leaves is posted.
     lines = lines.exclude(among("id", [entry.id for entry in sides.books]))
     for id in lines.values_list("transfer__id", flat=True):
@@ -131,11 +135,9 @@ def rule_for(line: StatementLine, saved: list[PostingRule]) -> PostingRule | Non
 
 
 def save_rule(context: Context, contains: str, account: Account) -> PostingRule:
-    if not (
-        words := text(
-            " ".join(text(contains, "contains", limits.CODE).upper().split()), "contains", limits.CODE
-        )
-    ):
+    words = " ".join(text(contains, "contains", limits.CODE).upper().split())
+    # Checked again, since upper case can be longer.
+    if not text(words, "contains", limits.CODE):
         raise InvalidValue("a rule needs some words to look for", field="contains")
     if account.id == context.bank.account_id:
         raise InvalidValue("a rule cannot lead to the bank account itself", field="account")

@@ -11,8 +11,8 @@ from ...core.errors import InvalidDate, InvalidValue
 from ...models import Transfer
 from ...store import locks
 from ..errors import NotReconciled, SignedOff
-from ..models import ImportedStatement, Match, SignOff
-from . import matching, opening, reports
+from ..models import Match, SignOff
+from . import balances, matching, opening, reports
 from .context import Context
 from .reports import Report
 
@@ -50,10 +50,9 @@ def sign_off(context: Context, day: date) -> SignOff:
 
 
 def _require_reconciled(context: Context, report: Report) -> None:
-    day = report.day
-    if report.unexplained is None:
+    day, last = report.day, balances.last_day(context)
+    if report.unexplained is None or last is None:
         raise NotReconciled(f"no statement gives a balance for {day}", field="day")
-    last = context.rows(ImportedStatement).aggregate(last=Max("last_day"))["last"]
     # A table ends with its last line, which is seldom on the last day of its month.
     if day > last.replace(day=calendar.monthrange(last.year, last.month)[1]):
         raise NotReconciled(f"the statements end on {last}; import the next one first", field="day")
@@ -80,7 +79,7 @@ def figures_of(row: SignOff) -> dict[str, Any]:
 
 
 def facts_of(context: Context, row: SignOff, after: SignOff | None) -> dict[str, Any]:
-    """Its hash leaves out the matches of the sign-off that it comes `after`, which stands for as long as it does."""
+    """Its event. The hash leaves out the matches of the sign-off before it, which cannot be withdrawn first."""
     fixed, facts = matching.fixed_by(context, row), figures_of(row)
     if after:
         fixed, facts["after"] = fixed.filter(Q(id__gt=after.last_match) | Q(day__gt=after.day)), str(after.id)

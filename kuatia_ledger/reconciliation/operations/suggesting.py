@@ -63,7 +63,7 @@ def suggest(context: Context, page: Sequence[StatementLine], wider: bool) -> dic
     found = _guessed(context, bank, _candidates(context, open, page), fees, netting.joined)
     rules, returned = posting.rules(context), _returns(lines, bank, page) if wider else {}
     for line in page:
-        # These know better than amounts that merely add up.
+        # These rank above suggestions whose amounts merely add up.
         better = [Suggestion("payout", [])] * (wider and line.id in booked) + returned.get(line.id, [])
         if rule := posting.rule_for(line, rules):
             better.append(Suggestion("rule", [], rule.account))
@@ -126,7 +126,7 @@ def _candidates(
     first, last = min(line.date for line in page), max(line.date for line in page)
 
     def within(reach: int) -> QuerySet[JournalLine]:
-        span = days.first_instant(first - timedelta(reach)), days.last_instant(last + timedelta(reach))
+        span = days.instants(first - timedelta(reach), last + timedelta(reach))
         return outstanding.filter(effective_at__range=span).order_by("effective_at", "id")
 
     amounts = {-line.amount - fee for line in page for fee in (0, line.fee)}

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.db.models import Max
 from django.utils.translation import gettext_lazy as _
 
 from ...admin.tasks import capped
@@ -10,7 +9,7 @@ from ...admin.widgets import cells
 from ...admin.widgets.cells import Column, Table
 from ...admin.widgets.screens import Screen
 from ...store import store_for
-from ..models import ImportedStatement
+from ..operations import balances
 from ..operations.context import Context
 from ..permissions import RECONCILE
 from . import tasks
@@ -28,10 +27,9 @@ class BankAccountList(Screen):
         table.empty = _("No statement has been imported yet.")
         for bank in tasks.bank_accounts(self):
             count = tasks.waiting(self, bank)
-            statements = Context(store_for(self.using), bank).rows(ImportedStatement)
             table.add(
                 cells.code(bank.account.code).to(url_of(self, "change", bank)).noting(bank.asset.code),
-                cells.day(statements.aggregate(last=Max("last_day"))["last"]) or cells.NIL,
+                cells.day(balances.last_day(Context(store_for(self.using), bank))) or cells.NIL,
                 cells.day(bank.signed_off_through) or cells.NIL,
                 cells.badge(capped(count), "warn") if count else cells.NIL,
             )

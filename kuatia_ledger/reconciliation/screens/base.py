@@ -10,7 +10,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from ...admin.widgets import cells, figures
-from ...admin.widgets.cells import Cell
+from ...admin.widgets.cells import Cell, Column
 from ...admin.widgets.form_screens import FormScreen
 from ...admin.widgets.screens import Link, Screen
 from ...core import limits
@@ -25,6 +25,7 @@ from ..operations.positions import Lines, lines_of
 from ..permissions import RECONCILE
 
 TAB = "reconciliation"
+LINE_COLUMNS = [Column(_("Date")), Column(_("Description"), "wide"), Column(_("Amount"), "figure")]
 
 _VIEWS = {
     "change": _("To match"),

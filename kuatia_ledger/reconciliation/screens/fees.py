@@ -21,7 +21,7 @@ from ..models import Match
 from ..operations import posting
 from ..operations.payouts import Fees
 from ..permissions import RECONCILE
-from .base import BankForm
+from .base import LINE_COLUMNS, BankForm
 
 _LISTED = 20
 
@@ -109,8 +109,7 @@ class PostFees(BankForm):
         if count:
             yield table
         if fees.left_out:
-            columns = [Column(_("Date")), Column(_("Description"), "wide"), Column(_("Amount"), "figure")]
-            table = Table(columns, title=_("Left out"))
+            table = Table(LINE_COLUMNS, title=_("Left out"))
             for line in fees.left_out[:_LISTED]:
                 table.add(*self.bank_line(line))
             if (more := len(fees.left_out) - _LISTED) > 0:

@@ -25,10 +25,11 @@ from ..operations.imports.previewing import Preview
 from ..operations.imports.records import remembered
 from ..permissions import RECONCILE
 from ..reading.statements import day_if_any
-from .base import TAB, BankForm, url_of
+from .base import LINE_COLUMNS, TAB, BankForm, url_of
 from .import_form import ROLES, FirstImportForm, ImportForm, as_typed, name_of
 
 _MOST_NUMBERS = 10
+_MOST_LINES = 10
 _MOST_COLUMNS = 200
 """Each is three fields, and Django refuses a form of more than a thousand."""
 _DAY = re.compile(r"(?<=[ (])\d{4}-\d\d-\d\d(?=[ .,]|$)")
@@ -66,7 +67,7 @@ class _Importing(FormScreen):
         digest = form.digest(
             bank.account.id, bank.asset.id, sorted(as_typed(remembered(layout)).items()), choices
         )
-        # A layout that is only remembered is not this file's to teach, or to take with it when it is withdrawn.
+        # The remembered layout is not passed, so that withdrawing this import does not forget it.
         choices["layout"] = None if layout == known else layout
         if self.request.POST.get("previewed") != digest:
             preview = bank.preview(typed["file"], **choices)
@@ -154,16 +155,11 @@ def _facts(preview: Preview, bank: Reconciliation) -> list[tuple[Any, Cell]]:
     )
 
 
-def _lines(preview: Preview, asset: Asset, most: int = 10) -> Table:
-    columns = [
-        Column(_("Date")),
-        Column(_("Description"), "wide"),
-        Column(_("Amount"), "figure"),
-        Column("", "minor"),
-    ]
-    whole = preview.added + preview.known <= most
-    table = Table(columns, title=_("The lines") if whole else gettext("The first %s lines") % most)
-    for line in preview.lines[:most]:
+def _lines(preview: Preview, asset: Asset) -> Table:
+    columns = [*LINE_COLUMNS, Column("", "minor")]
+    whole = preview.added + preview.known <= _MOST_LINES
+    table = Table(columns, title=_("The lines") if whole else gettext("The first %s lines") % _MOST_LINES)
+    for line in preview.lines[:_MOST_LINES]:
         words = cells.text(line.description or gettext("No description")).noting(line.reference)
         state = cells.badge(_("New"), "info") if line.new else cells.badge(_("Already in"))
         table.add(cells.day(line.date), words, cells.money(line.amount, asset), state)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import Any
 
-from django.db.models import Max
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.text import slugify
@@ -16,7 +15,8 @@ from ...admin.widgets import cells, fields, figures
 from ...admin.widgets.cells import Cell, Column, Table
 from ...admin.widgets.labels import Words
 from ...admin.widgets.screens import FORMATS, Link, download
-from ..models import ImportedStatement, SignOff
+from ..models import SignOff
+from ..operations import balances
 from ..operations.reports import Report
 from ..permissions import RECONCILE
 from .base import BankForm, BankScreen, signed_off_in_words
@@ -98,8 +98,7 @@ class ReportPage(BankScreen):
 
     @cached_property
     def _end(self) -> date | None:
-        end: date | None = self.context.rows(ImportedStatement).aggregate(last=Max("last_day"))["last"]
-        return end
+        return balances.last_day(self.context)
 
     def _last_day(self) -> date:
         return min(self._end or days.today(), days.today() - timedelta(days=1))

@@ -21,16 +21,11 @@ from ...core.errors import LedgerError
 from ...models import JournalLine
 from ..models import StatementLine
 from ..operations.corrections import among
-from .base import BankForm, ids_in, joined
+from .base import LINE_COLUMNS, BankForm, ids_in, joined
 
 _SHOWN = 100
 _NEAR = timedelta(days=10)
-_COLUMNS = [
-    Column("", "pick"),
-    Column(_("Date")),
-    Column(_("Description"), "wide"),
-    Column(_("Amount"), "figure"),
-]
+_COLUMNS = [Column("", "pick"), *LINE_COLUMNS]
 
 
 class Search(fields.Filters):

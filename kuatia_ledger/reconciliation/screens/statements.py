@@ -18,10 +18,9 @@ from ..models import Cause, ImportedFile, ImportedStatement, MatchedLine, SignOf
 from ..operations import balances
 from ..operations.imports import records, withdrawing
 from ..permissions import RECONCILE
-from .base import BankScreen, ids_in
+from .base import LINE_COLUMNS, BankScreen, ids_in
 
 _IMPORTS = 20
-LINE_COLUMNS = [Column(_("Date")), Column(_("Description"), "wide"), Column(_("Amount"), "figure")]
 
 
 def title_of(file: ImportedFile) -> str:

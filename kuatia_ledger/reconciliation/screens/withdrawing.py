@@ -16,8 +16,8 @@ from ..operations.imports import records, withdrawing
 from ..operations.imports.previewing import rehearse
 from ..operations.imports.spans import unpacked
 from ..operations.imports.withdrawing import Withdrawn
-from .base import BankForm, ids_in
-from .statements import LINE_COLUMNS, ImportScreen
+from .base import LINE_COLUMNS, BankForm, ids_in
+from .statements import ImportScreen
 
 
 def _told(done: Withdrawn) -> str:

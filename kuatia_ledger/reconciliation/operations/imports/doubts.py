@@ -21,7 +21,7 @@ WARNINGS = (
     "against_the_books",
     "maybe_stored",
 )
-"""The doubts that something is wrong. The others only say what was done."""
+"""The doubts that warn of a mistake. The others only say what was done."""
 
 _MOST_COMPARED = 500
 _NEAR = timedelta(days=5)
@@ -93,8 +93,8 @@ def _against_the_books(context: Context, drafts: Sequence[Draft]) -> Iterator[Do
     if opposite > 1 and opposite > 3 * fitting and 2 * opposite > len(lines):
         yield Doubt(
             "against_the_books",
-            f"The books have the amounts of {_count(opposite)} with the opposite sign. The file may be the wrong "
-            "way round, which the choice that money out is positive turns.",
+            f"The books have the amounts of {_count(opposite)} with the opposite sign. If the file is the wrong "
+            "way round, change whether money out is positive.",
         )
 
 

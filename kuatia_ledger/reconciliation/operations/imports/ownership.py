@@ -11,7 +11,7 @@ from ..context import Context
 
 
 def own(context: Context, statements: Sequence[Statement], chosen: str) -> list[Statement]:
-    """Those of this account. It learns the number that they give it."""
+    """The statements of this account. The account remembers the number that they give it."""
     bank = context.bank
     fitting = [each for each in statements if _is_in(each.currency, bank.asset.code)]
     if not fitting:

@@ -22,7 +22,7 @@ from .drafts import Draft, redate
 
 @dataclass
 class Findings:
-    """What the balances and the ids leave open."""
+    """The lines that raise doubts: those that look like stored ones, are missing, or have the opposite sign."""
 
     alike: list[Seen] = field(default_factory=list)
     lacking: list[Stored] = field(default_factory=list)
@@ -30,7 +30,7 @@ class Findings:
 
 
 class _Pool:
-    """The stored lines that no line of the file has answered for yet, by day."""
+    """The stored lines that no line of the file has been recognised as yet, by day."""
 
     def __init__(self, context: Context, first: date, last: date) -> None:
         self.days: dict[date, dict[int, Stored]] = defaultdict(dict)
@@ -66,7 +66,7 @@ def recognise(context: Context, drafts: Sequence[Draft], *, reworded: bool) -> F
         return findings
     first, last = min(each.row.first_day for each in drafts), max(each.row.last_day for each in drafts)
     pool = _Pool(context, first - DRIFT, last + DRIFT)
-    # A file's statements do not repeat each other's lines, so no stored line answers for two of them.
+    # A file's statements do not repeat each other's lines, so a stored line is recognised only once.
     for id in standing.brought_by(context, _take_stored_rows(context, drafts)):
         pool.spend(id)
     for run in _runs(drafts):
@@ -141,7 +141,7 @@ def _compare(
 
 
 def _adding(context: Context) -> QuerySet[ImportedStatement]:
-    """A statement that only gave a balance for stored lines may have had it typed wrongly."""
+    """The statements that added lines. One that only gave stored lines a balance may have a mistyped one."""
     return context.rows(ImportedStatement).exclude(added=0).defer(*BULKY)
 
 
@@ -172,7 +172,7 @@ def _restate(context: Context, draft: Draft) -> None:
 
 
 def _mark_outdated(context: Context, run: list[Draft], pool: _Pool) -> None:
-    """The stored lines of its last day that a run lacks are later than its own, unless it adds some after them."""
+    """A run that lacks stored lines of its last day was downloaded before them, unless it adds later ones."""
     row = run[-1].row
     if not pool.lacks_any(day := row.last_day) or row.cancels or row.replaces:
         return

@@ -84,14 +84,14 @@ def found(context: Context, among: Sequence[ImportedFile], ref: Imported | int) 
 
 
 def lines_of(context: Context, file: ImportedFile) -> list[int]:
-    """The ids of all that it had, in order."""
+    """The ids of all the lines that the file had, in order."""
     rows = context.history(ImportedStatement)
     statements = [row for part in chunks(list(unpacked(file.statements))) for row in rows.filter(id__in=part)]
     return sorted(standing.brought_by(context, statements))
 
 
 def remembered(layout: Layout) -> dict[str, Any]:
-    """Only what was chosen, so that a process of an older release can read it for as long as it knows those choices."""
+    """The layout as it is stored. Defaults are left out, so that an older release can read it if it knows the rest."""
     chosen = {each.name: getattr(layout, each.name) for each in fields(layout)} | {
         "columns": dict(layout.columns)
     }

@@ -67,7 +67,7 @@ def cancelled_by(context: Context, row: ImportedStatement, own: Collection[int])
 
 
 def may_overrule(context: Context, first: date, last: date) -> bool:
-    """Whether there is more to these days than that each stored line counts."""
+    """Whether a provisional or a correcting statement bears on these days. Otherwise every stored line counts."""
     marked = _around(context, first, last).filter(Q(provisional=True) | Q(replaces=True))
     return marked.exists() or _cancelling(context, first).exists()
 
@@ -89,7 +89,7 @@ def changes(
 ) -> dict[Cause, list[int]]:
     """The lines of these days that are not marked as they should be, by the mark that is due.
 
-    The statements `without` which it is worked out are about to be withdrawn.
+    It leaves out the statements in `without`, which are about to be withdrawn.
     """
     rows = (
         context.history(StatementLine)
@@ -146,7 +146,7 @@ def _superseded(
         return
     settled = set(_final_days(statements))
     yield from (line.id for line in waiting if line.date in settled)
-    # On other days, only its name can show that the bank has booked a line under a later date.
+    # On other days, only its reference can show that the bank has booked a line under a later date.
     span = min(line.date for line in waiting), max(line.date for line in waiting) + _BOOKED_WITHIN
     named = context.history(StatementLine).filter(date__range=span).exclude(reference__in=("", ERASED))
     booked: dict[tuple[int, str], list[date]] = defaultdict(list)

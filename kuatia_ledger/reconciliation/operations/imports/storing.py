@@ -33,7 +33,7 @@ class Choices:
 
 
 class Plan(NamedTuple):
-    """A file set beside what is stored. So far the account has only learnt its number and its layout."""
+    """A file compared with what is stored. Only its account number and its layout have been written so far."""
 
     file: ImportedFile
     drafts: list[Draft]
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     balances: tuple[int | None, int | None]
     """Opening and closing, as the file states them."""
     same: ImportedFile | None
-    """The import that had just these statements, if the file has nothing else to teach."""
+    """The earlier import of exactly these statements, unless this file brings a new layout or account number."""
 
 
 def _own(context: Context, statements: Sequence[Statement], choices: Choices) -> list[Statement]:

@@ -11,7 +11,7 @@ from ....store.database import chunks
 from ...errors import SignedOff, UnknownLine
 from ...matcher.overlaps import DRIFT
 from ...models import Cause, ImportedFile, ImportedStatement, Match, MatchedLine, StatementLine, Withdrawal
-from .. import corrections, matching, opening, positions
+from .. import matching, opening, positions, posting
 from ..context import Context
 from ..lookup import StatementRef, id_of
 from . import records, standing
@@ -19,8 +19,7 @@ from .records import Imported
 from .signed_days import require_signed_balances, require_unsigned
 from .spans import packed, unpacked
 
-VERBS = {Cause.IMPORT: "import_withdrawn", Cause.RESTORED: "lines_restored"}
-OTHER_VERB = "lines_withdrawn"
+_VERBS = {Cause.IMPORT: "import_withdrawn", Cause.RESTORED: "lines_restored"}
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def apply(
     file: ImportedFile | None,
     just_stored: Collection[int] = (),
 ) -> None:
-    """Mark the lines that other statements have overruled, or overrule no longer."""
+    """Withdraw the lines that other statements now overrule, and restore those that they no longer do."""
     for cause, lines in changes.items():
         earlier = [id for id in lines if id not in just_stored]
         changing = lines if cause == Cause.RESTORED else _counting(context, earlier)
@@ -135,7 +134,7 @@ def _record(
     for model, ids in ((StatementLine, lines), (ImportedStatement, statements)):
         for part in chunks(ids):
             store.rows(model).filter(pk__in=part).update(withdrawal=None if restoring else row)
-    context.emit(VERBS.get(cause, OTHER_VERB), **facts_of(row))
+    context.emit(_VERBS.get(cause, "lines_withdrawn"), **facts_of(row))
     return row
 
 
@@ -164,13 +163,7 @@ def outcome(context: Context, withdrawal: Withdrawal, *, of: int) -> Withdrawn:
 
 def posted_from(context: Context, lines: Sequence[int]) -> list[Transfer]:
     """The entries that were posted for these lines, or their corrections, unless reversed or matched to another."""
-    parts = context.store.rows(MatchedLine).filter(match__posted__isnull=False)
-    seqs = {
-        seq
-        for part in chunks(lines)
-        for seq in parts.filter(statement_line__in=part).values_list("match__posted", flat=True)
-    }
-    seqs = corrections.links_of(context).standing_for(seqs) if seqs else seqs
+    seqs = posting.posted_for(context, lines)
     matched = context.journal().filter(positions.Lines(context, None).matched("journal_line"))
     transfers = context.store.rows(Transfer).filter(~Exists(matched.filter(transfer=OuterRef("seq"))))
     transfers = transfers.select_related("reverses").order_by("seq")
