@@ -515,6 +515,7 @@ class Ledger:
         keep: Iterable[str] = (),
     ) -> ErasurePlan:
         """Count the rows that `erase` would change, by kind, and list what it would be refused for. Writes nothing."""
+        accounts = origins.listed(accounts, limits.ERASURE)
         store = self._context(accounts).store
         return store.run(
             lambda: erasures.plan(store, erasures.asked(store, accounts, transfers, actors, keep))
@@ -535,6 +536,7 @@ class Ledger:
         Money never changes, and the audit stays clean. `keep` names fields to retain, such as "reference". It works
         in steps, and after a crash upkeep or the same call carries it on.
         """
+        accounts = origins.listed(accounts, limits.ERASURE)
         context = self._context(accounts)
         wanted = context.store.run(lambda: erasures.asked(context.store, accounts, transfers, actors, keep))
         return erasures.erase(context, wanted, reason, actor)

@@ -3,7 +3,9 @@
 A row from another alias is this ledger's own, as a replica's is, if this ledger has the same row under that code.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import TypeVar
 
 from django.db.models import QuerySet
 
@@ -16,6 +18,7 @@ from ..models import Account, Asset, Book
 from .commit.portable import Store
 
 Named = Account | Asset | Book
+Item = TypeVar("Item")
 
 # As deep as an envelope's lines are, or the assets of `floors` among a call's keywords.
 _DEPTH = 3
@@ -31,6 +34,13 @@ def require_own(store: Store, *given: object) -> None:
     """`given` are a call's arguments, in whatever form. Malformed ones are left for the call to refuse."""
     if rows := list(from_elsewhere(store.alias, given)):
         store.run(lambda: _require(store, rows))
+
+
+def listed(given: Iterable[Item], most: int) -> Iterable[Item]:
+    """A queryset, a set or a generator as a list, which `require_own` can look into. It stops just past `most`."""
+    if isinstance(given, Iterable) and not isinstance(given, Sequence | Mapping):
+        return list(islice(given, most + 1))
+    return given
 
 
 def require_same_ledger(store: Store, accounts: QuerySet[Account]) -> None:

@@ -70,6 +70,11 @@ def calls(us, row):
         ),
         lambda: ledger.balance(ana, "USD"),
         lambda: ledger.consolidate(ana, "USD"),
+        *(
+            lambda call=call, kind=kind: call(accounts=kind([ana]))
+            for call in (ledger.plan_erasure, ledger.erase)
+            for kind in (list, set, iter, lambda _: Account.objects.using(ana._state.db).filter(id=ana.id))
+        ),
         lambda: reports.statement(ana, "USD"),
         lambda: reports.current_balances([ana]),
         lambda: reports.cash_flow(DAY, DAY, [ana]),
