@@ -9,8 +9,11 @@ from contextlib import nullcontext
 from typing import cast
 
 from ..core import sharing, shortfalls
+from ..core.conditions import Expect
+from ..core.details import Details
 from ..core.envelope import Envelope, Line, NewPosting
 from ..core.errors import LedgerError
+from ..core.intent import Intent
 from ..core.keys import Key
 from ..core.needs import Needs
 from ..core.receipts import Receipt
@@ -64,6 +67,12 @@ def rehearse(attempt: Attempt, orders: Sequence[Order], key: Key | None = None) 
     """Load and decide, and leave the transfers unwritten."""
     run = Run(attempt, orders)
     return list(run.decide(state := run.load(key))), state
+
+
+def require_conditions(attempt: Attempt, only_if: tuple[Expect, ...], key: Key | None) -> None:
+    """Test the conditions of a call that turns out to have no transfer to make."""
+    order = Order(Intent((), (), (), Details(only_if=only_if)), None, attempt.context.scope)
+    sharing.require_conditions(only_if, Run(attempt, [order]).load(key))
 
 
 def lock(

@@ -304,6 +304,21 @@ def test_whatever_takes_details_keeps_to_its_conditions(ana):
     assert audit.verify(using=ledger.using).ok
 
 
+def test_a_block_that_moves_nothing_keeps_to_its_conditions_too(ana):
+    def sweep():
+        with ana.ledger.atomic(key="sweep", only_if=[Expect("wallet", "USD", equals=51_00)]) as tx:
+            tx.money("shop", "USD").transfer_to("bank")
+        return tx.receipt
+
+    with pytest.raises(errors.ConditionFailed):
+        sweep()
+    assert ana.ledger.committed_keys(["sweep"]) == set()
+    ana.deposit("wallet", "1.00")
+    assert sweep() is None
+    ana.deposit("wallet", "1.00")
+    assert sweep() is None
+
+
 def test_the_order_of_its_conditions_does_not_make_another_request(ana):
     both = [*has("wallet", at_least=1), *has("gift", at_least=1)]
     ana.pay("wallet", "shop", "1.00", key="k", only_if=both)

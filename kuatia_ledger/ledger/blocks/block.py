@@ -25,7 +25,7 @@ from ...core.validate import require_open_accounts, short
 from ...models import Hold
 from ...store import keys, origins
 from ...store.catalogue import stored_asset
-from .. import attempts, balances
+from .. import attempts, balances, pipeline
 from ..attempts import Attempt
 from ..context import Context
 from ..reserved import holds
@@ -157,8 +157,12 @@ class Block:
         context, lines, key = self._context, self._purse.lines, attempt.key
         context.store.defer_writes()
         transfers = [sweeps.Sweeping(context, lines, self._details, self._swept)] if lines else []
-        for first in self._openings[: not lines]:
-            first.only_if = self._details.only_if + first.intent.details.only_if
+        if not lines and (only_if := self._details.only_if):
+            # No transfer carries the block's conditions, so its first hold does, or they are tested by themselves.
+            if self._openings:
+                self._openings[0].only_if = only_if + self._openings[0].intent.details.only_if
+            else:
+                pipeline.require_conditions(attempt, only_if, key)
         entries, placed = holds.place(attempt, [*transfers, *self._openings], key)
         receipt = Receipt(entries[0].id) if lines else None
         result = {"transfer": receipt and receipt.transfer_id, "holds": [hold.id for hold in placed]}
