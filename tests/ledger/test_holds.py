@@ -14,6 +14,14 @@ def funded(books):
     books.open("shop", "tax")
 
 
+def test_an_id_collision_is_never_seen(books, monkeypatch):
+    taken = books.hold("ana", "1.00").id
+    ids = iter([taken, taken, taken + 1])
+    monkeypatch.setattr("kuatia_ledger.ledger.reserved.holds.new_id", lambda: next(ids))
+    assert books.hold("ana", "2.00").id == taken + 1
+    assert books.funds("ana") == ["100.00", "97.00", "3.00"]
+
+
 def test_a_hold_sets_aside_an_exact_amount_and_makes_no_line(books):
     books.hold("ana", "30.00")
     assert books.funds("ana") == ["100.00", "70.00", "30.00"]

@@ -49,8 +49,7 @@ class Opening(Order):
     ) -> None:
         self.line = Line(code_of(account, "account"), code_of(asset, "asset"), positive(amount))
         self.authority = None if authority is None else code_of(authority, "authority")
-        self.id, self.deadline, self.by_customer = new_id(), deadline, context.by_customer
-        self.also, self.owner = [self.authority], Owner(hold=self.id)
+        self.deadline, self.by_customer, self.also = deadline, context.by_customer, [self.authority]
         named = {"account": self.line.account, "asset": self.line.asset, "authority": self.authority}
         self.arguments = (
             detail_arguments(details) | deadline_arguments(deadline) | {"amount": self.line.amount}
@@ -61,7 +60,9 @@ class Opening(Order):
     def draft(self, directory: Directory) -> Draft:
         payer, asset = directory.account(self.line.account).code, directory.asset(self.line.asset)
         authority = None if self.authority is None else directory.account(self.authority).code
-        self.wanted = HoldState(self.id, payer, asset, self.line.amount, authority)
+        # Each try has a new id, in case another process has taken the last one.
+        self.wanted = HoldState(new_id(), payer, asset, self.line.amount, authority)
+        self.owner = Owner(hold=self.wanted.id)
         return holds.opening_draft(self.wanted, respelled_details(self.intent.details, directory))
 
     def resolve(self, drafted: Draft, state: State) -> Envelope:
