@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import CharField, Exists, OuterRef, Q, QuerySet
+from django.db.models.functions import Cast
 
 from ..core.details import KeyRef, key_of
-from ..core.envelope import Kind
 from ..core.errors import InvalidValue, OutcomeUnknown, UnknownTransfer
 from ..core.keys import key_digest
 from ..core.receipts import Receipt
-from ..models import PendingSaga, Transfer
+from ..models import ErasedRow, PendingSaga, Transfer
 from ..store import Store, keys
 
 
@@ -27,8 +27,11 @@ def made_with(store: Store, scope: str, key: str) -> QuerySet[Transfer]:
             id__in=[each.result["transfer"] for each in made if "transfer" in each.result]
         )
     if hold := result.get("hold"):
-        own = Q(scope=scope, key=key) | Q(kind=Kind.ESCROW, key__isnull=False)
-        return transfers.filter(own, hold=hold, line_count__gt=0)
+        # The key of a `void` names the hold too, so the transfer must have this key, or have lost it to an erasure.
+        erased = store.rows(ErasedRow).filter(
+            table_name=Transfer._meta.db_table, row_key=Cast(OuterRef("seq"), CharField()), key_digest=digest
+        )
+        return transfers.filter(Q(scope=scope, key=key) | Exists(erased), hold=hold, line_count__gt=0)
     return transfers.filter(id__in=result.get("transfers") or [id for id in [result.get("transfer")] if id])
 
 

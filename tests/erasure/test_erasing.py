@@ -44,7 +44,7 @@ def test_an_erased_transfer_replays_and_can_be_refunded_and_reversed(books, ledg
         books.pay("ana", "shop", "1.00", **SAID),
         books.hold("ana", "1.00", authority="shop", key="h"),
     )
-    ledger.void(hold)
+    ledger.void(hold, key="void")
     placed = ledger.transfer_by_key("h")
     ledger.erase(accounts=["ana"])
 
@@ -52,6 +52,8 @@ def test_an_erased_transfer_replays_and_can_be_refunded_and_reversed(books, ledg
     with pytest.raises(errors.IdempotencyConflict):
         books.pay("ana", "shop", "11.00", key="order-1")
     assert (ledger.transfer_by_key("order-1").id, ledger.transfer_by_key("h")) == (sale.transfer_id, placed)
+    with pytest.raises(errors.UnknownTransfer):
+        ledger.transfer_by_key("void")
     assert ledger.transfer(ledger.refund(sale, 4_00)).description == "erased"
     ledger.reverse(other)
     assert (books.balances("ana"), problems()) == (["94.00"], [])

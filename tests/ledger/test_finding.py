@@ -86,7 +86,8 @@ def test_a_key_leads_to_the_transfer_that_it_made(books):
     Ledger(scope="other").commit(pay, key="theirs")
     ledger.commit_many([pay, pay], key="batch")
     books.hold("ana", "1.00", key="plain")
+    ledger.void(books.hold("ana", "1.00", authority="shop", key="voided"), key="void")
     ledger.reserve(pay, key="waiting")
-    for key in ("theirs", "batch", "plain", "waiting", "never", None):
+    for key in ("theirs", "batch", "plain", "waiting", "void", "never", None):
         with pytest.raises(errors.UnknownTransfer):
             ledger.transfer_by_key(key)
