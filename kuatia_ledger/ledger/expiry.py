@@ -121,15 +121,6 @@ def emit_hold(store: Store, id: int, payer: str, change: str, **facts: object) -
     feed.emit(store, f"hold.{change}", hold=str(id), account=payer, **facts)
 
 
-def is_overdue(reservation: PendingSaga) -> bool:
-    expires_at = reservation.expires_at
-    return (
-        reservation.status == ReservationStatus.RESERVED
-        and expires_at is not None
-        and expires_at <= days.now()
-    )
-
-
 def expire_hold(store: Store, id: int) -> bool:
     hold = lookup.by_id(store, Hold, id, lock=True)
     if holds.is_overdue(hold.as_state(), days.now()):
@@ -140,6 +131,6 @@ def expire_hold(store: Store, id: int) -> bool:
 
 def expire_reservation(store: Store, id: int) -> bool:
     reservation = lookup.by_id(store, PendingSaga, id, lock=True)
-    if overdue := is_overdue(reservation):
+    if overdue := reservation.overdue:
         end_reservation(store, reservation, ReservationStatus.EXPIRED)
     return overdue

@@ -17,8 +17,8 @@ from ..store.commit.rows import Entry
 from ..store.postings import Lock
 
 
-def load(store: Store, needs: Needs, lock: Lock = Lock.SKIP) -> State:
-    loaded = store.load(needs, lock)
+def load(store: Store, needs: Needs) -> State:
+    loaded = store.load(needs, Lock.SKIP)
     return State(needs.directory, days.now(), loaded.postings, loaded.balances)
 
 

@@ -21,7 +21,7 @@ class Order:
     """`intent` has its details completed. `key` is recorded with the transfer, and `scope` is that of its caller."""
 
     is_new = True
-    """Whether it newly takes from its payers, unlike a settlement or a giving back. Under rules it must then queue."""
+    """Whether it is new spending, unlike a settlement, a refund or a reversal. Under rules, its payers then queue."""
     owner: Owner = NOBODY
     """Whose reserved postings it may consume or create."""
     also: Sequence[str | None] = ()

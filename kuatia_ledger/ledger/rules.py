@@ -46,12 +46,7 @@ class Proposal:
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """A rule's function, with what it says about itself. A plain function says neither of these things.
-
-    With `every_transfer`, it is also asked about reversals, refunds, captures and finalized reservations.
-    With `batched`, it reads neither the request nor the ledger, apart from its proposal, and writes nothing. It can
-    then be asked within a batch or a round of async payments, before the earlier ones of those are written.
-    """
+    """A rule's function, with the options that `rule` gave it. A plain function has neither."""
 
     check: Callable[[Proposal], object]
     every_transfer: bool = False
@@ -92,7 +87,7 @@ class NeedsEarlierWritten(Exception):
 
 @contextmanager
 def only_if_self_contained(store: Store, debits: Debits) -> Iterator[None]:
-    """Around the asking of rules that have not said that they can be batched. Most of them turn out to be so."""
+    """Raise `NeedsEarlierWritten` if the rules that are asked meanwhile use the database, other than by `debited`."""
     connection, sent = store.connection, []
 
     def note(execute: Callable[..., object], *statement: object) -> object:

@@ -222,7 +222,7 @@ END $$;
 
 -- Write one transfer, whose gates and postings this transaction holds. If its key is used, write nothing and
 -- return false: a replay is no error, and does not belong in the server's log. The types of its arguments are the
--- rows of store/rows.py, which parse in a third of the time that JSON takes. release_1_0/commit.sql defines them.
+-- rows of store/commit/rows.py, which parse in a third of the time that JSON takes. release_1_0/commit.sql has them.
 -- A transfer that is `alone` in its transaction has no caller who could have set all constraints immediate.
 CREATE OR REPLACE FUNCTION kuatia_write(
     t kuatia_new_transfer, inputs bigint[], outputs kuatia_new_posting[], lines kuatia_new_line[], alone boolean,

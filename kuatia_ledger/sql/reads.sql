@@ -40,8 +40,8 @@ BEGIN
 END $$;
 
 -- What each account has paid or put on hold of its asset, as ledger/debits.py counts it: an array in their order. It has
--- NULL where that takes more than a sum, because of a reservation or a hold past its deadline. So it has for any account
--- but the first that has more than `most` lines, since nobody may ever ask about that one.
+-- NULL where that takes more than a sum, because of a reservation or a hold past its deadline. An account with more
+-- than `most` lines gets NULL too, unless it is the first, since the others are only read ahead.
 CREATE OR REPLACE FUNCTION kuatia_debits(
     accounts bigint[], assets integer[], since timestamptz, instant timestamptz, most integer
 ) RETURNS text LANGUAGE plpgsql STABLE

@@ -5,7 +5,7 @@ runs under a gate of its own, which no writer takes.
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -58,7 +58,7 @@ def emit(database: Database, kind: str, *versions: AccountState, **facts: Any) -
 
 
 def announce(database: Database, entry: Entry, directory: Directory) -> Entry:
-    """The event of a transfer is written with its rows, which leaves the watch and the signal."""
+    """Tell the watch and the signal's receivers of a transfer. Its event is written later, with its rows."""
     if database.watch:
         database.watch.note(Posted(*entry[:4], directory))
     if signals.transfer_committed.receivers:
@@ -86,12 +86,10 @@ def head(database: Database) -> tuple[int, str]:
     return last or (0, GENESIS)  # type: ignore[return-value]
 
 
-def number(
-    database: Database, through: int | None = None, stopping: Callable[[], bool] = lambda: False
-) -> int:
+def number(database: Database, through: int | None = None) -> int:
     """Number the events committed so far, or enough to reach number `through`. Returns how many."""
     numbered, batches = 0, numbering(database, newest := newest_waiting(database))
-    while newest is not None and not stopping() and (through is None or head(database)[0] < through):
+    while newest is not None and (through is None or head(database)[0] < through):
         if (size := next(batches, None)) is None:
             break
         numbered += size

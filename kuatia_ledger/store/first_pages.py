@@ -19,7 +19,7 @@ class FirstPage(NamedTuple):
 
 
 def read(database: Database, account: str, asset: str, count: int, newest: bool) -> FirstPage | None:
-    """None leaves it to the caller, as on the portable store, or within a `read`, which has a moment to keep to."""
+    """None means that the caller must read the page itself, as on the portable store or within a `read`."""
     if not database.tuned or database.reading:
         return None
     params = [fold(account), fold(asset), bool(newest), count]

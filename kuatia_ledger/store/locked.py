@@ -49,7 +49,10 @@ def reservation(
 def original(
     database: Database, id: str, key: Key | None, *, unless_scope: str, with_postings: bool = True
 ) -> LockedOriginal | None:
-    """A transfer, whose turn is taken too. None leaves it to the caller: so do the portable store and that scope."""
+    """Lock a transfer, and take its turn.
+
+    None means that the caller must do so itself: the store is portable, or the transfer is unknown or in that scope.
+    """
     sql = "SELECT kuatia_lock_original(%s, %s, %s, %s)"
     if not (found := _call(database, sql, key, rf"\x{id}", unless_scope, with_postings)):
         return None

@@ -89,7 +89,7 @@ def by_id(database: Database, model: type[Row], ref: Row | int, *, lock: bool = 
     id = id_of(model, ref)
     rows = database.rows(model).filter(pk=id)
     if lock and database.on_postgresql:
-        # What is settled under a row's lock may take no gate, which is where other writes are asked this.
+        # Other writes check for a hidden table at the gates, which a write under a row's lock may never take.
         rows = rows.filter(
             models.Func(function="kuatia_require_real_tables", output_field=models.BooleanField())
         )

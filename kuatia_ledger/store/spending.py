@@ -13,7 +13,7 @@ _LINES_READ_AHEAD = 2_000
 def plain_sums(
     database: Database, positions: Sequence[tuple[int, int]], since: datetime, now: datetime
 ) -> list[int | None]:
-    """One for each account's and asset's ids. None leaves it to the caller, as the portable store does with all."""
+    """A sum for each pair of an account's and an asset's ids, or None where the caller must work it out itself."""
     if not database.tuned:
         return [None] * len(positions)
     params = [*columns(positions, 2), since, now, _LINES_READ_AHEAD]

@@ -228,7 +228,7 @@ def _request(
 
 def _require_reserved(reservation: PendingSaga) -> None:
     id = reservation.id
-    if reservation.status == ReservationStatus.EXPIRED or expiry.is_overdue(reservation):
+    if reservation.status == ReservationStatus.EXPIRED or reservation.overdue:
         raise errors.ReservationExpired(f"reservation {id} has expired; reserve again", reservation=id)
     if reservation.status == ReservationStatus.RELEASED:
         raise errors.ReservationReleased(f"reservation {id} was released; reserve again", reservation=id)

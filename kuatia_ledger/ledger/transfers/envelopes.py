@@ -45,7 +45,7 @@ class Handmade(Order):
 
     def made(self, drafted: Draft, state: State) -> str | None:
         made = committed(self.store, self.resolve(drafted, state))
-        # The id covers an envelope's own key, which so stands for this very transfer, whichever call made it.
+        # An envelope's own key is part of its id. So if the transfer exists, that key was used for it and no other.
         if not made or drafted.details.key is None:
             keys.require_unused(self.store, self.key)
             keys.record(self.store, self.key if made else None, {"transfer": made})

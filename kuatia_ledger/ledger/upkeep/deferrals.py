@@ -55,7 +55,7 @@ def start_afresh(store: Store) -> None:
 
 
 class Deferrals:
-    """The dealings with them of one job, from its first step to its last. It counts the items that it `left`."""
+    """What one job has put off and tried again, from its first step to its last. `left` counts what still waits."""
 
     def __init__(self, earlier: Iterable[Deferral]) -> None:
         self.left = 0
@@ -63,7 +63,7 @@ class Deferrals:
         self._kinds: set[str] = set()
 
     def expect(self, kind: str) -> list[int]:
-        """Say that this job meets every such item that still waits. Gives those put off that it has yet to meet."""
+        """Note that this job meets every waiting item of this kind, and return the deferred ones yet to be met."""
         self._kinds.add(kind)
         return [item.id for item in self._unmet.values() if item.kind == kind]
 
@@ -103,5 +103,5 @@ def surviving(store: Store, name: str, work: Callable[[], Result]) -> tuple[Resu
 
 
 def _name(kind: str, id: int) -> str:
-    """The ledger's own kinds go by their initials, as in every release."""
+    """The ledger's own kinds go by their initials. These names are stored, so they must not change."""
     return f"{_PREFIX}{kind[0] if kind in _OWN_KINDS else kind[:6]}:{id}"

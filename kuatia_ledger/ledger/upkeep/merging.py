@@ -43,7 +43,7 @@ def _retry(step: Step, id: int) -> None:
 
 
 def _merge_window(step: Step) -> bool:
-    """Says whether it is done, and another window follows."""
+    """Work on one window of transfers. Returns true if it finished that, and another window follows."""
     store, place = step.store, step.place
     since, final = place["since"], place["final"]
     if place["groups"] is None:

@@ -22,7 +22,7 @@ from .jobs import EVENTS, SAGAS
 from .steps import Job, Step, Stopping, Upkeep
 
 EVENTS_SECONDS = 0.5
-"""The rest of the numbering, however long the other jobs rest or work. Hundreds of ledgers lengthen it."""
+"""The pause between two numberings of events, whatever the other jobs do. Hundreds of ledgers lengthen it."""
 
 _EVENTS_SECONDS_EACH = 0.005
 _FEW = 10
@@ -81,7 +81,7 @@ class Keeper:
         self._due = {name: -inf if name == EVENTS else start for name in self._jobs}
         self._runs: dict[str, _Run] = {}
         self._caught_up: dict[str, datetime] = {}
-        """Those not yet noted."""
+        """When each job last caught up, until that has been written down."""
         self._noted_at = -inf
         self._awaited = set(installed)
         """The jobs that have to end before a whole pass is noted."""
@@ -125,7 +125,7 @@ class Keeper:
         return self._note(store)
 
     def _is_due(self, name: str) -> bool:
-        """One that soon will be goes now, so that the jobs keep to one turn, and one note.
+        """A job that is nearly due goes now too, so that the jobs share one turn and one write of their standing.
 
         In a single pass, a job that follows others waits for them, and so does its work once. The events never wait.
         """
