@@ -1,6 +1,6 @@
 """What a caller expects of a balance, just before its transfer."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,11 +48,11 @@ class Expect:
             object.__setattr__(self, name, value)
 
 
-def to_json(condition: Expect) -> dict[str, Any]:
-    """Its arguments, with the codes folded, so that it is the same however they were spelled."""
+def to_json(condition: Expect, spelled: Callable[[str], str] = fold) -> dict[str, Any]:
+    """Its arguments. Folded codes are for comparing, and can be too long to read back, so store them with `str`."""
     named = {
-        "account": fold(condition.account),
-        "asset": fold(condition.asset),
+        "account": spelled(condition.account),
+        "asset": spelled(condition.asset),
         "available": condition.available,
     }
     return named | bounds_of(condition)

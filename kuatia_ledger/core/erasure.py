@@ -33,10 +33,11 @@ _LINE_MEMO, _SPLIT_MEMO = 3, 6
 
 def kept(given: Iterable[object]) -> list[str]:
     fields = list(given)
-    for field in (field for field in fields if field not in FIELDS):
-        raise InvalidValue(
-            f"{str(field)[:64]!r} cannot be kept; choose from {', '.join(FIELDS)}", field="keep"
-        )
+    for field in fields:
+        if field not in FIELDS:
+            raise InvalidValue(
+                f"{str(field)[:64]!r} cannot be kept; choose from {', '.join(FIELDS)}", field="keep"
+            )
     return [field for field in FIELDS if field in fields]
 
 

@@ -436,7 +436,7 @@ class SagaStateConflict(LedgerError):
     code = "saga_state_conflict"
 
 
-# Exactly once
+# Erasure
 
 
 class UnfinishedWork(LedgerError):
@@ -449,6 +449,9 @@ class RowDamaged(LedgerError):
     """An erasure has stopped at a row that fails the audit. Its earlier steps stand."""
 
     code = "row_damaged"
+
+
+# Exactly once
 
 
 class IdempotencyConflict(LedgerError):

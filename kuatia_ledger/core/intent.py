@@ -180,7 +180,7 @@ def _side(given: tuple[AssetRef, int], field: str) -> tuple[AssetRef, int]:
     return given[0], positive(given[1], field)
 
 
-def checked_line(account: AccountRef, asset: AssetRef, amount: int, memo: str = "") -> Line:
+def checked_line(account: AccountRef, asset: AssetRef, amount: int, memo: str) -> Line:
     if not (amount := whole(amount)):
         raise InvalidAmount("a line cannot be zero", field="amount")
     return Line(

@@ -8,9 +8,10 @@ from .state import Directory
 
 
 class Needs:
-    """`spend` is how much to select per position. Positions in `floors` and `ceilings` need their balance,
-    and nobody else may move it toward the limit meanwhile. Those in `read` need it too, and nobody else may move it at
-    all. A plain credit needs nothing.
+    """`spend` is how much to select per position. A plain credit needs nothing.
+
+    Positions in `floors` and `ceilings` need their balance, and nobody else may move it toward the limit meanwhile.
+    Those in `read` need it too, and nobody else may move it at all.
     """
 
     def __init__(self, directory: Directory) -> None:

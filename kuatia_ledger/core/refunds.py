@@ -17,7 +17,6 @@ REFUNDABLE = (Kind.PAYMENT, Kind.CAPTURE)
 Wanted = int | dict[str, int] | None
 """An amount to share out, or what each account gives, or None for all that is left."""
 
-
 LAST = "last"
 Receivers = str | dict[str, int] | None
 """Who gets a refund: `LAST` for the last payer first, or what each payer gets, or None for the only payer."""

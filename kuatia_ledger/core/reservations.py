@@ -85,7 +85,8 @@ def details_to_json(details: Details) -> dict[str, Any]:
     given = details.effective_at
     user_data = list(details.user_data) if any(details.user_data) else None
     stored = {**details.arguments(), "effective_at": given and given.isoformat(), "user_data": user_data}
-    return stored | ({"only_if": [*map(conditions.to_json, details.only_if)]} if details.only_if else {})
+    only_if = [conditions.to_json(condition, str) for condition in details.only_if]
+    return stored | ({"only_if": only_if} if only_if else {})
 
 
 def when_of(text: str) -> date | datetime:
@@ -115,11 +116,9 @@ def from_json(stored: dict[str, Any], scope: str) -> Intent | Envelope:
     details = details_from_json(stored["details"])
     lines = tuple(Line(*line) for line in stored["lines"])
     if "payers" in stored:
-        offsets, splits = (
-            (Line(*line) for line in stored["offsets"]),
-            map(Split.from_json, stored.get("splits", ())),
-        )
-        return Intent(lines, tuple(stored["payers"]), tuple(offsets), details, tuple(splits))
+        offsets = tuple(Line(*line) for line in stored["offsets"])
+        splits = tuple(map(Split.from_json, stored.get("splits", ())))
+        return Intent(lines, tuple(stored["payers"]), offsets, details, splits)
     return Envelope(
         tuple(PostingId(*posting) for posting in stored["consumes"]),
         tuple(NewPosting(*posting) for posting in stored["creates"]),

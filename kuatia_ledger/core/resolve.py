@@ -25,7 +25,7 @@ class Draft(NamedTuple):
 
     @property
     def payers(self) -> set[str]:
-        """With any whose debit a credit cancels out, and a hold's, which has no line."""
+        """Every account that is debited, even if a credit cancels that out, and a hold's payer, who has no line."""
         return {line.account for line in self.lines if line.amount < 0} | {code for code, _ in self.debits}
 
 

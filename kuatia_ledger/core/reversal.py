@@ -42,10 +42,8 @@ def opposite_lines(original: Original) -> list[Line]:
 
 def can_restore(original: Original, state: State) -> bool:
     """Whether the very postings can be swapped back. One that is not in the state is being spent by someone else."""
-    accounts, created = (
-        state.directory.accounts,
-        [state.postings.get(posting.id) for posting in original.created],
-    )
+    accounts = state.directory.accounts
+    created = [state.postings.get(posting.id) for posting in original.created]
     return (
         original.refund_to is None
         and len(original.consumed) <= limits.CREATED_POSTINGS

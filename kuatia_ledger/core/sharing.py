@@ -53,10 +53,8 @@ def read_by(
 
 def require_conditions(conditions: Iterable[Expect], state: State) -> None:
     for number, condition in enumerate(conditions):
-        account, asset = (
-            state.directory.account(condition.account).code,
-            state.directory.asset(condition.asset),
-        )
+        account = state.directory.account(condition.account).code
+        asset = state.directory.asset(condition.asset)
         _require_all_there((account, asset.code), state, wanting=0)
         require(condition, number, account, asset, *state.balances[account, asset.code])
 
@@ -100,7 +98,7 @@ def agreed(intent: Intent, made: Sequence[Line]) -> Intent:
 
 
 def _loosest(split: Split, parts: list[int]) -> tuple[int, ...]:
-    """Lines do not say which mention of an account gave them. The one that stops last surely could."""
+    """Where an account is named twice, give its part to the mention whose limit is the loosest."""
 
     def reach(at: int) -> tuple[bool, int, int]:
         stop = split.parties[at].balance
@@ -165,13 +163,14 @@ def _does_not_fit(split: Split, number: int, state: State, wanted: int, left: in
         "asset": asset.code,
         "decimals": asset.decimals,
         "shortfall": left,
+        "split": number,
+        "accounts": codes,
     }
-    facts |= {"split": number, "accounts": codes}
-    told = f"{asset.show(fits)}, {asset.show(left)} short of {asset.show(wanted)}"
+    figures = f"{asset.show(fits)}, {asset.show(left)} short of {asset.show(wanted)}"
     if split.draws:
         return errors.InsufficientFunds(
-            f"{who} can give {told}", field="amount", **facts, available=fits, required=wanted, floor=0
+            f"{who} can give {figures}", field="amount", **facts, available=fits, required=wanted, floor=0
         )
     return errors.CeilingExceeded(
-        f"{who} can take {told}", field="amount", **facts, total=0, ceiling=fits, excess=left
+        f"{who} can take {figures}", field="amount", **facts, total=0, ceiling=fits, excess=left
     )

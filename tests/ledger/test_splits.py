@@ -384,3 +384,9 @@ def test_a_refund_goes_to_the_last_payer_first_or_as_it_says_and_never_above_wha
     ledger.refund(charge, to="last", shortfall_to="bank")
     assert ana.balances("promo", "gift", "wallet", "shop") == ["10.00", "20.00", "50.00", "0.00"]
     assert audit.verify(using=ledger.using).ok
+
+
+def test_a_reservation_keeps_a_condition_on_a_code_that_grows_when_it_is_folded(ana):
+    ana.open(code := "ß" * 200)
+    ana.ledger.finalize(ana.ledger.reserve(draw(1_00), only_if=has(code, equals=0)))
+    assert ana.balances("shop") == ["1.00"]
