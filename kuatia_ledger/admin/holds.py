@@ -5,9 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.db.models import Q, QuerySet, TextField
-from django.db.models.fields.json import KT
-from django.db.models.functions import Cast
+from django.db.models import Q, QuerySet
 from django.http import HttpResponseBase
 from django.utils.functional import cached_property
 from django.utils.translation import gettext
@@ -20,6 +18,7 @@ from ..core.holds import HoldStatus
 from ..ledger import Ledger
 from ..models import Account, Event, Hold, JournalLine, Transfer
 from ..models.holds import due
+from . import histories
 from .journal.relations import Relations
 from .widgets import cells, fields, figures, labels, paging
 from .widgets.cells import Cell, Column, Table
@@ -154,11 +153,10 @@ class HoldPage(HoldScreen, DetailScreen):
         """Only its event says who voided a hold, and why."""
         if self.hold.status != HoldStatus.VOIDED:
             return []
-        # Compared as text, since SQLite would take a JSON string of digits for a number.
-        events = self.rows(Event).filter(kind="hold.voided").alias(hold=Cast(KT("data__hold"), TextField()))
         return [
             fact
-            for event in events.filter(hold=str(self.hold.id))
+            for event in histories.of_hold(self.rows(Event), self.hold)
+            if event.kind == "hold.voided"
             for fact in (
                 (_("Voided"), cells.time(event.at).to(self.links.url("event_change", event.id))),
                 (_("Voided by"), cells.text(event.payload["actor"])),

@@ -1,12 +1,16 @@
 """A page says what has become of its subject, in money and in words, and why a button is missing."""
 
+import re
 from datetime import date
 
 import pytest
 from django.contrib import admin
+from django.db import connections
+from django.test.utils import CaptureQueriesContext
 
+from kuatia_ledger.admin import histories
 from kuatia_ledger.admin.reports import statements
-from kuatia_ledger.models import Transfer
+from kuatia_ledger.models import Event, Transfer
 from kuatia_ledger.sagas import PayStep
 from tests.admin.pages import Page, words
 from tests.admin.scenes import Approval, Silent
@@ -56,6 +60,35 @@ def test_a_saga_that_was_undone_says_so_and_by_whom(books, payout, visit):
     assert "Told to undo omar" in page.text
     [reversal] = (label for label in page.links if label.startswith("Reversed on"))
     assert "This reverses: Set aside" in page.follow(reversal).text
+
+
+@pytest.mark.parametrize("clock_goes_back", [False, True])
+def test_who_acted_is_found_among_the_events_of_a_lifetime(books, visit, clock, monkeypatch, clock_goes_back):
+    def others(count=12):
+        clock(seconds=1)
+        for _ in range(count):
+            books.deposit("ana", "1.00")
+        clock(seconds=1)
+        return Event.objects.latest("id").id
+
+    monkeypatch.setattr(histories, "STRETCH", 2)
+    before = others()
+    hold, saga = books.hold("ana", "5.00"), books.ledger.run_saga([Silent()])
+    clock(hours=-1 if clock_goes_back else 0)
+    books.ledger.retry_saga(saga, actor="ida")
+    others(3)
+    books.ledger.dismiss_saga(saga, actor="omar")
+    books.ledger.void(hold, actor="eva", reason="Cancelled")
+    newest = others(30)
+    with CaptureQueriesContext(connections[Event.objects.db]) as queries:
+        told = visit(f"saga/{saga.id}/change/").text, visit(f"hold/{hold.id}/change/").text
+    assert re.search("Carried on ida .* Dismissed omar", told[0])
+    assert "Voided by eva Reason Cancelled" in told[1]
+    if not clock_goes_back:
+        searches = [query["sql"] for query in queries if re.search(r"LIKE '(hold|saga)\.", query["sql"])]
+        spans = [re.search(r'"id" > (\d+) AND .*"id" <= (\d+)', sql) for sql in searches]
+        assert spans
+        assert all(span and before - 4 <= int(span[1]) < int(span[2]) < newest for span in spans)
 
 
 def test_a_hold_says_who_got_what_and_what_was_freed(books, visit):

@@ -3,9 +3,7 @@
 import re
 from typing import Any
 
-from django.db.models import Q, QuerySet, TextField
-from django.db.models.fields.json import KT
-from django.db.models.functions import Cast
+from django.db.models import Q, QuerySet
 from django.utils.functional import cached_property
 from django.utils.text import Truncator
 from django.utils.translation import gettext
@@ -15,6 +13,7 @@ from ... import days, permissions
 from ...ledger.saga_transfers import ACTIVE, UNFINISHED, abandoned_before, stuck
 from ...ledger.sagas.steps import is_ledger_step
 from ...models import Event, Saga, SagaStep
+from .. import histories
 from ..widgets import cells, fields, labels
 from ..widgets.cells import Cell, Column, Table
 from ..widgets.labels import Words
@@ -162,10 +161,6 @@ class SagaPage(SagaScreen, DetailScreen):
 
     def _interventions(self) -> list[tuple[Words, Cell]]:
         """Only its events say who did what to a saga."""
-        # Compared as text, since SQLite would take a JSON string of digits for a number.
-        events = (
-            self.rows(Event).filter(kind__in=_INTERVENTIONS).alias(saga=Cast(KT("data__saga"), TextField()))
-        )
         return [
             (
                 _INTERVENTIONS[event.kind],
@@ -173,8 +168,8 @@ class SagaPage(SagaScreen, DetailScreen):
                     cells.text(actor), cells.time(event.at).to(self.links.url("event_change", event.id))
                 ),
             )
-            for event in events.filter(saga=str(self.saga.id)).order_by("id")
-            if (actor := event.payload["actor"])
+            for event in histories.of_saga(self.rows(Event), self.saga)
+            if event.kind in _INTERVENTIONS and (actor := event.payload["actor"])
         ]
 
     def _advice(self) -> str:
