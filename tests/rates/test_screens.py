@@ -70,6 +70,14 @@ def test_a_missing_rate_is_named_with_a_way_to_enter_it(shop, visit, settings): 
     assert visit(f"{SHEET}&asset=EUR").errors == {"currency": "To convert, set Asset to All."}
 
 
+def test_only_the_reports_that_convert_offer_to(shop, visit):  # noqa: F811
+    assert all("Convert to" in visit(report).text for report in (SHEET, INCOME, TRIAL))
+    for unconverted in ("account/chart/?currency=USD", "account/reports/cash-flow/?currency=USD"):
+        page = visit(unconverted)
+        assert "Convert to" not in page.text
+        assert "USD" not in page.follow("CSV").response["Content-Disposition"]
+
+
 def test_the_overview_adds_everything_up_in_the_currency_that_is_chosen(shop, visit):  # noqa: F811
     assert "There is no recent rate from EUR to USD" in visit(currency="USD").text
     shop.set("EUR", "USD", "1.30")

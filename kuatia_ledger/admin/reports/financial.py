@@ -44,7 +44,7 @@ class SheetReport(Report):
         return Flat(titles, (row for sheet in found for row in sheet.flat()))
 
 
-class BalanceSheetFilters(DayFilters):
+class BalanceSheetFilters(CurrencyFilters, DayFilters):
     compare = fields.choice(
         _("Compare with"), {"period": _("Previous month"), "year": _("Previous year")}, _("Nothing")
     )

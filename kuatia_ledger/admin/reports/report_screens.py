@@ -69,7 +69,7 @@ class CurrencyFilters(fields.Filters):
         return super().clean()
 
 
-class DayFilters(CurrencyFilters):
+class DayFilters(fields.Filters):
     at = fields.DayField(label=_("At the end of"))
     asset = fields.AssetField(blank=_("All"))
 

@@ -22,13 +22,13 @@ from ..accounts import account_list
 from ..widgets import cells, fields, figures, presets, trees
 from ..widgets.cells import BLANK, Cell, Column, Table
 from . import report_layout
-from .report_screens import DayFilters, Flat, Report
+from .report_screens import CurrencyFilters, DayFilters, Flat, Report
 
 _UNLISTED = Account(folded=chr(sys.maxunicode))
 """Stands for any account beyond the rows that a page lists, and sorts after them."""
 
 
-class TrialFilters(DayFilters):
+class TrialFilters(CurrencyFilters, DayFilters):
     year_only = forms.BooleanField(label=_("Income and expenses for the year alone"), required=False)
 
 
