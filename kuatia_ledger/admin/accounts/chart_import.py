@@ -53,7 +53,12 @@ class ImportChart(FormScreen):
         table = _changes(result) if result.ok else _problems(result)
         tried = self.rehearse(registry.import_chart, upload, permit=self._permit) if result.changes else None
         return self.show(
-            form, waits_for=tried and tried.waits_for, result=result, summary=_summary(result), table=table
+            form,
+            waits_for=tried and tried.waits_for,
+            result=result,
+            summary=_summary(result),
+            ready=bool(result.changes),
+            tables=[table] if table.rows else [],
         )
 
     def _permit(self, opening: bool, settings: Mapping[str, Any]) -> bool:
