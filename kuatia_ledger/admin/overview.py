@@ -76,7 +76,7 @@ class Overview(Screen):
         )
 
     def _standings(self) -> list[Standing]:
-        """Not from the balance sheet, which would load every account just to have it added up."""
+        """These are not taken from the balance sheet, which would load every account just to add it up."""
         accounts, store = folds.without(self.rows(Account)), store_for(self.using)
         sums, branches, books = store.read(
             lambda: (
@@ -196,7 +196,7 @@ class Overview(Screen):
         return shown | {"charted_assets": others if len(assets) > 1 else []}
 
     def _unbalanced(self, standings: list[Standing]) -> Iterator[Task]:
-        """No health problem, since finding it takes every account's total."""
+        """The health check leaves this out, since finding it takes every account's total."""
         for code in (standing.asset.code for standing in standings if not standing.balanced):
             url = self.links.url("account_trial_balance", asset=code)
             yield Task(_("%s does not balance") % code, _("Have kuatia_verify run now."), url, "bad")

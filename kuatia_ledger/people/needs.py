@@ -32,7 +32,7 @@ def missing(user: Any, needed: Iterable[str]) -> list[str]:
 
 
 def require_floors(movement: Movement, *, debits: bool, credits: bool) -> None:
-    """On the sides that are asked for. Every line counts, even a debit that a credit cancels out."""
+    """Refuse `debits`, `credits` or both on accounts without a floor, even a debit that a credit cancels out."""
     needed = permissions.DEBIT_WITHOUT_FLOOR
     loose = [line for line in movement.lines if _lacks_floor(line.account, movement.directory)]
     for code in (line.account for line in loose if debits and line.amount < 0 and not movement.prepaid):

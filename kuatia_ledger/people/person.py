@@ -78,7 +78,7 @@ class Person:
     vet_result: Callable[[Any], None] | None = None
     """Sees each result before it stands or is held, and may raise. Set it only within a transaction."""
     effects: Sequence[Effect] = ()
-    """Of their latest write."""
+    """The effects of their latest write."""
 
     def __init__(self, user: Any, ledger: Ledger) -> None:
         self.user, self.ledger = user, ledger
@@ -127,7 +127,7 @@ class Person:
         return overseers[0].oversee(self, call) if overseers else self.make(call)
 
     def make(self, call: Call, *, whole: bool = False) -> Done:
-        """For an overseer. With `whole`, even a long command's effects list every transfer."""
+        """Make the write now, as an overseer does. With `whole`, even a long command lists every transfer."""
         command, store = call.command, store_for(self.ledger.using)
         self.require([permissions.PAY_AS_CUSTOMER] if self.as_customer else command.needs)
 
@@ -184,7 +184,7 @@ class Person:
             transaction.set_rollback(True, store.alias)
 
     def _vet(self, call: Call | None) -> Callable[[Movement], None]:
-        """A preview has no call."""
+        """The check that each movement of value must pass. `call` is None for a preview."""
         debits = bool(needs.missing(self.user, [permissions.DEBIT_WITHOUT_FLOOR]))
         added = [vet_of(store_for(self.ledger.using), call) for vet_of in conf.declared("vetting", "VET")]
 

@@ -117,7 +117,7 @@ class NewAccountForm(AccountForm):
     """A type or a policy that is left open follows the code's branch."""
 
     user: Any = None
-    """Set only for one who may not set policies."""
+    """The user, if they may not set policies."""
 
     def __init__(self, *submitted: Any, **options: Any) -> None:
         super().__init__(*submitted, **options)
@@ -265,6 +265,6 @@ class _Stale(Exception):
 
 
 def _require_successor(seen: int | None, saved: Account) -> None:
-    """The write still holds the account's lock."""
+    """Called while the write still holds the account's lock, so no other change can come between."""
     if seen is None or saved.version > seen + 1:
         raise _Stale

@@ -35,6 +35,8 @@ class Lifecycle(FormScreen):
     outcome: Words
     foreseen: Words
     nothing_to_do: Words
+    sound: list[Account]
+    """Those whose change was rehearsed without a refusal."""
 
     def applies_to(self, account: Account) -> bool:
         raise NotImplementedError

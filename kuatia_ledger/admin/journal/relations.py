@@ -50,7 +50,7 @@ class Relations:
         return own + [added[transfer.seq] for added in self._added if transfer.seq in added]
 
     def sentences(self, transfer: Transfer) -> Iterator[tuple[str, str]]:
-        """Each with its tone."""
+        """How the transfer is tied to others, as pairs of a tone and a sentence."""
         link = self._screen.links.transfer
         reversal, undoing = (
             self._find(self._reversals.get(transfer.id)),
@@ -78,6 +78,6 @@ class Relations:
 
 
 def who_and_why(undoing: Transfer) -> str:
-    """Of a reversal or a refund. A saga gives its own reversals a reason in a programmer's words."""
+    """Who made a reversal or a refund, and why. The reason that a saga gives its reversals is put plainly."""
     by_saga = re.fullmatch(r"Saga [0-9]+ was compensated", undoing.reason)
     return " · ".join(filter(None, [undoing.actor, _("The saga was undone") if by_saga else undoing.reason]))

@@ -68,7 +68,10 @@ class AccountField(forms.CharField):
         return self.account(code) if code else None
 
     def account(self, code: str) -> Account:
-        return account_coded(self.ledger, code)
+        try:
+            return self.ledger.account(code)
+        except (errors.UnknownAccount, errors.LimitExceeded):
+            raise ValidationError(gettext("There is no account “%s”.") % code, code="unknown") from None
 
 
 class AccountOrBranchField(AccountField):
@@ -88,13 +91,6 @@ def accounts_in(ledger: Ledger, chosen: Account | str) -> QuerySet[Account]:
     """Those that an `AccountOrBranchField` stands for."""
     accounts = Account.objects.using(ledger.using)
     return accounts.filter(id=chosen.id) if isinstance(chosen, Account) else accounts.under(chosen)
-
-
-def account_coded(ledger: Ledger, code: str) -> Account:
-    try:
-        return ledger.account(code)
-    except (errors.UnknownAccount, errors.LimitExceeded):
-        raise ValidationError(gettext("There is no account “%s”.") % code, code="unknown") from None
 
 
 class RowField(forms.ChoiceField):

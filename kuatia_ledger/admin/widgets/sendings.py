@@ -12,7 +12,7 @@ from django.core.files.uploadedfile import UploadedFile
 from django.http import HttpRequest, QueryDict
 
 BUTTONS = ("previewed", "again")
-"""The names of those under a preview. Their value is the digest of what it showed."""
+"""The names of the buttons under a preview. Their value is the digest of what it showed."""
 
 _SESSION_KEY = "kuatia_ledger.sent"
 # Few, since a host may keep its sessions in a cookie.
@@ -23,7 +23,7 @@ class Sent(NamedTuple):
     key: str
     digest: str
     url: str
-    """Of its outcome."""
+    """The address of its outcome."""
     waits: bool
 
 
