@@ -86,6 +86,7 @@ def test_what_is_unclear_refuses_the_whole_file(rates):
         '<!DOCTYPE a [<!ENTITY b "c">]><a/>': ("malformed", "file"),
         "<a/>": ("unknown_format", "file"),
         zipped(TABLE, TABLE): ("unknown_format", "file"),
+        zipped(TABLE).replace(b"1.0705", b"1.0706"): ("unknown_format", "file"),
         zipped(TABLE)[:40]: ("unknown_format", "file"),
         HEAD: ("empty_file", "file"),
     }

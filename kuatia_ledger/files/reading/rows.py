@@ -23,6 +23,9 @@ class Row(NamedTuple):
     cells: list[Cell]
     hidden: bool = False
 
+    def is_filled(self) -> bool:
+        return self.cells.count("") < len(self.cells)
+
 
 class Reread(str):
     """A workbook's text that release 1.0 read otherwise, and so made another key from."""

@@ -66,7 +66,7 @@ def _open_text(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
 
 def _open_workbook(file: IO[bytes], options: ImportOptions, log: Log) -> Source:
     book = Workbook(file, options.max_unpacked_bytes)
-    found = {name: _likeliest(book.rows(name), options) for name in _eligible(book, options.sheet)}
+    found = {name: _likeliest(book.rows(name), options) for name in book.eligible(options.sheet)}
     fitting = [name for name, candidate in found.items() if candidate and candidate.layouts]
     if len(fitting) > 1 and not _continue_one_another(fitting, found):
         cause = f"the sheets {_listed(fitting)} all hold entries; choose one"
@@ -100,18 +100,9 @@ def _joined(book: Workbook, sheets: list[str], log: Log) -> Iterator[Row]:
             yield row._replace(line=line)
 
 
-def _eligible(book: Workbook, wanted: str) -> list[str]:
-    if not wanted:
-        return [name for name in book.sheets if name not in book.hidden]
-    if named := [name for name in book.sheets if name.strip().casefold() == wanted.strip().casefold()]:
-        return named
-    cause = f"the workbook has no sheet {wanted!r}, only {_listed(book.sheets)}"
-    raise Unreadable("unknown_sheet", cause, option="sheet")
-
-
 def _likeliest(rows: Iterator[Row], options: ImportOptions) -> Candidate | None:
     best = above = headless = None
-    for row in islice((row for row in rows if _filled(row)), HEADER_WITHIN):
+    for row in islice(filter(Row.is_filled, rows), HEADER_WITHIN):
         candidate = Candidate(row, options.columns, above=above)
         if candidate.layouts:
             return candidate
@@ -131,7 +122,7 @@ def _header(candidate: Candidate | None) -> Header:
 
 
 def _below(header: Header, rows: Iterator[Row], log: Log) -> Iterator[Row]:
-    for row in filter(_filled, rows):
+    for row in filter(Row.is_filled, rows):
         if row.line > header.line:
             yield row
         elif row.line < header.line and _looks_like_an_entry(header, row):
@@ -149,10 +140,6 @@ def _looks_like_an_entry(header: Header, row: Row) -> bool:
     dated = any(map(str.isdigit, texts["date"])) if "date" in texts else header.layout == "payments"
     named = all(texts[column] for column in ACCOUNTS if column in texts)
     return dated and named and any(_FIGURE.fullmatch(texts.get(column, "")) for column in AMOUNTS)
-
-
-def _filled(row: Row) -> bool:
-    return row.cells.count("") < len(row.cells)
 
 
 def _listed(names: list[str]) -> str:

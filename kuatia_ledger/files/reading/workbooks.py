@@ -24,6 +24,7 @@ from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import from_excel, from_ISO8601
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
+from ...core.names import fold
 from ..options import MEGABYTE
 from ..problems import Unreadable
 from .rows import UNSAVED, Cell, Row
@@ -32,6 +33,7 @@ from .sheet_xml import SharedTexts, cell_text, content, items
 # Sheets and their shared texts stream. Every other part that is read is held in memory.
 MOST_HELD_BYTES = 60 * MEGABYTE
 MOST_TEXTS = 10_000_000
+MANIFEST = "[Content_Types].xml"
 LAST_ROW = 2**32 - 1
 # A cell of a few bytes can stand in the last of 16,384 columns, or name a long shared text. So what the rows take in
 # memory may not outgrow their cells by more than this, with eight bytes for a place in a row.
@@ -66,7 +68,18 @@ class Workbook:
         self._date_styles = {str(style) for style in reader.wb._date_formats}
         self.epoch: datetime.datetime = reader.wb.epoch
         self.sheets: list[str] = list(self._paths)
-        self.hidden = {sheet.name for sheet, _ in found if sheet.state != "visible"}
+        self._hidden = {sheet.name for sheet, _ in found if sheet.state != "visible"}
+
+    def eligible(self, wanted: str) -> list[str]:
+        """The sheet that the caller named, in any letter case, or else every sheet that is not hidden."""
+        if not wanted:
+            return [name for name in self.sheets if name not in self._hidden]
+        if wanted in self.sheets:
+            return [wanted]
+        if named := [name for name in self.sheets if fold(name) == fold(wanted)]:
+            return named
+        cause = f"the workbook has no sheet {wanted!r}, only {', '.join(map(repr, self.sheets))}"
+        raise Unreadable("unknown_sheet", cause, option="sheet")
 
     def rows(self, name: str) -> Iterator[Row]:
         previous = 0
@@ -130,7 +143,7 @@ def _require_size(file: IO[bytes], limit: int) -> None:
     # The declared sizes can be trusted: `zipfile` never gives more than they say.
     with zipfile.ZipFile(file) as archive:
         sizes = {part.filename: part.file_size for part in archive.infolist()}
-    if "[Content_Types].xml" not in sizes:
+    if MANIFEST not in sizes:
         raise Unreadable("unknown_format", "the file is an archive, not a workbook; save it as XLSX or CSV")
     held = sum(size for name, size in sizes.items() if not name.startswith(_NOT_HELD))
     for what, size, most in (

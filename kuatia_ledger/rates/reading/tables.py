@@ -41,10 +41,7 @@ def from_text(file: IO[bytes], encoding: str, base: str, log: Log) -> Found:
 
 def from_workbook(file: IO[bytes], options: ImportOptions, base: str, log: Log) -> Found:
     book = Workbook(file, options.max_unpacked_bytes)
-    wanted = [name for name in book.sheets if fold(name) == fold(options.sheet)]
-    if options.sheet and not wanted:
-        raise Unreadable("unknown_sheet", f"the workbook has no sheet {options.sheet!r}", option="sheet")
-    names = wanted or [name for name in book.sheets if name not in book.hidden]
+    names = book.eligible(options.sheet)
     headers = {name: header for name in names if (header := _header(book.rows(name)))}
     if len(headers) > 1:
         raise Unreadable("unknown_sheet", f"the sheets {', '.join(headers)} all hold rates", option="sheet")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import IO
 
 from ...files.problems import Log, Unreadable
+from ...files.reading import zips
 from ...files.reading.encodings import encoding_of
 from ..errors import StatementDoesNotAddUp, UnreadableStatement, unreadable
 from . import archives, bai2, camt, ofx, qif, swift, tables
@@ -35,8 +36,10 @@ def read_file(file: IO[bytes], layout: Layout | None = None) -> Reading:
             raise unreadable("not_binary", 'open the file in binary mode, with "rb"')
         if len(content) > MOST_BYTES:
             raise unreadable("too_large", f"the file is over the limit of {MOST_BYTES:,} bytes; split it")
-        read = _unpacked if format_of(content) == "ZIP" and archives.is_archive(content) else _sound
+        read = _unpacked if format_of(content) == "ZIP" and zips.is_archive(content) else _sound
         reading.statements = archives.without_repeats(read(content, layout or Layout(), reading), reading)
+    except Unreadable as failure:
+        reading.refusal = _refusal(failure)
     except (UnreadableStatement, StatementDoesNotAddUp) as refusal:
         reading.refusal = refusal
     return reading
@@ -44,7 +47,7 @@ def read_file(file: IO[bytes], layout: Layout | None = None) -> Reading:
 
 def _unpacked(content: bytes, layout: Layout, reading: Reading) -> list[Statement]:
     reading.format, files, formats, papers = "ZIP", dict[str, list[Statement]](), set[str](), []
-    for name, data in archives.members(content):
+    for name, data in zips.members(content, MOST_BYTES):
         if name.lower().endswith(_PAPERS):
             papers.append(name)
             continue
@@ -69,12 +72,16 @@ def _sound(content: bytes, layout: Layout, reading: Reading) -> list[Statement]:
     try:
         statements = _read(content, layout, reading)
     except Unreadable as failure:
-        raise unreadable(failure.problem.code, failure.problem.cause, failure.problem.line) from None
+        raise _refusal(failure) from None
     if not statements:
         raise unreadable("no_statement", f"the file is {reading.format}, but holds no statement")
     for number, statement in enumerate(statements, 1):
         statement.require_sound(number)
     return statements
+
+
+def _refusal(failure: Unreadable) -> UnreadableStatement:
+    return unreadable(failure.problem.code, failure.problem.cause, failure.problem.line)
 
 
 def _read(content: bytes, layout: Layout, reading: Reading) -> list[Statement]:

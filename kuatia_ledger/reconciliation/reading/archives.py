@@ -1,53 +1,14 @@
 """A ZIP of statements, and the lines that one file has twice: first as provisional, and then as final."""
 
-import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from io import BytesIO
-from pathlib import PurePosixPath
 
 from ..errors import unreadable
 from .results import Reading
-from .statements import MOST_BYTES, Line, Statement, tidy
+from .statements import Line, Statement
 from .vocabulary import squeezed
-
-MOST_FILES = 2_000
-
-
-def is_archive(content: bytes) -> bool:
-    """A workbook is a ZIP too, and so is a damaged one for all that can be told."""
-    try:
-        with zipfile.ZipFile(BytesIO(content)) as archive:
-            return "[Content_Types].xml" not in archive.namelist()
-    except Exception:
-        return False
-
-
-def members(content: bytes) -> Iterator[tuple[str, bytes]]:
-    with zipfile.ZipFile(BytesIO(content)) as archive:
-        parts = [part for part in archive.infolist() if not _is_litter(part)]
-        # The declared sizes can be trusted: `zipfile` never gives more than they say.
-        if len(parts) > MOST_FILES or sum(part.file_size for part in parts) > MOST_BYTES:
-            raise unreadable(
-                "too_large", f"a ZIP can hold {MOST_FILES:,} files of {MOST_BYTES:,} bytes in all"
-            )
-        for part in sorted(parts, key=lambda part: part.filename):
-            name = tidy(part.filename, 100)
-            try:
-                with archive.open(part) as member:
-                    data = member.read(part.file_size + 1)
-            except Exception:
-                # A password, a method or a damaged stream fail with no common class.
-                cause = f"{name} is damaged or has a password; unpack the ZIP and import its files"
-                raise unreadable("unknown_format", cause) from None
-            yield name, data
-
-
-def _is_litter(part: zipfile.ZipInfo) -> bool:
-    return part.filename.endswith("/") or PurePosixPath(part.filename).name.startswith(".")
 
 
 def joined(files: dict[str, list[Statement]], reading: Reading) -> list[Statement]:

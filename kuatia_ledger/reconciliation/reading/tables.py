@@ -44,14 +44,9 @@ def read_text(file: IO[bytes], encoding: str, layout: Layout, reading: Reading) 
 def read_workbook(file: IO[bytes], layout: Layout, reading: Reading) -> list[Statement]:
     require_known(layout.columns)
     book = Workbook(file, 10 * MOST_BYTES)
-    names = [
-        name for name in book.sheets if name == layout.sheet or not (layout.sheet or name in book.hidden)
-    ]
-    if not names:
-        raise unreadable("unknown_sheet", f"the workbook has only the sheets {', '.join(book.sheets)}")
-    starts = {name: _start(book.rows(name)) for name in names}
+    starts = {name: _start(book.rows(name)) for name in book.eligible(layout.sheet)}
     sheet, header = headers.likeliest(starts, layout.columns, reading)
-    if others := [name for name in names if name != sheet and starts[name]]:
+    if others := [name for name in starts if name != sheet and starts[name]]:
         answers = (Answer(f"the statement is on {name!r}", {"sheet": name}) for name in (sheet, *others[:9]))
         reading.doubt("sheets_unread", f"Only the sheet {sheet!r} is read.", *answers)
     return _statements(_filled(book.rows(sheet)), header, layout, reading, book.epoch)
@@ -63,13 +58,12 @@ def _start(rows: Iterable[Row]) -> list[Row]:
 
 def _filled(rows: Iterable[Row]) -> list[Row]:
     kept, held = [], 0
-    for row in rows:
-        if row.cells.count("") < len(row.cells):
-            kept.append(row)
-            require_few(len(kept))
-            held += 8 * len(row.cells) + sum(len(cell) for cell in row.cells if isinstance(cell, str))
-            if held > _MOST_HELD:
-                raise unreadable("too_large", "the table has too many cells, or too much text; split it")
+    for row in filter(Row.is_filled, rows):
+        kept.append(row)
+        require_few(len(kept))
+        held += 8 * len(row.cells) + sum(len(cell) for cell in row.cells if isinstance(cell, str))
+        if held > _MOST_HELD:
+            raise unreadable("too_large", "the table has too many cells, or too much text; split it")
     return kept
 
 

@@ -131,6 +131,13 @@ def workbook():
     return content.getvalue()
 
 
+def test_a_sheet_is_named_in_any_letter_case():
+    [statement] = read_statements(io.BytesIO(workbook()), Layout(sheet="january "))
+    assert len(statement.lines) == 2
+    with pytest.raises(errors.UnreadableStatement, match="no sheet 'March', only 'Sheet', 'January'"):
+        read_statements(io.BytesIO(workbook()), Layout(sheet="March"))
+
+
 def test_a_workbook_is_read_without_its_binary_noise():
     [statement] = read_statements(io.BytesIO(workbook()))
     assert (statement.opening, statement.closing, statement.lines[1].date) == (

@@ -6,8 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from kuatia_ledger.reconciliation import errors
-from kuatia_ledger.reconciliation.reading import archives
+from kuatia_ledger.reconciliation import errors, reading
 from tests.reconciliation import samples
 from tests.reconciliation.reading.reader import amounts, doubts, question, read, table
 from tests.reconciliation.samples import MT942, QIF
@@ -180,8 +179,9 @@ def test_a_zip_names_the_file_that_it_cannot_take(monkeypatch):
     assert read(zipped(a=samples.MT940, b_csv="When,What")).refusal.message.startswith("b.csv: no header")
     assert read(zipped(a=zipped(b=samples.MT940))).refusal.problem == "unknown_format"
     assert question(zipped(a=table("Amount", "1.00", "2.00")))[0] == "one_sided"
-    monkeypatch.setattr(archives, "MOST_BYTES", 100)
-    assert read(zipped(a=" " * 101)).refusal.problem == "too_large"
+    monkeypatch.setattr(reading, "MOST_BYTES", 1_000)
+    assert read(zipped(a=" " * 1_000)).refusal.problem == "empty_file"
+    assert read(zipped(a=" " * 1_001)).refusal.problem == "too_large"
 
 
 @pytest.mark.parametrize(
