@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
@@ -10,9 +11,10 @@ from typing import NamedTuple, TypeVar
 from openpyxl.utils.datetime import WINDOWS_EPOCH
 
 from ...core import limits
-from ...files.checking.amounts import Amounts
+from ...files.checking.amounts import Amounts, Number, minor_units
 from ...files.checking.dates import Dates, is_serial
 from ...files.checking.sides import CREDIT, DEBIT, side_named, split_side
+from ...files.numbers import exact_amount
 from ...files.problems import Unreadable
 from ...files.reading.currencies import is_currency
 from ...files.reading.rows import Cell, text_of
@@ -97,6 +99,16 @@ class Cells:
 
     def figure(self, cell: Cell, title: str, line: int) -> Figure:
         return _parsed(self._figure, cell, title, line)
+
+    def balance(self, cell: Cell, title: str, line: int) -> Figure:
+        """A workbook's balance is often a running sum, whose noise can reach well into its fifteen digits."""
+        figure = self.figure(cell, title, line)
+        if isinstance(cell, Decimal):
+            with suppress(Unreadable):
+                cents, was_noisy = minor_units(Number(cell, from_sheet=True), 2)
+                if was_noisy:
+                    return Figure(exact_amount(cents, 2))
+        return figure
 
     def _figure(self, cell: Cell) -> Figure:
         figure, side = split_side(cell)

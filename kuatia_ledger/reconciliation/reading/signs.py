@@ -88,7 +88,7 @@ class Sides:
             way, proof = failures[0]
             if isinstance(proof, Break):
                 raise proof.refusal()
-            # The statement itself refuses this, with its figures.
+            # Only the balances around the table are off. Its statement refuses that, or its reader gives notice.
             yield way, proof
 
     def _tries(self, ways: list[Way]) -> Iterator[tuple[Way, list[Entry]]]:

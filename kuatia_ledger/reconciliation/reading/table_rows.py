@@ -128,7 +128,7 @@ class Body:
         if not (label and label != "daily" and is_figure(cells[1])):
             return False
         self._cells.observe_figure(cells[1], row.line)
-        self.stated[label] = self._cells.figure(cells[1], text_of(cells[0]), row.line)
+        self.stated[label] = self._cells.balance(cells[1], text_of(cells[0]), row.line)
         return True
 
     def _require_in_step(self, row: Row) -> None:
@@ -180,7 +180,8 @@ class Body:
         return None if cell == "" else self._read(cell, role, row)
 
     def _read(self, cell: Cell, role: str, row: Row) -> Figure:
-        return self._cells.figure(cell, self._titles[role], row.line)
+        read = self._cells.balance if role == "balance" else self._cells.figure
+        return read(cell, self._titles[role], row.line)
 
 
 def _filled(cell: Cell) -> bool:

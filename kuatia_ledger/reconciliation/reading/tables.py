@@ -105,6 +105,9 @@ def _statements(
         for (account, its_currency), entries in accounts.items()
         if entries
     ] or [_statement("", currency, [], stated, body)]
+    if (closing := stated.get("closing")) not in (None, reached := statements[0].closing):
+        message = f"The file gives {closing} as its closing balance, but its rows end at {reached}."
+        reading.doubt("other_closing", f"{message} Its last rows may be missing.")
     if all(RECEIPT.match(line.description) for statement in statements for line in statement.lines):
         # The bank has said of every row that it is money in.
         reading.doubts = [

@@ -4,6 +4,7 @@ import os
 import re
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import accumulate
 from random import Random
 
 import openpyxl
@@ -129,6 +130,25 @@ def workbook():
     sheet.append([datetime.fromisoformat("2026-01-06"), "Two", 0.2, 0.1 + 0.2])
     book.save(content)
     return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("moved", "closing"),
+    [
+        ((10085.23, -10000.0), "85.23"),
+        ((10085.23, -10000.0, -85.23), "0"),
+        ((10000.0, 0.00000001), "10000.00000001"),
+        ((1.0, 0.000000001), "1.000000001"),
+    ],
+)
+def test_a_balance_that_a_workbook_summed_loses_its_noise_and_nothing_else(moved, closing):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Date", "Amount", "Balance"])
+    for amount, balance in zip(moved, accumulate(moved), strict=True):
+        book.active.append(["2026-03-13", amount, balance])
+    book.save(content)
+    [statement] = read_statements(io.BytesIO(content.getvalue()))
+    assert (statement.opening, statement.closing) == (0, Decimal(closing))
 
 
 def test_a_sheet_is_named_in_any_letter_case():

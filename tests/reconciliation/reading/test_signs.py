@@ -163,3 +163,12 @@ def test_a_bank_that_calls_every_row_a_credit_has_said_which_way_the_money_went(
     rows = "Date,Description,Amount\n2026-03-02,ACH CREDIT ALDER,25.00\n2026-03-03,{},25.00"
     assert read(rows.format("DIRECT DEPOSIT BIRCH")).doubts == []
     assert [doubt.code for doubt in read(rows.format("CREDIT UNION CAFE")).doubts] == ["one_sided"]
+
+
+@pytest.mark.parametrize("above", ["", "Opening balance,100.00\n"])
+def test_a_closing_balance_that_the_running_one_does_not_reach_is_a_doubt(above):
+    rows = table("Description,Amount,Balance", "Rent,-10.00,90.00", "Fuel,-20.00,70.00")
+    assert read(f"{above}Closing balance,70.00\n{rows}").doubts == []
+    [doubt] = read(f"{above}Closing balance,65.00\n{rows}").doubts
+    assert (doubt.code, doubt.about_sign) == ("other_closing", False)
+    assert "65.00 as its closing balance, but its rows end at 70.00" in doubt.message
