@@ -43,7 +43,7 @@ def export_journal(
 
     The queryset's filters and database count; its ordering does not, and it cannot be sliced.
     `progress` is told how many more transfers have been written. `shown` can leave out or replace rows.
-    Without it, an hledger journal ends with the exchange rates, if that app is installed.
+    Unless `shown` is given, an hledger journal ends with the exchange rates, if that app is installed.
     """
     if format not in get_args(JournalFormat):
         raise ValueError(f"{format!r} is not a journal format; use 'csv', 'xlsx' or 'hledger'")

@@ -30,9 +30,7 @@ class Price(NamedTuple):
     rate: Decimal
 
 
-def write_hledger(
-    rows: Iterable[JournalRow], prices: Callable[[date], Iterable[Price]] = lambda first: ()
-) -> Iterator[str]:
+def write_hledger(rows: Iterable[JournalRow], prices: Callable[[date], Iterable[Price]]) -> Iterator[str]:
     """The `prices` come last, and are asked for with the first day of the rows."""
     first = date.max
     yield "decimal-mark .\n"

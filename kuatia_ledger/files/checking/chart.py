@@ -14,6 +14,7 @@ from ...ledger import Ledger
 from ...ledger.chart.branches import require_no_empty_part, type_named, type_of_root
 from ...models import Account, Asset
 from ...store.callbacks import finishing
+from ...store.database import chunks
 from ..options import ImportOptions
 from ..problems import Unreadable
 from ..reading.currencies import codes_of_sign, iso_decimals
@@ -46,8 +47,8 @@ class Chart:
             self._accounts.clear()
         named = {name for code in map(fold, set(codes)) for name in (code, _as_whole(code))}
         wanted = [code for code in named - self._accounts.keys() if "\0" not in code]
-        for start in range(0, len(wanted), 900):
-            for account in self._stored.filter(folded__in=wanted[start : start + 900]):
+        for some in chunks(wanted):
+            for account in self._stored.filter(folded__in=some):
                 self._remember(account)
 
     def account(self, code: str, stated_type: str = "") -> str:

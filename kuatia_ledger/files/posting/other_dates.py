@@ -74,7 +74,7 @@ class OtherDates:
                 return
 
     def _readings(self, new: Entry, row: Row) -> Iterator[_Reading]:
-        """A file of one day is easily like another, so there the caller's word on its dates is taken."""
+        """A file of a single day often has the same lines as last month's, so its date options are trusted."""
         first, last = self._staging.period() or ("", "")
         own, mapped = self._header.positions.get("date"), "date" in self._options.columns
         for position, name in enumerate(self._header.names):

@@ -1,6 +1,7 @@
 """A table with a rate to a row, or with a day to a row and a column for each currency, as the ECB's has."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO
@@ -73,7 +74,7 @@ def _entries(header: Row, rows: Iterable[Row], base: str, log: Log, *, ragged: b
     """A workbook's rows are `ragged`: they end at their last cell that holds anything."""
     roles = _roles(header)
     named = {place: role for place, role in enumerate(roles) if role}
-    if twice := next((role for role in roles if role and roles.count(role) > 1), None):
+    if twice := next((role for role, times in Counter(named.values()).items() if times > 1), None):
         raise Unreadable("bad_header", f"two columns are called {twice}", line=header.line)
     codes = {place: text_of(header.cells[place]) for place, role in named.items() if role not in ROLES}
     by_row = "rate" in roles
@@ -81,8 +82,9 @@ def _entries(header: Row, rows: Iterable[Row], base: str, log: Log, *, ragged: b
     _pass_over([codes.pop(place) for place in unread], header.line, log)
     if not by_row:
         base = base or _ecb_base([*codes.values()], header.line)
+    last_read = max(named.keys() - unread)
     for row in _below(header, rows, log):
-        short = not ragged and len(row.cells) <= max(place for place in named if place not in unread)
+        short = not ragged and len(row.cells) <= last_read
         if short or any(cell != "" for place, cell in enumerate(row.cells) if place not in named):
             raise Unreadable("bad_row", "the row's cells are not those of the header", line=row.line)
         cells = dict(zip(roles, [*row.cells, *[""] * len(roles)], strict=False))

@@ -4,13 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from .alike import Window, look_of_entry, look_of_line, pair_off
-from .items import Item, Pairing, identifier, pairing, references_of
+from .items import Group, Item, Pairing, grouped, identifier, pairing, references_of
 from .references import disagree
 
 REACH = 180
 """How many days apart lines with the same reference may be. A cheque can wait that long."""
-
-Group = tuple[list[Item], list[Item]]
 
 
 def batches_of(line: Item) -> set[str]:
@@ -47,9 +45,8 @@ def by_identifiers(bank: Sequence[Item], books: Sequence[Item], window: Window) 
 
 
 def taken_by(found: Sequence[Pairing]) -> tuple[set[int], set[int]]:
-    return {id for each in found for id in each.statement_lines}, {
-        id for each in found for id in each.journal_lines
-    }
+    lines = {id for each in found for id in each.statement_lines}
+    return lines, {id for each in found for id in each.journal_lines}
 
 
 def marked(items: Iterable[Item], taken: set[int]) -> Iterator[Item]:
@@ -77,11 +74,7 @@ def _groups(
 
 
 def _one_to_one(bank: list[Item], books: list[Item], window: Window) -> Iterator[Group]:
-    amounts: dict[int, Group] = defaultdict(lambda: ([], []))
-    for side, items in enumerate((bank, books)):
-        for item in items:
-            amounts[item.amount][side].append(item)
-    for ours, theirs in amounts.values():
+    for ours, theirs in grouped(bank, books, lambda item: item.amount):
         # A reference that comes again, as a standing order's does, says nothing of the date.
         reach = window._replace(days=max(REACH, window.days)) if len(ours) == len(theirs) == 1 else window
         ours, theirs = free(ours), free(theirs)

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,6 +34,10 @@ class Item(NamedTuple):
     taken: bool = False
 
 
+Group = tuple[list[Item], list[Item]]
+"""Some statement lines, and some journal lines."""
+
+
 class Pairing(NamedTuple):
     """Lines that belong together, by their ids, and the rule that says so."""
 
@@ -47,6 +52,15 @@ def pairing(rule: str, bank: Iterable[Item], books: Iterable[Item]) -> Pairing:
 
 def in_date_order(items: Iterable[Item]) -> list[Item]:
     return sorted(items, key=lambda item: (item.day, item.id))
+
+
+def grouped(bank: Iterable[Item], books: Iterable[Item], key: Callable[[Item], Hashable]) -> Iterable[Group]:
+    """The lines of both sides that have the same key."""
+    groups: dict[Hashable, Group] = defaultdict(lambda: ([], []))
+    for side, items in enumerate((bank, books)):
+        for item in items:
+            groups[key(item)][side].append(item)
+    return groups.values()
 
 
 def folded(description: str) -> str:

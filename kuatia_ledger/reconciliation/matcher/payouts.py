@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .alike import Pair, Window, pair_off, unpaired
 from .certain import certain_matches
 from .identifiers import taken_by
-from .items import Item, identifier
+from .items import Item, grouped, identifier
 from .references import disagree
 
 
@@ -39,11 +39,7 @@ def settlement(bank: Sequence[Item], fees: Mapping[int, int], books: Sequence[It
 
 def _by_count(bank: list[Item], books: list[Item]) -> Iterator[Pair]:
     """Where a day has as many sales of an amount as charges, it does not matter which is which."""
-    days: dict[tuple[int, int], tuple[list[Item], list[Item]]] = defaultdict(lambda: ([], []))
-    for side, items in enumerate((bank, books)):
-        for item in items:
-            days[item.day, item.amount][side].append(item)
-    for ours, theirs in days.values():
+    for ours, theirs in grouped(bank, books, attrgetter("day", "amount")):
         pairs = list(zip(ours, theirs, strict=False))
         if len(ours) == len(theirs) and not any(disagree(*pair) for pair in pairs):
             yield from pairs
@@ -64,9 +60,7 @@ def _booked(fees: list[Item], whole: int, books: list[Item], window: Window) -> 
         daily[fee.day] += fee.amount
     # Or one for a day's, and one for each of the others.
     by_day = {entry.day: entry for entry in books if daily.get(entry.day) == entry.amount}
-    amounts: dict[int, tuple[list[Item], list[Item]]] = defaultdict(lambda: ([], []))
-    for fee in fees:
-        amounts[fee.amount][0].extend([fee] * (fee.day not in by_day))
-    for entry in books:
-        amounts[entry.amount][1].extend([entry] * (by_day.get(entry.day) != entry))
-    return [*by_day.values(), *(entry for sides in amounts.values() for _, entry in pair_off(*sides, window))]
+    other_fees = (fee for fee in fees if fee.day not in by_day)
+    other_entries = (entry for entry in books if by_day.get(entry.day) != entry)
+    amounts = grouped(other_fees, other_entries, attrgetter("amount"))
+    return [*by_day.values(), *(entry for sides in amounts for _, entry in pair_off(*sides, window))]

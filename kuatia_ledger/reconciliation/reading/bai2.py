@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
+from ...files.numbers import EXACT
 from ...files.reading.currencies import iso_decimals
 from ..errors import StatementDoesNotAddUp, UnreadableStatement, unreadable
 from .results import Reading
-from .statements import EXACT, Layout, Line, Statement, day_of, line_of, require_few, tidy
+from .statements import Layout, Line, Statement, day_of, line_of, require_few, tidy
 
 _OPENING, _CLOSING, _NO_MONEY = "010", "015", "890"
 _INTERIM = ("1", "3")

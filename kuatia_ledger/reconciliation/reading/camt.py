@@ -13,17 +13,9 @@ from defusedxml.ElementTree import ParseError, iterparse
 
 from ..errors import UnreadableStatement, unreadable
 from .results import Reading
-from .statements import (
-    Line,
-    Statement,
-    amount_of,
-    day_if_any,
-    day_of,
-    line_of,
-    require_few,
-    require_shallow,
-    tidy,
-)
+from .statements import Line, Statement, amount_of, day_if_any, day_of, line_of, require_few, tidy
+
+MOST_DEPTH = 40
 
 _FORMATS = {"Rpt": "CAMT.052", "Stmt": "CAMT.053", "Ntfctn": "CAMT.054"}
 _MESSAGE = re.compile(rb"xsd:([a-z]{4}\.[0-9]{3})\.")
@@ -75,7 +67,8 @@ def _elements(content: bytes) -> Iterator[Element]:
     try:
         for event, element in iterparse(io.BytesIO(content), ("start", "end"), forbid_dtd=True):
             depth += 1 if event == "start" else -1
-            require_shallow(depth)
+            if depth > MOST_DEPTH:
+                raise unreadable("too_deep", f"the file nests its elements more than {MOST_DEPTH} deep")
             if event == "end":
                 element.tag = element.tag.rpartition("}")[2]
                 yield element

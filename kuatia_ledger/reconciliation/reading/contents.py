@@ -48,9 +48,8 @@ def _with_amounts(header: Header, body: Sequence[Row], layout: Layout, reading: 
         rows = [row for row in body if is_date(header.cell(row, "date"))]
         for at in header.unread:
             # The other side is filled just where this one is not.
-            if {is_money(header.cell(row, sides[0])) for row in rows if is_money(cell_at(row, at))} == {
-                False
-            }:
+            filled = [row for row in rows if is_money(cell_at(row, at))]
+            if filled and not any(is_money(header.cell(row, sides[0])) for row in filled):
                 reading.doubt(
                     "unread_amounts",
                     f"The column {header.name(at)!r} has figures on the rows that have no amount.",

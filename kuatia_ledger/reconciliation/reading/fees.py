@@ -5,11 +5,12 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ...files.checking.sides import DEBIT
+from ...files.numbers import EXACT
 from ..errors import StatementDoesNotAddUp
 from .cells import Figure, Written
 from .columns import Header
 from .results import Answer, Doubt
-from .statements import EXACT, ZERO, Layout, Signs
+from .statements import ZERO, Layout, Signs
 from .vocabulary import NETS, listed, squeezed
 
 _GIVEN_BACK = (
@@ -32,9 +33,9 @@ def net_of(row: Written, amount: Decimal | None, way: Way) -> tuple[Decimal | No
     if way.use == "unread" or not row.fee:
         return amount, ZERO
     fee = Figure(row.fee, DEBIT).signed(way.signs).copy_negate()
-    return amount if way.use == "included" and amount is not None else EXACT.subtract(
-        amount or ZERO, fee
-    ), fee
+    if way.use == "included" and amount is not None:
+        return amount, fee
+    return EXACT.subtract(amount or ZERO, fee), fee
 
 
 def _kept(row: Written, gross: Decimal, net: Decimal) -> Decimal:

@@ -102,10 +102,8 @@ def _statement(draft: _Draft, layout: Layout, reading: Reading) -> Statement:
     currency, end = tidy(values.get("CURDEF", ""), 24), day_if_any(values.get("DTEND", ""))
     lines, cancels = lines_of(draft.records, currency, layout, reading)
     reading.note("not_booked", "Lines that are not booked are left out", draft.pending)
-    closing_day, last = (
-        day_if_any(taken),
-        max(filter(None, [end, *(each.date for each in lines)]), default=None),
-    )
+    closing_day = day_if_any(taken)
+    last = max(filter(None, [end, *(each.date for each in lines)]), default=None)
     # As the next day begins, the balance is still that of the statement's end. By its evening, it may not be.
     is_later = bool(
         closing and closing_day and last and closing_day > last and re.match(r"\d{8}0{0,5}[1-9]", taken)

@@ -2,10 +2,11 @@
 
 from decimal import ROUND_HALF_UP, Decimal
 
+from ...files.numbers import EXACT
 from ...files.reading.currencies import iso_decimals
 from ..errors import unreadable
 from .results import IN, OUT, Answer, Reading
-from .statements import EXACT, Layout, Line, amount_of, day_of, line_of, tidy
+from .statements import Layout, Line, amount_of, day_of, line_of, tidy
 from .vocabulary import balance_label
 
 Values = dict[str, str]

@@ -67,7 +67,7 @@ class Reading:
         return self.statements
 
     def unless_a_card(self, is_card: bool) -> "Reading":
-        """An account that only takes money in has no minus in its file, so by itself that stops only a card's."""
+        """A file with no minus stops the import only for a card, since another account may just take money in."""
         self.doubts = [
             replace(doubt, about_sign=False) if doubt.code == "one_sided" and not is_card else doubt
             for doubt in self.doubts

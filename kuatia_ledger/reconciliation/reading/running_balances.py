@@ -7,8 +7,9 @@ from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
+from ...files.numbers import EXACT
 from ..errors import StatementDoesNotAddUp
-from .statements import EXACT, ZERO, total
+from .statements import ZERO, total
 
 
 class Entry(NamedTuple):
@@ -63,9 +64,8 @@ def balances_of(entries: Sequence[Entry]) -> tuple[Decimal | None, Decimal | Non
     closing = total([balance, *(entry.amount or ZERO for entry in entries[place + 1 :])])
     # One balance alone proves nothing about the lines before it.
     proved = len(stated) > 1 or entries[0].amount is None
-    return EXACT.subtract(
-        closing, total(each.amount or ZERO for each in entries)
-    ) if proved else None, closing
+    opening = EXACT.subtract(closing, total(each.amount or ZERO for each in entries))
+    return opening if proved else None, closing
 
 
 def _orders(entries: list[Entry]) -> Iterator[list[Entry]]:

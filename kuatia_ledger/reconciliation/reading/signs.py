@@ -11,13 +11,14 @@ from itertools import product
 from typing import NamedTuple
 
 from ...files.checking.sides import CREDIT, DEBIT
+from ...files.numbers import EXACT
 from ..errors import unreadable
 from . import fees
 from .cells import Written
 from .columns import Header
 from .results import IN, OUT, Answer, Doubt, Reading
 from .running_balances import Break, Entry, prove
-from .statements import EXACT, ZERO, Layout, Signs, total
+from .statements import ZERO, Layout, Signs, total
 
 _MINUS = (
     Answer("a minus turns an amount to the other side", {"signs": "reversals"}),

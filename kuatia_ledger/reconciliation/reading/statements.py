@@ -4,11 +4,12 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from decimal import Context, Decimal
+from decimal import Decimal
 from functools import reduce
 from typing import Literal
 
 from ...core import limits
+from ...files.numbers import EXACT
 from ...files.options import DateOrder, DecimalMark
 from ..errors import StatementDoesNotAddUp, unreadable
 
@@ -16,10 +17,7 @@ Signs = Literal["as_written", "by_column", "reversals"]
 
 MOST_BYTES = 50_000_000
 MOST_LINES = 250_000
-MOST_DEPTH = 40
 
-# Wide enough for any sum of amounts that the readers accept, so that it never rounds.
-EXACT = Context(prec=400)
 ZERO = Decimal(0)
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,38}(?:[.,][0-9]{0,30})?|[.,][0-9]{1,30})")
@@ -89,7 +87,8 @@ class Statement:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """What a file does not say about itself. All but `encoding` are for CSV and XLSX."""
+    """What a file does not say about itself. Most of it is for tables. QIF also takes `date_order` and
+    `decimal_mark`, and OFX whose debits have no minus takes `signs` and `money_out_positive`."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     """The file's own header for a column or its position, as in `{"date": "Booked", "amount": "#3"}`. An empty
@@ -160,8 +159,3 @@ def day_if_any(text: str) -> datetime.date | None:
 def require_few(lines: int) -> None:
     if lines > MOST_LINES:
         raise unreadable("too_large", f"a statement can have at most {MOST_LINES:,} lines; split the file")
-
-
-def require_shallow(depth: int) -> None:
-    if depth > MOST_DEPTH:
-        raise unreadable("too_deep", f"the file nests its elements more than {MOST_DEPTH} deep")

@@ -9,6 +9,7 @@ from typing import IO
 
 from openpyxl.utils.datetime import WINDOWS_EPOCH
 
+from ...files.numbers import EXACT
 from ...files.problems import Findings
 from ...files.reading.currencies import codes_of_sign
 from ...files.reading.delimited import SEPARATORS, read_delimited
@@ -22,7 +23,7 @@ from .columns import Header, cell_at, require_known
 from .results import IN, OUT, Answer, Reading
 from .running_balances import Entry, balances_of
 from .signs import Sides
-from .statements import EXACT, MOST_BYTES, Layout, Line, Statement, line_of, require_few, tidy
+from .statements import MOST_BYTES, Layout, Line, Statement, line_of, require_few, tidy
 from .table_rows import Body
 from .vocabulary import CARD_REPAYMENT, RECEIPT
 

@@ -4,10 +4,11 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from decimal import Decimal
 
+from ....files.numbers import EXACT
 from ....store.database import chunks
 from ...matcher.overlaps import PAYOUT
 from ...models import StatementLine
-from ...reading.statements import EXACT, Line, Statement, total
+from ...reading.statements import Line, Statement, total
 from ..context import Context
 
 
