@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 
 from ..core.canonical import transfer_id
 from ..core.envelope import Envelope, Line, net
@@ -11,18 +12,15 @@ from ..models import Posting, Transfer
 from ..store import Store, erased, history
 from . import accounts, keys
 from .results import Problem
-from .scan import Problems, Scan, divisible
+from .scan import Id, Problems, Scan, divisible
 
 _ROWS_AT_ONCE = 20_000
 
 
 @divisible
 def check_transfers(scan: Scan) -> Problems:
-    sized = scan.store.rows(Transfer).annotate(
-        size=F("consumed_count") + F("created_count") + F("line_count")
-    )
-    for page in scan.pages("transfers", sized, "seq", "size"):
-        for seqs in _by_size(page):
+    for page in scan.pages("transfers", sized(scan.store), "seq", "size"):
+        for seqs in by_size(page):
             found = list(scan.each(seqs, _examine, name_of))
             yield from found
             if found and scan.increment:
@@ -35,9 +33,14 @@ def name_of(store: Store, seq: int) -> str:
     return f"transfer {ids[0][0].hex()}" if known else f"transfer number {seq}"
 
 
-def _by_size(page: Sequence[tuple[int, int]]) -> Iterator[list[int]]:
+def sized(store: Store) -> QuerySet[Any]:
+    """The transfers, each with the number of its postings and lines as `size`."""
+    return store.rows(Transfer).annotate(size=F("consumed_count") + F("created_count") + F("line_count"))
+
+
+def by_size(page: Sequence[tuple[Id, int]]) -> Iterator[list[Id]]:
     """One transfer can have 10,000 lines, so a page is cut again by its number of rows."""
-    seqs: list[int] = []
+    seqs: list[Id] = []
     rows = 0
     for seq, size in page:
         if seqs and rows + size > _ROWS_AT_ONCE:

@@ -5,13 +5,16 @@ from datetime import timedelta
 import pytest
 from django.contrib.auth.models import User
 from django.db import connections, transaction
+from django.test.utils import CaptureQueriesContext
 
 from kuatia_ledger import Ledger, TransferBuilder, audit, errors, files
+from kuatia_ledger.audit.erasures import check_erasures
 from kuatia_ledger.ledger.erasure import edits, stages
 from kuatia_ledger.models import Erasure, Transfer
 from kuatia_ledger.sagas import PayStep
 from kuatia_ledger.store import catalogue
 from tests.audit.conftest import Approval
+from tests.audit.edits import found_by, without_slices
 from tests.books import race
 from tests.erasure.dumps import places_of, problems
 
@@ -281,6 +284,33 @@ def test_an_incremental_audit_checks_what_was_just_erased(books, ledger, sale, t
     assert audit.last_result().erasures == result.erasures != []
 
 
+@pytest.mark.commits
+def test_an_incremental_audit_finds_a_new_record_under_an_old_event(books, ledger, sale, tamper):
+    ledger.erase(transfers=[sale])
+    assert audit.verify().ok
+    forged = ledger.transfer(books.pay("ana", "shop", "1.00", description="New"))
+    tamper(f"UPDATE $transfer SET description = 'Forged' WHERE seq = {forged.seq}")
+    tamper(f"""
+        INSERT INTO $erasedrow (erasure_id, step, event_id, table_name, row_key, fields, remains)
+        SELECT erasure_id, step, event_id, table_name, '{forged.seq}', fields, remains FROM $erasedrow""")
+    with without_slices():
+        found = audit.verify(incremental=True, cycle=1_000).problems
+    assert "does not have the records" in "\n".join(map(str, found))
+    tamper(f"UPDATE $transfer SET description = 'New' WHERE seq = {forged.seq}")
+
+
+@pytest.mark.on("sqlite")
+def test_the_audit_reads_many_small_erasures_in_the_queries_of_one(books, ledger, sale):
+    def queries_after(erasures):
+        for _ in range(erasures):
+            ledger.erase(transfers=[books.pay("ana", "shop", "0.01", description="Ana")])
+        with CaptureQueriesContext(connections[ledger.using]) as sent:
+            assert found_by(check_erasures) == ""
+        return len(sent)
+
+    assert queries_after(1) == queries_after(5)
+
+
 @pytest.mark.parametrize(
     ("edit", "finding"),
     [
@@ -291,6 +321,10 @@ def test_an_incremental_audit_checks_what_was_just_erased(books, ledger, sale, t
         ("UPDATE $erasure SET reason = 'Other'", "is not as its first event says"),
         ("UPDATE $erasure SET finished_at = NULL", "is not as its last event says"),
         ("UPDATE $posting SET payer_id = account_id", "left it"),
+        (
+            "UPDATE $erasedrow SET row_key = '999999' WHERE key_digest IS NOT NULL",
+            "999999 is not as",
+        ),
         ("UPDATE $transfer SET description = 'Ana Silva' WHERE description = 'erased'", "left it"),
         ("UPDATE $transfer SET description = 'erased' WHERE description = 'Luis'", "has rows that hash to"),
         ("DELETE FROM $idempotencykey", "would not replay it"),
