@@ -29,6 +29,8 @@ from .models import Grant, GrantQuerySet, Wallet
 
 PRIORITIES = range(-1_000_000, 1_000_001)
 
+_REFUSALS_OF_A_LAPSE = (errors.AccountFrozen, errors.AccountClosed, errors.CeilingExceeded, errors.Refused)
+
 
 @telemetry.operations(prefix="credits.")
 class Credits:
@@ -135,7 +137,7 @@ class Credits:
                 return receipt
             for id in sorted(lapses.due(store).filter(id__in=drawn).values_list("id", flat=True)):
                 # Upkeep makes up for a refusal, which is no reason to keep the customer's refund from them.
-                with suppress(errors.AccountFrozen, errors.AccountClosed, errors.CeilingExceeded):
+                with suppress(*_REFUSALS_OF_A_LAPSE):
                     store.write(lambda: lapses.lapse(context, id))  # noqa: B023
             for wallet in self._row(store).filter(warned=True).select_related("account", "asset"):
                 wallets.review(store, wallet)

@@ -1,11 +1,14 @@
+import io
 from datetime import timedelta
 
 import pytest
+from django.contrib.auth.models import User
 
 from kuatia_ledger import days
 from kuatia_ledger import permissions as can
 from kuatia_ledger.credits import Credits
 from kuatia_ledger.models import Event
+from kuatia_ledger.people import Person, registry
 from kuatia_ledger.webhooks import objects
 from tests.api.clients import Api, done, lines, payment, refusal
 from tests.approvals.office import LARGE, held
@@ -183,3 +186,17 @@ def test_a_webhook_carries_the_grant_that_an_event_is_about(credits, grant):
     shown = [one and one["id"] for one in objects.of_events(events, "default")]
     assert [event.kind.partition(".")[2] for event in events] == ["granted", "revoked", "lapsed", "low"]
     assert shown == [str(given.id)] * 3 + [None]
+
+
+@pytest.mark.on("postgresql", "sqlite")
+def test_a_persons_file_pays_into_another_ledgers_grants_and_never_into_this_ones(books, api):
+    grant = Credits("wallet:ana", "USD").grant(10_00, source="marketing")
+    person = Person(User.objects.create_superuser("importer"), books.ledger)
+
+    def paying(code):
+        text = f"date,from,to,amount,asset\n{days.today()},marketing,{code},1.00,USD\n"
+        return person.perform(registry.import_entries, io.BytesIO(text.encode()), create_missing=True)
+
+    assert [problem.code for problem in paying(grant.account.code).problems] == ["reserved_account"]
+    assert paying("credit-grants:elsewhere").ok
+    assert books.balances(grant.account, "credit-grants:elsewhere") == ["10.00", "1.00"]

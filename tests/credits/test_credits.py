@@ -8,6 +8,7 @@ from kuatia_ledger import Policy, TransferBuilder, days, errors, reports
 from kuatia_ledger.credits import Credits, report, wallets
 from kuatia_ledger.credits.errors import UnknownGrant
 from kuatia_ledger.credits.models import Grant
+from kuatia_ledger.ledger.rules import rule
 from kuatia_ledger.models import Account
 
 everywhere = pytest.mark.on("postgresql", "portable", "sqlite")
@@ -390,3 +391,57 @@ def test_a_refund_that_has_lapsed_is_reversed_after_its_lapse(books, credits, gr
         ledger.reverse(events("lapsed")[-1]["transfer"])
         ledger.reverse(refund)
     assert (books.balances("usage", "breakage"), ledger.refundable(charge)) == (["0.10", "0.00"], 10)
+
+
+@pytest.mark.commits
+@pytest.mark.parametrize("dormant", [False, True])
+def test_a_plain_payment_into_an_ended_grant_lapses_and_can_be_taken_back(
+    books, credits, grant, clock, events, dormant
+):
+    ledger, only = books.ledger, grant(10, 1, lapses_to="breakage")
+    books.deposit("luis", "1.00")
+    credits.charge(10, "usage")
+    clock(days=2)
+    if dormant:
+        ledger.upkeep()
+    stray = ledger.pay("luis", only.account, "USD", 7)
+    assert credits.balance() == 0
+    ledger.upkeep()
+    [lapse] = events("lapsed")
+    assert books.balances("luis", "breakage", only.account) == ["0.93", "0.07", "0.00"]
+    with ledger.transaction():
+        ledger.reverse(lapse["transfer"])
+        ledger.reverse(stray)
+    assert books.balances("luis", "breakage", only.account) == ["1.00", "0.00", "0.00"]
+
+
+@pytest.mark.commits
+@everywhere
+def test_another_asset_in_a_grant_is_never_taken_and_shows_in_the_report(books, credits, grant, clock):
+    ledger, only, start = books.ledger, grant(10, 1), days.today()
+    ledger.create_asset("GEM", 0)
+    stray = ledger.pay("marketing", only.account, "GEM", 7)
+    assert (credits.balance(), Credits("ana", "GEM").balance()) == (10, 0)
+    credits.charge(4, "usage")
+    clock(days=2)
+    ledger.upkeep()
+    credits.revoke(only)
+    assert {one.asset.code: one.closing for one in report(start, days.today())} == {"GEM": 7, "USD": 0}
+    ledger.reverse(stray)
+    assert ledger.balance("marketing", "GEM") == 0
+
+
+@pytest.mark.commits
+def test_a_rule_that_refuses_a_lapse_holds_up_no_refund(books, credits, grant, clock, settings):
+    @rule(every_transfer=True)
+    def no_breakage(proposal):
+        if any(line.account == "breakage" for line in proposal.lines):
+            raise errors.Refused("no")
+
+    stuck = grant(10, 1, lapses_to="breakage")
+    receipt = credits.charge(10, "usage")
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"RULES": [no_breakage]}
+    clock(days=2)
+    credits.refund(receipt)
+    assert books.balances("usage", stuck.account) == ["0.00", "0.10"]
+    assert (credits.balance(), books.ledger.upkeep().deferred) == (0, 1)
