@@ -109,7 +109,7 @@ def _new_statuses_differ(scan: Scan, subject: _Subject) -> bool:
 
 
 def _announcing_changed(scan: Scan, subject: _Subject, kind: str) -> Iterator[int]:
-    """The ids of the first events of all that is new or has changed. Most that change are young."""
+    """The ids of the events that announced the new and the changed rows. The search starts with the newest events."""
     wanted = subject.changed(scan)
     for event in scan.news(subject.noun):
         if event.kind == kind:

@@ -23,7 +23,7 @@ _AT_ONCE = 50
 
 
 def changed(scan: Scan) -> set[int]:
-    """One that is still pending has no event."""
+    """The reservations with a new event, and the undecided ones, because a pending one has no event yet."""
     if not scan.increment:
         return set()
     live = scan.store.rows(PendingSaga).filter(status__in=["pending", "reserved"])

@@ -16,7 +16,7 @@ _AT_ONCE = 50
 
 
 def changed(scan: Scan) -> set[int]:
-    """A step can end without an event."""
+    """The sagas with a new event, and the unfinished ones, because a step can end without an event."""
     if not scan.increment:
         return set()
     live = scan.store.rows(Saga).filter(status__in=Saga.UNFINISHED)

@@ -55,7 +55,7 @@ def _examine_events(store: Store, ids: Sequence[int]) -> Problems:
 
 
 def _faults(grant: Grant, change: str, facts: Any, lapses: set[Any], moved: set[Any]) -> Iterator[str]:
-    """It leaves out who acted and why, which only the event records."""
+    """How the grant differs from one of its events. Only the event has the actor and the reason."""
     stored: dict[str, Any] = grants.facts_of(grant) if change == "granted" else grants.named(grant)
     if change == "revoked":
         stored["revoked_at"] = grant.revoked_at and milliseconds(grant.revoked_at)

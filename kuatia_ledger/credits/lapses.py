@@ -29,7 +29,7 @@ def locked(store: Store, id: int) -> Grant:
 
 
 def lapse(context: Context, id: int) -> None:
-    """Within a write."""
+    """Within a write, move what the grant has left to its `lapses_to`, if it has ended."""
     if (grant := locked(context.store, id)).has_ended:
         _empty(context, grant, grant.lapses_to.code)
 

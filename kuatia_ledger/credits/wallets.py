@@ -124,7 +124,7 @@ def note_level(
 
 
 def review(store: Store, wallet: Wallet, by: str | None = None) -> None:
-    """After anything but a charge. A lapse is the transfer `by` which credit was taken away."""
+    """Compare the credit with the low mark after a grant, a refund or a lapse. `by` is the lapse's transfer."""
     if wallet.low_mark is not None:
         after = level(store, wallet.account, wallet.asset)
         note_level(store, wallet, wallet.account.code, wallet.asset.code, after, after, by)

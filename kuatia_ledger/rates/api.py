@@ -5,7 +5,6 @@ from functools import partial
 from io import BytesIO
 from typing import Any
 
-from django.db.models import Q
 from django.http import HttpResponseBase
 from rest_framework import serializers
 from rest_framework.decorators import action
@@ -36,12 +35,11 @@ from ..api.plumbing.uploads import FileRequest
 from ..api.resources import report_shapes as shapes
 from ..api.resources.statements import FormatQuery
 from ..core import limits
-from ..core.names import fold
 from ..files import report_tables, table_response
 from ..reports import BalanceSheet, IncomeStatement, TrialBalance
 from ..reports.spans import COMPARISONS, STEPS
 from . import commands, facade
-from .models import Quote, with_standing
+from .models import Quote, with_currency, with_standing
 from .table import RATE_LENGTH, per_minor_unit, rounded
 
 Shown = serializers.Serializer[Any]
@@ -191,12 +189,8 @@ class ConvertedIncomeQuery(_InCurrency):
     compare = Choice(COMPARISONS, required=False, help_text="With the period just before, or a year earlier.")
 
 
-def _with_currency(rows: Any, code: str, _: object) -> Any:
-    return rows.filter(Q(pair__startswith=f"{fold(code)} ") | Q(pair__endswith=f" {fold(code)}"))
-
-
 class RateFilters(Filters):
-    currency = By(Text(), _with_currency, "On either side.")
+    currency = By(Text(), lambda rows, code, _: rows.filter(with_currency(code)), "On either side.")
     start = By(Day(), "day__gte", "From this day.")
     end = By(Day(), "day__lte", "Through this day.")
 

@@ -6,6 +6,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from ..core import limits
+from ..core.names import fold
 from ..models.fields import InstantField
 from ..models.record import Record
 from .table import RATE_LENGTH, Quoted
@@ -64,6 +65,11 @@ class Quote(Record):
 
     def as_quoted(self) -> Quoted:
         return Quoted(self.day, self.base, self.quote, self.rate)
+
+
+def with_currency(code: str) -> models.Q:
+    """The quotes that have this currency on either side."""
+    return models.Q(pair__startswith=f"{fold(code)} ") | models.Q(pair__endswith=f" {fold(code)}")
 
 
 def with_standing(rows: models.QuerySet[Quote]) -> models.QuerySet[Quote]:

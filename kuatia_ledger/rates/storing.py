@@ -16,7 +16,7 @@ from ..models import Asset
 from ..store import Store, feed, locks
 from ..store.database import chunks
 from . import conf
-from .models import Quote, RateChange
+from .models import Quote, RateChange, with_currency
 from .table import Quoted, Table, agree, disturbing, pair_of
 
 SET, CORRECTED, WITHDRAWN, IMPORTED = "rate.set", "rate.corrected", "rate.withdrawn", "rate.imported"
@@ -37,7 +37,6 @@ class Signature(NamedTuple):
 class Stored(NamedTuple):
     """What became of many quotes. Only those that were `added` or `corrected` have been stored."""
 
-    change: RateChange | None
     added: list[Quoted]
     corrected: list[Quoted]
     known: int
@@ -55,8 +54,7 @@ def load(store: Store, first: date, last: date, codes: Collection[str] | None = 
     max_age = conf.max_age()
     rows = store.rows(Quote).filter(day__range=(first - timedelta(days=max_age), last))
     if codes is not None and len(codes) <= _MOST_NAMED:
-        sides = (Q(pair__startswith=f"{code} ") | Q(pair__endswith=f" {code}") for code in map(fold, codes))
-        rows = rows.filter(Q(*sides, _connector=Q.OR))
+        rows = rows.filter(Q(*map(with_currency, codes), _connector=Q.OR))
     return Table(map(Quoted._make, rows.order_by("id").values_list(*Quoted._fields)), max_age)
 
 
@@ -109,7 +107,7 @@ def store_many(
     barred = disturbing(before, new, closed_through) if closed_through else set()
     new = [one for one in new if one not in barred]
     replaced = {one: old for one in new if (old := before.standing.get((pair_of(one), one.day))) and old.rate}
-    added, change = [one for one in new if one not in replaced], None
+    added = [one for one in new if one not in replaced]
     if new and not dry_run:
         change = _append(store, new, signature)
         feed.emit(
@@ -117,7 +115,7 @@ def store_many(
         )
         for one, old in replaced.items():
             feed.emit(store, CORRECTED, **_facts(one, old), change=str(change.id), **signature._asdict())
-    return Stored(change, added, list(replaced), known, differing, sorted(barred), lacking)
+    return Stored(added, list(replaced), known, differing, sorted(barred), lacking)
 
 
 def digest_of(quotes: Iterable[Quoted]) -> str:

@@ -182,7 +182,7 @@ def disturbing(before: Table, new: Collection[Quoted], through: date) -> set[Quo
     A quote that only gives such a day a rate that it lacked changes no figure, since there was none.
     """
     kept, barred = {one for one in new if one.day <= through}, set[Quoted]()
-    # Without one of them, an earlier one reaches further.
+    # Once a quote is barred, an earlier one counts for more days, so the rest are checked again.
     while kept and before.standing:
         after = before.with_also(kept)
         if not (found := {one for one in kept if _disturbs(one, before, after, through)}):

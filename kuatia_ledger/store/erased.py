@@ -125,10 +125,6 @@ def _hashed(database: Database, model: type[Model], rows: Sequence[Values]) -> I
 def _text(value: Any) -> str:
     if isinstance(value, bytes | memoryview):
         return sha256(value).hexdigest()
-    return (
-        value.hex
-        if isinstance(value, UUID)
-        else value.isoformat()
-        if isinstance(value, datetime)
-        else str(value)
-    )
+    if isinstance(value, UUID):
+        return value.hex
+    return value.isoformat() if isinstance(value, datetime) else str(value)

@@ -10,7 +10,7 @@ from kuatia_ledger import errors
 from kuatia_ledger.models import Event
 from kuatia_ledger.rates import storing, table
 from kuatia_ledger.rates.errors import MissingRate
-from kuatia_ledger.rates.models import Quote
+from kuatia_ledger.rates.models import Quote, RateChange
 from kuatia_ledger.store import store_for
 from tests.books import outcomes, race
 
@@ -101,7 +101,7 @@ def test_storing_many_again_adds_nothing_and_undoes_no_correction(rates):
     assert (len(stored.added), stored.lacking) == (2, ["GBP", "SEK"])
     rates.set("CHF", "USD", "1.2", june(3))
     again = store_many(rates, *quotes)
-    assert (again.change, again.known, len(again.differing)) == (None, 1, 1)
+    assert (RateChange.objects.count(), again.known, len(again.differing)) == (2, 1, 1)
     assert len(store_many(rates, *quotes, correct=True).corrected) == 1
     assert kinds() == ["rate.imported", "rate.corrected", "rate.imported", "rate.corrected"]
     with pytest.raises(errors.InvalidValue, match="contradict"):

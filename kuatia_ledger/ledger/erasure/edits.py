@@ -27,7 +27,7 @@ class Edit(NamedTuple):
     parts: Mapping[Model, Values] = {}
     key_digest: str | None = None
     removes: bool = False
-    """The row goes whole, as one can that no guard keeps."""
+    """Whether the row is deleted. That is possible only in a table without guards."""
 
     @property
     def kind(self) -> str:
@@ -48,7 +48,7 @@ def merged(edits: Iterable[Edit]) -> list[Edit]:
 
 
 def apply(store: Store, erasure: Erasure, edits: Sequence[Edit]) -> Counter[str]:
-    """Counts the rows that this erasure had not changed before."""
+    """Record the edits and make them. Returns how many rows of each kind this erasure had not changed before."""
     by_model, counts = defaultdict(list), Counter(edit.kind for edit in edits)
     for edit in edits:
         by_model[type(edit.row)].append(edit)

@@ -38,7 +38,7 @@ def extensions() -> list[Extension]:
 
 
 class Reach:
-    """Of transfers, reservations and the like, it gives those that are concerned, each with whether it was named.
+    """Picks the transfers, holds, reservations and steps that an erasure concerns, and says which were named.
 
     A named transfer loses every memo. One that only touches an account keeps other people's.
     """

@@ -77,7 +77,7 @@ def plan(store: Store, erasure: Erasure) -> ErasurePlan:
 
 
 def unfinished_work(reach: Reach, *, freed: bool = True) -> list[str]:
-    """What has expired is `freed` before an erasure starts, so a plan does not count it."""
+    """An erasure first frees what has expired. A plan passes `freed=False`, and leaves that work out itself."""
     return list(islice(_unfinished_work(reach, freed), _MOST_TOLD)) if reach.accounts or reach.named else []
 
 
@@ -115,7 +115,7 @@ def start(context: Context, erasure: Erasure, reason: str, actor: object) -> Era
 
 
 def finish(store: Store, erasure: Erasure, stopping: Callable[[], bool] = lambda: False) -> Erasure:
-    """For whoever started it, who must not be told that nothing happened."""
+    """Carry on an erasure for the caller who started it. It is on record, so an interruption is no refusal."""
     nested = store.connection.in_atomic_block
     try:
         found = carry_on(store, erasure.id, stopping, tries=1 if nested else _TRIES)
