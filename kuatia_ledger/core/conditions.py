@@ -1,6 +1,6 @@
 """What a caller expects of a balance, just before its transfer."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -85,7 +85,8 @@ def bounds_of(condition: Expect) -> dict[str, int]:
 def conditions_of(given: object) -> tuple[Expect, ...]:
     if given is None:
         return ()
-    listed = tuple(given) if isinstance(given, Iterable) else (given,)
+    # Only a list or a tuple is searched for the rows of another ledger.
+    listed = tuple(given) if isinstance(given, list | tuple) else (given,)
     if not all(isinstance(each, Expect) for each in listed):
         raise InvalidValue("only_if must be a list of Expect", field="only_if")
     limits.require_at_most(len(listed), limits.PARTIES, "only_if", "conditions")

@@ -1,7 +1,7 @@
 """What a transfer says about itself, apart from the money."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
@@ -42,7 +42,7 @@ class DetailArguments(TypedDict, total=False):
     metadata: Mapping[str, Any] | None
     user_data: tuple[int, ...] | None
     actor: object
-    only_if: Iterable[Expect] | None
+    only_if: Sequence[Expect] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,7 @@ class Details:
         metadata: Mapping[str, Any] | None = None,
         user_data: tuple[int, ...] | None = None,
         actor: object = "",
-        only_if: Iterable[Expect] | None = None,
+        only_if: Sequence[Expect] | None = None,
         **unknown: Never,
     ) -> "Details":
         for name in unknown:

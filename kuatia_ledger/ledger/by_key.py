@@ -39,7 +39,7 @@ def transfer(store: Store, scope: str, given: object) -> Transfer:
     key = key_of(given)
     found = list(made_with(store, scope, key)[:2]) if key else []
     if len(found) != 1:
-        made = "a batch; give each of its transfers a key" if found else "no transfer"
+        made = "several transfers; give each of them a key" if found else "no transfer"
         raise UnknownTransfer(f"the key {key!r} made {made}", field="key", key=key)
     return found[0]
 

@@ -8,7 +8,7 @@ from asgiref.sync import async_to_sync
 from django.db import connections
 from django.test.utils import CaptureQueriesContext
 
-from kuatia_ledger import Envelope, Ledger, Line, NewPosting, TransferBuilder, errors, reports
+from kuatia_ledger import Envelope, Expect, Ledger, Line, NewPosting, TransferBuilder, errors, reports
 from kuatia_ledger.models import Account, Event
 from kuatia_ledger.sagas import PayStep
 
@@ -50,6 +50,7 @@ def calls(us, row):
             for call in (ledger.plan, ledger.resolve, ledger.reserve)
         ),
         lambda: ledger.commit_envelope(envelope),
+        lambda: ledger.hold("bank", "USD", 1, only_if=[Expect(ana, "USD", at_least=0)]),
         lambda: ledger.correct(ledger.transfer(us.paid), intent),
         lambda: ledger.refund(us.paid, {ana: 1}),
         lambda: ledger.refundable(us.paid, usd),

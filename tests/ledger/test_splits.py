@@ -390,3 +390,10 @@ def test_a_reservation_keeps_a_condition_on_a_code_that_grows_when_it_is_folded(
     ana.open(code := "ß" * 200)
     ana.ledger.finalize(ana.ledger.reserve(draw(1_00), only_if=has(code, equals=0)))
     assert ana.balances("shop") == ["1.00"]
+
+
+@pytest.mark.parametrize("kind", [iter, set])
+def test_conditions_come_in_a_list_or_a_tuple(books, kind):
+    """Anything else could hide an account of another ledger."""
+    with pytest.raises(errors.InvalidValue, match="only_if must be a list"):
+        books.ledger.hold("bank", "USD", 1, only_if=kind([Expect("bank", "USD", at_most=0)]))

@@ -1,9 +1,9 @@
 """Who is calling: their ledger, their permissions, and the accounts that are theirs."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from django.db import models
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -14,12 +14,11 @@ from ... import permissions
 from ...conf import actor_of_user, setting
 from ...core.envelope import Kind
 from ...core.errors import LedgerError
-from ...core.keys import request_key
 from ...core.names import fold
 from ...ledger import Ledger
 from ...models import Account, Asset, Hold, JournalLine, PendingSaga, Posting, ReservationPayer, Transfer
 from ...people import Person, missing
-from ...store import keys, store_for
+from ...store import store_for
 from ...store.callbacks import finishing
 from ...store.database import chunks
 from .codes import Refusal
@@ -167,23 +166,6 @@ class Caller(Person):
         self.as_customer = customers_too and bool(missing(self.user, needed)) and self.is_customer
         if not self.as_customer:
             self.require(needed)
-
-    def perform_once(self, write: Callable[..., Row], model: type[Row], key: str | None, **named: Any) -> Row:
-        """As `perform`, for a command that takes no key of its own. The key then stands for the row that it made."""
-        call, store, noun = self._call(write, (), named), store_for(self.using), str(model._meta.model_name)
-        given = {name: value for name, value in named.items() if value}
-        request = request_key(self.ledger.scope, key, call.command.name, given)
-
-        def work() -> Any:
-            if used := keys.result_of(store, request):
-                row: Any = self.rows(model).get(pk=used[noun])
-                row.replayed = True
-            else:
-                row, self.effects = self._oversee(call)
-                keys.record(store, request, {noun: row.pk})
-            return row
-
-        return cast(Row, call.finish(store.write(work)))
 
     def require_whole_ledger(self) -> None:
         if self.confined:
