@@ -8,7 +8,7 @@ from uuid import UUID
 from django.db.models import Model
 
 from ..core.keys import batch_of, key_digest
-from ..models import Account, ErasedRow, Hold, IdempotencyKey, PendingSaga, Saga, Transfer
+from ..models import Account, ErasedRow, Erasure, Hold, IdempotencyKey, PendingSaga, Saga, Transfer
 from ..store import Store, keys
 from ..store.database import chunks
 from .results import Problem
@@ -20,6 +20,7 @@ _MADE: dict[type[Model], tuple[str, ...]] = {
     PendingSaga: ("reservation", "saga_commit"),
     Saga: ("saga",),
     Account: ("account",),
+    Erasure: ("erasure",),
 }
 """Where a key's result names each kind of row."""
 

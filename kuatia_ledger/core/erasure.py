@@ -21,6 +21,7 @@ _ACTOR = "actor"
 _FIELD_OF = {
     **{field: field for field in FIELDS},
     **dict.fromkeys(("user_data_128", "user_data_64", "user_data_32"), "user_data"),
+    "phrase": "description",
     **dict.fromkeys(("frozen_because", "undone_because", "error"), "reason"),
     **dict.fromkeys(("data", "input", "output", "resumed_with"), "metadata"),
     **dict.fromkeys(("actor", "undone_by"), _ACTOR),

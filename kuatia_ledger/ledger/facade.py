@@ -529,17 +529,19 @@ class Ledger:
         actors: Iterable[object] = (),
         keep: Iterable[str] = (),
         reason: str = "",
+        key: KeyRef | None = None,
         actor: object = "",
     ) -> Erasure:
         """Erase the texts of these accounts and transfers, and these actors wherever they stand. It cannot be undone.
 
         Money never changes, and the audit stays clean. `keep` names fields to retain, such as "reference". It works
-        in steps, and after a crash upkeep or the same call carries it on.
+        in steps, and after a crash upkeep or the same call carries it on. Without a `key`, a late repeat also erases
+        what has been written since.
         """
         accounts = origins.listed(accounts, limits.ERASURE)
         context = self._context(accounts)
         wanted = context.store.run(lambda: erasures.asked(context.store, accounts, transfers, actors, keep))
-        return erasures.erase(context, wanted, reason, actor)
+        return erasures.erase(context, wanted, reason, actor, key)
 
     # Upkeep
 

@@ -69,11 +69,12 @@ def erase(
     actors: Sequence[str] = (),
     keep: Sequence[str] = (),
     reason: str = "",
+    key: str | None = None,
 ) -> Erasure:
     """An erasure commits as it goes too. `then` works at it for a few seconds, and leaves any rest to upkeep."""
     context = ledger._context()
     wanted = context.store.run(lambda: erasures.asked(context.store, accounts, transfers, actors, keep))
-    return erasures.start(context, wanted, reason, "")
+    return erasures.start(context, wanted, reason, "", key)
 
 
 def _carry_on(ledger: Ledger, erasure: Erasure) -> Erasure:

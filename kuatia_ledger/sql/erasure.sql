@@ -16,7 +16,7 @@ BEGIN
             SELECT FROM jsonb_each(was) a FULL JOIN jsonb_each(is_now) b USING (key)
             WHERE kuatia_only_blanks(a.value, b.value, CASE WHEN key IN (
                 'name', 'description', 'reference', 'reason', 'frozen_because', 'memo', 'metadata', 'data',
-                'user_data', 'key', 'keys', 'actor', 'actors', 'nonce') THEN key END) IS NOT TRUE);
+                'user_data', 'key', 'keys', 'actor', 'actors', 'nonce', 'phrase') THEN key END) IS NOT TRUE);
     ELSIF jsonb_typeof(was) = 'array' AND jsonb_typeof(is_now) = 'array' THEN
         -- A memo is the last of a line's four values, and the seventh of a draw's or a fill's nine.
         RETURN jsonb_array_length(was) = jsonb_array_length(is_now) AND NOT EXISTS (

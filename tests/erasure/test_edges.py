@@ -5,9 +5,11 @@ import io
 import pytest
 from django.core.management import CommandError, call_command
 
-from kuatia_ledger import audit, errors, permissions
+from kuatia_ledger import Ledger, approvals, audit, errors, permissions
 from kuatia_ledger.models import Erasure
-from kuatia_ledger.people import registry
+from kuatia_ledger.people import Held, Person, registry
+from kuatia_ledger.reconciliation import Reconciliation
+from kuatia_ledger.reconciliation.commands import post_line
 from tests.admin.pages import Page
 from tests.api.clients import EVERYTHING, Api, refusal
 from tests.approvals.office import Office, held
@@ -112,15 +114,40 @@ def test_a_refusal_leaves_the_key_free_and_a_repeat_carries_the_erasure_on(books
     assert Erasure.objects.count() == 1
 
 
-def test_a_late_repeat_of_an_approved_erasure_erases_nothing_by_itself(books, ledger, sale, settings):
+def test_a_late_repeat_of_an_approved_erasure_replays_it(books, ledger, sale, settings):
     office, body = Office(books, settings), {"accounts": ["wallet:1"]}
     office.rule({"actions": ["erase"]})
     request = held(office.maker.post("erasures/", body, key="k"))
     assert held(office.maker.post("erasures/", body, key="k")) == request
     office.approve(request)
     later = books.pay("wallet:1", "shop", "1.00", description="Rent")
-    assert held(office.maker.post("erasures/", body, key="k")) != request
+    again = office.maker.post("erasures/", body, key="k")
+    assert (again.status_code, again["Idempotent-Replayed"]) == (201, "true")
     assert ledger.transfer(later).description == "Rent"
+    assert audit.verify(ledger.using).ok
+
+
+def test_a_key_stands_for_one_erasure_in_python_too(books, ledger, sale):
+    first = ledger.erase(accounts=["wallet:1"], key="request-12")
+    later = books.pay("wallet:1", "shop", "1.00", description="Rent")
+    again = ledger.erase(accounts=[ledger.account("wallet:1")], key="request-12")
+    assert (first.replayed, again.replayed, again.id) == (False, True, first.id)
+    with pytest.raises(errors.IdempotencyConflict):
+        ledger.erase(accounts=["wallet:1"], keep=["reference"], key="request-12")
+    assert ledger.transfer(later).description == "Rent"
+
+
+def test_a_request_to_post_a_bank_line_loses_the_phrase_of_its_rule(books, ledger, sale, settings):
+    office, bank = Office(books, settings), Reconciliation("bank", "USD")
+    bank.import_file(io.BytesIO(b"Date,Description,Amount,Balance\n2026-01-05,From zzana,90.00,90.00\n"))
+    office.rule({"actions": ["transfer"]})
+    maker = Person(office.maker.user, Ledger(actor=office.maker.user))
+    with pytest.raises(Held) as waiting:
+        maker.perform(post_line, "bank", "USD", "zzana", line=bank.unmatched()[0], account="wallet:1")
+    approvals.approve(waiting.value.stored(), office.checker.user)
+    ledger.erase(accounts=["wallet:1"], actors=["zzana@example.com"])
+    assert not places_of("zzana", ledger.using)
+    assert audit.verify(ledger.using).ok
 
 
 def test_the_api_stores_what_actor_gives_and_its_keys_still_replay(books, ledger, sale, settings):

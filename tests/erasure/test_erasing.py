@@ -193,6 +193,15 @@ def test_a_damaged_row_stops_it_until_the_row_is_restored(ledger, sale, tamper):
     assert (again.id, again.replayed, again.finished) == (stop.value.erasure, True, True)
 
 
+def test_the_audit_finds_a_key_whose_erasure_is_lost(ledger, sale, tamper):
+    ledger.erase(accounts=["ana"], key="request-12")
+    tamper(
+        """UPDATE $idempotencykey SET result = '{"erasure": 1}' WHERE CAST(result AS text) LIKE '%%erasure%%'"""
+    )
+    [problem] = audit.verify(ledger.using).problems
+    assert "has lost the erasure that it replays" in str(problem)
+
+
 @pytest.mark.parametrize(
     "forgery",
     [

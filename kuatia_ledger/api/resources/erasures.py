@@ -88,7 +88,7 @@ class Erasures(Resource):
         Money never changes. If it takes more than a few seconds, `finished_at` is null and upkeep carries it on.
         Send an `Idempotency-Key`: without one, a repeat also erases what has been written since.
         """
-        erasure = self.caller.perform_once(registry.erase, Erasure, self.key, **self.body())
+        erasure = self.caller.perform(registry.erase, key=self.key, **self.body())
         return self.reply(erasure, replayed=erasure.replayed)
 
     @action(["POST"], detail=False)

@@ -12,7 +12,7 @@ from django.db.models import Q, QuerySet
 
 from ... import days
 from ...core import lifecycle, limits
-from ...core.details import actor_of
+from ...core.details import KeyRef, actor_of, key_of
 from ...core.erasure import ERASED, kept
 from ...core.errors import (
     Contention,
@@ -23,12 +23,13 @@ from ...core.errors import (
     UnfinishedWork,
     UnknownAccount,
 )
+from ...core.keys import request_key
 from ...core.names import AccountRef, reason_of
 from ...core.reservations import UNDECIDED
 from ...core.state import Directory
 from ...models import Account, Erasure, Hold, PendingSaga, Saga
 from ...models.holds import due
-from ...store import Store, erased, feed, locks, lookup
+from ...store import Store, erased, feed, keys, locks, lookup
 from ...store.ids import new_id
 from .. import expiry
 from ..account_versions import append_version
@@ -72,7 +73,7 @@ def plan(store: Store, erasure: Erasure) -> ErasurePlan:
         for edit in found:
             seen.setdefault(edit.kind, set()).add(edit.row.pk)
     return ErasurePlan(
-        {kind: len(keys) for kind, keys in sorted(seen.items())}, unfinished_work(reach, freed=False)
+        {kind: len(ids) for kind, ids in sorted(seen.items())}, unfinished_work(reach, freed=False)
     )
 
 
@@ -81,28 +82,34 @@ def unfinished_work(reach: Reach, *, freed: bool = True) -> list[str]:
     return list(islice(_unfinished_work(reach, freed), _MOST_TOLD)) if reach.accounts or reach.named else []
 
 
-def erase(context: Context, erasure: Erasure, reason: str, actor: object) -> Erasure:
+def erase(context: Context, erasure: Erasure, reason: str, actor: object, key: KeyRef | None) -> Erasure:
     """Within the caller's transaction it is one savepoint, so that a refusal leaves nothing half done."""
     store = context.store
 
     def work() -> Erasure:
-        return finish(store, start(context, erasure, reason, actor))
+        return finish(store, start(context, erasure, reason, actor, key))
 
     return store.write(work) if store.run(lambda: store.in_callers_transaction) else work()
 
 
-def start(context: Context, erasure: Erasure, reason: str, actor: object) -> Erasure:
+def start(context: Context, erasure: Erasure, reason: str, actor: object, key: KeyRef | None) -> Erasure:
     """Put it on record. From then on it will be finished, by whoever gets to it."""
     store, reason, actor = context.store, reason_of(reason), context.acting(actor)
+    request = request_key(context.scope, key_of(key), "erase", [*_terms(erasure), reason])
     expiry.free_overdue(store, store.run(lambda: Reach(store, erasure).accounts))
 
     def work() -> Erasure:
         locks.require_latest_data(store, "an erasure")
         locks.take(store, locks.ERASING)
-        for other in under_way(store):
-            if _terms(other) == _terms(erasure):
-                other.replayed = True
-                return other
+        if used := keys.result_of(store, request):
+            found = store.rows(Erasure).get(id=used["erasure"])
+        else:
+            found = next((one for one in under_way(store) if _terms(one) == _terms(erasure)), None) or begun()
+            keys.record(store, request, {"erasure": found.id})
+        found.replayed = found is not erasure
+        return found
+
+    def begun() -> Erasure:
         if left := unfinished_work(Reach(store, erasure)):
             raise UnfinishedWork(
                 f"nothing was erased, because of {', '.join(left)}; end that first", work=left
