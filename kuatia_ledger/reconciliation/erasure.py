@@ -1,15 +1,16 @@
 """Erasing the bank's lines that were matched to a concerned transfer, and who did what to a bank account."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from django.db.models import Model
+from django.db.models import F, Model, QuerySet
 
 from ..core.erasure import ERASED
 from ..ledger.erasure import Edit, Extension, Reach
 from ..ledger.erasure.reach import pages
 from ..models import Event
+from ..store import Store
 from ..store.database import chunks
 from .models import (
     BankAccount,
@@ -36,6 +37,20 @@ _DONE_BY: dict[str, tuple[type[Model], str]] = {
     "imported": (ImportedStatement, "statement"),
 }
 """By the event's verb: the row that it announces, and the fact with its id."""
+
+
+class _BankLine(NamedTuple):
+    id: int
+    amount: int
+    fee: int
+    reference: str
+    bank_id: str
+
+
+class _Entry(NamedTuple):
+    transfer: str
+    amount: int
+    reference: str
 
 
 def _followed(reach: Reach, events: Sequence[Event]) -> Edits:
@@ -103,7 +118,30 @@ def _statement(reach: Reach, row: ImportedStatement, said: dict[str, Any], own: 
 
 
 def _of_lines(reach: Reach, ids: Sequence[int]) -> set[int]:
-    """Those of these statement lines that are concerned, by a match that stands or once did."""
+    """Those of these statement lines that are concerned.
+
+    A withdrawn line was most likely imported again, perhaps to another account or with the other sign. So it goes
+    with any concerned line of its day and size.
+    """
+    found, lines = _matched(reach, ids), reach.store.rows(StatementLine).values_list("id", "date", "amount")
+    banks = reach.store.rows(BankAccount).values("id")
+    for some in chunks(ids, 250):
+        withdrawn = {
+            id: (day, abs(amount)) for id, day, amount in lines.filter(id__in=some).exclude(withdrawal=None)
+        }
+        alike = lines.filter(
+            bank_account__in=banks,
+            date__in={day for day, _ in withdrawn.values()},
+            amount__in={size * sign for _, size in withdrawn.values() for sign in (1, -1)},
+        )
+        twins = {id: (day, abs(amount)) for id, day, amount in alike}
+        concerned = {twins[id] for id in _matched(reach, list(twins))}
+        found |= {id for id, look in withdrawn.items() if look in concerned}
+    return found
+
+
+def _matched(reach: Reach, ids: Sequence[int]) -> set[int]:
+    """Those that are concerned by a match that stands or once did."""
     parts = reach.store.rows(MatchedLine)
     matches = {
         id
@@ -116,27 +154,46 @@ def _of_lines(reach: Reach, ids: Sequence[int]) -> set[int]:
 
 
 def _of_matches(reach: Reach, ids: Sequence[int]) -> dict[int, list[int]]:
-    """The concerned statement lines of each concerned match.
-
-    A payout's match joins the lines of many people. There it is those with the amount of a concerned journal line.
-    """
+    """The concerned statement lines of each concerned match."""
     ours, theirs = defaultdict(list), defaultdict(list)
     for some in chunks(ids):
         parts = reach.store.rows(MatchedLine).filter(match__in=some)
-        columns = ("match", "statement_line", "statement_line__amount", "statement_line__fee")
-        for match, *line in parts.exclude(statement_line=None).values_list(*columns):
-            ours[match].append(line)
-        for match, *line in parts.exclude(journal_line=None).values_list(
-            "match", "journal_line__transfer__id", "journal_line__amount"
-        ):
-            theirs[match].append(line)
-    concerned, found = reach.transfers(id for lines in theirs.values() for id, _ in lines), {}
-    for match, lines in theirs.items():
-        if amounts := {-amount for id, amount in lines if id in concerned}:
-            alike = [id for id, amount, fee in ours[match] if amounts & {amount, amount + fee}]
-            every = not alike or all(id in concerned for id, _ in lines)
-            found[match] = [id for id, *_ in ours[match]] if every else alike
-    return found
+        columns = (f"statement_line__{name}" for name in _BankLine._fields)
+        for match, *line in parts.exclude(statement_line=None).values_list("match", *columns):
+            ours[match].append(_BankLine(*line))
+        columns = (f"journal_line__{name}" for name in ("transfer__id", "amount", "transfer__reference"))
+        for match, *line in parts.exclude(journal_line=None).values_list("match", *columns):
+            theirs[match].append(_Entry(*line))
+    concerned = reach.transfers(entry.transfer for entries in theirs.values() for entry in entries)
+    return {
+        match: [line.id for line in _own_lines(ours[match], entries, concerned)]
+        for match, entries in theirs.items()
+        if any(entry.transfer in concerned for entry in entries)
+    }
+
+
+def _own_lines(lines: list[_BankLine], entries: list[_Entry], concerned: Container[str]) -> list[_BankLine]:
+    """A payout's match joins the lines of many people.
+
+    There it is those with the amount of a concerned entry, apart from any that a reference shows to be another's.
+    """
+    if all(entry.transfer in concerned for entry in entries):
+        return lines
+    amounts = {-entry.amount for entry in entries if entry.transfer in concerned}
+    alike = [line for line in lines if amounts & {line.amount, line.amount + line.fee}]
+    uses = Counter(entry.reference for entry in entries)
+    uses.update(name for line in lines for name in {line.reference, line.bank_id})
+    others = {entry.reference for entry in entries if entry.transfer not in concerned} - {"", ERASED}
+    paired = {name for name in others if uses[name] == 2}
+    return [line for line in alike if paired.isdisjoint((line.reference, line.bank_id))] or alike or lines
+
+
+def _copies(store: Store) -> QuerySet[Any]:
+    """What is posted beside a line's entries, such as the fee on a sale, takes the line's texts by default."""
+    parts = store.rows(MatchedLine).filter(match__rule="posted")
+    return parts.annotate(source=F("journal_line__transfer"), copy=F("match__posted")).filter(
+        source__lt=F("copy")
+    )
 
 
 def _rules(reach: Reach) -> Edits:
@@ -147,4 +204,4 @@ def _rules(reach: Reach) -> Edits:
             yield Edit(rule, {}, removes=True)
 
 
-EXTENSION = Extension({SUBJECT: _followed}, unannounced=_rules)
+EXTENSION = Extension({SUBJECT: _followed}, unannounced=_rules, copies=_copies)

@@ -445,3 +445,16 @@ def test_a_rule_that_refuses_a_lapse_holds_up_no_refund(books, credits, grant, c
     credits.refund(receipt)
     assert books.balances("usage", stuck.account) == ["0.00", "0.10"]
     assert (credits.balance(), books.ledger.upkeep().deferred) == (0, 1)
+
+
+def test_the_manuals_ways_to_put_a_revocation_and_a_lapse_right(books, ledger, credits, grant, events, clock):
+    credits.revoke(grant(5_00))
+    grant(5_00, source="marketing")
+    assert (credits.balance(), ledger.balance("marketing", "USD")) == (5_00, -5_00)
+
+    sold = grant(20_00, 1, source="bank")
+    clock(days=2)
+    ledger.upkeep()
+    ledger.correct(events("lapsed")[-1]["transfer"], books.intent(sold.account, "breakage", "20.00"))
+    ledger.upkeep()
+    assert [ledger.balance(code, "USD") for code in ("bank", "breakage", sold.account)] == [-20_00, 20_00, 0]

@@ -31,6 +31,8 @@ class Extension(NamedTuple):
     """Its work that has to end first, in words."""
     unannounced: Callable[["Reach"], Iterable[Edit]] = lambda reach: ()
     """The edits to its rows of which no event tells."""
+    copies: Callable[[Store], QuerySet[Any]] | None = None
+    """Rows with the `seq` of a `copy`, which the app posted with the texts of an earlier `source`, and of that."""
 
 
 def extensions() -> list[Extension]:
@@ -61,7 +63,7 @@ class Reach:
         return isinstance(code, str) and fold(code) in self.blanks.codes
 
     def transfers(self, ids: Iterable[str | None]) -> dict[str, bool]:
-        """Those that are named or touch an account, and the refunds and reversals of those."""
+        """Those that are named or touch an account, and the refunds, reversals and copies of those."""
         found: dict[str, bool] = {}
         for some in chunks(list(filter(None, set(ids))) if self.accounts or self.named else []):
             rows = list(
@@ -76,11 +78,25 @@ class Reach:
                 for seq in lines.filter(account__in=accounts).values_list("transfer", flat=True).distinct()
             }
             originals = self.transfers(reverses or refunds for *_, reverses, refunds in rows)
+            touching |= self._copies_among([seq for _, seq, *_ in rows if seq not in touching])
             for id, seq, reverses, refunds in rows:
                 inherited = originals.get(reverses or refunds)
                 if id in self.named or seq in touching or inherited is not None:
                     found[id] = id in self.named or bool(inherited)
         return found
+
+    def copies(self, side: str, seqs: Sequence[int]) -> list[tuple[int, int]]:
+        """Each source with its copy, where that `side` is one of these transfers."""
+        tables = [app.copies(self.store) for app in extensions() if app.copies]
+        found = (rows.filter(**{f"{side}__in": some}) for rows in tables for some in chunks(seqs))
+        return [pair for rows in found for pair in rows.values_list("source", "copy")]
+
+    def _copies_among(self, seqs: Sequence[int]) -> set[int]:
+        pairs, ids = self.copies("copy", seqs), dict[int, str]()
+        for some in chunks([source for source, _ in pairs]):
+            ids.update(self.store.rows(Transfer).filter(seq__in=some).values_list("seq", "id"))
+        concerned = self.transfers(ids.values())
+        return {copy for source, copy in pairs if ids[source] in concerned}
 
     def holds(self, ids: Collection[int]) -> set[int]:
         """The accounts' own, and any with a transfer that is concerned, since a capture repeats its hold's texts."""

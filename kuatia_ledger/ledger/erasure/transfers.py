@@ -1,4 +1,4 @@
-"""The edits to transfers, and to whatever refunds or reverses them."""
+"""The edits to transfers, and to whatever refunds, reverses or copies them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +24,9 @@ def with_followers(reach: Reach, seqs: Sequence[int]) -> list[Transfer]:
     found = latest = list(rows.filter(seq__in=seqs))
     while latest and (reach.accounts or reach.named):
         ids = chunks([row.id for row in latest], 450)
+        copies = chunks([copy for _, copy in reach.copies("source", [row.seq for row in latest])])
         latest = [row for some in ids for row in rows.filter(Q(reverses__in=some) | Q(refund_of__in=some))]
+        latest += [row for some in copies for row in rows.filter(seq__in=some)]
         found = found + latest
     # A hold must say what the transfer that placed it says, so the two go together.
     return [row for row in dict.fromkeys(found) if not (row.hold_id and row.kind in PLACING)]

@@ -52,7 +52,9 @@ def sign_off(context: Context, day: date) -> SignOff:
 def _require_reconciled(context: Context, report: Report) -> None:
     day, last = report.day, balances.last_day(context)
     if report.unexplained is None or last is None:
-        raise NotReconciled(f"no statement gives a balance for {day}", field="day")
+        raise NotReconciled(
+            f"no statement gives a balance for {day}; import one with its closing balance", field="day"
+        )
     # A table ends with its last line, which is seldom on the last day of its month.
     if day > last.replace(day=calendar.monthrange(last.year, last.month)[1]):
         raise NotReconciled(f"the statements end on {last}; import the next one first", field="day")

@@ -77,7 +77,8 @@ class _Importing(FormScreen):
         words = gettext("New lines: %(added)s. Already in: %(known)s. Matched at once: %(matched)s.")
         if done.skipped:
             messages.info(
-                self.request, gettext("Statements of other accounts, not imported: %s.") % done.skipped
+                self.request,
+                gettext("Statements of other accounts or currencies, not imported: %s.") % done.skipped,
             )
         shown = {name: figures.figure(count) for name, count in counts.items()}
         return self.done(words % shown, url_of(self, "change", self.perform(bank.open)))

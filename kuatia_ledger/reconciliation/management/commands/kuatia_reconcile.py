@@ -104,7 +104,7 @@ class Command(LedgerCommand):
             f"New lines: {done.added:,}. Already there: {done.known:,}. New matches: {matched:,}."
         )
         if done.skipped:
-            self.stdout.write(f"Statements of other accounts, not imported: {done.skipped:,}.")
+            self.stdout.write(f"Statements of other accounts or currencies, not imported: {done.skipped:,}.")
         self._print(map(texts.of_doubt, done.doubts))
 
 
