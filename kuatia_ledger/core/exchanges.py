@@ -56,9 +56,9 @@ def unwinding(
     if wanted is None and named is None and to is None:
         named = next(iter(left), None)
     lead = refunds.in_asset(left, named)
-    if len(traders(paid)) > 2 and (to is not None or isinstance(wanted, dict)):
+    if _may_cost_another(paid, lead.asset, wanted, to):
         raise errors.NotRefundable(
-            "the transfer holds several exchanges, so it can only be unwound in proportion; "
+            "the transfer may hold several exchanges, so it can only be unwound in proportion; "
             "to give back one of them, refund each of its assets by itself",
             field="unwind",
             transfer_id=lead.transfer_id,
@@ -80,6 +80,17 @@ def unwinding(
             shares += given
             credits += _credits(part, to if part is lead else None, given, assets[code])
     return shares, credits
+
+
+def _may_cost_another(paid: Parts, lead: str, wanted: Wanted, to: Receivers) -> bool:
+    """Whether it singles out somebody in one asset, when the lines do not say whose the other side is."""
+    own, others = paid[lead], [part for code, part in paid.items() if code != lead]
+    picks_payer, picks_giver = to is not None, isinstance(wanted, dict)
+    return (
+        ((picks_payer or picks_giver) and len(traders(paid)) > 2)
+        or (picks_payer and len(own.payers) > 1 and len({code for part in others for code in part.left}) > 1)
+        or (picks_giver and len(own.left) > 1 and len({code for part in others for code in part.payers}) > 1)
+    )
 
 
 def _due(part: Refundable) -> int:

@@ -120,6 +120,18 @@ def test_one_customer_is_never_unwound_at_the_cost_of_another(desk):
     assert [holdings(desk, code) for code in ("ana", "luis")] == [[150_00, 45_00], [50_00, 45_01]]
 
 
+@pytest.mark.parametrize("receiver", ["dan", None])
+def test_one_remittance_is_never_unwound_at_the_cost_of_another(desk, receiver):
+    desk.deposit("luis", "100.00")
+    desk.open("ben", "dan")
+    both = TransferBuilder().exchange("ana", **SIDES, to="ben").exchange("luis", **SIDES, to=receiver)
+    unwind = partial(desk.ledger.refund, desk.ledger.commit(both.build()), unwind=True)
+    refused(desk, errors.NotRefundable, unwind, asset="USD", to={"ana": 100_00})
+    refused(desk, errors.NotRefundable, unwind, {"ben": 90_01}, asset="EUR")
+    unwind({"fx": 200_00}, asset="USD")
+    assert [holdings(desk, code) for code in ("ana", "ben", "luis")] == [[200_00, 0], [0, 0], [100_00, 0]]
+
+
 def test_a_key_tells_unwinding_from_a_plain_refund(desk):
     refund = partial(desk.ledger.refund, converted(desk), 10_00, asset="USD")
     first, plain = refund(unwind=True, key="a"), refund(key="b")

@@ -60,6 +60,10 @@ def unwound(model, number, asset, wanted, to):
     got = {position: -net for position, net in due.items() if net < 0}
     traders = {code for code, _ in got} & {code for (code, _), net in due.items() if net > 0}
     require(len(traders) <= 2 or not (to or isinstance(wanted, dict)), "not_refundable")
+    for picks, sign in ((to, 1), (isinstance(wanted, dict), -1)):
+        here = {code for (code, held), net in due.items() if held == asset and net * sign > 0}
+        there = {code for (code, held), net in due.items() if held != asset and net * sign < 0}
+        require(not picks or len(here) < 2 or len(there) < 2, "not_refundable")
     left = {held: left_of(model, number, held)[1] for _, held in due}
     if wanted or isinstance(to, dict):
         asked = shares_of(left[asset], wanted, to)
