@@ -397,3 +397,15 @@ def test_conditions_come_in_a_list_or_a_tuple(books, kind):
     """Anything else could hide an account of another ledger."""
     with pytest.raises(errors.InvalidValue, match="only_if must be a list"):
         books.ledger.hold("bank", "USD", 1, only_if=kind([Expect("bank", "USD", at_most=0)]))
+
+
+def test_a_correction_never_splits_by_balances_that_still_count_the_original(loan):
+    repaid = loan.ledger.commit(fill(100_00, [*DEBTS, "overpaid"]))
+    spent = loan.pay("overpaid", "bank", "10.00")
+    correct = partial(loan.ledger.correct, repaid, fill(90_00, [*DEBTS, "overpaid"]))
+    with pytest.raises(errors.InsufficientFunds):
+        correct()
+    assert loan.balances("fees", "interest", "overpaid") == ["0.00", "0.00", "65.00"]
+    loan.ledger.reverse(spent)
+    correct()
+    assert loan.balances("fees", "interest", "overpaid") == ["0.00", "0.00", "65.00"]

@@ -53,7 +53,7 @@ def correct(context: Context, ref: lookup.TransferRef, given: Intent, reason: st
             lambda only_if: commits.commit(
                 context, replace(intent, details=replace(redoing, only_if=only_if))
             ),
-            intent.details.only_if,
+            intent,
         )
         if closings.marks(store).filter(transfer=original).exists():
             # Or the replacement of a closing entry would empty the income statement again.
@@ -88,14 +88,18 @@ def _dates(store: Store, original: Transfer, given: date | None) -> tuple[date |
     return at, at if same_day else given
 
 
-def _in_either_order(store: Store, reverse: Half, repost: Half, only_if: Conditions) -> Correction:
+def _in_either_order(store: Store, reverse: Half, repost: Half, intent: Intent) -> Correction:
     """A deposit that is partly spent cannot be taken back until its replacement has arrived.
 
-    The conditions are about the balances before either half.
+    The conditions are about the balances before either half. A draw or a fill never goes first, since it would be
+    shared out by balances that still count the original.
     """
+    only_if = intent.details.only_if
     try:
         return store.write(lambda: Correction(reversal=reverse(only_if), replacement=repost(())))
     except (InsufficientFunds, CeilingExceeded):
+        if intent.splits:
+            raise
         with suppress(InsufficientFunds, CeilingExceeded):
             return store.write(lambda: Correction(replacement=repost(only_if), reversal=reverse(())))
         raise
