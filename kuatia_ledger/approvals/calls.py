@@ -18,6 +18,7 @@ from ..core.envelope import Line
 from ..core.errors import LimitExceeded
 from ..core.intent import Intent
 from ..core.keys import intent_arguments
+from ..core.names import fold
 from ..core.receipts import Correction
 from ..models import Account, Asset, Book, PendingSaga
 from ..people import Call, Command, Done, registry
@@ -122,7 +123,7 @@ def _written(value: Any, *, comparing: bool = False) -> Any:
         case Intent():
             return {"intent": reservations.to_json(value)}
         case Expect():
-            return {"expect": conditions.to_json(value)}
+            return {"expect": conditions.to_json(value, fold if comparing else str)}
         case Account() | Asset() | Book() | UUID():
             return str(value)
         case Model():

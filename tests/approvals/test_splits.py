@@ -100,3 +100,10 @@ def test_a_refund_goes_to_the_payers_whom_the_checker_saw(office):
     assert refusal(office.approve(last))[1] == "request_outdated"
     done(office.approve(gift))
     assert (office.books.balances(PROMO, WALLET), office.problems()) == (["20.00", "860.00"], [])
+
+
+@pytest.mark.on("sqlite")
+def test_a_hold_keeps_a_condition_on_a_code_that_grows_when_it_is_folded(office):
+    office.books.open(code := "ß" * 200)
+    body = {"account": WALLET, "asset": "USD", "amount": "200.00"} | only_if(code, equals="0")
+    assert done(office.approve(held(office.maker.post("holds/", body))))["status"] == "executed"
