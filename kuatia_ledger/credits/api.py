@@ -38,7 +38,7 @@ from ..api.resources.transfers import receipt_reply
 from ..core import limits
 from ..core.names import fold
 from ..core.state import unknown_account
-from ..models import Account
+from ..models import Account, JournalLine
 from ..store import store_for
 from . import commands, reports, wallets
 from .facade import PRIORITIES, Credits
@@ -179,12 +179,13 @@ class Grants(Resource):
             grant.account.code, self.query | {"asset": grant.asset.code}, request, self.caller
         )
         if self.caller.confined:
-            lapses = set(grant.lapses.values_list("transfer__id", flat=True))
+            # The memo of a revocation is its reason, which a reversal or a correction of it repeats.
+            lapsed = self.caller.rows(JournalLine).filter(transfer__in=grant.lapses.values("transfer"))
+            reasons = set(lapsed.values_list("memo", flat=True))
             own = self.caller.own(code for line in page["results"] for code in line["other_accounts"])
             for line in page["results"]:
                 line["other_accounts"] = [code for code in line["other_accounts"] if code in own]
-                # The memo of a revocation is its reason.
-                line["memo"] = "" if line["transfer"] in lapses else line["memo"]
+                line["memo"] = "" if line["memo"] in reasons else line["memo"]
         return self.respond(page)
 
     @Operation(

@@ -96,6 +96,19 @@ def test_a_customer_reads_her_own_credit_and_none_of_the_hosts_affairs(books, ap
     assert b"fraud" in api.get(path).content
 
 
+@pytest.mark.on("postgresql", "sqlite")
+def test_a_customer_does_not_read_the_reason_of_a_revocation_that_was_corrected(api):
+    credits, ana = Credits("wallet:ana", "USD"), Api("ana", staff=False)
+    grant = credits.grant(10_00, source="marketing")
+    credits.charge(3_00, "usage", memo="Job 81")
+    credits.revoke(grant, reason="Suspected fraud")
+    replacement = payment(grant.account.code, "breakage", "7.00")
+    done(api.post(f"transfers/{grant.lapses.get().transfer_id}/correct/", replacement))
+    path = f"credit-grants/{grant.id}/statement/"
+    assert api.column(path, "memo").count("Suspected fraud") == 2
+    assert ana.column(path, "memo") == ["", "Job 81", "", "", ""]
+
+
 def test_a_customer_cannot_withdraw_credit_or_pay_it_away_whatever_her_permissions(books, api):
     credits, ana = Credits("wallet:ana", "USD"), Api("ana", staff=False)
     books.open("wallet:ana:savings")
