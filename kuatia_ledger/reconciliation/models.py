@@ -183,6 +183,11 @@ class Match(_Revocable):
 
     posted_seq: int | None
 
+    class Meta(_Revocable.Meta):
+        indexes = [
+            models.Index(fields=["posted"], name="kuatia_match_posted", condition=Q(posted__isnull=False))
+        ]
+
     @property
     def statement_lines(self) -> list[StatementLine]:
         return [part.statement_line for part in self.parts.all() if part.statement_line]
@@ -201,6 +206,14 @@ class MatchedLine(Record):
     live = models.BooleanField(default=True)
 
     class Meta(Record.Meta):
+        # An erasure looks for the undone parts too.
+        indexes = [
+            models.Index(
+                fields=["journal_line"],
+                name="kuatia_journal_line_parts",
+                condition=Q(journal_line__isnull=False),
+            )
+        ]
         constraints = [
             *(
                 models.UniqueConstraint(

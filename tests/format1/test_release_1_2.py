@@ -24,7 +24,7 @@ RELEASED = [
     ("kuatia_ledger_approvals", "0003_tally_indexes"),
     ("kuatia_ledger_credits", "0001_initial"),
     ("kuatia_ledger_rates", "0001_initial"),
-    ("kuatia_ledger_reconciliation", "0002_withdrawals"),
+    ("kuatia_ledger_reconciliation", "0003_match_indexes"),
     ("kuatia_ledger_webhooks", "0002_encrypted_secrets"),
 ]
 HEAD = "77:d55698d5c34ec0d6cf4de68fa8db1cff13a505d8563d1323ab65d0641ddd681c"
