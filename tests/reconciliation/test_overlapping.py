@@ -166,6 +166,29 @@ def test_two_references_that_were_erased_are_not_the_same_one(desk, take):
     assert (stored(desk), len(desk.bank.matches())) == ([(5, 3)], 2)
 
 
+@pytest.mark.commits
+@pytest.mark.parametrize("matched", [[4], [6], [4, 6]], ids=str)
+def test_a_provisional_line_stays_withdrawn_when_its_reference_is_erased(desk, take, matched):
+    for booked in (notice((4, 10, "", "A")), final((6, 10, "", "A"), opening=0, days=(6, 6))):
+        take(booked)
+        if (line := desk.bank.unmatched()[-1]).date.day in matched:
+            desk.bank.post(line, "other")
+    before = stored(desk)
+    desk.ledger.erase(accounts=["other"])
+    take(notice((5, 3, "", "C")))
+    assert stored(desk) == [(5, 3), *before]
+
+
+@pytest.mark.commits
+def test_a_withdrawn_line_that_was_erased_hides_no_new_one(desk, take):
+    take(statement((5, 10, "ANA"), (5, 10, "ANA SILVA")))
+    line, twin = desk.bank.unmatched()
+    desk.bank.post(line, "other"), desk.bank.withdraw_line(twin, reason="Twice")
+    desk.ledger.erase(accounts=["other"])
+    take(statement((5, 10, "ANA"), (5, 10, "CARL")))
+    assert [line.description for line in desk.bank.unmatched()] == ["CARL"]
+
+
 HOTEL = statement((10, -100, "HOTEL", "H1"), (12, -7, "BUS", "H2"), opening=0, format="ofx", days=(1, 15))
 
 

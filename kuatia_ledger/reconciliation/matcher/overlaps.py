@@ -187,8 +187,19 @@ def _pair_up(
     pair(lambda line: line[:2], may_be_reworded)
     # An erased line has only its day and its amount to be known by, unless the bank's ids tell the two apart.
     unnamed = not any(run.lines[place].bank_id for place in places)
-    pair(lambda line: line[:2], lambda old: ERASED in old.line[2:4] and (unnamed or not old.line.bank_id))
+    erased = _erased([*stored, *found.values()])
+    pair(lambda line: line[:2], lambda old: old.id in erased and (unnamed or not old.line.bank_id))
     return found
+
+
+def _erased(stored: Sequence[Stored]) -> set[int]:
+    """Leaves out the withdrawn twin of a line that counts, which would hide somebody else's new line."""
+    counting = {old.line[:2] for old in stored if not old.withdrawn}
+    return {
+        old.id
+        for old in stored
+        if ERASED in old.line[2:4] and not (old.withdrawn and old.line[:2] in counting)
+    }
 
 
 def _pair_terse(run: Run, places: Sequence[int], stored: Sequence[Stored], found: Found) -> None:

@@ -148,18 +148,27 @@ def _superseded(
     yield from (line.id for line in waiting if line.date in settled)
     # On other days, only its reference can show that the bank has booked a line under a later date.
     span = min(line.date for line in waiting), max(line.date for line in waiting) + _BOOKED_WITHIN
-    named = context.history(StatementLine).filter(date__range=span).exclude(reference__in=("", ERASED))
-    booked: dict[tuple[int, str], list[date]] = defaultdict(list)
+    named = context.history(StatementLine).filter(date__range=span).exclude(reference="")
+    marked = {line.id for line in waiting if line.cause == Cause.SUPERSEDED}
+    booked: dict[int, dict[str, list[date]]] = defaultdict(dict)
     # The latest first, so that a line meets only those that were booked on its day or after.
     for id, day, amount, name in named.order_by("-date", "-id").values_list(
         "id", "date", "amount", "reference"
     ):
         if id in final:
-            booked[amount, name].append(day)
+            booked[amount].setdefault(name, []).append(day)
         elif id in provisional and any(
-            DAY <= later - day <= _BOOKED_WITHIN for later in booked[amount, name]
+            DAY <= later - day <= _BOOKED_WITHIN for later in _days_of(name, booked[amount], id in marked)
         ):
             yield id
+
+
+def _days_of(reference: str, booked: dict[str, list[date]], superseded: bool) -> Iterator[date]:
+    """An erased reference supersedes no line, but may be the one that did."""
+    names: Collection[str] = [reference, ERASED] if superseded else [reference]
+    if reference == ERASED:
+        names = booked if superseded else ()
+    return (day for name in names for day in booked.get(name, ()))
 
 
 def _final_days(statements: Sequence[ImportedStatement]) -> Iterator[date]:
