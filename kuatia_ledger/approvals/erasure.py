@@ -7,7 +7,7 @@ from typing import Any
 from ..core.erasure import ERASED, Blanks
 from ..core.keys import key_digest
 from ..ledger.erasure import Edit, Extension, Reach
-from ..ledger.erasure.reach import pages, told_of
+from ..ledger.erasure.reach import extensions, pages, told_of
 from ..models import Event, PendingSaga, Saga
 from ..people import registry
 from . import effects, filing
@@ -44,7 +44,7 @@ def _names_actor(blanks: Blanks, decision: Decision | None) -> bool:
 
 def _concern(reach: Reach, request: Request) -> bool | None:
     """True if the erasure concerns the whole request, False if only its parts that name an account, and else None."""
-    if reach.blanks.mentioned_in(_accounts_in_arguments(request)):
+    if _in_arguments(reach, request):
         return True
     changes = [change for change in request.effect.changes if change.kind != effects.ERASURE]
     if any(_names_account(reach.blanks, *change) for change in changes):
@@ -61,10 +61,15 @@ def _concern(reach: Reach, request: Request) -> bool | None:
     )
 
 
-def _accounts_in_arguments(request: Request) -> list[str]:
-    """Those that it is about although no line names them, such as the wallet of a grant of credit."""
-    about = command.about if (command := registry.named(request.write)) else ()
-    return [json.loads(request.arguments)[name] for name, kind in about if kind == "account"]
+def _in_arguments(reach: Reach, request: Request) -> bool:
+    """Whether it is about something concerned that its effect does not name, such as a wallet or a bank line."""
+    picks = {kind: pick for app in extensions() for kind, pick in app.rows.items()}
+    for name, kind in command.about if (command := registry.named(request.write)) else ():
+        if kind == "account" and reach.has_account(json.loads(request.arguments)[name]):
+            return True
+        if kind in picks and picks[kind](reach, [int(json.loads(request.arguments)[name])]):
+            return True
+    return False
 
 
 def _named_transfers(reach: Reach, request: Request, changes: Sequence[effects.Change]) -> bool:

@@ -175,17 +175,17 @@ def _of_matches(reach: Reach, ids: Sequence[int]) -> dict[int, list[int]]:
 def _own_lines(lines: list[_BankLine], entries: list[_Entry], concerned: Container[str]) -> list[_BankLine]:
     """A payout's match joins the lines of many people.
 
-    There it is those with the amount of a concerned entry, apart from any that a reference shows to be another's.
+    There, of the lines that no reference shows to be another's, it is those with the amount of a concerned entry.
     """
     if all(entry.transfer in concerned for entry in entries):
         return lines
     amounts = {-entry.amount for entry in entries if entry.transfer in concerned}
-    alike = [line for line in lines if amounts & {line.amount, line.amount + line.fee}]
     uses = Counter(entry.reference for entry in entries)
     uses.update(name for line in lines for name in {line.reference, line.bank_id})
     others = {entry.reference for entry in entries if entry.transfer not in concerned} - {"", ERASED}
     paired = {name for name in others if uses[name] == 2}
-    return [line for line in alike if paired.isdisjoint((line.reference, line.bank_id))] or alike or lines
+    left = [line for line in lines if paired.isdisjoint((line.reference, line.bank_id))] or lines
+    return [line for line in left if amounts & {line.amount, line.amount + line.fee}] or left
 
 
 def _copies(store: Store) -> QuerySet[Any]:
@@ -204,4 +204,6 @@ def _rules(reach: Reach) -> Edits:
             yield Edit(rule, {}, removes=True)
 
 
-EXTENSION = Extension({SUBJECT: _followed}, unannounced=_rules, copies=_copies)
+EXTENSION = Extension(
+    {SUBJECT: _followed}, unannounced=_rules, copies=_copies, rows={"statementline": _of_lines}
+)

@@ -101,3 +101,12 @@ def test_a_withdrawn_line_goes_with_the_one_that_took_its_place(books, ledger, b
     assert bank.auto_match() == 1
     erase(ledger)
     assert descriptions() == ["erased", "Bart"] * 2
+
+
+def test_anothers_line_does_not_go_in_place_of_a_payment_that_came_in_parts(books, ledger, bank):
+    sell(books, "ch_1", "ch_2")
+    rows = f"{DAY},zzana,,60.00\n{DAY},zzana,,40.00\n{DAY},Bart,ch_2,100.00\n"
+    bank.import_file(io.BytesIO(f"Date,Description,Reference,Amount\n{rows}".encode()))
+    bank.match(bank.unmatched(), JournalLine.objects.filter(account__code="bank"))
+    erase(ledger)
+    assert descriptions() == ["erased", "erased", "Bart"]

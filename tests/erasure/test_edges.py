@@ -13,7 +13,7 @@ from kuatia_ledger.reconciliation.commands import post_line
 from tests.admin.pages import Page
 from tests.api.clients import EVERYTHING, Api, refusal
 from tests.approvals.office import Office, held
-from tests.erasure.dumps import places_of
+from tests.erasure.dumps import places_of, times
 from tests.erasure.test_erasing import stored_id
 
 pytestmark = [pytest.mark.commits, pytest.mark.on("postgresql")]
@@ -147,6 +147,23 @@ def test_a_request_to_post_a_bank_line_loses_the_phrase_of_its_rule(books, ledge
     approvals.approve(waiting.value.stored(), office.checker.user)
     ledger.erase(accounts=["wallet:1"], actors=["zzana@example.com"])
     assert not places_of("zzana", ledger.using)
+    assert audit.verify(ledger.using).ok
+
+
+def test_a_rejected_request_to_post_a_bank_line_goes_with_that_line(books, ledger, sale, settings):
+    office, bank = Office(books, settings), Reconciliation("bank", "USD")
+    rows = b"2026-01-05,From zzana,90.00\n2026-01-05,From Bart,80.00\n"
+    bank.import_file(io.BytesIO(b"Date,Description,Amount\n" + rows))
+    office.rule({"actions": ["transfer"]})
+    maker, lines = Person(office.maker.user, Ledger(actor=office.maker.user)), bank.unmatched()
+    for line in lines:
+        with pytest.raises(Held) as waiting:
+            maker.perform(post_line, "bank", "USD", line=line, account="shop")
+        approvals.reject(waiting.value.stored(), office.checker.user, reason=f"{line.description}? No")
+    bank.post(lines[0], "wallet:1")
+    his = times("Bart", ledger.using)
+    ledger.erase(accounts=["wallet:1"], actors=["zzana@example.com"])
+    assert (places_of("zzana", ledger.using), times("Bart", ledger.using)) == ([], his)
     assert audit.verify(ledger.using).ok
 
 

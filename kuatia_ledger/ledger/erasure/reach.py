@@ -33,6 +33,8 @@ class Extension(NamedTuple):
     """The edits to its rows of which no event tells."""
     copies: Callable[[Store], QuerySet[Any]] | None = None
     """Rows with the `seq` of a `copy`, which the app posted with the texts of an earlier `source`, and of that."""
+    rows: Mapping[str, Callable[["Reach", Sequence[int]], Collection[int]]] = {}
+    """By each kind of its rows that a command can be `about`: which of these ids are concerned."""
 
 
 def extensions() -> list[Extension]:
