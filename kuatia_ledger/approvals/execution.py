@@ -60,8 +60,8 @@ def carry_out(store: Store, request: Request) -> Execution:
     for problem in getattr(result, "problems", ()):
         kind = MakerNotPermitted if problem.code == NotPermitted.code else RequestOutdated
         raise kind(f"the file can no longer be imported: {problem}")
-    if not made:
-        raise RequestOutdated("this has been done meanwhile, so nothing is left to do")
+    if not done.effects:
+        raise RequestOutdated("nothing is left for this to do; its maker can withdraw it")
     if not is_as_approved(request, effect):
         raise RequestOutdated(
             "this would no longer do what it says; its maker can withdraw it, and ask again"

@@ -192,6 +192,23 @@ def test_a_grant_and_a_revocation_wait_for_approval_and_do_only_what_was_approve
     assert credits.grants() == []
 
 
+@pytest.mark.parametrize(
+    ("meanwhile", "words"),
+    [
+        (lambda credits, grant: credits.charge(500_00, "usage"), "this would no longer do what it says"),
+        (lambda credits, grant: credits.revoke(grant), "nothing is left for this to do"),
+    ],
+)
+def test_a_revocation_with_nothing_left_to_take_is_not_said_to_be_done(api, settings, meanwhile, words):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [LARGE]}
+    credits = Credits("wallet:ana", "USD")
+    grant = credits.grant(500_00, source="marketing")
+    request = held(api.post(f"credit-grants/{grant.id}/revoke/"))
+    meanwhile(credits, grant)
+    told = Api("cy").post(f"approvals/{request}/approve/").json()
+    assert (told["code"], told["detail"].partition(";")[0]) == ("request_outdated", words)
+
+
 def test_a_webhook_carries_the_grant_that_an_event_is_about(credits, grant):
     credits.set_low_mark(0)
     credits.revoke(given := grant(10))
