@@ -20,6 +20,7 @@ from . import effects
 from .models import Decision, Request, Status, Verb, having, light
 
 MOST_TWINS = 20
+TWIN = "twin"
 
 _FACTS = {
     **dict.fromkeys(("reverses", "refund_of", "transfer"), "transfer"),
@@ -83,7 +84,7 @@ def _subjects(request: Request) -> list[str]:
 def _likenesses(request: Request) -> list[str]:
     """What a twin shares with it: a subject, or all its lines. Sharing an account of a line is not enough."""
     lines = sorted(net(request.effect.lines).items())
-    return [f"twin:{one}" for one in [*_subjects(request), *([json.dumps(lines)] if lines else [])]]
+    return [f"{TWIN}:{one}" for one in [*_subjects(request), *([json.dumps(lines)] if lines else [])]]
 
 
 def _concern_of(row: Model) -> str:

@@ -60,6 +60,16 @@ def test_nor_does_a_refund_that_waits(books, api, customer, payroll, settings):
     assert [b"secretco" in reply.content for reply in (*replies, api.get(path))] == [False] * 4 + [True]
 
 
+def test_nor_does_a_search_for_the_refund_that_waits(api, customer, payroll, settings):
+    settings.KUATIA_LEDGER = settings.KUATIA_LEDGER | {"APPROVALS": [{"actions": ["transfer"]}]}
+    id = customer.post(f"{payroll}refund/", SHARE).json()["id"]
+    lines = '[[["secretco", "USD"], 100], [["wallet:ana", "USD"], -100]]'
+    for guess in ("account:secretco", "ACCOUNT:SecretCo", f"twin:{lines}"):
+        assert [user.column("approvals/", "id", concerns=guess) for user in (customer, api)] == [[], [id]]
+    for known in ("account:wallet:ana", f"transfer:{payroll.split('/')[1]}"):
+        assert customer.column("approvals/", "id", concerns=known) == [id]
+
+
 def test_the_payer_of_an_escrow_is_hidden_from_its_payee_and_a_plain_payer_is_not(books, customer):
     books.deposit("secretco", "90.00")
     escrow = books.ledger.hold("secretco", "USD", 5_00, authority="shop")

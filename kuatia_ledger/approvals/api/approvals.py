@@ -9,16 +9,18 @@ from rest_framework.response import Response
 
 from ... import permissions
 from ...api.plumbing import filters
+from ...api.plumbing.callers import Caller
 from ...api.plumbing.codes import Refusal
 from ...api.plumbing.fields import Choice, ReasonRequest, Text
 from ...api.plumbing.filters import By
 from ...api.plumbing.operations import Operation, Resource, Shape
 from ...api.plumbing.pages import NEWEST_FIRST
 from ...api.plumbing.schema import REPLAYED_HEADER
+from ...core.names import fold
 from ...people import Command, missing
 from ...store import store_for
 from .. import conf, decisions, users
-from ..concerns import concerning
+from ..concerns import TWIN, concerning
 from ..models import Request, Status, having, light
 from ..permissions import APPROVE
 from .shapes import ApprovalDetailSerializer, ApprovalSerializer
@@ -50,11 +52,18 @@ def accepted(resource: Resource, request: Request) -> Response:
     return Response(shown, 202, headers=headers)
 
 
+def _concerning(rows: QuerySet[Request], concern: str, caller: Caller) -> QuerySet[Request]:
+    """Within a scope it looks at their own lines alone. Guessing at the others would tell whom a refund goes to."""
+    kind, _, name = fold(concern).partition(":")
+    hidden = caller.confined and (kind == TWIN or (kind == "account" and not caller.own([name])))
+    return rows.none() if hidden else concerning(rows, [concern])
+
+
 class ApprovalFilters(filters.Filters):
     status = By(Choice(Status.values), lambda rows, status, _: rows.filter(having(status)))
     concerns = By(
         Text(300),
-        lambda rows, concern, _: concerning(rows, [concern]),
+        _concerning,
         "`transfer:`, `hold:`, `reservation:`, `saga:` or `statementline:` and an id, or `account:` and a code.",
     )
     start = filters.from_start("created_at")
