@@ -120,6 +120,26 @@ def test_sagas_corrections_and_imports_are_asked_too(books, rules, debited):
     assert (books.balances("shop"), debited()) == (["10.00"], "10.00")
 
 
+@pytest.mark.commits
+@pytest.mark.parametrize("kind", ["reservation", "payment"])
+def test_a_saga_commit_whose_rule_breaks_is_not_made_later(books, rules, clock, kind):
+    @rule(every_transfer=True)
+    def broken(proposal):
+        if proposal.kind == kind:
+            raise KeyError("tier")
+
+    intent = books.intent("ana", "shop", "10.00", key="rent")
+    rules(broken)
+    with pytest.raises(KeyError):
+        books.ledger.commit(intent, saga=True)
+    assert books.funds("ana") == ["1000.00", "1000.00", "0.00"]
+    rules()
+    clock(minutes=2)
+    books.ledger.recover()
+    assert books.balances("shop") == ["0.00"]
+    assert not books.ledger.commit(intent, saga=True).replayed
+
+
 def test_a_rule_sees_lines_details_and_scope_and_deposits_too(books, rules):
     seen, ledger = [], Ledger(scope="till", actor="mia")
     rules(seen.append)

@@ -18,6 +18,7 @@ from ...core.receipts import Receipt
 from ...core.reservations import ReservationStatus
 from ...models import PendingSaga
 from ...store import Store, keys, locks, lookup
+from ...store.transactions import came_after_commit
 from .. import attempts, orders
 from ..attempts import Attempt
 from ..by_key import receipt_of
@@ -66,7 +67,7 @@ def commit(context: Context, intent: Intent) -> Receipt:
         return int(result["saga_commit"]) if abandoned else receipt_of(store, result)
 
     started = attempts.write(context, write_ahead, key, replay)
-    return started if isinstance(started, Receipt) else roll_forward(context, started)
+    return started if isinstance(started, Receipt) else roll_forward(context, started, Exception)
 
 
 def take_over(store: Store, id: int) -> bool:
@@ -80,8 +81,11 @@ def take_over(store: Store, id: int) -> bool:
     return store.write(work)
 
 
-def roll_forward(context: Context, id: int) -> Receipt:
-    """Finish a saga commit, or release it and raise the refusal."""
+def roll_forward(context: Context, id: int, final: type[Exception] = errors.LedgerError) -> Receipt:
+    """Finish a saga commit, or release it and raise the failure, if that is `final`.
+
+    Any failure is final once the caller hears of it, or recovery would make a payment that they took to have failed.
+    """
     store = context.store
 
     def reserve(attempt: Attempt) -> None:
@@ -100,7 +104,9 @@ def roll_forward(context: Context, id: int) -> Receipt:
     try:
         _retrying(partial(attempts.write, context, reserve))
         return _retrying(partial(attempts.write, context, finalize))
-    except errors.LedgerError as refusal:
+    except final as refusal:
+        if came_after_commit(refusal) and not isinstance(refusal, errors.LedgerError):
+            raise
         try:
             record = _retrying(partial(store.write, compensate))
         except errors.LedgerError as failure:
