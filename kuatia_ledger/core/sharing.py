@@ -138,8 +138,9 @@ def _parts(split: Split, number: int, state: State, moved: Counter[Position]) ->
 
 def _require_all_there(position: Position, state: State, *, wanting: int) -> None:
     """Funds that are about to come back are not missing. `wanting` is how much more the account could give."""
-    available, overdue, tied_change = state.set_aside.get(position, Funds())
+    _, overdue, tied_change = state.set_aside.get(position, Funds())
     if overdue or (wanting > 0 and tied_change):
+        available = state.balances[position].available
         refusal = short(
             position, available, available + (overdue or min(wanting, tied_change)), state.directory, floor=0
         )

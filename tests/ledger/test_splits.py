@@ -168,6 +168,12 @@ def test_change_that_a_reservation_ties_up_is_not_taken_as_missing(ana):
     assert ana.lines(ana.ledger.commit(draw(10_00)))[0] == ("promo", "-9.00")
 
 
+def test_a_draw_that_waits_for_change_counts_the_earlier_transfers_of_its_batch(ana):
+    ana.ledger.reserve(ana.intent("promo", "shop", "1.00"))
+    _, refusal = ana.ledger.commit_each([ana.intent("bank", "promo", "2.00"), draw(10_00)])
+    assert (type(refusal), refusal.available, refusal.required) == (errors.FundsReserved, 2_00, 10_00)
+
+
 def test_a_draw_that_its_own_limit_stops_is_not_told_to_try_again(ana):
     ana.deposit("promo", "5.00")
     ana.ledger.reserve(ana.intent("promo", "shop", "6.00"))
