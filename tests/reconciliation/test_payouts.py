@@ -143,3 +143,42 @@ def test_a_payout_leaves_once_however_its_files_overlap(desk, files):
 def test_the_charges_alone_can_be_imported(desk):
     layout = Layout(columns={"payout_date": ""})
     assert desk.bank.import_file(charges(*ORDERS, paid_out=6), layout=layout).added == 3
+
+
+@pytest.mark.parametrize("batch", ["po_1", ""])
+@pytest.mark.parametrize(
+    ("first", "posted"),
+    [(ORDERS[:2], "-9.30"), ([(n, gross, "1.00", words) for n, gross, _, words in ORDERS], "-3.00")],
+)
+def test_fees_that_were_posted_from_a_withdrawn_report_are_not_posted_again(desk, batch, first, posted):
+    for number, gross, _, words in ORDERS:
+        desk.enter(number, gross, words)
+    imported = desk.bank.import_file(charges(*first, batch=batch))
+    entry = desk.bank.post_fees(batch, "fees", day=day(32)).posted
+    desk.bank.withdraw_import(imported, reason="An early report")
+    desk.bank.import_file(charges(*ORDERS, batch=batch))
+    with pytest.raises(errors.AlreadyMatched, match=entry.id[:12]):
+        desk.bank.post_fees(batch, "fees")
+    assert desk.books.balances("fees") == [posted]
+    desk.ledger.reverse(entry), desk.bank.post_fees(batch, "fees")
+    assert desk.books.balances("fees") == ["-12.50"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "mending"),
+    [(ORDERS[:1], ORDERS[1:], 0), (ORDERS[:1], ORDERS, 0), (ORDERS[:2], ORDERS[1:], 1)],
+)
+def test_a_withdrawn_report_takes_its_part_of_the_payout_with_it(desk, first, second, mending):
+    def take(rows):
+        return desk.bank.import_file(charges(*rows, paid_out=6))
+
+    imported, _ = take(first), take(second)
+    assert (take(first).id, take(second).id) == (None, None)
+    desk.bank.withdraw_import(imported, reason="A slip")
+    assert (take(second).added, sum(line.amount for line in desk.bank.unmatched())) == (mending, 0)
+
+
+def test_two_reports_of_one_payout_can_come_to_the_same_sum(desk):
+    for order in ORDERS[::2]:
+        desk.bank.import_file(charges(order, paid_out=6))
+    assert sorted(line.amount for line in desk.bank.unmatched()) == [-96_80, -96_80, 96_80, 96_80]

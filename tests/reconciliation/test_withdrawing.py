@@ -215,3 +215,21 @@ class TestWhatTheLastReleaseStored:
         assert desk.bank.report(day(9)).gaps == [(day(5), day(5), -90_00)]
         desk.bank.withdraw_line(duplicate, reason="Reworded")
         assert (desk.bank.report(day(9)).gaps, desk.figures(9)[-1]) == ([], 0)
+
+
+def test_a_line_that_is_imported_again_is_not_posted_again_but_its_twin_is(desk):
+    fee = (5, "-4.00", "FEE")
+    imported = desk.bank.import_file(table(fee))
+    entry = desk.bank.post(desk.bank.unmatched()[0], "fees").posted
+    desk.bank.withdraw_import(imported, reason="Cut short")
+    first, second = desk.statement(fee, fee)
+    with pytest.raises(errors.AlreadyMatched, match=entry.id[:12]):
+        desk.bank.post(first, "fees")
+    desk.bank.match([first], [desk.line_of(entry)]), desk.bank.post(second, "fees")
+    assert desk.books.balances("fees") == ["-8.00"]
+
+
+def test_a_file_in_another_format_does_not_bring_a_duplicate_back(desk):
+    _, twin = desk.statement(*[(5, "-4.00", "FEE")] * 2, opening=None)
+    desk.bank.withdraw_line(twin, reason="Listed twice")
+    assert desk.bank.import_file(file("!Type:Bank\n" + "D2026-01-05\nT-4.00\nPFEE\n^\n" * 2)).added == 0

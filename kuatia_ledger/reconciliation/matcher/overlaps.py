@@ -163,9 +163,11 @@ def _pair_up(
 ) -> Found:
     """Add the lines of the same day and amount to those found, the most alike first."""
 
+    def other_kind(old: Stored) -> bool:
+        return (old.line.format, old.provisional) != (run.lines[0].format, run.provisional)
+
     def may_be_reworded(old: Stored) -> bool:
-        other_kind = (old.line.format, old.provisional) != (run.lines[0].format, run.provisional)
-        return (loosely(old) or other_kind or run.reworded) and not old.withdrawn
+        return (loosely(old) or other_kind(old) or run.reworded) and not old.withdrawn
 
     def referenced(old: Stored) -> bool:
         implied = old.line.description == PAYOUT + old.line.reference
@@ -185,6 +187,8 @@ def _pair_up(
     pair(lambda line: line[:3], may_be_reworded)
     pair(lambda line: (*line[:2], line.reference), referenced)
     pair(lambda line: line[:2], may_be_reworded)
+    # A withdrawn line could hide a new one, so in another format it must at least have the same words.
+    pair(lambda line: line[:3], lambda old: other_kind(old) and bool(old.line.description))
     # An erased line has only its day and its amount to be known by, unless the bank's ids tell the two apart.
     unnamed = not any(run.lines[place].bank_id for place in places)
     erased = _erased([*stored, *found.values()])

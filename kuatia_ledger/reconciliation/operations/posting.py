@@ -110,9 +110,26 @@ def posted_for(context: Context, lines: Sequence[int]) -> set[int]:
     return corrections.links_of(context).standing_for(posted) if posted else set()
 
 
+def _withdrawn_forerunners(context: Context, sides: Sides) -> list[int]:
+    """The withdrawn lines that were posted, and had the day and the amount of one of these, or one of their sales."""
+    parts = context.store.rows(MatchedLine).filter(match__posted__isnull=False)
+    withdrawn = context.history(StatementLine).exclude(withdrawal=None)
+    rows = parts.filter(statement_line__in=withdrawn).values_list(
+        "statement_line", "statement_line__date", "statement_line__amount", "match"
+    )
+    alike = {(line.day, line.amount) for line in sides.bank}
+    sales = among("journal_line__id", [entry.id for entry in sides.books])
+    shared = set(parts.filter(sales).values_list("match", flat=True))
+    return [id for id, day, amount, match in rows if match in shared or (day.toordinal(), amount) in alike]
+
+
 def _require_not_posted(context: Context, sides: Sides) -> None:
-    posted = posted_for(context, [line.id for line in sides.bank])
-    lines = context.journal().filter(among("transfer__seq", posted))
+    posted = among("transfer__seq", posted_for(context, [line.id for line in sides.bank]))
+    # A file that is imported again brings new lines, while what was posted for the old ones is still in the books.
+    if earlier := posted_for(context, _withdrawn_forerunners(context, sides)):
+        left = lines_of(context).unclaimed().filter(among("transfer__seq", earlier))
+        posted |= among("id", list(left.values_list("id", flat=True)))
+    lines = context.journal().filter(posted)
     # One that is among the sides is being matched, and only what it leaves is posted.
     lines = lines.exclude(among("id", [entry.id for entry in sides.books]))
     for id in lines.values_list("transfer__id", flat=True):
