@@ -27,7 +27,7 @@ RELEASED = [
     ("kuatia_ledger_reconciliation", "0003_match_indexes"),
     ("kuatia_ledger_webhooks", "0002_encrypted_secrets"),
 ]
-HEAD = "77:d55698d5c34ec0d6cf4de68fa8db1cff13a505d8563d1323ab65d0641ddd681c"
+HEAD = "77:f71f7b22b84a76dca953cea45173472564f6eefcd45417bddfb629e523061134"
 NEW_TABLES = {
     *("Erasure", "ErasedRow", "Progress", "Tally", "ImportedFile", "Withdrawal"),
     *("Wallet", "Grant", "Lapse", "RateChange", "Quote"),
