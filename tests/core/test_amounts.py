@@ -66,3 +66,10 @@ def test_too_large_an_amount_is_both_invalid_and_past_a_limit():
         parse_amount("1" + "0" * 38, 0)
     assert isinstance(refused.value, errors.LimitExceeded)
     assert refused.value.code == "limit_exceeded"
+
+
+@pytest.mark.parametrize(
+    ("amount", "decimals", "text"), [(0, 2, "0.00"), (-1, 2, "-0.01"), (1234, 2, "12.34"), (-5, 0, "-5")]
+)
+def test_an_amount_is_written_with_all_its_decimals(amount, decimals, text):
+    assert format_amount(amount, decimals) == text

@@ -144,3 +144,13 @@ def test_the_digest_and_fingerprint_of_a_key():
         sha256(b"s\x00k").hexdigest()[:32],
         sha256(request).hexdigest()[:32],
     )
+
+
+def test_an_accounts_book_is_hashed_and_an_events_text_is_not_escaped():
+    account = AccountState(1, "a")
+    assert canonical.account_hash(account) != canonical.account_hash(replace(account, book="b"))
+    assert canonical.event_body({"b": "é", "a": 1}) == '{"a":1,"b":"é"}'
+
+
+def test_an_instant_is_its_milliseconds_since_1970():
+    assert (canonical.milliseconds(AT), canonical.instant_at(0x19B76DAA801)) == (0x19B76DAA801, AT)

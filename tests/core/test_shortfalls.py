@@ -10,6 +10,7 @@ from kuatia_ledger.core.shortfalls import Funds, Verdict, verdict
     [
         (Funds(20), {}, Verdict.FINAL),
         (Funds(50), {}, Verdict.WAIT),
+        (Funds(49, overdue=1), {"freed": True}, Verdict.FINAL),
         (Funds(49), {}, Verdict.FINAL),
         (Funds(21), {"waited": False}, Verdict.WAIT),
         (Funds(20), {"waited": False}, Verdict.FINAL),

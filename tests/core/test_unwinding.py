@@ -75,3 +75,31 @@ def test_after_each_part_the_other_side_is_within_half_a_unit_of_its_exact_share
             # Rounding one side up may already have taken it past the share that the other then reaches.
             ahead = other not in {share.asset for share in standing[-1][0]} and back[other] > exact
             assert ahead or abs(back[other] - exact) <= Fraction(1, 2), seed
+
+
+@pytest.mark.parametrize(
+    ("movements", "traded"),
+    [
+        ([("ana", "fx", "USD", 5), ("fx", "ana", "EUR", 1)], {"ana": (5, 1), "fx": (5, 1)}),
+        ([("ana", "fx", "USD", 10**400), ("fx", "luis", "EUR", 1)], {"fx": (10**400, 1)}),
+        ([("luis", "fx", "USD", 1), ("ana", "fx", "EUR", 1)], {}),
+        ([("ana", "fx", "USD", 1), ("fx", "ana", "EUR", 1), ("fx", "ana", "JPY", 1)], {}),
+    ],
+)
+def test_an_account_trades_if_it_pays_one_of_two_assets_and_gets_the_other(movements, traded):
+    found = exchanges.trades(line for movement in movements for line in paying(*movement))
+    assert found == [(account, {"USD": usd, "EUR": eur}) for account, (usd, eur) in traded.items()]
+
+
+@pytest.mark.parametrize(
+    ("payer", "to", "credits"),
+    [
+        ("fx", {"ana": 5}, [("ana", "USD", 5), ("fx", "EUR", 1)]),
+        ("fx", {"luis": 1}, [("luis", "USD", 1)]),
+        ("bank", {"ana": 5}, [("ana", "USD", 5), ("bank", "EUR", 1)]),
+    ],
+)
+def test_the_payers_that_are_named_get_the_one_asset_and_the_other_follows(payer, to, credits):
+    lines = paying("ana", "fx", "USD", 6) + paying("luis", "fx", "USD", 4) + paying(payer, "shop", "EUR", 2)
+    paid = refunds.by_asset(Original("id", Kind.PAYMENT, None, lines), ())
+    assert exchanges.unwinding(paid, paid, "USD", None, to, ASSETS)[1] == [Line(*line) for line in credits]
