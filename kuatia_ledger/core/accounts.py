@@ -126,9 +126,9 @@ class AccountState:
 class BookState(NamedTuple):
     id: int
     name: str
-    assets: frozenset[str] = frozenset()
-    flags: int = 0
-    accounts: frozenset[str] = frozenset()
+    assets: frozenset[str]
+    flags: int
+    accounts: frozenset[str]
 
     def allows_asset(self, code: str) -> bool:
         return not self.assets or code in self.assets

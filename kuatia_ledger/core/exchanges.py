@@ -66,7 +66,7 @@ def unwinding(
     # After an earlier refund of one side, "all that is left" may lie in the other assets alone.
     others_alone = wanted is None and not _due(lead) and any(map(_due, left.values()))
     asked = [] if others_alone else refunds.shares_of(lead, wanted, assets[lead.asset])
-    fraction = _undone(paid, lead, asked) if wanted else 1
+    fraction = _undone(paid, lead, asked)
     shares: list[Share] = []
     credits: list[Line] = []
     for code, part in left.items():
