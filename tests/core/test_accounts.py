@@ -40,3 +40,8 @@ def test_the_issuance_account_is_the_same_in_every_ledger():
 
 def test_an_asset_keeps_all_that_it_was_given():
     assert checked_asset(RICE._replace(code=" RICE ", name="Rice")) == RICE._replace(name="Rice")
+
+
+def test_an_account_that_is_given_nothing_cannot_be_overdrawn():
+    made = replace(lifecycle.opened(1, "a", {}, DIRECTORY), hash="")
+    assert made == AccountState(1, "a", 1, "", None, Policy.NO_OVERDRAFT, 0, None, {}, {}, (0, 0, 0), "{}")

@@ -154,3 +154,8 @@ def test_an_accounts_book_is_hashed_and_an_events_text_is_not_escaped():
 
 def test_an_instant_is_its_milliseconds_since_1970():
     assert (canonical.milliseconds(AT), canonical.instant_at(0x19B76DAA801)) == (0x19B76DAA801, AT)
+
+
+def test_an_instant_before_1970_is_negative():
+    early = Envelope(details=Details.of(effective_at=datetime(1969, 12, 31, 23, 59, 59, tzinfo=UTC)))
+    assert bytes.fromhex("01 fffffffffffffc18") in canonical.envelope_bytes(early)

@@ -14,7 +14,7 @@ from kuatia_ledger import (
     Snapshot,
     TransferBuilder,
 )
-from kuatia_ledger.core import bookkeeping, holds, reservations, reversal
+from kuatia_ledger.core import bookkeeping, holds, limits, reservations, reversal
 from kuatia_ledger.core.intent import intent_of
 from kuatia_ledger.core.resolve import draft
 from kuatia_ledger.core.state import PostingState, State, all_there_is
@@ -202,6 +202,13 @@ def test_a_reversal_restores_the_very_postings_if_it_can(created, payer, key, sc
         reason="why",
         reverses=ID,
     )
+
+
+@pytest.mark.parametrize(("count", "restored"), [(2, True), (3, False)])
+def test_no_more_postings_are_restored_than_a_transfer_may_create(count, restored, monkeypatch):
+    monkeypatch.setattr(limits, "CREATED_POSTINGS", 2)
+    state = having(ana=[1] * count)
+    assert reversal.can_restore(original(consumed=list(state.postings.values())), state) is restored
 
 
 def test_the_capture_of_an_escrow_goes_back_to_its_payer():

@@ -27,6 +27,7 @@ from kuatia_ledger.core import (
     amounts,
     closings,
     deadlines,
+    details,
     exchanges,
     handmade,
     holds,
@@ -34,6 +35,7 @@ from kuatia_ledger.core import (
     limits,
     names,
     refunds,
+    reservations,
     reversal,
     sharing,
 )
@@ -109,8 +111,17 @@ def commit(builder, state=None, **details):
     validate(resolved(builder, state, **details), state)
 
 
+def reserve(builder, state):
+    reservations.require_reservable(resolved(builder, state), state)
+
+
+def place(hold, **details):
+    holds.opening(hold, holds.opening_draft(hold, Details(**details)), having(**{hold.payer: [20]}), scope="")
+
+
 def by_hand(*creates, **rest):
-    state = having(ana=[10, 10])
+    """Ana's second posting is reserved, and the card is already below its floor."""
+    state = having(ana=[10, 10], card=[-60])
     state.postings[PostingId(ID, 1)] = state.postings[PostingId(ID, 1)]._replace(
         status=PostingStatus.RESERVED
     )
@@ -191,6 +202,7 @@ REFUSALS = [
         for name in ("key", "book", "description", "reference", "metadata", "user_data", "actor", "only_if")
     ),
     invalid(lambda: Details.of(key=""), "key"),
+    invalid(lambda: Details.of(reference=2**799), "reference"),
     *(
         invalid(lambda data=data: Details.of(user_data=data), "user_data")
         for data in ((-1,), (2**128,), (0, 2**64), (0, 0, 2**32), (0, 0, 0, 0))
@@ -378,7 +390,9 @@ REFUSALS = [
         "effective_at",
     ),
     bad_amount(lambda: drafted(pay("bank", "ana", 1).movement("ana", "ana", "USD", -1)), says="on ana"),
+    short(lambda: reserve(pay("card", "luis", 61), having(card=[10])), "card", 10, 61, 1, -50),
     # Draws, fills and conditions
+    too_many(lambda: work_out(replace(DRAW, lines=lines(ana=1) * 9_999), ana=[10]), "lines", 10_000),
     short(
         lambda: work_out(replace(DRAW, splits=DRAW.splits * 2), ana=[9], luis=[20]),
         "luis",
@@ -395,7 +409,12 @@ REFUSALS = [
         "jar can take 0.20 USD",
         account="jar",
         **CENTS,
-        shortfall=5, split=0, accounts=["jar"], total=0, ceiling=20, excess=5,
+        shortfall=5,
+        split=0,
+        accounts=["jar"],
+        total=0,
+        ceiling=20,
+        excess=5,
     ),
     *(
         short(
@@ -421,11 +440,15 @@ REFUSALS = [
             f"ana has 0.10 USD available, and not {says}",
             account="ana",
             **CENTS,
-            balance=10, expected=bound, comparison=name, condition=1,
+            balance=10,
+            expected=bound,
+            comparison=name,
+            condition=1,
         )
         for name, bound, says in (("at_least", 11, "at least 0.11"), ("at_most", 9, "at most 0.09"))
     ),
     # Holds
+    refused(lambda: place(HOLD._replace(payer="paused")), errors.AccountFrozen, account="paused"),
     refused(
         lambda: holds.opening_draft(HOLD._replace(authority="ana"), Details()),
         errors.SelfPayment,
@@ -433,12 +456,7 @@ REFUSALS = [
         account="ana",
     ),
     refused(
-        lambda: holds.opening(
-            HOLD,
-            holds.opening_draft(HOLD._replace(payer="shop"), Details(book="sales")),
-            having(shop=[20]),
-            scope="",
-        ),
+        lambda: place(HOLD._replace(payer="shop"), book="sales"),
         errors.BookViolation,
         "book",
         book="sales",
@@ -585,7 +603,9 @@ REFUSALS = [
         errors.AccountNotEmpty,
         says="0.05 USD (0.02 USD reserved), 0.01 EUR, open hold 7, unfinished saga 8",
         account="ana",
-        assets=["USD", "EUR"], holds=[7], sagas=[8],
+        assets=["USD", "EUR"],
+        holds=[7],
+        sagas=[8],
     ),
     short(
         lambda: lifecycle.require_no_debt(ACCOUNTS["card"], {"USD": Balance(0, -1)}, DIRECTORY),
@@ -645,7 +665,6 @@ def test_a_refusal_names_its_field_and_carries_its_facts(call, kind, field, says
         lambda: commit(pay("ana", "paused", 1)),
         lambda: commit(pay("ana", "luis", 1), effective_at=OPEN_FROM),
         lambda: commit(pay("ana", "luis", 1), effective_at=NOW + timedelta(minutes=1)),
-        lambda: commit(pay("card", "luis", 1).pay("luis", "card", "USD", 1), having(card=[-60])),
         lambda: by_hand(("card", 1), ("card", -1)),
         lambda: by_hand(("frozen", 1), ("bank", -1), lines=lines(frozen=1, bank=-1), kind=Kind.BOOKKEEPING),
         lambda: work_out(
@@ -657,3 +676,8 @@ def test_a_refusal_names_its_field_and_carries_its_facts(call, kind, field, says
 )
 def test_what_is_just_within_a_limit_is_accepted(call):
     call()
+
+
+def test_the_limits_that_are_applied_outside_the_core():
+    assert (limits.BATCH, limits.SAGA_STEPS) == (10_000, 100)
+    assert [datetime(year, 1, 1, tzinfo=UTC) for year in (100, 9_000)] == [details.EARLIEST, details.LATEST]

@@ -23,7 +23,7 @@ from kuatia_ledger import (
     TransferBuilder,
     UpTo,
 )
-from kuatia_ledger.core import deadlines, handmade, keys, reservations
+from kuatia_ledger.core import deadlines, handmade, keys, names, refunds, reservations
 from kuatia_ledger.core.intent import checked_intent
 from kuatia_ledger.core.slices import Purse
 
@@ -42,14 +42,6 @@ DETAILS = {
     "actor": "me",
     "only_if": [HAS_ONE],
 }
-INTENT = (
-    new()
-    .fill("Bank", ["Jar"], "USD", 2)
-    .deposit("Ana", "USD", 5, external="Bank", memo="m")
-    .draw([UpTo("Ana", 3, balance=1), UpTo("Luis", 0), "Card"], "Shop", "USD", 4, partial=True, memo="n")
-    .build(**DETAILS)
-)
-AGREED = replace(INTENT, splits=(INTENT.splits[0], INTENT.splits[1]._replace(agreed=(3, 0, 1))))
 ENVELOPE = Envelope(
     ids(1, 0),
     (NewPosting("ANA", "usd", 5, "ANA"),),
@@ -58,6 +50,14 @@ ENVELOPE = Envelope(
     nonce=b"n",
 )
 KEYED = replace(ENVELOPE, details=Details(key="k"), nonce=b"", scope="s")
+
+
+def elaborate(agreed=None):
+    builder = new().fill("Bank", ["Jar"], "USD", 2).deposit("Ana", "USD", 5, external="Bank", memo="m")
+    sources = [UpTo("Ana", 3, balance=1), UpTo("Luis", 0), "Card"]
+    intent = builder.draw(sources, "Shop", "USD", 4, partial=True, memo="n").build(**DETAILS)
+    fill, draw = intent.splits
+    return replace(intent, splits=(fill, draw._replace(agreed=agreed))) if agreed else intent
 
 
 def as_stored(value):
@@ -127,14 +127,16 @@ def test_so_it_does_for_an_offset_a_book_and_a_condition():
 
 
 def test_an_intent_that_was_altered_by_hand_is_built_again_with_its_splits_in_order():
-    assert checked_intent(INTENT) is INTENT
-    assert checked_intent(replace(AGREED, splits=AGREED.splits[::-1])) == AGREED
+    builder = new().draw(["a"], "b", "USD", 1).pay("a", "b", "USD", 1).pay("b", "a", "USD", 1)
+    for intent in (elaborate((3, 0, 1)), built := builder.fill("a", ["b"], "USD", 1).build()):
+        assert checked_intent(replace(intent, splits=intent.splits[::-1])) == intent
+    assert checked_intent(built) is built
 
 
 def test_a_call_overrides_an_intents_details_but_adds_to_its_conditions():
     other = Expect("luis", "USD", equals=0)
-    amended = handmade.amended(INTENT, {"key": "k", "book": None, "reference": "x", "only_if": [other]})
-    assert amended.details == replace(INTENT.details, reference="x", only_if=(HAS_ONE, other))
+    amended = handmade.amended(elaborate(), {"key": "k", "book": None, "reference": "x", "only_if": [other]})
+    assert amended.details == replace(elaborate().details, reference="x", only_if=(HAS_ONE, other))
 
 
 def test_details_have_one_form_however_they_were_given():
@@ -144,8 +146,15 @@ def test_details_have_one_form_however_they_were_given():
     )
     instant = datetime(2026, 1, 1, 0, 0, 0, 1_000, tzinfo=UTC)
     assert details == Details(str(UUID(int=1)), None, "", "7", instant, '{"a":"é","b":[1]}')
-    assert details.effective_at.utcoffset() == timedelta(0)
-    assert Details.of() == Details()
+    assert details.effective_at.tzinfo is UTC
+    assert Details.of() == Details.of(user_data=()) == Details()
+    assert Details.of(actor=SimpleNamespace(get_username=lambda: "me")).actor == "me"
+
+
+def test_an_object_and_its_code_make_the_same_request():
+    ana = SimpleNamespace(code="Ana")
+    assert (Expect(ana, "USD", equals=1), UpTo(ana)) == (HAS_ONE, UpTo("Ana"))
+    assert names.fold(" É\u200cX ") == "éx"
 
 
 def test_an_envelope_has_one_form_however_it_was_given():
@@ -171,8 +180,8 @@ def test_an_envelope_without_lines_gets_its_debits_and_then_its_credits_by_accou
     assert made.lines == lines(bank=-2, loan=-1, ana=2, shop=1)
 
 
-@pytest.mark.parametrize("intent", [INTENT, AGREED])
-def test_the_fingerprint_of_an_intent(intent):
+@pytest.mark.parametrize("agreed", [None, (3, 0, 1)])
+def test_the_fingerprint_of_an_intent(agreed):
     request = (
         '[1,"commit",{"book":"sales","description":"d","effective_at":"2026-06-01T00:00:00+00:00",'
         '"lines":[["bank","usd",-5,"m"],["ana","usd",5,"m"]],'
@@ -182,11 +191,11 @@ def test_the_fingerprint_of_an_intent(intent):
         '[true,[["ana",3,1],["luis",0,null],["card",null,null]],"shop","usd",4,true,"n",2,[]]],'
         '"user_data":[1,2,3]}]'
     )
-    key = keys.request_key("s", "k", "commit", keys.intent_arguments(intent))
+    key = keys.request_key("s", "k", "commit", keys.intent_arguments(elaborate(agreed)))
     assert (key.text, key.fingerprint) == ("k", sha256(request.encode()).hexdigest()[:32])
 
 
-def test_what_identifies_an_envelope_a_deadline_and_a_step():
+def test_what_identifies_an_envelope_a_deadline_a_refund_and_a_step():
     assert as_stored(keys.envelope_arguments(ENVELOPE)) == {
         "consumes": [[ID, 0], [ID, 1]],
         "creates": [["ana", "usd", 5, "ana"]],
@@ -194,6 +203,7 @@ def test_what_identifies_an_envelope_a_deadline_and_a_step():
         "snapshots": [["ana", ID]],
     }
     assert deadlines.deadline_arguments(NOW) == {"expires_at": "2026-06-01T00:00:00+00:00"}
+    assert refunds.receivers_of("last") == refunds.LAST == "last"
     assert deadlines.deadline_arguments(timedelta(seconds=1)) == {"expires_in": 1_000_000}
     assert (keys.SAGA_SCOPE, *keys.BUILT_IN_STEPS) == (
         "saga",
@@ -235,7 +245,7 @@ def test_what_identifies_a_block():
 
 
 @pytest.mark.parametrize(
-    "request_", [AGREED, pay("a", "b", 1).build(effective_at=date(2026, 1, 1)), ENVELOPE, KEYED]
+    "request_", [elaborate((3, 0, 1)), pay("a", "b", 1).build(effective_at=date(2026, 1, 1)), ENVELOPE, KEYED]
 )
 def test_a_stored_request_reads_back_the_same(request_):
     assert reservations.from_json(as_stored(reservations.to_json(request_)), "s") == request_

@@ -38,6 +38,11 @@ def work_out(intent, **set_aside):
         (fill(5, "jar", "shop").pay("ana", "shop", "USD", 1), [-5, 5, -1, 1], [(5, 0)]),
         (fill(5, "jar"), [-5, 5], [(5,)]),
         (fill(99, UpTo("jar", balance=11), UpTo("jar", balance=99)), [-20, 1, 19], [(1, 19)]),
+        (
+            draw(15, "ana", "luis", after=new().credit("jar", "USD", 10).debit("bank", "USD", 10)),
+            [10, -10, -10, -5, 15],
+            [(10, 5)],
+        ),
         # Each sees what stands before it.
         (draw(99, "ana", after=pay("ana", "jar", 4)), [-4, 4, -6, 6], [(6,)]),
         (fill(99, "jar", after=pay("ana", "jar", 4)), [-4, 4, -16, 16], [(16,)]),
@@ -55,6 +60,8 @@ def work_out(intent, **set_aside):
         (draw(5, UpTo("ana", balance=2), UpTo("ana", balance=4), "luis"), [-5, 5], [(5, 0, 0)]),
         (draw(5, UpTo("ana", balance=10), UpTo("ana", balance=1), UpTo("ana", 4)), [-5, 5], [(0, 5, 0)]),
         (draw(5, UpTo("ana", balance=0), UpTo("ana", balance=1)), [-5, 5], [(5, 0)]),
+        (draw(9, UpTo("ana", 3), UpTo("ana", balance=5)), [-3, -2, 5], [(3, 2)]),
+        (fill(5, UpTo("shop", balance=10**30 + 1), UpTo("shop", balance=10**30)), [-5, 5], [(5, 0)]),
         (draw(5, UpTo("ana", balance=10), "ana"), [-5, 5], [(0, 5)]),
         (fill(5, UpTo("jar", balance=20), UpTo("jar", balance=15)), [-5, 5], [(5, 0)]),
         (fill(5, UpTo("jar", balance=10), UpTo("jar", balance=15)), [-5, 5], [(0, 5)]),

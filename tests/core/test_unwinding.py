@@ -103,3 +103,8 @@ def test_the_payers_that_are_named_get_the_one_asset_and_the_other_follows(payer
     lines = paying("ana", "fx", "USD", 6) + paying("luis", "fx", "USD", 4) + paying(payer, "shop", "EUR", 2)
     paid = refunds.by_asset(Original("id", Kind.PAYMENT, None, lines), ())
     assert exchanges.unwinding(paid, paid, "USD", None, to, ASSETS)[1] == [Line(*line) for line in credits]
+
+
+def test_one_minor_unit_can_be_refunded():
+    paid = refunds.by_asset(Original("id", Kind.PAYMENT, None, paying("ana", "shop", "USD", 1)), ())
+    assert paid == {"USD": refunds.Refundable("id", "USD", {"ana": 1}, {"shop": 1})}

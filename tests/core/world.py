@@ -31,7 +31,7 @@ ACCOUNTS = {
     code: AccountState(id, code, hash=f"{id:064x}", **settings)
     for id, (code, settings) in enumerate(_SETTINGS.items(), 1)
 }
-SALES = BookState(1, "sales", frozenset({"USD"}), accounts=frozenset({"ana", "luis"}))
+SALES = BookState(1, "sales", frozenset({"USD"}), 0, frozenset({"ana", "luis"}))
 DIRECTORY = Directory(
     ACCOUNTS | {"ANA": ACCOUNTS["ana"]}, ASSETS | {"usd": USD}, {"sales": SALES, "SALES": SALES}, OPEN_FROM
 )
