@@ -65,7 +65,7 @@ def test_the_audit_is_clean_after_every_step_and_upkeep_carries_on(lives, monkey
     monkeypatch.setattr(stages, "WINDOW", 400)
     store, head = store_for(None), audit.verify().head
     wanted = runs.asked(store, lives.accounts, (), [ACTORS[ANA]], ())
-    erasure = runs.start(lives.ledger._context(), wanted, "", ACTORS[ANA])
+    erasure = runs.start(lives.ledger._context(), wanted, "", ACTORS[ANA], None)
     while erasure.place.get("stage") != "transfers of actors":
         erasure = runs.carry_on(store, erasure.id, lambda: True)
         if erasure.place["stage"] != "accounts":
