@@ -147,6 +147,12 @@ def test_a_request_that_paid_early_never_or_twice_is_found(status, history):
     assert len(problems(status, history)) == 1
 
 
+def test_the_reversal_in_a_correction_is_not_taken_for_a_requests_second_payment():
+    undone = moved("t2", "ana", "bank", 5)._replace(kind="reversal", reverses="t1")
+    [answer] = verdict.with_executions([WAITS], {"1": "executed"}, [FUNDED, undone])
+    assert answer["transfers"] == ["t1"]
+
+
 @pytest.mark.parametrize(
     ("answers", "requests", "problem"),
     [

@@ -38,8 +38,8 @@ def exactly_once(answers, history):
             yield f"{key} got another answer when it was sent again"
         if lost := [id for id in ids if id not in stored]:
             yield f"{key} was acknowledged, but {lost} is not stored"
-        elif ids and not _as_asked(answer, [stored[id] for id in ids]):
-            yield f"{key} is not stored as it was asked for"
+        elif ids and not _as_asked(answer, found := [stored[id] for id in ids]):
+            yield f"{key} is not stored as it was asked for: {answer} left {found}"
     # The reversal in a correction has the reference of its original.
     undone = {id for answer in answers if answer["do"] == "correct" for id in answer.get("transfers", [])[:1]}
     for step in (step for step in stored.values() if step.id not in undone):
@@ -227,7 +227,8 @@ def with_executions(answers, requests, history):
     """The answers, in which a request that was executed counts as acknowledged, with whatever it left."""
     made = defaultdict(list)
     for step in history:
-        if isinstance(step, Moved):
+        # The reversal in a correction has the reference of its original.
+        if isinstance(step, Moved) and not step.reverses:
             made[step.reference].append(step.id)
     return [
         answer | {"transfers": made[answer["key"]] or ["its payment"]}
