@@ -3,7 +3,9 @@ from functools import partial
 import pytest
 
 from kuatia_ledger import Policy, TransferBuilder, audit, errors
+from kuatia_ledger.core import exchanges
 from tests.books import outcomes, race
+from tests.interleaving import elsewhere
 from tests.ledger.test_refunds import refused
 
 SIDES = {"sell": ("USD", 100_00), "buy": ("EUR", 90_01), "via": "fx"}
@@ -148,3 +150,23 @@ def test_parts_that_race_end_at_exactly_the_whole(desk):
     quarter = partial(desk.ledger.refund, converted(desk), 25_00, asset="USD", unwind=True)
     assert outcomes(race(*[quarter] * 5)) == {"Receipt": 4, "RefundExceeded": 1}
     assert holdings(desk, "ana") == [200_00, 0]
+
+
+@pytest.mark.commits
+@pytest.mark.on("postgresql")
+def test_a_part_that_is_reversed_during_an_unwinding_counts_as_reversed_after_it(desk, monkeypatch):
+    ledger, real = desk.ledger, exchanges.unwinding
+    exchange = converted(desk, sell=("USD", 6), buy=("EUR", 84))
+    first = ledger.refund(exchange, 15, asset="EUR", unwind=True)
+
+    def overtaken(*arguments):
+        with elsewhere(lambda: ledger.reverse(first)):
+            return real(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(exchanges, "unwinding", overtaken)
+        ledger.refund(exchange, 4, asset="USD", unwind=True)
+    assert [ledger.balance("fx", asset) for asset in ("USD", "EUR")] == [6 - 4, 55 - 84]
+    ledger.refund(exchange, unwind=True)
+    assert [ledger.balance("fx", asset) for asset in ("USD", "EUR")] == [0, 0]
+    assert audit.verify(ledger.using).ok

@@ -113,11 +113,22 @@ def test_more_coming_back_than_was_paid_is_found():
         assert len(list(verdict.refunds_capped([FUNDED, *unsound]))) == 1
 
 
-def test_parts_that_drift_or_do_not_end_at_the_whole_exchange_are_found():
-    def traded(id, dollars, euros, **links):
-        lines = [("ana", -dollars), ("desk", dollars), ("desk EUR", -euros), ("ana EUR", euros)]
-        return Moved(id, "payment", id, None, lines)._replace(**links)
+def traded(id, dollars, euros, **links):
+    lines = [("ana", -dollars), ("desk", dollars), ("desk EUR", -euros), ("ana EUR", euros)]
+    return Moved(id, "payment", id, None, lines)._replace(**links)
 
+
+@pytest.mark.parametrize(
+    ("euros", "undone", "problems"), [(3, ["a"], 0), (4, ["a"], 1), (3, [], 0), (4, [], 0), (5, [], 1)]
+)
+def test_a_part_may_ignore_only_a_reversal_that_it_raced(euros, undone, problems):
+    asked = {"do": "unwind", "key": "k", "asset": "USD", "amount": 1, "undone": undone}
+    first, second = traded("a", -1, -3, refund_of="x"), traded("b", -1, -euros, refund_of="x")
+    history = [traded("x", 3, 10), first, traded("u", 1, 3, reverses="a"), second]
+    assert len(list(verdict.unwound_exactly([asked | {"transfers": ["a", "b"]}], history))) == problems
+
+
+def test_parts_that_drift_or_do_not_end_at_the_whole_exchange_are_found():
     def problems(*parts, last=1):
         asked = {"do": "unwind", "key": "k", "asset": "USD"}
         answers = [

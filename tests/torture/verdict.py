@@ -148,27 +148,35 @@ def refunds_capped(history):
 def unwound_exactly(answers, history):
     """Each part gave back what was asked of one asset, and brought the other up to the same fraction of its whole.
 
-    So the part that finishes one asset finishes both, and no rounding is left over.
+    So the part that finishes one asset finishes both, and no rounding is left over. The reversal of an earlier part
+    does not wait for an unwinding. So one that the client had yet to see may count as the later of the two.
     """
     asked = {
         id: answer for answer in answers if answer["do"] == "unwind" for id in answer.get("transfers", ())
     }
-    stored, returned = {}, defaultdict(Counter)
+    stored, returned, undone = {}, defaultdict(Counter), defaultdict(list)
     for step in (step for step in history if isinstance(step, Moved)):
         stored[step.id] = step
         if step.reverses in asked:
             refund = stored[step.reverses]
             returned[refund.refund_of].subtract(_at_the_desk(refund))
+            undone[refund.refund_of].append(refund)
         if answer := asked.get(step.id):
             whole, back = _at_the_desk(stored[step.refund_of]), returned[step.refund_of]
-            lead = answer["asset"]
-            reached = back[lead] + answer["amount"] if answer["amount"] else whole[lead]
-            fraction = min(Fraction(reached, whole[lead]), 1)
-            # Reversing an earlier part can leave the other asset ahead.
-            due = {asset: max(round(size * fraction), back[asset]) for asset, size in whole.items()}
-            back.update(_at_the_desk(step))
-            if back != Counter(due):
-                yield f"{answer['key']} unwound {step.refund_of} to {dict(back)} of {whole}, and not to {due}"
+            views = [back]
+            for part in (part for part in undone[step.refund_of] if part.id not in answer["undone"]):
+                views += [view + Counter(_at_the_desk(part)) for view in views]
+            if (given := _at_the_desk(step)) not in [_due(answer, whole, view) for view in views]:
+                yield f"{answer['key']} gave back {given} of {whole}, after {dict(back)}, when asked {answer}"
+            back.update(given)
+
+
+def _due(answer, whole, back):
+    lead = answer["asset"]
+    reached = back[lead] + answer["amount"] if answer["amount"] else whole[lead]
+    fraction = min(Fraction(reached, whole[lead]), 1)
+    # Reversing an earlier part can leave the other asset ahead.
+    return {asset: max(round(size * fraction) - back[asset], 0) for asset, size in whole.items()}
 
 
 def _at_the_desk(transfer):

@@ -166,6 +166,7 @@ def choose(random, key, last, shared, habit):
         case "unwind" if transfer := _recent(random, _exchanges(), "seq"):
             facts = {"transfer": transfer, "asset": random.choice(["USD", "EUR"])}
             facts["amount"] = None if random.random() < 0.25 else amount // 5 + 1
+            facts["undone"] = _ids(Transfer.objects.filter(refund_of=transfer, reversals__isnull=False), None)
         case "correct" if transfer := _recent(random, _worth_correcting(random), "seq"):
             facts = {"transfer": transfer, "moves": [_entry(random) if random.random() < 0.4 else movement()]}
         case "spend" if habit.is_ruled:
