@@ -3,6 +3,7 @@
 import io
 
 import pytest
+from django.contrib.auth.models import User
 from django.core.management import CommandError, call_command
 
 from kuatia_ledger import Ledger, approvals, audit, errors, permissions
@@ -135,6 +136,26 @@ def test_a_key_stands_for_one_erasure_in_python_too(books, ledger, sale):
     with pytest.raises(errors.IdempotencyConflict):
         ledger.erase(accounts=["wallet:1"], keep=["reference"], key="request-12")
     assert ledger.transfer(later).description == "Rent"
+
+
+@pytest.mark.parametrize(("key", "left"), [(None, "Rent"), ("request-12", "Rent"), ("request-13", "erased")])
+def test_only_a_new_key_reaches_what_was_written_since_an_erasure_began(
+    books, ledger, sale, monkeypatch, key, left
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(registry, "ERASING_SECONDS", -1)
+        assert (
+            not Api("officer")
+            .post("erasures/", {"accounts": ["wallet:1"]}, key="request-12")
+            .json()["finished_at"]
+        )
+    later = books.pay("wallet:1", "shop", "1.00", description="Rent")
+    own = Ledger(scope=f"api:{User.objects.get(username='officer').pk}")
+    assert own.erase(accounts=["wallet:1"], key=key).replayed == (left == "Rent")
+    ledger.upkeep()
+    assert ledger.transfer(later).description == left
+    assert not Erasure.objects.filter(finished_at=None)
+    assert audit.verify(ledger.using).ok
 
 
 def test_a_request_to_post_a_bank_line_loses_the_phrase_of_its_rule(books, ledger, sale, settings):

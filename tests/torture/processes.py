@@ -228,6 +228,8 @@ def eraser(shared, diary):
     while shared.running():
         wanted, field, ids = query(lambda: workload.choose_erasure(chance))
         with contextlib.suppress(errors.UnfinishedWork):
+            # Without a key, it would carry on a killed predecessor's erasure, which leaves the newest transfers alone.
+            wanted["key"] = f"erasure-{chance.getrandbits(64)}"
             # The verdicts know a transfer by its reference.
             persist(lambda: ledger.erase(**wanted, keep=["reference", "name"]), Counter())  # noqa: B023
             diary.write([field, ids])

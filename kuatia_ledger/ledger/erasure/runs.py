@@ -104,7 +104,9 @@ def start(context: Context, erasure: Erasure, reason: str, actor: object, key: K
         if used := keys.result_of(store, request):
             found = store.rows(Erasure).get(id=used["erasure"])
         else:
-            found = next((one for one in under_way(store) if _terms(one) == _terms(erasure)), None) or begun()
+            # A new key is a new request, and one that is under way leaves out what was written since it began.
+            alike = (one for one in under_way(store) if not request and _terms(one) == _terms(erasure))
+            found = next(alike, None) or begun()
             keys.record(store, request, {"erasure": found.id})
         found.replayed = found is not erasure
         return found
