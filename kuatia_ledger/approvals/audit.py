@@ -25,7 +25,7 @@ Told = list[tuple[str, dict[str, Any]]]
 def check_approvals(scan: Scan) -> Problems:
     told: dict[int, Told] = defaultdict(list)
     events = scan.store.rows(Event).filter(kind__startswith=f"{SUBJECT}.").order_by("id")
-    for kind, data in events.values_list("kind", "data").iterator():
+    for kind, data in scan.store.stream(events.values_list("kind", "data")):
         facts = {name: fact for name, fact in (data or {}).items() if name != "version"}
         told[int(facts[SUBJECT])].append((kind.partition(".")[2], facts))
     rows = scan.store.rows(Request)
@@ -40,7 +40,7 @@ def check_approvals(scan: Scan) -> Problems:
 def _check_requests(told: dict[int, Told], store: Store, ids: Sequence[int]) -> Problems:
     # A few at a time, since each can hold a file.
     rows = store.rows(Request).filter(id__in=ids).prefetch_related("decisions", "products").order_by("id")
-    for request in rows.iterator(20):
+    for request in store.stream(rows, 20):
         for fault in _faults(store, request, told.get(request.id, [])):
             yield Problem(CHECK, f"request {request}", fault)
 

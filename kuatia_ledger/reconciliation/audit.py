@@ -59,7 +59,7 @@ def check_reconciliation(scan: Scan) -> Problems:
     store = scan.store
     banks = store.rows(BankAccount).select_related("account", "asset").order_by("id").in_bulk()
     histories, new = {id: _History() for id in banks}, {event.id for event in scan.news(SUBJECT)}
-    for event in store.rows(Event).filter(kind__startswith=f"{SUBJECT}.").order_by("id").iterator():
+    for event in store.stream(store.rows(Event).filter(kind__startswith=f"{SUBJECT}.").order_by("id")):
         verb, facts = event.kind.partition(".")[2], event.payload
         history = histories.setdefault(int(facts["bank_account"]), _History())
         history.events.append((event.id, verb, facts))

@@ -176,6 +176,11 @@ class Database:
         self._flush()
         return models.QuerySet(model, using=self.alias)
 
+    def stream(self, rows: models.QuerySet[Any, Item], size: int = 2000) -> Iterator[Item]:
+        """In place of `iterator()`, whose cursor would outlive a failure."""
+        found = rows.iterator(size)
+        return self.current.start(found) if self.current else found
+
     def insert(self, row: Row) -> Row:
         self.insert_all([row])
         return row

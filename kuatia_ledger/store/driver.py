@@ -11,6 +11,7 @@ from contextlib import suppress
 from enum import IntEnum
 from typing import Any
 
+from django.db import Error
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 _CANCEL_SECONDS = 5
@@ -41,6 +42,17 @@ def status(connection: BaseDatabaseWrapper) -> int:
 
 def is_psycopg3(connection: BaseDatabaseWrapper) -> bool:
     return bool(connection.Database.__name__ == "psycopg")  # type: ignore[attr-defined]
+
+
+def as_djangos(failure: BaseException, connection: BaseDatabaseWrapper) -> Error | None:
+    """The failure as one of Django's errors, if it is the database's. Closing a cursor raises the driver's own."""
+    if isinstance(failure, connection.Database.Error):  # type: ignore[attr-defined]
+        try:
+            with connection.wrap_database_errors:
+                raise failure
+        except Error as error:
+            return error
+    return failure if isinstance(failure, Error) else None
 
 
 def error_code(error: BaseException) -> str:

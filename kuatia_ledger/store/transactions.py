@@ -13,7 +13,8 @@ neither to have tidied up, and puts the connection back as `begin` found it.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from enum import Enum, StrEnum, auto
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TypeVar
 
 from django.db import Error, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
@@ -22,6 +23,8 @@ from ..core.errors import OutcomeUnknown
 from . import driver, failures
 from .driver import Status
 from .outbox import Outbox
+
+Item = TypeVar("Item")
 
 _AFTER_COMMIT = "kuatia_after_commit"
 
@@ -64,6 +67,7 @@ class Transaction:
         self._found: tuple[bool, int, int] | None = None
         self._dirty = False
         self._raw: Any = None
+        self._server_cursors: list[Any] = []
 
     @property
     def has_committed(self) -> bool:
@@ -100,6 +104,20 @@ class Transaction:
         self.state = State.COMMITTING
         cursor.execute(f"{sql}; COMMIT", params)
         self._committed()
+
+    def start(self, rows: Iterator[Item]) -> Iterator[Item]:
+        """Start a queryset's iterator, and keep its cursor for `restore` to close.
+
+        Or a traceback would keep it beyond the rollback, and its late CLOSE would fail whichever transaction came next.
+        """
+
+        def keep(execute: Callable[..., Any], sql: str, params: Any, many: bool, context: Any) -> Any:
+            if getattr(cursor := context["cursor"].cursor, "name", None):
+                self._server_cursors = [cursor, *(kept for kept in self._server_cursors if not kept.closed)]
+            return execute(sql, params, many, context)
+
+        with self.connection.execute_wrapper(keep):
+            return chain(list(islice(rows, 1)), rows)
 
     def commit(self) -> None:
         connection = self.connection
@@ -145,9 +163,11 @@ class Transaction:
         if self.state is State.COMMITTED:
             # So that it stays as it is on its way through an enclosing `run` too.
             vars(failure)[_AFTER_COMMIT] = True
-        elif self.state is State.OPEN and isinstance(failure, Error) and not came_after_commit(failure):
+        elif self.state is State.OPEN and not came_after_commit(failure):
+            error = driver.as_djangos(failure, self.connection)
             repeatable = self.own and self.purpose is Purpose.WRITE
-            return failures.meaning(failure, lost=lost, repeatable=repeatable)
+            if error and (told := failures.meaning(error, lost=lost, repeatable=repeatable)) is not error:
+                return told
         return failure
 
     def restore(self) -> None:
@@ -157,6 +177,9 @@ class Transaction:
         connection = self.connection
         driver.stop_statement(connection)
         self._stop_waiting_to_begin()
+        for cursor in self._server_cursors:
+            with suppress(Error), connection.wrap_database_errors:
+                cursor.close()
         with suppress(Error):
             self._roll_back()
         connection.in_atomic_block, blocks, savepoints = self._found

@@ -18,6 +18,7 @@ from ...core.erasure import unless_erased
 from ...core.names import fold
 from ...ledger import Ledger
 from ...models import JournalLine, Transfer
+from ...store import store_for
 from ..checking.dates import Dates, day_text
 from ..checking.lines import Line
 from ..options import DateOrder, ImportOptions
@@ -100,7 +101,7 @@ class OtherDates:
 
     def _days_that_could_hold_all(self, new: Entry) -> Iterator[str]:
         instants = self._lines_like(new).values_list("effective_at", flat=True).distinct()
-        if not (found := sorted({str(days.day_of(at)) for at in instants.iterator()})):
+        if not (found := sorted({str(days.day_of(at)) for at in store_for(instants.db).stream(instants)})):
             return
         wanted = sum(1 for entry in self._staging.entries() for line in entry.lines if line.amount)
         for day in found:

@@ -105,7 +105,7 @@ def start(context: Context, erasure: Erasure, reason: str, actor: object, key: K
             found = store.rows(Erasure).get(id=used["erasure"])
         else:
             # A new key is a new request, and one that is under way leaves out what was written since it began.
-            alike = (one for one in under_way(store) if not request and _terms(one) == _terms(erasure))
+            alike = (one for one in ([] if request else under_way(store)) if _terms(one) == _terms(erasure))
             found = next(alike, None) or begun()
             keys.record(store, request, {"erasure": found.id})
         found.replayed = found is not erasure

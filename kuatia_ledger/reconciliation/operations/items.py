@@ -12,6 +12,7 @@ from django.db.models.functions import Coalesce
 from ... import days
 from ...core.erasure import unless_erased
 from ...models import JournalLine
+from ...store import store_for
 from ..matcher.items import Item
 from ..models import StatementLine
 
@@ -31,9 +32,8 @@ def _shared(number: int) -> int:
 
 def of_statement(lines: QuerySet[StatementLine], taken: Any = _FREE) -> Iterator[Item]:
     columns = ("id", "date", "amount", "description", "reference", "batch", "bank_id", "taken")
-    for id, date, amount, words, reference, *rest in (
-        lines.annotate(taken=taken).values_list(*columns).iterator()
-    ):
+    rows = lines.annotate(taken=taken).values_list(*columns)
+    for id, date, amount, words, reference, *rest in store_for(rows.db).stream(rows):
         yield Item(
             id,
             _shared(date.toordinal()),
@@ -59,7 +59,7 @@ def of_journal(lines: QuerySet[JournalLine], taken: Any = _FREE) -> Iterator[Ite
         "taken",
     )
     zone = days.zone()
-    for id, at, amount, description, memo, reference, named, is_taken in rows.iterator():
+    for id, at, amount, description, memo, reference, named, is_taken in store_for(rows.db).stream(rows):
         day = _shared(at.astimezone(zone).toordinal())
         words = sys.intern(unless_erased(description) or unless_erased(memo))
         yield Item(id, day, _shared(-amount), words, unless_erased(reference), str(named or ""), "", is_taken)

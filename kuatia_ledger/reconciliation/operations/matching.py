@@ -113,7 +113,7 @@ def _not_undone(context: Context, links: Links) -> Callable[[Pairing], bool]:
     rows = matches(context).exclude(undone_at=None).filter(~Exists(withdrawn))
     undone = {
         (frozenset(line.id for line in row.statement_lines), entries(line.id for line in row.journal_lines))
-        for row in rows.iterator(500)
+        for row in context.store.stream(rows, 500)
     }
     return lambda each: (frozenset(each.statement_lines), entries(each.journal_lines)) not in undone
 

@@ -40,7 +40,7 @@ class _Pool:
         provisional = standing.provisional_lines(context, first, last)
         lines = lines.annotate(terse=Q(statement__repeats=None, statement__format="table"))
         columns = ("id", "withdrawal", "terse", *Seen._fields[:-1], "statement__format")
-        for id, withdrawal, terse, *values, format in lines.values_list(*columns).iterator():
+        for id, withdrawal, terse, *values, format in context.store.stream(lines.values_list(*columns)):
             line = Seen._make([*values, sys.intern(format)])
             self.by_id[id] = self.days[line.date][id] = Stored(
                 line, id, id in provisional, bool(withdrawal), terse

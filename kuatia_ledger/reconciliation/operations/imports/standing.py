@@ -97,7 +97,7 @@ def changes(
         .exclude(withdrawal__cause=Cause.IMPORT)
     )
     columns = ("id", "date", "statement", "withdrawal__cause", "withdrawal__twin")
-    lines = [_Line(*values) for values in rows.order_by("id").values_list(*columns).iterator()]
+    lines = [_Line(*values) for values in context.store.stream(rows.order_by("id").values_list(*columns))]
     statements = [
         row for row in _around(context, first, last).order_by("last_day", "id") if row.id not in without
     ]

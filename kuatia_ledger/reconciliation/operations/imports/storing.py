@@ -160,7 +160,7 @@ def facts_of(context: Context, row: ImportedStatement) -> dict[str, Any]:
         "statement": str(row.id),
         "added": row.added,
         "figures": digest_of([figures, *sorted(row.balances.items())]),
-        "lines": digest_of(lines.iterator()),
+        "lines": digest_of(context.store.stream(lines)),
         # The events of release 1.1 have none.
         "marks": None if marks == (None, False, False, None) else digest_of([marks]),
     }
