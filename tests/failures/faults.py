@@ -14,7 +14,7 @@ _WAIT = f"SELECT pg_advisory_xact_lock_shared({OBSTACLE})"
 _TIME_OUT = (
     f"DO $$ BEGIN SET LOCAL lock_timeout = 1; PERFORM pg_advisory_xact_lock_shared({OBSTACLE}); END $$"
 )
-_CANCEL = "SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(5)"
+CANCEL = "SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(5)"
 _TERMINATE = "SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep(5)"
 
 
@@ -68,8 +68,8 @@ def failing_hook(execute, sql):
 
 FAULTS = {
     "timeout": lambda execute, sql: execute(_before(_TIME_OUT, sql)),
-    "cancel before": lambda execute, sql: execute(_before(_CANCEL, sql)),
-    "cancel after": lambda execute, sql: execute(f"{sql}; {_CANCEL}"),
+    "cancel before": lambda execute, sql: execute(_before(CANCEL, sql)),
+    "cancel after": lambda execute, sql: execute(f"{sql}; {CANCEL}"),
     "lost before": lost_before,
     "lost after": lambda execute, sql: execute(f"{sql}; {_TERMINATE}"),
     "signal while waiting": signal_while_waiting,

@@ -13,6 +13,7 @@ from django.db import connection, transaction
 from kuatia_ledger import audit, errors
 from kuatia_ledger.reconciliation.operations import context
 from kuatia_ledger.store import store_for
+from tests.failures.faults import CANCEL
 from tests.reconciliation.desk import Desk, file
 from tests.store.faults import Interruption, cut
 
@@ -22,7 +23,7 @@ STATEMENT = "date,description,amount\n2024-01-02,Rent,10.00\n"
 
 
 def cancel():
-    connection.connection.execute("SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(5)")
+    connection.connection.execute(CANCEL)
 
 
 @contextmanager
